@@ -1,0 +1,1 @@
+"""The NODE methods. Arrays only: no files, geometry or configuration."""

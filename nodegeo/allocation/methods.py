@@ -1,0 +1,13 @@
+"""The methods, by the name that users give."""
+
+from collections.abc import Callable
+
+from nodegeo.allocation.problem import Matching, Problem
+from nodegeo.allocation.race import race
+from nodegeo.allocation.sweep import sweep
+from nodegeo.reporting import Progress
+
+METHODS: dict[str, Callable[[Problem, Progress], Matching]] = {
+    "sweep": sweep,
+    "race": race,
+}

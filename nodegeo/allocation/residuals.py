@@ -1,0 +1,61 @@
+"""Why workers and jobs were left over."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nodegeo.allocation.problem import Matching, Problem
+from nodegeo.arrays import Floats
+
+NO_JOBS_LEFT = "no jobs left"
+NO_WORKERS_LEFT = "no workers left"
+UNREACHABLE = "unreachable"
+PAST_MAX_COST = "past max_cost"
+BARRED = "barred"
+TOO_FAR = "too far from a street"
+
+Reasons = NDArray[np.object_]
+
+_MOST_PAIRS_AT_ONCE = 10_000_000
+
+
+def explain(problem: Problem, matching: Matching) -> tuple[Reasons, Reasons]:
+    """Return a reason for each origin and each destination; empty where nothing is left."""
+    mirrored = replace(
+        problem,
+        workers=problem.jobs,
+        jobs=problem.workers,
+        costs=problem.costs.transposed(),
+        barred=problem.barred[:, ::-1],
+    )
+    return (
+        _explain_workers(problem, matching.workers_left, matching.jobs_left, NO_JOBS_LEFT),
+        _explain_workers(mirrored, matching.jobs_left, matching.workers_left, NO_WORKERS_LEFT),
+    )
+
+
+def _explain_workers(
+    problem: Problem, workers_left: Floats, jobs_left: Floats, none_left: str
+) -> Reasons:
+    """Name what stands between each origin and the jobs left, or all jobs if none is left."""
+    reasons = np.full(len(workers_left), "", dtype=object)
+    origins = np.flatnonzero(workers_left)
+    destinations = np.flatnonzero(jobs_left if jobs_left.any() else problem.jobs)
+    reasons[origins] = none_left
+    if len(origins) == 0 or len(destinations) == 0:
+        return reasons
+
+    nearest = problem.costs.nearest(origins, destinations)
+    reachable = np.isfinite(nearest)
+    with_bars = np.flatnonzero(reachable & np.isin(origins, problem.barred[:, 0]))
+    step = max(1, _MOST_PAIRS_AT_ONCE // len(destinations))
+    for first in range(0, len(with_bars), step):
+        rows = with_bars[first : first + step]
+        nearest[rows] = problem.unbarred_costs(origins[rows], destinations).min(axis=1)
+
+    # An admitted pair is never left open, so a job that is left and in reach must be too dear.
+    reasons[origins[jobs_left.any() | (nearest > problem.max_cost)]] = PAST_MAX_COST
+    reasons[origins[np.isinf(nearest)]] = BARRED
+    reasons[origins[~reachable]] = UNREACHABLE
+    return reasons

@@ -1,0 +1,47 @@
+"""How a stage tells the user of its progress and its doubts."""
+
+import inspect
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from nodegeo.errors import NodegeoWarning
+
+#: Takes the share of a stage that is done, from 0 to 1.
+Progress = Callable[[float], None]
+
+
+def no_progress(share: float) -> None:
+    """Ignore progress."""
+
+
+class Reporter:
+    """Keeps the warnings of one run, and shows them as Python warnings."""
+
+    def __init__(self) -> None:
+        self.warnings: list[str] = []
+
+    def warn(self, message: str) -> None:
+        """Record and show a warning, once."""
+        if message not in self.warnings:
+            self.warnings.append(message)
+            self.show(message)
+
+    def show(self, message: str) -> None:
+        """Show a message without recording it."""
+        warnings.warn(message, NodegeoWarning, stacklevel=_depth_of_caller())
+
+    @contextmanager
+    def stage(self, description: str) -> Iterator[Progress]:
+        """Mark a stage that may take long."""
+        yield no_progress
+
+
+def _depth_of_caller() -> int:
+    """Count the frames up to the user's own code, where a warning should point."""
+    package = Path(__file__).parent
+    frame, depth = inspect.currentframe(), 0
+    while frame is not None and Path(frame.f_code.co_filename).is_relative_to(package):
+        frame, depth = frame.f_back, depth + 1
+    return depth

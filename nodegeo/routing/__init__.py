@@ -1,0 +1,1 @@
+"""Least costs over a graph. Arrays only: no files, geometry or configuration."""
