@@ -1,0 +1,1 @@
+"""Files to tidy tables: zones, counts, pairs and cost matrices."""

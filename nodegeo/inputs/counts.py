@@ -1,0 +1,101 @@
+"""Workers and jobs, from the zones' own columns or from a table joined by id."""
+
+import re
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from nodegeo.arrays import Floats
+from nodegeo.errors import InputError, amount, counted, listing
+from nodegeo.inputs.ids import locate
+from nodegeo.inputs.table import Table
+from nodegeo.reporting import Reporter
+
+_CURE = "Give a number, or leave the cell empty for 0."
+_TOTAL = re.compile(
+    r"(grand |sub-?)?(totals?|totale|totaal|sum|suma|summe|soma|gesamt|insgesamt|all)\b", re.I
+)
+
+
+def without_totals(
+    table: Table, id_column: str, count_columns: Sequence[str], x: str | None, reporter: Reporter
+) -> Table:
+    """Drop rows that add up other rows, which would count everyone twice."""
+    ids = table.texts(id_column)
+    labels = [text or first for text, first in zip(ids, _first_cells(table), strict=True)]
+    labelled = np.array([bool(_TOTAL.match(label)) for label in labels], dtype=bool)
+    unnamed = np.array([not text for text in ids], dtype=bool)
+    if not (labelled | unnamed).any():
+        return table
+    adds_up = np.full(len(ids), bool(count_columns) and len(ids) > 1)
+    for column in count_columns:
+        values = np.nan_to_num(table.numbers(column, _CURE))
+        adds_up &= np.isclose(values, values[~(labelled | unnamed)].sum(), rtol=1e-3)
+    # A zone may be called "Total" or "All Saints", but then it has a place and is no sum.
+    placeless = np.array([not text for text in table.texts(x)]) if x else unnamed
+    is_total = (labelled & placeless) | ((labelled | unnamed) & adds_up)
+    if is_total.any():
+        rows = listing(table.cells.index[is_total])
+        reporter.warn(f"{table.source}, {table.row_word} {rows}: passed over as a total.")
+    return table.where(~is_total)
+
+
+def _first_cells(table: Table) -> list[str]:
+    return [str(cell) for cell in table.cells.iloc[:, 0]]
+
+
+def read_counts(table: Table, column: str, reporter: Reporter) -> Floats:
+    """Return a column of workers or jobs."""
+    values = table.numbers(column, _CURE)
+    if (values < 0).any():
+        position = int(np.argmax(values < 0))
+        raise InputError(
+            f"{table.place(position)}: '{column}' is {values[position]:.12g}, and a count cannot "
+            "be negative. If that is a code for 'unknown', leave the cell empty for 0."
+        )
+    if (empty := np.isnan(values)).any():
+        reporter.warn(
+            f"{table.source}: '{column}' is empty, and taken as 0, in "
+            f"{counted(empty.sum(), table.row_word)} ({listing(table.cells.index[empty], 5)})."
+        )
+    return np.nan_to_num(values)
+
+
+def join_counts(
+    table: Table, id_column: str, columns: Mapping[str, str], zones: list[str], reporter: Reporter
+) -> dict[str, Floats]:
+    """Return each of `columns` in the order of `zones`, and report all that did not match."""
+    table = without_totals(table, id_column, list(columns.values()), None, reporter)
+    ids = np.array(table.ids(id_column, unique=True), dtype=object)
+    positions = locate(list(ids), zones, table.source, reporter)
+    found = positions >= 0
+    if not found.any():
+        raise InputError(
+            f"{table.source}: no id in '{id_column}' ({listing(ids, 3)}) is the id of a zone "
+            f"({listing(zones, 3)}). Set `table_id` and `id` to columns that hold the same codes."
+        )
+    times = np.bincount(positions[found], minlength=len(zones))
+    if times.max() > 1:
+        same = ids[positions == times.argmax()]
+        raise InputError(
+            f"{table.source}: the ids {listing(same)} all mean zone {zones[times.argmax()]}. "
+            "Keep one row for it."
+        )
+
+    given = {kind: read_counts(table, column, reporter) for kind, column in columns.items()}
+    if not found.all():
+        lost = " and ".join(f"{amount(given[kind][~found].sum())} {kind}" for kind in given)
+        reporter.warn(
+            f"{table.source}: no zone matches {counted((~found).sum(), 'row')} "
+            f"({listing(ids[~found])}), so {lost} are left out."
+        )
+    if not times.all():
+        missing = [zone for zone, seen in zip(zones, times, strict=True) if not seen]
+        reporter.warn(
+            f"{table.source} has no row for {counted(len(missing), 'zone')} "
+            f"({listing(missing)}), so {' and '.join(given)} there are taken as 0."
+        )
+    return {
+        kind: np.bincount(positions[found], values[found], len(zones)).astype(float)
+        for kind, values in given.items()
+    }

@@ -1,0 +1,93 @@
+"""Find a user's file, and read it as text whatever saved it."""
+
+import bz2
+import codecs
+import gzip
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from io import BufferedIOBase
+from pathlib import Path
+
+from charset_normalizer import from_bytes
+
+from nodegeo.errors import InputError, suggestion
+from nodegeo.reporting import Reporter
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def require_file(path: Path) -> None:
+    """Refuse a path that leads nowhere, and offer a near name."""
+    if not path.exists():
+        beside = [other.name for other in path.parent.iterdir()] if path.parent.is_dir() else []
+        cure = suggestion(path.name, beside) or " Check the path."
+        raise InputError(f"{path}: there is no such file.{cure}")
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[BufferedIOBase]:
+    """Open a file's bytes, unpacking gzip and bzip2, and explain any failure to read them."""
+    require_file(path)
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Name a file in it.")
+    try:
+        with path.open("rb") as raw:
+            start = raw.peek(3)[:3]
+            if start.startswith(b"\x1f\x8b"):
+                yield gzip.GzipFile(fileobj=raw)
+            else:
+                yield bz2.BZ2File(raw) if start == b"BZh" else raw
+    except PermissionError as error:
+        raise InputError(
+            f"{path} may not be read. Close it in any other program, and check its permissions."
+        ) from error
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(
+            f"{path} is damaged or cut short ({error}). Copy or download it again."
+        ) from error
+
+
+def read_text(path: Path, encoding: str | None, reporter: Reporter) -> str:
+    """Decode a file by its mark, else as told, else as UTF-8, else by a guess that is reported."""
+    with opened(path) as stream:
+        data = stream.read()
+    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if encoding is None and b"\x00" in data[:200]:
+        encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
+    try:
+        return data.decode(marked or encoding or "utf-8").lstrip("\ufeff").rstrip("\x1a")
+    except LookupError as error:
+        raise InputError(
+            f'{path.name}: \'{encoding}\' is not an encoding. Try "utf-8" or "cp1252".'
+        ) from error
+    except UnicodeDecodeError as error:
+        guess = None if marked or encoding else _guess_encoding(data)
+        if guess is None:
+            line = data.count(b"\n", 0, error.start) + 1
+            raise InputError(
+                f"{path.name}, line {line}: this is not {error.encoding} text. "
+                "Save the file as UTF-8."
+            ) from error
+    reporter.warn(
+        f"{path.name} is not UTF-8, and was read as {guess}. "
+        "If letters look wrong, save it as UTF-8."
+    )
+    return data.decode(guess)
+
+
+def _guess_encoding(data: bytes) -> str | None:
+    # Text that is nearly all ASCII gives a detector too little to go on. Western text has its
+    # accented letters scattered; other scripts have theirs in runs.
+    high = [index for index, byte in enumerate(data[:200_000]) if byte > 127]
+    in_runs = sum(after - before == 2 for before, after in zip(high, high[2:], strict=False))
+    if in_runs * 4 <= len(high) and not set(data) & {0x81, 0x8D, 0x8F, 0x90, 0x9D}:
+        return "cp1252"
+    best = from_bytes(data).best()
+    return best.encoding if best else None

@@ -1,0 +1,68 @@
+"""Zone ids: their text, their order, and joins that forgive a spreadsheet."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from nodegeo.arrays import Ints
+from nodegeo.errors import counted
+from nodegeo.reporting import Reporter
+
+_WHOLE = re.compile(r"[+-]?[0-9]+")
+_AS_A_NUMBER = re.compile(r"0*([0-9]+)(?:[.,]0+)?")
+
+
+def as_text(value: object) -> str:
+    """Return a value as text: 12.0 as "12", and nothing as ""."""
+    if isinstance(value, str):
+        return value
+    if pd.isna(value) is True:
+        return ""
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        return str(int(value))
+    return str(value)
+
+
+def id_order(ids: Sequence[str]) -> Ints:
+    """Return the positions that sort ids: as numbers where all are whole, else as text."""
+    if all(_WHOLE.fullmatch(text) for text in ids):
+        order = sorted(range(len(ids)), key=lambda index: (int(ids[index]), ids[index]))
+    else:
+        order = sorted(range(len(ids)), key=ids.__getitem__)
+    return np.array(order, dtype=np.int64)
+
+
+def repeated(ids: Iterable[str]) -> list[str]:
+    """Return the ids that occur more than once."""
+    return [text for text, times in Counter(ids).items() if times > 1]
+
+
+def locate(wanted: Sequence[str], known: Sequence[str], source: str, reporter: Reporter) -> Ints:
+    """Return where each wanted id is among the known ones, or -1.
+
+    An id that lost its leading zeros or gained ".0" is found if only one known id fits.
+    """
+    exact = {text: position for position, text in enumerate(known)}
+    loose: dict[str, int] = {}
+    for position, text in enumerate(known):
+        if number := _AS_A_NUMBER.fullmatch(text):
+            loose[number[1]] = -1 if number[1] in loose else position
+
+    positions = np.full(len(wanted), -1)
+    mended = {}
+    for index, text in enumerate(wanted):
+        if text in exact:
+            positions[index] = exact[text]
+        elif (number := _AS_A_NUMBER.fullmatch(text)) and loose.get(number[1], -1) >= 0:
+            positions[index] = loose[number[1]]
+            mended[text] = known[positions[index]]
+    if mended:
+        given, meant = next(iter(mended.items()))
+        reporter.warn(
+            f"{source}: {counted(len(mended), 'id')} matched only as numbers, "
+            f"such as {given} with zone {meant}. Results use the zones' own ids."
+        )
+    return positions

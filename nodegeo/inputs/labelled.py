@@ -1,0 +1,98 @@
+"""Counts and costs given from Python, lined up by id and never by position."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from nodegeo.arrays import Floats
+from nodegeo.errors import InputError, listing
+from nodegeo.inputs.ids import as_text, id_order, locate, repeated
+from nodegeo.reporting import Reporter
+
+CountSource: TypeAlias = Mapping[Any, float] | pd.Series
+CostSource: TypeAlias = Mapping[tuple[Any, Any], float] | pd.DataFrame | pd.Series
+
+
+class Counts(NamedTuple):
+    """Workers or jobs in id order, with the ids as they were given and as text."""
+
+    labels: pd.Index
+    ids: list[str]
+    values: Floats
+
+
+def tidy_counts(source: CountSource, kind: str) -> Counts:
+    """Check and sort `workers` or `jobs`."""
+    if not isinstance(source, Mapping | pd.Series):
+        raise InputError(
+            f"`{kind}` is a {type(source).__name__}. Give a dict or Series, keyed by zone id."
+        )
+    labels, given = list(source.keys()), [value for _, value in source.items()]
+    ids = _unique_ids(labels, f"`{kind}`")
+    values = pd.to_numeric(pd.Series(given, dtype=object), errors="coerce").to_numpy(dtype=float)
+    if (faulty := ~(np.isfinite(values) & (values >= 0))).any():
+        first = int(faulty.argmax())
+        raise InputError(f"`{kind}` of {ids[first]} is {given[first]}. Give a number, 0 or more.")
+    order = id_order(ids)
+    index = pd.Index([labels[position] for position in order], tupleize_cols=False)
+    return Counts(index, [ids[position] for position in order], values[order])
+
+
+def tidy_costs(source: CostSource, workers: Counts, jobs: Counts, reporter: Reporter) -> Floats:
+    """Return costs as a matrix in the counts' order; infinite where missing or NaN."""
+    frame = source if isinstance(source, pd.DataFrame) else _square(source)
+    positions = []
+    for counts, labels, side in ((workers, frame.index, "row"), (jobs, frame.columns, "column")):
+        known = _unique_ids(list(labels), f"The {side}s of `costs`")
+        found = locate(counts.ids, known, "`costs`", reporter)
+        missing = [counts.ids[index] for index in np.flatnonzero((found < 0) & (counts.values > 0))]
+        if missing and isinstance(source, pd.DataFrame):
+            raise InputError(
+                f"`costs` has no {side} for {listing(missing)}; its {side}s are {listing(known)}. "
+                "Give a row for each origin and a column for each destination, labelled by id."
+            )
+        if missing:
+            reporter.warn(f"`costs` has no pair for {listing(missing)}: taken as unreachable.")
+        positions.append(found)
+
+    try:
+        given = frame.to_numpy(dtype=float, na_value=np.nan)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"`costs` holds something that is not a number ({error}). Use inf for no path."
+        ) from error
+    # The padding answers for the position -1.
+    values = np.pad(given, (0, 1), constant_values=np.inf)[np.ix_(*positions)]
+    if (values < 0).any():
+        row, column = np.argwhere(values < 0)[0]
+        raise InputError(
+            f"`costs` from {workers.ids[row]} to {jobs.ids[column]} is {values[row, column]:g}. "
+            "A cost cannot be negative: use inf for no path."
+        )
+    values[np.isnan(values)] = np.inf
+    return values
+
+
+def _square(source: Mapping[tuple[Any, Any], float] | pd.Series) -> pd.DataFrame:
+    if not isinstance(source, Mapping | pd.Series) or not all(
+        isinstance(pair, tuple) and len(pair) == 2 for pair, _ in source.items()
+    ):
+        raise InputError(
+            "`costs` must be a DataFrame of origins by destinations, a dict keyed by "
+            "(origin, destination), or what nodegeo.network_costs returns."
+        )
+    rows = [(as_text(home), as_text(work), cost) for (home, work), cost in source.items()]
+    pairs = pd.DataFrame(rows, columns=["origin", "destination", "cost"])
+    if (twice := pairs.duplicated(["origin", "destination"])).any():
+        home, work, _ = rows[twice.argmax()]
+        raise InputError(f"`costs` has the pair ({home}, {work}) twice. Keep one.")
+    return pairs.pivot(index="origin", columns="destination", values="cost")
+
+
+def _unique_ids(labels: list[Hashable], owner: str) -> list[str]:
+    ids = [as_text(label) for label in labels]
+    if twice := repeated(ids):
+        raise InputError(f"{owner}: {listing(twice)} is there twice. Give each zone one entry.")
+    return ids

@@ -1,0 +1,176 @@
+"""Zones with their workers and jobs, from a GIS layer or a table with coordinates."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TypeAlias
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from nodegeo.errors import InputError
+from nodegeo.inputs.counts import join_counts, read_counts, without_totals
+from nodegeo.inputs.ids import id_order
+from nodegeo.inputs.spreadsheets import TableOptions, Wanted, is_spreadsheet, read_spreadsheet
+from nodegeo.inputs.table import Table
+from nodegeo.inputs.vectors import DEGREES, read_layer, to_degrees
+from nodegeo.reporting import Reporter
+
+#: A zone's `role`: whether it belongs to the set with the workers, the jobs, or both.
+ORIGIN, DESTINATION, BOTH = "origin", "destination", "both"
+CORE_COLUMNS = ("zone", "role", "workers", "jobs", "geometry")
+
+_USUAL_ID = ("id", "zone", "zone_id", "geoid", "taz")
+_USUAL_X = ("lon", "longitude", "lng", "long", "x")
+_USUAL_Y = ("lat", "latitude", "y")
+
+Source: TypeAlias = Path | pd.DataFrame
+
+
+@dataclass(frozen=True)
+class ZoneColumns:
+    """How to read a set of zones. `workers` or `jobs` is None for a set that has only the other."""
+
+    id: str | None = None
+    workers: str | None = "workers"
+    jobs: str | None = "jobs"
+    x: str | None = None
+    y: str | None = None
+    crs: str | int | None = None
+    layer: str | None = None
+    table_id: str | None = None
+    options: TableOptions = field(default_factory=TableOptions)
+
+
+def read_zones(
+    source: Source, counts: Source | None, how: ZoneColumns, reporter: Reporter
+) -> gpd.GeoDataFrame:
+    """Return zones in id order and in degrees, with `CORE_COLUMNS` and the user's other columns."""
+    kinds = {kind: name for kind, name in (("workers", how.workers), ("jobs", how.jobs)) if name}
+    id_names = [how.id] if how.id else _USUAL_ID
+    x_names, y_names = [how.x] if how.x else _USUAL_X, [how.y] if how.y else _USUAL_Y
+    count_names = [[name] for name in kinds.values()]
+    table = _table(source, [id_names, x_names, y_names, *count_names], how, reporter)
+    if table.cells.empty:
+        raise InputError(f"{table.source} holds no zones. Check that it is the right file.")
+    id_column = table.column(id_names, "id")
+    columns = {} if counts is not None else {k: table.column([n], k) for k, n in kinds.items()}
+
+    if isinstance(table.cells, gpd.GeoDataFrame) and not (how.x or how.y):
+        shapes = table.cells.geometry
+        crs = how.crs
+    else:
+        x, y = table.column(x_names, "x"), table.column(y_names, "y")
+        table = without_totals(table, id_column, list(columns.values()), x, reporter)
+        shapes = _points(table, x, y, how.crs)
+        crs = how.crs or DEGREES
+    ids = table.ids(id_column, unique=True)
+    shapes = _checked(to_degrees(shapes, crs, table.source, reporter), table, ids)
+
+    if counts is None:
+        values = {kind: read_counts(table, column, reporter) for kind, column in columns.items()}
+    else:
+        join_names = [how.table_id] if how.table_id else [id_column, *_USUAL_ID]
+        other = _table(counts, [join_names, *count_names], replace(how, layer=None), reporter)
+        joined = {kind: other.column([name], kind) for kind, name in kinds.items()}
+        values = join_counts(other, other.column(join_names, "table_id"), joined, ids, reporter)
+
+    role = BOTH if len(kinds) == 2 else ORIGIN if "workers" in kinds else DESTINATION
+    zones = pd.DataFrame({"zone": ids, "role": role, "workers": 0.0, "jobs": 0.0} | values)
+    zones = pd.concat([zones, _other_columns(table, [id_column, *columns.values()])], axis=1)
+    zones = gpd.GeoDataFrame(zones, geometry=shapes.to_numpy(), crs=DEGREES)
+    return zones.iloc[id_order(ids)].reset_index(drop=True)
+
+
+def combine_zones(origins: gpd.GeoDataFrame, destinations: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """Put two sets of zones in one table. The same id with the same shape is one zone."""
+    origins = origins.assign(role=ORIGIN, jobs=0.0).reset_index(drop=True)
+    destinations = destinations.assign(role=DESTINATION, workers=0.0).reset_index(drop=True)
+    twin = pd.Index(destinations["zone"]).get_indexer(origins["zone"])
+    first, second = origins.geometry.to_numpy(), destinations.geometry.to_numpy()[twin]
+    same = twin >= 0
+    # About a metre: as much as saving in another format or datum moves a shape.
+    same[same] = shapely.hausdorff_distance(first[same], second[same]) < 1e-5
+    origins.loc[same, "role"] = BOTH
+    origins.loc[same, "jobs"] = destinations["jobs"].to_numpy()[twin[same]]
+    return pd.concat([origins, destinations.drop(index=twin[same])], ignore_index=True)
+
+
+def _table(source: Source, wanted: Wanted, how: ZoneColumns, reporter: Reporter) -> Table:
+    if isinstance(source, Path):
+        if is_spreadsheet(source):
+            return read_spreadsheet(source, wanted, how.options, reporter)
+        name, frame = source.name, read_layer(source, how.layer, how.options.encoding)
+    else:
+        name, frame = f"The {type(source).__name__}", source
+        if frame.index.name is not None and frame.index.name not in frame.columns:
+            frame = frame.reset_index()
+    frame = frame.rename(columns=str).set_axis(range(1, len(frame) + 1))
+    row_word = "feature" if isinstance(frame, gpd.GeoDataFrame) else "row"
+    return Table(name, frame, row_word, how.options.decimal)
+
+
+def _points(table: Table, x: str, y: str, crs: str | int | None) -> gpd.GeoSeries:
+    cure = "Give the coordinate as a decimal number."
+    east, north = (table.numbers(column, cure, degrees=crs is None) for column in (x, y))
+    for column, values in ((x, east), (y, north)):
+        if np.isnan(values).any():
+            place = table.place(int(np.isnan(values).argmax()))
+            raise InputError(f"{place}: '{column}' is empty. Give it, or remove the row.")
+    return gpd.GeoSeries(shapely.points(east, north))
+
+
+def _checked(shapes: gpd.GeoSeries, table: Table, ids: list[str]) -> gpd.GeoSeries:
+    """Refuse what is no place on Earth, and mend polygons that cross themselves."""
+
+    def refuse(faulty: Sequence[bool], fault: str) -> None:
+        if np.any(faulty):
+            position = int(np.argmax(faulty))
+            raise InputError(f"{table.place(position)}: zone {ids[position]} {fault}")
+
+    values = shapes.to_numpy()
+    refuse(
+        shapely.is_missing(values) | shapely.is_empty(values),
+        "has no shape. Draw it, or remove the feature.",
+    )
+    refuse(shapely.get_dimensions(values) == 1, "is a line. Zones must be polygons or points.")
+    extent = np.abs(shapely.bounds(values))
+    outside = ~(extent[:, ::2].max(axis=1) <= 360) | ~(extent[:, 1::2].max(axis=1) <= 90)
+    # Where all look swapped, snapping says so, since it can show the streets' extent as well.
+    if not (outside.all() and (extent <= [90, 180, 90, 180]).all()):
+        at = ", ".join(f"{value:.9g}" for value in shapely.bounds(values[outside.argmax()])[:2])
+        refuse(
+            outside,
+            f"is at ({at}), which is no longitude and latitude. Correct it, or set `crs` to the "
+            'system that the coordinates are in, such as crs = "EPSG:32719".',
+        )
+    invalid = ~shapely.is_valid(values)
+    values = values.copy()
+    values[invalid] = shapely.make_valid(values[invalid], method="structure")
+    return gpd.GeoSeries(values)
+
+
+def _other_columns(table: Table, used: list[str]) -> pd.DataFrame:
+    cells = table.cells
+    kept = [
+        name not in used and name != "" and not isinstance(kind, gpd.array.GeometryDtype)
+        for name, kind in cells.dtypes.items()
+    ]
+    others = pd.DataFrame(cells.loc[:, kept]).reset_index(drop=True)
+    return others.set_axis(free_names(list(others.columns), CORE_COLUMNS), axis=1)
+
+
+def free_names(names: Sequence[str], taken: Sequence[str]) -> list[str]:
+    """Number the names that are taken or repeated in any case, as GIS formats require."""
+    seen = {name.casefold() for name in taken}
+    result = []
+    for name in names:
+        free, number = name, 1
+        while free.casefold() in seen:
+            number += 1
+            free = f"{name}_{number}"
+        seen.add(free.casefold())
+        result.append(free)
+    return result

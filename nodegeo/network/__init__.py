@@ -1,0 +1,1 @@
+"""OpenStreetMap data to streets with costs, and zones snapped to them."""

@@ -1,0 +1,139 @@
+"""Turn raw ways into the streets of one mode. Every source passes through here."""
+
+from collections.abc import Mapping
+from itertools import chain
+
+import numpy as np
+import pandas as pd
+
+from nodegeo.arrays import Floats, Ints
+from nodegeo.errors import InputError, counted, listing
+from nodegeo.network.access import CLASSES, Access, node_access
+from nodegeo.network.model import Segments, Streets
+from nodegeo.network.rules import Rules, Use
+from nodegeo.network.sphere import great_circle
+from nodegeo.network.ways import StreetData, Way
+from nodegeo.reporting import Reporter
+
+
+def build_streets(
+    data: StreetData, source: str, mode: str, speeds: Mapping[str, float], reporter: Reporter
+) -> Streets:
+    """Keep what the mode may use, and time it."""
+    rules = Rules(mode, speeds)
+    in_order = sorted(data.ways, key=lambda way: way.ids)
+    usable = [(way, use) for way in in_order if (use := rules.use(way.tags))]
+    ways, uses = [way for way, _ in usable], [use for _, use in usable]
+
+    refs = np.fromiter(chain.from_iterable(way.nodes for way in ways), np.int64)
+    owner = np.repeat(np.arange(len(ways)), [len(way.nodes) for way in ways])
+    node_ids, node = np.unique(refs, return_inverse=True)
+    places = _places(data, node_ids)
+    placed = np.isfinite(places.sum(axis=1))
+    present = placed[node]
+    starts = np.flatnonzero(
+        (owner[:-1] == owner[1:]) & (node[:-1] != node[1:]) & present[:-1] & present[1:]
+    )
+    if len(starts) == 0:
+        raise InputError(
+            f'{source} has no streets for mode = "{mode}". Check the mode, and that the data '
+            "holds both the ways tagged `highway` and their nodes."
+        )
+    cut = np.unique(owner[~present])
+    if len(cut):
+        reporter.warn(
+            f"{source}: {counted(len(cut), 'way')} cut where nodes are missing from the data "
+            f"({listing((ways[index].ids[0] for index in cut), 3)}). That is usual at the edge "
+            "of an extract."
+        )
+
+    node, node_ids, places = (np.cumsum(placed) - 1)[node], node_ids[placed], places[placed]
+    tail, head, way = node[starts], node[starts + 1], owner[starts]
+    metres = great_circle(*places[tail].T, *places[head].T)
+    stated_metres = np.array([way.metres for way in ways], dtype=float)
+    metres = _spread(stated_metres, way, metres, otherwise=metres)
+
+    kmh = np.array([(use.forward_kmh, use.backward_kmh) for use in uses])
+    stated_seconds = np.array([_stated_seconds(*pair, mode) for pair in usable], dtype=float)
+    stated_seconds[cut] = np.nan  # the time is for the whole way
+    seconds = np.column_stack(
+        [_spread(stated_seconds, way, metres, metres * 3.6 / kmh[way, side]) for side in (0, 1)]
+    )
+    access = np.array([(use.forward, use.backward) for use in uses], dtype=np.int64)[way]
+    table = _way_table(ways, uses, timed=np.isfinite(stated_seconds))
+
+    gates = {
+        int(position): through
+        for position in np.flatnonzero(np.isin(node_ids, list(data.barriers)))
+        if (through := node_access(data.barriers[node_ids[position]], mode)) != Access.OPEN
+    }
+    segments = Segments(tail, head, way, metres, access, seconds)
+    places, segments = _cut_at_barriers(places, segments, gates, table["rank"].to_numpy())
+    return Streets(mode, source, places, segments, table)
+
+
+def _places(data: StreetData, node_ids: Ints) -> Floats:
+    """Look up nodes, with NaN for a missing one, at the seven decimals that OSM keeps."""
+    known = pd.DataFrame({"lon": data.lon, "lat": data.lat}, index=data.node_ids)
+    known = known[~known.index.duplicated(keep="last") & (known["lat"].abs() <= 90)]
+    return np.asarray(known.reindex(node_ids).to_numpy(dtype=float).round(7))
+
+
+def _stated_seconds(way: Way, use: Use, mode: str) -> float | None:
+    # OSMnx works out travel_time from the limits for cars, whatever the graph is for.
+    return way.drive_seconds if mode == "drive" and way.drive_seconds is not None else use.seconds
+
+
+def _spread(totals: Floats, way: Ints, weights: Floats, otherwise: Floats) -> Floats:
+    """Share each way's total among its segments by weight, where it has a total."""
+    weights = np.maximum(weights, 1e-9)
+    shares = totals[way] * weights / np.bincount(way, weights)[way]
+    return np.where(np.isnan(shares), otherwise, shares)
+
+
+def _way_table(ways: list[Way], uses: list[Use], timed: np.ndarray) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "ids": [way.ids for way in ways],
+            "name": [way.tags[0].get("name", "") for way in ways],
+            "ref": [way.tags[0].get("ref", "") for way in ways],
+            "highway": [CLASSES[use.rank] for use in uses],
+            "rank": [use.rank for use in uses],
+            "guessed": np.array([use.guessed for use in uses]) & ~timed,
+            "tolled": [use.tolled for use in uses],
+            "frontage": [use.frontage for use in uses],
+        }
+    )
+
+
+def _cut_at_barriers(
+    places: Floats, segments: Segments, gates: Mapping[int, Access], rank: Ints
+) -> tuple[Floats, Segments]:
+    """Give each segment at a barrier an end of its own, joined by a private link or by none."""
+    ends = np.column_stack([segments.tail, segments.head])
+    meeting: dict[int, list[tuple[int, int]]] = {}
+    for segment, side in np.argwhere(np.isin(ends, list(gates))):
+        meeting.setdefault(ends[segment, side], []).append((segment, side))
+
+    copied: list[int] = []
+    joins: list[tuple[int, int, int]] = []
+    for node, sides in meeting.items():
+        ranks = [rank[segments.way[segment]] for segment, _ in sides]
+        # A gate drawn on a junction is meant for the side road, not the road that runs past.
+        runs_past = 2 <= ranks.count(min(ranks)) < len(ranks)
+        for (segment, side), own_rank in zip(sides, ranks, strict=True):
+            if not (runs_past and own_rank == min(ranks)):
+                ends[segment, side] = len(places) + len(copied)
+                copied.append(node)
+                if gates[node] == Access.PRIVATE:
+                    joins.append((node, ends[segment, side], segments.way[segment]))
+
+    count = len(joins)
+    tail, head, way = np.array(joins, dtype=np.int64).reshape(count, 3).T
+    private = np.full((count, 2), Access.PRIVATE, dtype=np.int64)
+    links = Segments(tail, head, way, np.zeros(count), private, np.zeros((count, 2)))
+    segments = segments._replace(tail=ends[:, 0], head=ends[:, 1])
+    return (
+        np.concatenate([places, places[copied]]),
+        Segments(*(np.concatenate(pair) for pair in zip(segments, links, strict=True))),
+    )

@@ -1,0 +1,64 @@
+"""Where the zones are: the area to fetch streets for, and its description in messages."""
+
+from pathlib import Path
+from typing import TypeAlias
+
+import geopandas as gpd
+import numpy as np
+import shapely
+
+from nodegeo.errors import InputError
+from nodegeo.inputs.vectors import DEGREES, read_layer, to_degrees
+from nodegeo.network.sphere import Plane, Shapes
+from nodegeo.reporting import Reporter
+
+Boundary: TypeAlias = Path | gpd.GeoDataFrame | gpd.GeoSeries | shapely.Geometry
+
+SWAPPED = "Longitude and latitude look swapped: x must be longitude, and y latitude."
+
+# Zones further apart than this are fetched separately, so that one atoll brings no ocean along.
+_APART_METRES = 100_000
+
+
+def describe_extent(bounds: np.ndarray) -> str:
+    """Put west, south, east and north into words."""
+    west, south, east, north = bounds
+    return f"longitude {west:.3f} to {east:.3f}, latitude {south:.3f} to {north:.3f}"
+
+
+def read_boundary(boundary: Boundary, reporter: Reporter) -> Shapes:
+    """Return the polygons of a file, a layer, or a bare shape in degrees."""
+    name = boundary.name if isinstance(boundary, Path) else "`boundary`"
+    if isinstance(boundary, Path):
+        boundary = read_layer(boundary, None)
+    elif isinstance(boundary, shapely.Geometry):
+        boundary = gpd.GeoSeries([boundary], crs=DEGREES)
+    if isinstance(boundary, gpd.GeoDataFrame | gpd.GeoSeries):
+        shapes = to_degrees(boundary.geometry, None, name, reporter).to_numpy()
+        if (is_polygon := shapely.area(shapes) > 0).any():
+            return np.asarray(shapes[is_polygon])
+    raise InputError(f"{name} holds no polygon. Give the outline of the area to fetch.")
+
+
+def fetch_areas(shapes: Shapes, buffer: float, max_area: float) -> list[shapely.Polygon]:
+    """Return convex polygons in degrees that hold the shapes with `buffer` metres to spare."""
+    bounds = shapely.total_bounds(shapes)
+    if np.abs(bounds[1::2]).max() > 90:
+        raise InputError(f"The area to fetch spans {describe_extent(bounds)}. {SWAPPED}")
+    plane = Plane(*shapely.get_coordinates(shapely.centroid(shapes)).T)
+    hulls = shapely.convex_hull(shapely.get_parts(plane.flatten(shapes)))
+    reach = shapely.buffer(shapely.envelope(hulls), _APART_METRES / 2, quad_segs=1)
+    groups = shapely.get_parts(shapely.union_all(reach))
+    areas = [
+        shapely.GeometryCollection(
+            list(hulls[shapely.intersects(group, hulls)])
+        ).convex_hull.buffer(max(buffer, 1.0), quad_segs=2)
+        for group in groups
+    ]
+    if (size := sum(area.area for area in areas) / 1e6) > max_area:
+        raise InputError(
+            f"The area to fetch is {size:,.0f} km² ({describe_extent(bounds)}), more than "
+            f"max_area = {max_area:,.0f}. Download an .osm.pbf extract and set `file`, or raise "
+            "`max_area` in [download]."
+        )
+    return [shapely.transform(area, lambda xy: plane.degrees(xy).round(5)) for area in areas]

@@ -1,0 +1,87 @@
+"""Fetch streets through OSMnx.
+
+OSMnx finds the place, divides the area and makes the requests. Its graph is not used, because
+building it loses tags and one-way rules: the replies go through the same code as an extract.
+"""
+
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import osmnx
+import shapely
+
+from nodegeo.errors import InputError
+from nodegeo.network.cache import Cache
+from nodegeo.network.extent import describe_extent
+from nodegeo.network.servers import Servers, ask
+from nodegeo.network.sphere import Shapes
+from nodegeo.network.ways import StreetData, Tags, Way, is_barrier, is_street
+from nodegeo.reporting import Reporter
+
+# Unfiltered by mode, so that our own rules decide and one download serves every mode.
+_FILTERS = ['["highway"]', '["route"="ferry"]']
+
+
+def find_place(
+    place: str, servers: Servers, cache: Cache, reporter: Reporter
+) -> tuple[Shapes, str]:
+    """Return the outline of a named place, and the full name of what was found."""
+
+    def download() -> dict[str, str]:
+        try:
+            found = ask(lambda: osmnx.geocode_to_gdf(place), servers.nominatim, servers, reporter)
+        except (ValueError, TypeError) as error:
+            fault = "has no outline" if isinstance(error, TypeError) else "was not found"
+            raise InputError(
+                f'place = "{place}" {fault} in OpenStreetMap. Check the spelling, add the region '
+                "and country, or set `boundary` to a file with the area's polygon."
+            ) from error
+        return {"outline": found.geometry[0].wkt, "name": found.iloc[0].get("display_name", place)}
+
+    found = cache.get(cache.path("place", [servers.nominatim, place]), download, reporter)
+    return np.array([shapely.from_wkt(found["outline"])]), found["name"]
+
+
+def fetch_street_data(
+    areas: list[shapely.Polygon], servers: Servers, cache: Cache, reporter: Reporter
+) -> tuple[StreetData, Path]:
+    """Return every street in the areas, and the file in the cache that holds them."""
+
+    def download() -> list[dict[str, Any]]:
+        elements: dict[tuple[str, int], dict[str, Any]] = {}
+
+        def keep(reply: dict[str, Any]) -> None:
+            elements.update({(item["type"], item["id"]): item for item in reply["elements"]})
+
+        def request() -> None:
+            for area in areas:
+                # This is how OSMnx stops once it has downloaded, in its cache-only mode.
+                with suppress(InterruptedError):
+                    osmnx.graph_from_polygon(area, custom_filter=_FILTERS)
+
+        ask(request, servers.overpass, servers, reporter, keep)
+        if not any(kind == "way" for kind, _ in elements):
+            raise InputError(
+                f"OpenStreetMap has no streets in {describe_extent(shapely.total_bounds(areas))}. "
+                "If the area should be elsewhere, check `place`, or the zones' `crs`, `x` and `y`."
+            )
+        return list(elements.values())
+
+    path = cache.path("streets", [servers.overpass, _FILTERS, [area.wkt for area in areas]])
+    return _street_data(cache.get(path, download, reporter)), path
+
+
+def _street_data(elements: list[dict[str, Any]]) -> StreetData:
+    ways, places = {}, {}
+    barriers: dict[int, Tags] = {}
+    for element in elements:
+        number, tags = element["id"], element.get("tags", {})
+        if element["type"] == "node":
+            places[number] = element["lon"], element["lat"]
+            if tags and is_barrier(tags):
+                barriers[number] = tags
+        elif element["type"] == "way" and is_street(tags):
+            ways[number] = Way((number,), element["nodes"], (tags,))
+    return StreetData.of(ways, places, barriers)

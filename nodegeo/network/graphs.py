@@ -1,0 +1,150 @@
+"""Read OSMnx graphs, from memory or from GraphML, back into ways."""
+
+import math
+from collections.abc import Hashable, Iterator, Mapping
+from itertools import count, product
+from typing import Any
+from xml.etree.ElementTree import ParseError
+
+import networkx as nx
+import numpy as np
+from pyproj import Transformer
+from pyproj.exceptions import ProjError
+from shapely.errors import ShapelyError
+
+from nodegeo.errors import InputError, counted
+from nodegeo.network.rules import is_rule_key
+from nodegeo.network.ways import StreetData, Tags, Way, is_barrier, is_street
+from nodegeo.reporting import Reporter
+
+_Edge = tuple[int, int, Mapping[str, Any]]
+
+
+def read_graphml(data: bytes, name: str, reporter: Reporter) -> StreetData:
+    """Read what ``osmnx.save_graphml`` wrote."""
+    import osmnx  # slow to load, and most runs do without it
+
+    # Other programs write "yes" where OSMnx writes True.
+    as_saved = dict.fromkeys(["oneway", "reversed", "osmid"], str)
+    try:
+        graph = osmnx.load_graphml(
+            graphml_str=data.decode("utf-8-sig"), node_dtypes={"osmid": str}, edge_dtypes=as_saved
+        )
+    except (ParseError, nx.NetworkXError, ShapelyError, ValueError, AttributeError) as error:
+        raise InputError(
+            f"{name} cannot be read as an OSMnx graph ({error}). "
+            "Save it again with osmnx.save_graphml."
+        ) from error
+    return read_graph(graph, name, reporter)
+
+
+def read_graph(graph: "nx.DiGraph[Any]", name: str, reporter: Reporter) -> StreetData:
+    """Read a directed graph, simplified or not, in any CRS. The graph is left as it is."""
+    if not graph.is_directed():
+        raise InputError(
+            f"{name} is undirected, so its one-way streets are lost. Give the MultiDiGraph."
+        )
+    number: dict[Hashable, int] = {node: n for n, node in enumerate(sorted(graph, key=str))}
+    places: dict[int, tuple[float, float]] = {}
+    barriers: dict[int, Tags] = {}
+    for node, attributes in graph.nodes(data=True):
+        if "x" not in attributes or "y" not in attributes:
+            raise InputError(f"{name}: node {node} has no 'x' and 'y'. Give it coordinates.")
+        places[number[node]] = float(attributes["x"]), float(attributes["y"])
+        if is_barrier(tags := _tags(attributes)[0]):
+            barriers[number[node]] = tags
+
+    edges = [(number[tail], number[head], data) for tail, head, data in graph.edges(data=True)]
+    # A graph with no classes at all was made by hand, and is all streets.
+    unclassed = {} if any("highway" in data for _, _, data in edges) else {"highway": "road"}
+    new_numbers = count(len(number))
+    ways: dict[int, Way] = {}
+    for (tail, head, data), oneway in _undoubled(edges, places):
+        variants = tuple({**tags, **unclassed, **oneway} for tags in _tags(data))
+        if any(is_street(tags) for tags in variants):
+            bends = {next(new_numbers): place for place in _bends(data, places[tail])}
+            places |= bends
+            ids = tuple(sorted(int(id_) for id_ in _values(data.get("osmid")) if _is_whole(id_)))
+            seconds = _measure(data, "travel_time")
+            way = Way(
+                ids or (0,), [tail, *bends, head], variants, _measure(data, "length"), seconds
+            )
+            ways[len(ways)] = way
+
+    if mixed := sum(len(way.tags) > 1 and way.drive_seconds is None for way in ways.values()):
+        reporter.warn(
+            f"{name}: {counted(mixed, 'simplified edge')} merge ways with different tags. Each "
+            "takes the strictest access and the mean pace. For exact costs use simplify=False."
+        )
+    streets = StreetData.of(ways, places, barriers)
+    try:
+        to_degrees = Transformer.from_crs(graph.graph.get("crs", 4326), 4326, always_xy=True)
+    except ProjError as error:
+        raise InputError(f"{name}: its 'crs' is not known. Set it to an EPSG code.") from error
+    streets.lon, streets.lat = to_degrees.transform(streets.lon, streets.lat)
+    if not (np.abs(streets.lat) <= 90).all():
+        raise InputError(f"{name}: its coordinates are not degrees. Set graph.graph['crs'].")
+    return streets
+
+
+def _undoubled(
+    edges: list[_Edge], places: Mapping[int, tuple[float, float]]
+) -> Iterator[tuple[_Edge, Tags]]:
+    """Yield each street once, with the `oneway` tag that the graph's edges imply.
+
+    OSMnx doubles every way that it takes for two-way, and overwrites the tag. The two edges are
+    put together again, so that motorways and circular junctions can be one-way after all.
+    """
+    waiting: dict[Hashable, list[_Edge]] = {}
+    for edge in edges:
+        tail, head, data = edge
+        alike = (
+            tuple(tuple(sorted(tags.items())) for tags in _tags(data)),
+            *(round(_measure(data, key) or 0, 3) for key in ("length", "travel_time")),
+        )
+        bends = _bends(data, places[tail])
+        if twins := waiting.get((head, tail, bends[::-1], alike)):
+            twin = twins.pop()
+            drawn = [e for e in (edge, twin) if _values(e[2].get("reversed")) == ["False"]]
+            yield (drawn[0], {}) if len(drawn) == 1 else (twin, {"oneway": "no"})
+        else:
+            waiting.setdefault((tail, head, bends, alike), []).append(edge)
+    for singles in waiting.values():
+        yield from ((edge, {"oneway": "yes"}) for edge in singles)
+
+
+def _bends(data: Mapping[str, Any], tail: tuple[float, float]) -> tuple[tuple[float, float], ...]:
+    """Return the points between an edge's ends, from its tail on."""
+    points = [(point[0], point[1]) for point in getattr(data.get("geometry"), "coords", ())]
+    if points and math.dist(points[-1], tail) < math.dist(points[0], tail):
+        points.reverse()
+    return tuple(points[1:-1])
+
+
+def _tags(data: Mapping[str, Any]) -> list[Tags]:
+    """Return every set of tags that an edge's lists allow."""
+    names = {key: ";".join(found) for key in ("name", "ref") if (found := _values(data.get(key)))}
+    lists = {
+        key: found
+        for key, value in data.items()
+        if key != "oneway" and is_rule_key(str(key)) and (found := _values(value))
+    }
+    return [dict(zip(lists, choice, strict=True)) | names for choice in product(*lists.values())]
+
+
+def _values(value: object) -> list[str]:
+    """Return an attribute as sorted text, since the order of OSMnx's lists varies by run."""
+    items = value if isinstance(value, list | tuple | set) else [value]
+    return sorted({str(item) for item in items if item is not None} - {"", "nan"})
+
+
+def _is_whole(text: str) -> bool:
+    return text.removeprefix("-").isdecimal()
+
+
+def _measure(data: Mapping[str, Any], key: str) -> float | None:
+    try:
+        value = float(data[key])
+    except (KeyError, TypeError, ValueError):
+        return None
+    return value if 0 <= value < math.inf else None

@@ -1,0 +1,142 @@
+"""Join each zone to a point on a street."""
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from nodegeo.arrays import Floats, Ints, Mask
+from nodegeo.errors import InputError, counted, listing
+from nodegeo.inputs.zones import free_names
+from nodegeo.network.access import ROADS
+from nodegeo.network.extent import SWAPPED, describe_extent
+from nodegeo.network.model import Streets
+from nodegeo.network.nearest import Candidates, Snaps, snap_shapes
+from nodegeo.network.pieces import snap_targets
+from nodegeo.network.sphere import Plane, Shapes, great_circle
+from nodegeo.reporting import Reporter
+
+#: What snapping adds to the zones. `snap_segment` is -1 for a zone that is too far.
+SNAP_COLUMNS = (
+    *("centre_lon", "centre_lat", "settled_km2", "snap_distance", "snap_lon", "snap_lat"),
+    *("snap_way", "snap_street", "snap_segment", "snap_position"),
+)
+
+# A point this near a node, in metres, is at the node.
+_AT_NODE = 0.05
+# Service roads, tracks and paths run into empty land, so they say little of where people are.
+_SETTLED_CLASSES = set(ROADS) - {"service", "track"}
+_OTHER_WEIGHT = 0.01
+
+
+def snap_zones(
+    zones: gpd.GeoDataFrame, streets: Streets, max_distance: float, centre: str, reporter: Reporter
+) -> gpd.GeoDataFrame:
+    """Return the zones with `SNAP_COLUMNS`. `centre` is "streets" or "shape"."""
+    if np.abs(zones.total_bounds[1::2]).max() > 90:
+        raise _elsewhere(zones, streets, max_distance)
+    plane = Plane(*streets.places.T)
+    points = plane.metres(streets.places)
+    ends = np.stack([points[streets.segments.tail], points[streets.segments.head]], axis=1)
+    targets = snap_targets(streets, points)
+    settled = streets.ways["highway"].isin(_SETTLED_CLASSES).to_numpy()[streets.segments.way]
+    weight = np.where(settled, 1.0, _OTHER_WEIGHT)
+
+    def snap(shapes: Shapes, usable: Mask) -> Snaps:
+        candidates = Candidates(
+            shapely.linestrings(ends[usable]), targets.piece[usable], weight[usable]
+        )
+        found = snap_shapes(shapes, candidates, max_distance, by_streets=centre == "streets")
+        return found._replace(line=np.flatnonzero(usable)[found.line])
+
+    shapes = plane.flatten(zones.geometry.to_numpy())
+    snaps = snap(shapes, targets.preferred)
+    if len(again := np.flatnonzero(~snaps.near)):
+        for column, second in zip(snaps, snap(shapes[again], targets.fallback), strict=True):
+            column[again] = second
+    if not snaps.near.any():
+        raise _elsewhere(zones, streets, max_distance)
+
+    position = _position(ends[snaps.line], snaps.on_street)
+    on_street = _along(streets, snaps.line, position)
+    ways = streets.ways.iloc[streets.segments.way[snaps.line]]
+    names = ways["name"].where(ways["name"] != "", ways["highway"]).to_numpy()
+    values = (
+        *plane.degrees(snaps.centre).round(7).T,
+        snaps.area / 1e6,
+        great_circle(*plane.degrees(snaps.in_zone).T, *on_street.T).round(1),
+        *np.where(snaps.near, on_street.T, np.nan),
+        pd.arrays.IntegerArray(np.array([ids[0] for ids in ways["ids"]]), ~snaps.near),
+        np.where(snaps.near, names, ""),
+        np.where(snaps.near, snaps.line, -1),
+        position,
+    )
+    if "snap_segment" not in zones:  # else they are our own, from an earlier snapping
+        zones = zones.set_axis(free_names(list(zones.columns), SNAP_COLUMNS), axis=1)
+    snapped = zones.assign(**dict(zip(SNAP_COLUMNS, values, strict=True)))
+    _report(snapped, targets.piece[snaps.line], max_distance, reporter)
+    return snapped
+
+
+def is_snapped_to(zones: gpd.GeoDataFrame, streets: Streets) -> bool:
+    """Tell whether snapped zones were snapped to these streets."""
+    near = zones[zones["snap_segment"] >= 0]
+    segment, position = near["snap_segment"].to_numpy(), near["snap_position"].to_numpy()
+    if (segment >= len(streets.segments.tail)).any():
+        return False
+    stored = near[["snap_lon", "snap_lat"]].to_numpy()
+    return bool(np.allclose(_along(streets, segment, position), stored, rtol=0, atol=1e-9))
+
+
+def _along(streets: Streets, segment: Ints, position: Floats) -> Floats:
+    """Return the longitude and latitude of positions, from 0 to 1, along segments."""
+    tail, head = (streets.places[end[segment]] for end in streets.segments[:2])
+    step = (head - tail + 180) % 360 - 180
+    return np.asarray(tail + step * position[:, None])
+
+
+def _position(ends: Floats, points: Floats) -> Floats:
+    from_tail, from_head = (np.hypot(*(points - ends[:, side]).T) for side in (0, 1))
+    position = from_tail / np.maximum(from_tail + from_head, _AT_NODE)
+    return np.where(from_tail < _AT_NODE, 0.0, np.where(from_head < _AT_NODE, 1.0, position))
+
+
+def _elsewhere(zones: gpd.GeoDataFrame, streets: Streets, max_distance: float) -> InputError:
+    bounds = zones.total_bounds
+    extent = np.concatenate([streets.places.min(axis=0), streets.places.max(axis=0)])
+    if shapely.box(*bounds[[1, 0, 3, 2]]).distance(shapely.box(*extent)) < 0.1:
+        cure = SWAPPED
+    else:
+        cure = "Check that both are of the same city, the zones' `crs`, and `max_distance`."
+    return InputError(
+        f"No zone is within {max_distance:,.0f} m of a street. The zones span "
+        f"{describe_extent(bounds)}; the streets ({streets.source}) span "
+        f"{describe_extent(extent)}. {cure}"
+    )
+
+
+def _report(zones: gpd.GeoDataFrame, piece: Ints, max_distance: float, reporter: Reporter) -> None:
+    def holding(chosen: gpd.GeoDataFrame) -> str:
+        workers, jobs = chosen["workers"].sum(), chosen["jobs"].sum()
+        return (
+            f"{counted(len(chosen), 'zone')} with {counted(workers, 'worker')} and "
+            f"{counted(jobs, 'job')}"
+        )
+
+    near = zones["snap_segment"].to_numpy() >= 0
+    if not near.all():
+        far = zones[~near]
+        named = (
+            f"{zone} ({metres / 1000:,.1f} km)"
+            for zone, metres in zip(far["zone"], far["snap_distance"], strict=True)
+        )
+        reporter.warn(
+            f"Left out, as more than {max_distance:,.0f} m from a street: {holding(far)}: "
+            f"{listing(named)}. To include them, raise `max_distance` or use a wider extract."
+        )
+    cut_off = zones[near & (piece != np.bincount(piece[near]).argmax())]
+    if len(cut_off):
+        reporter.warn(
+            f"On streets cut off from the rest, as on an island: {holding(cut_off)}: "
+            f"{listing(cut_off['zone'])}. If they should be joined, use a wider extract."
+        )
