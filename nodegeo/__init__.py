@@ -1,0 +1,65 @@
+"""Estimate who commutes where in a city, by Levinson's NODE method.
+
+The names in ``__all__`` are the whole public interface. Submodules are internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from nodegeo.errors import DownloadError, InputError, NodegeoError, NodegeoWarning, OutputError
+from nodegeo.starter import demo, init
+from nodegeo.version import __version__
+
+if TYPE_CHECKING:
+    from nodegeo.costs import NetworkCosts
+    from nodegeo.matching import Allocation
+    from nodegeo.pipeline import run
+    from nodegeo.result import Result
+    from nodegeo.stages import (
+        Network,
+        allocate,
+        combine_zones,
+        fetch_network,
+        make_result,
+        network_costs,
+        read_network,
+        read_zones,
+        snap_zones,
+    )
+
+__all__ = [
+    "Allocation",
+    "DownloadError",
+    "InputError",
+    "Network",
+    "NetworkCosts",
+    "NodegeoError",
+    "NodegeoWarning",
+    "OutputError",
+    "Result",
+    "__version__",
+    "allocate",
+    "combine_zones",
+    "demo",
+    "fetch_network",
+    "init",
+    "make_result",
+    "network_costs",
+    "read_network",
+    "read_zones",
+    "run",
+    "snap_zones",
+]
+
+
+def __getattr__(name: str) -> object:
+    # Loaded on first use, so that `nodegeo --help` need not wait for GeoPandas and Numba.
+    if name in __all__:
+        return getattr(
+            import_module("nodegeo.pipeline" if name == "run" else "nodegeo.stages"), name
+        )
+    raise AttributeError(f"module 'nodegeo' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

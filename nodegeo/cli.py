@@ -1,0 +1,105 @@
+"""The command line. Heavy libraries load only once a command needs them."""
+
+import io
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from nodegeo import starter
+from nodegeo.errors import InputError, NodegeoError
+from nodegeo.terminal import TerminalReporter, say, show_result
+from nodegeo.version import __version__
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        say(f"nodegeo {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _nodegeo(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Estimate who commutes where in a city, from OpenStreetMap streets and census zones.
+
+    Choose the method by your question. "sweep" (the default) shows how short commutes could be,
+    and where competition for jobs binds; it is not a forecast. "race" estimates who commutes
+    where.
+    """
+
+
+@app.command()
+def demo(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Folder for the results.")] = Path(
+        "nodegeo-demo"
+    ),
+) -> None:
+    """Run the bundled sample, with no connection."""
+    run(starter.bundled_config(starter.SAMPLE), out)
+
+
+@app.command()
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to write it.")] = Path(),
+) -> None:
+    """Write a commented configuration to start from."""
+    with _explained():
+        path = starter.init(folder)
+    shown = f'"{path}"' if " " in str(path) else path
+    say(f"Wrote {path}. Name your files and columns in it, then: nodegeo run {shown}")
+
+
+@app.command()
+def run(
+    config: Annotated[Path, typer.Argument(help="A TOML file; `nodegeo init` writes one.")],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Folder for the results; by default, beside CONFIG."),
+    ] = None,
+) -> None:
+    """Match workers to jobs, and write the flows and a map.
+
+    Set method = "sweep" for how short commutes could be, or method = "race" for who commutes
+    where.
+    """
+    with _explained():
+        from nodegeo.pipeline import run_and_save
+
+        result, folder = run_and_save(config, out, TerminalReporter())
+    show_result(result.summary, folder)
+
+
+@contextmanager
+def _explained() -> Iterator[None]:
+    """Turn a known failure into one message and an exit code: 2 for the user's input, else 1."""
+    try:
+        yield
+    except (NodegeoError, MemoryError) as error:
+        message = str(error)
+        if isinstance(error, MemoryError):
+            message = 'Out of memory. Use fewer zones, a smaller extract, or method = "sweep".'
+        say(message, label="Error: ", style="bold red", stderr=True)
+        raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
+
+
+def main() -> None:
+    """Run the command line."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a Windows code page lacks most letters
+            stream.reconfigure(errors="replace")
+    app(prog_name="nodegeo")

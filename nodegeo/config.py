@@ -1,0 +1,222 @@
+"""Every setting, with its default. Python arguments are checked by the same sections."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+
+from nodegeo.allocation.methods import METHODS
+from nodegeo.errors import listing, suggestion
+from nodegeo.network.access import ACCESS_KEYS, CLASSES
+
+DEFAULT_HAZARD = 0.07
+
+
+def _choice(*choices: str) -> BeforeValidator:
+    def check(value: object) -> str:
+        word = str(value).strip().lower()
+        if word not in choices:
+            options = listing(f'"{choice}"' for choice in choices)
+            raise ValueError(f"is {value!r}.{suggestion(word, choices)} Use one of {options}.")
+        return word
+
+    return BeforeValidator(check)
+
+
+def _resolved(path: Path, info: ValidationInfo) -> Path:
+    folder: Path = (info.context or {}).get("folder", Path())
+    whole = folder / path.expanduser()
+    if "\\" in str(path) and not whole.exists():  # typed on Windows, and run elsewhere
+        whole = folder / str(path).replace("\\", "/")
+    return whole.resolve()
+
+
+def _not_a_switch(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError(f"is {str(value).lower()}. Give a number.")
+    return value
+
+
+File = Annotated[Path, AfterValidator(_resolved)]
+Amount = Annotated[float, Field(ge=0, allow_inf_nan=False), BeforeValidator(_not_a_switch)]
+Positive = Annotated[Amount, Field(gt=0)]
+Whole = Annotated[int, Field(ge=0), BeforeValidator(_not_a_switch)]
+Name = Annotated[str, Field(min_length=1)]
+
+
+class Section(BaseModel):
+    """A table of the configuration. An unknown key is an error."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True)
+
+
+class Weights(Section):
+    """A generalised cost: so much for each minute, each kilometre and each unit of toll."""
+
+    time: Amount = 0.0
+    distance: Amount = 0.0
+    toll: Amount = 0.0
+
+    @model_validator(mode="after")
+    def _not_free(self) -> Self:
+        if not (self.time or self.distance):
+            raise ValueError("gives no weight to `time` or `distance`. Set one of them above 0.")
+        return self
+
+
+class NetworkSettings(Section):
+    file: File | None = None
+    place: Name | None = None
+    boundary: File | None = None
+    buffer: Amount = 2000.0
+    mode: Annotated[str, _choice(*ACCESS_KEYS)] = "drive"
+    speeds: dict[str, Positive] = {}
+    cost: Weights = Weights(time=1.0)
+    toll_per_km: Amount = 0.0
+
+    @field_validator("cost", mode="before")
+    @classmethod
+    def _named_cost(cls, value: Any) -> Any:
+        if isinstance(value, dict | Weights):
+            return value
+        if (word := str(value).strip().lower()) in ("time", "distance"):
+            return {word: 1.0}
+        raise ValueError(
+            f'is {value!r}. Use "time", "distance", or weights such as '
+            "{ time = 1, distance = 0.2, toll = 4 }."
+        )
+
+    @field_validator("speeds")
+    @classmethod
+    def _known_classes(cls, speeds: dict[str, float]) -> dict[str, float]:
+        known = ("default", *CLASSES)
+        for name in speeds:
+            if name not in known:
+                cure = suggestion(name, known) or f" Use one of {listing(known, 30)}."
+                raise ValueError(f"names '{name}', which is not a class of street.{cure}")
+        return speeds
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        given = [key for key in ("file", "place", "boundary") if getattr(self, key) is not None]
+        if len(given) > 1:
+            raise ValueError(f"has both `{given[0]}` and `{given[1]}`. Keep one.")
+        return self
+
+    @property
+    def unit(self) -> str:
+        """What costs are measured in."""
+        weights = self.cost.time, self.cost.distance, self.cost.toll
+        return {(1.0, 0.0, 0.0): "minutes", (0.0, 1.0, 0.0): "km"}.get(weights, "cost units")
+
+
+class ZoneFile(Section):
+    """What every set of zones has."""
+
+    file: File | None = None
+    layer: Name | None = None
+    id: Name | None = None
+    x: Name | None = None
+    y: Name | None = None
+    crs: Name | None = None
+    table: File | None = None
+    table_id: Name | None = None
+    sheet: Name | None = None
+    encoding: Name | None = None
+    decimal: Literal[".", ","] | None = None
+
+
+class OriginSettings(ZoneFile):
+    workers: Name = "workers"
+
+
+class DestinationSettings(ZoneFile):
+    jobs: Name = "jobs"
+
+
+class ZoneSettings(OriginSettings, DestinationSettings):
+    pass
+
+
+class SnappingSettings(Section):
+    max_distance: Amount = 1000.0
+    centre: Annotated[str, _choice("streets", "shape")] = "streets"
+    access_speed: Positive | None = None
+    within_zone_cost: Amount | None = None
+
+
+class AllocationSettings(Section):
+    method: Annotated[str, _choice(*METHODS)] = "sweep"
+    hazard: Amount | None = None
+    seed: Whole = 0
+    ties: Annotated[str, _choice("ordered")] = "ordered"
+    max_cost: Annotated[float, Field(ge=0), BeforeValidator(_not_a_switch)] | None = None
+    barred: File | list[tuple[str, str]] | None = None
+    balance: Annotated[str, _choice("none", "jobs", "workers")] = "none"
+
+    @field_validator("balance", mode="before")
+    @classmethod
+    def _switch(cls, value: Any) -> Any:
+        return "jobs" if value is True else "none" if value in (False, None) else value
+
+    @field_validator("max_cost")
+    @classmethod
+    def _no_limit(cls, value: float | None) -> float | None:
+        return None if value == float("inf") else value
+
+    @field_validator("barred", mode="wrap")
+    @classmethod
+    def _file_or_pairs(cls, value: Any, check: Any) -> Any:
+        try:
+            return check(value)
+        except ValueError:
+            raise ValueError(
+                'must be a file, or pairs of zone ids such as [["A", "B"], ["B", "A"]].'
+            ) from None
+
+
+class DownloadSettings(Section):
+    overpass_url: Annotated[str, Field(pattern="^https?://")] | None = None
+    nominatim_url: Annotated[str, Field(pattern="^https?://")] | None = None
+    cache_folder: File | None = None
+    refresh: bool = False
+    retries: Whole = 3
+    retry_wait: Amount = 5.0
+    timeout: Annotated[Amount, Field(ge=1)] = 180.0
+    max_area: Positive = 50_000.0
+
+
+class OutputSettings(Section):
+    folder: File = Field(default=Path("results"), validate_default=True)
+    title: Name = "Commute flows"
+    note: str = ""
+
+
+class Config(Section):
+    """A whole configuration."""
+
+    network: NetworkSettings = NetworkSettings()
+    zones: ZoneSettings | None = None
+    origins: OriginSettings | None = None
+    destinations: DestinationSettings | None = None
+    snapping: SnappingSettings = SnappingSettings()
+    allocation: AllocationSettings = AllocationSettings()
+    download: DownloadSettings = DownloadSettings()
+    output: OutputSettings = Field(default={}, validate_default=True)
+
+    @model_validator(mode="after")
+    def _zones_once(self) -> Self:
+        if self.zones and (self.origins or self.destinations):
+            raise ValueError("has [zones] as well as [origins] or [destinations]. Keep one kind.")
+        if bool(self.origins) != bool(self.destinations):
+            raise ValueError("has only one of [origins] and [destinations]. Add the other.")
+        return self

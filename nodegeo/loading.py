@@ -1,0 +1,110 @@
+"""Bring in the zones and the streets that settings describe."""
+
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import pandas as pd
+
+from nodegeo.config import DownloadSettings, NetworkSettings, ZoneFile
+from nodegeo.errors import InputError
+from nodegeo.inputs.spreadsheets import TableOptions
+from nodegeo.inputs.vectors import to_degrees
+from nodegeo.inputs.zones import CORE_COLUMNS, Source, ZoneColumns, read_zones
+from nodegeo.network.build import build_streets
+from nodegeo.network.cache import Cache, default_cache_folder
+from nodegeo.network.extent import fetch_areas, read_boundary
+from nodegeo.network.model import Streets
+from nodegeo.network.read import read_street_data
+from nodegeo.reporting import Reporter
+
+FilePath = str | PathLike[str]
+
+_MOSTLY_GUESSED = 0.5
+
+
+def as_source(given: Any) -> Any:
+    """Return a path as a `Path`, and anything else as it is."""
+    return Path(given).expanduser() if isinstance(given, str | PathLike) else given
+
+
+def zone_columns(settings: ZoneFile) -> ZoneColumns:
+    """Return how to read the zones of a section."""
+    values = settings.model_dump(exclude={"file", "table"})
+    options = TableOptions(*(values.pop(key) for key in ("sheet", "encoding", "decimal")))
+    return ZoneColumns(**{"workers": None, "jobs": None, **values}, options=options)
+
+
+def load_zones(
+    source: Source, counts: Source | None, how: ZoneColumns, reporter: Reporter
+) -> gpd.GeoDataFrame:
+    """Read zones, unless they are some that were read before."""
+    for given in (source, counts):
+        if given is not None and not isinstance(given, Path | pd.DataFrame):
+            raise InputError(
+                f"Zones cannot be read from a {type(given).__name__}. Give a file, a "
+                "GeoDataFrame or a DataFrame."
+            )
+    if counts is None and is_tidy(source):
+        return tidied(source, reporter)
+    return read_zones(source, counts, how, reporter)
+
+
+def is_tidy(zones: object) -> bool:
+    """Tell whether these are zones as `read_zones` returns them."""
+    return isinstance(zones, gpd.GeoDataFrame) and set(CORE_COLUMNS) <= set(zones.columns)
+
+
+def tidied(zones: gpd.GeoDataFrame, reporter: Reporter) -> gpd.GeoDataFrame:
+    """Undo what a user may have done to tidy zones: picked rows, or changed the CRS."""
+    if zones.empty:
+        raise InputError("The GeoDataFrame holds no zones. Check how it was filtered.")
+    shapes = to_degrees(zones.geometry, None, "The GeoDataFrame", reporter)
+    return zones.set_geometry(shapes).astype({"zone": str}).reset_index(drop=True)
+
+
+def read_streets(source: Any, network: NetworkSettings, reporter: Reporter) -> Streets:
+    """Read the streets of a file or a graph."""
+    with reporter.stage("Reading streets"):
+        data, name = read_street_data(source, reporter)
+        return _checked(build_streets(data, name, network.mode, network.speeds, reporter), reporter)
+
+
+def fetch_streets(
+    boundary: Any,
+    zones: gpd.GeoDataFrame | None,
+    network: NetworkSettings,
+    download: DownloadSettings,
+    reporter: Reporter,
+) -> tuple[Streets, Path]:
+    """Fetch streets for a place, else a boundary, else the zones. Return their cache file too."""
+    from nodegeo.network.fetch import fetch_street_data, find_place  # OSMnx is slow to load
+    from nodegeo.network.servers import Servers
+
+    cache = Cache(download.cache_folder or default_cache_folder(), download.refresh)
+    servers = Servers(**download.model_dump(exclude={"cache_folder", "refresh", "max_area"}))
+    with reporter.stage("Fetching streets"):
+        name = "OpenStreetMap"
+        if network.place is not None:
+            shapes, found = find_place(network.place, servers, cache, reporter)
+            name += f" for {found}"
+        elif boundary is not None:
+            shapes = read_boundary(boundary, reporter)
+        elif zones is not None:
+            shapes = zones.geometry.to_numpy()
+        else:
+            raise InputError("There is no area to fetch. Give `place`, `boundary` or `zones`.")
+        areas = fetch_areas(shapes, network.buffer, download.max_area)
+        data, file = fetch_street_data(areas, servers, cache, reporter)
+        streets = build_streets(data, name, network.mode, network.speeds, reporter)
+    return _checked(streets, reporter), file
+
+
+def _checked(streets: Streets, reporter: Reporter) -> Streets:
+    if streets.guessed_speed_share > _MOSTLY_GUESSED:
+        reporter.warn(
+            f"{streets.guessed_speed_share:.0%} of the street length has no usable speed limit, so "
+            "its speed is guessed from its class. `speeds` in [network] changes the guesses."
+        )
+    return streets

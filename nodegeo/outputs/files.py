@@ -1,0 +1,56 @@
+"""Write the GeoPackage, the table of flows and the summary."""
+
+import json
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import pandas as pd
+import pyogrio
+from pyogrio.errors import DataLayerError, DataSourceError
+
+from nodegeo.inputs.ids import as_text
+from nodegeo.version import FORMAT_VERSION, __version__
+
+_FORMULA = re.compile(r"(?![+-]?[0-9.]+$)\s*[=+\-@]|[\t\r]")
+_WHEN_EMPTY = {"flows": "LineString", "residuals": "Point"}
+
+
+def write_geopackage(path: Path, layers: Mapping[str, gpd.GeoDataFrame], note: str) -> None:
+    """Write the layers, stamped with the format version, and each described by `note`."""
+    stamp = {"nodegeo_format_version": str(FORMAT_VERSION), "nodegeo_version": __version__}
+    for name, layer in layers.items():
+        # A user's column may hold lists, or a spreadsheet's mix of numbers and text.
+        mixed = [column for column, kind in layer.dtypes.items() if kind.name == "object"]
+        layer = layer.assign(**{column: layer[column].map(as_text) for column in mixed})
+        try:
+            pyogrio.write_dataframe(
+                layer,
+                path,
+                layer=name,
+                driver="GPKG",
+                geometry_type=_WHEN_EMPTY.get(name),
+                promote_to_multi=layer.geom_type.nunique() > 1,
+                dataset_metadata=stamp,
+                # 1.2 opens in older QGIS with no warning.
+                dataset_options={"VERSION": "1.2"},
+                layer_options={"DESCRIPTION": note} if note else None,
+            )
+        except (DataLayerError, DataSourceError) as error:
+            raise OSError(str(error)) from error
+
+
+def write_flows_csv(path: Path, flows: pd.DataFrame) -> None:
+    """Write the flows. An id that a spreadsheet would run as a formula gains an apostrophe."""
+    table = pd.DataFrame(flows[["origin", "destination", "flow", "cost"]])
+    for column in ("origin", "destination"):
+        safe = {id_: f"'{id_}" if _FORMULA.match(id_) else id_ for id_ in table[column].unique()}
+        table[column] = table[column].map(safe)
+    table.to_csv(path, index=False, encoding="utf-8", lineterminator="\n")
+
+
+def write_summary(path: Path, summary: Mapping[str, Any]) -> None:
+    """Write strict JSON, in ASCII so that no reader can mistake its encoding."""
+    path.write_text(json.dumps(summary, indent=2, allow_nan=False) + "\n", encoding="ascii")

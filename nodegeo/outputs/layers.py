@@ -1,0 +1,57 @@
+"""The layers of a result, as GeoDataFrames."""
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from nodegeo.arrays import Floats, Ints
+from nodegeo.inputs.vectors import DEGREES
+from nodegeo.inputs.zones import CORE_COLUMNS, free_names
+from nodegeo.network.snapping import SNAP_COLUMNS
+
+_KEPT_FROM_SNAPPING = [
+    *("snap_distance", "snap_street", "snap_way", "snap_lon", "snap_lat"),
+    *("centre_lon", "centre_lat"),
+]
+# A GeoPackage has columns of its own by these names.
+_RESERVED = ("fid", "geom", "geometry")
+_LOOP_DEGREES = 0.0002  # about 20 m
+
+
+def centres(zones: pd.DataFrame) -> Floats:
+    """Return a row of longitude and latitude for each zone."""
+    return np.asarray(zones[["centre_lon", "centre_lat"]].to_numpy(dtype=float))
+
+
+def zone_layer(snapped: gpd.GeoDataFrame, figures: pd.DataFrame) -> gpd.GeoDataFrame:
+    """Return the zones with their figures, then the user's own columns, renamed if they clash."""
+    ours = pd.concat([snapped[["zone", "role"]], figures, snapped[_KEPT_FROM_SNAPPING]], axis=1)
+    theirs = pd.DataFrame(snapped.drop(columns=[*CORE_COLUMNS, *SNAP_COLUMNS]))
+    theirs.columns = free_names(list(map(str, theirs.columns)), [*ours.columns, *_RESERVED])
+    table = pd.concat([ours, theirs], axis=1)
+    return gpd.GeoDataFrame(table, geometry=snapped.geometry.to_numpy(), crs=DEGREES)
+
+
+def flow_layer(
+    flows: pd.DataFrame, zones: pd.DataFrame, origin: Ints, destination: Ints
+) -> gpd.GeoDataFrame:
+    """Draw flows from centre to centre. One that goes nowhere is a small loop, to stay valid."""
+    start, end = centres(zones)[origin], centres(zones)[destination]
+    lines = shapely.linestrings(np.stack([start, end], axis=1))
+    still = (start == end).all(axis=1)
+    diamond = np.array([[0, 0], [1, 1], [0, 2], [-1, 1], [0, 0]]) * _LOOP_DEGREES
+    lines[still] = shapely.linestrings(start[still][:, None] + diamond)
+    return gpd.GeoDataFrame(flows.copy(), geometry=lines, crs=DEGREES)
+
+
+def residual_layer(
+    zones: pd.DataFrame, unmatched: pd.Series, unfilled: pd.Series
+) -> gpd.GeoDataFrame:
+    """Return a point for each zone with something left, given each zone's reasons."""
+    left = (zones["unmatched_workers"] > 0) | (zones["unfilled_jobs"] > 0)
+    pairs = zip(unmatched[left], unfilled[left], strict=True)
+    reasons = ["; ".join(dict.fromkeys(filter(None, pair))) for pair in pairs]
+    table = zones.loc[left, ["zone", "role", "unmatched_workers", "unfilled_jobs"]]
+    table = pd.DataFrame(table).reset_index(drop=True).assign(reason=pd.Series(reasons, dtype=str))
+    return gpd.GeoDataFrame(table, geometry=shapely.points(centres(zones[left])), crs=DEGREES)

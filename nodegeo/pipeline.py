@@ -1,0 +1,141 @@
+"""The main job: every stage, in order, from one configuration."""
+
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+
+from nodegeo import loading
+from nodegeo.config import Config, ZoneFile, ZoneSettings
+from nodegeo.config_reader import checked, read_config
+from nodegeo.costs import NetworkCosts
+from nodegeo.errors import InputError
+from nodegeo.inputs.files import require_file
+from nodegeo.inputs.zones import combine_zones
+from nodegeo.loading import FilePath, as_source
+from nodegeo.matching import match
+from nodegeo.network.model import Streets
+from nodegeo.network.snapping import snap_zones
+from nodegeo.outputs.staging import check_destination
+from nodegeo.provenance import input_files, run_record
+from nodegeo.reporting import Reporter
+from nodegeo.result import FILES, Result
+from nodegeo.stages import Network, ZoneSource
+
+
+def run(
+    config: FilePath | Mapping[str, Any] | None = None,
+    *,
+    network: Any = None,
+    zones: ZoneSource | None = None,
+) -> Result:
+    """Run the main job. Nothing is written until `Result.save`.
+
+    Parameters
+    ----------
+    config : path or dict, optional
+        A TOML file, or its tables as a dict, in which case paths are relative to the current
+        folder.
+    network : Network, OSMnx graph or path, optional
+        Used in place of the streets that the configuration names.
+    zones : GeoDataFrame, DataFrame or path, optional
+        Used in place of the zones' file.
+    """
+    reporter = Reporter()
+    if isinstance(config, str | PathLike):
+        name, settings = Path(config).name, read_config(as_source(config), reporter)
+    elif config is None or isinstance(config, Mapping):
+        name, settings = "The configuration", checked(Config, config or {}, "The configuration")
+    else:
+        raise InputError(f"`config` is a {type(config).__name__}. Give a TOML file or a dict.")
+    return _run(settings, name, as_source(network), as_source(zones), reporter)
+
+
+def run_and_save(path: Path, out: Path | None, reporter: Reporter) -> tuple[Result, Path]:
+    """Run a configuration file, and save to `out` or else the folder that it names."""
+    config = read_config(path, reporter)
+    folder = out or config.output.folder
+    check_destination(folder, FILES, list(input_files(config).values()))
+    result = _run(config, path.name, None, None, reporter)
+    with reporter.stage("Writing results"):
+        return result, result.save(folder)
+
+
+def _run(config: Config, name: str, network: Any, given_zones: Any, reporter: Reporter) -> Result:
+    config = _with_given(config, network, given_zones)
+    inputs: dict[str, Path | None] = dict(input_files(config))
+    for setting, path in input_files(config).items():
+        try:
+            require_file(path)
+        except InputError as error:
+            table, key = setting.split(".")
+            raise InputError(f"{name}, `{key}` in [{table}]: {error}") from None
+    if given_zones is not None:
+        inputs.setdefault("zones.file", None)
+
+    with reporter.stage("Reading zones"):
+        zones = _zones(config, name, given_zones, reporter)
+    streets, origin = _streets(config, network, zones, reporter)
+    inputs["network.file"] = origin
+    with reporter.stage("Snapping zones"):
+        rules = config.snapping
+        zones = snap_zones(zones, streets, rules.max_distance, rules.centre, reporter)
+    with reporter.stage("Building the graph"):
+        costs = NetworkCosts(zones, streets, config.network, config.snapping, reporter)
+    settings = config.allocation
+    allocation = match(costs.workers, costs.jobs, costs, settings.barred, settings, reporter)
+    return Result(allocation, costs, config.output, run_record(config, inputs), reporter)
+
+
+def _with_given(config: Config, network: Any, zones: Any) -> Config:
+    """Rewrite the configuration to say what is really used."""
+
+    def file(given: Any) -> Path | None:
+        return given.resolve() if isinstance(given, Path) else None
+
+    changes: dict[str, Any] = {}
+    if network is not None:
+        streets = {"file": file(network), "place": None, "boundary": None}
+        if isinstance(network, Network):
+            if "mode" in config.network.model_fields_set and config.network.mode != network.mode:
+                raise InputError(
+                    f'The network was read with mode = "{network.mode}", but the configuration '
+                    f'has "{config.network.mode}". Read it again with that mode.'
+                )
+            streets |= network._settings.model_dump(include={"mode", "speeds"})
+        changes["network"] = config.network.model_copy(update=streets)
+    if zones is not None:
+        section = (config.zones or ZoneSettings()).model_copy(update={"file": file(zones)})
+        changes |= {"zones": section, "origins": None, "destinations": None}
+    return config.model_copy(update=changes)
+
+
+def _zones(config: Config, name: str, given: Any, reporter: Reporter) -> gpd.GeoDataFrame:
+    def read(table: str, section: ZoneFile | None) -> gpd.GeoDataFrame:
+        if section is None or (given is None and section.file is None):
+            raise InputError(f'{name} names no {table}. Add file = "..." under [{table}].')
+        source = section.file if given is None else given
+        return loading.load_zones(source, section.table, loading.zone_columns(section), reporter)
+
+    if config.origins:
+        return combine_zones(
+            read("origins", config.origins), read("destinations", config.destinations)
+        )
+    return read("zones", config.zones)
+
+
+def _streets(
+    config: Config, given: Any, zones: gpd.GeoDataFrame, reporter: Reporter
+) -> tuple[Streets, Path | None]:
+    """Return the streets, and the file that they came from."""
+    settings = config.network
+    if isinstance(given, Network):
+        for warning in given._warnings:
+            reporter.warn(warning)
+        return given._streets, None
+    if given is None and settings.file is None:
+        return loading.fetch_streets(settings.boundary, zones, settings, config.download, reporter)
+    source = settings.file if given is None else given
+    return loading.read_streets(source, settings, reporter), settings.file

@@ -1,0 +1,78 @@
+"""Progress, warnings and the closing table, for the command line."""
+
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from rich import progress as bars
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from nodegeo.errors import amount
+from nodegeo.reporting import Progress, Reporter
+
+_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+_METHOD_NOTES = {
+    "sweep": "The sweep shows how short commutes could be. "
+    'For who commutes where, set method = "race".',
+    "race": "The race is one random draw. Another `seed` gives another.",
+}
+
+
+def say(message: str, *, label: str = "", style: str = "", stderr: bool = False) -> None:
+    """Print a message as it is: not wrapped, and with no markup or control codes obeyed."""
+    text = Text.assemble((label, style), _CONTROL.sub("?", message))
+    Console(stderr=stderr).print(text, soft_wrap=True)
+
+
+class TerminalReporter(Reporter):
+    """Shows progress bars and warnings on standard error."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._console = Console(stderr=True)
+
+    def show(self, message: str) -> None:
+        text = Text.assemble(("Warning: ", "yellow"), _CONTROL.sub("?", message))
+        self._console.print(text, soft_wrap=True)
+
+    @contextmanager
+    def stage(self, description: str) -> Iterator[Progress]:
+        if not self._console.is_terminal:
+            self._console.print(description)
+            yield lambda share: None
+            return
+        columns = "{task.description:<20}", bars.BarColumn(), bars.TimeElapsedColumn()
+        with bars.Progress(*columns, console=self._console) as display:
+            task = display.add_task(description, total=None)
+            yield lambda share: display.update(task, total=1, completed=min(share, 0.99))
+            display.update(task, total=1, completed=1)
+
+
+def show_result(summary: Mapping[str, Any], folder: Path) -> None:
+    """Print the headline figures, and where the results are."""
+    table = Table(box=None, show_header=False, pad_edge=False)
+    table.add_column()
+    table.add_column(justify="right")
+    for key in ("workers", "jobs", "matched"):
+        table.add_row(key.capitalize(), amount(summary[key]))
+    for key, reasons in (
+        ("unmatched_workers", "unmatched_by_reason"),
+        ("unfilled_jobs", "unfilled_by_reason"),
+    ):
+        table.add_row(key.replace("_", " ").capitalize(), amount(summary[key]))
+        for reason, count in summary[reasons].items():
+            table.add_row(f"  {reason}", amount(count))
+    if summary["matched"]:
+        table.add_row(f"Mean commute ({summary['cost_unit']})", f"{summary['mean_cost']:.2f}")
+        table.add_row("Work in their own zone", f"{summary['within_zone_share']:.1%}")
+
+    say(f"\n{summary['title']}")
+    if summary["note"]:
+        say(summary["note"])
+    Console().print(table)
+    say(_METHOD_NOTES[summary["method"]])
+    say(f"\nFor QGIS: {folder.absolute() / 'results.gpkg'}\nMap: {folder.absolute() / 'map.html'}")
