@@ -18,8 +18,8 @@ from nodegeo.network.links import (
 )
 from nodegeo.network.model import Streets
 from nodegeo.reporting import Reporter
-from nodegeo.routing.frontier import Ends, GraphCosts
 from nodegeo.routing.graph import Links
+from nodegeo.routing.graph_costs import Ends, GraphCosts
 from nodegeo.routing.private import layer_private_links
 
 

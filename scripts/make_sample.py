@@ -30,7 +30,9 @@ LINK_COLUMNS = ["link_id", "a_node", "b_node", "direction", "link_type", "name",
 
 def main(wheel: str) -> None:
     with zipfile.ZipFile(wheel) as package, TemporaryDirectory() as scratch:
-        model = zipfile.ZipFile(io.BytesIO(package.read("aequilibrae/reference_files/coquimbo.zip")))
+        model = zipfile.ZipFile(
+            io.BytesIO(package.read("aequilibrae/reference_files/coquimbo.zip"))
+        )
         database = model.extract("project_database.sqlite", scratch)
         links = gpd.read_file(database, layer="links", columns=LINK_COLUMNS)
         zones = gpd.read_file(database, layer="zones", columns=["zone_id", "population"])

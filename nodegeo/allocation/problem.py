@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nodegeo.arrays import Floats, Ints, Mask
+from nodegeo.arrays import Floats, Ints
 from nodegeo.reporting import Progress, no_progress
+from nodegeo.routing.compiled import compiled
 from nodegeo.routing.costs import Costs
 
 
@@ -38,11 +39,6 @@ class Problem:
         """
         return min(self.matchable * 1e-13, 1e-3)
 
-    def is_barred(self, origin: Ints, destination: Ints) -> Mask:
-        """Mark the pairs that are barred."""
-        width = len(self.jobs)
-        return np.isin(origin * width + destination, self.barred[:, 0] * width + self.barred[:, 1])
-
     def unbarred_costs(
         self, origins: Ints, destinations: Ints, progress: Progress = no_progress
     ) -> Floats:
@@ -65,3 +61,13 @@ class Matching(NamedTuple):
     cost: Floats
     workers_left: Floats
     jobs_left: Floats
+
+
+@compiled
+def take(workers: Floats, home: int, jobs: Floats, work: int, most: float, dust: float) -> float:
+    """Match up to `most` workers of one zone to jobs of another, in place. Return how many."""
+    flow: float = min(most, workers[home], jobs[work])
+    if flow > 0:
+        workers[home] = workers[home] - flow if workers[home] - flow > dust else 0.0
+        jobs[work] = jobs[work] - flow if jobs[work] - flow > dust else 0.0
+    return flow

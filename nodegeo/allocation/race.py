@@ -12,7 +12,7 @@ hazard is steep enough to make all the odds underflow.
 
 import numpy as np
 
-from nodegeo.allocation.problem import Matching, Problem
+from nodegeo.allocation.problem import Matching, Problem, take
 from nodegeo.arrays import Floats, Ints
 from nodegeo.reporting import Progress
 from nodegeo.routing.compiled import compiled
@@ -80,10 +80,7 @@ def _draw(
         then = table[work] - (table[work - 1] if work > 0 else 0.0)
         now = jobs[work] * np.exp(least[home] - summed_hazard[home, work]) if jobs[work] else 0.0
         if random.random() * then < now:
-            flow = min(1.0, workers[home], jobs[work])
-            flows[home, work] += flow
-            workers[home] = workers[home] - flow if workers[home] - flow > dust else 0.0
-            jobs[work] = jobs[work] - flow if jobs[work] - flow > dust else 0.0
+            flows[home, work] += take(workers, home, jobs, work, 1.0, dust)
         else:
             wasted[home] += 1
             if wasted[home] * 32 < len(jobs) and then - now < table[-1] / 2:

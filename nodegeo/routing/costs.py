@@ -1,8 +1,7 @@
 """What the methods ask of costs, and the answer when a whole matrix is at hand."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -10,23 +9,8 @@ from nodegeo.arrays import Floats, Ints
 from nodegeo.reporting import Progress, no_progress
 
 
-class Pairs(NamedTuple):
-    """Origin-destination pairs with their costs."""
-
-    origin: Ints
-    destination: Ints
-    cost: Floats
-
-
 class Costs(Protocol):
     """Least costs between numbered origins and destinations; infinite where there is no path."""
-
-    def in_order(self, workers: Floats, jobs: Floats, max_cost: float) -> Iterator[Pairs]:
-        """Yield pairs up to `max_cost` by cost, origin and destination, a band at a time.
-
-        The caller lowers `workers` and `jobs` in place between bands. Pairs with an end that is
-        used up may be left out.
-        """
 
     def block(self, origins: Ints, destinations: Ints, progress: Progress = no_progress) -> Floats:
         """Return a new matrix of the costs between these origins and destinations."""
@@ -43,13 +27,6 @@ class MatrixCosts:
     """Costs held as a full matrix."""
 
     values: Floats
-
-    def in_order(self, workers: Floats, jobs: Floats, max_cost: float) -> Iterator[Pairs]:
-        wanted = np.isfinite(self.values) & (self.values <= max_cost)
-        origin, destination = np.nonzero(wanted & (workers > 0)[:, None] & (jobs > 0))
-        cost = self.values[origin, destination]
-        order = np.argsort(cost, kind="stable")
-        yield Pairs(origin[order], destination[order], cost[order])
 
     def block(self, origins: Ints, destinations: Ints, progress: Progress = no_progress) -> Floats:
         return self.values[np.ix_(origins, destinations)]

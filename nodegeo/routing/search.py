@@ -1,32 +1,36 @@
-"""Dijkstra's search from many sources, each stopped at a cost."""
+"""Dijkstra's search from one node to its nearest targets, and from many nodes to all."""
 
 import os
-from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
 
-from nodegeo.arrays import Ints
+from nodegeo.arrays import Floats, Ints
+from nodegeo.reporting import Progress
 from nodegeo.routing.compiled import compiled
 from nodegeo.routing.graph import Graph
+from nodegeo.routing.heap import NEVER, drop_top, push
 
-#: Dearer than any path, with room to add a link's cost without overflow.
-NEVER = 2**62
-
-_BATCHES_PER_THREAD = 4
-_MOST_PAIRS_PER_BATCH = 4_000_000
+_SOURCES_PER_TASK = 16
 
 
-class Found(NamedTuple):
-    """The pairs that a batch of searches found, as positions in the sources and the targets."""
+class Workspace(NamedTuple):
+    """Arrays that one search after another can use, so that a short search costs little."""
 
-    source: Ints
-    target: Ints
-    cost: Ints
-    #: The sources of this batch, and whether each has found every target that it ever will.
-    searched: Ints
-    finished: Ints
+    best: Ints
+    visited: Ints
+    keys: Ints
+    nodes: Ints
+    #: What the last search found, nearest first.
+    found: Ints
+    found_cost: Ints
+
+    @classmethod
+    def of(cls, graph: Graph) -> "Workspace":
+        size, links = len(graph.start) - 1, len(graph.head) + 1
+        lengths = size, links, links, size, size
+        return cls(np.full(size, NEVER), *(np.empty(length, np.int64) for length in lengths))
 
 
 def available_threads() -> int:
@@ -35,112 +39,61 @@ def available_threads() -> int:
     return len(affinity(0)) if affinity else os.cpu_count() or 1
 
 
-def search(
-    graph: Graph, sources: Ints, targets: Ints, *, above: int, up_to: int, threads: int
-) -> Iterator[Found]:
-    """Yield, in batches, the pairs whose least cost is over `above` and at most `up_to`."""
-    target_at = np.full(len(graph.start) - 1, -1)
-    target_at[targets] = np.arange(len(targets))
-    at_once = threads * _BATCHES_PER_THREAD
-    count = max(at_once, len(sources) * len(targets) // _MOST_PAIRS_PER_BATCH)
-    batches = [np.arange(first, len(sources), count) for first in range(min(count, len(sources)))]
+def positions_by_node(nodes: Ints, graph: Graph) -> Ints:
+    """Return, for each node of the graph, its position in `nodes`, or -1."""
+    position = np.full(len(graph.start) - 1, -1)
+    position[nodes] = np.arange(len(nodes))
+    return position
 
-    def run(batch: Ints) -> Found:
-        source, target, cost, finished = _search_batch(
-            *graph, sources[batch], target_at, len(targets), above, up_to
-        )
-        return Found(batch[source], target, cost, batch, finished)
+
+def all_costs(
+    graph: Graph, sources: Ints, targets: Ints, threads: int, progress: Progress
+) -> Floats:
+    """Return the least cost from each source to each target, or infinity."""
+    costs = np.full((len(sources), len(targets)), np.inf)
+    target_at = positions_by_node(targets, graph)
+
+    def fill(first: int) -> int:
+        space = Workspace.of(graph)
+        last = min(first + _SOURCES_PER_TASK, len(sources))
+        for row in range(first, last):
+            count = nearest_targets(graph, sources[row], target_at, len(targets), space)
+            costs[row, space.found[:count]] = space.found_cost[:count]
+        return last
 
     with ThreadPoolExecutor(threads) as pool:
-        # A few at a time, so that answers do not pile up and Ctrl-C is soon obeyed.
-        for first in range(0, len(batches), at_once):
-            yield from pool.map(run, batches[first : first + at_once])
+        for done in pool.map(fill, range(0, len(sources), _SOURCES_PER_TASK)):
+            progress(done / len(sources))
+    return costs
 
 
 @compiled
-def _search_batch(
-    start: Ints,
-    head: Ints,
-    cost: Ints,
-    sources: Ints,
-    target_at: Ints,
-    targets: int,
-    above: int,
-    up_to: int,
-) -> tuple[Ints, Ints, Ints, Ints]:
-    best = np.full(len(target_at), NEVER)
-    settled = np.empty(len(target_at), np.int64)
-    heap_cost = np.empty(len(head) + 2, np.int64)
-    heap_node = np.empty(len(head) + 2, np.int64)
-    # Room for every pair, but pages that are never written take no memory.
-    room = len(sources) * targets
-    found_source = np.empty(room, np.int64)
-    found_target = np.empty(room, np.int64)
-    found_cost = np.empty(room, np.int64)
-    finished = np.zeros(len(sources), np.int64)
-    found = 0
-
-    for position in range(len(sources)):
-        best[sources[position]] = 0
-        heap_cost[0], heap_node[0] = 0, sources[position]
-        waiting, done, unseen = 1, 0, targets
-        while waiting > 0 and unseen > 0 and heap_cost[0] <= up_to:
-            so_far, node = heap_cost[0], heap_node[0]
-            waiting -= 1
-            _sift_down(heap_cost, heap_node, waiting)
-            if so_far > best[node]:
-                continue
-            settled[done] = node
-            done += 1
-            if target_at[node] >= 0:
-                unseen -= 1
-                if so_far > above:
-                    found_source[found] = position
-                    found_target[found] = target_at[node]
-                    found_cost[found] = so_far
-                    found += 1
-            for link in range(start[node], start[node + 1]):
-                total = so_far + cost[link]
-                if total < best[head[link]]:
-                    best[head[link]] = total
-                    _sift_up(heap_cost, heap_node, waiting, total, head[link])
-                    waiting += 1
-        finished[position] = waiting == 0 or unseen == 0
-        for index in range(done):
-            best[settled[index]] = NEVER
-        for index in range(waiting):
-            best[heap_node[index]] = NEVER
-
-    return (
-        found_source[:found].copy(),
-        found_target[:found].copy(),
-        found_cost[:found].copy(),
-        finished,
-    )
-
-
-@compiled
-def _sift_up(heap_cost: Ints, heap_node: Ints, slot: int, cost: int, node: int) -> None:
-    """Add an entry to a binary heap that holds `slot` entries."""
-    while slot > 0:
-        parent = (slot - 1) >> 1
-        if heap_cost[parent] <= cost:
-            break
-        heap_cost[slot], heap_node[slot] = heap_cost[parent], heap_node[parent]
-        slot = parent
-    heap_cost[slot], heap_node[slot] = cost, node
-
-
-@compiled
-def _sift_down(heap_cost: Ints, heap_node: Ints, size: int) -> None:
-    """Replace the top of a binary heap by the entry at `size`, just past its end."""
-    cost, node = heap_cost[size], heap_node[size]
-    slot, child = 0, 1
-    while child < size:
-        # Looking one past the end is safe: the moving entry is there, and it ends the loop.
-        child += heap_cost[child + 1] < heap_cost[child]
-        if heap_cost[child] >= cost:
-            break
-        heap_cost[slot], heap_node[slot] = heap_cost[child], heap_node[child]
-        slot, child = child, 2 * child + 1
-    heap_cost[slot], heap_node[slot] = cost, node
+def nearest_targets(
+    graph: Graph, source: int, target_at: Ints, wanted: int, space: Workspace
+) -> int:
+    """Find the `wanted` nearest targets, and any tied with the last. Return how many were found."""
+    start, head, cost = graph
+    best, visited, keys, nodes, found, found_cost = space
+    best[source] = 0
+    waiting, done, count, limit = push(keys, nodes, 0, 0, source), 0, 0, NEVER
+    while waiting > 0 and keys[0] <= limit:
+        so_far, node = keys[0], nodes[0]
+        waiting = drop_top(keys, nodes, waiting)
+        if so_far > best[node]:
+            continue
+        visited[done] = node
+        done += 1
+        if target_at[node] >= 0:
+            found[count], found_cost[count] = target_at[node], so_far
+            count += 1
+            if count == wanted:
+                limit = so_far
+        for link in range(start[node], start[node + 1]):
+            if so_far + cost[link] < best[head[link]]:
+                best[head[link]] = so_far + cost[link]
+                waiting = push(keys, nodes, waiting, so_far + cost[link], head[link])
+    for index in range(done):
+        best[visited[index]] = NEVER
+    for index in range(waiting):
+        best[nodes[index]] = NEVER
+    return count

@@ -1,0 +1,106 @@
+"""Costs between zones on a graph, found only when they are needed."""
+
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+from nodegeo.arrays import Floats, Ints
+from nodegeo.reporting import Progress, no_progress
+from nodegeo.routing.graph import Graph, Links, joined, to_graph
+from nodegeo.routing.heap import NEVER
+from nodegeo.routing.search import all_costs, available_threads
+from nodegeo.routing.simplify import simplify
+
+
+class Ends(NamedTuple):
+    """Where zones meet the graph: a node (-1 for none) and the cost of getting there."""
+
+    node: Ints
+    cost: Ints
+
+
+@dataclass(frozen=True)
+class GraphCosts:
+    """Least costs on a graph in which each origin and destination is a node of its own."""
+
+    forward: Graph
+    backward: Graph
+    origin_node: Ints
+    destination_node: Ints
+    #: Pairs, from origin to destination, whose cost is given and not searched for.
+    #: No origin and no destination has more than one.
+    given: Links
+    #: Whole-number costs on the graph are this many to one unit of the costs handed out.
+    ticks_per_unit: float
+    threads: int = field(default_factory=available_threads)
+
+    @classmethod
+    def build(
+        cls,
+        links: Links,
+        size: int,
+        origins: Ends,
+        destinations: Ends,
+        *,
+        given: Links,
+        ticks_per_unit: float,
+    ) -> "GraphCosts":
+        """Join the zones to a graph of `size` nodes, and simplify it."""
+        origin_node = size + np.arange(len(origins.node))
+        destination_node = size + len(origin_node) + np.arange(len(destinations.node))
+        links, old = simplify(
+            joined(
+                links,
+                Links(origin_node, *origins).where(origins.node >= 0),
+                Links(destination_node, *destinations).where(destinations.node >= 0).reversed(),
+            ),
+            size + len(origin_node) + len(destination_node),
+            origin_node,
+            destination_node,
+        )
+        return cls(
+            to_graph(links, len(old)),
+            to_graph(links.reversed(), len(old)),
+            np.searchsorted(old, origin_node),
+            np.searchsorted(old, destination_node),
+            given,
+            ticks_per_unit,
+        )
+
+    def transposed(self) -> "GraphCosts":
+        return replace(
+            self,
+            forward=self.backward,
+            backward=self.forward,
+            origin_node=self.destination_node,
+            destination_node=self.origin_node,
+            given=self.given.reversed(),
+        )
+
+    def ticks_within(self, cost: float) -> int:
+        """Return the most ticks that come to no more than a cost."""
+        ticks = round(min(cost * self.ticks_per_unit, NEVER))
+        return ticks - (ticks / self.ticks_per_unit > cost)
+
+    def block(self, origins: Ints, destinations: Ints, progress: Progress = no_progress) -> Floats:
+        if len(origins) > len(destinations):
+            return np.ascontiguousarray(self.transposed().block(destinations, origins, progress).T)
+        sources, targets = self.origin_node[origins], self.destination_node[destinations]
+        values = all_costs(self.forward, sources, targets, self.threads, progress)
+        values /= self.ticks_per_unit
+        row, column = np.full(len(self.origin_node), -1), np.full(len(self.destination_node), -1)
+        row[origins], column[destinations] = np.arange(len(origins)), np.arange(len(destinations))
+        given = self.given.where((row[self.given.tail] >= 0) & (column[self.given.head] >= 0))
+        values[row[given.tail], column[given.head]] = given.cost / self.ticks_per_unit
+        return values
+
+    def nearest(self, origins: Ints, destinations: Ints) -> Floats:
+        """Return each origin's least cost to any of the destinations, by the graph alone."""
+        start, head, cost = self.backward
+        size = len(start) - 1
+        graph = csr_array((cost.astype(float), head, start), shape=(size, size))
+        least = dijkstra(graph, indices=self.destination_node[destinations], min_only=True)
+        return np.asarray(least[self.origin_node[origins]] / self.ticks_per_unit)
