@@ -18,6 +18,8 @@ Settings = TypeVar("Settings", bound=Section)
 _PATH_VALUE = re.compile(
     r'\b((?:file|table|boundary|barred|folder|cache_folder)\s*=\s*)"([^"\n]*)"'
 )
+# Text pasted from a web page or a mail brings no-break spaces along.
+_BEFORE_VALUE = re.compile(r"^[^\"'\n]*", re.MULTILINE)
 _PROPERLY_ESCAPED = re.compile(r"(?:[^\\]|\\\\|\\u[0-9a-fA-F]{4})*")
 _BOUNDS = {"greater_than": "above {gt:g}", "greater_than_equal": "of {ge:g} or more"}
 _KINDS = {
@@ -35,6 +37,7 @@ _KINDS = {
 def read_config(path: Path, reporter: Reporter) -> Config:
     """Read a configuration file. Its paths are relative to it."""
     text = re.sub(r"\r+\n?", "\n", read_text(path, None, reporter))
+    text = _BEFORE_VALUE.sub(lambda start: start[0].replace("\u00a0", " "), text)
     text = _PATH_VALUE.sub(_keep_backslashes, text)
     try:
         values = tomllib.loads(text)

@@ -125,9 +125,10 @@ def _grow(
     best, settled = np.full(size, NEVER), np.zeros(size, np.bool_)
     keys, nodes = np.empty(3 * size + len(head), np.int64), np.empty(3 * size + len(head), np.int64)
     waiting = 0
-    for source in np.flatnonzero(sources.left):
-        best[sources.node[source]] = source
-        waiting = push(keys, nodes, waiting, source, sources.node[source])
+    for source in range(len(sources.node)):
+        if sources.left[source] > 0:
+            best[sources.node[source]] = source
+            waiting = push(keys, nodes, waiting, source, sources.node[source])
 
     # Cost, pair number, source and target. A source of -1 ends what a target found on its own.
     # The first entry stays to the end, and stops the search at the limit.

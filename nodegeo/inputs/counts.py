@@ -55,7 +55,7 @@ def read_counts(table: Table, column: str, reporter: Reporter) -> Floats:
         )
     if (empty := np.isnan(values)).any():
         reporter.warn(
-            f"{table.source}: '{column}' is empty, and taken as 0, in "
+            f"{table.source}: '{column}' is {table.blank}, and taken as 0, in "
             f"{counted(empty.sum(), table.row_word)} ({listing(table.cells.index[empty], 5)})."
         )
     return np.nan_to_num(values)
@@ -65,6 +65,8 @@ def join_counts(
     table: Table, id_column: str, columns: Mapping[str, str], zones: list[str], reporter: Reporter
 ) -> dict[str, Floats]:
     """Return each of `columns` in the order of `zones`, and report all that did not match."""
+    if table.cells.empty:
+        raise InputError(f"{table.source} has no rows below its header. Check the export.")
     table = without_totals(table, id_column, list(columns.values()), None, reporter)
     ids = np.array(table.ids(id_column, unique=True), dtype=object)
     positions = locate(list(ids), zones, table.source, reporter)

@@ -59,7 +59,7 @@ def read_text(path: Path, encoding: str | None, reporter: Reporter) -> str:
     with opened(path) as stream:
         data = stream.read()
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None and b"\x00" in data[:200]:
+    if encoding is None and data[:200].count(0) * 8 > len(data[:200]):
         encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
     try:
         return data.decode(marked or encoding or "utf-8").lstrip("\ufeff").rstrip("\x1a")
@@ -73,7 +73,7 @@ def read_text(path: Path, encoding: str | None, reporter: Reporter) -> str:
             line = data.count(b"\n", 0, error.start) + 1
             raise InputError(
                 f"{path.name}, line {line}: this is not {error.encoding} text. "
-                "Save the file as UTF-8."
+                "Retype the line, or save the file as UTF-8."
             ) from error
     reporter.warn(
         f"{path.name} is not UTF-8, and was read as {guess}. "
@@ -83,6 +83,10 @@ def read_text(path: Path, encoding: str | None, reporter: Reporter) -> str:
 
 
 def _guess_encoding(data: bytes) -> str | None:
+    as_utf8 = data.decode(errors="replace")
+    bad = as_utf8.count("\ufffd")
+    if sum(not letter.isascii() for letter in as_utf8) - bad > bad:
+        return None  # UTF-8 with a few bad bytes: any other reading would garble the rest
     # Text that is nearly all ASCII gives a detector too little to go on. Western text has its
     # accented letters scattered; other scripts have theirs in runs.
     high = [index for index, byte in enumerate(data[:200_000]) if byte > 127]

@@ -4,6 +4,8 @@ import math
 import re
 from collections.abc import Iterable
 
+# The minus sign, and the full-width forms of East Asian keyboards.
+_PLAIN = {0x2212: ord("-")} | {code: code - 0xFEE0 for code in range(0xFF0B, 0xFF1A)}
 _SPACED = re.compile(r"(?<=\d)[ '\u2019\u00a0\u202f\u2009](?=\d{3}(?!\d))")
 _FORMS = {
     decimal: re.compile(
@@ -16,7 +18,7 @@ _FORMS = {
 
 def parse_number(text: str, decimal: str) -> float | None:
     """Read a number that has this decimal mark, or return None if the text is not one."""
-    text = _SPACED.sub("", text.replace("\u2212", "-"))
+    text = _SPACED.sub("", text.translate(_PLAIN))
     if not _FORMS[decimal].fullmatch(text):
         return None
     value = float(text.replace("," if decimal == "." else ".", "").replace(",", "."))

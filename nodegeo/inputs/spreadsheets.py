@@ -58,7 +58,8 @@ def read_spreadsheet(
         rows = list(_text_rows(path, text, separator))
     cells = _below_header(source, rows, wanted, reporter)
     usual_decimal = "." if separator == "," else None
-    return Table(source, cells, decimal=options.decimal, usual_decimal=usual_decimal)
+    blank = "empty" if separator else "empty or an error such as #N/A"  # calamine hides which
+    return Table(source, cells, "row", options.decimal, usual_decimal, blank)
 
 
 def _separator(path: Path, text: str, wanted: Wanted) -> str:

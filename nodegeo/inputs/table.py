@@ -32,6 +32,8 @@ class Table:
     decimal: str | None = None
     #: The decimal mark that this kind of file has, unless its numbers show otherwise.
     usual_decimal: str | None = "."
+    #: What a cell with no value may be.
+    blank: str = "empty"
 
     def place(self, position: int) -> str:
         """Name a row for a message."""
@@ -76,7 +78,7 @@ class Table:
         ids = self.texts(column)
         for position, text in enumerate(ids):
             if not text:
-                raise InputError(f"{self.place(position)}: '{column}' is empty. Give it an id.")
+                raise InputError(f"{self.place(position)}: '{column}' is {self.blank}. Give an id.")
             if _ROUNDED_ID.fullmatch(text):
                 raise InputError(
                     f"{self.place(position)}: '{column}' is \"{text}\", an id that a spreadsheet "

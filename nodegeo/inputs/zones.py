@@ -118,7 +118,7 @@ def _points(table: Table, x: str, y: str, crs: str | int | None) -> gpd.GeoSerie
     for column, values in ((x, east), (y, north)):
         if np.isnan(values).any():
             place = table.place(int(np.isnan(values).argmax()))
-            raise InputError(f"{place}: '{column}' is empty. Give it, or remove the row.")
+            raise InputError(f"{place}: '{column}' is {table.blank}. Give it, or remove the row.")
     return gpd.GeoSeries(shapely.points(east, north))
 
 
