@@ -11,7 +11,13 @@ from nodegeo.arrays import Floats, Ints
 from nodegeo.reporting import Progress, no_progress
 from nodegeo.routing.graph import Graph, Links, joined, to_graph
 from nodegeo.routing.heap import NEVER
-from nodegeo.routing.search import all_costs, available_threads
+from nodegeo.routing.search import (
+    Workspace,
+    all_costs,
+    available_threads,
+    nearest_targets,
+    positions_by_node,
+)
 from nodegeo.routing.simplify import simplify
 
 
@@ -98,9 +104,22 @@ class GraphCosts:
         return values
 
     def nearest(self, origins: Ints, destinations: Ints) -> Floats:
-        """Return each origin's least cost to any of the destinations, by the graph alone."""
         start, head, cost = self.backward
         size = len(start) - 1
         graph = csr_array((cost.astype(float), head, start), shape=(size, size))
         least = dijkstra(graph, indices=self.destination_node[destinations], min_only=True)
-        return np.asarray(least[self.origin_node[origins]] / self.ticks_per_unit)
+        least = least[self.origin_node]
+
+        given = self.given
+        given = given.where(np.isin(given.tail, origins) & np.isin(given.head, destinations))
+        target_at = positions_by_node(self.destination_node[destinations], self.forward)
+        space = Workspace.of(self.forward)
+        # The graph's nearest may be the very pair whose cost is given, so look one further.
+        for origin, destination, _ in zip(
+            *given.where(given.cost > least[given.tail]), strict=True
+        ):
+            count = nearest_targets(self.forward, self.origin_node[origin], target_at, 2, space)
+            others = space.found_cost[:count][destinations[space.found[:count]] != destination]
+            least[origin] = others[0] if len(others) else np.inf
+        least[given.tail] = np.minimum(least[given.tail], given.cost)
+        return np.asarray(least[origins] / self.ticks_per_unit)

@@ -5,6 +5,9 @@ A node that needs a private link to get to the core gains an outbound copy, and 
 a private link to be got to gains an inbound copy. Outbound copies lead to the core and to
 inbound copies, but nothing leads back. So an ordinary least-cost search obeys the rule, and an
 estate's own public streets, behind two private gates, are no short cut either.
+
+The same holds within an estate: a trip does not come back to a piece of public street from
+roads that can be reached only through that piece.
 """
 
 from typing import NamedTuple
@@ -13,7 +16,8 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from nodegeo.arrays import Floats, Ints, Mask
-from nodegeo.routing.graph import Links, adjacency, joined, reached_from
+from nodegeo.routing.compiled import compiled
+from nodegeo.routing.graph import Links, adjacency, joined, reached_from, to_graph
 
 
 class Layered(NamedTuple):
@@ -43,11 +47,11 @@ def layer_private_links(links: Links, private: Mask, length: Floats, size: int) 
     departure = np.where(needs_outbound, nodes + size, nodes)
     arrival = np.where(needs_inbound, nodes + 2 * size, nodes)
 
-    # Behind a gate too, a private road is no short cut between two public streets.
-    on_street = np.isin(nodes, np.concatenate([public.tail, public.head]))
-    local = private & _serves_one_piece(links.where(private), piece, on_street)[links.tail]
-    outbound = links.where(needs_outbound[links.tail] & ~(local & on_street[links.tail]))
-    inbound = links.where(needs_inbound[links.head] & ~(local & on_street[links.head]))
+    steps = Links(piece[links.tail], piece[links.head], links.cost)
+    either_way = to_graph(joined(steps, steps.reversed()), size)
+    gateway = _gateways(either_way.start, either_way.head, piece[core])
+    outbound = links.where(needs_outbound[links.tail] & (gateway[steps.head] != steps.tail))
+    inbound = links.where(needs_inbound[links.head] & (gateway[steps.tail] != steps.head))
 
     copied = departure != arrival
     layered = joined(
@@ -73,9 +77,36 @@ def _core(public: Links, length: Floats, piece: Ints, part: Ints) -> Ints:
     return order[np.flatnonzero(np.diff(part[order], prepend=-1))]
 
 
-def _serves_one_piece(private: Links, piece: Ints, on_street: Mask) -> Mask:
-    """Mark the nodes of each cluster of private links that meets just one public piece."""
-    size = len(piece)
-    cluster = _components(private, size, "weak")
-    meetings = np.unique(cluster[on_street] * size + piece[on_street])
-    return np.asarray(np.bincount(meetings // size, minlength=size)[cluster] == 1)
+@compiled
+def _gateways(start: Ints, head: Ints, roots: Ints) -> Ints:
+    """Return, for each node, the nearest one that lies on every path to it from its root.
+
+    The links must run both ways. This is the depth-first search for cut vertices.
+    """
+    size = len(start) - 1
+    parent, rank, gateway = np.full(size, -1), np.full(size, -1), np.full(size, -1)
+    lowest, in_order, next_link = np.full(size, size), np.empty(size, np.int64), start.copy()
+    count = 0
+    for root in roots:
+        node = root
+        while node >= 0:
+            if rank[node] < 0:
+                rank[node], in_order[count] = count, node
+                count += 1
+            if next_link[node] < start[node + 1]:
+                other = head[next_link[node]]
+                next_link[node] += 1
+                if rank[other] < 0:
+                    parent[other] = node
+                    node = other
+                else:
+                    lowest[node] = min(lowest[node], rank[other])
+            else:
+                if parent[node] >= 0:
+                    lowest[parent[node]] = min(lowest[parent[node]], lowest[node])
+                node = parent[node]
+    for node in in_order[:count]:
+        above = parent[node]
+        if above >= 0:
+            gateway[node] = above if lowest[node] >= rank[above] else gateway[above]
+    return gateway

@@ -1,0 +1,63 @@
+"""The paper's toy case, random graphs, and slow answers that are plainly right."""
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+
+from nodegeo.routing.graph import Links
+from nodegeo.routing.graph_costs import Ends, GraphCosts
+
+WORKERS = {"O1": 4, "O2": 5}
+JOBS = {"D1": 4, "D2": 3, "D3": 2}
+COSTS = pd.DataFrame([[5, 7, 9], [4, 6, 8]], index=list(WORKERS), columns=list(JOBS))
+
+
+def slow_sweep(workers, jobs, costs):
+    workers, jobs, flows = list(workers), list(jobs), np.zeros(costs.shape)
+    for cost, home, work in sorted((cost, *pair) for pair, cost in np.ndenumerate(costs)):
+        if cost < np.inf:
+            flows[home, work] = flow = min(workers[home], jobs[work])
+            workers[home] -= flow
+            jobs[work] -= flow
+    return flows
+
+
+def random_links(random, size, dearest):
+    """Chains and random links, many of them one-way, parallel, looped, tied or free."""
+    chain = np.flatnonzero(random.random(size - 1) < 0.8)
+    back = chain[random.random(len(chain)) < 0.7]
+    extra = random.integers(0, size, (2, random.integers(0, 2 * size)))
+    tail = np.concatenate([chain, back + 1, extra[0]])
+    head = np.concatenate([chain + 1, back, extra[1]])
+    return Links(tail, head, random.integers(0, dearest + 1, len(tail)))
+
+
+def networkx_costs(links, size):
+    graph = nx.MultiDiGraph()
+    graph.add_nodes_from(range(size))
+    graph.add_weighted_edges_from(zip(*links, strict=True))
+    costs = np.full((size, size), np.inf)
+    for source, lengths in nx.all_pairs_dijkstra_path_length(graph):
+        costs[source, list(lengths)] = list(lengths.values())
+    return costs
+
+
+def random_graph_costs(random):
+    """Return costs on a random graph, and the matrix that NetworkX gives for them."""
+    size, dearest = random.integers(2, 70), random.choice([0, 1, 3, 1000])
+    links = random_links(random, size, dearest)
+    origins, destinations = (
+        Ends(random.integers(-1, size, count), random.integers(0, 2, count))
+        for count in random.integers(1, 30, 2)
+    )
+    matrix = networkx_costs(links, size)[np.ix_(origins.node, destinations.node)]
+    matrix += origins.cost[:, None] + destinations.cost
+    matrix[origins.node < 0] = matrix[:, destinations.node < 0] = np.inf
+    count = random.integers(0, min(matrix.shape) + 1)
+    given = Links(
+        *(random.permutation(side)[:count] for side in matrix.shape),
+        random.integers(0, 4 * dearest + 1, count),
+    )
+    matrix[given.tail, given.head] = given.cost
+    costs = GraphCosts.build(links, size, origins, destinations, given=given, ticks_per_unit=10)
+    return costs, matrix / 10
