@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -64,10 +65,10 @@ def read_spreadsheet(
 
 def _separator(path: Path, text: str, wanted: Wanted) -> str:
     def fit(separator: str) -> tuple[int, int]:
-        try:
-            rows = list(islice(_text_rows(path, text, separator), _HEADER_WITHIN))
-        except InputError:
-            return -1, 0
+        rows: list[_Row] = []
+        with suppress(InputError):  # the rows above an open quote still tell
+            for row in islice(_text_rows(path, text, separator), _HEADER_WITHIN):
+                rows.append(row)
         return max((_likeness(row, wanted) for row in rows), default=(0, 0))
 
     best = max(",;\t|", key=fit)

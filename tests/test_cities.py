@@ -1,0 +1,70 @@
+import geopandas as gpd
+import networkx as nx
+import numpy as np
+import osmnx
+import pandas as pd
+import pytest
+import shapely
+
+import nodegeo
+
+
+@pytest.fixture(scope="module")
+def oahu(data):
+    network = nodegeo.read_network(data / "oahu" / "network.osm.pbf")
+    return {
+        "network": network,
+        "zones": nodegeo.read_zones(data / "oahu" / "zones.gpkg", id="GEOID"),
+    }
+
+
+@pytest.mark.parametrize(("method", "least", "most"), [("sweep", 6, 7), ("race", 12, 16)])
+def test_oahu(oahu, method, least, most):
+    result = nodegeo.run({"allocation": {"method": method}}, **oahu)
+    assert result.summary["matched"] == 352_133
+    assert least < result.summary["mean_cost"] < most
+    left = result.residuals.query("unmatched_workers > 0")
+    assert left[["zone", "unmatched_workers", "reason"]].to_numpy().tolist() == [
+        ["15003981200", 2, "too far from a street"]
+    ]
+    assert result.zones.set_index("zone")["snap_distance"]["15003990001"] < 1000
+
+
+def test_on_oahu_nobody_is_cut_off_and_the_frontier_equals_all_pairs(oahu):
+    costs = nodegeo.network_costs(**oahu)
+    matrix = costs.matrix()
+    assert np.isfinite(matrix.drop(index="15003981200", columns="15003981200")).all(axis=None)
+    found, expected = (nodegeo.allocate(costs.workers, costs.jobs, c) for c in (costs, matrix))
+    pd.testing.assert_frame_equal(found.flows, expected.flows, check_exact=True)
+
+
+@pytest.mark.parametrize("mode", ["drive", "walk"])
+def test_porto_alegre_reports_its_excess_of_people(data, mode):
+    folder = data / "porto_alegre"
+    summary = nodegeo.run(
+        {
+            "network": {"file": folder / "network.osm.pbf", "mode": mode},
+            "zones": {"file": folder / "hexgrid.csv", "workers": "population"},
+        }
+    ).summary
+    people, jobs = pd.read_csv(folder / "hexgrid.csv")[["population", "jobs"]].sum()
+    assert (summary["matched"], summary["unmatched_workers"]) == (jobs, people - jobs)
+    assert any(f"excess of {people - jobs:,.0f} workers" in text for text in summary["warnings"])
+
+
+def test_distances_on_a_real_graph_are_those_of_networkx(data):
+    path = data / "lodes_dc" / "dc_walk_graph.graphml.gz"
+    graph = osmnx.load_graphml(path)
+    # nodegeo keeps off what is tagged as restricted, and snaps to no bridge or tunnel.
+    edges = list(graph.edges(keys=True, data=True))
+    graph.remove_edges_from(
+        [edge[:3] for edge in edges if {"access", "bridge", "tunnel"} & set(edge[3])]
+    )
+    connected = sorted(max(nx.strongly_connected_components(graph), key=len))
+    nodes = sorted(np.random.default_rng(0).choice(connected, 25, replace=False))
+    points = [shapely.Point(graph.nodes[node]["x"], graph.nodes[node]["y"]) for node in nodes]
+    zones = gpd.GeoDataFrame({"id": nodes, "workers": 1, "jobs": 1}, geometry=points, crs=4326)
+    found = nodegeo.network_costs(zones, nodegeo.read_network(graph, mode="walk"), cost="distance")
+    lengths = [nx.single_source_dijkstra_path_length(graph, n, weight="length") for n in nodes]
+    expected = [[row[node] / 1000 for node in nodes] for row in lengths]
+    np.testing.assert_allclose(found.matrix(), expected, atol=0.0005)

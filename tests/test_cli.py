@@ -1,0 +1,81 @@
+import json
+import subprocess
+import sys
+
+import pytest
+from typer.testing import CliRunner
+
+from nodegeo.cli import app
+
+
+def nodegeo(*arguments):
+    return CliRunner().invoke(app, [str(argument) for argument in arguments])
+
+
+def test_run_prints_a_table_and_warns_on_standard_error(config, tmp_path):
+    outcome = nodegeo("run", config, "--out", tmp_path / "a [b] c")
+    assert outcome.exit_code == 0
+    assert ["Matched", "12"] in [line.split() for line in outcome.stdout.splitlines()]
+    assert str(tmp_path / "a [b] c" / "map.html") in outcome.stdout
+    assert "excess of 3 workers" in outcome.stderr
+    assert "excess" not in outcome.stdout
+
+
+def test_a_terminal_gets_progress_bars(config, monkeypatch):
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    monkeypatch.setenv("TERM", "xterm")
+    assert "\u2501" in nodegeo("run", config).stderr
+
+
+def test_demo_runs_in_any_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    outcome = nodegeo("demo")
+    assert str(tmp_path / "nodegeo-demo" / "map.html") in outcome.stdout
+    assert "illustrative" in outcome.stdout
+    summary = json.loads((tmp_path / "nodegeo-demo" / "summary.json").read_text())
+    assert summary["matched"] == summary["workers"] > 0
+    assert "illustrative" in summary["note"]
+
+
+def test_init_writes_a_configuration_that_runs_and_never_overwrites_it(config, tmp_path):
+    assert nodegeo("init", tmp_path).exit_code == 0
+    missing = nodegeo("run", tmp_path / "nodegeo.toml")
+    assert "nodegeo.toml, `file` in [network]" in missing.stderr
+    (tmp_path / "town.osm").rename(tmp_path / "streets.osm.pbf")
+    assert nodegeo("run", tmp_path / "nodegeo.toml").exit_code == 0
+    (tmp_path / "nodegeo.toml").write_text("mine")
+    assert nodegeo("init", tmp_path).exit_code == 2
+    assert (tmp_path / "nodegeo.toml").read_text() == "mine"
+
+
+@pytest.mark.parametrize(
+    ("more", "message"),
+    [
+        ('jobs = "job"', "zones.gpkg has no column 'job'. Did you mean 'jobs'?"),
+        ('table = "zone.gpkg"', "there is no such file. Did you mean 'zones.gpkg'?"),
+        ('[allocation]\nbarred = [["01", "[red]4"]]', 'no destination "[red]4"'),
+        ('[output]\nfolder = "town.osm/out"', "town.osm is a file"),
+    ],
+)
+def test_a_fault_in_the_input_exits_2_and_leaves_results_alone(town, config, more, message):
+    nodegeo("run", config)
+    before = (town.folder / "results" / "summary.json").read_text()
+    outcome = nodegeo("run", town.config(more))
+    assert (outcome.exit_code, outcome.stdout) == (2, "")
+    assert message in outcome.stderr
+    assert outcome.stderr.count("Error") == 1
+    assert (town.folder / "results" / "summary.json").read_text() == before
+
+
+def test_barred_pairs_from_a_table(town, config):
+    (town.folder / "barred.csv").write_text("Origin;Destination\n1;1\n02;02\n")
+    assert nodegeo("run", town.config('[allocation]\nbarred = "barred.csv"')).exit_code == 0
+    summary = json.loads((town.folder / "results" / "summary.json").read_text())
+    assert (summary["matched"], summary["within_zone_share"]) == (12, 0)
+
+
+def test_help_says_which_method_to_use_and_loads_no_heavy_library():
+    command = [sys.executable, "-X", "importtime", "-m", "nodegeo", "--help"]
+    outcome = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "not a forecast" in " ".join(outcome.stdout.split())
+    assert "numpy" not in outcome.stderr

@@ -1,0 +1,88 @@
+import re
+
+import pytest
+
+from nodegeo import InputError
+from nodegeo.config import Config
+from nodegeo.config_reader import read_config
+from nodegeo.reporting import Reporter
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text, encoding="utf-8"):
+        (tmp_path / "city.toml").write_bytes(text.encode(encoding))
+        return read_config(tmp_path / "city.toml", Reporter())
+
+    return read
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize(
+    "path", ['"data/new.osm"', r'"data\new.osm"', r'"data\\new.osm"', r"'data\new.osm'"]
+)
+def test_a_file_typed_in_notepad(read, tmp_path, encoding, path):
+    text = f'[network]\r\nfile =\u00a0{path}\r\nmode = "Bike"\r\n[zones]\r\nworkers = "población"'
+    config = read(text, encoding)
+    assert config.network.file == tmp_path / "data" / "new.osm"
+    assert (config.network.mode, config.zones.workers) == ("bike", "población")
+    assert config.output.folder == tmp_path / "results"
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (
+            "[allocation]\nmethd = 1",
+            "`methd` in [allocation] is not a setting. Did you mean 'method'?",
+        ),
+        ("[netwrk]", "Did you mean 'network'?"),
+        ("[zones]\nseed = 1", "It belongs under [allocation]"),
+        ('mode = "walk"', "It belongs under [network]"),
+        (
+            "[network]\ncost = { tme = 1 }",
+            "`cost.tme` in [network] is not a setting. Did you mean 'time'?",
+        ),
+        ("[network]\ncost = { toll = 1 }", "no weight to `time` or `distance`"),
+        ("[network]\nspeeds = { residental = 9 }", "Did you mean 'residential'?"),
+        ("[network]\nspeeds = { primary = 0 }", "Give a number above 0"),
+        ('[network]\nfile = "a"\nplace = "b"', "[network] has both `file` and `place`"),
+        ('[network]\nmode = "car"', 'Use one of "drive", "bike", "walk"'),
+        ("[[zones]]", "single square brackets"),
+        ("[origins]", "only one of [origins] and [destinations]"),
+        ('[allocation]\nhazard = "steep"', "`hazard` in [allocation] is 'steep'. Give a number"),
+        ("[allocation]\nhazard = true", "Give a number"),
+        ('[allocation]\nbarred = ["A", "B"]', "pairs of zone ids"),
+        ("[allocation]\nhazard = 0,07", "decimal point"),
+        ("[allocation]\n\nmethod = race", "line 3"),
+        ("[allocation]\nmethod = \u201crace\u201d", "curly quotes"),
+        ("[zones]\n[zones]", "given twice"),
+    ],
+)
+def test_a_fault_is_named_with_its_cure(read, text, message):
+    with pytest.raises(InputError, match=f"^city.toml.*{re.escape(message)}"):
+        read(text)
+
+
+def test_every_example_is_valid(project):
+    configs = [read_config(path, Reporter()) for path in (project / "configs").glob("*.toml")]
+    assert len(configs) >= 4
+
+
+def test_each_commented_key_of_the_template_is_valid(project, read):
+    text = (project / "configs" / "template.toml").read_text()
+    text = text.replace('file = "streets', '# file = "streets')
+    starts = [found.start() for found in re.finditer(r"^# \w+ = ", text, re.MULTILINE)]
+    assert len(starts) > 10
+    for start in starts:
+        assert read(text[:start] + text[start + 2 :]).zones.id == "id"
+
+
+def test_the_manual_lists_every_key_and_no_other(project):
+    page = (project / "docs" / "configuration.md").read_text("utf-8")
+    listed = {
+        table: set(re.findall(r"^\| `(\w+)` \|", body, re.MULTILINE))
+        for table, body in re.findall(r"## `\[(\w+)\]`(.*?)(?=\n## |\Z)", page, re.DOTALL)
+    }
+    defaults = Config.model_validate({"zones": {}}).model_dump()
+    assert listed == {table: set(keys) for table, keys in defaults.items() if keys}

@@ -1,0 +1,86 @@
+"""The package as a whole: its layers, its manual and its installation."""
+
+import doctest
+import os
+import re
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+import nodegeo
+from nodegeo import stages, starter
+
+LAYERS = ["inputs", "network", "routing", "allocation", "analysis", "outputs"]
+SHARED = {"arrays", "errors", "reporting", "version"}
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_a_folder_imports_only_from_those_above_it(project, layer):
+    allowed = SHARED | set(LAYERS[: LAYERS.index(layer) + 1])
+    if layer in ("routing", "allocation"):
+        allowed -= {"inputs", "network"}
+    source = "".join(path.read_text("utf-8") for path in (project / "nodegeo" / layer).glob("*.py"))
+    assert set() < set(re.findall(r"(?:from|import) nodegeo\.(\w+)", source)) <= allowed
+
+
+def test_every_public_name_loads_and_is_in_the_manual(project):
+    page = (project / "docs" / "python.md").read_text("utf-8")
+    for name in nodegeo.__all__:
+        assert getattr(nodegeo, name)
+        assert f"`{name}" in page
+
+
+@pytest.mark.parametrize("module", [stages, starter])
+def test_docstring_examples(module):
+    outcome = doctest.testmod(module)
+    assert outcome.attempted > outcome.failed == 0
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
+def test_the_manuals_examples_run(project, tmp_path, monkeypatch, page):
+    for folder in ("configs", "sample_data"):
+        shutil.copytree(project / folder, tmp_path / folder)
+    monkeypatch.chdir(tmp_path)
+    exec("".join(re.findall(r"```python\n(.*?)```", (project / page).read_text("utf-8"), re.S)), {})
+    assert (tmp_path / "out" / "map.html").exists()
+
+
+def test_the_sample_is_small(project):
+    assert sum(path.stat().st_size for path in (project / "sample_data").iterdir()) < 3_000_000
+
+
+@pytest.mark.parametrize("route", ["wheel", "git"])
+def test_the_demo_runs_once_installed(project, tmp_path, route):
+    """The dependencies are this environment's, so that nothing is downloaded."""
+
+    def run(*command, **options):
+        return subprocess.run(
+            command, check=True, stdout=subprocess.PIPE, text=True, **options
+        ).stdout
+
+    source, site, empty = tmp_path / "source", tmp_path / "site", tmp_path / "empty"
+    shutil.copytree(project, source, ignore=shutil.ignore_patterns(".*", "__pycache__", "tests"))
+    pip, offline = (
+        [sys.executable, "-m", "pip"],
+        ["--no-deps", "--no-index", "--no-build-isolation"],
+    )
+    if route == "wheel":
+        run(*pip, "wheel", *offline, "--wheel-dir", tmp_path, source)
+        (package,) = tmp_path.glob("*.whl")
+    elif shutil.which("git"):
+        git = ["git", "-C", source, "-c", "user.name=test", "-c", "user.email=test@localhost"]
+        for step in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "Test"]):
+            run(*git, *step)
+        package = f"git+{source.as_uri()}"
+    else:
+        pytest.skip("git is not on the path")
+    run(*pip, "install", *offline, "--target", site, package)
+
+    empty.mkdir()
+    program = next(site.glob("bin/nodegeo*"))
+    printed = run(program, "demo", cwd=empty, env=os.environ | {"PYTHONPATH": str(site)})
+    assert str(empty / "nodegeo-demo" / "map.html") in printed
+    summary = (empty / "nodegeo-demo" / "summary.json").read_text()
+    assert "/site/nodegeo/sample_data/" in summary.replace("\\\\", "/")
