@@ -13,12 +13,11 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from nodegeo.arrays import Floats, Ints, Mask
-from nodegeo.network.access import Access
 from nodegeo.network.model import Streets
 
-# A piece is a place if it has this length of public street,
+# A piece is a place if it has this length of street,
 _TOWN_METRES = 5_000
-# or if no street joins it to the largest piece and it is a fair share of that or well away.
+# or if no street joins it to such a town, and it is well away or a fair share of the largest.
 _FAIR_SHARE = 0.2
 _AWAY_METRES = 400
 
@@ -31,6 +30,8 @@ class Targets(NamedTuple):
     preferred: Mask
     fallback: Mask
     piece: Ints
+    #: What might have been an island, had it been larger or farther out.
+    unjoined_scrap: Mask
 
 
 def snap_targets(streets: Streets, points: Floats) -> Targets:
@@ -43,20 +44,23 @@ def snap_targets(streets: Streets, points: Floats) -> Targets:
     inside = (piece == piece_of_node[segments.head]) & (segments.access.max(axis=1) > 0)
 
     is_street = ~streets.ways["highway"].isin(_NOT_STREETS).to_numpy()[segments.way]
-    public = inside & is_street & (segments.access.max(axis=1) == Access.OPEN)
-    length = np.bincount(piece[public], segments.metres[public], count)
+    street = inside & is_street
+    length = np.bincount(piece[street], segments.metres[street], count)
     largest = np.lexsort((np.bincount(piece[inside], segments.metres[inside], count), length))[-1]
+    is_place = length >= _TOWN_METRES
+    is_place[largest] = True
 
     _, touching = connected_components(graph, connection="weak")
-    main = piece_of_node == largest
-    apart = np.flatnonzero((touching != touching[main][0]) & (length[piece_of_node] > 0))
-    gap = np.full(count, np.inf)
-    if len(apart):
-        np.minimum.at(gap, piece_of_node[apart], KDTree(points[main]).query(points[apart])[0])
-    is_place = (length >= _TOWN_METRES) | (
-        np.isfinite(gap) & ((length >= _FAIR_SHARE * length[largest]) | (gap >= _AWAY_METRES))
+    unjoined = ~np.isin(touching, touching[is_place[piece_of_node]])
+    is_place[piece_of_node[unjoined]] = (
+        length[piece_of_node[unjoined]] > _FAIR_SHARE * length[largest]
     )
-    is_place[largest] = True
+    others = np.flatnonzero(unjoined & ~is_place[piece_of_node] & (length[piece_of_node] > 0))
+    if len(others):
+        gap = np.full(count, np.inf)
+        distance, _ = KDTree(points[is_place[piece_of_node]]).query(points[others])
+        np.minimum.at(gap, piece_of_node[others], distance)
+        is_place |= np.isfinite(gap) & (gap >= _AWAY_METRES)
 
     real = segments.metres > 0
     fallback = inside & real & streets.of_way("frontage")
@@ -64,4 +68,5 @@ def snap_targets(streets: Streets, points: Floats) -> Targets:
     preferred = fallback & is_place[piece] & ~(is_track & (streets.mode == "drive"))
     if not fallback.any():  # a network of motorways alone, or with no way back
         fallback = inside if inside.any() else np.ones(len(piece), dtype=bool)
-    return Targets(preferred if preferred.any() else fallback, fallback, piece)
+    scrap = fallback & unjoined[segments.tail] & ~is_place[piece]
+    return Targets(preferred if preferred.any() else fallback, fallback, piece, scrap)

@@ -8,11 +8,11 @@ import shapely
 from nodegeo.arrays import Floats, Ints, Mask
 from nodegeo.errors import InputError, counted, listing
 from nodegeo.inputs.zones import free_names
-from nodegeo.network.access import ROADS
 from nodegeo.network.extent import SWAPPED, describe_extent
 from nodegeo.network.model import Streets
 from nodegeo.network.nearest import Candidates, Snaps, snap_shapes
 from nodegeo.network.pieces import snap_targets
+from nodegeo.network.settlement import settlement_weights
 from nodegeo.network.sphere import Plane, Shapes, great_circle
 from nodegeo.reporting import Reporter
 
@@ -24,9 +24,8 @@ SNAP_COLUMNS = (
 
 # A point this near a node, in metres, is at the node.
 _AT_NODE = 0.05
-# Service roads, tracks and paths run into empty land, so they say little of where people are.
-_SETTLED_CLASSES = set(ROADS) - {"service", "track"}
-_OTHER_WEIGHT = 0.01
+# A zone that reaches a street within this many metres has passed over nothing that matters.
+_ON_A_STREET = 100
 
 
 def snap_zones(
@@ -39,8 +38,7 @@ def snap_zones(
     points = plane.metres(streets.places)
     ends = np.stack([points[streets.segments.tail], points[streets.segments.head]], axis=1)
     targets = snap_targets(streets, points)
-    settled = streets.ways["highway"].isin(_SETTLED_CLASSES).to_numpy()[streets.segments.way]
-    weight = np.where(settled, 1.0, _OTHER_WEIGHT)
+    weight = settlement_weights(streets)
 
     def snap(shapes: Shapes, usable: Mask) -> Snaps:
         candidates = Candidates(
@@ -74,7 +72,9 @@ def snap_zones(
     if "snap_segment" not in zones:  # else they are our own, from an earlier snapping
         zones = zones.set_axis(free_names(list(zones.columns), SNAP_COLUMNS), axis=1)
     snapped = zones.assign(**dict(zip(SNAP_COLUMNS, values, strict=True)))
-    _report(snapped, targets.piece[snaps.line], max_distance, reporter)
+    scraps = shapely.linestrings(ends[targets.unjoined_scrap])
+    crossed = _passed_over(scraps, shapes, snaps) & targets.preferred[snaps.line]
+    _report(snapped, targets.piece[snaps.line], crossed, max_distance, reporter)
     return snapped
 
 
@@ -101,6 +101,14 @@ def _position(ends: Floats, points: Floats) -> Floats:
     return np.where(from_tail < _AT_NODE, 0.0, np.where(from_head < _AT_NODE, 1.0, position))
 
 
+def _passed_over(scraps: Shapes, shapes: Shapes, snaps: Snaps) -> Mask:
+    """Mark the zones that have a scrap at under half the distance of their street."""
+    gap = shapely.distance(shapes, shapely.points(snaps.on_street))
+    away = np.flatnonzero(snaps.near & (gap > _ON_A_STREET))
+    found, _ = shapely.STRtree(scraps).query(shapes[away], "dwithin", gap[away] / 2)
+    return np.isin(np.arange(len(shapes)), away[found])
+
+
 def _elsewhere(zones: gpd.GeoDataFrame, streets: Streets, max_distance: float) -> InputError:
     bounds = zones.total_bounds
     extent = np.concatenate([streets.places.min(axis=0), streets.places.max(axis=0)])
@@ -115,7 +123,9 @@ def _elsewhere(zones: gpd.GeoDataFrame, streets: Streets, max_distance: float) -
     )
 
 
-def _report(zones: gpd.GeoDataFrame, piece: Ints, max_distance: float, reporter: Reporter) -> None:
+def _report(
+    zones: gpd.GeoDataFrame, piece: Ints, crossed: Mask, max_distance: float, reporter: Reporter
+) -> None:
     def holding(chosen: gpd.GeoDataFrame) -> str:
         workers, jobs = chosen["workers"].sum(), chosen["jobs"].sum()
         return (
@@ -139,4 +149,10 @@ def _report(zones: gpd.GeoDataFrame, piece: Ints, max_distance: float, reporter:
         reporter.warn(
             f"On streets cut off from the rest, as on an island: {holding(cut_off)}: "
             f"{listing(cut_off['zone'])}. If they should be joined, use a wider extract."
+        )
+    if crossed.any():
+        reporter.warn(
+            "Joined to a street farther away, as the nearest are cut off from the rest: "
+            f"{holding(zones[crossed])}: {listing(zones['zone'][crossed])}. If water lies "
+            "between, set `max_distance` below their `snap_distance`."
         )

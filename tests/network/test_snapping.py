@@ -57,10 +57,17 @@ def test_a_large_rural_polygon_snaps_to_a_street_inside_it(town, centre):
     assert distance == (0 if centre == "streets" else approx(math.hypot(1500, 5450), abs=2))
 
 
-def test_a_large_polygon_is_placed_in_its_main_settlement(town):
-    town.street((2000, 0), (2000, 5000), highway="service")
-    town.street((2000, 5000), (2300, 5000), name="Hamlet")
-    assert snap_of(town, box(-100, -100, 4100, 9000))[0] == "Main"
+@pytest.mark.parametrize("kind", ["service", "unclassified"])
+def test_a_large_polygon_is_placed_in_its_main_settlement_and_not_on_a_back_road(town, kind):
+    town.street((1000, 0), *((east, -90) for east in range(1000, 2001, 200)), (2000, 0))
+    for east in range(1000, 2001, 200):
+        town.street((east, -90), (east, -290))
+    bends = [(3000 * (step % 2), 500 * step) for step in range(6, 16)]
+    town.street((0, 0), *bends, highway=kind)
+    town.street(bends[-1], (3300, 7500), name="Hamlet")
+    town.zone("it", box(-100, -300, 4100, 9000))
+    zone = town.snapped().loc["it"]
+    assert box(1000, -300, 2000, 1).contains(shapely.Point(zone["snap_lon"], zone["snap_lat"]))
 
 
 def test_two_zones_on_one_node_are_both_kept_and_pay_their_way(town):
@@ -89,6 +96,25 @@ def test_an_island_matches_within_itself(town, method, north):
     assert result.summary["unfilled_by_reason"] == {"unreachable": 6}
     assert math.isfinite(result.summary["mean_cost"])
     assert result.zones.set_index("zone").loc["homes", "mean_cost"] == approx(0.5, abs=0.001)
+
+
+def test_an_island_of_private_streets_is_an_island(town):
+    town.street((0, 600), (500, 600), access="private", name="Private")
+    assert snap_of(town, (0, 600)) == ("Private", 0)
+
+
+def test_a_scrap_beside_an_island_is_no_island_itself(town):
+    town.street((0, 9000), (3000, 9000), name="Island")
+    town.street((0, 9080), (100, 9080))
+    assert snap_of(town, (0, 9080)) == ("Island", 80)
+
+
+@pytest.mark.parametrize("where", [(0, 300), box(-50, 250, 550, 350)])
+def test_passing_over_a_possible_island_is_warned_of_and_can_be_undone(town, where):
+    town.street((0, 300), (500, 300), name="Islet")
+    with pytest.warns(NodegeoWarning, match="farther away.*: it. If water lies between"):
+        assert snap_of(town, where) == ("Main", 300)
+    assert town.snapped(max_distance=200).loc["it", "snap_street"] == "Islet"
 
 
 def test_a_polygon_goes_with_the_network_that_it_has_most_of(town):
