@@ -88,7 +88,8 @@ def way_access(tags: Tags, mode: str) -> tuple[Access, Access]:
     default = _default_access(tags, kind, mode)
     if default == Access.CLOSED:
         # access=yes on a footway lets in those whom a footway is for, and no cars.
-        keys = keys[:1] if mode == "bike" else keys[:-1]
+        for_motors = kind in MOTORWAYS or tags.get("motorroad") == "yes"
+        keys = keys[:1] if for_motors else keys[:-1]
     along, against = _directions(tags, kind, mode)
 
     def towards(direction: str, allowed: bool) -> Access:

@@ -15,6 +15,9 @@ from nodegeo.network.sphere import great_circle
 from nodegeo.network.ways import StreetData, Way
 from nodegeo.reporting import Reporter
 
+# An extract holds every mode's ways, but a graph has seldom this share that its own cannot use.
+_MADE_FOR_ANOTHER_MODE = 0.2
+
 
 def build_streets(
     data: StreetData, source: str, mode: str, speeds: Mapping[str, float], reporter: Reporter
@@ -38,6 +41,12 @@ def build_streets(
         raise InputError(
             f'{source} has no streets for mode = "{mode}". Check the mode, and that the data '
             "holds both the ways tagged `highway` and their nodes."
+        )
+    closed = 1 - len(ways) / len(in_order)
+    if ways[0].metres is not None and closed > _MADE_FOR_ANOTHER_MODE:
+        reporter.warn(
+            f'{source}: {closed:.0%} of the edges are closed to mode = "{mode}". If the graph was '
+            "made for another mode, set `mode` to that."
         )
     cut = np.unique(owner[~present])
     if len(cut):

@@ -1,16 +1,15 @@
 """Read OSM extracts as people have them: unfiltered, unsorted, merged or edited."""
 
-from array import array
 from io import BufferedIOBase
 from pathlib import Path
 from typing import Any
 from xml.parsers import expat
 
-import numpy as np
 import osmium
 
 from nodegeo.errors import InputError
-from nodegeo.network.ways import BARRIER_KEYS, StreetData, Tags, Way, is_barrier, is_street
+from nodegeo.network.versions import NOWHERE, LatestCopies, Place
+from nodegeo.network.ways import BARRIER_KEYS, StreetData, Tags, Way, is_street
 
 
 def read_pbf(path: Path) -> StreetData:
@@ -27,39 +26,62 @@ def read_pbf(path: Path) -> StreetData:
 
 
 def _read_pbf(file: Any) -> StreetData:
+    with osmium.io.Reader(file, osmium.osm.NOTHING) as reader:
+        features = [reader.header().get(f"pbf_optional_feature_{n}") for n in range(4)]
+    tidy = None if "LocationsOnWays" in features else _read_tidy_pbf(file)
+    return tidy or _read_every_element(file)
+
+
+def _read_tidy_pbf(file: Any) -> StreetData | None:
+    """Leave most elements to osmium, which is many times faster. Give up on an untidy file."""
     # Nodes are read in a pass of their own, so that they need not come before their ways.
     locations = osmium.NodeLocationsForWays(osmium.index.create_map("flex_mem"))
     locations.ignore_errors()
     nodes = osmium.FileProcessor(file, osmium.osm.NODE).with_filter(locations)
     marked: Any = nodes.with_filter(osmium.filter.KeyFilter(*BARRIER_KEYS))
-    barriers: dict[int, Tags] = {node.id: dict(node.tags) for node in marked}
+    barriers: dict[int, Tags] = {}
+    for node in marked:
+        if node.id in barriers:
+            return None
+        barriers[node.id] = dict(node.tags)
 
     ways: dict[int, Way] = {}
-    versions: dict[int, int] = {}
-    places: dict[int, tuple[float, float]] = {}
-    unplaced = set()
+    places: dict[int, Place] = {}
     streets = osmium.FileProcessor(file, osmium.osm.WAY)
     located: Any = streets.with_filter(osmium.filter.KeyFilter("highway", "route"))
     for way in located.with_filter(locations):
+        if way.id in ways:
+            return None
         tags = dict(way.tags)
-        if not is_street(tags) or way.version < versions.get(way.id, 0):
+        if not is_street(tags):
             continue
         refs = []
         for node in way.nodes:
             refs.append(node.ref)
             if (location := node.location).valid():
                 places[refs[-1]] = location.lon, location.lat
-            else:
-                unplaced.add(refs[-1])
-        ways[way.id], versions[way.id] = Way((way.id,), refs, (tags,)), way.version
-
-    # Editors give new nodes negative ids, which osmium's index passes over.
-    if unplaced and min(unplaced) < 0:
-        every_node: Any = osmium.FileProcessor(file, osmium.osm.NODE)
-        for node in every_node:
-            if node.id in unplaced and node.location.valid():
-                places[node.id] = node.lon, node.lat
+            elif refs[-1] < 0:  # an editor's new node, which osmium's index passes over
+                return None
+        ways[way.id] = Way((way.id,), refs, (tags,))
     return StreetData.of(ways, places, barriers)
+
+
+def _read_every_element(file: Any) -> StreetData:
+    def place(node: Any) -> Place:
+        return (node.lon, node.lat) if node.location.valid() else NOWHERE
+
+    copies = LatestCopies()
+    elements: Any = osmium.FileProcessor(file, osmium.osm.NODE | osmium.osm.WAY)
+    for element in elements:
+        tags = dict(element.tags) if element.tags else {}
+        if element.is_node():
+            copies.add_node(element.id, element.version, place(element), tags)
+            continue
+        copies.add_way(element.id, element.version, [node.ref for node in element.nodes], tags)
+        for node in element.nodes if is_street(tags) else ():
+            if node.location.valid():
+                copies.add_node(node.ref, 0, place(node), {})
+    return copies.street_data()
 
 
 def read_xml(stream: BufferedIOBase, name: str) -> StreetData:
@@ -80,17 +102,13 @@ def read_xml(stream: BufferedIOBase, name: str) -> StreetData:
             f"{name}, line {parser.CurrentLineNumber}: this is not whole OSM XML ({cause}). "
             "Correct it, or export it again."
         ) from error
-    ids, lon, lat = (np.array(column) for column in (reader.ids, reader.lon, reader.lat))
-    return StreetData(list(reader.ways.values()), ids, lon, lat, reader.barriers)
+    return reader.copies.street_data()
 
 
 class _XmlReader:
     def __init__(self, name: str) -> None:
         self.name = name
-        self.ids, self.lon, self.lat = array("q"), array("d"), array("d")
-        self.ways: dict[int, Way] = {}
-        self.barriers: dict[int, Tags] = {}
-        self.versions: dict[int, int] = {}
+        self.copies = LatestCopies()
         self.element: dict[str, str] = {}
         self.tags: dict[str, str] = {}
         self.refs: list[int] = []
@@ -99,7 +117,7 @@ class _XmlReader:
         if kind == "nd":
             self.refs.append(int(attributes.get("ref", 0)))
             if "lat" in attributes and "ref" in attributes:  # Overpass's "out geom"
-                self.place(self.refs[-1], attributes)
+                self.copies.add_node(self.refs[-1], 0, _place(attributes), {})
         elif kind == "tag":
             self.tags[attributes["k"]] = attributes.get("v", "")
         elif kind in ("node", "way", "relation"):
@@ -113,22 +131,14 @@ class _XmlReader:
     def end(self, kind: str) -> None:
         if kind not in ("node", "way"):
             return
-        number = int(self.element["id"])
+        number, version = int(self.element["id"]), int(self.element.get("version", 0))
         gone = self.element.get("action") == "delete" or self.element.get("visible") == "false"
-        if kind == "node" and not gone:
-            if "lat" in self.element:
-                self.place(number, self.element)
-            if self.tags and is_barrier(self.tags):
-                self.barriers[number] = self.tags
-        elif kind == "way":
-            version = int(self.element.get("version", 0))
-            if version >= self.versions.get(number, 0):
-                self.versions[number] = version
-                self.ways.pop(number, None)
-                if not gone and is_street(self.tags):
-                    self.ways[number] = Way((number,), self.refs, (self.tags,))
+        if kind == "way":
+            self.copies.add_way(number, version, [] if gone else self.refs, self.tags)
+        elif gone or "lat" in self.element:
+            place = NOWHERE if gone else _place(self.element)
+            self.copies.add_node(number, version, place, self.tags)
 
-    def place(self, number: int, attributes: dict[str, str]) -> None:
-        self.ids.append(number)
-        self.lon.append(float(attributes["lon"]))
-        self.lat.append(float(attributes["lat"]))
+
+def _place(attributes: dict[str, str]) -> Place:
+    return float(attributes["lon"]), float(attributes["lat"])

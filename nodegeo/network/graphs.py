@@ -14,6 +14,7 @@ from shapely.errors import ShapelyError
 
 from nodegeo.errors import InputError, counted
 from nodegeo.network.rules import is_rule_key
+from nodegeo.network.speeds import is_plausible
 from nodegeo.network.ways import StreetData, Tags, Way, is_barrier, is_street
 from nodegeo.reporting import Reporter
 
@@ -60,21 +61,20 @@ def read_graph(graph: "nx.DiGraph[Any]", name: str, reporter: Reporter) -> Stree
     new_numbers = count(len(number))
     ways: dict[int, Way] = {}
     for (tail, head, data), oneway in _undoubled(edges, places):
-        variants = tuple({**tags, **unclassed, **oneway} for tags in _tags(data))
+        ids = tuple(sorted(int(id_) for id_ in _values(data.get("osmid")) if _is_whole(id_)))
+        # One short bridge gives its tag to the whole of a merged edge.
+        partial = {"bridge": "no", "tunnel": "no"} if len(ids) > 1 else {}
+        variants = tuple({**tags, **unclassed, **oneway, **partial} for tags in _tags(data))
         if any(is_street(tags) for tags in variants):
             bends = {next(new_numbers): place for place in _bends(data, places[tail])}
             places |= bends
-            ids = tuple(sorted(int(id_) for id_ in _values(data.get("osmid")) if _is_whole(id_)))
-            seconds = _measure(data, "travel_time")
-            way = Way(
-                ids or (0,), [tail, *bends, head], variants, _measure(data, "length"), seconds
-            )
-            ways[len(ways)] = way
+            measures = _measure(data, "length"), _travel_time(data)
+            ways[len(ways)] = Way(ids or (0,), [tail, *bends, head], variants, *measures)
 
-    if mixed := sum(len(way.tags) > 1 and way.drive_seconds is None for way in ways.values()):
+    if merged := sum(map(_is_in_doubt, ways.values())):
         reporter.warn(
-            f"{name}: {counted(mixed, 'simplified edge')} merge ways with different tags. Each "
-            "takes the strictest access and the mean pace. For exact costs use simplify=False."
+            f"{name} has {counted(merged, 'simplified edge')} made of ways whose tags may differ. "
+            "Each takes the strictest access and the mean pace. For exact costs use simplify=False."
         )
     streets = StreetData.of(ways, places, barriers)
     try:
@@ -85,6 +85,21 @@ def read_graph(graph: "nx.DiGraph[Any]", name: str, reporter: Reporter) -> Stree
     if not (np.abs(streets.lat) <= 90).all():
         raise InputError(f"{name}: its coordinates are not degrees. Set graph.graph['crs'].")
     return streets
+
+
+def _is_in_doubt(way: Way) -> bool:
+    """Tell whether merging may have changed an edge. A tag that only one way had is not listed."""
+    if way.drive_seconds is None:
+        return len(way.ids) > 1 or len(way.tags) > 1
+    return len({frozenset({**tags, "maxspeed": ""}.items()) for tags in way.tags}) > 1
+
+
+def _travel_time(data: Mapping[str, Any]) -> float | None:
+    """Return an edge's seconds, unless OSMnx worked them out from a limit such as 5030."""
+    kmh = _measure(data, "speed_kph")
+    if "maxspeed" in data and kmh is not None and not is_plausible(kmh):
+        return None
+    return _measure(data, "travel_time")
 
 
 def _undoubled(

@@ -95,8 +95,13 @@ def parse_maxspeed(text: str) -> float | None:
     last = _NUMBER.fullmatch(parts[-1])
     shared_unit = (last and last[2]) or ""  # as in "25;35 mph"
     found = (_one_speed(part, shared_unit) for part in parts)
-    plausible = [speed for speed in found if speed and _PLAUSIBLE[0] <= speed <= _PLAUSIBLE[1]]
+    plausible = [speed for speed in found if speed and is_plausible(speed)]
     return fmean(plausible) if plausible else None
+
+
+def is_plausible(kmh: float) -> bool:
+    """Tell whether a speed could be a real limit."""
+    return _PLAUSIBLE[0] <= kmh <= _PLAUSIBLE[1]
 
 
 def parse_duration(text: str) -> float | None:
@@ -107,7 +112,9 @@ def parse_duration(text: str) -> float | None:
 
 
 def _limit(tags: Tags, direction: str) -> float | None:
-    for key in (f"maxspeed:{direction}", "maxspeed", *_IMPLIED_KEYS):
+    # The general rural limit holds on a farm track too, but nobody drives at it there.
+    implied = () if tags.get("highway") in ("service", "track") else _IMPLIED_KEYS
+    for key in (f"maxspeed:{direction}", "maxspeed", *implied):
         if key in tags and (speed := parse_maxspeed(tags[key])):
             return speed
     if tags.get("maxspeed") == "none" and tags.get("highway") == "motorway":

@@ -86,6 +86,38 @@ def test_untidy_extracts_give_the_same_costs(city, untidy, convert):
     pd.testing.assert_frame_equal(city.costs(convert(city.osm(untidy(city.elements())))), expected)
 
 
+@pytest.mark.parametrize("convert", [lambda path: path, as_pbf], ids=["xml", "pbf"])
+@pytest.mark.parametrize("order", [1, -1])
+def test_of_two_versions_in_a_merged_extract_the_later_counts(city, convert, order):
+    city.street((0, 0), (1000, 1000), highway="")
+    expected = city.costs()
+    new = [line.replace('version="1"', 'version="2"') for line in city.elements()]
+    city.ways[-1][1]["highway"] = "primary"
+    city.node_tags[500, 100] = {"barrier": "bollard"}
+    city.nodes[400, 2000] = city.nodes.pop((400, 700))
+    merged = city.osm([*city.elements(), *new][::order])
+    pd.testing.assert_frame_equal(city.costs(convert(merged)), expected)
+
+
+def test_a_way_that_overpass_repeats_without_tags_stays(city):
+    expected = city.costs()
+    city.node_tags[500, 100] = {"barrier": "bollard"}
+    assert not city.costs().equals(expected)
+    expected = city.costs()
+    whole = [line.replace(' version="1"', "") for line in city.elements()]
+    skeleton = [re.sub("<tag .*?/>", "", line) for line in whole]
+    pd.testing.assert_frame_equal(city.costs(city.osm(whole + skeleton)), expected)
+
+
+def test_a_pbf_with_its_locations_on_the_ways(city):
+    path = city.folder / "located.pbf"
+    with osmium.SimpleWriter(osmium.io.File(str(path), "pbf,locations_on_ways=true")) as writer:
+        for element in osmium.FileProcessor(city.osm()).with_locations():
+            if element.is_way():
+                writer.add(element)
+    pd.testing.assert_frame_equal(city.costs(path), city.costs())
+
+
 @pytest.mark.parametrize("mark", ['action="delete"', 'visible="false"'])
 def test_what_an_editor_deleted_is_gone(city, mark):
     expected = city.costs()
@@ -111,7 +143,7 @@ def test_a_merged_edge_uses_the_times_set_before_simplifying(town):
     town.zone("A", (0, 0))
     town.zone("B", (1000, 0))
     untimed = osmnx.simplify_graph(as_graph(town.osm()))
-    with pytest.warns(NodegeoWarning, match="merge ways with different tags"):
+    with pytest.warns(NodegeoWarning, match="1 simplified edge made of ways whose tags may differ"):
         assert town.costs(untimed).loc["A", "B"] == pytest.approx(60 / 45, abs=0.001)
     timed = osmnx.add_edge_travel_times(osmnx.add_edge_speeds(as_graph(town.osm())))
     graph = osmnx.simplify_graph(timed)
@@ -119,6 +151,31 @@ def test_a_merged_edge_uses_the_times_set_before_simplifying(town):
     assert town.costs(graph).loc["A", "B"] == pytest.approx(0.8, abs=0.001)
     assert town.costs(graph, "walk").loc["A", "B"] == pytest.approx(12, abs=0.001)
     assert nx.utils.graphs_equal(graph, before)
+
+
+def test_a_street_merged_with_a_bridge_is_warned_of_and_can_be_snapped_to(town):
+    town.street((0, 0), (20, 0), bridge="yes")
+    town.street((20, 0), (1000, 0), name="Long")
+    town.street((-500, 0), (0, 0), (0, 500))
+    town.zone("A", (900, 10))
+    with pytest.warns(NodegeoWarning, match="simplified edge"):
+        zones = nodegeo.snap_zones(town.zones(), osmnx.simplify_graph(as_graph(town.osm())))
+    assert (zones["snap_street"][0], zones["snap_distance"][0]) == ("Long", 10)
+
+
+def test_a_time_worked_out_from_an_absurd_limit_is_not_used(town):
+    town.street((0, 0), (1000, 0), maxspeed="5030")
+    town.zone("A", (0, 0))
+    town.zone("B", (1000, 0))
+    timed = osmnx.add_edge_travel_times(osmnx.add_edge_speeds(as_graph(town.osm())))
+    assert town.costs(timed).loc["A", "B"] == pytest.approx(2, abs=0.001)
+
+
+def test_a_graph_for_walking_that_is_driven_is_warned_of(town):
+    town.street((0, 0), (1000, 0))
+    town.street((0, 0), (0, 1000), highway="footway")
+    with pytest.warns(NodegeoWarning, match='50% of the edges are closed to mode = "drive"'):
+        nodegeo.read_network(as_graph(town.osm()))
 
 
 def test_a_graph_made_by_hand(town):
