@@ -1,5 +1,6 @@
 """Every setting, with its default. Python arguments are checked by the same sections."""
 
+import codecs
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -16,6 +17,7 @@ from pydantic import (
 
 from nodegeo.allocation.methods import METHODS
 from nodegeo.errors import listing, suggestion
+from nodegeo.inputs.files import from_home
 from nodegeo.network.access import ACCESS_KEYS, CLASSES
 
 DEFAULT_HAZARD = 0.07
@@ -34,7 +36,7 @@ def _choice(*choices: str) -> BeforeValidator:
 
 def _resolved(path: Path, info: ValidationInfo) -> Path:
     folder: Path = (info.context or {}).get("folder", Path())
-    whole = folder / path.expanduser()
+    whole = folder / from_home(path)
     if "\\" in str(path) and not whole.exists():  # typed on Windows, and run elsewhere
         whole = folder / str(path).replace("\\", "/")
     return whole.resolve()
@@ -46,7 +48,23 @@ def _not_a_switch(value: object) -> object:
     return value
 
 
-File = Annotated[Path, AfterValidator(_resolved)]
+def _not_blank(value: object) -> object:
+    if isinstance(value, str) and not value.strip():
+        raise ValueError("is empty. Give a path, or remove the line.")
+    return value
+
+
+def _known_encoding(name: str) -> str:
+    try:
+        codecs.lookup(name)
+    except LookupError:
+        raise ValueError(
+            f'is "{name}", which is not an encoding. Try "utf-8" or "cp1252".'
+        ) from None
+    return name
+
+
+File = Annotated[Path, AfterValidator(_resolved), BeforeValidator(_not_blank)]
 Amount = Annotated[float, Field(ge=0, allow_inf_nan=False), BeforeValidator(_not_a_switch)]
 Positive = Annotated[Amount, Field(gt=0)]
 Whole = Annotated[int, Field(ge=0), BeforeValidator(_not_a_switch)]
@@ -131,7 +149,7 @@ class ZoneFile(Section):
     table: File | None = None
     table_id: Name | None = None
     sheet: Name | None = None
-    encoding: Name | None = None
+    encoding: Annotated[Name, AfterValidator(_known_encoding)] | None = None
     decimal: Literal[".", ","] | None = None
 
 

@@ -15,6 +15,7 @@ from nodegeo.reporting import Reporter
 
 Settings = TypeVar("Settings", bound=Section)
 
+_DATA_FILES = (".gpkg", ".shp", ".geojson", ".zip", ".csv", ".xlsx", ".pbf", ".osm", ".graphml")
 _PATH_VALUE = re.compile(
     r'\b((?:file|table|boundary|barred|folder|cache_folder)\s*=\s*)"([^"\n]*)"'
 )
@@ -36,6 +37,10 @@ _KINDS = {
 
 def read_config(path: Path, reporter: Reporter) -> Config:
     """Read a configuration file. Its paths are relative to it."""
+    if path.suffix.lower() in _DATA_FILES:
+        raise InputError(
+            f"{path.name} is data, not a configuration. `nodegeo init` writes one to name it in."
+        )
     text = re.sub(r"\r+\n?", "\n", read_text(path, None, reporter))
     text = _BEFORE_VALUE.sub(lambda start: start[0].replace("\u00a0", " "), text)
     text = _PATH_VALUE.sub(_keep_backslashes, text)
@@ -78,6 +83,8 @@ def _syntax_fault(path: Path, text: str, fault: str) -> str:
         cure = "It is given twice. Keep one."
     elif re.search(r"=\s*\d+,\d", line):
         cure = "Write numbers with a decimal point, and no separator for thousands."
+    elif re.search(r"=\s*(\.\d|\d+\.(?!\d))", line):
+        cure = "Write a digit on each side of the decimal point, as in 0.5."
     elif "\\" in line:
         cure = "Write each backslash twice, or use single quotes."
     else:
@@ -115,7 +122,8 @@ def _nearest_key(section: type[Section], keys: list[str]) -> str:
     for key in keys[:-1]:
         section = _subsection(section, key)
     if keys[-1].lower() not in section.model_fields:
-        for table in Config.model_fields:
+        two_sets = ["origins", "destinations"] if keys[0] in ("origins", "destinations") else []
+        for table in (*two_sets, *Config.model_fields):
             if keys[-1] in _subsection(Config, table).model_fields:
                 return f" It belongs under [{table}]."
     known = section.model_fields

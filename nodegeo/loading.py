@@ -9,9 +9,10 @@ import pandas as pd
 
 from nodegeo.config import DownloadSettings, NetworkSettings, ZoneFile
 from nodegeo.errors import InputError
+from nodegeo.inputs.files import from_home
 from nodegeo.inputs.spreadsheets import TableOptions
-from nodegeo.inputs.vectors import to_degrees
-from nodegeo.inputs.zones import CORE_COLUMNS, Source, ZoneColumns, read_zones
+from nodegeo.inputs.zone_sets import is_tidy, tidied
+from nodegeo.inputs.zones import Source, ZoneColumns, read_zones
 from nodegeo.network.build import build_streets
 from nodegeo.network.cache import Cache, default_cache_folder
 from nodegeo.network.extent import fetch_areas, read_boundary
@@ -26,7 +27,7 @@ _MOSTLY_GUESSED = 0.5
 
 def as_source(given: Any) -> Any:
     """Return a path as a `Path`, and anything else as it is."""
-    return Path(given).expanduser() if isinstance(given, str | PathLike) else given
+    return from_home(given) if isinstance(given, str | PathLike) else given
 
 
 def zone_columns(settings: ZoneFile) -> ZoneColumns:
@@ -47,21 +48,8 @@ def load_zones(
                 "GeoDataFrame or a DataFrame."
             )
     if counts is None and is_tidy(source):
-        return tidied(source, reporter)
+        return tidied(source, how, reporter)
     return read_zones(source, counts, how, reporter)
-
-
-def is_tidy(zones: object) -> bool:
-    """Tell whether these are zones as `read_zones` returns them."""
-    return isinstance(zones, gpd.GeoDataFrame) and set(CORE_COLUMNS) <= set(zones.columns)
-
-
-def tidied(zones: gpd.GeoDataFrame, reporter: Reporter) -> gpd.GeoDataFrame:
-    """Undo what a user may have done to tidy zones: picked rows, or changed the CRS."""
-    if zones.empty:
-        raise InputError("The GeoDataFrame holds no zones. Check how it was filtered.")
-    shapes = to_degrees(zones.geometry, None, "The GeoDataFrame", reporter)
-    return zones.set_geometry(shapes).astype({"zone": str}).reset_index(drop=True)
 
 
 def read_streets(source: Any, network: NetworkSettings, reporter: Reporter) -> Streets:

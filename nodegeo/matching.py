@@ -49,6 +49,7 @@ class Allocation:
     closure_costs: pd.Series
     _settings: AllocationSettings
     _balance: dict[str, Any] | None
+    _costs: NetworkCosts | None
 
     def __repr__(self) -> str:
         return (
@@ -160,6 +161,7 @@ def match(
         by_destination(closure, "closure_cost"),
         settings,
         balance,
+        costs if isinstance(costs, NetworkCosts) else None,
     )
 
 

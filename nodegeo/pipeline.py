@@ -1,5 +1,6 @@
 """The main job: every stage, in order, from one configuration."""
 
+import json
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
@@ -13,7 +14,7 @@ from nodegeo.config_reader import checked, read_config
 from nodegeo.costs import NetworkCosts
 from nodegeo.errors import InputError
 from nodegeo.inputs.files import require_file
-from nodegeo.inputs.zones import combine_zones
+from nodegeo.inputs.zone_sets import combine_zones, is_tidy
 from nodegeo.loading import FilePath, as_source
 from nodegeo.matching import match
 from nodegeo.network.model import Streets
@@ -85,6 +86,8 @@ def _run(config: Config, name: str, network: Any, given_zones: Any, reporter: Re
     with reporter.stage("Building the graph"):
         costs = NetworkCosts(zones, streets, config.network, config.snapping, reporter)
     settings = config.allocation
+    if settings.hazard is not None and "method" not in settings.model_fields_set:
+        reporter.warn('`hazard` has no effect on the sweep. To use it, set method = "race".')
     allocation = match(costs.workers, costs.jobs, costs, settings.barred, settings, reporter)
     return Result(allocation, costs, config.output, run_record(config, inputs), reporter)
 
@@ -99,15 +102,22 @@ def _with_given(config: Config, network: Any, zones: Any) -> Config:
     if network is not None:
         streets = {"file": file(network), "place": None, "boundary": None}
         if isinstance(network, Network):
-            if "mode" in config.network.model_fields_set and config.network.mode != network.mode:
-                raise InputError(
-                    f'The network was read with mode = "{network.mode}", but the configuration '
-                    f'has "{config.network.mode}". Read it again with that mode.'
-                )
-            streets |= network._settings.model_dump(include={"mode", "speeds"})
+            read_with = network._settings.model_dump(include={"mode", "speeds"})
+            for key in sorted(config.network.model_fields_set & set(read_with)):
+                if (asked := getattr(config.network, key)) != read_with[key]:
+                    raise InputError(
+                        f"The network was read with {key} = {json.dumps(read_with[key])}, but the "
+                        f"configuration has {json.dumps(asked)}. Read it again with that."
+                    )
+            streets |= read_with
         changes["network"] = config.network.model_copy(update=streets)
     if zones is not None:
         section = (config.zones or ZoneSettings()).model_copy(update={"file": file(zones)})
+        if is_tidy(zones) and section.table is None:
+            # Reading them has renamed the columns that were read, and projected the shapes.
+            read_as = {"id": None, "workers": "workers", "jobs": "jobs"}
+            gone = {k: name for k, name in read_as.items() if getattr(section, k) not in zones}
+            section = section.model_copy(update={**gone, "crs": None})
         changes |= {"zones": section, "origins": None, "destinations": None}
     return config.model_copy(update=changes)
 
@@ -121,7 +131,7 @@ def _zones(config: Config, name: str, given: Any, reporter: Reporter) -> gpd.Geo
 
     if config.origins:
         return combine_zones(
-            read("origins", config.origins), read("destinations", config.destinations)
+            read("origins", config.origins), read("destinations", config.destinations), reporter
         )
     return read("zones", config.zones)
 

@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from nodegeo.config import DEFAULT_HAZARD, Config
+from nodegeo.inputs.gdal_paths import parts_of
 from nodegeo.network.links import ACCESS_SPEED
 
-_SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
+_COMPANIONS = (".shx", ".dbf", ".prj", ".cpg", ".dat", ".map", ".id", ".mid")
 # Those whose versions can move a number: the random draws, the snapping and the projections.
 _LIBRARIES = ("numpy", "numba", "shapely", "pyproj")
 
@@ -44,5 +45,6 @@ def run_record(config: Config, inputs: Mapping[str, Path | None]) -> dict[str, A
 def _parts(path: Path) -> list[Path]:
     if path.is_dir():
         return sorted(file for file in path.rglob("*") if file.is_file())
-    beside = _SHAPEFILE_PARTS if path.suffix.lower() == ".shp" else ()
-    return [file for file in (path, *map(path.with_suffix, beside)) if file.is_file()]
+    is_set = path.suffix.lower() in (".shp", ".tab", ".mif")
+    beside = [file for file in parts_of(path) if is_set and file.suffix.lower() in _COMPANIONS]
+    return [path, *beside]

@@ -13,6 +13,7 @@ from nodegeo.analysis.figures import by_reason, headline, mean_by_zone, snapping
 from nodegeo.config import OutputSettings
 from nodegeo.costs import NetworkCosts
 from nodegeo.errors import amount, counted
+from nodegeo.inputs.files import from_home
 from nodegeo.matching import Allocation
 from nodegeo.outputs.files import write_flows_csv, write_geopackage, write_summary
 from nodegeo.outputs.flow_map import flow_map
@@ -48,8 +49,8 @@ class Result:
         self.allocation = allocation
         self._streets, self._folder = costs._streets, output.folder
         snapped, flows = costs._zones, allocation.flows
-        self._origin = costs._origins[costs.workers.index.get_indexer(flows["origin"])]
-        self._destination = costs._destinations[costs.jobs.index.get_indexer(flows["destination"])]
+        origin = costs._origins[costs.workers.index.get_indexer(flows["origin"])]
+        destination = costs._destinations[costs.jobs.index.get_indexer(flows["destination"])]
 
         def on_zones(values: pd.Series, otherwise: Any) -> pd.Series:
             rows = costs._origins if values.index.name == "origin" else costs._destinations
@@ -58,21 +59,21 @@ class Result:
         figures = {
             "workers": on_zones(allocation.workers, 0),
             "jobs": on_zones(allocation.jobs, 0),
-            "mean_cost": mean_by_zone(self._origin, flows, len(snapped)),
-            "mean_cost_in": mean_by_zone(self._destination, flows, len(snapped)),
+            "mean_cost": mean_by_zone(origin, flows, len(snapped)),
+            "mean_cost_in": mean_by_zone(destination, flows, len(snapped)),
             "closure_cost": on_zones(allocation.closure_costs, np.nan),
             "filled": on_zones(allocation.filled, True),
             "unmatched_workers": on_zones(allocation.unmatched_workers, 0),
             "unfilled_jobs": on_zones(allocation.unfilled_jobs, 0),
         }
         self.zones = zone_layer(snapped, pd.DataFrame(figures))
-        self.flows = flow_layer(flows, self.zones, self._origin, self._destination)
+        self.flows = flow_layer(flows, self.zones, origin, destination)
         self.residuals = residual_layer(
             self.zones,
             on_zones(allocation.unmatched_reasons, ""),
             on_zones(allocation.unfilled_reasons, ""),
         )
-        totals = headline(self.zones, flows, self._origin == self._destination)
+        totals = headline(self.zones, flows, origin == destination)
         _warn_of_totals(totals, allocation._balance, reporter)
         self.summary: dict[str, Any] = {
             "format_version": FORMAT_VERSION,
@@ -103,9 +104,7 @@ class Result:
 
     def map(self) -> folium.Map:
         """Return the flow map, which shows in a notebook."""
-        return flow_map(
-            self._layers(), self._origin, self._destination, self._streets, self.summary
-        )
+        return flow_map(self._layers(), self._streets, self.summary)
 
     def save(self, folder: str | PathLike[str] | None = None) -> Path:
         """Write the result's files, and return their folder.
@@ -113,7 +112,7 @@ class Result:
         Earlier results there are replaced only once all the new files are complete. The folder
         is by default that of the configuration's ``[output]``.
         """
-        target = self._folder if folder is None else Path(folder).expanduser()
+        target = self._folder if folder is None else from_home(folder)
         inputs = [Path(entry["file"]) for entry in self.summary["inputs"] if entry["file"]]
         check_destination(target, FILES, inputs)
         with staged(target) as scratch:

@@ -20,7 +20,7 @@ from nodegeo.config import (
 from nodegeo.config_reader import checked
 from nodegeo.costs import NetworkCosts
 from nodegeo.errors import InputError
-from nodegeo.inputs import zones as zone_files
+from nodegeo.inputs import zone_sets
 from nodegeo.inputs.labelled import CostSource, CountSource
 from nodegeo.inputs.pairs import PairSource
 from nodegeo.loading import FilePath, as_source
@@ -92,8 +92,8 @@ def read_zones(
 
 def combine_zones(origins: gpd.GeoDataFrame, destinations: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     """Join a set of zones with workers and a set with jobs, both from `read_zones`."""
-    return zone_files.combine_zones(
-        read_zones(origins, jobs=None), read_zones(destinations, workers=None)
+    return zone_sets.combine_zones(
+        read_zones(origins, jobs=None), read_zones(destinations, workers=None), Reporter()
     )
 
 
@@ -198,8 +198,8 @@ def network_costs(
         snapped = snap_zones(snapped, network)
     elif not snapping.is_snapped_to(snapped, network._streets):
         raise InputError(
-            "network_costs: these zones were snapped to another network. Call snap_zones with "
-            "this one first."
+            "network_costs: these zones were snapped to another network, or have moved since. "
+            "Call snap_zones again."
         )
     return NetworkCosts(snapped, network._streets, pricing, access, Reporter())
 
@@ -259,10 +259,12 @@ def make_result(
     Its summary has no settings or checksums: only `run` knows those.
     """
     if not (
-        allocation.workers.index.equals(costs.workers.index)
+        isinstance(costs, NetworkCosts)
+        and allocation._costs in (None, costs)
+        and allocation.workers.index.equals(costs.workers.index)
         and allocation.jobs.index.equals(costs.jobs.index)
     ):
-        raise InputError("make_result: give the costs that this allocation was made with.")
+        raise InputError("make_result: give the NetworkCosts that this allocation was made with.")
     output = checked(OutputSettings, {"title": title, "note": note}, "make_result")
     return Result(allocation, costs, output, {"settings": None, "inputs": []}, Reporter())
 

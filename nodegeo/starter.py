@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from nodegeo.errors import InputError, OutputError
+from nodegeo.inputs.files import from_home
 
 if TYPE_CHECKING:
     from nodegeo.result import Result
@@ -39,7 +40,7 @@ def demo(out: str | PathLike[str] | None = None) -> "Result":
 
 def init(folder: str | PathLike[str] = ".") -> Path:
     """Write a commented ``nodegeo.toml`` in a folder, and return its path. Never overwrites."""
-    path = Path(folder).expanduser() / "nodegeo.toml"
+    path = from_home(folder) / "nodegeo.toml"
     if path.exists():
         raise InputError(f"{path} exists already. Rename it, or name another folder.")
     if path.parent.is_file():

@@ -57,6 +57,10 @@ def test_a_file_typed_in_notepad(read, tmp_path, encoding, path):
         ("[allocation]\n\nmethod = race", "line 3"),
         ("[allocation]\nmethod = \u201crace\u201d", "curly quotes"),
         ("[zones]\n[zones]", "given twice"),
+        ("[allocation]\nhazard = .07", "a digit on each side"),
+        ('[zones]\nfile = ""', "`file` in [zones] is empty"),
+        ('[zones]\nencoding = "Notepad"', "not an encoding"),
+        ('[origins]\njobs = "x"', "It belongs under [destinations]"),
     ],
 )
 def test_a_fault_is_named_with_its_cure(read, text, message):

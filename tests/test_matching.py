@@ -14,6 +14,11 @@ def test_costs_are_matched_by_id(costs):
     assert found.matrix().to_numpy().tolist() == [[0, 2, 2], [4, 1, 0]]
 
 
+def test_durations_are_taken_as_minutes():
+    found = allocate(WORKERS, JOBS, COSTS * pd.Timedelta(minutes=1))
+    assert found.closure_costs.tolist() == [4, 7, 9]
+
+
 def test_the_callers_tables_are_left_alone():
     workers, costs = pd.Series(WORKERS, dtype=float), COSTS.astype(float)
     allocate(workers, JOBS, costs, barred=[("O1", "D1")], method="race")

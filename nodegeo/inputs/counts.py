@@ -8,6 +8,7 @@ import numpy as np
 from nodegeo.arrays import Floats
 from nodegeo.errors import InputError, amount, counted, listing
 from nodegeo.inputs.ids import locate
+from nodegeo.inputs.numbers import is_ambiguous
 from nodegeo.inputs.table import Table
 from nodegeo.reporting import Reporter
 
@@ -27,7 +28,7 @@ def without_totals(
     unnamed = np.array([not text for text in ids], dtype=bool)
     if not (labelled | unnamed).any():
         return table
-    adds_up = np.full(len(ids), bool(count_columns) and len(ids) > 1)
+    adds_up = np.full(len(ids), bool(count_columns) and (~(labelled | unnamed)).sum() > 1)
     for column in count_columns:
         values = np.nan_to_num(table.numbers(column, _CURE))
         adds_up &= np.isclose(values, values[~(labelled | unnamed)].sum(), rtol=1e-3)
@@ -53,12 +54,27 @@ def read_counts(table: Table, column: str, reporter: Reporter) -> Floats:
             f"{table.place(position)}: '{column}' is {values[position]:.12g}, and a count cannot "
             "be negative. If that is a code for 'unknown', leave the cell empty for 0."
         )
+    if table.decimal is None and (doubt := _may_be_thousands(table, column, values)) is not None:
+        text = table.texts(column)[doubt]
+        mark = "," if "." in text else "."
+        reporter.warn(
+            f"{table.place(doubt)}: '{column}' is \"{text}\", and was read as a fraction. If the "
+            f'column has thousands, set decimal = "{mark}".'
+        )
     if (empty := np.isnan(values)).any():
         reporter.warn(
             f"{table.source}: '{column}' is {table.blank}, and taken as 0, in "
             f"{counted(empty.sum(), table.row_word)} ({listing(table.cells.index[empty], 5)})."
         )
     return np.nan_to_num(values)
+
+
+def _may_be_thousands(table: Table, column: str, values: Floats) -> int | None:
+    """Return the first fraction of a column, if all its fractions are typed like 1.234."""
+    fractions = np.flatnonzero(values % 1 > 0)
+    cells = table.cells[column].to_numpy()[fractions]
+    in_doubt = len(cells) and all(isinstance(cell, str) and is_ambiguous(cell) for cell in cells)
+    return int(fractions[0]) if in_doubt else None
 
 
 def join_counts(

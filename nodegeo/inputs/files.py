@@ -7,6 +7,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from io import BufferedIOBase
+from os import PathLike
 from pathlib import Path
 
 from charset_normalizer import from_bytes
@@ -25,10 +26,22 @@ _MARKS = (
 
 def require_file(path: Path) -> None:
     """Refuse a path that leads nowhere, and offer a near name."""
-    if not path.exists():
+    try:
+        if path.exists():
+            return
         beside = [other.name for other in path.parent.iterdir()] if path.parent.is_dir() else []
-        cure = suggestion(path.name, beside) or " Check the path."
-        raise InputError(f"{path}: there is no such file.{cure}")
+    except OSError as error:
+        raise InputError(f"{path} cannot be opened ({error.strerror}). Check the path.") from error
+    cure = suggestion(path.name, beside) or " Check the path."
+    raise InputError(f"{path}: there is no such file.{cure}")
+
+
+def from_home(path: str | PathLike[str]) -> Path:
+    """Expand a leading ~, unless it is part of a name, as in Excel's ~$zones.xlsx."""
+    try:
+        return Path(path).expanduser()
+    except RuntimeError:
+        return Path(path)
 
 
 @contextmanager
@@ -63,10 +76,6 @@ def read_text(path: Path, encoding: str | None, reporter: Reporter) -> str:
         encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
     try:
         return data.decode(marked or encoding or "utf-8").lstrip("\ufeff").rstrip("\x1a")
-    except LookupError as error:
-        raise InputError(
-            f'{path.name}: \'{encoding}\' is not an encoding. Try "utf-8" or "cp1252".'
-        ) from error
     except UnicodeDecodeError as error:
         guess = None if marked or encoding else _guess_encoding(data)
         if guess is None:

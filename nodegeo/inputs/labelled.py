@@ -43,6 +43,8 @@ def tidy_counts(source: CountSource, kind: str) -> Counts:
 def tidy_costs(source: CostSource, workers: Counts, jobs: Counts, reporter: Reporter) -> Floats:
     """Return costs as a matrix in the counts' order; infinite where missing or NaN."""
     frame = source if isinstance(source, pd.DataFrame) else _square(source)
+    if any(kind.kind == "m" for kind in frame.dtypes):
+        frame = frame.apply(pd.to_timedelta) / pd.Timedelta(minutes=1)
     positions = []
     for counts, labels, side in ((workers, frame.index, "row"), (jobs, frame.columns, "column")):
         known = _unique_ids(list(labels), f"The {side}s of `costs`")

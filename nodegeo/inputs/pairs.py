@@ -52,7 +52,7 @@ def read_pairs(
 
 def _listed(pairs: Iterable[Sequence[Hashable]]) -> pd.DataFrame:
     rows = []
-    for pair in pairs:
+    for pair in pairs if isinstance(pairs, Iterable) else [pairs]:
         if isinstance(pair, str) or not hasattr(pair, "__len__") or len(pair) != 2:
             raise InputError(
                 f'`barred` holds {pair!r}. Give a list of pairs, such as [["A", "B"], ["B", "A"]].'

@@ -15,6 +15,7 @@ from python_calamine import CalamineError, CalamineWorkbook
 from nodegeo.errors import InputError, counted, listing, suggestion
 from nodegeo.inputs.files import opened, read_text
 from nodegeo.inputs.ids import as_text
+from nodegeo.inputs.numbers import parse_number
 from nodegeo.inputs.table import Table, folded
 from nodegeo.reporting import Reporter
 
@@ -22,6 +23,7 @@ _TEXT = {".csv", ".tsv", ".tab", ".txt"}
 _WORKBOOKS = {".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"}
 _HEADER_WITHIN = 50
 _KEPT_AS_TEXT = re.compile(r'="(.*)"')  # how people stop Excel from dropping leading zeros
+_SPLIT_NUMBER = re.compile(r",\d{1,3},\d{3}[,.]")
 _NOTE = re.compile(r"[#*©]|\S+:|\S+ \S+ \S+")
 
 #: A row's number, and its cells.
@@ -40,7 +42,10 @@ class TableOptions:
 
 
 def is_spreadsheet(path: Path) -> bool:
-    """Tell by its name whether a file is delimited text or a workbook."""
+    """Tell whether a file is delimited text or a workbook."""
+    if path.suffix.lower() == ".tab":  # which MapInfo's layers are called too
+        with opened(path) as stream:
+            return stream.read(6).lower() != b"!table"
     return Path(re.sub(r"\.(gz|bz2)$", "", path.name.lower())).suffix in _TEXT | _WORKBOOKS
 
 
@@ -170,11 +175,20 @@ def _below_header(
                 f"{source}, row {number} has {len(cells)} cells, but the header has "
                 f"{len(header)}. Put quotes around any text or number that holds the separator."
             )
+    # Where the last column is empty, a number split at its comma spills into no filled cell.
+    longer = [row for row in rows if len(row[1]) > len(header)]
+    split = [n for n, cells in longer if _SPLIT_NUMBER.search(",".join(map(as_text, cells)))]
+    if split and len(longer) < len(rows):
+        reporter.warn(
+            f"{source}, row {listing(split)}: there are more cells than in the header. If a number "
+            "such as 1,200 was split at its comma, put quotes around it."
+        )
     padded = [(cells + [""] * len(header))[: len(header)] for _, cells in rows]
     return pd.DataFrame(padded, [number for number, _ in rows], header, dtype=object)
 
 
 def _is_note(cells: list[object], columns: int) -> bool:
     """Tell whether a row at the foot is a lone cell, or a sentence that its commas split."""
-    is_sentence = len(cells) < columns and _NOTE.match(str(cells[0])) is not None
+    numbers = sum(parse_number(as_text(cell), ".") is not None for cell in cells)
+    is_sentence = len(cells) < columns and numbers < 3 and _NOTE.match(str(cells[0])) is not None
     return columns > 1 and (_filled(cells) == 1 or is_sentence)

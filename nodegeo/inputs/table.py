@@ -112,7 +112,8 @@ class Table:
 
     def _decimal_of(self, column: str, typed: dict[int, str], degrees: bool) -> str:
         """Settle the decimal mark by the column, else by the whole table, else by its kind."""
-        if decimal := self.decimal or decimal_mark(typed.values()):
+        given = None if degrees else self.decimal  # degrees always tell, and may come from a GIS
+        if decimal := given or decimal_mark(typed.values()):
             return decimal
         doubt = next((position for position, text in typed.items() if is_ambiguous(text)), None)
         if doubt is None:

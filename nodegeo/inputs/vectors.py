@@ -1,6 +1,8 @@
 """Read GIS layers, and bring them to longitude and latitude."""
 
 import warnings
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import geopandas as gpd
@@ -12,41 +14,66 @@ from pyproj.exceptions import CRSError, ProjError
 
 from nodegeo.errors import InputError, listing, suggestion
 from nodegeo.inputs.files import require_file
+from nodegeo.inputs.gdal_paths import readable
 from nodegeo.reporting import Reporter
 
 DEGREES = "EPSG:4326"
 
 
-def read_layer(path: Path, layer: str | None, encoding: str | None = None) -> pd.DataFrame:
-    """Read one layer of a GIS file, with its key column (a GeoPackage's `fid`) among the rest."""
+def read_layer(
+    path: Path, layer: str | None, encoding: str | None = None, *, shapes: bool = True
+) -> pd.DataFrame:
+    """Read one layer of a GIS file, with its key column (a GeoPackage's `fid`) among the rest.
+
+    With no `layer`, take the only one with shapes; or if `shapes` is False, the only one without.
+    """
     require_file(path)
     try:
-        layers = {str(name): kind for name, kind in pyogrio.list_layers(path)}
-        layer = _choose_layer(path, layers, layer)
-        with warnings.catch_warnings():
+        with readable(path) as name, warnings.catch_warnings():
             warnings.simplefilter("ignore")  # GDAL's asides on versions and measures
-            key = pyogrio.read_info(path, layer=layer)["fid_column"]
-            frame = pyogrio.read_dataframe(
-                path, layer=layer, encoding=encoding, fid_as_index=True, on_invalid="fix"
-            )
-    except (DataSourceError, DataLayerError, UnicodeDecodeError, LookupError) as error:
+            layers = {str(each): kind is not None for each, kind in pyogrio.list_layers(name)}
+            layer = _choose_layer(path, layers, layer, shapes)
+            info = pyogrio.read_info(name, layer=layer)
+            frame = _read_frame(name, layer, encoding, info["driver"] == "ESRI Shapefile")
+    except (DataSourceError, DataLayerError, UnicodeDecodeError, LookupError, OSError) as error:
         raise InputError(
             f"{path.name} cannot be read as a GIS layer ({str(error).split(';')[0]}). Export it "
             "again as a GeoPackage; a shapefile needs its .shx and .dbf beside it."
         ) from error
+    # GDAL makes a GeoJSON feature's whole-number id its key, and else counts from 0.
+    has_own_ids = info["driver"] == "GeoJSON" and list(frame.index) != list(range(len(frame)))
+    key = info["fid_column"] or ("id" if has_own_ids else "")
     if key and key not in frame.columns:
         frame[key] = frame.index
     return frame.reset_index(drop=True)
 
 
-def _choose_layer(path: Path, layers: dict[str, str | None], chosen: str | None) -> str:
-    usable = [name for name, kind in layers.items() if kind is not None] or list(layers)
+def _read_frame(name: str, layer: str, encoding: str | None, is_shapefile: bool) -> pd.DataFrame:
+    read = partial(pyogrio.read_dataframe, name, layer=layer, fid_as_index=True, on_invalid="fix")
+    if is_shapefile and encoding is None:
+        # With no .cpg GDAL assumes Latin-1. Text in any other encoding is hardly ever valid UTF-8.
+        with suppress(UnicodeDecodeError):
+            return read(encoding="UTF-8")
+    return read(encoding=encoding)
+
+
+def _choose_layer(path: Path, layers: dict[str, bool], chosen: str | None, shapes: bool) -> str:
+    names = [name for name in layers if name != "layer_styles"]
+    usable = [name for name in names if layers[name] == shapes] or names
     if chosen is None and len(usable) == 1:
         return usable[0]
     if chosen is not None and chosen in layers:
         return chosen
     fault = f"no layer '{chosen}'.{suggestion(chosen, usable)}" if chosen else "several layers."
-    raise InputError(f"{path.name} has {fault} Set `layer` to one of: {listing(usable, 30)}.")
+    setting = "layer" if shapes else "sheet"
+    raise InputError(f"{path.name} has {fault} Set `{setting}` to one of: {listing(usable, 30)}.")
+
+
+def is_projected(crs: str | int | None) -> bool:
+    """Tell whether a `crs` names a flat grid. One that names nothing is refused later."""
+    with suppress(CRSError):
+        return crs is not None and CRS.from_user_input(crs).is_projected
+    return False
 
 
 def to_degrees(

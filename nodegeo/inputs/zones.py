@@ -1,7 +1,7 @@
 """Zones with their workers and jobs, from a GIS layer or a table with coordinates."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeAlias
 
@@ -15,7 +15,7 @@ from nodegeo.inputs.counts import join_counts, read_counts, without_totals
 from nodegeo.inputs.ids import id_order
 from nodegeo.inputs.spreadsheets import TableOptions, Wanted, is_spreadsheet, read_spreadsheet
 from nodegeo.inputs.table import Table
-from nodegeo.inputs.vectors import DEGREES, read_layer, to_degrees
+from nodegeo.inputs.vectors import DEGREES, is_projected, read_layer, to_degrees
 from nodegeo.reporting import Reporter
 
 #: A zone's `role`: whether it belongs to the set with the workers, the jobs, or both.
@@ -23,8 +23,9 @@ ORIGIN, DESTINATION, BOTH = "origin", "destination", "both"
 CORE_COLUMNS = ("zone", "role", "workers", "jobs", "geometry")
 
 _USUAL_ID = ("id", "zone", "zone_id", "geoid", "taz")
-_USUAL_X = ("lon", "longitude", "lng", "long", "x")
-_USUAL_Y = ("lat", "latitude", "y")
+# The names for degrees, and those for a projected grid.
+_USUAL_X = ("lon", "longitude", "lng", "long"), ("x", "easting")
+_USUAL_Y = ("lat", "latitude"), ("y", "northing")
 
 Source: TypeAlias = Path | pd.DataFrame
 
@@ -50,7 +51,11 @@ def read_zones(
     """Return zones in id order and in degrees, with `CORE_COLUMNS` and the user's other columns."""
     kinds = {kind: name for kind, name in (("workers", how.workers), ("jobs", how.jobs)) if name}
     id_names = [how.id] if how.id else _USUAL_ID
-    x_names, y_names = [how.x] if how.x else _USUAL_X, [how.y] if how.y else _USUAL_Y
+    usual_x, usual_y = (
+        (*grid, *degrees) if is_projected(how.crs) else (*degrees, *grid)
+        for degrees, grid in (_USUAL_X, _USUAL_Y)
+    )
+    x_names, y_names = [how.x] if how.x else usual_x, [how.y] if how.y else usual_y
     count_names = [[name] for name in kinds.values()]
     table = _table(source, [id_names, x_names, y_names, *count_names], how, reporter)
     if table.cells.empty:
@@ -58,7 +63,7 @@ def read_zones(
     id_column = table.column(id_names, "id")
     columns = {} if counts is not None else {k: table.column([n], k) for k, n in kinds.items()}
 
-    if isinstance(table.cells, gpd.GeoDataFrame) and not (how.x or how.y):
+    if getattr(table.cells, "active_geometry_name", None) and not (how.x or how.y):
         shapes = table.cells.geometry
         crs = how.crs
     else:
@@ -67,15 +72,21 @@ def read_zones(
         shapes = _points(table, x, y, how.crs)
         crs = how.crs or DEGREES
     ids = table.ids(id_column, unique=True)
-    shapes = _checked(to_degrees(shapes, crs, table.source, reporter), table, ids)
+    shapes = checked_shapes(to_degrees(shapes, crs, table.source, reporter), table, ids)
 
     if counts is None:
         values = {kind: read_counts(table, column, reporter) for kind, column in columns.items()}
     else:
         join_names = [how.table_id] if how.table_id else [id_column, *_USUAL_ID]
-        other = _table(counts, [join_names, *count_names], replace(how, layer=None), reporter)
+        other = _table(counts, [join_names, *count_names], how, reporter, shapes=False)
         joined = {kind: other.column([name], kind) for kind, name in kinds.items()}
-        values = join_counts(other, other.column(join_names, "table_id"), joined, ids, reporter)
+        join_column = other.column(join_names, "table_id")
+        if other.find(join_names[:1]) is None:
+            reporter.warn(
+                f"{other.source} has no column '{id_column}', so it was joined by '{join_column}'. "
+                "Set `table_id` to the column that holds the zones' ids."
+            )
+        values = join_counts(other, join_column, joined, ids, reporter)
 
     role = BOTH if len(kinds) == 2 else ORIGIN if "workers" in kinds else DESTINATION
     zones = pd.DataFrame({"zone": ids, "role": role, "workers": 0.0, "jobs": 0.0} | values)
@@ -84,25 +95,14 @@ def read_zones(
     return zones.iloc[id_order(ids)].reset_index(drop=True)
 
 
-def combine_zones(origins: gpd.GeoDataFrame, destinations: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
-    """Put two sets of zones in one table. The same id with the same shape is one zone."""
-    origins = origins.assign(role=ORIGIN, jobs=0.0).reset_index(drop=True)
-    destinations = destinations.assign(role=DESTINATION, workers=0.0).reset_index(drop=True)
-    twin = pd.Index(destinations["zone"]).get_indexer(origins["zone"])
-    first, second = origins.geometry.to_numpy(), destinations.geometry.to_numpy()[twin]
-    same = twin >= 0
-    # About a metre: as much as saving in another format or datum moves a shape.
-    same[same] = shapely.hausdorff_distance(first[same], second[same]) < 1e-5
-    origins.loc[same, "role"] = BOTH
-    origins.loc[same, "jobs"] = destinations["jobs"].to_numpy()[twin[same]]
-    return pd.concat([origins, destinations.drop(index=twin[same])], ignore_index=True)
-
-
-def _table(source: Source, wanted: Wanted, how: ZoneColumns, reporter: Reporter) -> Table:
+def _table(
+    source: Source, wanted: Wanted, how: ZoneColumns, reporter: Reporter, *, shapes: bool = True
+) -> Table:
     if isinstance(source, Path):
         if is_spreadsheet(source):
             return read_spreadsheet(source, wanted, how.options, reporter)
-        name, frame = source.name, read_layer(source, how.layer, how.options.encoding)
+        layer = how.layer if shapes else how.options.sheet
+        name, frame = source.name, read_layer(source, layer, how.options.encoding, shapes=shapes)
     else:
         name, frame = f"The {type(source).__name__}", source
         if frame.index.name is not None and frame.index.name not in frame.columns:
@@ -122,7 +122,7 @@ def _points(table: Table, x: str, y: str, crs: str | int | None) -> gpd.GeoSerie
     return gpd.GeoSeries(shapely.points(east, north))
 
 
-def _checked(shapes: gpd.GeoSeries, table: Table, ids: list[str]) -> gpd.GeoSeries:
+def checked_shapes(shapes: gpd.GeoSeries, table: Table, ids: list[str]) -> gpd.GeoSeries:
     """Refuse what is no place on Earth, and mend polygons that cross themselves."""
 
     def refuse(faulty: Sequence[bool], fault: str) -> None:

@@ -5,11 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from nodegeo.arrays import Floats, Ints, Mask
+from nodegeo.errors import InputError
 from nodegeo.network.access import Access
 from nodegeo.network.model import Streets
 
 #: Costs are whole numbers of ticks. A tick is 0.6 ms of a minute, or 1 cm of a kilometre.
 TICKS_PER_UNIT = 100_000
+# Any path of such links still fits in 64 bits.
+_DEAREST = 1e8
 
 #: km/h between a zone and its street, and within a zone.
 ACCESS_SPEED = {"drive": 25.0, "bike": 15.0, "walk": 5.0}
@@ -45,6 +48,11 @@ class StreetLinks(NamedTuple):
 
 def to_ticks(cost: Floats) -> Ints:
     """Round costs to whole ticks."""
+    if (cost > _DEAREST).any():
+        raise InputError(
+            f"A cost comes to {cost.max():.3g}, and at most {_DEAREST:.0e} can be added up. Check "
+            "`cost`, `toll_per_km`, `speeds`, `access_speed` and `within_zone_cost`."
+        )
     return np.rint(cost * TICKS_PER_UNIT).astype(np.int64)
 
 

@@ -24,6 +24,7 @@ SNAP_COLUMNS = (
 
 # A point this near a node, in metres, is at the node.
 _AT_NODE = 0.05
+_MOVED_DEGREES = 1e-4
 # A zone that reaches a street within this many metres has passed over nothing that matters.
 _ON_A_STREET = 100
 
@@ -79,7 +80,11 @@ def snap_zones(
 
 
 def is_snapped_to(zones: gpd.GeoDataFrame, streets: Streets) -> bool:
-    """Tell whether snapped zones were snapped to these streets."""
+    """Tell whether snapped zones were snapped to these streets, from where they are now."""
+    centres = shapely.points(zones[["centre_lon", "centre_lat"]].to_numpy(dtype=float))
+    moved = ~shapely.dwithin(shapely.envelope(zones.geometry.to_numpy()), centres, _MOVED_DEGREES)
+    if (moved & (zones["snap_segment"] >= 0)).any():
+        return False
     near = zones[zones["snap_segment"] >= 0]
     segment, position = near["snap_segment"].to_numpy(), near["snap_position"].to_numpy()
     if (segment >= len(streets.segments.tail)).any():

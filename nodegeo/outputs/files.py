@@ -11,20 +11,29 @@ import pandas as pd
 import pyogrio
 from pyogrio.errors import DataLayerError, DataSourceError
 
+from nodegeo.inputs.gdal_paths import writable
 from nodegeo.inputs.ids import as_text
 from nodegeo.version import FORMAT_VERSION, __version__
 
 _FORMULA = re.compile(r"(?![+-]?[0-9.]+$)\s*[=+\-@]|[\t\r]")
+_STORABLE = re.compile("bool|u?int(?!erval)|float32|float64|str|datetime|geometry", re.IGNORECASE)
 _WHEN_EMPTY = {"flows": "LineString", "residuals": "Point"}
 
 
 def write_geopackage(path: Path, layers: Mapping[str, gpd.GeoDataFrame], note: str) -> None:
     """Write the layers, stamped with the format version, and each described by `note`."""
+    with writable(path) as target:
+        _write_layers(target, layers, note)
+
+
+def _write_layers(path: Path, layers: Mapping[str, gpd.GeoDataFrame], note: str) -> None:
     stamp = {"nodegeo_format_version": str(FORMAT_VERSION), "nodegeo_version": __version__}
     for name, layer in layers.items():
-        # A user's column may hold lists, or a spreadsheet's mix of numbers and text.
-        mixed = [column for column, kind in layer.dtypes.items() if kind.name == "object"]
-        layer = layer.assign(**{column: layer[column].map(as_text) for column in mixed})
+        # A user's column may hold lists, durations, or a spreadsheet's mix of numbers and text.
+        odd = [column for column, kind in layer.dtypes.items() if not _STORABLE.match(kind.name)]
+        layer = layer.assign(
+            **{column: layer[column].astype(object).map(as_text) for column in odd}
+        )
         try:
             pyogrio.write_dataframe(
                 layer,

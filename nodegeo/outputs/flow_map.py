@@ -14,8 +14,8 @@ from jinja2 import Environment, FileSystemLoader
 from markupsafe import escape
 from xstatic.pkg import leaflet
 
-from nodegeo.arrays import Ints
 from nodegeo.errors import amount
+from nodegeo.inputs.vectors import DEGREES
 from nodegeo.network.model import Streets
 from nodegeo.outputs.layers import centres
 from nodegeo.outputs.map_data import largest_flows, street_paths, zone_records
@@ -44,16 +44,14 @@ class _Script(_Verbatim):
 
 def flow_map(
     layers: Mapping[str, gpd.GeoDataFrame],
-    origin: Ints,
-    destination: Ints,
     streets: Streets,
     summary: Mapping[str, Any],
 ) -> folium.Map:
-    """Draw a result. `origin` and `destination` are each flow's rows among the zones."""
-    zones = layers["zones"]
+    """Draw a result's layers, which a user may have sorted, filtered or projected."""
+    zones = layers["zones"].to_crs(DEGREES)
     near = centres(zones[zones["snap_lon"].notna()] if zones["snap_lon"].notna().any() else zones)
     view = np.array([near.min(axis=0), near.max(axis=0)])
-    flows = largest_flows(layers["flows"], origin, destination)
+    flows = largest_flows(layers["flows"], zones)
     data = {
         "unit": summary["cost_unit"],
         "view": view[:, ::-1].tolist(),
@@ -81,7 +79,7 @@ def flow_map(
                 summary=summary,
                 amount=amount,
                 flows_drawn=len(flows),
-                flows_in_all=len(origin),
+                flows_in_all=len(layers["flows"]),
                 percent_drawn=np.floor(1000 * drawn / (summary["matched"] or 1) + 1e-6) / 10,
             )
         )

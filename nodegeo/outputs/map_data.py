@@ -9,6 +9,7 @@ import shapely
 
 from nodegeo.arrays import Floats, Ints
 from nodegeo.inputs.ids import as_text
+from nodegeo.inputs.zones import DESTINATION, ORIGIN
 from nodegeo.network.access import CLASSES
 from nodegeo.network.model import Streets
 from nodegeo.network.sphere import Shapes
@@ -21,14 +22,23 @@ _FINEST_DEGREES = 0.00005
 _MAIN_RANK = CLASSES.index("secondary_link")
 
 
-def largest_flows(flows: pd.DataFrame, origin: Ints, destination: Ints) -> list[list[float]]:
-    """Return origin, destination, flow and cost of the largest flows, the largest last."""
+def largest_flows(flows: pd.DataFrame, zones: pd.DataFrame) -> list[list[float]]:
+    """Return the zones' rows, the flow and the cost of the largest flows, the largest last."""
+    origin = _rows(zones, flows["origin"], without=DESTINATION)
+    destination = _rows(zones, flows["destination"], without=ORIGIN)
     flow, cost = flows["flow"].to_numpy(), flows["cost"].to_numpy()
     # Of equal flows take a fixed shuffle, since the first by id would all be in one district.
-    shuffle = np.random.default_rng(0).permutation(len(flow))
+    shuffle = np.random.default_rng(0).permutation(
+        np.flatnonzero((origin >= 0) & (destination >= 0))
+    )
     top = shuffle[np.argsort(flow[shuffle], kind="stable")[-MOST_FLOWS:]]
     columns = origin[top], destination[top], flow[top], cost[top].round(2)
     return [list(row) for row in zip(*(column.tolist() for column in columns), strict=True)]
+
+
+def _rows(zones: pd.DataFrame, ids: pd.Series, without: str) -> Ints:
+    rows = np.flatnonzero(zones["role"] != without)
+    return np.asarray(np.append(rows, -1)[pd.Index(zones["zone"].iloc[rows]).get_indexer(ids)])
 
 
 def zone_records(zones: gpd.GeoDataFrame, residuals: pd.DataFrame) -> dict[str, list[Any]]:

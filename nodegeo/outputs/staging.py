@@ -14,7 +14,10 @@ _JOURNALS = ("-wal", "-shm", "-journal")
 
 def check_destination(folder: Path, names: Iterable[str], inputs: Collection[Path]) -> None:
     """Refuse a folder that cannot take files of these names without harm."""
-    existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    try:
+        existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    except OSError as error:
+        raise InputError(f"{folder} cannot be used ({error.strerror}). Name another.") from error
     if not existing.is_dir():
         raise InputError(f"{existing} is a file. Name a folder for the results.")
     for target in (folder / name for name in names):

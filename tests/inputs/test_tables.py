@@ -104,3 +104,21 @@ def test_ids_that_look_like_something_else_stay_text(read):
 def test_a_fault_is_pointed_at(read, content, message):
     with pytest.raises(InputError, match=message):
         read(content)
+
+
+@pytest.mark.parametrize("separator", ",;")
+def test_counts_that_may_be_thousands_are_warned_of_and_the_cure_works(read, separator):
+    text = "id,lon,lat,workers,jobs\nA,-71.25,-29.9,1.200,950\n".replace(",", separator)
+    with pytest.warns(NodegeoWarning, match='row 2: .workers. is "1.200".*decimal = ","'):
+        assert read(text)[0][1] == 1.2
+    assert read(text, decimal=",") == [["A", 1200, 950, -71.25, -29.9]]
+
+
+def test_a_number_split_at_its_comma_is_warned_of_though_the_last_column_is_empty(read):
+    with pytest.warns(NodegeoWarning, match="row 2: there are more cells"):
+        read("id,lon,lat,workers,jobs,note\nA,1.5,2.5,1,200,50,\nB,1.5,2.5,3,4,\n")
+
+
+@pytest.mark.parametrize("row", ["La Serena Centro,-71.2,-29.9,5", "All Saints,-71.2,-29.9,5,0"])
+def test_a_zone_is_not_taken_for_a_note_or_a_total(read, row):
+    assert len(read(f"id,lon,lat,workers,jobs\nZ,-71.3,-29.9,5,0\n{row}\n")) == 2

@@ -1,5 +1,9 @@
+import json
+import shutil
+
 import geopandas as gpd
 import pandas as pd
+import pyogrio
 import pytest
 import shapely
 
@@ -127,3 +131,62 @@ def test_workers_and_jobs_on_two_sets_of_zones(town):
     assert result.flows["cost"].iloc[-1] == pytest.approx(2.8 + 50 * 0.06 / 25, abs=0.01)
     assert result.summary["within_zone_share"] == 1 / 7.5
     assert len(gpd.read_file(result.save(town.folder) / "results.gpkg", layer="zones")) == 3
+
+
+def test_a_projected_crs_prefers_x_and_y():
+    row = {"id": 1, "lon": 0, "lat": 0, "x": 500_000, "y": 0, "workers": 1, "jobs": 1}
+    assert read_zones(gpd.GeoDataFrame([row]), crs=32636).geometry.x[0] == pytest.approx(33)
+
+
+def test_a_join_on_a_column_of_another_name_is_warned_of(town):
+    counts = pd.DataFrame({"ID": [FIRST, SECOND], "workers": 1, "jobs": 2})
+    with pytest.warns(NodegeoWarning, match="no column 'TAZ', so it was joined by 'ID'"):
+        read_zones(town.zones().rename(columns={"id": "TAZ"}), table=counts)
+
+
+@pytest.mark.parametrize("sheet", [None, "counts"])
+def test_counts_in_another_layer_of_the_same_geopackage(town, sheet):
+    path = town.folder / "z.gpkg"
+    town.zones().to_file(path, layer="shapes")
+    counts = pd.DataFrame({"id": [FIRST, SECOND], "workers": [7, 8], "jobs": 0})
+    pyogrio.write_dataframe(counts, path, layer="counts")
+    assert read_zones(path, table=path, sheet=sheet)["workers"].tolist() == [7, 8]
+
+
+@pytest.mark.parametrize("name", ["z.shp", "z.gpkg", "z.tab"])
+@pytest.mark.parametrize("form", ["!Projects", "semicolon", "zipped folder"])
+def test_layers_wherever_people_keep_them(town, name, form):
+    folder = town.folder / "tracts"
+    folder.mkdir()
+    town.zones().to_file(folder / name)
+    if form == "!Projects":
+        path = folder.rename(town.folder / form) / name
+    elif form == "semicolon":
+        for part in list(folder.iterdir()):
+            part.rename(part.with_stem("z;2"))
+        path = (folder / name).with_stem("z;2")
+    else:
+        path = shutil.make_archive(folder, "zip", town.folder, "tracts")
+    assert read_zones(path)["workers"].tolist() == [5, 2.5]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_a_shapefile_with_no_cpg_keeps_its_accents(town, encoding):
+    town.zones().assign(id=["Peñuelas", "Río"]).to_file(town.folder / "z.shp", encoding=encoding)
+    (town.folder / "z.cpg").unlink()
+    assert read_zones(town.folder / "z.shp")["zone"].tolist() == ["Peñuelas", "Río"]
+
+
+def test_the_whole_number_ids_of_geojson_features(town):
+    layer = town.zones().drop(columns="id").__geo_interface__
+    for number, feature in zip((20, 10), layer["features"], strict=True):
+        feature["id"] = number
+    (town.folder / "z.geojson").write_text(json.dumps(layer))
+    zones = read_zones(town.folder / "z.geojson")
+    assert zones[["zone", "workers"]].to_numpy().tolist() == [["10", 2.5], ["20", 5]]
+
+
+@pytest.mark.parametrize("name", ["~z.gpkg", "z" * 300])
+def test_an_odd_name_that_leads_nowhere(name):
+    with pytest.raises(InputError, match=r"Check the path|Did you mean"):
+        read_zones(name)

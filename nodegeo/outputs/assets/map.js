@@ -84,7 +84,7 @@ function drawFlowMap(map, data) {
       const points = arrow(L.point(2, 1), L.point(58, 1), width(value), 0).map((p) => `${p.x},${p.y}`);
       return swatch(60, 18, `<polygon points="${points.join(" ")}" fill="${FLOW}" opacity="${opacity(value)}"/>`, number(value));
     };
-    return { shapes, key: () => samples(most).map(key) };
+    return { shapes, key: () => samples(most).filter((value) => opacity(value) > 0.08).map(key) };
   }
 
   // `items` are a zone's row, a value, and the tooltip's lines. Area stands for the value.

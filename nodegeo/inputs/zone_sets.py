@@ -1,0 +1,88 @@
+"""Zones that were read before: joining two sets, and checking what a user may have edited."""
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from nodegeo.arrays import Mask
+from nodegeo.errors import InputError, counted, listing
+from nodegeo.inputs.counts import read_counts
+from nodegeo.inputs.ids import locate
+from nodegeo.inputs.table import Table
+from nodegeo.inputs.vectors import DEGREES, to_degrees
+from nodegeo.inputs.zones import (
+    BOTH,
+    CORE_COLUMNS,
+    DESTINATION,
+    ORIGIN,
+    ZoneColumns,
+    checked_shapes,
+)
+from nodegeo.reporting import Reporter
+
+# Another datum or format moves a shape by some metres, and generalising it shaves its edges.
+_SAME_DEGREES = 1e-4
+_SAME_SHARE = 0.8
+
+
+def combine_zones(
+    origins: gpd.GeoDataFrame, destinations: gpd.GeoDataFrame, reporter: Reporter
+) -> gpd.GeoDataFrame:
+    """Put two sets of zones in one table. The same id with much the same shape is one zone."""
+    if (origins["role"] == DESTINATION).any() or (destinations["role"] == ORIGIN).any():
+        raise InputError(
+            "combine_zones: give the zones with the workers first, and those with the jobs second."
+        )
+    origins = origins.assign(role=ORIGIN, jobs=0.0).reset_index(drop=True)
+    destinations = destinations.assign(role=DESTINATION, workers=0.0).reset_index(drop=True)
+    twin = locate(list(destinations["zone"]), list(origins["zone"]), "The destinations", reporter)
+    shared = twin >= 0
+    same = shared.copy()
+    same[shared] = _alike(destinations.geometry[shared], origins.geometry[twin[shared]])
+    same[same] = ~pd.Index(twin[same]).duplicated()
+    if (apart := shared & ~same).any():
+        reporter.warn(
+            f"The origins and destinations share {counted(apart.sum(), 'id')} with different "
+            f"shapes ({listing(destinations['zone'][apart])}). Each is taken as two zones. If "
+            "they are one, use the same shapes for both."
+        )
+    origins.loc[twin[same], "role"] = BOTH
+    origins.loc[twin[same], "jobs"] = destinations["jobs"].to_numpy()[same]
+    return pd.concat([origins, destinations[~same]], ignore_index=True)
+
+
+def _alike(first: gpd.GeoSeries, second: gpd.GeoSeries) -> Mask:
+    one, other = first.to_numpy(), second.to_numpy()
+    alike = shapely.hausdorff_distance(one, other) < _SAME_DEGREES
+    one, other = one[~alike], other[~alike]
+    common = shapely.area(shapely.intersection(one, other))
+    alike[~alike] = common > _SAME_SHARE * np.maximum(shapely.area(one), shapely.area(other))
+    return np.asarray(alike)
+
+
+def is_tidy(zones: object) -> bool:
+    """Tell whether these are zones as `read_zones` returns them."""
+    return (
+        isinstance(zones, gpd.GeoDataFrame)
+        and set(CORE_COLUMNS) <= set(zones.columns)
+        and bool(zones["role"].isin([ORIGIN, DESTINATION, BOTH]).all())
+    )
+
+
+def tidied(zones: gpd.GeoDataFrame, how: ZoneColumns, reporter: Reporter) -> gpd.GeoDataFrame:
+    """Check tidy zones again, with their ids and counts from the columns that `how` names."""
+    if zones.empty:
+        raise InputError("The GeoDataFrame holds no zones. Check how it was filtered.")
+    table = Table("The GeoDataFrame", zones.set_axis(range(1, len(zones) + 1)), "feature")
+    id_column = table.column([how.id or "zone"], "id")
+    ids = table.ids(id_column, unique=False)
+    shapes = checked_shapes(to_degrees(zones.geometry, how.crs, table.source, reporter), table, ids)
+    others = pd.DataFrame(zones.select_dtypes(exclude="geometry")).reset_index(drop=True)
+    zones = gpd.GeoDataFrame(others.assign(zone=ids), geometry=shapes, crs=DEGREES)
+    for kind, name, role in (("workers", how.workers, DESTINATION), ("jobs", how.jobs, ORIGIN)):
+        zones[kind] = read_counts(table, table.column([name or kind], kind), reporter)
+        zones.loc[(zones["role"] == role) & (zones[kind] > 0), "role"] = BOTH
+    for role in (ORIGIN, DESTINATION):  # an id may stand once on each side
+        table.where((zones["role"] != role).to_numpy()).ids(id_column, unique=True)
+    return zones
