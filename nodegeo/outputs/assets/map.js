@@ -82,9 +82,9 @@ function drawFlowMap(map, data) {
     reshape();
     const key = (value) => {
       const points = arrow(L.point(2, 1), L.point(58, 1), width(value), 0).map((p) => `${p.x},${p.y}`);
-      return swatch(60, 18, `<polygon points="${points.join(" ")}" fill="${FLOW}" opacity="${opacity(value)}"/>`, number(value));
+      return swatch(60, 18, `<polygon points="${points.join(" ")}" fill="${FLOW}" opacity="${Math.max(0.45, opacity(value))}"/>`, number(value));
     };
-    return { shapes, key: () => samples(most).filter((value) => opacity(value) > 0.08).map(key) };
+    return { shapes, key: () => samples(most).map(key) };
   }
 
   // `items` are a zone's row, a value, and the tooltip's lines. Area stands for the value.
