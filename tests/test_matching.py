@@ -14,6 +14,14 @@ def test_costs_are_matched_by_id(costs):
     assert found.matrix().to_numpy().tolist() == [[0, 2, 2], [4, 1, 0]]
 
 
+@pytest.mark.parametrize(("on_island", "reason"), [(5, "no jobs left"), (50, "unreachable")])
+def test_a_few_jobs_on_an_island_are_not_blamed_for_a_shortage(on_island, reason):
+    costs = {("city", "city"): 1, ("rock", "city"): np.inf, ("city", "island"): np.inf}
+    found = allocate({"city": 200, "rock": 1}, {"city": 100, "island": on_island}, costs)
+    assert found.unmatched_reasons.to_dict() == {"city": reason, "rock": "unreachable"}
+    assert found.unfilled_reasons["island"] == "unreachable"
+
+
 def test_durations_are_taken_as_minutes():
     found = allocate(WORKERS, JOBS, COSTS * pd.Timedelta(minutes=1))
     assert found.closure_costs.tolist() == [4, 7, 9]

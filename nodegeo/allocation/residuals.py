@@ -18,6 +18,7 @@ TOO_FAR = "too far from a street"
 Reasons = NDArray[np.object_]
 
 _MOST_PAIRS_AT_ONCE = 10_000_000
+_FEW = 0.1
 
 
 def explain(problem: Problem, matching: Matching) -> tuple[Reasons, Reasons]:
@@ -58,4 +59,9 @@ def _explain_workers(
     reasons[origins[jobs_left.any() | (nearest > problem.max_cost)]] = PAST_MAX_COST
     reasons[origins[np.isinf(nearest)]] = BARRED
     reasons[origins[~reachable]] = UNREACHABLE
+    # A few jobs left on an island are not why a city's excess of workers went unmatched.
+    if 0 < jobs_left.sum() < _FEW * workers_left.sum() and not reachable.all():
+        apart = origins[~reachable]
+        had_jobs = _explain_workers(problem, workers_left, 0 * jobs_left, none_left)
+        reasons[apart] = had_jobs[apart]
     return reasons
