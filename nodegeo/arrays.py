@@ -1,8 +1,14 @@
-"""Names for the kinds of array that the stages pass to each other."""
+"""Names for the kinds of array, and the sparse one that both streets and routing need."""
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csr_array
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
+
+
+def adjacency(tail: Ints, head: Ints, size: int) -> csr_array:
+    """Return which node leads to which, for SciPy's graph routines."""
+    return csr_array((np.ones(len(tail)), (tail, head)), shape=(size, size))

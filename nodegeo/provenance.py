@@ -45,6 +45,6 @@ def run_record(config: Config, inputs: Mapping[str, Path | None]) -> dict[str, A
 def _parts(path: Path) -> list[Path]:
     if path.is_dir():
         return sorted(file for file in path.rglob("*") if file.is_file())
-    is_set = path.suffix.lower() in (".shp", ".tab", ".mif")
-    beside = [file for file in parts_of(path) if is_set and file.suffix.lower() in _COMPANIONS]
-    return [path, *beside]
+    if path.suffix.lower() not in (".shp", ".tab", ".mif"):
+        return [path]
+    return [path, *(file for file in parts_of(path) if file.suffix.lower() in _COMPANIONS)]

@@ -17,7 +17,7 @@ from nodegeo.inputs.files import from_home
 from nodegeo.matching import Allocation
 from nodegeo.outputs.files import write_flows_csv, write_geopackage, write_summary
 from nodegeo.outputs.flow_map import flow_map
-from nodegeo.outputs.layers import flow_layer, residual_layer, zone_layer
+from nodegeo.outputs.layers import flow_ends, flow_layer, residual_layer, zone_layer
 from nodegeo.outputs.staging import check_destination, staged
 from nodegeo.reporting import Reporter
 from nodegeo.version import FORMAT_VERSION, __version__
@@ -49,8 +49,7 @@ class Result:
         self.allocation = allocation
         self._streets, self._folder = costs._streets, output.folder
         snapped, flows = costs._zones, allocation.flows
-        origin = costs._origins[costs.workers.index.get_indexer(flows["origin"])]
-        destination = costs._destinations[costs.jobs.index.get_indexer(flows["destination"])]
+        origin, destination = flow_ends(flows, snapped)
 
         def on_zones(values: pd.Series, otherwise: Any) -> pd.Series:
             rows = costs._origins if values.index.name == "origin" else costs._destinations

@@ -195,7 +195,9 @@ def network_costs(
     access = checked(SnappingSettings, given, "network_costs")
     network, snapped = _as_network(network), read_zones(zones)
     if not set(snapping.SNAP_COLUMNS) <= set(snapped.columns):
-        snapped = snap_zones(snapped, network)
+        snapped = snapping.snap_zones(
+            snapped, network._streets, access.max_distance, access.centre, Reporter()
+        )
     elif not snapping.is_snapped_to(snapped, network._streets):
         raise InputError(
             "network_costs: these zones were snapped to another network, or have moved since. "

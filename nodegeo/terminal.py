@@ -12,7 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 from nodegeo.errors import amount
-from nodegeo.reporting import Progress, Reporter
+from nodegeo.reporting import Progress, Reporter, no_progress
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 _METHOD_NOTES = {
@@ -43,7 +43,7 @@ class TerminalReporter(Reporter):
     def stage(self, description: str) -> Iterator[Progress]:
         if not self._console.is_terminal:
             self._console.print(description)
-            yield lambda share: None
+            yield no_progress
             return
         columns = "{task.description:<20}", bars.BarColumn(), bars.TimeElapsedColumn()
         with bars.Progress(*columns, console=self._console) as display:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nodegeo.allocation.problem import Matching, Problem
-from nodegeo.arrays import Floats
+from nodegeo.arrays import Floats, Ints
 
 NO_JOBS_LEFT = "no jobs left"
 NO_WORKERS_LEFT = "no workers left"
@@ -39,14 +39,25 @@ def explain(problem: Problem, matching: Matching) -> tuple[Reasons, Reasons]:
 def _explain_workers(
     problem: Problem, workers_left: Floats, jobs_left: Floats, none_left: str
 ) -> Reasons:
-    """Name what stands between each origin and the jobs left, or all jobs if none is left."""
+    """Name what stands between each origin and the jobs left."""
     reasons = np.full(len(workers_left), "", dtype=object)
     origins = np.flatnonzero(workers_left)
-    destinations = np.flatnonzero(jobs_left if jobs_left.any() else problem.jobs)
-    reasons[origins] = none_left
-    if len(origins) == 0 or len(destinations) == 0:
+    if not problem.jobs.any():
+        reasons[origins] = none_left
         return reasons
+    # An admitted pair is never left open, so a job that is left and in reach must be too dear.
+    reasons[origins] = _obstacles(problem, origins, np.flatnonzero(jobs_left), PAST_MAX_COST)
+    # With no job left, or a few on an island, the shortage is the cause for all who had a chance.
+    if jobs_left.sum() < _FEW * workers_left.sum():
+        origins = np.flatnonzero(reasons == UNREACHABLE)
+        reasons[origins] = _obstacles(problem, origins, np.flatnonzero(problem.jobs), none_left)
+    return reasons
 
+
+def _obstacles(problem: Problem, origins: Ints, destinations: Ints, otherwise: str) -> Reasons:
+    """Name what keeps each origin from all of these destinations, or `otherwise` if nothing."""
+    if len(origins) == 0 or len(destinations) == 0:
+        return np.full(len(origins), UNREACHABLE, dtype=object)
     nearest = problem.costs.nearest(origins, destinations)
     reachable = np.isfinite(nearest)
     with_bars = np.flatnonzero(reachable & np.isin(origins, problem.barred[:, 0]))
@@ -55,13 +66,8 @@ def _explain_workers(
         rows = with_bars[first : first + step]
         nearest[rows] = problem.unbarred_costs(origins[rows], destinations).min(axis=1)
 
-    # An admitted pair is never left open, so a job that is left and in reach must be too dear.
-    reasons[origins[jobs_left.any() | (nearest > problem.max_cost)]] = PAST_MAX_COST
-    reasons[origins[np.isinf(nearest)]] = BARRED
-    reasons[origins[~reachable]] = UNREACHABLE
-    # A few jobs left on an island are not why a city's excess of workers went unmatched.
-    if 0 < jobs_left.sum() < _FEW * workers_left.sum() and not reachable.all():
-        apart = origins[~reachable]
-        had_jobs = _explain_workers(problem, workers_left, 0 * jobs_left, none_left)
-        reasons[apart] = had_jobs[apart]
+    reasons = np.full(len(origins), otherwise, dtype=object)
+    reasons[nearest > problem.max_cost] = PAST_MAX_COST
+    reasons[np.isinf(nearest)] = BARRED
+    reasons[~reachable] = UNREACHABLE
     return reasons

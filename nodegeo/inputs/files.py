@@ -10,8 +10,6 @@ from io import BufferedIOBase
 from os import PathLike
 from pathlib import Path
 
-from charset_normalizer import from_bytes
-
 from nodegeo.errors import InputError, suggestion
 from nodegeo.reporting import Reporter
 
@@ -102,5 +100,7 @@ def _guess_encoding(data: bytes) -> str | None:
     in_runs = sum(after - before == 2 for before, after in zip(high, high[2:], strict=False))
     if in_runs * 4 <= len(high) and not set(data) & {0x81, 0x8D, 0x8F, 0x90, 0x9D}:
         return "cp1252"
+    from charset_normalizer import from_bytes  # seldom needed, and this module loads at start-up
+
     best = from_bytes(data).best()
     return best.encoding if best else None

@@ -17,7 +17,8 @@ from nodegeo.network.cache import Cache
 from nodegeo.network.extent import describe_extent
 from nodegeo.network.servers import Servers, ask
 from nodegeo.network.sphere import Shapes
-from nodegeo.network.ways import StreetData, Tags, Way, is_barrier, is_street
+from nodegeo.network.versions import LatestCopies
+from nodegeo.network.ways import StreetData
 from nodegeo.reporting import Reporter
 
 # Unfiltered by mode, so that our own rules decide and one download serves every mode.
@@ -74,14 +75,11 @@ def fetch_street_data(
 
 
 def _street_data(elements: list[dict[str, Any]]) -> StreetData:
-    ways, places = {}, {}
-    barriers: dict[int, Tags] = {}
+    copies = LatestCopies()
     for element in elements:
         number, tags = element["id"], element.get("tags", {})
         if element["type"] == "node":
-            places[number] = element["lon"], element["lat"]
-            if tags and is_barrier(tags):
-                barriers[number] = tags
-        elif element["type"] == "way" and is_street(tags):
-            ways[number] = Way((number,), element["nodes"], (tags,))
-    return StreetData.of(ways, places, barriers)
+            copies.add_node(number, 0, (element["lon"], element["lat"]), tags)
+        elif element["type"] == "way":
+            copies.add_way(number, 0, element["nodes"], tags)
+    return copies.street_data()

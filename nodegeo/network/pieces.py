@@ -8,11 +8,10 @@ park whose entrance was never mapped.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from nodegeo.arrays import Floats, Ints, Mask
+from nodegeo.arrays import Floats, Ints, Mask, adjacency
 from nodegeo.network.model import Streets
 
 # A piece is a place if it has this length of street,
@@ -37,8 +36,7 @@ class Targets(NamedTuple):
 def snap_targets(streets: Streets, points: Floats) -> Targets:
     """Sort the segments for snapping. `points` are the nodes in metres."""
     segments, size = streets.segments, len(points)
-    tail, head = streets.directed()
-    graph = csr_array((np.ones(len(tail)), (tail, head)), shape=(size, size))
+    graph = adjacency(*streets.directed(), size)
     count, piece_of_node = connected_components(graph, connection="strong")
     piece = piece_of_node[segments.tail]
     inside = (piece == piece_of_node[segments.head]) & (segments.access.max(axis=1) > 0)

@@ -1,10 +1,9 @@
 """How much a metre of each street says of where people are."""
 
 import numpy as np
-from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from nodegeo.arrays import Floats
+from nodegeo.arrays import Floats, adjacency
 from nodegeo.network.access import ROADS
 from nodegeo.network.model import Streets
 
@@ -22,9 +21,8 @@ def settlement_weights(streets: Streets) -> Floats:
 
     # Join each segment to the bends at its ends: what hangs together is one block's length.
     segment, side = np.nonzero(is_bend[ends])
-    size = len(ends) + len(is_bend)
-    joins = np.ones(len(segment)), (segment, len(ends) + ends[segment, side])
-    block = connected_components(csr_array(joins, shape=(size, size)))[1][: len(ends)]
+    joins = adjacency(segment, len(ends) + ends[segment, side], len(ends) + len(is_bend))
+    block = connected_components(joins)[1][: len(ends)]
     metres = np.bincount(block, streets.segments.metres[settled])[block]
 
     weights = np.full(len(settled), _OTHER_WEIGHT)

@@ -81,11 +81,12 @@ def snap_zones(
 
 def is_snapped_to(zones: gpd.GeoDataFrame, streets: Streets) -> bool:
     """Tell whether snapped zones were snapped to these streets, from where they are now."""
-    centres = shapely.points(zones[["centre_lon", "centre_lat"]].to_numpy(dtype=float))
-    moved = ~shapely.dwithin(shapely.envelope(zones.geometry.to_numpy()), centres, _MOVED_DEGREES)
-    if (moved & (zones["snap_segment"] >= 0)).any():
-        return False
     near = zones[zones["snap_segment"] >= 0]
+    centres = shapely.points(near[["centre_lon", "centre_lat"]].to_numpy(dtype=float))
+    if not shapely.dwithin(
+        shapely.envelope(near.geometry.to_numpy()), centres, _MOVED_DEGREES
+    ).all():
+        return False
     segment, position = near["snap_segment"].to_numpy(), near["snap_position"].to_numpy()
     if (segment >= len(streets.segments.tail)).any():
         return False

@@ -7,7 +7,7 @@ import shapely
 
 from nodegeo.arrays import Floats, Ints
 from nodegeo.inputs.vectors import DEGREES
-from nodegeo.inputs.zones import CORE_COLUMNS, free_names
+from nodegeo.inputs.zones import CORE_COLUMNS, DESTINATION, ORIGIN, free_names
 from nodegeo.network.snapping import SNAP_COLUMNS
 
 _KEPT_FROM_SNAPPING = [
@@ -22,6 +22,16 @@ _LOOP_DEGREES = 0.0002  # about 20 m
 def centres(zones: pd.DataFrame) -> Floats:
     """Return a row of longitude and latitude for each zone."""
     return np.asarray(zones[["centre_lon", "centre_lat"]].to_numpy(dtype=float))
+
+
+def flow_ends(flows: pd.DataFrame, zones: pd.DataFrame) -> tuple[Ints, Ints]:
+    """Return the rows of `zones` at which each flow starts and ends, or -1."""
+
+    def find(ids: pd.Series, without: str) -> Ints:
+        rows = np.flatnonzero(zones["role"] != without)
+        return np.asarray(np.append(rows, -1)[pd.Index(zones["zone"].iloc[rows]).get_indexer(ids)])
+
+    return find(flows["origin"], DESTINATION), find(flows["destination"], ORIGIN)
 
 
 def zone_layer(snapped: gpd.GeoDataFrame, figures: pd.DataFrame) -> gpd.GeoDataFrame:

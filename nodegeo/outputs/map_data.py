@@ -7,13 +7,12 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from nodegeo.arrays import Floats, Ints
+from nodegeo.arrays import Floats
 from nodegeo.inputs.ids import as_text
-from nodegeo.inputs.zones import DESTINATION, ORIGIN
 from nodegeo.network.access import CLASSES
 from nodegeo.network.model import Streets
 from nodegeo.network.sphere import Shapes
-from nodegeo.outputs.layers import centres
+from nodegeo.outputs.layers import centres, flow_ends
 
 MOST_FLOWS = 2000
 _MOST_OUTLINE_POINTS = 60_000
@@ -24,8 +23,7 @@ _MAIN_RANK = CLASSES.index("secondary_link")
 
 def largest_flows(flows: pd.DataFrame, zones: pd.DataFrame) -> list[list[float]]:
     """Return the zones' rows, the flow and the cost of the largest flows, the largest last."""
-    origin = _rows(zones, flows["origin"], without=DESTINATION)
-    destination = _rows(zones, flows["destination"], without=ORIGIN)
+    origin, destination = flow_ends(flows, zones)
     flow, cost = flows["flow"].to_numpy(), flows["cost"].to_numpy()
     # Of equal flows take a fixed shuffle, since the first by id would all be in one district.
     shuffle = np.random.default_rng(0).permutation(
@@ -34,11 +32,6 @@ def largest_flows(flows: pd.DataFrame, zones: pd.DataFrame) -> list[list[float]]
     top = shuffle[np.argsort(flow[shuffle], kind="stable")[-MOST_FLOWS:]]
     columns = origin[top], destination[top], flow[top], cost[top].round(2)
     return [list(row) for row in zip(*(column.tolist() for column in columns), strict=True)]
-
-
-def _rows(zones: pd.DataFrame, ids: pd.Series, without: str) -> Ints:
-    rows = np.flatnonzero(zones["role"] != without)
-    return np.asarray(np.append(rows, -1)[pd.Index(zones["zone"].iloc[rows]).get_indexer(ids)])
 
 
 def zone_records(zones: gpd.GeoDataFrame, residuals: pd.DataFrame) -> dict[str, list[Any]]:

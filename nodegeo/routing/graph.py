@@ -7,10 +7,9 @@ jobs find the same ties.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order
 
-from nodegeo.arrays import Ints, Mask
+from nodegeo.arrays import Ints, Mask, adjacency
 
 
 class Links(NamedTuple):
@@ -58,11 +57,6 @@ def to_graph(links: Links, size: int) -> Graph:
     """Index the links by tail."""
     links = cheapest_links(links, size)
     return Graph(np.searchsorted(links.tail, np.arange(size + 1)), links.head, links.cost)
-
-
-def adjacency(tail: Ints, head: Ints, size: int) -> csr_array:
-    """Return which node leads to which, for SciPy's graph routines."""
-    return csr_array((np.ones(len(tail)), (tail, head)), shape=(size, size))
 
 
 def reached_from(sources: Ints, links: Links, size: int) -> Mask:

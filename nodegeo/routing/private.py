@@ -15,9 +15,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from nodegeo.arrays import Floats, Ints, Mask
+from nodegeo.arrays import Floats, Ints, Mask, adjacency
 from nodegeo.routing.compiled import compiled
-from nodegeo.routing.graph import Links, adjacency, joined, reached_from, to_graph
+from nodegeo.routing.graph import Links, joined, reached_from, to_graph
 
 
 class Layered(NamedTuple):
