@@ -11,13 +11,13 @@ from nodegeo.starter import demo, init
 from nodegeo.version import __version__
 
 if TYPE_CHECKING:
+    from nodegeo.allocated import Allocation, Optimum, Step
+    from nodegeo.allocating import allocate
     from nodegeo.costs import NetworkCosts
-    from nodegeo.matching import Allocation
     from nodegeo.pipeline import run
     from nodegeo.result import Result
     from nodegeo.stages import (
         Network,
-        allocate,
         combine_zones,
         fetch_network,
         make_result,
@@ -35,8 +35,10 @@ __all__ = [
     "NetworkCosts",
     "NodegeoError",
     "NodegeoWarning",
+    "Optimum",
     "OutputError",
     "Result",
+    "Step",
     "__version__",
     "allocate",
     "combine_zones",
@@ -50,14 +52,13 @@ __all__ = [
     "run",
     "snap_zones",
 ]
+_HOMES = {"run": "pipeline", "allocate": "allocating", "Optimum": "allocated", "Step": "allocated"}
 
 
 def __getattr__(name: str) -> object:
     # Loaded on first use, so that `nodegeo --help` need not wait for GeoPandas and Numba.
     if name in __all__:
-        return getattr(
-            import_module("nodegeo.pipeline" if name == "run" else "nodegeo.stages"), name
-        )
+        return getattr(import_module(f"nodegeo.{_HOMES.get(name, 'stages')}"), name)
     raise AttributeError(f"module 'nodegeo' has no attribute {name!r}")
 
 

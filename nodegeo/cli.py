@@ -38,8 +38,9 @@ def _nodegeo(
     """Estimate who commutes where in a city, from OpenStreetMap streets and census zones.
 
     Choose the method by your question. "sweep" (the default) shows how short commutes could be,
-    and where competition for jobs binds; it is not a forecast. "race" estimates who commutes
-    where.
+    and where competition for jobs binds; it is not a forecast. "expected" estimates who
+    commutes where, and "race" draws that at random. "offers" and "cells" are the paper's other
+    forms.
     """
 
 
@@ -74,7 +75,7 @@ def run(
 ) -> None:
     """Match workers to jobs, and write the flows and a map.
 
-    Set method = "sweep" for how short commutes could be, or method = "race" for who commutes
+    Set method = "sweep" for how short commutes could be, or method = "expected" for who commutes
     where.
     """
     with _explained():

@@ -1,26 +1,36 @@
 """Every setting, with its default. Python arguments are checked by the same sections."""
 
 import codecs
+import json
+from collections.abc import Mapping
+from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import (
     AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
     Field,
+    PlainSerializer,
+    PlainValidator,
     ValidationInfo,
     field_validator,
     model_validator,
 )
 
 from nodegeo.allocation.methods import METHODS
+from nodegeo.allocation.problem import DEFAULT_MAX_STEPS, DEFAULT_PASSES, DEFAULT_TIME_STEP
+from nodegeo.allocation.ties import RULES
 from nodegeo.errors import listing, suggestion
+from nodegeo.hazards import checked_hazard
 from nodegeo.inputs.files import from_home
+from nodegeo.inputs.groups import fault_in_names
+from nodegeo.inputs.ids import as_text
+from nodegeo.inputs.spreadsheets import has_table_suffix
 from nodegeo.network.access import ACCESS_KEYS, CLASSES
-
-DEFAULT_HAZARD = 0.07
 
 
 def _choice(*choices: str) -> BeforeValidator:
@@ -64,11 +74,59 @@ def _known_encoding(name: str) -> str:
     return name
 
 
+def _file_or_data(value: Any, info: ValidationInfo) -> Any:
+    """Resolve a path. Anything else is checked when it is read, against the zones."""
+    if isinstance(_not_blank(value), str | PathLike):
+        return _resolved(Path(value), info)
+    return value
+
+
+def _column_or_table(value: Any, info: ValidationInfo) -> Any:
+    is_column = isinstance(value, str) and not has_table_suffix(Path(value))
+    return value if is_column else _file_or_data(value, info)
+
+
+def _recorded(value: Any) -> Any:
+    """Return a setting as JSON. What only Python can hold is just named."""
+
+    def named(part: Any) -> Any:
+        if isinstance(part, Path):
+            return str(part)
+        return part.item() if isinstance(part, np.generic) else f"<{type(part).__name__}>"
+
+    try:
+        return json.loads(json.dumps(value, default=named, allow_nan=False))
+    except (TypeError, ValueError):
+        return named(value)
+
+
+def _count_columns(value: Any) -> str | dict[str, str]:
+    if isinstance(value, list | tuple):
+        pairs = [(name, name) for name in value]
+    else:
+        pairs = list(value.items()) if isinstance(value, Mapping) else [(None, value)]
+    if not all(isinstance(name, str | int | float) and name != "" for _, name in pairs):
+        raise ValueError(
+            f"is {value!r}. Give the name of a column, or one for each group, as in "
+            '{ low = "CE01", high = "CE03" }.'
+        )
+    if not isinstance(value, list | tuple | Mapping):
+        return str(value)
+    if fault := fault_in_names([as_text(group) for group, _ in pairs]):
+        raise ValueError(fault)
+    return {as_text(group): str(name) for group, name in pairs}
+
+
 File = Annotated[Path, AfterValidator(_resolved), BeforeValidator(_not_blank)]
 Amount = Annotated[float, Field(ge=0, allow_inf_nan=False), BeforeValidator(_not_a_switch)]
 Positive = Annotated[Amount, Field(gt=0)]
 Whole = Annotated[int, Field(ge=0), BeforeValidator(_not_a_switch)]
+Count = Annotated[Whole, Field(ge=1)]
 Name = Annotated[str, Field(min_length=1)]
+CountColumns = Annotated[str | dict[str, str], PlainValidator(_count_columns)]
+Recorded = Annotated[Any, PlainSerializer(_recorded, when_used="json")]
+Tabular = Annotated[Recorded, AfterValidator(_file_or_data)]
+Multipliers = Annotated[Recorded, AfterValidator(_column_or_table)]
 
 
 class Section(BaseModel):
@@ -154,11 +212,11 @@ class ZoneFile(Section):
 
 
 class OriginSettings(ZoneFile):
-    workers: Name = "workers"
+    workers: CountColumns = "workers"
 
 
 class DestinationSettings(ZoneFile):
-    jobs: Name = "jobs"
+    jobs: CountColumns = "jobs"
 
 
 class ZoneSettings(OriginSettings, DestinationSettings):
@@ -174,9 +232,18 @@ class SnappingSettings(Section):
 
 class AllocationSettings(Section):
     method: Annotated[str, _choice(*METHODS)] = "sweep"
-    hazard: Amount | None = None
+    hazard: Annotated[Recorded, AfterValidator(checked_hazard)] = None
+    origin_multiplier: Multipliers = None
+    destination_multiplier: Multipliers = None
+    pull: Tabular = None
     seed: Whole = 0
-    ties: Annotated[str, _choice("ordered")] = "ordered"
+    draws: Count = 1
+    ties: Annotated[str, _choice(*RULES)] = "ordered"
+    passes: Whole = DEFAULT_PASSES
+    time_step: Positive = DEFAULT_TIME_STEP
+    max_steps: Annotated[Count, Field(le=1_000_000)] = DEFAULT_MAX_STEPS
+    kernel: Tabular = None
+    acceptance: Tabular = None
     max_cost: Annotated[float, Field(ge=0), BeforeValidator(_not_a_switch)] | None = None
     barred: File | list[tuple[str, str]] | None = None
     balance: Annotated[str, _choice("none", "jobs", "workers")] = "none"
@@ -202,6 +269,10 @@ class AllocationSettings(Section):
             ) from None
 
 
+class TraceSettings(Section):
+    band: Positive | None = None
+
+
 class DownloadSettings(Section):
     overpass_url: Annotated[str, Field(pattern="^https?://")] | None = None
     nominatim_url: Annotated[str, Field(pattern="^https?://")] | None = None
@@ -217,6 +288,16 @@ class OutputSettings(Section):
     folder: File = Field(default=Path("results"), validate_default=True)
     title: Name = "Commute flows"
     note: str = ""
+    optimum: bool | Literal["auto"] = "auto"
+    trace: bool = False
+
+    @field_validator("optimum", mode="wrap")
+    @classmethod
+    def _switch_or_auto(cls, value: Any, check: Any) -> Any:
+        try:
+            return check(value.lower() if isinstance(value, str) else value)
+        except ValueError:
+            raise ValueError(f'is {value!r}. Use true, false or "auto".') from None
 
 
 class Config(Section):

@@ -17,12 +17,17 @@ Settings = TypeVar("Settings", bound=Section)
 
 _DATA_FILES = (".gpkg", ".shp", ".geojson", ".zip", ".csv", ".xlsx", ".pbf", ".osm", ".graphml")
 _PATH_VALUE = re.compile(
-    r'\b((?:file|table|boundary|barred|folder|cache_folder)\s*=\s*)"([^"\n]*)"'
+    r"\b((?:file|table|boundary|barred|folder|cache_folder|pull|kernel|acceptance|\w+_multiplier)"
+    r'\s*=\s*)"([^"\n]*)"'
 )
 # Text pasted from a web page or a mail brings no-break spaces along.
 _BEFORE_VALUE = re.compile(r"^[^\"'\n]*", re.MULTILINE)
 _PROPERLY_ESCAPED = re.compile(r"(?:[^\\]|\\\\|\\u[0-9a-fA-F]{4})*")
-_BOUNDS = {"greater_than": "above {gt:g}", "greater_than_equal": "of {ge:g} or more"}
+_BOUNDS = {
+    "greater_than": "above {gt:g}",
+    "greater_than_equal": "of {ge:g} or more",
+    "less_than_equal": "of {le:,} or less",
+}
 _KINDS = {
     "float": "a number",
     "finite": "a number",

@@ -6,6 +6,7 @@ import pandas as pd
 
 from nodegeo.arrays import Floats, Ints
 from nodegeo.config import NetworkSettings, SnappingSettings
+from nodegeo.inputs.groups import by_group
 from nodegeo.inputs.ids import id_order
 from nodegeo.inputs.zones import DESTINATION, ORIGIN
 from nodegeo.network.links import (
@@ -32,6 +33,8 @@ class NetworkCosts:
     ----------
     workers, jobs : pandas.Series
         The zones' counts, by id.
+    group_workers, group_jobs : pandas.DataFrame or None
+        The same with a column for each group, if the zones were read with groups.
     unit : str
         "minutes", "km" or "cost units".
     """
@@ -52,6 +55,8 @@ class NetworkCosts:
         )
         self.workers = zones.iloc[self._origins].set_index("zone")["workers"]
         self.jobs = zones.iloc[self._destinations].set_index("zone")["jobs"]
+        self.group_workers = by_group(zones.iloc[self._origins], "workers")
+        self.group_jobs = by_group(zones.iloc[self._destinations], "jobs")
         self.unit = network.unit
 
     def __repr__(self) -> str:

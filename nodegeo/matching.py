@@ -1,80 +1,25 @@
 """Match workers to jobs by id: the labelled face of the methods in `allocation`."""
 
-from collections.abc import Hashable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from nodegeo.allocation.methods import METHODS
-from nodegeo.allocation.problem import Problem
-from nodegeo.allocation.residuals import TOO_FAR, explain
-from nodegeo.arrays import Floats, Mask
-from nodegeo.config import DEFAULT_HAZARD, AllocationSettings
+from nodegeo.allocated import RANGE_ENDS, Allocation
+from nodegeo.allocation.outcome import Outcome
+from nodegeo.allocation.problem import merged
+from nodegeo.allocation.residuals import STEP_LIMIT, TOO_FAR
+from nodegeo.allocation.solve import solve, with_matrix
+from nodegeo.analysis.optimum import is_cheap
+from nodegeo.arrays import Floats
+from nodegeo.config import AllocationSettings
 from nodegeo.costs import NetworkCosts
-from nodegeo.errors import InputError, amount, counted, listing
-from nodegeo.inputs.ids import locate
-from nodegeo.inputs.labelled import CostSource, Counts, CountSource, tidy_costs, tidy_counts
-from nodegeo.inputs.pairs import PairSource, read_pairs
-from nodegeo.reporting import Reporter
-from nodegeo.routing.costs import Costs, MatrixCosts
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class Allocation:
-    """Who works where, and what was left over. Made by `allocate`.
-
-    Attributes
-    ----------
-    flows : pandas.DataFrame
-        `origin`, `destination`, `flow` and `cost` of each pair with a flow, in id order.
-    workers, jobs : pandas.Series
-        The counts that were allocated, after any balancing.
-    unmatched_workers, unfilled_jobs : pandas.Series
-        What is left, for every origin and every destination.
-    unmatched_reasons, unfilled_reasons : pandas.Series
-        Why; empty text where nothing is left.
-    closure_costs : pandas.Series
-        The highest cost of any flow into each destination; NaN if there is none.
-    """
-
-    flows: pd.DataFrame
-    workers: pd.Series
-    jobs: pd.Series
-    unmatched_workers: pd.Series
-    unfilled_jobs: pd.Series
-    unmatched_reasons: pd.Series
-    unfilled_reasons: pd.Series
-    closure_costs: pd.Series
-    _settings: AllocationSettings
-    _balance: dict[str, Any] | None
-    _costs: NetworkCosts | None
-
-    def __repr__(self) -> str:
-        return (
-            f"<Allocation: {amount(self.flows['flow'].sum())} matched on {len(self.flows):,} pairs>"
-        )
-
-    @property
-    def filled(self) -> pd.Series:
-        """Whether each destination has no job left."""
-        return (self.unfilled_jobs == 0).rename("filled")
-
-    @property
-    def mean_cost(self) -> float:
-        """The mean cost of a matched worker's commute; NaN if nobody is matched."""
-        if self.flows.empty:
-            return float("nan")
-        return float(np.average(self.flows["cost"], weights=self.flows["flow"]))
-
-    def matrix(self) -> pd.DataFrame:
-        """Return the flows with origins as rows and destinations as columns."""
-        origins, destinations = self.workers.index, self.jobs.index
-        values = np.zeros((len(origins), len(destinations)), dtype=self.flows["flow"].dtype)
-        rows = origins.get_indexer(self.flows["origin"])
-        values[rows, destinations.get_indexer(self.flows["destination"])] = self.flows["flow"]
-        return pd.DataFrame(values, origins, destinations)
+from nodegeo.errors import counted
+from nodegeo.inputs.labelled import CostSource, CountSource
+from nodegeo.inputs.pairs import PairSource
+from nodegeo.problems import Posed, pose
+from nodegeo.relevance import is_random, warn_of_idle_settings
+from nodegeo.reporting import Reporter, part_of
 
 
 def match(
@@ -86,106 +31,109 @@ def match(
     reporter: Reporter,
 ) -> Allocation:
     """Line the inputs up, run the method, and label what it returns."""
-    homes, places = tidy_counts(workers, "workers"), tidy_counts(jobs, "jobs")
-    source: Costs
-    if isinstance(costs, NetworkCosts):
-        homes = _on_zones(homes, costs.workers.index, "workers", reporter)
-        places = _on_zones(places, costs.jobs.index, "jobs", reporter)
-        near = costs._zones["snap_segment"].to_numpy() >= 0
-        source, home_near, place_near = (
-            costs._graph,
-            near[costs._origins],
-            near[costs._destinations],
-        )
-        if settings.method == "race" and settings.hazard is None and costs.unit != "minutes":
-            reporter.warn(
-                f"The default hazard is for minutes, but costs are in {costs.unit}. Set `hazard`."
-            )
-    else:
-        source = MatrixCosts(tidy_costs(costs, homes, places, reporter))
-        home_near, place_near = np.ones(len(homes.ids), bool), np.ones(len(places.ids), bool)
-
-    balance = None
-    if settings.balance == "jobs":
-        places, balance = _scaled(places, place_near, homes.values[home_near], "jobs")
-    elif settings.balance == "workers":
-        homes, balance = _scaled(homes, home_near, places.values[place_near], "workers")
-
-    problem = Problem(
-        np.where(home_near, homes.values, 0.0),
-        np.where(place_near, places.values, 0.0),
-        source,
-        read_pairs([] if barred is None else barred, homes.ids, places.ids, reporter),
-        np.inf if settings.max_cost is None else settings.max_cost,
-        DEFAULT_HAZARD if settings.hazard is None else settings.hazard,
-        settings.seed,
-    )
+    network = costs if isinstance(costs, NetworkCosts) else None
+    posed = pose(workers, jobs, costs, barred, settings, reporter)
+    warn_of_idle_settings(settings, network.unit if network else None, reporter)
+    problems, draws = posed.problems, settings.draws if is_random(settings) else 1
     with reporter.stage(f"Matching by {settings.method}") as progress:
-        matching = METHODS[settings.method](problem, progress)
-        home_reasons, place_reasons = explain(problem, matching)
-    home_reasons[~home_near & (homes.values > 0)] = TOO_FAR
-    place_reasons[~place_near & (places.values > 0)] = TOO_FAR
-    closure = np.full(len(places.ids), np.nan)
-    np.fmax.at(closure, matching.destination, matching.cost)
+        # The costs will be wanted again: by the next draw or group, or for the optimum.
+        again = draws * len(problems) > 1 or is_cheap(merged(problems))
+        if again and settings.method != "sweep":
+            problems = with_matrix(problems, part_of(progress, 0, 2))
+            progress = part_of(progress, 1, 2)
+        everyone, groups = solve(problems, settings.method, draws, progress)
 
-    counts = np.concatenate([homes.values, places.values])
-    kind = np.int64 if ((counts % 1 == 0) & (counts < 2**53)).all() else np.float64
-    order = np.lexsort((matching.destination, matching.origin))
+    def labelled(outcome: Outcome, workers: Floats, jobs: Floats) -> Allocation:
+        return _labelled(outcome, workers, jobs, posed, draws, settings, network)
 
-    def by_origin(values: np.ndarray, name: str) -> pd.Series:
-        return pd.Series(values, homes.labels.rename("origin"), name=name)
+    homes, places = posed.homes, posed.places
+    by_name = {}
+    for number, name in enumerate(homes.groups or ()):
+        own_jobs = places.by_group[number if places.groups else 0]
+        group = labelled(groups[number], homes.by_group[number], own_jobs)
+        by_name[name] = replace(group, _problems=(problems[number],) if places.groups else ())
+    stopped = sum(g.workers_left[g.worker_reasons == STEP_LIMIT].sum() for g in groups)
+    if stopped:
+        reporter.warn(
+            f"`cells` stopped at its limit of {counted(settings.max_steps, 'step')}, with "
+            f"{counted(stopped, 'worker')} still looking. Raise `max_steps` or the hazard"
+            + ("." if settings.kernel is None else ", or check that the kernel leads to the jobs.")
+        )
+    whole = labelled(everyone, homes.values, places.values)
+    return replace(whole, groups=by_name, _problems=tuple(problems))
 
-    def by_destination(values: np.ndarray, name: str) -> pd.Series:
-        return pd.Series(values, places.labels.rename("destination"), name=name)
 
-    return Allocation(
-        pd.DataFrame(
-            {
-                "origin": homes.labels[matching.origin[order]],
-                "destination": places.labels[matching.destination[order]],
-                "flow": matching.flow[order].astype(kind),
-                "cost": matching.cost[order],
-            }
-        ),
-        by_origin(homes.values.astype(kind), "workers"),
-        by_destination(places.values.astype(kind), "jobs"),
-        by_origin(
-            np.where(home_near, matching.workers_left, homes.values).astype(kind),
-            "unmatched_workers",
-        ),
-        by_destination(
-            np.where(place_near, matching.jobs_left, places.values).astype(kind), "unfilled_jobs"
-        ),
-        by_origin(home_reasons, "reason"),
-        by_destination(place_reasons, "reason"),
-        by_destination(closure, "closure_cost"),
+def _labelled(
+    outcome: Outcome,
+    workers: Floats,
+    jobs: Floats,
+    posed: Posed,
+    draws: int,
+    settings: AllocationSettings,
+    costs: NetworkCosts | None,
+) -> Allocation:
+    origins = posed.homes.labels.rename("origin")
+    destinations = posed.places.labels.rename("destination")
+    workers_left = np.where(posed.home_near, outcome.workers_left, workers)
+    jobs_left = np.where(posed.place_near, outcome.jobs_left, jobs)
+    worker_reasons = np.where(~posed.home_near & (workers > 0), TOO_FAR, outcome.worker_reasons)
+    job_reasons = np.where(~posed.place_near & (jobs > 0), TOO_FAR, outcome.job_reasons)
+    counts = _kind(workers, jobs)
+    kind = _kind(workers, jobs, outcome.flow, workers_left, jobs_left)
+    if draws > 1 or settings.method in ("expected", "cells"):
+        kind = np.float64
+
+    origin, destination = outcome.ends()
+    flows = {"origin": origins[origin], "destination": destinations[destination]}
+    flows |= {"flow": outcome.flow.astype(kind), "cost": outcome.cost}
+    allocation = Allocation(
+        pd.DataFrame(flows),
+        pd.Series(workers.astype(counts), origins, name="workers"),
+        pd.Series(jobs.astype(counts), destinations, name="jobs"),
+        pd.Series(workers_left.astype(kind), origins, name="unmatched_workers"),
+        pd.Series(jobs_left.astype(kind), destinations, name="unfilled_jobs"),
+        pd.Series(worker_reasons, origins, name="reason"),
+        pd.Series(job_reasons, destinations, name="reason"),
+        pd.Series(outcome.closure_cost, destinations, name="closure_cost"),
         settings,
-        balance,
-        costs if isinstance(costs, NetworkCosts) else None,
+        posed.balance,
+        costs,
+        draws=draws,
+    )
+    if outcome.by_step is not None:
+        steps = pd.RangeIndex(1, len(outcome.by_step) + 1, name="step")
+        shares = pd.Series(outcome.by_step / (workers.sum() or 1), steps, name="share_matched")
+        allocation = replace(allocation, matched_by_step=shares)
+    if outcome.ranges is None:
+        return allocation
+
+    ranges = outcome.ranges | {
+        "unmatched_workers": np.where(
+            posed.home_near, outcome.ranges["unmatched_workers"], workers
+        ),
+        "unfilled_jobs": np.where(posed.place_near, outcome.ranges["unfilled_jobs"], jobs),
+    }
+
+    def columns(*names: str) -> dict[str, Floats]:
+        return {
+            f"{name}_{end}": values
+            for name in names
+            for end, values in zip(RANGE_ENDS, ranges[name], strict=True)
+        }
+
+    low, high = ranges["overall_mean_cost"].ravel().tolist()
+    return replace(
+        allocation,
+        flows=allocation.flows.assign(**columns("flow")),
+        origin_ranges=pd.DataFrame(columns("mean_cost", "unmatched_workers"), origins),
+        destination_ranges=pd.DataFrame(
+            columns("mean_cost_in", "closure_cost", "unfilled_jobs"), destinations
+        ),
+        mean_cost_range=(low, high),
     )
 
 
-def _on_zones(counts: Counts, zones: pd.Index, kind: str, reporter: Reporter) -> Counts:
-    """Spread counts over all the zones that have costs, with 0 for those not named."""
-    ids: list[Any] = list(zones)
-    positions = locate(counts.ids, ids, f"`{kind}`", reporter)
-    if (positions < 0).any():
-        unknown: list[Hashable] = list(counts.labels[positions < 0])
-        raise InputError(
-            f"`{kind}` names {listing(unknown)}, but the zones with {kind} are {listing(ids)}. "
-            "Use the ids of the zones that were snapped."
-        )
-    return Counts(zones, ids, np.bincount(positions, counts.values, len(ids)).astype(float))
-
-
-def _scaled(counts: Counts, near: Mask, others: Floats, kind: str) -> tuple[Counts, dict[str, Any]]:
-    """Scale the counts that are on the streets to the other side's total."""
-    total, target = float(counts.values[near].sum()), float(others.sum())
-    if not (total and target):
-        raise InputError(
-            f'balance = "{kind}" cannot scale {counted(total, kind[:-1])} to a total of '
-            f"{amount(target)}. Check the counts, or remove `balance`."
-        )
-    values = np.where(near, counts.values * (target / total), counts.values)
-    note = {"scaled": kind, "factor": target / total, "total_before": float(counts.values.sum())}
-    return counts._replace(values=values), note
+def _kind(*amounts: Floats) -> type:
+    """Return the type for these amounts: whole numbers if they all are."""
+    whole = all(((each % 1 == 0) & (each < 2**53)).all() for each in amounts)
+    return np.int64 if whole else np.float64

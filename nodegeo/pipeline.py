@@ -87,8 +87,10 @@ def _run(config: Config, name: str, network: Any, given_zones: Any, reporter: Re
         costs = NetworkCosts(zones, streets, config.network, config.snapping, reporter)
     settings = config.allocation
     if settings.hazard is not None and "method" not in settings.model_fields_set:
-        reporter.warn('`hazard` has no effect on the sweep. To use it, set method = "race".')
-    allocation = match(costs.workers, costs.jobs, costs, settings.barred, settings, reporter)
+        reporter.warn('`hazard` has no effect on the sweep. To use it, set method = "expected".')
+    workers = costs.workers if costs.group_workers is None else costs.group_workers
+    jobs = costs.jobs if costs.group_jobs is None else costs.group_jobs
+    allocation = match(workers, jobs, costs, settings.barred, settings, reporter)
     return Result(allocation, costs, config.output, run_record(config, inputs), reporter)
 
 
@@ -116,10 +118,14 @@ def _with_given(config: Config, network: Any, zones: Any) -> Config:
         if is_tidy(zones) and section.table is None:
             # Reading them has renamed the columns that were read, and projected the shapes.
             read_as = {"id": None, "workers": "workers", "jobs": "jobs"}
-            gone = {k: name for k, name in read_as.items() if getattr(section, k) not in zones}
+            gone = {k: name for k, name in read_as.items() if not _has(zones, getattr(section, k))}
             section = section.model_copy(update={**gone, "crs": None})
         changes |= {"zones": section, "origins": None, "destinations": None}
     return config.model_copy(update=changes)
+
+
+def _has(zones: gpd.GeoDataFrame, columns: Any) -> bool:
+    return set(columns.values() if isinstance(columns, dict) else [columns]) <= set(zones.columns)
 
 
 def _zones(config: Config, name: str, given: Any, reporter: Reporter) -> gpd.GeoDataFrame:

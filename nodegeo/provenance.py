@@ -6,7 +6,8 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from nodegeo.config import DEFAULT_HAZARD, Config
+from nodegeo.config import Config
+from nodegeo.hazards import DEFAULT_HAZARD
 from nodegeo.inputs.gdal_paths import parts_of
 from nodegeo.network.links import ACCESS_SPEED
 

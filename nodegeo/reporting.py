@@ -16,6 +16,11 @@ def no_progress(share: float) -> None:
     """Ignore progress."""
 
 
+def part_of(progress: Progress, done: int, parts: int) -> Progress:
+    """Return the progress of one of several equal parts, after `done` others."""
+    return lambda share: progress((done + share) / parts)
+
+
 class Reporter:
     """Keeps the warnings of one run, and shows them as Python warnings."""
 

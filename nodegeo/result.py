@@ -3,26 +3,32 @@
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import folium
-import numpy as np
 import pandas as pd
 
-from nodegeo.analysis.figures import by_reason, headline, mean_by_zone, snapping_figures
+from nodegeo.allocated import Allocation, Optimum
+from nodegeo.allocation.problem import merged
+from nodegeo.analysis.figures import headline, snapping_figures
+from nodegeo.analysis.optimum import is_cheap
 from nodegeo.config import OutputSettings
 from nodegeo.costs import NetworkCosts
-from nodegeo.errors import amount, counted
+from nodegeo.errors import amount
 from nodegeo.inputs.files import from_home
-from nodegeo.matching import Allocation
-from nodegeo.outputs.files import write_flows_csv, write_geopackage, write_summary
+from nodegeo.outputs.files import write_chart, write_flows_csv, write_geopackage, write_summary
 from nodegeo.outputs.flow_map import flow_map
 from nodegeo.outputs.layers import flow_ends, flow_layer, residual_layer, zone_layer
 from nodegeo.outputs.staging import check_destination, staged
 from nodegeo.reporting import Reporter
+from nodegeo.summary import reasons, variant_figures, warn_of_totals
+from nodegeo.tables import flow_figures, on_zones, trace_table, zone_figures
 from nodegeo.version import FORMAT_VERSION, __version__
 
-FILES = ("results.gpkg", "flows.csv", "summary.json", "map.html")
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FILES = ("results.gpkg", "flows.csv", "summary.json", "map.html", "closure_chart.png")
 
 
 class Result:
@@ -36,6 +42,10 @@ class Result:
         The contents of ``summary.json``.
     allocation : Allocation
         The same flows with no geometry, and as a matrix.
+    optimum : Optimum or None
+        The least total cost, if the run found it.
+    trace : pandas.DataFrame or None
+        The sweep's steps, if they were asked for.
     """
 
     def __init__(
@@ -48,32 +58,20 @@ class Result:
     ) -> None:
         self.allocation = allocation
         self._streets, self._folder = costs._streets, output.folder
-        snapped, flows = costs._zones, allocation.flows
+        snapped, flows = costs._zones, flow_figures(allocation)
         origin, destination = flow_ends(flows, snapped)
-
-        def on_zones(values: pd.Series, otherwise: Any) -> pd.Series:
-            rows = costs._origins if values.index.name == "origin" else costs._destinations
-            return values.set_axis(rows).reindex(snapped.index, fill_value=otherwise)
-
-        figures = {
-            "workers": on_zones(allocation.workers, 0),
-            "jobs": on_zones(allocation.jobs, 0),
-            "mean_cost": mean_by_zone(origin, flows, len(snapped)),
-            "mean_cost_in": mean_by_zone(destination, flows, len(snapped)),
-            "closure_cost": on_zones(allocation.closure_costs, np.nan),
-            "filled": on_zones(allocation.filled, True),
-            "unmatched_workers": on_zones(allocation.unmatched_workers, 0),
-            "unfilled_jobs": on_zones(allocation.unfilled_jobs, 0),
-        }
-        self.zones = zone_layer(snapped, pd.DataFrame(figures))
+        self.zones = zone_layer(snapped, zone_figures(allocation, costs))
         self.flows = flow_layer(flows, self.zones, origin, destination)
+        self._flow_columns = list(flows.columns)
         self.residuals = residual_layer(
             self.zones,
-            on_zones(allocation.unmatched_reasons, ""),
-            on_zones(allocation.unfilled_reasons, ""),
+            on_zones(allocation.unmatched_reasons, costs, ""),
+            on_zones(allocation.unfilled_reasons, costs, ""),
         )
+        self.optimum = _optimum(allocation, output.optimum, reporter)
+        self.trace = _trace(allocation, reporter) if output.trace else None
         totals = headline(self.zones, flows, origin == destination)
-        _warn_of_totals(totals, allocation._balance, reporter)
+        warn_of_totals(allocation, totals, reporter)
         self.summary: dict[str, Any] = {
             "format_version": FORMAT_VERSION,
             "version": __version__,
@@ -82,11 +80,9 @@ class Result:
             "method": allocation._settings.method,
             **totals,
             "cost_unit": costs.unit,
-            "unmatched_by_reason": by_reason(
-                allocation.unmatched_workers, allocation.unmatched_reasons
-            ),
-            "unfilled_by_reason": by_reason(allocation.unfilled_jobs, allocation.unfilled_reasons),
+            **reasons(allocation),
             "balance": allocation._balance,
+            **variant_figures(allocation, self.optimum),
             "network": {
                 "mode": self._streets.mode,
                 "kilometres": round(self._streets.kilometres, 3),
@@ -105,6 +101,10 @@ class Result:
         """Return the flow map, which shows in a notebook."""
         return flow_map(self._layers(), self._streets, self.summary)
 
+    def closure_chart(self) -> "Figure":
+        """Return the closure chart, as a Matplotlib figure."""
+        return self.allocation.closure_chart()
+
     def save(self, folder: str | PathLike[str] | None = None) -> Path:
         """Write the result's files, and return their folder.
 
@@ -115,31 +115,30 @@ class Result:
         inputs = [Path(entry["file"]) for entry in self.summary["inputs"] if entry["file"]]
         check_destination(target, FILES, inputs)
         with staged(target) as scratch:
-            geopackage, table, summary, page = (scratch / name for name in FILES)
-            write_geopackage(geopackage, self._layers(), self.summary["note"])
-            write_flows_csv(table, self.flows)
+            geopackage, table, summary, page, chart = (scratch / name for name in FILES)
+            tables = {} if self.trace is None else {"trace": self.trace}
+            write_geopackage(geopackage, self._layers() | tables, self.summary["note"])
+            write_flows_csv(table, self.flows.filter(self._flow_columns))
             write_summary(summary, self.summary)
             page.write_text(self.map().get_root().render(), encoding="utf-8")
+            write_chart(chart, self.closure_chart())
         return target
 
     def _layers(self) -> dict[str, Any]:
         return {"flows": self.flows, "zones": self.zones, "residuals": self.residuals}
 
 
-def _warn_of_totals(
-    totals: Mapping[str, Any], balance: Mapping[str, Any] | None, reporter: Reporter
-) -> None:
-    workers, jobs = totals["workers"], totals["jobs"]
-    if balance and balance["factor"] != 1:
-        kind = balance["scaled"]
-        reporter.warn(
-            f"The {kind} were scaled by {balance['factor']:.6g}, from "
-            f"{amount(balance['total_before'])} to {amount(totals[kind])}, as `balance` asks."
-        )
-    elif not balance and not np.isclose(workers, jobs, rtol=1e-9, atol=0):
-        more, other = ("workers", "jobs") if workers > jobs else ("jobs", "workers")
-        reporter.warn(
-            f"There are {counted(workers, 'worker')} for {counted(jobs, 'job')}. The excess of "
-            f"{amount(abs(workers - jobs))} {more} is left as residuals, and the costliest "
-            f'commutes go unmade. To scale {other} to {more}, set balance = "{other}".'
-        )
+def _optimum(allocation: Allocation, wanted: bool | str, reporter: Reporter) -> Optimum | None:
+    problems = allocation._problems
+    if not (problems and wanted) or (wanted == "auto" and not is_cheap(merged(problems))):
+        return None
+    with reporter.stage("Finding the optimum") as progress:
+        return allocation._optimum(progress)
+
+
+def _trace(allocation: Allocation, reporter: Reporter) -> pd.DataFrame | None:
+    if allocation._settings.method != "sweep":
+        reporter.warn("`trace` has no effect: only the sweep opens pairs in steps.")
+        return None
+    with reporter.stage("Tracing the sweep"):
+        return trace_table(allocation)

@@ -1,16 +1,15 @@
 """Each stage of a run as a call of its own. Arguments are the configuration's keys."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeAlias
 
 import geopandas as gpd
-import numpy as np
 import pandas as pd
 
 from nodegeo import loading
+from nodegeo.allocated import Allocation
 from nodegeo.config import (
-    AllocationSettings,
     DownloadSettings,
     NetworkSettings,
     OutputSettings,
@@ -21,10 +20,7 @@ from nodegeo.config_reader import checked
 from nodegeo.costs import NetworkCosts
 from nodegeo.errors import InputError
 from nodegeo.inputs import zone_sets
-from nodegeo.inputs.labelled import CostSource, CountSource
-from nodegeo.inputs.pairs import PairSource
 from nodegeo.loading import FilePath, as_source
-from nodegeo.matching import Allocation, match
 from nodegeo.network import snapping
 from nodegeo.network.model import Streets
 from nodegeo.reporting import Reporter
@@ -60,8 +56,8 @@ def read_zones(
     source: ZoneSource,
     *,
     id: str | None = None,
-    workers: str | None = "workers",
-    jobs: str | None = "jobs",
+    workers: str | Mapping[str, str] | Sequence[str] | None = "workers",
+    jobs: str | Mapping[str, str] | Sequence[str] | None = "jobs",
     x: str | None = None,
     y: str | None = None,
     crs: Any = None,
@@ -75,6 +71,7 @@ def read_zones(
     """Read zones from a file, a GeoDataFrame, or a DataFrame with coordinates.
 
     Set `jobs` or `workers` to None for a set that has only the other; see `combine_zones`.
+    For groups, give a column for each by its name: ``workers={"low": "CE01", "high": "CE03"}``.
 
     Returns
     -------
@@ -85,8 +82,12 @@ def read_zones(
         raise InputError("read_zones: `workers` and `jobs` are both None. Name a column for one.")
     given = {"id": id, "x": x, "y": y, "layer": layer, "table_id": table_id, "sheet": sheet}
     given |= {"encoding": encoding, "decimal": decimal}
-    how = loading.zone_columns(checked(ZoneSettings, given, "read_zones"))
-    how = replace(how, workers=workers, jobs=jobs, crs=crs)
+    counts = {"workers": workers, "jobs": jobs}
+    given_counts = {kind: columns for kind, columns in counts.items() if columns}
+    how = loading.zone_columns(checked(ZoneSettings, given | given_counts, "read_zones"))
+    how = replace(
+        how, workers=how.workers if workers else None, jobs=how.jobs if jobs else None, crs=crs
+    )
     return loading.load_zones(as_source(source), as_source(table), how, Reporter())
 
 
@@ -206,55 +207,14 @@ def network_costs(
     return NetworkCosts(snapped, network._streets, pricing, access, Reporter())
 
 
-def allocate(
-    workers: CountSource,
-    jobs: CountSource,
-    costs: CostSource | NetworkCosts,
-    *,
-    method: str = "sweep",
-    hazard: float | None = None,
-    seed: int = 0,
-    ties: str = "ordered",
-    max_cost: float | None = None,
-    barred: PairSource | None = None,
-    balance: str | bool = "none",
-) -> Allocation:
-    """Match workers to jobs by NODE. Everything is matched by id, never by position.
-
-    Parameters
-    ----------
-    workers, jobs : dict or pandas.Series
-        Counts by zone id, whole or fractional.
-    costs : pandas.DataFrame, dict keyed by (origin, destination), or NetworkCosts
-        Infinity, NaN or a missing pair means no path.
-    method : {"sweep", "race"}
-        "sweep" shows how short commutes could be; "race" draws who commutes where.
-    hazard : float, optional
-        How fast willingness falls in the race, per unit of cost. By default 0.07.
-    max_cost : float, optional
-        No flow goes on a pair that costs more.
-    barred : list of (origin, destination), DataFrame or file, optional
-        Pairs that may carry no flow.
-    balance : {"none", "jobs", "workers"}
-        Which side to scale to the other's total.
-
-    Examples
-    --------
-    >>> costs = {("home", "near"): 5, ("home", "far"): 9}
-    >>> allocate({"home": 4}, {"near": 3, "far": 3}, costs).flows
-      origin destination  flow  cost
-    0   home         far     1   9.0
-    1   home        near     3   5.0
-    """
-    given = {"method": method, "hazard": hazard, "seed": seed, "ties": ties}
-    given |= {"max_cost": max_cost, "balance": balance}
-    plain = {key: v.item() if isinstance(v, np.generic) else v for key, v in given.items()}
-    settings = checked(AllocationSettings, plain, "allocate")
-    return match(workers, jobs, costs, barred, settings, Reporter())
-
-
 def make_result(
-    allocation: Allocation, costs: NetworkCosts, *, title: str = "Commute flows", note: str = ""
+    allocation: Allocation,
+    costs: NetworkCosts,
+    *,
+    title: str = "Commute flows",
+    note: str = "",
+    optimum: bool | str = "auto",
+    trace: bool = False,
 ) -> Result:
     """Give an allocation the geometry of its costs' zones, so that it can be mapped and saved.
 
@@ -267,7 +227,8 @@ def make_result(
         and allocation.jobs.index.equals(costs.jobs.index)
     ):
         raise InputError("make_result: give the NetworkCosts that this allocation was made with.")
-    output = checked(OutputSettings, {"title": title, "note": note}, "make_result")
+    given = {"title": title, "note": note, "optimum": optimum, "trace": trace}
+    output = checked(OutputSettings, given, "make_result")
     return Result(allocation, costs, output, {"settings": None, "inputs": []}, Reporter())
 
 

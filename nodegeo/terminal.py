@@ -12,13 +12,13 @@ from rich.table import Table
 from rich.text import Text
 
 from nodegeo.errors import amount
+from nodegeo.outputs.captions import method_caption
 from nodegeo.reporting import Progress, Reporter, no_progress
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
-_METHOD_NOTES = {
-    "sweep": "The sweep shows how short commutes could be. "
-    'For who commutes where, set method = "race".',
-    "race": "The race is one random draw. Another `seed` gives another.",
+_ADVICE = {
+    "sweep": 'For who commutes where, set method = "expected".',
+    "race": "Another `seed` gives another. `draws` gives a mean and a range.",
 }
 
 
@@ -68,11 +68,33 @@ def show_result(summary: Mapping[str, Any], folder: Path) -> None:
             table.add_row(f"  {reason}", amount(count))
     if summary["matched"]:
         table.add_row(f"Mean commute ({summary['cost_unit']})", f"{summary['mean_cost']:.2f}")
+        if summary["mean_cost_range"]:
+            table.add_row(
+                "  5% to 95% of draws", "{:.2f} to {:.2f}".format(*summary["mean_cost_range"])
+            )
+        for name, group in (summary["groups"] or {}).items():
+            mean = "none" if group["mean_cost"] is None else f"{group['mean_cost']:.2f}"
+            table.add_row(Text(f"  {_CONTROL.sub('?', name)}"), mean)
+        _add_optimum(table, summary)
         table.add_row("Work in their own zone", f"{summary['within_zone_share']:.1%}")
 
     say(f"\n{summary['title']}")
     if summary["note"]:
         say(summary["note"])
     Console().print(table)
-    say(_METHOD_NOTES[summary["method"]])
+    advice = _ADVICE.get(summary["method"], "") if summary["draws"] == 1 else ""
+    say(f"{method_caption(summary)} {advice}".strip())
     say(f"\nFor QGIS: {folder.absolute() / 'results.gpkg'}\nMap: {folder.absolute() / 'map.html'}")
+
+
+def _add_optimum(table: Table, summary: Mapping[str, Any]) -> None:
+    if (optimum := summary["optimum"]) is None:
+        if summary["settings"]["output"]["optimum"] == "auto":
+            table.add_row("Least possible mean", "set optimum = true")
+        return
+    if optimum["matched"] - summary["matched"] > 0.005:
+        table.add_row("Most that could be matched", amount(optimum["matched"]))
+    else:
+        table.add_row("Least possible mean", f"{optimum['mean_cost']:.2f}")
+    if optimum["ratio"] is not None:
+        table.add_row("Cost above the least possible", f"{optimum['ratio'] - 1:.1%}")

@@ -3,13 +3,29 @@
 import networkx as nx
 import numpy as np
 import pandas as pd
+from scipy.integrate import solve_ivp
 
+from nodegeo.allocation.hazard import Falling, Hazard
+from nodegeo.allocation.problem import Group, Problem
 from nodegeo.routing.graph import Links
 from nodegeo.routing.graph_costs import Ends, GraphCosts
 
 WORKERS = {"O1": 4, "O2": 5}
 JOBS = {"D1": 4, "D2": 3, "D3": 2}
 COSTS = pd.DataFrame([[5, 7, 9], [4, 6, 8]], index=list(WORKERS), columns=list(JOBS))
+SWEPT = [[0, 2, 2], [4, 1, 0]]
+
+
+def problem(workers, jobs, costs, rate=0.0, **more):
+    return Problem((Group(workers, Hazard(Falling(rate))),), jobs, costs, **more)
+
+
+def random_case(seed, origins=9, destinations=7, most=40):
+    """Return workers, jobs and costs with no ties."""
+    random = np.random.default_rng(seed)
+    costs = pd.DataFrame(random.random((origins, destinations)) * 30)
+    workers, jobs = (pd.Series(random.integers(1, most, count)) for count in costs.shape)
+    return workers, jobs, costs
 
 
 def slow_sweep(workers, jobs, costs):
@@ -61,3 +77,23 @@ def random_graph_costs(random):
     matrix[given.tail, given.head] = given.cost
     costs = GraphCosts.build(links, size, origins, destinations, given=given, ticks_per_unit=10)
     return costs, matrix / 10
+
+
+def slow_fluid(workers, jobs, odds):
+    """Integrate dX/dt = w j odds with SciPy, in log-time, until nothing more flows."""
+    workers, jobs = np.asarray(workers, dtype=float), np.asarray(jobs, dtype=float)
+    first = 1e-12 / (workers.sum() + jobs.sum())
+
+    def left(state):
+        return np.exp(state[: len(workers)]), np.exp(state[len(workers) : len(workers) + len(jobs)])
+
+    def rates(log_time, state):
+        (w, j), scaled = left(state), np.exp(log_time) * odds
+        # A count that is nothing already need not fall ever faster.
+        falling = np.r_[scaled @ j * w / (w + 1e-40), w @ scaled * j / (j + 1e-40)]
+        return np.r_[-falling, (np.outer(w, j) * scaled).ravel()]
+
+    start = np.r_[np.log(workers), np.log(jobs), np.zeros(odds.size)]
+    span = np.log(first), np.log(1e7 / odds[odds > 0].min())
+    state = solve_ivp(rates, span, start, rtol=1e-8, atol=1e-9, max_step=0.5).y[:, -1]
+    return state[len(workers) + len(jobs) :].reshape(odds.shape)

@@ -2,6 +2,9 @@
 
 from collections.abc import Callable
 
+from nodegeo.allocation.cells import cells
+from nodegeo.allocation.expected import expected
+from nodegeo.allocation.offers import offers
 from nodegeo.allocation.problem import Matching, Problem
 from nodegeo.allocation.race import race
 from nodegeo.allocation.sweep import sweep
@@ -10,4 +13,7 @@ from nodegeo.reporting import Progress
 METHODS: dict[str, Callable[[Problem, Progress], Matching]] = {
     "sweep": sweep,
     "race": race,
+    "expected": expected,
+    "offers": offers,
+    "cells": cells,
 }

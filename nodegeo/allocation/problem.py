@@ -1,29 +1,97 @@
 """What every method takes, and what every method returns."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
+from nodegeo.allocation.hazard import Hazard
 from nodegeo.arrays import Floats, Ints
 from nodegeo.reporting import Progress, no_progress
 from nodegeo.routing.compiled import compiled
 from nodegeo.routing.costs import Costs
 
+DEFAULT_PASSES = 100
+DEFAULT_TIME_STEP = 5.0
+DEFAULT_MAX_STEPS = 1000
+
+
+class Group(NamedTuple):
+    """The workers, by origin, who have one hazard."""
+
+    workers: Floats
+    hazard: Hazard
+
+
+class Pull(NamedTuple):
+    """What is added to the cost of some pairs, for their order and odds alone."""
+
+    #: One row of origin and destination for each.
+    pairs: Ints
+    adjustment: Floats
+
+    def applied(self, costs: Floats, which: Ints) -> Floats:
+        """Return the costs of some of the pairs as they are felt."""
+        # Rounded, so that 0.1 + 0.2 ties with 0.3.
+        return np.asarray(np.round(costs + self.adjustment[which], 9))
+
+
+class Kernel(NamedTuple):
+    """A user's moves between `size` cells, of which the first are the destinations in order."""
+
+    size: int
+    #: The cell of each origin.
+    home_cell: Ints
+    #: Gives the chance of each move in a step. Steps count from 1, and are asked for in order.
+    at_step: Callable[[int], csr_array]
+
+
+class Cells(NamedTuple):
+    """The settings of the cell-transmission form."""
+
+    time_step: float = DEFAULT_TIME_STEP
+    max_steps: int = DEFAULT_MAX_STEPS
+    kernel: Kernel | None = None
+    #: Gives each destination's chance of acceptance in a step; NaN where the hazard decides.
+    acceptance: Callable[[int], Floats] | None = None
+
+
+def _no_pairs() -> Ints:
+    return np.empty((0, 2), np.int64)
+
 
 @dataclass(frozen=True)
 class Problem:
-    """Workers, jobs and costs, numbered in the order that breaks ties."""
+    """Groups of workers who compete for the same jobs, numbered in the order that breaks ties."""
 
-    workers: Floats
+    groups: tuple[Group, ...]
     jobs: Floats
     costs: Costs
     #: One row of origin and destination for each pair that may carry no flow.
-    barred: Ints
-    max_cost: float
-    #: Per unit of cost.
-    hazard: float
-    seed: int
+    barred: Ints = field(default_factory=_no_pairs)
+    max_cost: float = np.inf
+    pull: Pull = field(default_factory=lambda: Pull(_no_pairs(), np.empty(0)))
+    seed: int = 0
+    ties: str = "ordered"
+    passes: int = DEFAULT_PASSES
+    cells: Cells = field(default_factory=Cells)
+
+    @cached_property
+    def workers(self) -> Floats:
+        """The workers of all groups, by origin."""
+        return np.asarray(self.by_group().sum(axis=0))
+
+    def by_group(self) -> Floats:
+        """Return a new matrix of workers, with a row for each group."""
+        return np.array([group.workers for group in self.groups])
+
+    def as_one_group(self, workers: Floats | None = None) -> "Problem":
+        """Return the problem with all its workers, or with these, in one group."""
+        group = self.groups[0]._replace(workers=self.workers if workers is None else workers)
+        return replace(self, groups=(group,))
 
     @property
     def matchable(self) -> float:
@@ -44,23 +112,53 @@ class Problem:
     ) -> Floats:
         """Return the costs between these zones, in rising order, and infinite where barred."""
         costs = self.costs.block(origins, destinations, progress)
-        barred = self.barred[
-            np.isin(self.barred[:, 0], origins) & np.isin(self.barred[:, 1], destinations)
-        ]
-        rows = np.searchsorted(origins, barred[:, 0])
-        costs[rows, np.searchsorted(destinations, barred[:, 1])] = np.inf
+        costs[_within(self.barred, origins, destinations)[1]] = np.inf
+        return costs
+
+    def admitted_costs(
+        self, origins: Ints, destinations: Ints, progress: Progress = no_progress
+    ) -> Floats:
+        """Return the same, but infinite past `max_cost` too."""
+        costs = self.unbarred_costs(origins, destinations, progress)
+        costs[costs > self.max_cost] = np.inf
+        return costs
+
+    def felt(self, costs: Floats, origins: Ints, destinations: Ints) -> Floats:
+        """Return costs between these zones with pull applied: the same array if there is none."""
+        which, places = _within(self.pull.pairs, origins, destinations)
+        if len(which):
+            costs = costs.copy()
+            costs[places] = self.pull.applied(costs[places], which)
         return costs
 
 
-class Matching(NamedTuple):
-    """Flows above zero, in any order, and what is left over."""
+def merged(problems: Sequence[Problem]) -> Problem:
+    """Return problems that differ only in their workers and jobs as one, with one group."""
+    workers = np.sum([problem.workers for problem in problems], axis=0)
+    jobs = np.sum([problem.jobs for problem in problems], axis=0)
+    return replace(problems[0].as_one_group(workers), jobs=jobs)
 
+
+def _within(pairs: Ints, origins: Ints, destinations: Ints) -> tuple[Ints, tuple[Ints, Ints]]:
+    """Return which pairs are between these zones, and their rows and columns among them."""
+    which = np.flatnonzero(np.isin(pairs[:, 0], origins) & np.isin(pairs[:, 1], destinations))
+    rows = np.searchsorted(origins, pairs[which, 0])
+    return which, (rows, np.searchsorted(destinations, pairs[which, 1]))
+
+
+class Matching(NamedTuple):
+    """Flows above zero, in any order, and what is left over. No pair is there twice for a group."""
+
+    group: Ints
     origin: Ints
     destination: Ints
     flow: Floats
     cost: Floats
+    #: A row for each group.
     workers_left: Floats
     jobs_left: Floats
+    #: From `cells`: how many of each group (a row each) had been matched after each step.
+    by_step: Floats | None = None
 
 
 @compiled

@@ -12,9 +12,10 @@ hazard is steep enough to make all the odds underflow.
 
 import numpy as np
 
+from nodegeo.allocation.dense import Dense
 from nodegeo.allocation.problem import Matching, Problem, take
 from nodegeo.arrays import Floats, Ints
-from nodegeo.reporting import Progress
+from nodegeo.reporting import Progress, part_of
 from nodegeo.routing.compiled import compiled
 
 _DRAWS_BETWEEN_REPORTS = 200_000
@@ -23,32 +24,20 @@ _RESCALE_BELOW = 1e-100
 
 def race(problem: Problem, progress: Progress) -> Matching:
     """Draw one outcome of the race."""
-    origins, destinations = np.flatnonzero(problem.workers), np.flatnonzero(problem.jobs)
-    costs = problem.unbarred_costs(origins, destinations, lambda share: progress(share / 2))
-    admitted = np.isfinite(costs) & (costs <= problem.max_cost)
-    # A rate that would overflow H is as good as the steepest that does not.
-    rate = min(problem.hazard, 1e300 / float(costs.max(where=admitted, initial=1.0)))
-    summed_hazard = np.multiply(costs, rate, out=np.full_like(costs, np.inf), where=admitted)
-
-    workers, jobs = problem.workers[origins], problem.jobs[destinations]
-    flows, tables = np.zeros_like(costs), np.empty_like(costs)
-    least, wasted = np.empty(len(origins)), np.zeros(len(origins), np.int64)
+    dense = Dense(problem, part_of(progress, 0, 2))
+    summed_hazard, workers, jobs = dense.summed_hazard(), dense.workers, dense.jobs
+    flows, tables = np.zeros_like(summed_hazard), np.empty_like(summed_hazard)
+    least, wasted = np.empty(len(workers)), np.zeros(len(workers), np.int64)
     random = np.random.default_rng(problem.seed)
-    running = bool(admitted.any())
-    for origin in range(len(origins)):
-        least[origin] = _rebuild(tables[origin], summed_hazard[origin], jobs)
+    for row in range(len(workers)):
+        least[row] = _rebuild(tables[row], summed_hazard[row], jobs)
+    running = bool((least < np.inf).any())
     while running:
         running = _draw(
             summed_hazard, tables, least, wasted, workers, jobs, flows, problem.dust, random
         )
         progress(0.5 + (problem.workers.sum() - workers.sum()) / problem.matchable / 2)
-
-    workers_left, jobs_left = problem.workers.copy(), problem.jobs.copy()
-    workers_left[origins], jobs_left[destinations] = workers, jobs
-    used = np.nonzero(flows)
-    return Matching(
-        origins[used[0]], destinations[used[1]], flows[used], costs[used], workers_left, jobs_left
-    )
+    return dense.matching(flows)
 
 
 @compiled

@@ -13,6 +13,7 @@ NO_WORKERS_LEFT = "no workers left"
 UNREACHABLE = "unreachable"
 PAST_MAX_COST = "past max_cost"
 BARRED = "barred"
+STEP_LIMIT = "step limit"
 TOO_FAR = "too far from a street"
 
 Reasons = NDArray[np.object_]
@@ -24,15 +25,15 @@ _FEW = 0.1
 def explain(problem: Problem, matching: Matching) -> tuple[Reasons, Reasons]:
     """Return a reason for each origin and each destination; empty where nothing is left."""
     mirrored = replace(
-        problem,
-        workers=problem.jobs,
+        problem.as_one_group(problem.jobs),
         jobs=problem.workers,
         costs=problem.costs.transposed(),
         barred=problem.barred[:, ::-1],
     )
+    workers_left = matching.workers_left.sum(axis=0)
     return (
-        _explain_workers(problem, matching.workers_left, matching.jobs_left, NO_JOBS_LEFT),
-        _explain_workers(mirrored, matching.jobs_left, matching.workers_left, NO_WORKERS_LEFT),
+        _explain_workers(problem, workers_left, matching.jobs_left, NO_JOBS_LEFT),
+        _explain_workers(mirrored, matching.jobs_left, workers_left, NO_WORKERS_LEFT),
     )
 
 
@@ -45,8 +46,8 @@ def _explain_workers(
     if not problem.jobs.any():
         reasons[origins] = none_left
         return reasons
-    # An admitted pair is never left open, so a job that is left and in reach must be too dear.
-    reasons[origins] = _obstacles(problem, origins, np.flatnonzero(jobs_left), PAST_MAX_COST)
+    # Only `cells` can leave an admitted pair open.
+    reasons[origins] = _obstacles(problem, origins, np.flatnonzero(jobs_left), STEP_LIMIT)
     # With no job left, or a few on an island, the shortage is the cause for all who had a chance.
     if jobs_left.sum() < _FEW * workers_left.sum():
         origins = np.flatnonzero(reasons == UNREACHABLE)

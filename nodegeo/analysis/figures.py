@@ -5,16 +5,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nodegeo.arrays import Floats, Ints
-
-
-def mean_by_zone(zone: Ints, flows: pd.DataFrame, zones: int) -> Floats:
-    """Return the mean cost of the flows at each zone; NaN where it has none."""
-    flow = flows["flow"].to_numpy(dtype=float)
-    total = np.bincount(zone, flow, zones)
-    spent = np.bincount(zone, flow * flows["cost"].to_numpy(), zones)
-    return np.asarray(np.divide(spent, total, out=np.full(zones, np.nan), where=total > 0))
-
 
 def headline(zones: pd.DataFrame, flows: pd.DataFrame, within: np.ndarray) -> dict[str, Any]:
     """Return the totals and means for the summary. `within` marks trips within a zone."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from nodegeo.arrays import Floats
 from nodegeo.errors import InputError, amount, counted, listing
+from nodegeo.inputs.groups import described
 from nodegeo.inputs.ids import locate
 from nodegeo.inputs.numbers import is_ambiguous
 from nodegeo.inputs.table import Table
@@ -102,7 +103,9 @@ def join_counts(
 
     given = {kind: read_counts(table, column, reporter) for kind, column in columns.items()}
     if not found.all():
-        lost = " and ".join(f"{amount(given[kind][~found].sum())} {kind}" for kind in given)
+        lost = " and ".join(
+            f"{amount(given[kind][~found].sum())} {described(kind)}" for kind in given
+        )
         reporter.warn(
             f"{table.source}: no zone matches {counted((~found).sum(), 'row')} "
             f"({listing(ids[~found])}), so {lost} are left out."
@@ -111,7 +114,7 @@ def join_counts(
         missing = [zone for zone, seen in zip(zones, times, strict=True) if not seen]
         reporter.warn(
             f"{table.source} has no row for {counted(len(missing), 'zone')} "
-            f"({listing(missing)}), so {' and '.join(given)} there are taken as 0."
+            f"({listing(missing)}), so {' and '.join(map(described, given))} there are taken as 0."
         )
     return {
         kind: np.bincount(positions[found], values[found], len(zones)).astype(float)

@@ -8,10 +8,11 @@ import pandas as pd
 
 from nodegeo.arrays import Floats
 from nodegeo.errors import InputError, listing
+from nodegeo.inputs.groups import fault_in_names
 from nodegeo.inputs.ids import as_text, id_order, locate, repeated
 from nodegeo.reporting import Reporter
 
-CountSource: TypeAlias = Mapping[Any, float] | pd.Series
+CountSource: TypeAlias = Mapping[Any, Any] | pd.Series | pd.DataFrame
 CostSource: TypeAlias = Mapping[tuple[Any, Any], float] | pd.DataFrame | pd.Series
 
 
@@ -20,24 +21,56 @@ class Counts(NamedTuple):
 
     labels: pd.Index
     ids: list[str]
-    values: Floats
+    #: A row for each group, or a single row if there are none.
+    by_group: Floats
+    groups: list[str] | None
+
+    @property
+    def values(self) -> Floats:
+        """The counts of all groups together."""
+        return np.asarray(self.by_group.sum(axis=0))
 
 
 def tidy_counts(source: CountSource, kind: str) -> Counts:
-    """Check and sort `workers` or `jobs`."""
+    """Check and sort `workers` or `jobs`, which may be given by group."""
+    is_nested = isinstance(source, Mapping) and any(
+        isinstance(value, Mapping | pd.Series) for value in source.values()
+    )
+    if not (is_nested or isinstance(source, pd.DataFrame)):
+        labels, ids, values = _checked(source, f"`{kind}`")
+        return _sorted(labels, ids, values[None], None)
+    names = [as_text(name) for name, _ in source.items()]
+    if fault := fault_in_names(names):
+        raise InputError(f"`{kind}` {fault}")
+    groups = {as_text(name): _checked(own, f"`{kind}` in '{name}'") for name, own in source.items()}
+    label_of = {id_: label for own in groups.values() for label, id_ in zip(*own[:2], strict=True)}
+    names = [names[position] for position in id_order(names)]
+    ids, values = pd.Index(list(label_of)), np.zeros((len(names), len(label_of)))
+    for row, name in zip(values, names, strict=True):
+        row[ids.get_indexer(groups[name][1])] = groups[name][2]
+    return _sorted(list(label_of.values()), list(label_of), values, names)
+
+
+def _checked(source: Any, owner: str) -> tuple[list[Hashable], list[str], Floats]:
     if not isinstance(source, Mapping | pd.Series):
         raise InputError(
-            f"`{kind}` is a {type(source).__name__}. Give a dict or Series, keyed by zone id."
+            f"{owner} is a {type(source).__name__}. Give a dict or Series, keyed by zone id."
         )
     labels, given = list(source.keys()), [value for _, value in source.items()]
-    ids = _unique_ids(labels, f"`{kind}`")
+    ids = _unique_ids(labels, owner)
     values = pd.to_numeric(pd.Series(given, dtype=object), errors="coerce").to_numpy(dtype=float)
     if (faulty := ~(np.isfinite(values) & (values >= 0))).any():
         first = int(faulty.argmax())
-        raise InputError(f"`{kind}` of {ids[first]} is {given[first]}. Give a number, 0 or more.")
+        raise InputError(f"{owner} of {ids[first]} is {given[first]}. Give a number, 0 or more.")
+    return labels, ids, values
+
+
+def _sorted(
+    labels: list[Hashable], ids: list[str], values: Floats, groups: list[str] | None
+) -> Counts:
     order = id_order(ids)
     index = pd.Index([labels[position] for position in order], tupleize_cols=False)
-    return Counts(index, [ids[position] for position in order], values[order])
+    return Counts(index, [ids[position] for position in order], values[:, order], groups)
 
 
 def tidy_costs(source: CostSource, workers: Counts, jobs: Counts, reporter: Reporter) -> Floats:

@@ -1,61 +1,57 @@
-"""Lists of origin-destination pairs, such as those that are barred."""
+"""Tables of origin-destination pairs: those that are barred, and those with a pull."""
 
 from collections.abc import Hashable, Iterable, Sequence
 from os import PathLike
-from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from nodegeo.arrays import Ints
-from nodegeo.errors import InputError, suggestion
-from nodegeo.inputs.ids import as_text, locate
-from nodegeo.inputs.spreadsheets import TableOptions, read_spreadsheet
+from nodegeo.arrays import Floats, Ints
+from nodegeo.inputs.keyed import Layout, amounts, positions, read_keyed, refuse_repeats
 from nodegeo.inputs.table import Table
 from nodegeo.reporting import Reporter
 
 PairSource: TypeAlias = str | PathLike[str] | pd.DataFrame | Iterable[Sequence[Hashable]]
 
-_COLUMNS = ("origin", "destination")
+_ENDS = (["origin"], ["destination"])
+_BARRED = Layout("barred", _ENDS, 'a list of pairs, such as [["A", "B"], ["B", "A"]]', "pair")
+_PULL = Layout(
+    "pull",
+    [*_ENDS, ["adjustment"]],
+    'a file, or rows of origin, destination and adjustment, such as [["A", "B", -5]]',
+    "pair",
+)
+_GREATEST_PULL = 1e8
 
 
 def read_pairs(
     source: PairSource, origins: list[str], destinations: list[str], reporter: Reporter
 ) -> Ints:
     """Return a row for each pair, with its positions among the origins and the destinations."""
-    if isinstance(source, str | PathLike):
-        table = read_spreadsheet(Path(source), [[c] for c in _COLUMNS], TableOptions(), reporter)
-    else:
-        frame = source if isinstance(source, pd.DataFrame) else _listed(source)
-        table = Table("`barred`", frame.set_axis(range(1, len(frame) + 1)), "pair")
-
-    ends = []
-    for name, known in zip(_COLUMNS, (origins, destinations), strict=True):
-        column = table.find([name])
-        if column is None:
-            raise InputError(
-                f"{table.source} has no column '{name}'. Head its two columns of zone ids "
-                "'origin' and 'destination'."
-            )
-        ids = table.ids(column, unique=False)
-        positions = locate(ids, known, table.source, reporter)
-        if (positions < 0).any():
-            row = int(positions.argmin())
-            raise InputError(
-                f'{table.place(row)}: there is no {name} "{ids[row]}".'
-                f"{suggestion(ids[row], known)} Correct the id, or remove the pair."
-            )
-        ends.append(positions)
-    return np.column_stack(ends)
+    table, columns = read_keyed(source, _BARRED, reporter)
+    return _pairs(table, columns, origins, destinations, reporter)
 
 
-def _listed(pairs: Iterable[Sequence[Hashable]]) -> pd.DataFrame:
-    rows = []
-    for pair in pairs if isinstance(pairs, Iterable) else [pairs]:
-        if isinstance(pair, str) or not hasattr(pair, "__len__") or len(pair) != 2:
-            raise InputError(
-                f'`barred` holds {pair!r}. Give a list of pairs, such as [["A", "B"], ["B", "A"]].'
-            )
-        rows.append([as_text(end) for end in pair])
-    return pd.DataFrame(rows, columns=list(_COLUMNS))
+def read_pull(
+    source: Any, origins: list[str], destinations: list[str], reporter: Reporter
+) -> tuple[Ints, Floats]:
+    """Return the pairs with an adjustment other than 0, and those adjustments."""
+    table, columns = read_keyed(source, _PULL, reporter)
+    pairs = _pairs(table, columns, origins, destinations, reporter)
+    refuse_repeats(table, list(pairs.T), "pair")
+    cure = "Give what to add to the cost, below 0 for a pull. To rule a pair out, use `barred`."
+    adjustment = amounts(table, columns[2], -_GREATEST_PULL, _GREATEST_PULL, cure, small=False)
+    return pairs[adjustment != 0], adjustment[adjustment != 0]
+
+
+def _pairs(
+    table: Table,
+    columns: list[str],
+    origins: list[str],
+    destinations: list[str],
+    reporter: Reporter,
+) -> Ints:
+    origin = positions(table, columns[0], origins, "origin", reporter)
+    destination = positions(table, columns[1], destinations, "destination", reporter)
+    return np.column_stack([origin, destination])

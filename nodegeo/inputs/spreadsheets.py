@@ -46,6 +46,11 @@ def is_spreadsheet(path: Path) -> bool:
     if path.suffix.lower() == ".tab":  # which MapInfo's layers are called too
         with opened(path) as stream:
             return stream.read(6).lower() != b"!table"
+    return has_table_suffix(path)
+
+
+def has_table_suffix(path: Path) -> bool:
+    """Tell the same by the name alone."""
     return Path(re.sub(r"\.(gz|bz2)$", "", path.name.lower())).suffix in _TEXT | _WORKBOOKS
 
 

@@ -34,10 +34,18 @@ class Table:
     usual_decimal: str | None = "."
     #: What a cell with no value may be.
     blank: str = "empty"
+    #: Whether the `decimal` setting applies to this table.
+    takes_decimal: bool = True
 
     def place(self, position: int) -> str:
         """Name a row for a message."""
         return f"{self.source}, {self.row_word} {self.cells.index[position]}"
+
+    def named_by(self, *columns: str) -> "Table":
+        """Return the table with these columns' ids in the name of each row, for messages."""
+        ids = zip(self.cells.index, *(self.texts(column) for column in columns), strict=True)
+        names = [f"{row} ({' to '.join(keys)})" for row, *keys in ids]
+        return replace(self, cells=self.cells.set_axis(names))
 
     def where(self, chosen: Mask) -> "Table":
         """Return the chosen rows."""
@@ -93,8 +101,8 @@ class Table:
             )
         return ids
 
-    def numbers(self, column: str, cure: str, *, degrees: bool = False) -> Floats:
-        """Return a column of numbers, with NaN for an empty cell."""
+    def numbers(self, column: str, cure: str, *, small: bool = False) -> Floats:
+        """Return a column of numbers, with NaN for an empty cell. `small` ones are under 1,000."""
         values = np.full(len(self.cells), np.nan)
         typed: dict[int, str] = {}
         for position, cell in enumerate(self.cells[column].tolist()):
@@ -102,7 +110,7 @@ class Table:
                 values[position] = float(cell)
             elif text := as_text(cell).strip():
                 typed[position] = text
-        decimal = self._decimal_of(column, typed, degrees)
+        decimal = self._decimal_of(column, typed, small)
         for position, text in typed.items():
             value = parse_number(text, decimal)
             if value is None:
@@ -110,21 +118,26 @@ class Table:
             values[position] = value
         return values
 
-    def _decimal_of(self, column: str, typed: dict[int, str], degrees: bool) -> str:
+    def _decimal_of(self, column: str, typed: dict[int, str], small: bool) -> str:
         """Settle the decimal mark by the column, else by the whole table, else by its kind."""
-        given = None if degrees else self.decimal  # degrees always tell, and may come from a GIS
+        given = None if small else self.decimal  # small ones always tell, and may come from a GIS
         if decimal := given or decimal_mark(typed.values()):
             return decimal
         doubt = next((position for position, text in typed.items() if is_ambiguous(text)), None)
         if doubt is None:
             return "."
-        if degrees:  # which never run to thousands
+        if small:
             return "," if "," in typed[doubt] else "."
         cells = self.cells.head(2000).to_numpy().ravel()
         decimal = decimal_mark(cell for cell in cells if isinstance(cell, str))
         if decimal := decimal or self.usual_decimal:
             return decimal
         text = typed[doubt]
+        if not self.takes_decimal:
+            raise InputError(
+                f"{self.place(doubt)}: '{column}' is \"{text}\", which may be a fraction or "
+                "thousands. Add a 0 after a fraction, or remove the mark from thousands."
+            )
         raise InputError(
             f"{self.place(doubt)}: '{column}' is \"{text}\", which may be "
             f'{parse_number(text, "."):g} (set decimal = ".") or '

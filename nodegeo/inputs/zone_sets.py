@@ -6,8 +6,9 @@ import pandas as pd
 import shapely
 
 from nodegeo.arrays import Mask
-from nodegeo.errors import InputError, counted, listing
+from nodegeo.errors import InputError, amount, counted, listing
 from nodegeo.inputs.counts import read_counts
+from nodegeo.inputs.groups import CountColumns, count_columns, group_columns, with_totals
 from nodegeo.inputs.ids import locate
 from nodegeo.inputs.table import Table
 from nodegeo.inputs.vectors import DEGREES, to_degrees
@@ -36,6 +37,8 @@ def combine_zones(
         )
     origins = origins.assign(role=ORIGIN, jobs=0.0).reset_index(drop=True)
     destinations = destinations.assign(role=DESTINATION, workers=0.0).reset_index(drop=True)
+    origins = origins.drop(columns=group_columns(origins, "jobs"))
+    destinations = destinations.drop(columns=group_columns(destinations, "workers"))
     twin = locate(list(destinations["zone"]), list(origins["zone"]), "The destinations", reporter)
     shared = twin >= 0
     same = shared.copy()
@@ -49,7 +52,11 @@ def combine_zones(
         )
     origins.loc[twin[same], "role"] = BOTH
     origins.loc[twin[same], "jobs"] = destinations["jobs"].to_numpy()[same]
-    return pd.concat([origins, destinations[~same]], ignore_index=True)
+    only_theirs = destinations.columns.difference(origins.columns, sort=False)
+    origins = origins.join(destinations.loc[same, only_theirs].set_axis(twin[same]))
+    zones = pd.concat([origins, destinations[~same]], ignore_index=True)
+    groups = [*group_columns(zones, "workers"), *group_columns(zones, "jobs")]
+    return zones.fillna(dict.fromkeys(groups, 0.0))
 
 
 def _alike(first: gpd.GeoSeries, second: gpd.GeoSeries) -> Mask:
@@ -81,8 +88,29 @@ def tidied(zones: gpd.GeoDataFrame, how: ZoneColumns, reporter: Reporter) -> gpd
     others = pd.DataFrame(zones.select_dtypes(exclude="geometry")).reset_index(drop=True)
     zones = gpd.GeoDataFrame(others.assign(zone=ids), geometry=shapes, crs=DEGREES)
     for kind, name, role in (("workers", how.workers, DESTINATION), ("jobs", how.jobs, ORIGIN)):
-        zones[kind] = read_counts(table, table.column([name or kind], kind), reporter)
+        zones = _with_counts(zones, table, kind, name or kind, reporter)
         zones.loc[(zones["role"] == role) & (zones[kind] > 0), "role"] = BOTH
     for role in (ORIGIN, DESTINATION):  # an id may stand once on each side
         table.where((zones["role"] != role).to_numpy()).ids(id_column, unique=True)
     return zones
+
+
+def _with_counts(
+    zones: gpd.GeoDataFrame, table: Table, kind: str, columns: CountColumns, reporter: Reporter
+) -> gpd.GeoDataFrame:
+    """Read "workers" or "jobs" again. The zones' groups stand unless other columns are named."""
+    names, groups = count_columns(table, {kind: columns}), group_columns(zones, kind)
+    if columns == kind:
+        names |= {group: group for group in groups}
+    values = {tidy: read_counts(table, column, reporter) for tidy, column in names.items()}
+    zones = zones.drop(columns=[group for group in groups if group not in names]).assign(**values)
+    if not group_columns(zones, kind):
+        return zones
+    summed = with_totals(zones)[kind]
+    if kind in values and (differs := ~np.isclose(summed, values[kind], rtol=1e-9, atol=0)).any():
+        row = int(differs.argmax())
+        raise InputError(
+            f"{table.place(row)}: '{kind}' is {amount(values[kind][row])}, but its groups sum to "
+            f"{amount(summed[row])}. Change both, or drop the groups' columns ({listing(groups)})."
+        )
+    return zones.assign(**{kind: summed})

@@ -12,6 +12,7 @@ import shapely
 
 from nodegeo.errors import InputError
 from nodegeo.inputs.counts import join_counts, read_counts, without_totals
+from nodegeo.inputs.groups import CountColumns, count_columns, tidy_names, with_totals
 from nodegeo.inputs.ids import id_order
 from nodegeo.inputs.spreadsheets import TableOptions, Wanted, is_spreadsheet, read_spreadsheet
 from nodegeo.inputs.table import Table
@@ -22,7 +23,7 @@ from nodegeo.reporting import Reporter
 ORIGIN, DESTINATION, BOTH = "origin", "destination", "both"
 CORE_COLUMNS = ("zone", "role", "workers", "jobs", "geometry")
 
-_USUAL_ID = ("id", "zone", "zone_id", "geoid", "taz")
+USUAL_ID = ("id", "zone", "zone_id", "geoid", "taz")
 # The names for degrees, and those for a projected grid.
 _USUAL_X = ("lon", "longitude", "lng", "long"), ("x", "easting")
 _USUAL_Y = ("lat", "latitude"), ("y", "northing")
@@ -35,8 +36,8 @@ class ZoneColumns:
     """How to read a set of zones. `workers` or `jobs` is None for a set that has only the other."""
 
     id: str | None = None
-    workers: str | None = "workers"
-    jobs: str | None = "jobs"
+    workers: CountColumns | None = "workers"
+    jobs: CountColumns | None = "jobs"
     x: str | None = None
     y: str | None = None
     crs: str | int | None = None
@@ -50,18 +51,18 @@ def read_zones(
 ) -> gpd.GeoDataFrame:
     """Return zones in id order and in degrees, with `CORE_COLUMNS` and the user's other columns."""
     kinds = {kind: name for kind, name in (("workers", how.workers), ("jobs", how.jobs)) if name}
-    id_names = [how.id] if how.id else _USUAL_ID
+    id_names = [how.id] if how.id else USUAL_ID
     usual_x, usual_y = (
         (*grid, *degrees) if is_projected(how.crs) else (*degrees, *grid)
         for degrees, grid in (_USUAL_X, _USUAL_Y)
     )
     x_names, y_names = [how.x] if how.x else usual_x, [how.y] if how.y else usual_y
-    count_names = [[name] for name in kinds.values()]
+    count_names = [[name] for kind in kinds for name in tidy_names(kind, kinds[kind]).values()]
     table = _table(source, [id_names, x_names, y_names, *count_names], how, reporter)
     if table.cells.empty:
         raise InputError(f"{table.source} holds no zones. Check that it is the right file.")
     id_column = table.column(id_names, "id")
-    columns = {} if counts is not None else {k: table.column([n], k) for k, n in kinds.items()}
+    columns = {} if counts is not None else count_columns(table, kinds)
 
     if getattr(table.cells, "active_geometry_name", None) and not (how.x or how.y):
         shapes = table.cells.geometry
@@ -77,9 +78,9 @@ def read_zones(
     if counts is None:
         values = {kind: read_counts(table, column, reporter) for kind, column in columns.items()}
     else:
-        join_names = [how.table_id] if how.table_id else [id_column, *_USUAL_ID]
+        join_names = [how.table_id] if how.table_id else [id_column, *USUAL_ID]
         other = _table(counts, [join_names, *count_names], how, reporter, shapes=False)
-        joined = {kind: other.column([name], kind) for kind, name in kinds.items()}
+        joined = count_columns(other, kinds)
         join_column = other.column(join_names, "table_id")
         if other.find(join_names[:1]) is None:
             reporter.warn(
@@ -90,7 +91,9 @@ def read_zones(
 
     role = BOTH if len(kinds) == 2 else ORIGIN if "workers" in kinds else DESTINATION
     zones = pd.DataFrame({"zone": ids, "role": role, "workers": 0.0, "jobs": 0.0} | values)
-    zones = pd.concat([zones, _other_columns(table, [id_column, *columns.values()])], axis=1)
+    zones = pd.concat(
+        [with_totals(zones), _other_columns(table, [id_column, *columns.values()])], axis=1
+    )
     zones = gpd.GeoDataFrame(zones, geometry=shapes.to_numpy(), crs=DEGREES)
     return zones.iloc[id_order(ids)].reset_index(drop=True)
 
@@ -114,7 +117,7 @@ def _table(
 
 def _points(table: Table, x: str, y: str, crs: str | int | None) -> gpd.GeoSeries:
     cure = "Give the coordinate as a decimal number."
-    east, north = (table.numbers(column, cure, degrees=crs is None) for column in (x, y))
+    east, north = (table.numbers(column, cure, small=crs is None) for column in (x, y))
     for column, values in ((x, east), (y, north)):
         if np.isnan(values).any():
             place = table.place(int(np.isnan(values).argmax()))

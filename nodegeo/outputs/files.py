@@ -1,10 +1,11 @@
-"""Write the GeoPackage, the table of flows and the summary."""
+"""Write the GeoPackage, the table of flows, the summary and the chart."""
 
 import json
 import re
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
 import pandas as pd
@@ -15,18 +16,21 @@ from nodegeo.inputs.gdal_paths import writable
 from nodegeo.inputs.ids import as_text
 from nodegeo.version import FORMAT_VERSION, __version__
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 _FORMULA = re.compile(r"(?![+-]?[0-9.]+$)\s*[=+\-@]|[\t\r]")
 _STORABLE = re.compile("bool|u?int(?!erval)|float32|float64|str|datetime|geometry", re.IGNORECASE)
 _WHEN_EMPTY = {"flows": "LineString", "residuals": "Point"}
 
 
-def write_geopackage(path: Path, layers: Mapping[str, gpd.GeoDataFrame], note: str) -> None:
+def write_geopackage(path: Path, layers: Mapping[str, pd.DataFrame], note: str) -> None:
     """Write the layers, stamped with the format version, and each described by `note`."""
     with writable(path) as target:
         _write_layers(target, layers, note)
 
 
-def _write_layers(path: Path, layers: Mapping[str, gpd.GeoDataFrame], note: str) -> None:
+def _write_layers(path: Path, layers: Mapping[str, pd.DataFrame], note: str) -> None:
     stamp = {"nodegeo_format_version": str(FORMAT_VERSION), "nodegeo_version": __version__}
     for name, layer in layers.items():
         # A user's column may hold lists, durations, or a spreadsheet's mix of numbers and text.
@@ -41,7 +45,8 @@ def _write_layers(path: Path, layers: Mapping[str, gpd.GeoDataFrame], note: str)
                 layer=name,
                 driver="GPKG",
                 geometry_type=_WHEN_EMPTY.get(name),
-                promote_to_multi=layer.geom_type.nunique() > 1,
+                promote_to_multi=isinstance(layer, gpd.GeoDataFrame)
+                and layer.geom_type.nunique() > 1,
                 dataset_metadata=stamp,
                 # 1.2 opens in older QGIS with no warning.
                 dataset_options={"VERSION": "1.2"},
@@ -53,7 +58,7 @@ def _write_layers(path: Path, layers: Mapping[str, gpd.GeoDataFrame], note: str)
 
 def write_flows_csv(path: Path, flows: pd.DataFrame) -> None:
     """Write the flows. An id that a spreadsheet would run as a formula gains an apostrophe."""
-    table = pd.DataFrame(flows[["origin", "destination", "flow", "cost"]])
+    table = pd.DataFrame(flows).copy()
     for column in ("origin", "destination"):
         safe = {id_: f"'{id_}" if _FORMULA.match(id_) else id_ for id_ in table[column].unique()}
         table[column] = table[column].map(safe)
@@ -63,3 +68,10 @@ def write_flows_csv(path: Path, flows: pd.DataFrame) -> None:
 def write_summary(path: Path, summary: Mapping[str, Any]) -> None:
     """Write strict JSON, in ASCII so that no reader can mistake its encoding."""
     path.write_text(json.dumps(summary, indent=2, allow_nan=False) + "\n", encoding="ascii")
+
+
+def write_chart(path: Path, figure: "Figure") -> None:
+    """Save a chart. A letter that the font lacks is drawn as a box, which is warning enough."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure.savefig(path, dpi="figure", metadata={"Software": None})

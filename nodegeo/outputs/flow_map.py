@@ -17,6 +17,7 @@ from xstatic.pkg import leaflet
 from nodegeo.errors import amount
 from nodegeo.inputs.vectors import DEGREES
 from nodegeo.network.model import Streets
+from nodegeo.outputs.captions import method_caption
 from nodegeo.outputs.layers import centres
 from nodegeo.outputs.map_data import largest_flows, street_paths, zone_records
 
@@ -78,6 +79,7 @@ def flow_map(
             panel.render(
                 summary=summary,
                 amount=amount,
+                caption=method_caption(summary),
                 flows_drawn=len(flows),
                 flows_in_all=len(layers["flows"]),
                 percent_drawn=np.floor(1000 * drawn / (summary["matched"] or 1) + 1e-6) / 10,

@@ -6,6 +6,7 @@ import pandas as pd
 import shapely
 
 from nodegeo.arrays import Floats, Ints
+from nodegeo.inputs.groups import group_columns
 from nodegeo.inputs.vectors import DEGREES
 from nodegeo.inputs.zones import CORE_COLUMNS, DESTINATION, ORIGIN, free_names
 from nodegeo.network.snapping import SNAP_COLUMNS
@@ -37,7 +38,8 @@ def flow_ends(flows: pd.DataFrame, zones: pd.DataFrame) -> tuple[Ints, Ints]:
 def zone_layer(snapped: gpd.GeoDataFrame, figures: pd.DataFrame) -> gpd.GeoDataFrame:
     """Return the zones with their figures, then the user's own columns, renamed if they clash."""
     ours = pd.concat([snapped[["zone", "role"]], figures, snapped[_KEPT_FROM_SNAPPING]], axis=1)
-    theirs = pd.DataFrame(snapped.drop(columns=[*CORE_COLUMNS, *SNAP_COLUMNS]))
+    groups = [*group_columns(snapped, "workers"), *group_columns(snapped, "jobs")]
+    theirs = pd.DataFrame(snapped.drop(columns=[*CORE_COLUMNS, *SNAP_COLUMNS, *groups]))
     theirs.columns = free_names(list(map(str, theirs.columns)), [*ours.columns, *_RESERVED])
     table = pd.concat([ours, theirs], axis=1)
     return gpd.GeoDataFrame(table, geometry=snapped.geometry.to_numpy(), crs=DEGREES)

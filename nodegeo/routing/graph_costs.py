@@ -20,6 +20,8 @@ from nodegeo.routing.search import (
 )
 from nodegeo.routing.simplify import simplify
 
+_ORIGINS_AT_ONCE = 512
+
 
 class Ends(NamedTuple):
     """Where zones meet the graph: a node (-1 for none) and the cost of getting there."""
@@ -101,6 +103,17 @@ class GraphCosts:
         row[origins], column[destinations] = np.arange(len(origins)), np.arange(len(destinations))
         given = self.given.where((row[self.given.tail] >= 0) & (column[self.given.head] >= 0))
         values[row[given.tail], column[given.head]] = given.cost / self.ticks_per_unit
+        return values
+
+    def between(self, pairs: Ints) -> Floats:
+        """Return the cost of each pair, given as a row of origin and destination."""
+        origins, row = np.unique(pairs[:, 0], return_inverse=True)
+        destinations, column = np.unique(pairs[:, 1], return_inverse=True)
+        values = np.empty(len(pairs))
+        for first in range(0, len(origins), _ORIGINS_AT_ONCE):
+            block = self.block(origins[first : first + _ORIGINS_AT_ONCE], destinations)
+            these = (row >= first) & (row < first + _ORIGINS_AT_ONCE)
+            values[these] = block[row[these] - first, column[these]]
         return values
 
     def nearest(self, origins: Ints, destinations: Ints) -> Floats:

@@ -2,48 +2,59 @@ import numpy as np
 import pytest
 
 from nodegeo.allocation.frontier import sweep_from
-from nodegeo.allocation.problem import Problem
+from nodegeo.allocation.problem import Pull
 from nodegeo.allocation.residuals import explain
 from nodegeo.allocation.sweep import sweep
 from nodegeo.reporting import no_progress
 from nodegeo.routing.costs import MatrixCosts
 from nodegeo.routing.graph import Links, joined
 from nodegeo.routing.graph_costs import Ends, GraphCosts
-from tests.cases import random_graph_costs, slow_sweep
-
-NO_BARS = np.empty((0, 2), dtype=np.int64)
+from tests.cases import problem, random_graph_costs, slow_sweep
 
 
-def every_way(problem):
-    yield sweep(problem, no_progress)
+def every_way(case):
+    yield sweep(case, no_progress)
+    pulled = case.costs.between(case.pull.pairs)
     for from_origins in (False, True):
-        yield sweep_from(problem, problem.costs, from_origins, np.zeros(1), np.zeros(1, bool))
+        yield sweep_from(case, case.costs, pulled, from_origins, np.zeros(1), np.zeros(1, bool))
 
 
+def as_matrix(found, shape):
+    flows = np.zeros(shape)
+    np.add.at(flows, (found.origin, found.destination), found.flow)
+    return flows
+
+
+@pytest.mark.parametrize("ties", ["ordered", "random", "shared"])
 @pytest.mark.parametrize("seed", range(300))
-def test_the_frontier_equals_all_pairs(seed):
+def test_the_frontier_equals_all_pairs(seed, ties):
     random = np.random.default_rng(seed)
     costs, matrix = random_graph_costs(random)
     unit = random.choice([1, 0.125])
     workers, jobs = (random.integers(0, random.choice([3, 30]), n) * unit for n in matrix.shape)
     bars = np.argwhere(random.random(matrix.shape) < random.choice([0, 0.05, 0.6]))
     max_cost = random.choice([np.inf, random.choice(matrix.ravel())])
-    admitted = np.where(matrix <= max_cost, matrix, np.inf)
-    admitted[tuple(bars.T)] = np.inf
-    expected = slow_sweep(workers, jobs, admitted)
+    pulled = np.argwhere(random.random(matrix.shape) < random.choice([0, 0, 0.05, 0.5]))
+    pull = Pull(pulled, random.integers(-4, 5, len(pulled)) * random.choice([0.1, 30]))
+    options = {"barred": bars, "max_cost": max_cost, "pull": pull, "ties": ties, "seed": seed}
 
-    on_graph = Problem(workers, jobs, costs, bars, max_cost, 0, 0)
-    on_matrix = Problem(workers, jobs, MatrixCosts(matrix), bars, max_cost, 0, 0)
-    for found in (*every_way(on_graph), sweep(on_matrix, no_progress)):
-        flows = np.zeros(matrix.shape)
-        np.add.at(flows, (found.origin, found.destination), found.flow)
-        np.testing.assert_array_equal(flows, expected)
+    on_matrix = sweep(problem(workers, jobs, MatrixCosts(matrix), **options), no_progress)
+    expected = as_matrix(on_matrix, matrix.shape)
+    if ties == "ordered":
+        felt = np.where(matrix <= max_cost, matrix, np.inf)
+        felt[tuple(bars.T)] = np.inf
+        felt[tuple(pulled.T)] += pull.adjustment
+        np.testing.assert_array_equal(expected, slow_sweep(workers, jobs, felt.round(1)))
+    for found in (*every_way(problem(workers, jobs, costs, **options)), on_matrix):
+        np.testing.assert_array_equal(as_matrix(found, matrix.shape), expected)
         np.testing.assert_array_equal(found.cost, matrix[found.origin, found.destination])
-        np.testing.assert_array_equal(found.workers_left, workers - expected.sum(axis=1))
-        np.testing.assert_array_equal(found.jobs_left, jobs - expected.sum(axis=0))
+        rounding = {"rtol": 0, "atol": 1e-9 if ties == "shared" else 0}
+        np.testing.assert_allclose(found.workers_left[0], workers - expected.sum(1), **rounding)
+        np.testing.assert_allclose(found.jobs_left, jobs - expected.sum(0), **rounding)
 
 
-def test_a_grid_full_of_ties_with_every_job_in_one_corner():
+@pytest.mark.parametrize("ties", ["ordered", "random", "shared"])
+def test_a_grid_full_of_ties_with_every_job_in_one_corner(ties):
     random = np.random.default_rng(0)
     grid = np.arange(900).reshape(30, 30)
     tail, head = (
@@ -62,9 +73,11 @@ def test_a_grid_full_of_ties_with_every_job_in_one_corner():
     blocks = abs(homes[:, None] // 30 - sites // 30) + abs(homes[:, None] % 30 - sites % 30)
     workers, jobs = random.integers(1, 5, 400) * 1.0, random.integers(1, 9, 200) * 1.0
     expected = slow_sweep(workers, jobs, blocks)
-    for found in every_way(Problem(workers, jobs, costs, NO_BARS, np.inf, 0, 0)):
-        np.testing.assert_array_equal(found.flow, expected[found.origin, found.destination])
-        assert found.flow.sum() == expected.sum()
+    if ties != "ordered":
+        on_matrix = problem(workers, jobs, MatrixCosts(blocks * 1.0), ties=ties)
+        expected = as_matrix(sweep(on_matrix, no_progress), blocks.shape)
+    for found in every_way(problem(workers, jobs, costs, ties=ties)):
+        np.testing.assert_array_equal(as_matrix(found, blocks.shape), expected)
 
 
 @pytest.mark.parametrize("seed", range(100))
@@ -76,6 +89,6 @@ def test_a_graph_and_its_matrix_give_the_same_reasons(seed):
     max_cost = random.choice(matrix.ravel())
     reasons = []
     for source in (costs, MatrixCosts(matrix)):
-        problem = Problem(workers, jobs, source, bars, max_cost, 0, 0)
-        reasons.append([side.tolist() for side in explain(problem, sweep(problem, no_progress))])
+        case = problem(workers, jobs, source, barred=bars, max_cost=max_cost)
+        reasons.append([side.tolist() for side in explain(case, sweep(case, no_progress))])
     assert reasons[0] == reasons[1]

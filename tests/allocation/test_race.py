@@ -6,11 +6,10 @@ import pytest
 from scipy.stats import chisquare
 
 from nodegeo import allocate
-from nodegeo.allocation.problem import Problem
 from nodegeo.allocation.race import race
 from nodegeo.reporting import no_progress
 from nodegeo.routing.costs import MatrixCosts
-from tests.cases import COSTS, JOBS, WORKERS
+from tests.cases import COSTS, JOBS, WORKERS, problem
 
 TOY = np.array([4.0, 5.0]), np.array([4.0, 3.0, 2.0]), COSTS.to_numpy(dtype=float)
 TOY_MEAN = [[1.638, 1.352, 1.010], [2.362, 1.648, 0.990]]
@@ -18,10 +17,7 @@ TOY_MEAN = [[1.638, 1.352, 1.010], [2.362, 1.648, 0.990]]
 
 def draws(workers, jobs, costs, rate, count):
     for seed in range(count):
-        bars = np.empty((0, 2), dtype=np.int64)
-        found = race(
-            Problem(workers, jobs, MatrixCosts(costs), bars, np.inf, rate, seed), no_progress
-        )
+        found = race(problem(workers, jobs, MatrixCosts(costs), rate, seed=seed), no_progress)
         flows = np.zeros(costs.shape)
         flows[found.origin, found.destination] = found.flow
         yield flows

@@ -1,0 +1,68 @@
+"""A problem laid out as matrices, for the methods that weigh every pair."""
+
+import numpy as np
+
+from nodegeo.allocation.problem import Matching, Problem
+from nodegeo.arrays import Floats
+from nodegeo.reporting import Progress
+
+# Dust is measured against the whole city. It must not swallow a zone that is itself as small.
+_SMALLEST_SHARE = 1e-9
+
+
+class Dense:
+    """A row for each group at each origin where it has workers; a column for each zone with jobs.
+
+    A method lowers `workers` and `jobs` in place, and hands its flows to `matching`.
+    """
+
+    def __init__(self, problem: Problem, progress: Progress) -> None:
+        self.problem = problem
+        self.group, self.origin = np.nonzero(problem.by_group())
+        self.origins, self.destinations = np.unique(self.origin), np.flatnonzero(problem.jobs)
+        #: For each row, its origin's place in `origins`.
+        self.home = np.searchsorted(self.origins, self.origin)
+        #: From each of `origins`, not from each row. Infinite where a pair is not admitted.
+        self.costs = problem.admitted_costs(self.origins, self.destinations, progress)
+        self.all_workers = problem.by_group()[self.group, self.origin]
+        self.all_jobs = problem.jobs[self.destinations]
+        self.workers, self.jobs = self.all_workers.copy(), self.all_jobs.copy()
+
+    def felt_costs(self) -> Floats:
+        """Return `costs` with pull applied."""
+        return self.problem.felt(self.costs, self.origins, self.destinations)
+
+    def summed_hazard(self) -> Floats:
+        """Return H for each row and column; infinite where a pair is not admitted."""
+        felt, summed = self.felt_costs(), np.empty((len(self.workers), len(self.jobs)))
+        for number, group in enumerate(self.problem.groups):
+            rows = np.flatnonzero(self.group == number)
+            costs = felt if len(rows) == len(felt) else felt[self.home[rows]]
+            summed[rows] = group.hazard.summed(costs, self.origin[rows, None], self.destinations)
+        return summed
+
+    def clear_dust(self, flows: Floats) -> None:
+        """Clear the flows and remainders that a method which never quite ends leaves behind."""
+        by_row, by_column = (
+            np.minimum(self.problem.dust, _SMALLEST_SHARE * counts)
+            for counts in (self.all_workers, self.all_jobs)
+        )
+        flows[(flows <= by_row[:, None]) & (flows <= by_column)] = 0.0
+        self.workers[(self.workers <= self.problem.dust) & (self.workers < self.all_workers)] = 0.0
+        self.jobs[(self.jobs <= self.problem.dust) & (self.jobs < self.all_jobs)] = 0.0
+
+    def matching(self, flows: Floats) -> Matching:
+        """Return these flows, and what is left, in the problem's numbering."""
+        workers_left, jobs_left = self.problem.by_group(), self.problem.jobs.copy()
+        workers_left[self.group, self.origin] = self.workers
+        jobs_left[self.destinations] = self.jobs
+        row, column = np.nonzero(flows)
+        return Matching(
+            self.group[row],
+            self.origin[row],
+            self.destinations[column],
+            flows[row, column],
+            self.costs[self.home[row], column],
+            workers_left,
+            jobs_left,
+        )

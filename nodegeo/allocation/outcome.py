@@ -1,0 +1,92 @@
+"""A table of flows with its figures by zone, for all workers or for one group."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from nodegeo.allocation.problem import Matching, Problem
+from nodegeo.allocation.residuals import Reasons, explain
+from nodegeo.arrays import Floats, Ints
+
+
+class Outcome(NamedTuple):
+    """Flows above zero in the order of their pairs, and what is left over."""
+
+    #: ``origin * len(jobs_left) + destination``
+    pair: Ints
+    flow: Floats
+    cost: Floats
+    workers_left: Floats
+    jobs_left: Floats
+    worker_reasons: Reasons
+    job_reasons: Reasons
+    closure_cost: Floats
+    #: From `cells`: how many had been matched after each step.
+    by_step: Floats | None
+    #: From many draws: a low and a high row for each figure.
+    ranges: dict[str, Floats] | None = None
+
+    def ends(self) -> tuple[Ints, Ints]:
+        """Return the origin and the destination of each flow."""
+        return np.divmod(self.pair, max(len(self.jobs_left), 1))
+
+
+def by_group(problem: Problem, matching: Matching) -> list[Outcome]:
+    """Return an outcome for each group. The jobs left are those that the groups share."""
+    worker_reasons, job_reasons = explain(problem, matching)
+    pair, outcomes = matching.origin * len(problem.jobs) + matching.destination, []
+    for group, left in enumerate(matching.workers_left):
+        own = np.flatnonzero(matching.group == group)
+        own = own[np.argsort(pair[own], kind="stable")]
+        closure = np.full(len(problem.jobs), np.nan)
+        np.fmax.at(closure, matching.destination[own], matching.cost[own])
+        outcomes.append(
+            Outcome(
+                pair[own],
+                matching.flow[own],
+                matching.cost[own],
+                left,
+                matching.jobs_left,
+                np.where(left > 0, worker_reasons, ""),
+                job_reasons,
+                closure,
+                None if matching.by_step is None else matching.by_step[group],
+            )
+        )
+    return outcomes
+
+
+def added_up(groups: Sequence[Outcome], *, pooled: bool) -> Outcome:
+    """Return the outcome of all groups together."""
+    pair, first, place = np.unique(
+        np.concatenate([group.pair for group in groups]), return_index=True, return_inverse=True
+    )
+    employers = groups[:1] if pooled else groups
+    by_step = None
+    if curves := [group.by_step for group in groups if group.by_step is not None]:
+        by_step = np.zeros(max(map(len, curves)))
+        for curve in filter(len, curves):
+            by_step += np.pad(curve, (0, len(by_step) - len(curve)), mode="edge")
+    return Outcome(
+        pair,
+        np.bincount(place, np.concatenate([group.flow for group in groups])).astype(float),
+        np.concatenate([group.cost for group in groups])[first],
+        np.sum([group.workers_left for group in groups], axis=0),
+        np.sum([group.jobs_left for group in employers], axis=0),
+        _every_reason([group.worker_reasons for group in groups]),
+        _every_reason([group.job_reasons for group in employers]),
+        np.fmax.reduce([group.closure_cost for group in groups]),
+        by_step,
+    )
+
+
+def _every_reason(groups: Sequence[Reasons]) -> Reasons:
+    texts = ["; ".join(sorted(set(zone) - {""})) for zone in zip(*groups, strict=True)]
+    return np.array(texts, dtype=object)
+
+
+def mean_by_zone(zone: Ints, flow: Floats, cost: Floats, zones: int) -> Floats:
+    """Return the mean cost of the flows at each zone; NaN where it has none."""
+    total, spent = np.bincount(zone, flow, zones), np.bincount(zone, flow * cost, zones)
+    return np.asarray(np.divide(spent, total, out=np.full(zones, np.nan), where=total > 0))

@@ -1,0 +1,77 @@
+"""Groups of workers and jobs: their names, and the columns that tidy zones keep them in."""
+
+from collections.abc import Mapping, Sequence
+from typing import TypeAlias
+
+import pandas as pd
+
+from nodegeo.errors import listing
+from nodegeo.inputs.table import Table
+
+#: The column with a count, or a column for each group by its name.
+CountColumns: TypeAlias = str | Mapping[str, str]
+
+HAZARD_KEYS = ("rate", "power", "bands")
+# A group's name ends the names of its columns, as in `mean_cost_low`; these end others already.
+_ENDINGS = ("in", "p05", "p95")
+
+
+def fault_in_names(names: Sequence[str]) -> str | None:
+    """Say what is wrong with the names of groups, as the rest of a sentence, if anything is."""
+    folded = [name.casefold() for name in names]
+    if not names:
+        return "has no group. Name at least one."
+    for name, key in zip(names, folded, strict=True):
+        if not name.strip():
+            return "has a group with no name. Name it."
+        if key in HAZARD_KEYS or key.split("_")[0] in _ENDINGS:
+            return f"has a group called '{name}', a word that nodegeo needs. Rename the group."
+        if folded.count(key) > 1:
+            same = listing(other for other in names if other.casefold() == key)
+            return f"has groups with the same name ({same}). Rename one."
+    return None
+
+
+def group_column(kind: str, group: str = "") -> str:
+    """Return the tidy column of one group's "workers" or "jobs"."""
+    return f"group_{kind}:{group}"
+
+
+def tidy_names(kind: str, columns: CountColumns) -> dict[str, str]:
+    """Return the user's columns of "workers" or "jobs", by the tidy column that each becomes."""
+    if isinstance(columns, str):
+        return {kind: columns}
+    return {group_column(kind, group): name for group, name in columns.items()}
+
+
+def group_columns(zones: pd.DataFrame, kind: str) -> list[str]:
+    """Return the columns of tidy zones that hold groups of "workers" or "jobs"."""
+    return [name for name in zones.columns if str(name).startswith(group_column(kind))]
+
+
+def by_group(zones: pd.DataFrame, kind: str) -> pd.DataFrame | None:
+    """Return "workers" or "jobs" by zone id, with a column for each group, if there are groups."""
+    if not (columns := group_columns(zones, kind)):
+        return None
+    table = pd.DataFrame(zones.set_index("zone")[columns])
+    return table.rename(columns=lambda name: name.removeprefix(group_column(kind)))
+
+
+def count_columns(table: Table, kinds: Mapping[str, CountColumns]) -> dict[str, str]:
+    """Find the columns of "workers" and "jobs" in a table, by the tidy column that each becomes."""
+    return {
+        tidy: table.column([name], kind)
+        for kind, columns in kinds.items()
+        for tidy, name in tidy_names(kind, columns).items()
+    }
+
+
+def with_totals(zones: pd.DataFrame) -> pd.DataFrame:
+    """Set `workers` and `jobs` to the sums of their groups, where they have groups."""
+    groups = {kind: group_columns(zones, kind) for kind in ("workers", "jobs")}
+    return zones.assign(**{kind: zones[own].sum(axis=1) for kind, own in groups.items() if own})
+
+
+def described(column: str) -> str:
+    """Name a tidy column of counts in a message: "workers", or "workers of group low"."""
+    return column.removeprefix("group_").replace(":", " of group ", 1)

@@ -1,0 +1,113 @@
+"""Small tables of ids and numbers, from a file, a DataFrame, a dict or a list of rows."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nodegeo.arrays import Floats, Ints
+from nodegeo.errors import InputError, listing, suggestion
+from nodegeo.inputs.files import from_home
+from nodegeo.inputs.ids import locate
+from nodegeo.inputs.spreadsheets import TableOptions, read_spreadsheet
+from nodegeo.inputs.table import Table, folded
+from nodegeo.reporting import Reporter
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The columns of one kind of table."""
+
+    setting: str
+    #: For each column, the names that it may have. Messages use the first.
+    columns: Sequence[Sequence[str]]
+    #: What to give, for a message.
+    wanted: str
+    row_word: str = "row"
+
+    @property
+    def names(self) -> list[str]:
+        return [names[0] for names in self.columns]
+
+
+def read_keyed(source: Any, layout: Layout, reporter: Reporter) -> tuple[Table, list[str]]:
+    """Return the table, and what it calls each of the layout's columns."""
+    if isinstance(source, str | PathLike):
+        table = read_spreadsheet(from_home(source), layout.columns, TableOptions(), reporter)
+    else:
+        frame = _long(source, layout)
+        frame = frame.rename(columns=str).set_axis(range(1, len(frame) + 1))
+        table = Table(f"`{layout.setting}`", frame, layout.row_word)
+    found = []
+    for names in layout.columns:
+        if (column := table.find(names)) is None:
+            heads = listing(f"'{name}'" for name in layout.names)
+            raise InputError(
+                f"{table.source} has no column '{names[0]}'. Head its columns {heads}."
+            )
+        found.append(column)
+    return replace(table, takes_decimal=False), found
+
+
+def positions(
+    table: Table, column: str, known: Sequence[str], kind: str, reporter: Reporter
+) -> Ints:
+    """Return where each id of a column is among the known ones, which it must be."""
+    ids = table.ids(column, unique=False)
+    found = locate(ids, known, table.source, reporter)
+    if (found < 0).any():
+        row = int(found.argmin())
+        raise InputError(
+            f'{table.place(row)}: there is no {kind} "{ids[row]}".{suggestion(ids[row], known)} '
+            f"Correct the id, or remove the {table.row_word}."
+        )
+    return found
+
+
+def amounts(
+    table: Table, column: str, least: float, most: float, cure: str, *, small: bool = True
+) -> Floats:
+    """Return a column of numbers that must all be given, and within bounds."""
+    values = table.numbers(column, cure, small=small)
+    if (faulty := ~((values >= least) & (values <= most))).any():
+        row = int(faulty.argmax())
+        shown = table.blank if np.isnan(values[row]) else f"{values[row]:.12g}"
+        raise InputError(f"{table.place(row)}: '{column}' is {shown}. {cure}")
+    return values
+
+
+def refuse_repeats(table: Table, keys: Sequence[Ints], what: str) -> None:
+    """Refuse two rows with the same keys."""
+    rows = pd.DataFrame(dict(enumerate(keys)))
+    if (twice := rows.duplicated()).any():
+        same = (rows == rows[twice].iloc[0]).all(axis=1).to_numpy()
+        raise InputError(
+            f"{table.source}, {table.row_word}s {listing(table.cells.index[same])}: the same "
+            f"{what} is in each. Keep one."
+        )
+
+
+def _long(source: Any, layout: Layout) -> pd.DataFrame:
+    if isinstance(source, pd.DataFrame):
+        heads = {folded(name) for names in layout.columns for name in names}
+        if len(layout.columns) == 3 and heads.isdisjoint(map(folded, source.columns)):
+            source = source.stack(future_stack=True).dropna()  # a square table
+        elif heads.isdisjoint(map(folded, source.index.names)):
+            return source
+        else:
+            return source.reset_index(allow_duplicates=True)
+    if isinstance(source, Mapping | pd.Series):
+        keyed = [(*(key if isinstance(key, tuple) else [key]), v) for key, v in source.items()]
+        if all(len(row) == len(layout.columns) for row in keyed):
+            source = keyed
+        elif all(isinstance(row[-1], Mapping) for row in keyed):
+            source = [(*row[:-1], *inner) for row in keyed for inner in row[-1].items()]
+    rows = []
+    for row in source if isinstance(source, Iterable) else [source]:
+        if isinstance(row, str) or not hasattr(row, "__len__") or len(row) != len(layout.columns):
+            raise InputError(f"`{layout.setting}` holds {row!r:.60}. Give {layout.wanted}.")
+        rows.append(list(row))
+    return pd.DataFrame(rows, columns=layout.names, dtype=object)

@@ -1,0 +1,43 @@
+"""What multiplies the hazard in each zone."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nodegeo.arrays import Floats
+from nodegeo.errors import InputError
+from nodegeo.inputs.keyed import Layout, amounts, positions, read_keyed, refuse_repeats
+from nodegeo.inputs.table import Table
+from nodegeo.inputs.zones import USUAL_ID
+from nodegeo.reporting import Reporter
+
+_CURE = "Give a number, 0 or more; 1 leaves the hazard as it is."
+
+
+def read_multipliers(
+    source: Any, side: str, ids: list[str], zones: pd.DataFrame | None, reporter: Reporter
+) -> Floats:
+    """Return a multiplier for each of one side's ids, and 1 where none is given.
+
+    Text names a column of `zones`, which has a row for each id.
+    """
+    setting, values = f"{side}_multiplier", np.ones(len(ids))
+    if isinstance(source, str):
+        if zones is None:
+            raise InputError(
+                f'`{setting}` is "{source}", but these costs come with no zones to take a column '
+                "from. Give a dict or Series by zone id, or a CSV or Excel file."
+            )
+        table = Table("The table of zones", zones.set_axis(ids), "zone", takes_decimal=False)
+        column = table.column([source], setting)
+        given = np.array(table.texts(column), dtype=object) != ""
+        values[given] = amounts(table.where(given), column, 0, np.inf, _CURE)
+        return values
+    wanted = "a column of the zones, a file, or a number for each zone id"
+    layout = Layout(setting, [["zone", side, *USUAL_ID], ["multiplier"]], wanted)
+    table, (zone, column) = read_keyed(source, layout, reporter)
+    places = positions(table, zone, ids, side, reporter)
+    refuse_repeats(table, [places], "zone")
+    values[places] = amounts(table.named_by(zone), column, 0, np.inf, _CURE)
+    return values

@@ -1,0 +1,21 @@
+"""What a run's method and figures mean, in the same words for the terminal and the map."""
+
+from collections.abc import Mapping
+from typing import Any
+
+_METHODS = {
+    "sweep": "Sweep: how short commutes could be, not a forecast.",
+    "race": "Race: {draws} of who commutes where.",
+    "expected": "Expected: who commutes where, on average.",
+    "offers": "Offers: {draws} of a sweep in which jobs may be declined; not a forecast.",
+    "cells": "Cells: who commutes where, if workers move and look for jobs step by step.",
+}
+
+
+def method_caption(summary: Mapping[str, Any]) -> str:
+    """Say what the flows show."""
+    count, caption = summary["draws"], _METHODS[summary["method"]]
+    draws = f"the mean of {count:,} random draws" if count > 1 else "one random draw"
+    if count > 1 and "{draws}" not in caption:
+        caption += " Flows are {draws} of the ties."
+    return caption.format(draws=draws)

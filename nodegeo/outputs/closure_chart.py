@@ -1,0 +1,143 @@
+"""The closure chart: how far each destination had to reach for its workers."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from nodegeo.arrays import Floats, Ints, Mask
+from nodegeo.errors import counted
+from nodegeo.inputs.ids import as_text
+
+_FILLED, _UNFILLED, _TICK, _CLOSURE = "#c9dcf0", "#f6cf9b", "#2f6aa8", "#12243a"
+_MOST_NAMED = 60
+_LONGEST_NAME = 24
+#: Ticks and bars are merged on a grid of about the picture's own pixels.
+_ROWS, _COLUMNS = 600, 500
+
+
+def closure_chart(
+    flows: pd.DataFrame, closure: pd.Series, filled: pd.Series, unit: str | None, draws: int
+) -> Figure:
+    """Draw the destinations that took any flow, the nearest closure at the top."""
+    shown = closure.dropna().sort_values(kind="stable")
+    named = len(shown) <= _MOST_NAMED
+    height = 1.9 + max(0.19 * len(shown), min(0.4 * len(shown), 2.4)) if named else 6.5
+    figure = Figure(figsize=(8, height), dpi=150, layout="constrained")
+    axes = figure.subplots()
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.set_xlabel(f"Cost of the commute ({unit})" if unit else "Cost of the commute")
+    title = "How far each destination reached for workers"
+    if left_out := int((closure.isna() & ~filled).sum()):
+        title += f"\nNot shown: {counted(left_out, 'destination')} with jobs and no flow"
+    axes.set_title(title, loc="left", fontsize=11)
+    if shown.empty:
+        axes.text(0.5, 0.5, "Nobody was matched", ha="center", transform=axes.transAxes)
+        axes.set(xticks=[], yticks=[])
+        return figure
+
+    row = shown.index.get_indexer(flows["destination"])
+    flow, cost = (flows[name].to_numpy(dtype=float)[row >= 0] for name in ("flow", "cost"))
+    row, reach, is_full = row[row >= 0], shown.to_numpy(), filled[shown.index].to_numpy()
+    widest = 1.03 * max(reach[-1], cost.max(initial=0)) or 1.0
+    share = flow / np.bincount(row, flow)[row]
+    if named:
+        _few(axes, reach, is_full, *_merged(row, cost / widest, share), widest)
+        names = [as_text(name) for name in shown.index]
+        axes.set_yticks(range(1, len(names) + 1), map(_short, names), fontsize=8, parse_math=False)
+        axes.set_ylabel("Destination")
+    else:
+        _many(axes, reach, is_full, row, cost / widest, share, widest)
+        axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+        axes.yaxis.set_major_formatter("{x:,.0f}")
+        axes.set_ylabel(f"{len(shown):,} destinations, ranked by closure cost")
+    axes.set(xlim=(0, widest), ylim=(len(shown) + 0.5, 0.5))
+    _legend(figure, is_full, draws)
+    return figure
+
+
+def _short(name: str) -> str:
+    name = " ".join(name.split())
+    half = _LONGEST_NAME // 2
+    return name if len(name) <= _LONGEST_NAME else f"{name[: half - 1]}\u2026{name[-half:]}"
+
+
+def _merged(row: Ints, along: Floats, share: Floats) -> tuple[Ints, Floats, Floats]:
+    """Merge the ticks of a bar that would be drawn on top of each other."""
+    cells, first, cell = np.unique(
+        row * _COLUMNS + (along * _COLUMNS).astype(int), return_index=True, return_inverse=True
+    )
+    return cells // _COLUMNS, along[first], np.bincount(cell, share).astype(float)
+
+
+def _strength(share: Floats) -> Floats:
+    """Return how dark a tick is, by its share of the destination's commuters."""
+    return np.asarray(np.clip(2.5 * np.sqrt(share), 0, 0.9))
+
+
+def _few(
+    axes: Axes,
+    reach: Floats,
+    is_full: Mask,
+    row: Ints,
+    along: Floats,
+    share: Floats,
+    widest: float,
+) -> None:
+    place = np.arange(1, len(reach) + 1)
+    axes.barh(place, reach, height=0.62, color=np.where(is_full, _FILLED, _UNFILLED).tolist())
+    colours = np.tile(to_rgba(_TICK), (len(row), 1))
+    colours[:, 3] = np.maximum(_strength(share), 0.1)
+    axes.vlines(along * widest, row + 0.69, row + 1.31, colors=colours.tolist(), linewidth=0.9)
+    axes.vlines(reach, place - 0.4, place + 0.4, colors=_CLOSURE, linewidth=2.6, clip_on=False)
+
+
+def _many(
+    axes: Axes,
+    reach: Floats,
+    is_full: Mask,
+    row: Ints,
+    along: Floats,
+    share: Floats,
+    widest: float,
+) -> None:
+    """Draw the bars edge to edge, as an image, so that the heavy ticks join into a curve."""
+    count = len(reach)
+    rows = min(count, _ROWS)
+    band = np.arange(count) * rows // count
+    members = np.bincount(band)
+    full = (np.bincount(band, is_full) / members)[:, None, None]
+    inside = np.arange(_COLUMNS) / _COLUMNS * widest < (np.bincount(band, reach) / members)[:, None]
+    image = np.where(
+        inside[..., None], full * to_rgba(_FILLED) + (1 - full) * to_rgba(_UNFILLED), 1
+    )
+    shares = np.zeros((rows, _COLUMNS))
+    np.add.at(shares, (band[row], (along * _COLUMNS).astype(int)), share / members[band[row]])
+    dark = _strength(shares)[..., None]
+    image = (image * (1 - dark) + dark * to_rgba(_TICK)).clip(0, 1)
+    axes.imshow(image, extent=(0, widest, count + 0.5, 0.5), aspect="auto", interpolation="nearest")
+    axes.stairs(
+        reach,
+        np.arange(count + 1) + 0.5,
+        orientation="horizontal",
+        baseline=None,
+        color=_CLOSURE,
+        linewidth=1.6,
+    )
+
+
+def _legend(figure: Figure, is_full: Mask, draws: int) -> None:
+    def tick(colour: str, width: float, label: str) -> Line2D:
+        return Line2D([], [], color=colour, marker="|", ms=10, mew=width, ls="", label=label)
+
+    handles = [
+        *([Patch(color=_FILLED, label="Filled")] if is_full.any() else []),
+        *([] if is_full.all() else [Patch(color=_UNFILLED, label="Jobs left")]),
+        tick(_TICK, 0.9, "A flow (darker for a larger share)"),
+        tick(_CLOSURE, 2.6, "Closure cost" + (f" (mean of {draws:,} draws)" if draws > 1 else "")),
+    ]
+    figure.legend(handles=handles, loc="outside lower center", ncols=4, frameon=False, fontsize=8.5)

@@ -1,0 +1,170 @@
+"""Line up what a user gave by id, as the numbered problems that the methods take."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from nodegeo.allocation.hazard import Hazard
+from nodegeo.allocation.problem import Cells, Group, Kernel, Problem, Pull
+from nodegeo.arrays import Floats, Mask
+from nodegeo.config import AllocationSettings
+from nodegeo.costs import NetworkCosts
+from nodegeo.errors import InputError, amount, counted, listing, suggestion
+from nodegeo.hazards import curves
+from nodegeo.inputs.ids import locate
+from nodegeo.inputs.kernels import Moves, read_acceptance
+from nodegeo.inputs.labelled import CostSource, Counts, CountSource, tidy_costs, tidy_counts
+from nodegeo.inputs.multipliers import read_multipliers
+from nodegeo.inputs.pairs import PairSource, read_pairs, read_pull
+from nodegeo.reporting import Reporter
+from nodegeo.routing.costs import Costs, MatrixCosts
+
+
+class Posed(NamedTuple):
+    """One problem, or one for each group that has jobs of its own; and what their numbers mean."""
+
+    problems: list[Problem]
+    #: After any balancing, and with the zones that are too far from a street.
+    homes: Counts
+    places: Counts
+    home_near: Mask
+    place_near: Mask
+    balance: dict[str, Any] | None
+
+
+def pose(
+    workers: CountSource,
+    jobs: CountSource,
+    costs: CostSource | NetworkCosts,
+    barred: PairSource | None,
+    settings: AllocationSettings,
+    reporter: Reporter,
+) -> Posed:
+    """Check the inputs against each other, and number them."""
+    homes, places = tidy_counts(workers, "workers"), tidy_counts(jobs, "jobs")
+    _check_groups(homes.groups, places.groups)
+    source: Costs
+    if isinstance(costs, NetworkCosts):
+        homes = _on_zones(homes, costs.workers.index, "workers", reporter)
+        places = _on_zones(places, costs.jobs.index, "jobs", reporter)
+        source = costs._graph
+        zones = [costs._zones.iloc[rows] for rows in (costs._origins, costs._destinations)]
+        home_near, place_near = (side["snap_segment"].to_numpy() >= 0 for side in zones)
+    else:
+        source, zones = MatrixCosts(tidy_costs(costs, homes, places, reporter)), [None, None]
+        home_near, place_near = np.ones(len(homes.ids), bool), np.ones(len(places.ids), bool)
+
+    balance, pooled = None, places.groups is None
+    if settings.balance == "jobs":
+        target = homes.by_group[:, home_near]
+        places, balance = _scaled(places, place_near, target, "jobs", pooled)
+    elif settings.balance == "workers":
+        target = places.by_group[:, place_near]
+        homes, balance = _scaled(homes, home_near, target, "workers", pooled)
+
+    multipliers = [
+        None if given is None else read_multipliers(given, side, ids, table, reporter)
+        for given, side, ids, table in (
+            (settings.origin_multiplier, "origin", homes.ids, zones[0]),
+            (settings.destination_multiplier, "destination", places.ids, zones[1]),
+        )
+    ]
+    groups = [
+        Group(own * home_near, Hazard(curve, *multipliers))
+        for own, curve in zip(homes.by_group, curves(settings.hazard, homes.groups), strict=True)
+    ]
+    ids, pull = (homes.ids, places.ids), [] if settings.pull is None else settings.pull
+    shared: dict[str, Any] = {
+        "barred": read_pairs([] if barred is None else barred, *ids, reporter),
+        "max_cost": np.inf if settings.max_cost is None else settings.max_cost,
+        "pull": Pull(*read_pull(pull, *ids, reporter)),
+        "cells": _cells(settings, homes, places, home_near, reporter),
+        **settings.model_dump(include={"seed", "ties", "passes"}),
+    }
+    rivals = [tuple(groups)] if pooled else [(group,) for group in groups]
+    problems = [
+        Problem(those, own * place_near, source, **shared)
+        for those, own in zip(rivals, places.by_group, strict=True)
+    ]
+    return Posed(problems, homes, places, home_near, place_near, balance)
+
+
+def _check_groups(workers: list[str] | None, jobs: list[str] | None) -> None:
+    if jobs is None or workers == jobs:
+        return
+    if workers is None:
+        raise InputError(
+            f"`jobs` has groups ({listing(jobs)}), but `workers` has none. Give the workers the "
+            "same groups, or add the jobs up."
+        )
+    kind, own, theirs = "jobs", jobs, workers
+    if set(jobs) < set(workers):
+        kind, own, theirs = "workers", workers, jobs
+    name = next(name for name in own if name not in theirs)
+    raise InputError(
+        f"Only `{kind}` has a group '{name}'.{suggestion(name, set(theirs) - set(own))} Give "
+        "workers and jobs the same groups, or give one count of jobs for all groups to share."
+    )
+
+
+def _on_zones(counts: Counts, zones: pd.Index, kind: str, reporter: Reporter) -> Counts:
+    """Spread counts over all the zones that have costs, with 0 for those not named."""
+    ids = list(zones)
+    positions = locate(counts.ids, ids, f"`{kind}`", reporter)
+    if (positions < 0).any():
+        raise InputError(
+            f"`{kind}` names {listing(counts.labels[positions < 0])}, but the zones with {kind} "
+            f"are {listing(ids)}. Use the ids of the zones that were snapped."
+        )
+    spread = [np.bincount(positions, own, len(ids)) for own in counts.by_group]
+    return Counts(zones, ids, np.array(spread, dtype=float), counts.groups)
+
+
+def _scaled(
+    counts: Counts, near: Mask, others: Floats, kind: str, pooled: bool
+) -> tuple[Counts, dict[str, Any]]:
+    """Scale the counts on the streets to the other side's total: by group, if jobs are."""
+    totals, targets = counts.by_group[:, near].sum(axis=1), others.sum(axis=1)
+    names = None if pooled else counts.groups
+    if pooled:
+        totals, targets = totals.sum(keepdims=True), targets.sum(keepdims=True)
+    for number, (total, target) in enumerate(zip(totals, targets, strict=True)):
+        if not (total and target) and (total or target or not totals.any()):
+            whose = f" in the group '{names[number]}'" if names else ""
+            raise InputError(
+                f'balance = "{kind}" cannot scale {counted(total, kind[:-1])}{whose} to a total '
+                f"of {amount(target)}. Check the counts, or remove `balance`."
+            )
+    factors = np.divide(targets, totals, out=np.ones_like(totals), where=totals > 0)
+    note: dict[str, Any] = {
+        "scaled": kind,
+        "factor": float(targets.sum() / totals.sum()),
+        "total_before": float(counts.values.sum()),
+    }
+    if names:
+        note["factor_by_group"] = dict(zip(names, factors.tolist(), strict=True))
+    scaled = np.where(near, counts.by_group * factors[:, None], counts.by_group)
+    return counts._replace(by_group=scaled), note
+
+
+def _cells(
+    settings: AllocationSettings, homes: Counts, places: Counts, near: Mask, reporter: Reporter
+) -> Cells:
+    """A zone is the cell with its id."""
+    cells = Cells(settings.time_step, settings.max_steps)
+    names = list(dict.fromkeys([*places.ids, *homes.ids]))
+    if settings.kernel is not None:
+        number = {name: position for position, name in enumerate(names)}
+        home_cell = np.array([number[name] for name in homes.ids], dtype=np.int64)
+        moves = Moves(settings.kernel, names, home_cell[near & (homes.values > 0)], reporter)
+        names = moves.cells
+        cells = cells._replace(kernel=Kernel(len(names), home_cell, moves.at_step))
+        if (cut_off := (places.values > 0) & ~moves.entered[: len(places.ids)]).any():
+            reporter.warn(
+                f"No move of the kernel leads to {listing(places.labels[cut_off])}, so "
+                f"{counted(places.values[cut_off].sum(), 'job')} cannot be filled."
+            )
+    if settings.acceptance is not None:
+        cells = cells._replace(acceptance=read_acceptance(settings.acceptance, names, reporter))
+    return cells

@@ -1,0 +1,95 @@
+"""What ``summary.json`` says of an allocation, and the warnings that its totals call for."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from nodegeo.allocated import Allocation, Optimum
+from nodegeo.analysis.figures import by_reason
+from nodegeo.errors import amount, counted, listing
+from nodegeo.reporting import Reporter
+
+
+def has_own_jobs(allocation: Allocation) -> bool:
+    """Tell whether there are groups, each with jobs of its own."""
+    return any(group._problems for group in allocation.groups.values())
+
+
+def reasons(allocation: Allocation) -> dict[str, dict[str, float]]:
+    """Return how many workers and jobs are left for each reason."""
+    workers: Counter[str] = Counter()
+    jobs: Counter[str] = Counter()
+    for each in allocation.groups.values() if has_own_jobs(allocation) else [allocation]:
+        workers.update(by_reason(each.unmatched_workers, each.unmatched_reasons))
+        jobs.update(by_reason(each.unfilled_jobs, each.unfilled_reasons))
+    return {"unmatched_by_reason": dict(workers), "unfilled_by_reason": dict(jobs)}
+
+
+def variant_figures(allocation: Allocation, optimum: Optimum | None) -> dict[str, Any]:
+    """Return the figures of draws, groups, steps and the optimum; None for those not in use."""
+    groups = {
+        name: _group_figures(group, has_own_jobs(allocation))
+        for name, group in allocation.groups.items()
+    }
+    steps = allocation.matched_by_step
+    best = optimum and {
+        field.name: _number(getattr(optimum, field.name)) for field in fields(optimum)[1:]
+    }
+    return {
+        "draws": allocation.draws,
+        "mean_cost_range": _range(allocation),
+        "groups": groups or None,
+        "optimum": best,
+        "matched_by_step": None if steps is None else steps.round(6).tolist(),
+    }
+
+
+def _group_figures(group: Allocation, own_jobs: bool) -> dict[str, Any]:
+    return {
+        "workers": group.workers.sum().item(),
+        "jobs": group.jobs.sum().item() if own_jobs else None,
+        "matched": group.flows["flow"].sum().item(),
+        "unmatched_workers": group.unmatched_workers.sum().item(),
+        "unfilled_jobs": group.unfilled_jobs.sum().item() if own_jobs else None,
+        "mean_cost": _number(group.mean_cost),
+        "mean_cost_range": _range(group),
+    }
+
+
+def _range(allocation: Allocation) -> list[float] | None:
+    ends = allocation.mean_cost_range
+    return list(ends) if ends and np.isfinite(ends).all() else None
+
+
+def _number(value: float) -> float | None:
+    return None if np.isnan(value) else value
+
+
+def warn_of_totals(allocation: Allocation, totals: Mapping[str, Any], reporter: Reporter) -> None:
+    """Warn that counts were scaled, or that they do not add up to the same."""
+    balance = allocation._balance
+    if balance is None and has_own_jobs(allocation):
+        for name, group in allocation.groups.items():
+            _warn_of_excess(group.workers.sum(), group.jobs.sum(), f" in '{name}'", reporter)
+    elif balance is None:
+        _warn_of_excess(totals["workers"], totals["jobs"], "", reporter)
+    elif set((factors := balance.get("factor_by_group", {"": balance["factor"]})).values()) != {1}:
+        kind = balance["scaled"]
+        by = listing(f"{v:.6g}" + (f" in '{name}'" if name else "") for name, v in factors.items())
+        reporter.warn(
+            f"The {kind} were scaled by {by}, from {amount(balance['total_before'])} to "
+            f"{amount(totals[kind])}, as `balance` asks."
+        )
+
+
+def _warn_of_excess(workers: float, jobs: float, where: str, reporter: Reporter) -> None:
+    if not np.isclose(workers, jobs, rtol=1e-9, atol=0):
+        more, other = ("workers", "jobs") if workers > jobs else ("jobs", "workers")
+        reporter.warn(
+            f"There are {counted(workers, 'worker')} for {counted(jobs, 'job')}{where}. The excess "
+            f"of {amount(abs(workers - jobs))} {more} is left as residuals, and the costliest "
+            f'commutes go unmade. To scale {other} to {more}, set balance = "{other}".'
+        )

@@ -1,0 +1,89 @@
+"""An allocation's figures as the columns of a result's layers. A group's end in its name."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nodegeo.allocated import Allocation
+from nodegeo.allocation.outcome import mean_by_zone
+from nodegeo.costs import NetworkCosts
+from nodegeo.summary import has_own_jobs
+
+_OF_THE_POOL = ("jobs", "filled", "unfilled_jobs")
+
+
+def on_zones(values: pd.Series, costs: NetworkCosts, otherwise: Any) -> pd.Series:
+    """Spread figures by origin, or by destination, over the rows of all the zones."""
+    rows = costs._origins if values.index.name == "origin" else costs._destinations
+    return values.set_axis(rows).reindex(costs._zones.index, fill_value=otherwise)
+
+
+def zone_figures(allocation: Allocation, costs: NetworkCosts) -> pd.DataFrame:
+    """Return a row for each zone."""
+    columns = _figures(allocation, costs)
+    for name, group in allocation.groups.items():
+        for column, values in _figures(group, costs).items():
+            if has_own_jobs(allocation) or not column.startswith(_OF_THE_POOL):
+                columns[f"{column}_{name}"] = values
+    return pd.DataFrame(columns)
+
+
+def _figures(allocation: Allocation, costs: NetworkCosts) -> dict[str, pd.Series]:
+    flow, cost = (allocation.flows[name].to_numpy(dtype=float) for name in ("flow", "cost"))
+    leaving, arriving = (
+        pd.Series(mean_by_zone(ends, flow, cost, len(zones)), zones)
+        for ends, zones in zip(
+            allocation._ends(), (allocation.workers.index, allocation.jobs.index), strict=True
+        )
+    )
+    figures = {
+        "workers": (allocation.workers, 0),
+        "jobs": (allocation.jobs, 0),
+        "mean_cost": (leaving, np.nan),
+        "mean_cost_in": (arriving, np.nan),
+        "closure_cost": (allocation.closure_costs, np.nan),
+        "filled": (allocation.filled, True),
+        "unmatched_workers": (allocation.unmatched_workers, 0),
+        "unfilled_jobs": (allocation.unfilled_jobs, 0),
+    }
+    for ranges in (allocation.origin_ranges, allocation.destination_ranges):
+        for name, values in () if ranges is None else ranges.items():
+            figures[name] = values, figures[name.rpartition("_")[0]][1]
+    return {name: on_zones(values, costs, none) for name, (values, none) in figures.items()}
+
+
+def flow_figures(allocation: Allocation) -> pd.DataFrame:
+    """Return a row for each pair with a flow."""
+    pair, flows = ["origin", "destination"], allocation.flows
+    rows = pd.MultiIndex.from_frame(flows[pair]) if allocation.groups else None
+    groups = [
+        group.flows.set_index(pair)
+        .drop(columns="cost")
+        .reindex(rows, fill_value=0)
+        .set_axis(flows.index)
+        .add_suffix(f"_{name}")
+        for name, group in allocation.groups.items()
+    ]
+    return pd.concat([flows, *groups], axis=1)
+
+
+def trace_table(allocation: Allocation) -> pd.DataFrame:
+    """Return a row for each pair that the sweep opened, and what its ends had left afterwards."""
+    steps = allocation._trace(None)
+    table = pd.DataFrame(
+        {
+            "step": steps.step,
+            "origin": allocation.workers.index[steps.origin],
+            "destination": allocation.jobs.index[steps.destination],
+            "cost": steps.cost,
+            "flow": steps.flow,
+        }
+    )
+    for ends, counts, left in (
+        (steps.origin, allocation.workers, allocation.unmatched_workers),
+        (steps.destination, allocation.jobs, allocation.unfilled_jobs),
+    ):
+        so_far = table["flow"].groupby(ends).cumsum().groupby([ends, steps.step]).transform("last")
+        table[left.name] = np.maximum(counts.to_numpy()[ends] - so_far, left.to_numpy()[ends])
+    return table
