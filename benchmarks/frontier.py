@@ -24,7 +24,8 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 import nodegeo
-from nodegeo.allocation.problem import Matching, Problem
+from nodegeo.allocation.hazard import Falling, Hazard
+from nodegeo.allocation.problem import Group, Matching, Problem
 from nodegeo.allocation.sweep import sweep
 from nodegeo.reporting import no_progress
 from nodegeo.routing.costs import MatrixCosts
@@ -91,8 +92,8 @@ def measure(work: Callable[[], Matching], repeats: int) -> Measured:
 
 def compare(costs: nodegeo.NetworkCosts, repeats: int) -> dict[str, object]:
     graph = costs._graph
-    no_bars = np.empty((0, 2), dtype=np.int64)
-    problem = Problem(costs.workers.to_numpy(), costs.jobs.to_numpy(), graph, no_bars, np.inf, 0, 0)
+    workers = Group(costs.workers.to_numpy(), Hazard(Falling(0.0)))
+    problem = Problem((workers,), costs.jobs.to_numpy(), graph)
     sweep(problem, no_progress)  # loading the compiled code is not part of its memory
     ours = measure(lambda: sweep(problem, no_progress), repeats)
     peer = measure(lambda: scipy_sweep(problem, graph), repeats)

@@ -3,6 +3,7 @@
 import codecs
 import json
 from collections.abc import Mapping
+from numbers import Real
 from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -105,7 +106,7 @@ def _count_columns(value: Any) -> str | dict[str, str]:
         pairs = [(name, name) for name in value]
     else:
         pairs = list(value.items()) if isinstance(value, Mapping) else [(None, value)]
-    if not all(isinstance(name, str | int | float) and name != "" for _, name in pairs):
+    if not all(isinstance(name, str | Real) and name != "" for _, name in pairs):
         raise ValueError(
             f"is {value!r}. Give the name of a column, or one for each group, as in "
             '{ low = "CE01", high = "CE03" }.'

@@ -18,11 +18,23 @@ def oahu(data):
     }
 
 
-@pytest.mark.parametrize(("method", "least", "most"), [("sweep", 6, 7), ("race", 12, 16)])
-def test_oahu(oahu, method, least, most):
-    result = nodegeo.run({"allocation": {"method": method}}, **oahu)
-    assert result.summary["matched"] == 352_133
+@pytest.mark.parametrize(
+    ("settings", "least", "most"),
+    [
+        ({"method": "sweep"}, 6, 7),
+        ({"method": "sweep", "ties": "shared"}, 6, 7),
+        ({"method": "race"}, 12, 16),
+        ({"method": "race", "draws": 5}, 12, 16),
+        ({"method": "expected"}, 12, 16),
+        ({"method": "offers"}, 7, 9),
+        ({"method": "cells"}, 12, 16),
+    ],
+)
+def test_oahu(oahu, settings, least, most):
+    result = nodegeo.run({"allocation": settings}, **oahu)
+    assert result.summary["matched"] == pytest.approx(352_133, abs=1e-4)
     assert least < result.summary["mean_cost"] < most
+    assert 5.5 < result.summary["optimum"]["mean_cost"] < 6
     left = result.residuals.query("unmatched_workers > 0")
     assert left[["zone", "unmatched_workers", "reason"]].to_numpy().tolist() == [
         ["15003981200", 2, "too far from a street"]
@@ -30,12 +42,28 @@ def test_oahu(oahu, method, least, most):
     assert result.zones.set_index("zone")["snap_distance"]["15003990001"] < 1000
 
 
+@pytest.mark.parametrize("method", ["race", "expected", "offers", "cells"])
+def test_on_oahu_the_group_with_the_higher_hazard_has_the_shorter_commute(oahu, method):
+    half = oahu["zones"]["workers"] // 2
+    config = {
+        "zones": {"workers": ["keen", "wary"]},
+        "allocation": {"method": method, "hazard": {"keen": 0.05, "wary": 0.1}},
+    }
+    zones = oahu["zones"].assign(keen=half, wary=half)
+    groups = nodegeo.run(config, network=oahu["network"], zones=zones).summary["groups"]
+    assert groups["wary"]["mean_cost"] < groups["keen"]["mean_cost"] - 1
+
+
 def test_on_oahu_nobody_is_cut_off_and_the_frontier_equals_all_pairs(oahu):
     costs = nodegeo.network_costs(**oahu)
     matrix = costs.matrix()
     assert np.isfinite(matrix.drop(index="15003981200", columns="15003981200")).all(axis=None)
-    found, expected = (nodegeo.allocate(costs.workers, costs.jobs, c) for c in (costs, matrix))
-    pd.testing.assert_frame_equal(found.flows, expected.flows, check_exact=True)
+    pull = dict.fromkeys(zip(matrix.index, matrix.columns[::-1], strict=True), -12.5)
+    for options in ({}, {"ties": "shared", "pull": pull}):
+        found, expected = (
+            nodegeo.allocate(costs.workers, costs.jobs, each, **options) for each in (costs, matrix)
+        )
+        pd.testing.assert_frame_equal(found.flows, expected.flows, check_exact=True)
 
 
 @pytest.mark.parametrize("mode", ["drive", "walk"])

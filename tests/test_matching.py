@@ -34,7 +34,7 @@ def test_the_callers_tables_are_left_alone():
     assert (costs == COSTS).all(axis=None)
 
 
-@pytest.mark.parametrize("method", ["sweep", "race"])
+@pytest.mark.parametrize("method", ["sweep", "race", "expected", "offers", "cells"])
 def test_each_residual_has_its_reason(method):
     workers = dict.fromkeys(["near", "far", "banned", "island"], 1)
     costs = {("near", "D"): 10, ("far", "D"): 10.1, ("banned", "D"): 1, ("island", "D"): np.nan}

@@ -10,7 +10,7 @@ import sys
 import pytest
 
 import nodegeo
-from nodegeo import stages, starter
+from nodegeo import allocating, starter
 
 LAYERS = ["inputs", "network", "routing", "allocation", "analysis", "outputs"]
 SHARED = {"arrays", "errors", "reporting", "version"}
@@ -32,7 +32,7 @@ def test_every_public_name_loads_and_is_in_the_manual(project):
         assert f"`{name}" in page
 
 
-@pytest.mark.parametrize("module", [stages, starter])
+@pytest.mark.parametrize("module", [allocating, starter])
 def test_docstring_examples(module):
     outcome = doctest.testmod(module)
     assert outcome.attempted > outcome.failed == 0

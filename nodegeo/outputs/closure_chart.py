@@ -14,6 +14,7 @@ from nodegeo.errors import counted
 from nodegeo.inputs.ids import as_text
 
 _FILLED, _UNFILLED, _TICK, _CLOSURE = "#c9dcf0", "#f6cf9b", "#2f6aa8", "#12243a"
+_TICK_IF_UNFILLED = "#a85a0a"
 _MOST_NAMED = 60
 _LONGEST_NAME = 24
 #: Ticks and bars are merged on a grid of about the picture's own pixels.
@@ -55,7 +56,8 @@ def closure_chart(
         axes.yaxis.set_major_locator(MaxNLocator(integer=True))
         axes.yaxis.set_major_formatter("{x:,.0f}")
         axes.set_ylabel(f"{len(shown):,} destinations, ranked by closure cost")
-    axes.set(xlim=(0, widest), ylim=(len(shown) + 0.5, 0.5))
+    # The margin keeps the last and longest bar off the axis.
+    axes.set(xlim=(0, widest), ylim=(1.012 * len(shown) + 0.5, 0.5))
     _legend(figure, is_full, draws)
     return figure
 
@@ -79,6 +81,10 @@ def _strength(share: Floats) -> Floats:
     return np.asarray(np.clip(2.5 * np.sqrt(share), 0, 0.9))
 
 
+def _blend(full: np.ndarray, filled: str, unfilled: str) -> Floats:
+    return np.asarray(full * np.array(to_rgba(filled)) + (1 - full) * np.array(to_rgba(unfilled)))
+
+
 def _few(
     axes: Axes,
     reach: Floats,
@@ -90,7 +96,7 @@ def _few(
 ) -> None:
     place = np.arange(1, len(reach) + 1)
     axes.barh(place, reach, height=0.62, color=np.where(is_full, _FILLED, _UNFILLED).tolist())
-    colours = np.tile(to_rgba(_TICK), (len(row), 1))
+    colours = _blend(is_full[row, None], _TICK, _TICK_IF_UNFILLED)
     colours[:, 3] = np.maximum(_strength(share), 0.1)
     axes.vlines(along * widest, row + 0.69, row + 1.31, colors=colours.tolist(), linewidth=0.9)
     axes.vlines(reach, place - 0.4, place + 0.4, colors=_CLOSURE, linewidth=2.6, clip_on=False)
@@ -112,13 +118,11 @@ def _many(
     members = np.bincount(band)
     full = (np.bincount(band, is_full) / members)[:, None, None]
     inside = np.arange(_COLUMNS) / _COLUMNS * widest < (np.bincount(band, reach) / members)[:, None]
-    image = np.where(
-        inside[..., None], full * to_rgba(_FILLED) + (1 - full) * to_rgba(_UNFILLED), 1
-    )
+    image = np.where(inside[..., None], _blend(full, _FILLED, _UNFILLED), 1)
     shares = np.zeros((rows, _COLUMNS))
     np.add.at(shares, (band[row], (along * _COLUMNS).astype(int)), share / members[band[row]])
     dark = _strength(shares)[..., None]
-    image = (image * (1 - dark) + dark * to_rgba(_TICK)).clip(0, 1)
+    image = (image * (1 - dark) + dark * _blend(full, _TICK, _TICK_IF_UNFILLED)).clip(0, 1)
     axes.imshow(image, extent=(0, widest, count + 0.5, 0.5), aspect="auto", interpolation="nearest")
     axes.stairs(
         reach,

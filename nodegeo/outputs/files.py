@@ -12,6 +12,7 @@ import pandas as pd
 import pyogrio
 from pyogrio.errors import DataLayerError, DataSourceError
 
+from nodegeo.errors import InputError
 from nodegeo.inputs.gdal_paths import writable
 from nodegeo.inputs.ids import as_text
 from nodegeo.version import FORMAT_VERSION, __version__
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 
 _FORMULA = re.compile(r"(?![+-]?[0-9.]+$)\s*[=+\-@]|[\t\r]")
 _STORABLE = re.compile("bool|u?int(?!erval)|float32|float64|str|datetime|geometry", re.IGNORECASE)
+_MOST_COLUMNS = 1990
 _WHEN_EMPTY = {"flows": "LineString", "residuals": "Point"}
 
 
@@ -33,6 +35,11 @@ def write_geopackage(path: Path, layers: Mapping[str, pd.DataFrame], note: str) 
 def _write_layers(path: Path, layers: Mapping[str, pd.DataFrame], note: str) -> None:
     stamp = {"nodegeo_format_version": str(FORMAT_VERSION), "nodegeo_version": __version__}
     for name, layer in layers.items():
+        if len(layer.columns) > _MOST_COLUMNS:
+            raise InputError(
+                f"The layer '{name}' would have {len(layer.columns):,} columns, and a GeoPackage "
+                f"holds {_MOST_COLUMNS:,}. Remove columns from the zones, or use fewer groups."
+            )
         # A user's column may hold lists, durations, or a spreadsheet's mix of numbers and text.
         odd = [column for column, kind in layer.dtypes.items() if not _STORABLE.match(kind.name)]
         layer = layer.assign(

@@ -49,7 +49,7 @@ def test_pull_moves_a_pair_to_another_step():
 
 def test_what_has_no_trace_says_so():
     assert list(allocate({}, {}, {}).trace()) == []
-    with pytest.raises(InputError, match='Only the sweep .* "race"'):
+    with pytest.raises(InputError, match=r'Only the sweep .* "race"'):
         allocate(WORKERS, JOBS, COSTS, method="race").trace()
     with pytest.raises(InputError, match="`band` is 0"):
         allocate(WORKERS, JOBS, COSTS).trace(0)

@@ -20,7 +20,13 @@ def contents(folder):
 def test_what_a_run_writes(config):
     out = nodegeo.run(config).save()
     assert out == config.parent / "results"
-    assert sorted(contents(out)) == ["flows.csv", "map.html", "results.gpkg", "summary.json"]
+    assert sorted(contents(out)) == [
+        "closure_chart.png",
+        "flows.csv",
+        "map.html",
+        "results.gpkg",
+        "summary.json",
+    ]
     table = pd.read_csv(out / "flows.csv", dtype={"origin": str, "destination": str})
     assert list(table.columns) == ["origin", "destination", "flow", "cost"]
     assert table.round(3).to_numpy().tolist() == [
