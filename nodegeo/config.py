@@ -1,23 +1,13 @@
 """Every setting, with its default. Python arguments are checked by the same sections."""
 
-import codecs
-import json
-from collections.abc import Mapping
-from numbers import Real
-from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-import numpy as np
 from pydantic import (
-    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
     Field,
-    PlainSerializer,
-    PlainValidator,
-    ValidationInfo,
     field_validator,
     model_validator,
 )
@@ -25,109 +15,23 @@ from pydantic import (
 from nodegeo.allocation.methods import METHODS
 from nodegeo.allocation.problem import DEFAULT_MAX_STEPS, DEFAULT_PASSES, DEFAULT_TIME_STEP
 from nodegeo.allocation.ties import RULES
+from nodegeo.config_types import (
+    Amount,
+    Count,
+    CountColumns,
+    Encoding,
+    File,
+    HazardSetting,
+    Multipliers,
+    Name,
+    Positive,
+    Tabular,
+    Whole,
+    choice,
+    not_a_switch,
+)
 from nodegeo.errors import listing, suggestion
-from nodegeo.hazards import checked_hazard
-from nodegeo.inputs.files import from_home
-from nodegeo.inputs.groups import fault_in_names
-from nodegeo.inputs.ids import as_text
-from nodegeo.inputs.spreadsheets import has_table_suffix
 from nodegeo.network.access import ACCESS_KEYS, CLASSES
-
-
-def _choice(*choices: str) -> BeforeValidator:
-    def check(value: object) -> str:
-        word = str(value).strip().lower()
-        if word not in choices:
-            options = listing(f'"{choice}"' for choice in choices)
-            raise ValueError(f"is {value!r}.{suggestion(word, choices)} Use one of {options}.")
-        return word
-
-    return BeforeValidator(check)
-
-
-def _resolved(path: Path, info: ValidationInfo) -> Path:
-    folder: Path = (info.context or {}).get("folder", Path())
-    whole = folder / from_home(path)
-    if "\\" in str(path) and not whole.exists():  # typed on Windows, and run elsewhere
-        whole = folder / str(path).replace("\\", "/")
-    return whole.resolve()
-
-
-def _not_a_switch(value: object) -> object:
-    if isinstance(value, bool):
-        raise ValueError(f"is {str(value).lower()}. Give a number.")
-    return value
-
-
-def _not_blank(value: object) -> object:
-    if isinstance(value, str) and not value.strip():
-        raise ValueError("is empty. Give a path, or remove the line.")
-    return value
-
-
-def _known_encoding(name: str) -> str:
-    try:
-        codecs.lookup(name)
-    except LookupError:
-        raise ValueError(
-            f'is "{name}", which is not an encoding. Try "utf-8" or "cp1252".'
-        ) from None
-    return name
-
-
-def _file_or_data(value: Any, info: ValidationInfo) -> Any:
-    """Resolve a path. Anything else is checked when it is read, against the zones."""
-    if isinstance(_not_blank(value), str | PathLike):
-        return _resolved(Path(value), info)
-    return value
-
-
-def _column_or_table(value: Any, info: ValidationInfo) -> Any:
-    is_column = isinstance(value, str) and not has_table_suffix(Path(value))
-    return value if is_column else _file_or_data(value, info)
-
-
-def _recorded(value: Any) -> Any:
-    """Return a setting as JSON. What only Python can hold is just named."""
-
-    def named(part: Any) -> Any:
-        if isinstance(part, Path):
-            return str(part)
-        return part.item() if isinstance(part, np.generic) else f"<{type(part).__name__}>"
-
-    try:
-        return json.loads(json.dumps(value, default=named, allow_nan=False))
-    except (TypeError, ValueError):
-        return named(value)
-
-
-def _count_columns(value: Any) -> str | dict[str, str]:
-    if isinstance(value, list | tuple):
-        pairs = [(name, name) for name in value]
-    else:
-        pairs = list(value.items()) if isinstance(value, Mapping) else [(None, value)]
-    if not all(isinstance(name, str | Real) and name != "" for _, name in pairs):
-        raise ValueError(
-            f"is {value!r}. Give the name of a column, or one for each group, as in "
-            '{ low = "CE01", high = "CE03" }.'
-        )
-    if not isinstance(value, list | tuple | Mapping):
-        return str(value)
-    if fault := fault_in_names([as_text(group) for group, _ in pairs]):
-        raise ValueError(fault)
-    return {as_text(group): str(name) for group, name in pairs}
-
-
-File = Annotated[Path, AfterValidator(_resolved), BeforeValidator(_not_blank)]
-Amount = Annotated[float, Field(ge=0, allow_inf_nan=False), BeforeValidator(_not_a_switch)]
-Positive = Annotated[Amount, Field(gt=0)]
-Whole = Annotated[int, Field(ge=0), BeforeValidator(_not_a_switch)]
-Count = Annotated[Whole, Field(ge=1)]
-Name = Annotated[str, Field(min_length=1)]
-CountColumns = Annotated[str | dict[str, str], PlainValidator(_count_columns)]
-Recorded = Annotated[Any, PlainSerializer(_recorded, when_used="json")]
-Tabular = Annotated[Recorded, AfterValidator(_file_or_data)]
-Multipliers = Annotated[Recorded, AfterValidator(_column_or_table)]
 
 
 class Section(BaseModel):
@@ -155,7 +59,7 @@ class NetworkSettings(Section):
     place: Name | None = None
     boundary: File | None = None
     buffer: Amount = 2000.0
-    mode: Annotated[str, _choice(*ACCESS_KEYS)] = "drive"
+    mode: Annotated[str, choice(*ACCESS_KEYS)] = "drive"
     speeds: dict[str, Positive] = {}
     cost: Weights = Weights(time=1.0)
     toll_per_km: Amount = 0.0
@@ -208,7 +112,7 @@ class ZoneFile(Section):
     table: File | None = None
     table_id: Name | None = None
     sheet: Name | None = None
-    encoding: Annotated[Name, AfterValidator(_known_encoding)] | None = None
+    encoding: Encoding | None = None
     decimal: Literal[".", ","] | None = None
 
 
@@ -226,28 +130,28 @@ class ZoneSettings(OriginSettings, DestinationSettings):
 
 class SnappingSettings(Section):
     max_distance: Amount = 1000.0
-    centre: Annotated[str, _choice("streets", "shape")] = "streets"
+    centre: Annotated[str, choice("streets", "shape")] = "streets"
     access_speed: Positive | None = None
     within_zone_cost: Amount | None = None
 
 
 class AllocationSettings(Section):
-    method: Annotated[str, _choice(*METHODS)] = "sweep"
-    hazard: Annotated[Recorded, AfterValidator(checked_hazard)] = None
+    method: Annotated[str, choice(*METHODS)] = "sweep"
+    hazard: HazardSetting = None
     origin_multiplier: Multipliers = None
     destination_multiplier: Multipliers = None
     pull: Tabular = None
     seed: Whole = 0
     draws: Count = 1
-    ties: Annotated[str, _choice(*RULES)] = "ordered"
+    ties: Annotated[str, choice(*RULES)] = "ordered"
     passes: Whole = DEFAULT_PASSES
     time_step: Positive = DEFAULT_TIME_STEP
     max_steps: Annotated[Count, Field(le=1_000_000)] = DEFAULT_MAX_STEPS
     kernel: Tabular = None
     acceptance: Tabular = None
-    max_cost: Annotated[float, Field(ge=0), BeforeValidator(_not_a_switch)] | None = None
+    max_cost: Annotated[float, Field(ge=0), BeforeValidator(not_a_switch)] | None = None
     barred: File | list[tuple[str, str]] | None = None
-    balance: Annotated[str, _choice("none", "jobs", "workers")] = "none"
+    balance: Annotated[str, choice("none", "jobs", "workers")] = "none"
 
     @field_validator("balance", mode="before")
     @classmethod

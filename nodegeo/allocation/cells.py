@@ -56,9 +56,10 @@ def _acceptance(dense: Dense) -> Iterator[Floats]:
     with np.errstate(over="ignore", invalid="ignore"):
         per_step = np.diff([group.hazard.curve.summed(times) for group in groups])
     for step, rises in enumerate(np.nan_to_num(per_step, nan=np.inf).clip(0).T, 1):
-        summed = np.repeat(rises[dense.group, None], len(dense.jobs), axis=1)
         # The groups differ only in their curves.
-        groups[0].hazard.scale(summed, dense.origin[:, None], dense.destinations)
+        summed = groups[0].hazard.by_place(
+            rises[dense.group, None], dense.origin[:, None], dense.destinations
+        )
         chances = -np.expm1(-summed)
         if settings.acceptance is not None:
             given = settings.acceptance(step)[dense.destinations]

@@ -129,15 +129,15 @@ class Hazard(NamedTuple):
         finite = np.isfinite(costs)
         with np.errstate(over="ignore"):
             summed = self.curve.summed(np.abs(costs, out=np.zeros_like(costs), where=finite))
-        self.scale(summed, origin, destination)
+        summed = self.by_place(summed, origin, destination)
         np.copysign(summed, costs, out=summed)
         summed[~finite] = np.inf
         return summed
 
-    def scale(self, summed: Floats, origin: Ints, destination: Ints) -> None:
-        """Apply the places' multipliers to H, in place, and keep it finite."""
-        np.minimum(summed, _GREATEST, out=summed)
+    def by_place(self, summed: Floats, origin: Ints, destination: Ints) -> Floats:
+        """Return H times the places' multipliers, and kept finite. It may overwrite `summed`."""
         for multiplier, zones in ((self.by_origin, origin), (self.by_destination, destination)):
             if multiplier is not None:
                 with np.errstate(over="ignore"):
-                    np.minimum(summed * multiplier[zones], _GREATEST, out=summed)
+                    summed = np.minimum(summed, _GREATEST) * multiplier[zones]
+        return np.minimum(summed, _GREATEST, out=summed)

@@ -10,19 +10,17 @@ from nodegeo.allocation.outcome import Outcome, added_up, by_group
 from nodegeo.allocation.problem import Problem, merged
 from nodegeo.allocation.tally import Tally
 from nodegeo.reporting import Progress, part_of
-from nodegeo.routing.costs import MatrixCosts
+from nodegeo.routing.costs import HeldCosts, MatrixCosts
 
 
 def with_matrix(problems: Sequence[Problem], progress: Progress) -> list[Problem]:
     """Search for the costs that the problems share once, and hold them."""
     whole = merged(problems)
-    workers, jobs, costs = whole.workers, whole.jobs, whole.costs
-    if isinstance(costs, MatrixCosts):
+    if isinstance(whole.costs, MatrixCosts):
         return list(problems)
-    origins, destinations = np.flatnonzero(workers), np.flatnonzero(jobs)
-    matrix = np.full((len(workers), len(jobs)), np.inf)
-    matrix[np.ix_(origins, destinations)] = costs.block(origins, destinations, progress)
-    return [replace(problem, costs=MatrixCosts(matrix)) for problem in problems]
+    zones = np.flatnonzero(whole.workers), np.flatnonzero(whole.jobs)
+    held = HeldCosts(MatrixCosts(whole.costs.block(*zones, progress)), *zones)
+    return [replace(problem, costs=held) for problem in problems]
 
 
 def solve(

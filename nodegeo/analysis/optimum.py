@@ -13,6 +13,7 @@ from nodegeo.reporting import Progress
 
 #: A run finds the optimum unasked if zones with workers times zones with jobs is at most this.
 CHEAP_PAIRS = 1_000_000
+_SWAMPING = 1e6
 
 
 class Yardstick(NamedTuple):
@@ -54,8 +55,21 @@ def least_cost_flows(workers: Floats, jobs: Floats, costs: Floats, wanted: float
     admitted = np.isfinite(costs)
     if wanted == 0 or not admitted.any():
         return np.zeros_like(costs)
+    # A stand-in for "no path" such as 1e20 would swamp the digits of the real costs. So it is
+    # capped; flows that use no capped pair are the least by the true costs too.
+    cap = _SWAMPING * np.min(costs, where=costs > 0, initial=np.inf)
+    while True:
+        capped = admitted & (costs > cap)
+        flows = _simplex(workers, jobs, np.where(capped, cap, costs), wanted)
+        if not flows[capped].any():
+            return flows
+        cap = _SWAMPING * costs[capped & (flows > 0)].min()
+
+
+def _simplex(workers: Floats, jobs: Floats, costs: Floats, wanted: float) -> Floats:
     import ot  # slow to load
 
+    admitted = np.isfinite(costs)
     # A spare row and column take those who are not wanted. Any pair that is not admitted costs
     # more than the longest chain of changes that could avoid it.
     dearest = costs[admitted].max() or 1.0

@@ -14,7 +14,7 @@ from nodegeo.inputs.table import Table
 from nodegeo.reporting import Reporter
 
 _CURE = "Give a number, or leave the cell empty for 0."
-_TOTAL = re.compile(
+TOTAL = re.compile(
     r"(grand |sub-?)?(totals?|totale|totaal|sum|suma|summe|soma|gesamt|insgesamt|all)\b", re.I
 )
 
@@ -25,7 +25,7 @@ def without_totals(
     """Drop rows that add up other rows, which would count everyone twice."""
     ids = table.texts(id_column)
     labels = [text or first for text, first in zip(ids, _first_cells(table), strict=True)]
-    labelled = np.array([bool(_TOTAL.match(label)) for label in labels], dtype=bool)
+    labelled = np.array([bool(TOTAL.match(label)) for label in labels], dtype=bool)
     unnamed = np.array([not text for text in ids], dtype=bool)
     if not (labelled | unnamed).any():
         return table

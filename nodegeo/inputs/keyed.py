@@ -10,8 +10,9 @@ import pandas as pd
 
 from nodegeo.arrays import Floats, Ints
 from nodegeo.errors import InputError, listing, suggestion
+from nodegeo.inputs.counts import TOTAL
 from nodegeo.inputs.files import from_home
-from nodegeo.inputs.ids import locate
+from nodegeo.inputs.ids import as_text, locate
 from nodegeo.inputs.spreadsheets import TableOptions, read_spreadsheet
 from nodegeo.inputs.table import Table, folded
 from nodegeo.reporting import Reporter
@@ -37,10 +38,15 @@ def read_keyed(source: Any, layout: Layout, reporter: Reporter) -> tuple[Table, 
     """Return the table, and what it calls each of the layout's columns."""
     if isinstance(source, str | PathLike):
         table = read_spreadsheet(from_home(source), layout.columns, TableOptions(), reporter)
+        table = replace(table, takes_decimal=False)
+        if table.cells.empty:
+            reporter.warn(f"{table.source} has no rows below its header, so it has no effect.")
+        if len(layout.columns) == 3 and _is_square(table):
+            return _unfolded(table, layout), layout.names
     else:
         frame = _long(source, layout)
         frame = frame.rename(columns=str).set_axis(range(1, len(frame) + 1))
-        table = Table(f"`{layout.setting}`", frame, layout.row_word)
+        table = Table(f"`{layout.setting}`", frame, layout.row_word, takes_decimal=False)
     found = []
     for names in layout.columns:
         if (column := table.find(names)) is None:
@@ -49,7 +55,7 @@ def read_keyed(source: Any, layout: Layout, reporter: Reporter) -> tuple[Table, 
                 f"{table.source} has no column '{names[0]}'. Head its columns {heads}."
             )
         found.append(column)
-    return replace(table, takes_decimal=False), found
+    return _without_total(table, found, reporter), found
 
 
 def positions(
@@ -90,10 +96,43 @@ def refuse_repeats(table: Table, keys: Sequence[Ints], what: str) -> None:
         )
 
 
+def _without_total(table: Table, columns: list[str], reporter: Reporter) -> Table:
+    """Drop a last row that is called "Total", unless it has a second id as a pair would."""
+    last = table.where(np.arange(len(table.cells)) == len(table.cells) - 1)
+    if last.cells.empty or not TOTAL.fullmatch(last.texts(columns[0])[0].rstrip(":")):
+        return table
+    if len(columns) == 3 and last.texts(columns[1])[0]:
+        return table
+    reporter.warn(f"{last.place(0)}: passed over as a total.")
+    return replace(table, cells=table.cells.iloc[:-1])
+
+
+def _is_square(table: Table) -> bool:
+    """Tell whether ids run both down the first column and along the header."""
+    down = {as_text(cell).lstrip("0") for cell in table.cells.iloc[:, 0]}
+    return any(name and name.lstrip("0") in down for name in table.cells.columns[1:])
+
+
+def _unfolded(table: Table, layout: Layout) -> Table:
+    """Return a square table with a row for each cell that is not empty."""
+    rows = [
+        (number, cells[0], name, cell)
+        for number, *cells in table.cells.itertuples()
+        for name, cell in zip(table.cells.columns[1:], cells[1:], strict=True)
+        if cell != ""
+    ]
+    frame = pd.DataFrame(rows, columns=["", *layout.names], dtype=object).set_index("")
+    return replace(table, cells=frame)
+
+
 def _long(source: Any, layout: Layout) -> pd.DataFrame:
     if isinstance(source, pd.DataFrame):
         heads = {folded(name) for names in layout.columns for name in names}
-        if len(layout.columns) == 3 and heads.isdisjoint(map(folded, source.columns)):
+        is_long = (
+            isinstance(source.index, pd.RangeIndex) and source.columns.inferred_type == "string"
+        )
+        is_long |= not heads.isdisjoint(map(folded, source.columns))
+        if len(layout.columns) == 3 and not is_long:
             source = source.stack(future_stack=True).dropna()  # a square table
         elif heads.isdisjoint(map(folded, source.index.names)):
             return source

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from nodegeo.arrays import Floats
-from nodegeo.errors import InputError
+from nodegeo.errors import InputError, counted, listing
 from nodegeo.inputs.keyed import Layout, amounts, positions, read_keyed, refuse_repeats
 from nodegeo.inputs.table import Table
 from nodegeo.inputs.zones import USUAL_ID
@@ -33,6 +33,12 @@ def read_multipliers(
         column = table.column([source], setting)
         given = np.array(table.texts(column), dtype=object) != ""
         values[given] = amounts(table.where(given), column, 0, np.inf, _CURE)
+        if not given.all():
+            empty = table.where(~given).cells.index
+            reporter.warn(
+                f"`{setting}`: '{column}' is empty, and taken as 1, in "
+                f"{counted(len(empty), 'zone')} ({listing(empty, 5)})."
+            )
         return values
     wanted = "a column of the zones, a file, or a number for each zone id"
     layout = Layout(setting, [["zone", side, *USUAL_ID], ["multiplier"]], wanted)

@@ -36,3 +36,24 @@ class MatrixCosts:
 
     def transposed(self) -> "MatrixCosts":
         return MatrixCosts(self.values.T)
+
+
+@dataclass(frozen=True)
+class HeldCosts:
+    """The costs between some of the zones, which are listed in rising order."""
+
+    held: MatrixCosts
+    origins: Ints
+    destinations: Ints
+
+    def block(self, origins: Ints, destinations: Ints, progress: Progress = no_progress) -> Floats:
+        return self.held.block(*self._places(origins, destinations))
+
+    def nearest(self, origins: Ints, destinations: Ints) -> Floats:
+        return self.held.nearest(*self._places(origins, destinations))
+
+    def transposed(self) -> "HeldCosts":
+        return HeldCosts(self.held.transposed(), self.destinations, self.origins)
+
+    def _places(self, origins: Ints, destinations: Ints) -> tuple[Ints, Ints]:
+        return self.origins.searchsorted(origins), self.destinations.searchsorted(destinations)

@@ -104,6 +104,19 @@ def test_every_form_of_kernel(kernel):
     assert row(on_chain(kernel=kernel)) == [50, 25, 12.5]
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "from\\to,A,B,C,D\nA,0,1,0,0\nB,0,0,1,0\nC,0,0,0,1\nD,0,0,0,1\n",
+        ";D;C;B\nA;;;1,000\nB;;1\nC;1\nD;1\n",
+        "from,to,probability\nA,B,1\nB,C,1\nC,D,1\nD,D,1\nTotal,,4\n",
+    ],
+)
+def test_a_kernel_saved_as_a_square_or_with_a_total(tmp_path, text):
+    (tmp_path / "kernel.csv").write_text(text)
+    assert row(on_chain(kernel=tmp_path / "kernel.csv")) == [50, 25, 12.5]
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_a_random_kernel_against_the_algorithm_written_out(seed):
     random = np.random.default_rng(seed)

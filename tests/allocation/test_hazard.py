@@ -117,6 +117,7 @@ def test_max_cost_goes_by_the_travel_cost():
         ({"pull": {("O1", "D9"): 1}}, 'no destination "D9"'),
         ({"pull": {("O1", "D1"): np.nan}}, "'adjustment' is empty"),
         ({"pull": [["O1", "D1", 1], ["O1", "D1", 2]]}, "pairs 1, 2: the same pair"),
+        ({"pull": pd.DataFrame({"home": ["O1"], "work": ["D1"], "by": [1]})}, "no column 'origin'"),
         ({"pull": [["O1", "D1"]]}, "rows of origin, destination and adjustment"),
     ],
 )

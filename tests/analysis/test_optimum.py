@@ -57,6 +57,16 @@ def test_it_agrees_with_a_linear_programme_and_is_never_above_the_sweep(seed):
     assert best.ratio >= 1
 
 
+@pytest.mark.parametrize("seed", range(10))
+def test_a_huge_cost_for_no_path_does_not_swamp_the_others(seed):
+    workers, jobs, costs = random_case(seed, 20, 20)
+    plain, marked = (
+        allocate(workers, jobs, costs.where(costs < 20, mark)).optimum() for mark in (np.inf, 1e20)
+    )
+    assert marked.total_cost == pytest.approx(plain.total_cost)
+    assert allocate({0: 1}, {0: 1, 1: 0}, {(0, 0): 1e20, (0, 1): 1}).optimum().total_cost == 1e20
+
+
 def test_the_most_matches_come_before_the_least_cost():
     costs = {("A", "X"): 1, ("A", "Y"): 500, ("B", "X"): 900}
     best = allocate({"A": 1, "B": 1}, {"X": 1, "Y": 1}, costs).optimum()
