@@ -167,8 +167,8 @@ class Allocation:
         """Draw a bar for each destination up to its closure cost, with a tick for each flow."""
         from nodegeo.outputs.closure_chart import closure_chart  # Matplotlib is slow to load
 
-        unit = self._costs.unit if self._costs else None
-        return closure_chart(self.flows, self.closure_costs, self.filled, unit, self.draws)
+        method, unit = self._settings.method, self._costs.unit if self._costs else None
+        return closure_chart(self.flows, self.closure_costs, self.filled, method, unit, self.draws)
 
     def _ends(self) -> tuple[np.ndarray, np.ndarray]:
         origin = self.workers.index.get_indexer(self.flows["origin"])

@@ -38,7 +38,8 @@ def curves(hazard: Any, groups: Sequence[str] | None) -> list[Curve]:
             raise InputError(
                 f"`hazard` names '{name}', which is not a group."
                 f"{suggestion(name, [*(groups or ()), *HAZARD_KEYS])} {known}. A hazard for "
-                "everyone is a number, or has `rate` and `power`, or `bands`."
+                "everyone is a number, or has `rate` and `power`, or `bands`. By zone, use "
+                "`origin_multiplier` or `destination_multiplier`."
             )
     if missing := [name for name in groups or () if name not in hazard]:
         raise InputError(f"`hazard` has none for the group {listing(missing)}. Give each its own.")

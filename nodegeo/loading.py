@@ -1,5 +1,6 @@
 """Bring in the zones and the streets that settings describe."""
 
+from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -30,11 +31,11 @@ def as_source(given: Any) -> Any:
     return from_home(given) if isinstance(given, str | PathLike) else given
 
 
-def zone_columns(settings: ZoneFile) -> ZoneColumns:
+def zone_columns(settings: ZoneFile, extra: Sequence[str] = ()) -> ZoneColumns:
     """Return how to read the zones of a section."""
     values = settings.model_dump(exclude={"file", "table"})
     options = TableOptions(*(values.pop(key) for key in ("sheet", "encoding", "decimal")))
-    return ZoneColumns(**{"workers": None, "jobs": None, **values}, options=options)
+    return ZoneColumns(**({"workers": None, "jobs": None} | values), extra=extra, options=options)
 
 
 def load_zones(

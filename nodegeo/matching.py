@@ -56,8 +56,9 @@ def match(
     if stopped:
         reporter.warn(
             f"`cells` stopped at its limit of {counted(settings.max_steps, 'step')}, with "
-            f"{counted(stopped, 'worker')} still looking. Raise `max_steps` or the hazard"
-            + ("." if settings.kernel is None else ", or check that the kernel leads to the jobs.")
+            f"{counted(stopped, 'worker')} still looking. Raise `max_steps`, or check that "
+            "the hazard or `acceptance` stays above 0"
+            + ("." if settings.kernel is None else " and that the kernel leads to the jobs.")
         )
     whole = labelled(everyone, homes.values, places.values)
     return replace(whole, groups=by_name, _problems=tuple(problems))

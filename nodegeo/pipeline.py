@@ -133,7 +133,9 @@ def _zones(config: Config, name: str, given: Any, reporter: Reporter) -> gpd.Geo
         if section is None or (given is None and section.file is None):
             raise InputError(f'{name} names no {table}. Add file = "..." under [{table}].')
         source = section.file if given is None else given
-        return loading.load_zones(source, section.table, loading.zone_columns(section), reporter)
+        named = config.allocation.origin_multiplier, config.allocation.destination_multiplier
+        how = loading.zone_columns(section, [name for name in named if isinstance(name, str)])
+        return loading.load_zones(source, section.table, how, reporter)
 
     if config.origins:
         return combine_zones(

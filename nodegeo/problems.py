@@ -17,6 +17,8 @@ from nodegeo.inputs.kernels import Moves, read_acceptance
 from nodegeo.inputs.labelled import CostSource, Counts, CountSource, tidy_costs, tidy_counts
 from nodegeo.inputs.multipliers import read_multipliers
 from nodegeo.inputs.pairs import PairSource, read_pairs, read_pull
+from nodegeo.outputs.layers import own_columns
+from nodegeo.relevance import is_set
 from nodegeo.reporting import Reporter
 from nodegeo.routing.costs import Costs, MatrixCosts
 
@@ -51,6 +53,7 @@ def pose(
         source = costs._graph
         zones = [costs._zones.iloc[rows] for rows in (costs._origins, costs._destinations)]
         home_near, place_near = (side["snap_segment"].to_numpy() >= 0 for side in zones)
+        zones = [own_columns(side) for side in zones]
     else:
         source, zones = MatrixCosts(tidy_costs(costs, homes, places, reporter)), [None, None]
         home_near, place_near = np.ones(len(homes.ids), bool), np.ones(len(places.ids), bool)
@@ -166,5 +169,13 @@ def _cells(
                 f"{counted(places.values[cut_off].sum(), 'job')} cannot be filled."
             )
     if settings.acceptance is not None:
-        cells = cells._replace(acceptance=read_acceptance(settings.acceptance, names, reporter))
+        acceptance = read_acceptance(settings.acceptance, names, reporter)
+        cells = cells._replace(acceptance=acceptance)
+        keys = ("hazard", "origin_multiplier", "destination_multiplier")
+        idle = [f"`{key}`" for key in keys if is_set(settings, key)]
+        covered = not np.isnan(acceptance(1)[: len(places.ids)][places.values > 0]).any()
+        if idle and covered and settings.method == "cells":
+            reporter.warn(
+                f"`acceptance` covers every cell, and takes the place of {listing(idle)}."
+            )
     return cells

@@ -2,6 +2,7 @@
 
 from nodegeo.config import AllocationSettings
 from nodegeo.errors import listing
+from nodegeo.hazards import DEFAULT_HAZARD
 from nodegeo.reporting import Reporter
 
 _WITH_A_HAZARD = ("race", "expected", "offers", "cells")
@@ -12,6 +13,13 @@ _USED_BY = {
     "passes": ("offers",),
     **dict.fromkeys(("time_step", "max_steps", "kernel", "acceptance"), ("cells",)),
 }
+
+
+def is_set(settings: AllocationSettings, key: str) -> bool:
+    """Tell whether a setting differs from its default."""
+    value = getattr(settings, key)
+    default = DEFAULT_HAZARD if key == "hazard" else AllocationSettings.model_fields[key].default
+    return value is not None and (default is None or value != default)
 
 
 def is_random(settings: AllocationSettings) -> bool:
@@ -27,27 +35,28 @@ def warn_of_idle_settings(
     """Warn of settings that have no effect, and of defaults that do not suit the costs' unit."""
     method = settings.method
 
-    def is_set(key: str) -> bool:
-        value, default = getattr(settings, key), AllocationSettings.model_fields[key].default
-        return value is not None and (default is None or value != default)
-
     for key, methods in _USED_BY.items():
-        if is_set(key) and method not in methods:
+        if is_set(settings, key) and method not in methods:
             users = listing(f'"{name}"' for name in methods)
             reporter.warn(f'`{key}` has no effect with method = "{method}". It is for {users}.')
     if method == "offers" and settings.ties == "shared":
         reporter.warn('Offers are whole and cannot be "shared", so `ties` is taken as "ordered".')
-    if method == "cells" and is_set("kernel") and is_set("pull"):
+    if method == "offers" and is_set(settings, "pull"):
+        reporter.warn(
+            'With method = "offers" a cheaper offer is less often accepted, so a strong `pull` '
+            'can shrink the flow that it is meant to draw. "expected" and "race" do not do that.'
+        )
+    if method == "cells" and is_set(settings, "kernel") and is_set(settings, "pull"):
         reporter.warn("`pull` has no effect with a kernel of your own. Put it in the kernel.")
-    if is_set("draws") and not is_random(settings):
+    if is_set(settings, "draws") and not is_random(settings):
         reporter.warn(
             f'method = "{method}" gives the same flows in every draw, so `draws` has no effect. '
             'It is for "race", "offers", and the sweep with ties = "random".'
         )
     if unit not in (None, "minutes") and method in _WITH_A_HAZARD:
-        if not is_set("hazard"):
+        if settings.hazard is None:
             reporter.warn(
                 f"The default hazard is for minutes, but costs are in {unit}. Set `hazard`."
             )
-        if method == "cells" and not is_set("time_step"):
+        if method == "cells" and not is_set(settings, "time_step"):
             reporter.warn(f"The default `time_step` is 5 minutes, but costs are in {unit}. Set it.")

@@ -30,6 +30,8 @@ if TYPE_CHECKING:
 
 FILES = ("results.gpkg", "flows.csv", "summary.json", "map.html", "closure_chart.png")
 
+_ROWS_IN_EXCEL = 1_048_576
+
 
 class Result:
     """What `run` returns.
@@ -72,6 +74,11 @@ class Result:
         self.trace = _trace(allocation, reporter) if output.trace else None
         totals = headline(self.zones, flows, origin == destination)
         warn_of_totals(allocation, totals, reporter)
+        if len(flows) >= _ROWS_IN_EXCEL:
+            reporter.warn(
+                f"There are {len(flows):,} flows, more than Excel can open. Filter them in QGIS "
+                "first, or use fewer zones or `max_cost`."
+            )
         self.summary: dict[str, Any] = {
             "format_version": FORMAT_VERSION,
             "version": __version__,

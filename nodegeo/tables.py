@@ -80,6 +80,8 @@ def trace_table(allocation: Allocation) -> pd.DataFrame:
             "flow": steps.flow,
         }
     )
+    if allocation._settings.pull is not None:
+        table.insert(4, "adjusted_cost", steps.reach)
     for ends, counts, left in (
         (steps.origin, allocation.workers, allocation.unmatched_workers),
         (steps.destination, allocation.jobs, allocation.unfilled_jobs),

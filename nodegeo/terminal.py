@@ -57,6 +57,10 @@ def show_result(summary: Mapping[str, Any], folder: Path) -> None:
     table = Table(box=None, show_header=False, pad_edge=False)
     table.add_column()
     table.add_column(justify="right")
+    groups = {
+        f"  in {_CONTROL.sub('?', name)}": group
+        for name, group in (summary["groups"] or {}).items()
+    }
     for key in ("workers", "jobs", "matched"):
         table.add_row(key.capitalize(), amount(summary[key]))
     for key, reasons in (
@@ -66,15 +70,18 @@ def show_result(summary: Mapping[str, Any], folder: Path) -> None:
         table.add_row(key.replace("_", " ").capitalize(), amount(summary[key]))
         for reason, count in summary[reasons].items():
             table.add_row(f"  {reason}", amount(count))
+        for label, group in groups.items():
+            if group[key]:
+                table.add_row(Text(label), amount(group[key]))
     if summary["matched"]:
         table.add_row(f"Mean commute ({summary['cost_unit']})", f"{summary['mean_cost']:.2f}")
         if summary["mean_cost_range"]:
             table.add_row(
                 "  5% to 95% of draws", "{:.2f} to {:.2f}".format(*summary["mean_cost_range"])
             )
-        for name, group in (summary["groups"] or {}).items():
+        for label, group in groups.items():
             mean = "none" if group["mean_cost"] is None else f"{group['mean_cost']:.2f}"
-            table.add_row(Text(f"  {_CONTROL.sub('?', name)}"), mean)
+            table.add_row(Text(label), mean)
         _add_optimum(table, summary)
         table.add_row("Work in their own zone", f"{summary['within_zone_share']:.1%}")
 

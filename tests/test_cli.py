@@ -21,6 +21,20 @@ def test_run_prints_a_table_and_warns_on_standard_error(config, tmp_path):
     assert "excess" not in outcome.stdout
 
 
+def test_the_table_shows_groups_ranges_and_the_optimum(town, config):
+    town.config('workers = { "[b]" = "workers" }\n[allocation]\nmethod = "race"\ndraws = 30')
+    outcome = nodegeo("run", config)
+    summary = json.loads((town.folder / "results" / "summary.json").read_text())
+    lines = [" ".join(line.split()) for line in outcome.stdout.splitlines()]
+    assert {
+        "in [b] 3",
+        f"in [b] {summary['mean_cost']:.2f}",
+        "5% to 95% of draws {:.2f} to {:.2f}".format(*summary["mean_cost_range"]),
+        "Least possible mean 1.42",
+        f"Cost above the least possible {summary['optimum']['ratio'] - 1:.1%}",
+    } <= set(lines)
+
+
 def test_a_terminal_gets_progress_bars(config, monkeypatch):
     monkeypatch.setenv("FORCE_COLOR", "1")
     monkeypatch.setenv("TERM", "xterm")

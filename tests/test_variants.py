@@ -124,6 +124,29 @@ def test_groups_from_a_table_of_counts_and_two_sets_of_zones(run, town):
     pd.testing.assert_frame_equal(pd.DataFrame(found.flows[list(expected)]), expected)
 
 
+def test_a_multiplier_comes_from_its_own_sides_file_or_table(run, town):
+    expected, _, _ = run('[allocation]\nmethod = "expected"\ndestination_multiplier = "factor"')
+    town.zones()[["id", "workers", "geometry"]].to_file(town.folder / "bare.gpkg")
+    town.zones().drop(columns="geometry")[::-1].to_csv(town.folder / "counts.csv")
+    bare = {"file": town.folder / "bare.gpkg"}
+    sides = {"origins": bare, "destinations": bare | {"table": town.folder / "counts.csv"}}
+    settings = {"method": "expected", "destination_multiplier": "factor"}
+    found = nodegeo.run(sides | {"allocation": settings}, network=town.osm())
+    pd.testing.assert_frame_equal(pd.DataFrame(found.flows[list(expected)]), expected)
+
+    town.zones().assign(id=list("abc")).to_file(town.folder / "sites.gpkg")
+    sides["destinations"] = {"file": town.folder / "sites.gpkg"}
+    with pytest.raises(InputError, match="The file of origins has no value in 'factor'"):
+        nodegeo.run(sides | {"allocation": {"origin_multiplier": "factor"}}, network=town.osm())
+
+
+def test_warnings_of_a_column_in_two_groups_and_of_too_many_flows(run, monkeypatch):
+    monkeypatch.setattr("nodegeo.result._ROWS_IN_EXCEL", 3)
+    warnings = " ".join(run('workers = { a = "w_low", b = "W_LOW" }')[2]["warnings"])
+    assert "its workers count twice" in warnings
+    assert "more than Excel can open" in warnings
+
+
 def test_groups_stage_by_stage(run, town):
     expected, _, _ = run(POOLED)
     zones = nodegeo.read_zones(town.zones(), workers={"low": "w_low", "high": "w_high"})

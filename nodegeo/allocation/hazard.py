@@ -16,6 +16,7 @@ _GREATEST = 1e300
 _FIRST_BANDS = 2048
 _MOST_BANDS = 500_000
 _ERROR_IN_H = 1e-7
+_SWAMPING = 1e6
 
 
 class Curve(Protocol):
@@ -88,7 +89,14 @@ class Function:
             start, end = np.append(start[cut], middle[cut]), np.append(middle[cut], end[cut])
             first, last = np.append(first[cut], between[cut]), np.append(between[cut], last[cut])
         order = np.argsort(np.concatenate(starts), kind="stable")
-        return Bands(np.concatenate(starts)[order], np.concatenate(means)[order])
+        bands = Bands(np.concatenate(starts)[order], np.concatenate(means)[order])
+        at_once, in_all = bands.summed(most * np.array([1e-12, 1]))
+        if at_once > max(_SWAMPING, in_all / 2):
+            raise InputError(
+                f"{self.name} is so steep near a cost of 0 that it has no integral. It gives the "
+                "hazard, not the odds: for odds of 1 / (1 + cost)^2, use { power = 2 }."
+            )
+        return bands
 
     def _at(self, costs: Floats) -> Floats:
         try:

@@ -120,3 +120,14 @@ def join_counts(
         kind: np.bincount(positions[found], values[found], len(zones)).astype(float)
         for kind, values in given.items()
     }
+
+
+def join_column_by_id(
+    table: Table, id_column: str, column: str, zones: list[str], reporter: Reporter
+) -> Floats:
+    """Return a column of small numbers in the order of `zones`, and NaN for those with no row."""
+    positions = locate(table.texts(id_column), zones, table.source, reporter)
+    values = np.full(len(zones), np.nan)
+    found = table.where(positions >= 0)
+    values[positions[positions >= 0]] = found.numbers(column, "Give a number.", small=True)
+    return values

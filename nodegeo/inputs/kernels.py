@@ -23,11 +23,13 @@ _KERNEL = Layout(
     "kernel",
     [["from", "origin"], ["to", "destination"], ["probability"]],
     'a file, a square DataFrame, or rows of from, to and probability, such as [["A", "B", 1]]',
+    optional=["step"],
 )
 _ACCEPTANCE = Layout(
     "acceptance",
     [["cell", "zone", "destination", "id"], ["acceptance", "probability"]],
     "a probability, one for each cell id, a list of those by step, or a file",
+    optional=["step"],
 )
 _CURE = "Give a probability from 0 to 1."
 _ROUNDING = 1e-5

@@ -28,6 +28,8 @@ class Layout:
     #: What to give, for a message.
     wanted: str
     row_word: str = "row"
+    #: The further columns that are read, if any other is to bring a warning.
+    optional: Sequence[str] | None = None
 
     @property
     def names(self) -> list[str]:
@@ -55,6 +57,13 @@ def read_keyed(source: Any, layout: Layout, reporter: Reporter) -> tuple[Table, 
                 f"{table.source} has no column '{names[0]}'. Head its columns {heads}."
             )
         found.append(column)
+    if layout.optional is not None:
+        read = {"", *map(folded, [*found, *layout.optional])}
+        if unread := [f"'{name}'" for name in table.cells.columns if folded(name) not in read]:
+            reporter.warn(
+                f"{table.source}: {listing(unread)} is not read. The columns that count are "
+                f"{listing([*layout.names, *layout.optional])}."
+            )
     return _without_total(table, found, reporter), found
 
 

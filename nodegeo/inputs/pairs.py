@@ -21,6 +21,7 @@ _PULL = Layout(
     [*_ENDS, ["adjustment"]],
     'a file, or rows of origin, destination and adjustment, such as [["A", "B", -5]]',
     "pair",
+    optional=(),
 )
 _GREATEST_PULL = 1e8
 

@@ -139,7 +139,8 @@ def _sheet_rows(path: Path, wanted: Wanted, chosen: str | None) -> tuple[str, li
     best = [name for name, fit in fits.items() if fit == max(fits.values())]
     if len(best) > 1 and fits[best[0]] > 0:
         raise InputError(
-            f"{path.name}: the sheets {listing(best)} all have the columns. Set `sheet` to one."
+            f"{path.name}: the sheets {listing(best)} all have the columns. Set `sheet` to one "
+            "if they hold zones, or else save the right sheet as a file of its own."
         )
     return best[0], sheets[best[0]]
 

@@ -1,6 +1,6 @@
 """Zones with their workers and jobs, from a GIS layer or a table with coordinates."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeAlias
@@ -11,11 +11,11 @@ import pandas as pd
 import shapely
 
 from nodegeo.errors import InputError
-from nodegeo.inputs.counts import join_counts, read_counts, without_totals
+from nodegeo.inputs.counts import join_column_by_id, join_counts, read_counts, without_totals
 from nodegeo.inputs.groups import CountColumns, count_columns, tidy_names, with_totals
-from nodegeo.inputs.ids import id_order
+from nodegeo.inputs.ids import id_order, repeated
 from nodegeo.inputs.spreadsheets import TableOptions, Wanted, is_spreadsheet, read_spreadsheet
-from nodegeo.inputs.table import Table
+from nodegeo.inputs.table import Table, folded
 from nodegeo.inputs.vectors import DEGREES, is_projected, read_layer, to_degrees
 from nodegeo.reporting import Reporter
 
@@ -44,6 +44,8 @@ class ZoneColumns:
     layer: str | None = None
     table_id: str | None = None
     options: TableOptions = field(default_factory=TableOptions)
+    #: Further columns to take from the table of counts, if it has them and the shapes do not.
+    extra: Sequence[str] = ()
 
 
 def read_zones(
@@ -75,6 +77,8 @@ def read_zones(
     ids = table.ids(id_column, unique=True)
     shapes = checked_shapes(to_degrees(shapes, crs, table.source, reporter), table, ids)
 
+    _warn_of_shared_columns(kinds, reporter)
+    extra = {}
     if counts is None:
         values = {kind: read_counts(table, column, reporter) for kind, column in columns.items()}
     else:
@@ -88,14 +92,24 @@ def read_zones(
                 "Set `table_id` to the column that holds the zones' ids."
             )
         values = join_counts(other, join_column, joined, ids, reporter)
+        wanted = filter(None, (other.find([name]) for name in how.extra if not table.find([name])))
+        extra = {
+            name: join_column_by_id(other, join_column, name, ids, reporter) for name in wanted
+        }
 
     role = BOTH if len(kinds) == 2 else ORIGIN if "workers" in kinds else DESTINATION
     zones = pd.DataFrame({"zone": ids, "role": role, "workers": 0.0, "jobs": 0.0} | values)
     zones = pd.concat(
         [with_totals(zones), _other_columns(table, [id_column, *columns.values()])], axis=1
     )
-    zones = gpd.GeoDataFrame(zones, geometry=shapes.to_numpy(), crs=DEGREES)
+    zones = gpd.GeoDataFrame(zones.assign(**extra), geometry=shapes.to_numpy(), crs=DEGREES)
     return zones.iloc[id_order(ids)].reset_index(drop=True)
+
+
+def _warn_of_shared_columns(kinds: Mapping[str, CountColumns], reporter: Reporter) -> None:
+    for kind, columns in kinds.items():
+        if twice := repeated(map(folded, tidy_names(kind, columns).values())):
+            reporter.warn(f"Two groups have the column '{twice[0]}', so its {kind} count twice.")
 
 
 def _table(

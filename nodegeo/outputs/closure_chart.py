@@ -22,7 +22,12 @@ _ROWS, _COLUMNS = 600, 500
 
 
 def closure_chart(
-    flows: pd.DataFrame, closure: pd.Series, filled: pd.Series, unit: str | None, draws: int
+    flows: pd.DataFrame,
+    closure: pd.Series,
+    filled: pd.Series,
+    method: str,
+    unit: str | None,
+    draws: int,
 ) -> Figure:
     """Draw the destinations that took any flow, the nearest closure at the top."""
     shown = closure.dropna().sort_values(kind="stable")
@@ -32,7 +37,9 @@ def closure_chart(
     axes = figure.subplots()
     axes.spines[["top", "right"]].set_visible(False)
     axes.set_xlabel(f"Cost of the commute ({unit})" if unit else "Cost of the commute")
-    title = "How far each destination reached for workers"
+    title = f'How far each destination reached for workers, by method "{method}"'
+    if method in ("expected", "cells"):
+        title += "\nA bar ends at its last flow, which may be a tiny fraction of a worker"
     if left_out := int((closure.isna() & ~filled).sum()):
         title += f"\nNot shown: {counted(left_out, 'destination')} with jobs and no flow"
     axes.set_title(title, loc="left", fontsize=11)
@@ -99,7 +106,8 @@ def _few(
     colours = _blend(is_full[row, None], _TICK, _TICK_IF_UNFILLED)
     colours[:, 3] = np.maximum(_strength(share), 0.1)
     axes.vlines(along * widest, row + 0.69, row + 1.31, colors=colours.tolist(), linewidth=0.9)
-    axes.vlines(reach, place - 0.4, place + 0.4, colors=_CLOSURE, linewidth=2.6, clip_on=False)
+    heavy = np.where(is_full, _CLOSURE, _TICK_IF_UNFILLED).tolist()
+    axes.vlines(reach, place - 0.4, place + 0.4, colors=heavy, linewidth=2.6, clip_on=False)
 
 
 def _many(

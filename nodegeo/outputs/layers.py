@@ -35,11 +35,16 @@ def flow_ends(flows: pd.DataFrame, zones: pd.DataFrame) -> tuple[Ints, Ints]:
     return find(flows["origin"], DESTINATION), find(flows["destination"], ORIGIN)
 
 
+def own_columns(snapped: gpd.GeoDataFrame) -> pd.DataFrame:
+    """Return the columns of snapped zones that are the user's own."""
+    groups = [*group_columns(snapped, "workers"), *group_columns(snapped, "jobs")]
+    return pd.DataFrame(snapped.drop(columns=[*CORE_COLUMNS, *SNAP_COLUMNS, *groups]))
+
+
 def zone_layer(snapped: gpd.GeoDataFrame, figures: pd.DataFrame) -> gpd.GeoDataFrame:
     """Return the zones with their figures, then the user's own columns, renamed if they clash."""
     ours = pd.concat([snapped[["zone", "role"]], figures, snapped[_KEPT_FROM_SNAPPING]], axis=1)
-    groups = [*group_columns(snapped, "workers"), *group_columns(snapped, "jobs")]
-    theirs = pd.DataFrame(snapped.drop(columns=[*CORE_COLUMNS, *SNAP_COLUMNS, *groups]))
+    theirs = own_columns(snapped)
     theirs.columns = free_names(list(map(str, theirs.columns)), [*ours.columns, *_RESERVED])
     table = pd.concat([ours, theirs], axis=1)
     return gpd.GeoDataFrame(table, geometry=snapped.geometry.to_numpy(), crs=DEGREES)

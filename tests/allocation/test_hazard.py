@@ -9,6 +9,7 @@ from nodegeo.hazards import checked_hazard, curves
 from tests.cases import COSTS, JOBS, SWEPT, WORKERS
 
 AMPLE = dict.fromkeys(JOBS, 10**12)
+PULL_COLUMNS = ["origin", "destination", "adjustment"]
 AT = np.array([0, 1e-6, 0.3, 5, 10, 10.001, 47.5, 99_999])
 
 
@@ -108,6 +109,7 @@ def test_max_cost_goes_by_the_travel_cost():
         ({"hazard": lambda cost: 0.6 - cost / 10}, "`hazard` gives -.* at a cost of 6"),
         ({"hazard": lambda cost: np.nan}, "gives nan at a cost of nearly 0"),
         ({"hazard": lambda cost, other: 1}, r"`hazard` fails at .*\(TypeError"),
+        ({"hazard": lambda cost: cost**-2}, "has no integral"),
         ({"origin_multiplier": {"O3": 1}}, 'no origin "O3"'),
         ({"origin_multiplier": {"O1": -1}}, r"\(O1\): 'multiplier' is -1"),
         ({"origin_multiplier": {"O1": np.inf}}, "'multiplier' is \"inf\""),
@@ -141,3 +143,19 @@ def test_a_setting_with_no_effect_is_named(options, message):
     with pytest.warns(NodegeoWarning, match=message):
         found = allocate(WORKERS, JOBS, COSTS, **options)
     assert found.matrix().to_numpy().tolist() == SWEPT
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"method": "cells", "acceptance": 0.5, "hazard": 2}, "takes the place of `hazard`"),
+        ({"method": "offers", "pull": {("O1", "D3"): -9}}, "can shrink the flow"),
+        (
+            {"pull": pd.DataFrame([["O1", "D1", 1, "low"]], columns=[*PULL_COLUMNS, "group"])},
+            "'group' is not read",
+        ),
+    ],
+)
+def test_what_would_surprise_brings_a_warning(options, message):
+    with pytest.warns(NodegeoWarning, match=message):
+        allocate(WORKERS, JOBS, COSTS, **options)
