@@ -1,5 +1,6 @@
 """A finished run: its layers, its summary, its map, and saving them."""
 
+import textwrap
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
@@ -110,7 +111,11 @@ class Result:
 
     def closure_chart(self) -> "Figure":
         """Return the closure chart, as a Matplotlib figure."""
-        return self.allocation.closure_chart()
+        figure = self.allocation.closure_chart()
+        if self.summary["note"]:
+            note = textwrap.fill(self.summary["note"], 120, max_lines=4)
+            figure.suptitle(note, x=0.01, ha="left", size=8.5, style="italic", parse_math=False)
+        return figure
 
     def save(self, folder: str | PathLike[str] | None = None) -> Path:
         """Write the result's files, and return their folder.

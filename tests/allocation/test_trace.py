@@ -10,7 +10,7 @@ def test_the_toy_step_by_step():
     steps = list(allocate(WORKERS, JOBS, COSTS).trace())
     assert [(step.number, step.cost) for step in steps] == list(enumerate(range(4, 10), 1))
     assert all(step.mask.equals(COSTS.eq(step.cost)) for step in steps)
-    assert [step.increment.sum(axis=None) for step in steps] == [4, 0, 1, 2, 0, 2]
+    assert [step.increment.to_numpy().sum() for step in steps] == [4, 0, 1, 2, 0, 2]
     assert steps[2].unmatched_workers.to_dict() == {"O1": 4, "O2": 0}
     assert steps[2].unfilled_jobs.to_dict() == {"D1": 0, "D2": 2, "D3": 2}
 
@@ -39,7 +39,7 @@ def test_each_step_is_the_sweep_run_that_far(ties, band):
         np.testing.assert_allclose(step.unfilled_jobs, stopped.unfilled_jobs, atol=1e-9)
         assert not step.increment[~step.mask].any(axis=None)
     pd.testing.assert_frame_equal(so_far, found.matrix())
-    assert (opened.sum(axis=None), opened.max(axis=None)) == (costs.size - 2, 1)
+    assert (opened.to_numpy().sum(), opened.max(axis=None)) == (costs.size - 2, 1)
 
 
 def test_pull_moves_a_pair_to_another_step():

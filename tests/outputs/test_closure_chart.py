@@ -52,3 +52,9 @@ def test_any_name_and_any_cost_can_be_drawn(tmp_path, name, cost):
         tmp_path / "c.png", allocate({"O": 1}, {name: 1}, {("O", name): cost}).closure_chart()
     )
     assert imread(tmp_path / "c.png").std() > 0.02
+
+
+def test_a_runs_chart_has_its_unit_and_its_caveat(town, config):
+    figure = town.run(output={"note": "Made up, at $1 or $2."}).closure_chart()
+    assert figure.get_suptitle() == "Made up, at $1 or $2."
+    assert figure.axes[0].get_xlabel() == "Cost of the commute (minutes)"
