@@ -22,6 +22,13 @@ def test_a_few_jobs_on_an_island_are_not_blamed_for_a_shortage(on_island, reason
     assert found.unfilled_reasons["island"] == "unreachable"
 
 
+@pytest.mark.parametrize("form", [list, set, pd.Series, dict.fromkeys, pd.MultiIndex.from_tuples])
+def test_barred_pairs_in_any_collection_and_from_a_zone_named_like_a_total(form):
+    costs = {("SoMa", "A"): 1, ("SoMa", "B"): 2}
+    found = allocate({"SoMa": 1}, {"A": 1, "B": 1}, costs, barred=form([("SoMa", "A")]))
+    assert found.flows["destination"].tolist() == ["B"]
+
+
 def test_durations_are_taken_as_minutes():
     found = allocate(WORKERS, JOBS, COSTS * pd.Timedelta(minutes=1))
     assert found.closure_costs.tolist() == [4, 7, 9]

@@ -72,7 +72,7 @@ class Moves:
             self.entered = np.any([stage.sum(axis=0) > 0 for stage in stages.values()], axis=0)
 
     def _read(self, source: Any, step: int | None) -> tuple[Table, list[str]]:
-        table, columns = read_keyed(source, _KERNEL, self._reporter)
+        table, columns = read_keyed(source, _KERNEL, (), self._reporter)
         return _of_step(table, step), columns
 
     def _stages(self, table: Table, columns: list[str]) -> dict[int, csr_array]:
@@ -116,7 +116,7 @@ def read_acceptance(source: Any, cells: list[str], reporter: Reporter) -> Callab
                 at = f" for step {step}" if step else ""
                 raise InputError(f"`acceptance`{at} is {given}. {_CURE}")
             return {1: np.full(len(cells), float(given))}
-        table, (cell, column) = read_keyed(given, _ACCEPTANCE, reporter)
+        table, (cell, column) = read_keyed(given, _ACCEPTANCE, cells, reporter)
         table = _of_step(table, step)
         places, steps = positions(table, cell, cells, "cell", reporter), _steps(table)
         refuse_repeats(table, [places, steps], "cell")

@@ -1,6 +1,6 @@
 """Small tables of ids and numbers, from a file, a DataFrame, a dict or a list of rows."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
 from typing import Any
@@ -36,8 +36,10 @@ class Layout:
         return [names[0] for names in self.columns]
 
 
-def read_keyed(source: Any, layout: Layout, reporter: Reporter) -> tuple[Table, list[str]]:
-    """Return the table, and what it calls each of the layout's columns."""
+def read_keyed(
+    source: Any, layout: Layout, known: Collection[str], reporter: Reporter
+) -> tuple[Table, list[str]]:
+    """Return the table, and what it calls each of the layout's columns. `known` are zones' ids."""
     if isinstance(source, str | PathLike):
         table = read_spreadsheet(from_home(source), layout.columns, TableOptions(), reporter)
         table = replace(table, takes_decimal=False)
@@ -64,7 +66,7 @@ def read_keyed(source: Any, layout: Layout, reporter: Reporter) -> tuple[Table, 
                 f"{table.source}: {listing(unread)} is not read. The columns that count are "
                 f"{listing([*layout.names, *layout.optional])}."
             )
-    return _without_total(table, found, reporter), found
+    return _without_total(table, found, known, reporter), found
 
 
 def positions(
@@ -105,10 +107,13 @@ def refuse_repeats(table: Table, keys: Sequence[Ints], what: str) -> None:
         )
 
 
-def _without_total(table: Table, columns: list[str], reporter: Reporter) -> Table:
-    """Drop a last row that is called "Total", unless it has a second id as a pair would."""
+def _without_total(
+    table: Table, columns: list[str], known: Collection[str], reporter: Reporter
+) -> Table:
+    """Drop a last row that is called "Total", unless a zone is, or it has a pair's second id."""
     last = table.where(np.arange(len(table.cells)) == len(table.cells) - 1)
-    if last.cells.empty or not TOTAL.fullmatch(last.texts(columns[0])[0].rstrip(":")):
+    label = "".join(last.texts(columns[0]))
+    if label in known or not TOTAL.fullmatch(label.rstrip(":")):
         return table
     if len(columns) == 3 and last.texts(columns[1])[0]:
         return table

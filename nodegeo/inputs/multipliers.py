@@ -27,7 +27,7 @@ def read_multipliers(
         return _from_column(source, setting, f"The file of {side}s", ids, zones, reporter)
     wanted = "a column of the zones, a file, or a number for each zone id"
     layout = Layout(setting, [["zone", side, *USUAL_ID], ["multiplier"]], wanted)
-    table, (zone, column) = read_keyed(source, layout, reporter)
+    table, (zone, column) = read_keyed(source, layout, ids, reporter)
     places = positions(table, zone, ids, side, reporter)
     refuse_repeats(table, [places], "zone")
     values = np.ones(len(ids))

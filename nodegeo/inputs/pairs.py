@@ -1,6 +1,6 @@
 """Tables of origin-destination pairs: those that are barred, and those with a pull."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from os import PathLike
 from typing import Any, TypeAlias
 
@@ -30,7 +30,8 @@ def read_pairs(
     source: PairSource, origins: list[str], destinations: list[str], reporter: Reporter
 ) -> Ints:
     """Return a row for each pair, with its positions among the origins and the destinations."""
-    table, columns = read_keyed(source, _BARRED, reporter)
+    rows = list(source) if isinstance(source, Mapping | pd.Series) else source
+    table, columns = read_keyed(rows, _BARRED, origins, reporter)
     return _pairs(table, columns, origins, destinations, reporter)
 
 
@@ -38,7 +39,7 @@ def read_pull(
     source: Any, origins: list[str], destinations: list[str], reporter: Reporter
 ) -> tuple[Ints, Floats]:
     """Return the pairs with an adjustment other than 0, and those adjustments."""
-    table, columns = read_keyed(source, _PULL, reporter)
+    table, columns = read_keyed(source, _PULL, origins, reporter)
     pairs = _pairs(table, columns, origins, destinations, reporter)
     refuse_repeats(table, list(pairs.T), "pair")
     cure = "Give what to add to the cost, below 0 for a pull. To rule a pair out, use `barred`."
