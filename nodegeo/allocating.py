@@ -12,6 +12,7 @@ from nodegeo.costs import NetworkCosts
 from nodegeo.inputs.labelled import CostSource, CountSource
 from nodegeo.inputs.pairs import PairSource
 from nodegeo.matching import match
+from nodegeo.problems import pose
 from nodegeo.reporting import Reporter
 
 
@@ -92,4 +93,5 @@ def allocate(
     given |= {"time_step": time_step, "max_steps": max_steps}
     plain = {key: v.item() if isinstance(v, np.generic) else v for key, v in given.items()}
     settings = checked(AllocationSettings, plain, "allocate")
-    return match(workers, jobs, costs, barred, settings, Reporter())
+    reporter = Reporter()
+    return match(pose(workers, jobs, costs, barred, settings, reporter), reporter)

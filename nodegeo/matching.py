@@ -12,29 +12,14 @@ from nodegeo.allocation.residuals import STEP_LIMIT, TOO_FAR
 from nodegeo.allocation.solve import solve, with_matrix
 from nodegeo.analysis.optimum import is_cheap
 from nodegeo.arrays import Floats
-from nodegeo.config import AllocationSettings
-from nodegeo.costs import NetworkCosts
 from nodegeo.errors import counted
-from nodegeo.inputs.labelled import CostSource, CountSource
-from nodegeo.inputs.pairs import PairSource
-from nodegeo.problems import Posed, pose
-from nodegeo.relevance import is_random, warn_of_idle_settings
+from nodegeo.problems import Posed
 from nodegeo.reporting import Reporter, part_of
 
 
-def match(
-    workers: CountSource,
-    jobs: CountSource,
-    costs: CostSource | NetworkCosts,
-    barred: PairSource | None,
-    settings: AllocationSettings,
-    reporter: Reporter,
-) -> Allocation:
-    """Line the inputs up, run the method, and label what it returns."""
-    network = costs if isinstance(costs, NetworkCosts) else None
-    posed = pose(workers, jobs, costs, barred, settings, reporter)
-    warn_of_idle_settings(settings, network.unit if network else None, reporter)
-    problems, draws = posed.problems, settings.draws if is_random(settings) else 1
+def match(posed: Posed, reporter: Reporter) -> Allocation:
+    """Run the method, and label what it returns."""
+    problems, settings, draws = posed.problems, posed.settings, posed.draws
     with reporter.stage(f"Matching by {settings.method}") as progress:
         # The costs will be wanted again: by the next draw or group, or for the optimum.
         again = draws * len(problems) > 1 or is_cheap(merged(problems))
@@ -43,14 +28,11 @@ def match(
             progress = part_of(progress, 1, 2)
         everyone, groups = solve(problems, settings.method, draws, progress)
 
-    def labelled(outcome: Outcome, workers: Floats, jobs: Floats) -> Allocation:
-        return _labelled(outcome, workers, jobs, posed, draws, settings, network)
-
     homes, places = posed.homes, posed.places
     by_name = {}
     for number, name in enumerate(homes.groups or ()):
         own_jobs = places.by_group[number if places.groups else 0]
-        group = labelled(groups[number], homes.by_group[number], own_jobs)
+        group = _labelled(groups[number], homes.by_group[number], own_jobs, posed)
         by_name[name] = replace(group, _problems=(problems[number],) if places.groups else ())
     stopped = sum(g.workers_left[g.worker_reasons == STEP_LIMIT].sum() for g in groups)
     if stopped:
@@ -60,19 +42,11 @@ def match(
             "the hazard or `acceptance` stays above 0"
             + ("." if settings.kernel is None else " and that the kernel leads to the jobs.")
         )
-    whole = labelled(everyone, homes.values, places.values)
+    whole = _labelled(everyone, homes.values, places.values, posed)
     return replace(whole, groups=by_name, _problems=tuple(problems))
 
 
-def _labelled(
-    outcome: Outcome,
-    workers: Floats,
-    jobs: Floats,
-    posed: Posed,
-    draws: int,
-    settings: AllocationSettings,
-    costs: NetworkCosts | None,
-) -> Allocation:
+def _labelled(outcome: Outcome, workers: Floats, jobs: Floats, posed: Posed) -> Allocation:
     origins = posed.homes.labels.rename("origin")
     destinations = posed.places.labels.rename("destination")
     workers_left = np.where(posed.home_near, outcome.workers_left, workers)
@@ -80,9 +54,8 @@ def _labelled(
     worker_reasons = np.where(~posed.home_near & (workers > 0), TOO_FAR, outcome.worker_reasons)
     job_reasons = np.where(~posed.place_near & (jobs > 0), TOO_FAR, outcome.job_reasons)
     counts = _kind(workers, jobs)
-    kind = _kind(workers, jobs, outcome.flow, workers_left, jobs_left)
-    if draws > 1 or settings.method in ("expected", "cells"):
-        kind = np.float64
+    is_mean = posed.draws > 1 or posed.settings.method in ("expected", "cells")
+    kind = np.float64 if is_mean else _kind(workers, jobs, outcome.flow, workers_left, jobs_left)
 
     origin, destination = outcome.ends()
     flows = {"origin": origins[origin], "destination": destinations[destination]}
@@ -96,10 +69,10 @@ def _labelled(
         pd.Series(worker_reasons, origins, name="reason"),
         pd.Series(job_reasons, destinations, name="reason"),
         pd.Series(outcome.closure_cost, destinations, name="closure_cost"),
-        settings,
+        posed.settings,
         posed.balance,
-        costs,
-        draws=draws,
+        posed.network,
+        draws=posed.draws,
     )
     if outcome.by_step is not None:
         steps = pd.RangeIndex(1, len(outcome.by_step) + 1, name="step")

@@ -20,6 +20,7 @@ from nodegeo.matching import match
 from nodegeo.network.model import Streets
 from nodegeo.network.snapping import snap_zones
 from nodegeo.outputs.staging import check_destination
+from nodegeo.problems import pose
 from nodegeo.provenance import input_files, run_record
 from nodegeo.reporting import Reporter
 from nodegeo.result import FILES, Result
@@ -90,7 +91,7 @@ def _run(config: Config, name: str, network: Any, given_zones: Any, reporter: Re
         reporter.warn('`hazard` has no effect on the sweep. To use it, set method = "expected".')
     workers = costs.workers if costs.group_workers is None else costs.group_workers
     jobs = costs.jobs if costs.group_jobs is None else costs.group_jobs
-    allocation = match(workers, jobs, costs, settings.barred, settings, reporter)
+    allocation = match(pose(workers, jobs, costs, settings.barred, settings, reporter), reporter)
     return Result(allocation, costs, config.output, run_record(config, inputs), reporter)
 
 

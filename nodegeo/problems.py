@@ -18,7 +18,7 @@ from nodegeo.inputs.labelled import CostSource, Counts, CountSource, tidy_costs,
 from nodegeo.inputs.multipliers import read_multipliers
 from nodegeo.inputs.pairs import PairSource, read_pairs, read_pull
 from nodegeo.outputs.layers import own_columns
-from nodegeo.relevance import is_set
+from nodegeo.relevance import is_random, is_set, warn_of_idle_settings
 from nodegeo.reporting import Reporter
 from nodegeo.routing.costs import Costs, MatrixCosts
 
@@ -33,6 +33,13 @@ class Posed(NamedTuple):
     home_near: Mask
     place_near: Mask
     balance: dict[str, Any] | None
+    settings: AllocationSettings
+    network: NetworkCosts | None
+
+    @property
+    def draws(self) -> int:
+        """How many draws to make: one, unless they would differ."""
+        return self.settings.draws if is_random(self.settings) else 1
 
 
 def pose(
@@ -90,7 +97,9 @@ def pose(
         Problem(those, own * place_near, source, **shared)
         for those, own in zip(rivals, places.by_group, strict=True)
     ]
-    return Posed(problems, homes, places, home_near, place_near, balance)
+    network = costs if isinstance(costs, NetworkCosts) else None
+    warn_of_idle_settings(settings, network.unit if network else None, reporter)
+    return Posed(problems, homes, places, home_near, place_near, balance, settings, network)
 
 
 def _check_groups(workers: list[str] | None, jobs: list[str] | None) -> None:

@@ -21,10 +21,10 @@ def on_zones(values: pd.Series, costs: NetworkCosts, otherwise: Any) -> pd.Serie
 
 def zone_figures(allocation: Allocation, costs: NetworkCosts) -> pd.DataFrame:
     """Return a row for each zone."""
-    columns = _figures(allocation, costs)
+    columns, own_jobs = _figures(allocation, costs), has_own_jobs(allocation)
     for name, group in allocation.groups.items():
         for column, values in _figures(group, costs).items():
-            if has_own_jobs(allocation) or not column.startswith(_OF_THE_POOL):
+            if own_jobs or not column.startswith(_OF_THE_POOL):
                 columns[f"{column}_{name}"] = values
     return pd.DataFrame(columns)
 

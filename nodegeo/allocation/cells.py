@@ -24,7 +24,7 @@ def cells(problem: Problem, progress: Progress) -> Matching:
 
 def _run(dense: Dense, walk: Walk, progress: Progress) -> Matching:
     problem, workers, jobs = dense.problem, dense.workers, dense.jobs
-    admitted = np.isfinite(dense.costs)[dense.home]
+    admitted = dense.admitted
     flows, by_step = np.zeros(admitted.shape), []
     chances = _acceptance(dense)
     for step in range(1, problem.cells.max_steps + 1):
@@ -43,7 +43,7 @@ def _run(dense: Dense, walk: Walk, progress: Progress) -> Matching:
         jobs[jobs <= USED_UP * dense.all_jobs] = 0.0
         workers[workers <= USED_UP * dense.all_workers] = 0.0
         by_step.append(np.bincount(dense.group, accepted.sum(axis=1), len(problem.groups)))
-        progress(0.5 + (problem.workers.sum() - workers.sum()) / problem.matchable / 2)
+        progress(0.5 + problem.share_matched(workers) / 2)
     dense.clear_dust(flows)
     matched = np.cumsum(np.reshape(by_step, (-1, len(problem.groups))), axis=0, dtype=float).T
     return dense.matching(flows)._replace(by_step=matched)

@@ -1,9 +1,11 @@
 """A problem laid out as matrices, for the methods that weigh every pair."""
 
+from functools import cached_property
+
 import numpy as np
 
 from nodegeo.allocation.problem import Matching, Problem
-from nodegeo.arrays import Floats
+from nodegeo.arrays import Floats, Mask
 from nodegeo.reporting import Progress
 
 # Dust is measured against the whole city. It must not swallow a zone that is itself as small.
@@ -18,15 +20,21 @@ class Dense:
 
     def __init__(self, problem: Problem, progress: Progress) -> None:
         self.problem = problem
-        self.group, self.origin = np.nonzero(problem.by_group())
+        by_group = problem.by_group()
+        self.group, self.origin = np.nonzero(by_group)
         self.origins, self.destinations = np.unique(self.origin), np.flatnonzero(problem.jobs)
         #: For each row, its origin's place in `origins`.
         self.home = np.searchsorted(self.origins, self.origin)
         #: From each of `origins`, not from each row. Infinite where a pair is not admitted.
         self.costs = problem.admitted_costs(self.origins, self.destinations, progress)
-        self.all_workers = problem.by_group()[self.group, self.origin]
+        self.all_workers = by_group[self.group, self.origin]
         self.all_jobs = problem.jobs[self.destinations]
         self.workers, self.jobs = self.all_workers.copy(), self.all_jobs.copy()
+
+    @cached_property
+    def admitted(self) -> Mask:
+        """Whether each row may match each column."""
+        return np.asarray(np.isfinite(self.costs)[self.home])
 
     def felt_costs(self) -> Floats:
         """Return `costs` with pull applied."""

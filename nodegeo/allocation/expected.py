@@ -54,6 +54,6 @@ def expected(problem: Problem, progress: Progress) -> Matching:
         stale = np.flatnonzero((workers > 0) & (jobs[best] == 0) & (least < np.inf))
         still_open = np.where(jobs > 0, summed[stale], np.inf)
         best[stale], least[stale] = still_open.argmin(axis=1), still_open.min(axis=1)
-        progress(0.5 + (problem.workers.sum() - workers.sum()) / problem.matchable / 2)
+        progress(0.5 + problem.share_matched(workers) / 2)
     dense.clear_dust(flows)
     return dense.matching(flows)

@@ -29,7 +29,7 @@ def offers(problem: Problem, progress: Progress) -> Matching:
         still_open = still_open[
             has_workers[origin[still_open]] & (jobs[destination[still_open]] > 0)
         ]
-        progress(0.5 + (problem.jobs.sum() - jobs.sum()) / problem.matchable / 2)
+        progress(0.5 + problem.share_matched(workers) / 2)
     group, used = np.nonzero(flows)
     return Matching(
         group, origin[used], destination[used], flows[group, used], order.cost[used], workers, jobs

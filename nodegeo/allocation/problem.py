@@ -45,7 +45,7 @@ class Kernel(NamedTuple):
     size: int
     #: The cell of each origin.
     home_cell: Ints
-    #: Gives the chance of each move in a step. Steps count from 1, and are asked for in order.
+    #: Gives the chance of each move in a step. Steps count from 1.
     at_step: Callable[[int], csr_array]
 
 
@@ -97,6 +97,10 @@ class Problem:
     def matchable(self) -> float:
         """The most workers that could be matched."""
         return float(min(self.workers.sum(), self.jobs.sum()))
+
+    def share_matched(self, workers_left: Floats) -> float:
+        """Return how far a method has come, from 0 to 1."""
+        return float(self.workers.sum() - workers_left.sum()) / self.matchable
 
     @property
     def dust(self) -> float:

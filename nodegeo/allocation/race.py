@@ -36,7 +36,7 @@ def race(problem: Problem, progress: Progress) -> Matching:
         running = _draw(
             summed_hazard, tables, least, wasted, workers, jobs, flows, problem.dust, random
         )
-        progress(0.5 + (problem.workers.sum() - workers.sum()) / problem.matchable / 2)
+        progress(0.5 + problem.share_matched(workers) / 2)
     return dense.matching(flows)
 
 

@@ -52,8 +52,8 @@ class Tally:
         """Return the mean outcome, with its ranges. A zone's reason is the first that it had."""
         self._merge()
         pair, flow, cost, times = self._seen[0]
-        starts = np.flatnonzero(np.diff(pair, prepend=-1))
-        own = np.cumsum(np.diff(pair, prepend=-1) > 0) - 1
+        is_first = np.diff(pair, prepend=-1) > 0
+        starts, own = np.flatnonzero(is_first), np.cumsum(is_first) - 1
         so_far, drawn = np.cumsum(times), np.bincount(own, times).astype(np.int64)
         # The draws in which a pair had no flow come first in its order.
         ranks = _ranks(np.full(len(starts), self._draws)) - (self._draws - drawn)

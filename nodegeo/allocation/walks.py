@@ -51,16 +51,16 @@ class JobwardWalk:
     def __init__(self, dense: Dense, product: Product) -> None:
         self._product = product
         self._dense, self._time_step = dense, dense.problem.cells.time_step
-        self._from_home, self._admitted = dense.felt_costs(), np.isfinite(dense.costs)[dense.home]
+        self._from_home = dense.felt_costs()
         self._onward = _by_way_of_origins(dense.costs)
-        self._at_home, self._present = dense.workers.copy(), np.zeros(self._admitted.shape)
+        self._at_home, self._present = dense.workers.copy(), np.zeros(dense.admitted.shape)
 
     def move(self, step: int) -> Floats:
         jobs, present = self._dense.jobs, self._present
         held, is_open = np.flatnonzero(present.any(axis=0)), jobs > 0
         onward = self._hops(self._onward[held], is_open)
         leaving = present[:, held]
-        lost = ~(self._admitted[:, held] & onward.any(axis=1))
+        lost = ~(self._dense.admitted[:, held] & onward.any(axis=1))
         self._at_home += leaving.sum(axis=1, where=lost)
         leaving[lost] = 0.0
         arriving = self._product(leaving, onward)

@@ -1,5 +1,7 @@
 """The closure chart: how far each destination had to reach for its workers."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -19,6 +21,22 @@ _MOST_NAMED = 60
 _LONGEST_NAME = 24
 #: Ticks and bars are merged on a grid of about the picture's own pixels.
 _ROWS, _COLUMNS = 600, 500
+
+
+class _Bars(NamedTuple):
+    """A closure cost for each destination, from the top, and the end of the axis."""
+
+    reach: Floats
+    is_full: Mask
+    widest: float
+
+
+class _Ticks(NamedTuple):
+    """For each flow: its bar, its share of the axis, and its share of the bar's commuters."""
+
+    row: Ints
+    along: Floats
+    share: Floats
 
 
 def closure_chart(
@@ -52,14 +70,15 @@ def closure_chart(
     flow, cost = (flows[name].to_numpy(dtype=float)[row >= 0] for name in ("flow", "cost"))
     row, reach, is_full = row[row >= 0], shown.to_numpy(), filled[shown.index].to_numpy()
     widest = 1.03 * max(reach[-1], cost.max(initial=0)) or 1.0
-    share = flow / np.bincount(row, flow)[row]
+    bars = _Bars(reach, is_full, widest)
+    ticks = _Ticks(row, cost / widest, flow / np.bincount(row, flow)[row])
     if named:
-        _few(axes, reach, is_full, *_merged(row, cost / widest, share), widest)
+        _few(axes, bars, _merged(ticks))
         names = [as_text(name) for name in shown.index]
         axes.set_yticks(range(1, len(names) + 1), map(_short, names), fontsize=8, parse_math=False)
         axes.set_ylabel("Destination")
     else:
-        _many(axes, reach, is_full, row, cost / widest, share, widest)
+        _many(axes, bars, ticks)
         axes.yaxis.set_major_locator(MaxNLocator(integer=True))
         axes.yaxis.set_major_formatter("{x:,.0f}")
         axes.set_ylabel(f"{len(shown):,} destinations, ranked by closure cost")
@@ -75,12 +94,13 @@ def _short(name: str) -> str:
     return name if len(name) <= _LONGEST_NAME else f"{name[: half - 1]}\u2026{name[-half:]}"
 
 
-def _merged(row: Ints, along: Floats, share: Floats) -> tuple[Ints, Floats, Floats]:
+def _merged(ticks: _Ticks) -> _Ticks:
     """Merge the ticks of a bar that would be drawn on top of each other."""
+    row, along, share = ticks
     cells, first, cell = np.unique(
         row * _COLUMNS + (along * _COLUMNS).astype(int), return_index=True, return_inverse=True
     )
-    return cells // _COLUMNS, along[first], np.bincount(cell, share).astype(float)
+    return _Ticks(cells // _COLUMNS, along[first], np.bincount(cell, share).astype(float))
 
 
 def _strength(share: Floats) -> Floats:
@@ -92,15 +112,8 @@ def _blend(full: np.ndarray, filled: str, unfilled: str) -> Floats:
     return np.asarray(full * np.array(to_rgba(filled)) + (1 - full) * np.array(to_rgba(unfilled)))
 
 
-def _few(
-    axes: Axes,
-    reach: Floats,
-    is_full: Mask,
-    row: Ints,
-    along: Floats,
-    share: Floats,
-    widest: float,
-) -> None:
+def _few(axes: Axes, bars: _Bars, ticks: _Ticks) -> None:
+    (reach, is_full, widest), (row, along, share) = bars, ticks
     place = np.arange(1, len(reach) + 1)
     axes.barh(place, reach, height=0.62, color=np.where(is_full, _FILLED, _UNFILLED).tolist())
     colours = _blend(is_full[row, None], _TICK, _TICK_IF_UNFILLED)
@@ -110,16 +123,9 @@ def _few(
     axes.vlines(reach, place - 0.4, place + 0.4, colors=heavy, linewidth=2.6, clip_on=False)
 
 
-def _many(
-    axes: Axes,
-    reach: Floats,
-    is_full: Mask,
-    row: Ints,
-    along: Floats,
-    share: Floats,
-    widest: float,
-) -> None:
+def _many(axes: Axes, bars: _Bars, ticks: _Ticks) -> None:
     """Draw the bars edge to edge, as an image, so that the heavy ticks join into a curve."""
+    (reach, is_full, widest), (row, along, share) = bars, ticks
     count = len(reach)
     rows = min(count, _ROWS)
     band = np.arange(count) * rows // count
