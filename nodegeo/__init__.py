@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from nodegeo.costs import NetworkCosts
     from nodegeo.pipeline import run
     from nodegeo.result import Result
+    from nodegeo.scenarios.comparing import compare
+    from nodegeo.scenarios.comparison import Comparison
     from nodegeo.stages import (
         Network,
         combine_zones,
@@ -29,6 +31,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Allocation",
+    "Comparison",
     "DownloadError",
     "InputError",
     "Network",
@@ -42,6 +45,7 @@ __all__ = [
     "__version__",
     "allocate",
     "combine_zones",
+    "compare",
     "demo",
     "fetch_network",
     "init",
@@ -52,7 +56,14 @@ __all__ = [
     "run",
     "snap_zones",
 ]
-_HOMES = {"run": "pipeline", "allocate": "allocating", "Optimum": "allocated", "Step": "allocated"}
+_HOMES = {
+    "run": "pipeline",
+    "allocate": "allocating",
+    "Optimum": "allocated",
+    "Step": "allocated",
+    "compare": "scenarios.comparing",
+    "Comparison": "scenarios.comparison",
+}
 
 
 def __getattr__(name: str) -> object:

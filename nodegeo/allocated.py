@@ -170,6 +170,10 @@ class Allocation:
         method, unit = self._settings.method, self._costs.unit if self._costs else None
         return closure_chart(self.flows, self.closure_costs, self.filled, method, unit, self.draws)
 
+    @property
+    def _is_update(self) -> bool:
+        return any(each.kept is not None and len(each.kept.flow) for each in self._problems)
+
     def _ends(self) -> tuple[np.ndarray, np.ndarray]:
         origin = self.workers.index.get_indexer(self.flows["origin"])
         return origin, self.jobs.index.get_indexer(self.flows["destination"])
@@ -214,6 +218,8 @@ class Allocation:
     def _trace(self, band: float | None) -> Trace:
         if (method := self._settings.method) != "sweep":
             raise InputError(f'Only the sweep opens pairs in steps, and this is "{method}".')
+        if self._is_update:
+            raise InputError("This sweep started from earlier flows, which have no steps.")
         problem = merged(self._own_problems("trace"))
         return trace(problem, *self._ends(), self.flows["flow"].to_numpy(), band)
 

@@ -12,6 +12,7 @@ from nodegeo.costs import NetworkCosts
 from nodegeo.inputs.labelled import CostSource, CountSource
 from nodegeo.inputs.pairs import PairSource
 from nodegeo.matching import match
+from nodegeo.priors import earlier_flows
 from nodegeo.problems import pose
 from nodegeo.reporting import Reporter
 
@@ -37,6 +38,8 @@ def allocate(
     max_steps: int = DEFAULT_MAX_STEPS,
     kernel: Any = None,
     acceptance: Any = None,
+    prior: Any = None,
+    damping: float = 0.0,
 ) -> Allocation:
     """Match workers to jobs by NODE. Everything is matched by id, never by position.
 
@@ -77,6 +80,10 @@ def allocate(
     acceptance : float, dict by cell, or file, optional
         For "cells": the chance of accepting a job, in place of the hazard's. Also a list by step,
         or a function of the step.
+    prior : Allocation, Result, DataFrame, dict keyed by pair, or file, optional
+        Earlier flows to start from.
+    damping : float
+        The share of every earlier flow to release: 0 allocates only the changes, and 1 everything.
 
     Examples
     --------
@@ -90,8 +97,8 @@ def allocate(
     given |= {"max_cost": max_cost, "balance": balance, "pull": pull, "draws": draws}
     given |= {"origin_multiplier": origin_multiplier, "passes": passes, "kernel": kernel}
     given |= {"destination_multiplier": destination_multiplier, "acceptance": acceptance}
-    given |= {"time_step": time_step, "max_steps": max_steps}
+    given |= {"time_step": time_step, "max_steps": max_steps, "prior": prior, "damping": damping}
     plain = {key: v.item() if isinstance(v, np.generic) else v for key, v in given.items()}
     settings = checked(AllocationSettings, plain, "allocate")
-    reporter = Reporter()
-    return match(pose(workers, jobs, costs, barred, settings, reporter), reporter)
+    reporter, earlier = Reporter(), earlier_flows(settings.prior, None)
+    return match(pose(workers, jobs, costs, barred, settings, reporter, earlier), reporter)

@@ -1,5 +1,8 @@
 """Names for the kinds of array, and the sparse one that both streets and routing need."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
@@ -12,3 +15,8 @@ Mask = NDArray[np.bool_]
 def adjacency(tail: Ints, head: Ints, size: int) -> csr_array:
     """Return which node leads to which, for SciPy's graph routines."""
     return csr_array((np.ones(len(tail)), (tail, head)), shape=(size, size))
+
+
+def appended(*tables: Sequence[Any]) -> list[Any]:
+    """Put tables that are tuples of columns end to end."""
+    return [np.concatenate(column) for column in zip(*tables, strict=True)]

@@ -11,7 +11,7 @@ import typer
 
 from nodegeo import starter
 from nodegeo.errors import InputError, NodegeoError
-from nodegeo.terminal import TerminalReporter, say, show_result
+from nodegeo.terminal import TerminalReporter, say, show_comparison, show_result
 from nodegeo.version import __version__
 
 app = typer.Typer(
@@ -20,6 +20,12 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+
+ConfigFile = Annotated[Path, typer.Argument(help="A TOML file; `nodegeo init` writes one.")]
+OutFolder = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="Folder for the results; by default, beside CONFIG."),
+]
 
 
 def _show_version(asked: bool) -> None:
@@ -66,13 +72,7 @@ def init(
 
 
 @app.command()
-def run(
-    config: Annotated[Path, typer.Argument(help="A TOML file; `nodegeo init` writes one.")],
-    out: Annotated[
-        Path | None,
-        typer.Option(metavar="DIR", help="Folder for the results; by default, beside CONFIG."),
-    ] = None,
-) -> None:
+def run(config: ConfigFile, out: OutFolder = None) -> None:
     """Match workers to jobs, and write the flows and a map.
 
     Set method = "sweep" for how short commutes could be, or method = "expected" for who commutes
@@ -83,6 +83,20 @@ def run(
 
         result, folder = run_and_save(config, out, TerminalReporter())
     show_result(result.summary, folder)
+
+
+@app.command()
+def compare(config: ConfigFile, out: OutFolder = None) -> None:
+    """Run the base and each [[scenario]], and show who gains and who loses.
+
+    A scenario closes, slows, tolls or adds streets, or moves workers and jobs. Congestion is not
+    modelled. method = "expected" gives the steadiest differences.
+    """
+    with _explained():
+        from nodegeo.scenarios.comparing import compare_and_save
+
+        comparison, folder = compare_and_save(config, out, TerminalReporter())
+    show_comparison(comparison.summary, folder)
 
 
 @contextmanager

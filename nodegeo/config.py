@@ -4,9 +4,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
-    BaseModel,
     BeforeValidator,
-    ConfigDict,
     Field,
     field_validator,
     model_validator,
@@ -15,17 +13,24 @@ from pydantic import (
 from nodegeo.allocation.methods import METHODS
 from nodegeo.allocation.problem import DEFAULT_MAX_STEPS, DEFAULT_PASSES, DEFAULT_TIME_STEP
 from nodegeo.allocation.ties import RULES
+from nodegeo.config_edits import BASE, ONE_OR_MORE, Picks, Scenario
 from nodegeo.config_types import (
+    OBSERVED,
     Amount,
+    Cost,
     Count,
     CountColumns,
+    EarlierFlows,
     Encoding,
     File,
     HazardSetting,
     Multipliers,
     Name,
     Positive,
+    Section,
+    Share,
     Tabular,
+    Weights,
     Whole,
     choice,
     not_a_switch,
@@ -34,47 +39,16 @@ from nodegeo.errors import listing, suggestion
 from nodegeo.network.access import ACCESS_KEYS, CLASSES
 
 
-class Section(BaseModel):
-    """A table of the configuration. An unknown key is an error."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True)
-
-
-class Weights(Section):
-    """A generalised cost: so much for each minute, each kilometre and each unit of toll."""
-
-    time: Amount = 0.0
-    distance: Amount = 0.0
-    toll: Amount = 0.0
-
-    @model_validator(mode="after")
-    def _not_free(self) -> Self:
-        if not (self.time or self.distance):
-            raise ValueError("gives no weight to `time` or `distance`. Set one of them above 0.")
-        return self
-
-
 class NetworkSettings(Section):
     file: File | None = None
     place: Name | None = None
     boundary: File | None = None
     buffer: Amount = 2000.0
     mode: Annotated[str, choice(*ACCESS_KEYS)] = "drive"
-    speeds: dict[str, Positive] = {}
-    cost: Weights = Weights(time=1.0)
+    speeds: dict[str, Positive] = Field(default_factory=dict)
+    cost: Cost = Weights(time=1.0)
     toll_per_km: Amount = 0.0
-
-    @field_validator("cost", mode="before")
-    @classmethod
-    def _named_cost(cls, value: Any) -> Any:
-        if isinstance(value, dict | Weights):
-            return value
-        if (word := str(value).strip().lower()) in ("time", "distance"):
-            return {word: 1.0}
-        raise ValueError(
-            f'is {value!r}. Use "time", "distance", or weights such as '
-            "{ time = 1, distance = 0.2, toll = 4 }."
-        )
+    value_of_time: Positive | None = None
 
     @field_validator("speeds")
     @classmethod
@@ -93,11 +67,26 @@ class NetworkSettings(Section):
             raise ValueError(f"has both `{given[0]}` and `{given[1]}`. Keep one.")
         return self
 
+    @model_validator(mode="after")
+    def _one_price_of_money(self) -> Self:
+        if self.value_of_time and self.cost.toll:
+            raise ValueError("has both `value_of_time` and a `toll` weight in `cost`. Keep one.")
+        if self.value_of_time and not self.cost.time:
+            raise ValueError("has a `value_of_time`, but `cost` gives time no weight. Remove one.")
+        return self
+
     @property
-    def unit(self) -> str:
-        """What costs are measured in."""
+    def weights(self) -> Weights:
+        """The cost, with the weight on tolls that a value of time gives."""
+        if self.value_of_time is None:
+            return self.cost
+        return self.cost.model_copy(update={"toll": self.cost.time * 60 / self.value_of_time})
+
+    def unit(self, *, tolled: bool) -> str:
+        """Say what costs are measured in, given whether any street has a toll."""
+        minutes = "generalised minutes" if self.value_of_time and tolled else "minutes"
         weights = self.cost.time, self.cost.distance, self.cost.toll
-        return {(1.0, 0.0, 0.0): "minutes", (0.0, 1.0, 0.0): "km"}.get(weights, "cost units")
+        return {(1.0, 0.0, 0.0): minutes, (0.0, 1.0, 0.0): "km"}.get(weights, "cost units")
 
 
 class ZoneFile(Section):
@@ -152,6 +141,8 @@ class AllocationSettings(Section):
     max_cost: Annotated[float, Field(ge=0), BeforeValidator(not_a_switch)] | None = None
     barred: File | list[tuple[str, str]] | None = None
     balance: Annotated[str, choice("none", "jobs", "workers")] = "none"
+    prior: EarlierFlows = None
+    damping: Share = 0.0
 
     @field_validator("balance", mode="before")
     @classmethod
@@ -172,6 +163,21 @@ class AllocationSettings(Section):
             raise ValueError(
                 'must be a file, or pairs of zone ids such as [["A", "B"], ["B", "A"]].'
             ) from None
+
+
+class ObservedSettings(Section):
+    file: File | None = None
+    origin: Name | None = None
+    destination: Name | None = None
+    flow: Name | None = None
+    sheet: Name | None = None
+    encoding: Encoding | None = None
+    decimal: Literal[".", ","] | None = None
+
+
+class ComparisonSettings(Section):
+    threshold: Amount = 0.1
+    noise_runs: Annotated[Whole, Field(le=1000)] = 10
 
 
 class TraceSettings(Section):
@@ -195,6 +201,7 @@ class OutputSettings(Section):
     note: str = ""
     optimum: bool | Literal["auto"] = "auto"
     trace: bool = False
+    select_links: Picks = ()
 
     @field_validator("optimum", mode="wrap")
     @classmethod
@@ -214,6 +221,9 @@ class Config(Section):
     destinations: DestinationSettings | None = None
     snapping: SnappingSettings = SnappingSettings()
     allocation: AllocationSettings = AllocationSettings()
+    observed: ObservedSettings | None = None
+    scenario: Annotated[tuple[Scenario, ...], ONE_OR_MORE] = ()
+    comparison: ComparisonSettings = ComparisonSettings()
     download: DownloadSettings = DownloadSettings()
     output: OutputSettings = Field(default={}, validate_default=True)
 
@@ -223,4 +233,26 @@ class Config(Section):
             raise ValueError("has [zones] as well as [origins] or [destinations]. Keep one kind.")
         if bool(self.origins) != bool(self.destinations):
             raise ValueError("has only one of [origins] and [destinations]. Add the other.")
+        return self
+
+    @model_validator(mode="after")
+    def _observed_is_there(self) -> Self:
+        if self.allocation.prior is OBSERVED and not (self.observed and self.observed.file):
+            raise ValueError(f'has prior = "{OBSERVED}", but no `file` under [observed]. Add it.')
+        return self
+
+    @model_validator(mode="after")
+    def _scenarios_in_order(self) -> Self:
+        names: list[str] = []
+        for scenario in self.scenario:
+            name, after = scenario.name, scenario.after
+            if name.casefold() in (BASE, *map(str.casefold, names)):
+                whose = "the base" if name.casefold() == BASE else "another scenario"
+                raise ValueError(f"has a scenario called '{name}', as {whose} is. Rename it.")
+            if after not in (BASE, *names):
+                raise ValueError(
+                    f"has after = \"{after}\" in the scenario '{name}', but none above it has "
+                    f"that name.{suggestion(after, names)} Put periods in their order."
+                )
+            names.append(name)
         return self

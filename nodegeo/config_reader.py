@@ -2,13 +2,16 @@
 
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from itertools import groupby
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
 from pydantic import ValidationError
 
-from nodegeo.config import Config, Section
+from nodegeo.config import Config
+from nodegeo.config_edits import Entry
+from nodegeo.config_types import Section
 from nodegeo.errors import InputError, listing, suggestion
 from nodegeo.inputs.files import read_text
 from nodegeo.reporting import Reporter
@@ -17,7 +20,8 @@ Settings = TypeVar("Settings", bound=Section)
 
 _DATA_FILES = (".gpkg", ".shp", ".geojson", ".zip", ".csv", ".xlsx", ".pbf", ".osm", ".graphml")
 _PATH_VALUE = re.compile(
-    r"\b((?:file|table|boundary|barred|folder|cache_folder|pull|kernel|acceptance|\w+_multiplier)"
+    r"\b((?:file|table|boundary|barred|folder|cache_folder|pull|kernel|acceptance|\w+_multiplier"
+    r"|prior|network|land_use|new_zones|add|line|(?:from_)?within|along|across)"
     r'\s*=\s*)"([^"\n]*)"'
 )
 # Text pasted from a web page or a mail brings no-break spaces along.
@@ -63,8 +67,14 @@ def checked(
     try:
         return section.model_validate(dict(values), context={"folder": folder})
     except ValidationError as error:
-        faults = [_fault(section, fault) for fault in error.errors()]
+        faults = [_fault(section, fault, values) for fault in error.errors()]
         raise InputError(f"{owner}: " + "\nAlso, ".join(faults)) from None
+
+
+def name_of_setting(config: Config, setting: str) -> str:
+    """Name a setting such as "scenario.2.add.1.line" for a message."""
+    place = [int(step) - 1 if step.isdecimal() else step for step in setting.split(".")]
+    return _name(Config, place, {"scenario": [{"name": each.name} for each in config.scenario]})
 
 
 def _keep_backslashes(match: re.Match[str]) -> str:
@@ -90,6 +100,8 @@ def _syntax_fault(path: Path, text: str, fault: str) -> str:
         cure = "Write numbers with a decimal point, and no separator for thousands."
     elif re.search(r"=\s*(\.\d|\d+\.(?!\d))", line):
         cure = "Write a digit on each side of the decimal point, as in 0.5."
+    elif line.count("{") > line.count("}"):
+        cure = "Close the { } on the line that opens it. A list in [ ] may run over several."
     elif "\\" in line:
         cure = "Write each backslash twice, or use single quotes."
     else:
@@ -97,9 +109,10 @@ def _syntax_fault(path: Path, text: str, fault: str) -> str:
     return f"{path.name}, line {number}: {cause} in `{line[:80]}`. {cure}"
 
 
-def _fault(section: type[Section], fault: Mapping[str, Any]) -> str:
-    keys = [str(key) for key in fault["loc"]]
-    name, kind, context = _name(section, keys), fault["type"], fault.get("ctx", {})
+def _fault(section: type[Section], fault: Mapping[str, Any], values: Mapping[str, Any]) -> str:
+    keys = [key for key in fault["loc"] if isinstance(key, str)]
+    name = _name(section, fault["loc"], values)
+    kind, context = fault["type"], fault.get("ctx", {})
     if kind == "extra_forbidden":
         return f"{name} is not a setting.{_nearest_key(section, keys)}"
     if kind == "value_error":
@@ -108,31 +121,50 @@ def _fault(section: type[Section], fault: Mapping[str, Any]) -> str:
         wanted = "a number " + _BOUNDS[kind].format(**context)
     elif kind == "string_pattern_mismatch":
         wanted = "an address that starts with https://"
-    elif kind == "string_too_short":
+    elif kind in ("string_too_short", "too_short"):
         wanted = "a name, or remove the line"
+    elif kind == "model_type" and isinstance(fault["loc"][-1], int):
+        wanted = 'keys and values in braces, such as { name = "High Street" }'
     else:
         wanted = context.get("expected") or _KINDS.get(kind.split("_")[0], f"another ({kind})")
     return f"{name} is {fault['input']!r}. Give {wanted}."
 
 
-def _name(section: type[Section], keys: list[str]) -> str:
-    if section is Config and len(keys) > 1:
-        return f"`{'.'.join(keys[1:])}` in [{keys[0]}]"
-    if section is Config and keys and keys[0] in Config.model_fields:
-        return f"[{keys[0]}]"
-    return f"`{'.'.join(keys)}`" if keys else ""
+def _name(section: type[Section], place: Sequence[str | int], values: Mapping[str, Any]) -> str:
+    """Name a key as the user would find it: from the key itself out to its table."""
+    table = ""
+    if section is Config and place and place[0] == "scenario" and len(place) > 1:
+        table, place = _scenario_name(values["scenario"], int(place[1])), place[2:]
+    elif section is Config and place and (place[1:] or place[0] in Config.model_fields):
+        table, place = f"[{place[0]}]", place[1:]
+    parts = [table]
+    for is_key, run in groupby(place, lambda step: isinstance(step, str)):
+        steps = list(run)
+        parts.append(f"`{'.'.join(map(str, steps))}`" if is_key else f"entry {int(steps[0]) + 1}")
+    return " in ".join(filter(None, reversed(parts))).replace(" in `", " of `")
+
+
+def _scenario_name(scenarios: Any, number: int) -> str:
+    own = scenarios[number] if isinstance(scenarios, list | tuple) else scenarios
+    name = own.get("name") if isinstance(own, Mapping) else None
+    return f"[[scenario]] '{name}'" if name else f"[[scenario]] number {number + 1}"
 
 
 def _nearest_key(section: type[Section], keys: list[str]) -> str:
     for key in keys[:-1]:
         section = _subsection(section, key)
-    if keys[-1].lower() not in section.model_fields:
+    known = section.model_fields
+    is_in_entry = issubclass(section, Entry)
+    if keys[-1].lower() not in known and not is_in_entry:
         two_sets = ["origins", "destinations"] if keys[0] in ("origins", "destinations") else []
         for table in (*two_sets, *Config.model_fields):
             if keys[-1] in _subsection(Config, table).model_fields:
-                return f" It belongs under [{table}]."
-    known = section.model_fields
-    return suggestion(keys[-1], known) or f" Remove it, or use one of: {listing(known, 20)}."
+                heading = f"[[{table}]]" if table == "scenario" else f"[{table}]"
+                own = ", and holds for every scenario" if keys[0] == "scenario" else ""
+                return f" It belongs under {heading}{own}."
+    choices = f" Remove it, or use one of: {listing(known, 20)}."
+    near = suggestion(keys[-1], known)
+    return near + choices if is_in_entry else near or choices
 
 
 def _subsection(section: type[Section], key: str) -> type[Section]:

@@ -6,16 +6,19 @@ from collections.abc import Mapping
 from numbers import Real
 from os import PathLike
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import (
     AfterValidator,
+    BaseModel,
     BeforeValidator,
+    ConfigDict,
     Field,
     PlainSerializer,
     PlainValidator,
     ValidationInfo,
+    model_validator,
 )
 
 from nodegeo.errors import listing, suggestion
@@ -24,6 +27,15 @@ from nodegeo.inputs.files import from_home
 from nodegeo.inputs.groups import fault_in_names
 from nodegeo.inputs.ids import as_text
 from nodegeo.inputs.spreadsheets import has_table_suffix
+
+#: As `prior`, it stands for the flows of the table with this name.
+OBSERVED = "observed"
+
+
+class Section(BaseModel):
+    """A table of the configuration. An unknown key is an error."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True)
 
 
 def choice(*choices: str) -> BeforeValidator:
@@ -79,6 +91,11 @@ def _column_or_table(value: Any, info: ValidationInfo) -> Any:
     return value if is_column else _file_or_data(value, info)
 
 
+def _earlier_flows(value: Any, info: ValidationInfo) -> Any:
+    is_observed = isinstance(value, str) and value.strip().lower() == OBSERVED
+    return OBSERVED if is_observed else _file_or_data(value, info)
+
+
 def _recorded(value: Any) -> Any:
     """Return a setting as JSON. What only Python can hold is just named."""
 
@@ -113,14 +130,42 @@ def _count_columns(value: Any) -> str | dict[str, str]:
 File = Annotated[Path, AfterValidator(_resolved), BeforeValidator(_not_blank)]
 Amount = Annotated[float, Field(ge=0, allow_inf_nan=False), BeforeValidator(not_a_switch)]
 Positive = Annotated[Amount, Field(gt=0)]
+Share = Annotated[Amount, Field(le=1)]
 Whole = Annotated[int, Field(ge=0), BeforeValidator(not_a_switch)]
 Count = Annotated[Whole, Field(ge=1)]
 Name = Annotated[str, Field(min_length=1)]
 CountColumns = Annotated[str | dict[str, str], PlainValidator(_count_columns)]
 Recorded = Annotated[Any, PlainSerializer(_recorded, when_used="json")]
 Tabular = Annotated[Recorded, AfterValidator(_file_or_data)]
+EarlierFlows = Annotated[Recorded, AfterValidator(_earlier_flows)]
 Multipliers = Annotated[Recorded, AfterValidator(_column_or_table)]
-
-
 Encoding = Annotated[Name, AfterValidator(_known_encoding)]
 HazardSetting = Annotated[Recorded, AfterValidator(checked_hazard)]
+
+
+class Weights(Section):
+    """A generalised cost: so much for each minute, each kilometre and each unit of toll."""
+
+    time: Amount = 0.0
+    distance: Amount = 0.0
+    toll: Amount = 0.0
+
+    @model_validator(mode="after")
+    def _not_free(self) -> Self:
+        if not (self.time or self.distance):
+            raise ValueError("gives no weight to `time` or `distance`. Set one of them above 0.")
+        return self
+
+
+def _named_cost(value: Any) -> Any:
+    if isinstance(value, dict | Weights):
+        return value
+    if (word := str(value).strip().lower()) in ("time", "distance"):
+        return {word: 1.0}
+    raise ValueError(
+        f'is {value!r}. Use "time", "distance", or weights such as '
+        "{ time = 1, distance = 0.2, toll = 4 }."
+    )
+
+
+Cost = Annotated[Weights, BeforeValidator(_named_cost)]

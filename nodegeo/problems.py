@@ -6,12 +6,14 @@ import numpy as np
 import pandas as pd
 
 from nodegeo.allocation.hazard import Hazard
+from nodegeo.allocation.incremental import Prior, with_prior
 from nodegeo.allocation.problem import Cells, Group, Kernel, Problem, Pull
 from nodegeo.arrays import Floats, Mask
 from nodegeo.config import AllocationSettings
 from nodegeo.costs import NetworkCosts
 from nodegeo.errors import InputError, amount, counted, listing, suggestion
 from nodegeo.hazards import curves
+from nodegeo.inputs.flows import FlowSource, read_flows
 from nodegeo.inputs.ids import locate
 from nodegeo.inputs.kernels import Moves, read_acceptance
 from nodegeo.inputs.labelled import CostSource, Counts, CountSource, tidy_costs, tidy_counts
@@ -49,6 +51,7 @@ def pose(
     barred: PairSource | None,
     settings: AllocationSettings,
     reporter: Reporter,
+    prior: FlowSource | None = None,
 ) -> Posed:
     """Check the inputs against each other, and number them."""
     homes, places = tidy_counts(workers, "workers"), tidy_counts(jobs, "jobs")
@@ -99,7 +102,24 @@ def pose(
     ]
     network = costs if isinstance(costs, NetworkCosts) else None
     warn_of_idle_settings(settings, network.unit if network else None, reporter)
-    return Posed(problems, homes, places, home_near, place_near, balance, settings, network)
+    posed = Posed(problems, homes, places, home_near, place_near, balance, settings, network)
+    return posed if prior is None else starting_from(posed, prior, settings.damping, reporter)
+
+
+def starting_from(posed: Posed, prior: FlowSource, damping: float, reporter: Reporter) -> Posed:
+    """Make the problems updates of earlier flows."""
+    homes = posed.homes
+    origin, destination, flow = read_flows(
+        prior, homes.ids, posed.places.ids, homes.groups or (), reporter
+    )
+    if len(flow) < len(homes.by_group):  # a table with no groups is shared out as the workers are
+        flow = flow * (homes.by_group / np.where(homes.values > 0, homes.values, 1))[:, origin]
+    problems = []
+    for problem, own in zip(posed.problems, np.split(flow, len(posed.problems)), strict=True):
+        group, pair = np.nonzero(own)
+        earlier = Prior(group, origin[pair], destination[pair], own[group, pair])
+        problems.append(with_prior(problem, earlier, damping))
+    return posed._replace(problems=problems)
 
 
 def _check_groups(workers: list[str] | None, jobs: list[str] | None) -> None:

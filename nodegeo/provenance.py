@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from nodegeo.config import Config
+from nodegeo.config_types import Section
 from nodegeo.hazards import DEFAULT_HAZARD
 from nodegeo.inputs.gdal_paths import parts_of
 from nodegeo.network.links import ACCESS_SPEED
@@ -16,31 +17,49 @@ _COMPANIONS = (".shx", ".dbf", ".prj", ".cpg", ".dat", ".map", ".id", ".mid")
 _LIBRARIES = ("numpy", "numba", "shapely", "pyproj")
 
 
-def input_files(config: Config) -> dict[str, Path]:
-    """Return the files that a configuration names, by setting."""
-    return {
-        f"{name}.{key}": value
-        for name, section in config
-        for key, value in section or ()
-        if isinstance(value, Path) and not key.endswith("folder")
-    }
+def input_files(section: Section, prefix: str = "") -> dict[str, Path]:
+    """Return the files that a configuration names, by setting. Entries of a list count from 1."""
+    files = {}
+    for key, value in section:
+        if isinstance(value, Path) and not key.endswith("folder"):
+            files[prefix + key] = value
+        elif isinstance(value, Section):
+            files |= input_files(value, f"{prefix}{key}.")
+        elif isinstance(value, tuple) and value and isinstance(value[0], Section):
+            for number, entry in enumerate(value, 1):
+                files |= input_files(entry, f"{prefix}{key}.{number}.")
+    return files
 
 
-def run_record(config: Config, inputs: Mapping[str, Path | None]) -> dict[str, Any]:
-    """Return the summary's account of a run. An input that is None was given from memory."""
-    settings = config.model_dump(mode="json", exclude_none=True)
-    settings["allocation"].setdefault("hazard", DEFAULT_HAZARD)
-    settings["snapping"].setdefault("access_speed", ACCESS_SPEED[config.network.mode])
-    entries: list[dict[str, str | None]] = []
-    for setting, path in inputs.items():
-        if path is None:
-            entries.append({"setting": setting, "file": None, "sha256": None})
-        for file in _parts(path) if path else ():
+class Recorder:
+    """Gives accounts of runs, and reads each file only once for them."""
+
+    def __init__(self) -> None:
+        self._digests: dict[Path, str] = {}
+
+    def record(self, config: Config, given: Mapping[str, Path | None]) -> dict[str, Any]:
+        """Return the summary's account of a run.
+
+        `given` are the inputs that the configuration does not name: None for one from memory.
+        """
+        idle = set() if config.scenario else {"scenario", "comparison"}
+        settings = config.model_dump(mode="json", exclude_none=True, exclude=idle)
+        settings["allocation"].setdefault("hazard", DEFAULT_HAZARD)
+        settings["snapping"].setdefault("access_speed", ACCESS_SPEED[config.network.mode])
+        entries: list[dict[str, str | None]] = []
+        for setting, path in {**input_files(config), **given}.items():
+            if path is None:
+                entries.append({"setting": setting, "file": None, "sha256": None})
+            for file in _parts(path) if path else ():
+                entries.append({"setting": setting, "file": str(file), "sha256": self._sum(file)})
+        libraries = {name: version(name) for name in _LIBRARIES}
+        return {"settings": settings, "inputs": entries, "libraries": libraries}
+
+    def _sum(self, file: Path) -> str:
+        if file not in self._digests:
             with file.open("rb") as stream:
-                digest = hashlib.file_digest(stream, "sha256").hexdigest()
-            entries.append({"setting": setting, "file": str(file), "sha256": digest})
-    libraries = {name: version(name) for name in _LIBRARIES}
-    return {"settings": settings, "inputs": entries, "libraries": libraries}
+                self._digests[file] = hashlib.file_digest(stream, "sha256").hexdigest()
+        return self._digests[file]
 
 
 def _parts(path: Path) -> list[Path]:

@@ -48,12 +48,17 @@ def warn_of_idle_settings(
         )
     if method == "cells" and is_set(settings, "kernel") and is_set(settings, "pull"):
         reporter.warn("`pull` has no effect with a kernel of your own. Put it in the kernel.")
+    if is_set(settings, "damping") and settings.prior is None:
+        reporter.warn(
+            "`damping` in [allocation] has no effect without `prior`. For a scenario to start from "
+            "the base, put `damping` in the scenario."
+        )
     if is_set(settings, "draws") and not is_random(settings):
         reporter.warn(
             f'method = "{method}" gives the same flows in every draw, so `draws` has no effect. '
             'It is for "race", "offers", and the sweep with ties = "random".'
         )
-    if unit not in (None, "minutes") and method in _WITH_A_HAZARD:
+    if unit not in (None, "minutes", "generalised minutes") and method in _WITH_A_HAZARD:
         if settings.hazard is None:
             reporter.warn(
                 f"The default hazard is for minutes, but costs are in {unit}. Set `hazard`."

@@ -2,8 +2,8 @@
 
 import inspect
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 
 from nodegeo.errors import NodegeoWarning
@@ -37,10 +37,30 @@ class Reporter:
         """Show a message without recording it."""
         warnings.warn(message, NodegeoWarning, stacklevel=_depth_of_caller())
 
-    @contextmanager
-    def stage(self, description: str) -> Iterator[Progress]:
+    def stage(self, description: str) -> AbstractContextManager[Progress]:
         """Mark a stage that may take long."""
-        yield no_progress
+        return nullcontext(no_progress)
+
+
+class Quiet(Reporter):
+    """For work whose warnings the user has had already."""
+
+    def show(self, message: str) -> None:
+        pass
+
+
+class Branch(Reporter):
+    """Keeps the warnings of one scenario, and shows under its name those that the base lacks."""
+
+    def __init__(self, base: Reporter, name: str, inherited: list[str]) -> None:
+        self._base, self._name, self.warnings = base, name, list(inherited)
+
+    def show(self, message: str) -> None:
+        if message not in self._base.warnings:
+            self._base.show(f"{self._name}: {message}")
+
+    def stage(self, description: str) -> AbstractContextManager[Progress]:
+        return self._base.stage(f"{self._name}: {description}")
 
 
 def _depth_of_caller() -> int:

@@ -178,6 +178,7 @@ def network_costs(
     *,
     cost: str | Mapping[str, float] = "time",
     toll_per_km: float = 0.0,
+    value_of_time: float | None = None,
     access_speed: float | None = None,
     within_zone_cost: float | None = None,
 ) -> NetworkCosts:
@@ -186,12 +187,15 @@ def network_costs(
     Parameters
     ----------
     cost : "time", "distance", or a dict of weights for "time", "distance" and "toll"
+    value_of_time : float, optional
+        Money per hour, by which tolls are turned into minutes.
     access_speed : float, optional
         km/h between a zone and its street, and within a zone.
     within_zone_cost : float, optional
         One cost for every trip within a zone, in place of the rule.
     """
-    pricing = checked(NetworkSettings, {"cost": cost, "toll_per_km": toll_per_km}, "network_costs")
+    prices = {"cost": cost, "toll_per_km": toll_per_km, "value_of_time": value_of_time}
+    pricing = checked(NetworkSettings, prices, "network_costs")
     given = {"access_speed": access_speed, "within_zone_cost": within_zone_cost}
     access = checked(SnappingSettings, given, "network_costs")
     network, snapped = _as_network(network), read_zones(zones)

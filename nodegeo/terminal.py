@@ -12,10 +12,12 @@ from rich.table import Table
 from rich.text import Text
 
 from nodegeo.errors import amount
-from nodegeo.outputs.captions import method_caption
+from nodegeo.outputs.captions import NO_CONGESTION, method_caption
+from nodegeo.outputs.comparison_table import comparison_rows
 from nodegeo.reporting import Progress, Reporter, no_progress
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+_LABEL_WIDTH, _COLUMN_WIDTH = 38, 14
 _ADVICE = {
     "sweep": 'For who commutes where, set method = "expected".',
     "race": "Another `seed` gives another. `draws` gives a mean and a range.",
@@ -42,12 +44,13 @@ class TerminalReporter(Reporter):
     @contextmanager
     def stage(self, description: str) -> Iterator[Progress]:
         if not self._console.is_terminal:
-            self._console.print(description)
+            self._console.print(Text(_CONTROL.sub("?", description)), soft_wrap=True)
             yield no_progress
             return
-        columns = "{task.description:<20}", bars.BarColumn(), bars.TimeElapsedColumn()
+        label = bars.TextColumn("{task.description:<20}", markup=False)
+        columns = label, bars.BarColumn(), bars.TimeElapsedColumn()
         with bars.Progress(*columns, console=self._console) as display:
-            task = display.add_task(description, total=None)
+            task = display.add_task(_CONTROL.sub("?", description), total=None)
             yield lambda share: display.update(task, total=1, completed=min(share, 0.99))
             display.update(task, total=1, completed=1)
 
@@ -105,3 +108,32 @@ def _add_optimum(table: Table, summary: Mapping[str, Any]) -> None:
         table.add_row("Least possible mean", f"{optimum['mean_cost']:.2f}")
     if optimum["ratio"] is not None:
         table.add_row("Cost above the least possible", f"{optimum['ratio'] - 1:.1%}")
+
+
+def show_comparison(summary: Mapping[str, Any], folder: Path) -> None:
+    """Print what each edit touched, the table across scenarios, and where the results are."""
+    say(f"\n{summary['title']}")
+    if summary["note"]:
+        say(summary["note"])
+    for scenario in summary["scenarios"]:
+        say(f"\n{scenario['name']}")
+        for edit in scenario["edits"]:
+            say(f"  {edit['kind']}: {edit['edit']}\n    {edit['touched']}")
+
+    names = ["Base", *(_CONTROL.sub("?", each["name"]) for each in summary["scenarios"])]
+    rows, console = comparison_rows(summary), Console()
+    at_once = max(1, (console.width - _LABEL_WIDTH) // _COLUMN_WIDTH)
+    for first in range(0, len(names), at_once):
+        table = Table(box=None, pad_edge=False)
+        table.add_column()
+        for name in names[first : first + at_once]:
+            table.add_column(
+                Text(name), justify="right", overflow="fold", max_width=_COLUMN_WIDTH - 2
+            )
+        for row in rows:
+            cells = [Text(_CONTROL.sub("?", cell)) for cell in row.cells[first : first + at_once]]
+            table.add_row(Text(f"  {row.label}" if row.cells else row.label), *cells)
+        console.print("", table)
+    say(f"{method_caption(summary)} {NO_CONGESTION}")
+    folder = folder.absolute()
+    say(f"\nFor QGIS: {folder / 'comparison.gpkg'}\nMaps: {folder / 'comparison.html'}")

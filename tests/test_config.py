@@ -1,11 +1,15 @@
 import re
+from typing import get_args
 
 import pytest
 
 from nodegeo import InputError
 from nodegeo.config import Config
+from nodegeo.config_edits import Scenario
 from nodegeo.config_reader import read_config
 from nodegeo.reporting import Reporter
+
+SCENARIO = '[[scenario]]\nname = "A"\n'
 
 
 @pytest.fixture
@@ -61,6 +65,24 @@ def test_a_file_typed_in_notepad(read, tmp_path, encoding, path):
         ('[zones]\nfile = ""', "`file` in [zones] is empty"),
         ('[zones]\nencoding = "Notepad"', "not an encoding"),
         ('[origins]\njobs = "x"', "It belongs under [destinations]"),
+        ("[network]\nvalue_of_time = 9\ncost = { time = 1, toll = 4 }", "Keep one"),
+        ('[allocation]\nprior = "observed"', "no `file` under [observed]"),
+        ("[allocation]\ndamping = 20", "Give a number of 1"),
+        ("[[scenario]]\nclose = [1]", "[[scenario]] number 1 has no name"),
+        (f"{SCENARIO}{SCENARIO.replace('A', 'a')}", "a scenario called 'a', as another"),
+        ('[[scenario]]\nname = "Base"', "as the base is"),
+        (f'{SCENARIO}after = "B"', "none above it has that name"),
+        (f"{SCENARIO}closed = [1]", "`closed` in [[scenario]] 'A' is not a setting. Did you mean"),
+        (f'{SCENARIO}method = "race"', "under [allocation], and holds for every scenario"),
+        (
+            f'{SCENARIO}close = [1, {{ nme = "x" }}]',
+            "`nme` in entry 2 of `close` in [[scenario]] 'A'",
+        ),
+        (f"{SCENARIO}close = [{{}}]", "picks no street"),
+        (f"{SCENARIO}close = [{{ way = 1,\nname = 'x' }}]", "Close the { } on the line"),
+        (f"{SCENARIO}speed = [{{ way = 1 }}]", "needs one of `kmh`, `mph`, `factor`"),
+        (f"{SCENARIO}jobs = [{{ add = 1, scale = 2 }}]", "has both `add` and `scale`"),
+        (f"{SCENARIO}jobs = [{{ move = 1 }}]", "needs one of `zone`, `within`"),
     ],
 )
 def test_a_fault_is_named_with_its_cure(read, text, message):
@@ -82,11 +104,28 @@ def test_each_commented_key_of_the_template_is_valid(project, read):
         assert read(text[:start] + text[start + 2 :]).zones.id == "id"
 
 
+def test_the_templates_scenario_is_valid(project, read):
+    text = re.sub(r"^## ", "", (project / "configs" / "template.toml").read_text(), flags=re.M)
+    assert read(text).scenario[0].jobs[0].add == 5000
+
+
 def test_the_manual_lists_every_key_and_no_other(project):
     page = (project / "docs" / "configuration.md").read_text("utf-8")
     listed = {
         table: set(re.findall(r"^\| `(\w+)` \|", body, re.MULTILINE))
-        for table, body in re.findall(r"## `\[(\w+)\]`(.*?)(?=\n## |\Z)", page, re.DOTALL)
+        for table, body in re.findall(r"## `\[+(\w+)\]+`(.*?)(?=\n## |\Z)", page, re.DOTALL)
     }
-    defaults = Config.model_validate({"zones": {}}).model_dump()
+    defaults = Config.model_validate({"zones": {}, "observed": {}}).model_dump()
+    defaults["scenario"] = Scenario.model_fields
     assert listed == {table: set(keys) for table, keys in defaults.items() if keys}
+
+
+def test_the_manual_names_every_key_of_an_edit_and_its_examples_are_valid(project, read):
+    page = (project / "docs" / "scenarios.md").read_text("utf-8")
+    kinds = [get_args(field.annotation) for field in Scenario.model_fields.values()]
+    entries = [kind[0] for kind in kinds if kind[1:] == (...,)]
+    assert len(entries) == 8
+    assert {key for entry in entries for key in entry.model_fields} <= set(
+        re.findall(r"`(\w+)`", page)
+    )
+    assert len(read("".join(re.findall(r"```toml\n(.*?)```", page, re.DOTALL))).scenario) == 5

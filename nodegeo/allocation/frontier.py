@@ -10,6 +10,7 @@ from nodegeo.allocation.ties import tie_rule
 from nodegeo.arrays import Floats, Ints, Mask
 from nodegeo.errors import InputError
 from nodegeo.reporting import Progress
+from nodegeo.routing.costs import between
 from nodegeo.routing.graph import Links, joined
 from nodegeo.routing.graph_costs import GraphCosts
 from nodegeo.routing.heap import NEVER
@@ -29,7 +30,7 @@ def sweep_on_graph(problem: Problem, costs: GraphCosts, progress: Progress) -> M
         > NEVER
     ):
         raise InputError("The costs are too large to add up. Make the weights in `cost` smaller.")
-    pulled = costs.between(problem.pull.pairs)
+    pulled = between(costs, problem.pull.pairs)
     stop = np.zeros(1, dtype=bool)
     matched = np.zeros((2, 1))
     with ThreadPoolExecutor(2) as pool:

@@ -78,6 +78,8 @@ class Problem:
     ties: str = "ordered"
     passes: int = DEFAULT_PASSES
     cells: Cells = field(default_factory=Cells)
+    #: For an incremental update: the earlier flows that stay, and what they leave free.
+    kept: "Matching | None" = None
 
     @cached_property
     def workers(self) -> Floats:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from nodegeo.allocation.incremental import updated
 from nodegeo.allocation.methods import METHODS
 from nodegeo.allocation.outcome import Outcome, added_up, by_group
 from nodegeo.allocation.problem import Problem, merged
@@ -16,7 +17,7 @@ from nodegeo.routing.costs import HeldCosts, MatrixCosts
 def with_matrix(problems: Sequence[Problem], progress: Progress) -> list[Problem]:
     """Search for the costs that the problems share once, and hold them."""
     whole = merged(problems)
-    if isinstance(whole.costs, MatrixCosts):
+    if isinstance(whole.costs, MatrixCosts | HeldCosts):
         return list(problems)
     zones = np.flatnonzero(whole.workers), np.flatnonzero(whole.jobs)
     held = HeldCosts(MatrixCosts(whole.costs.block(*zones, progress)), *zones)
@@ -36,7 +37,7 @@ def solve(
         for number, problem in enumerate(problems):
             report = part_of(progress, draw * len(problems) + number, draws * len(problems))
             seeded = replace(problem, seed=_seed(problem.seed, draw, number))
-            groups += by_group(problem, METHODS[method](seeded, report))
+            groups += by_group(problem, updated(seeded, METHODS[method], report))
         if len(groups) > 1:
             groups.append(added_up(groups, pooled=len(problems) == 1))
         return groups

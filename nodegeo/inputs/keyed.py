@@ -37,12 +37,17 @@ class Layout:
 
 
 def read_keyed(
-    source: Any, layout: Layout, known: Collection[str], reporter: Reporter
+    source: Any,
+    layout: Layout,
+    known: Collection[str],
+    reporter: Reporter,
+    options: TableOptions | None = None,
 ) -> tuple[Table, list[str]]:
     """Return the table, and what it calls each of the layout's columns. `known` are zones' ids."""
     if isinstance(source, str | PathLike):
-        table = read_spreadsheet(from_home(source), layout.columns, TableOptions(), reporter)
-        table = replace(table, takes_decimal=False)
+        how = options or TableOptions()
+        table = read_spreadsheet(from_home(source), layout.columns, how, reporter)
+        table = replace(table, takes_decimal=options is not None)
         if table.cells.empty:
             reporter.warn(f"{table.source} has no rows below its header, so it has no effect.")
         if len(layout.columns) == 3 and _is_square(table):

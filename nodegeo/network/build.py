@@ -6,17 +6,18 @@ from itertools import chain
 import numpy as np
 import pandas as pd
 
-from nodegeo.arrays import Floats, Ints
+from nodegeo.arrays import Floats, Ints, appended
 from nodegeo.errors import InputError, counted, listing
 from nodegeo.network.access import CLASSES, Access, node_access
 from nodegeo.network.model import Segments, Streets
 from nodegeo.network.rules import Rules, Use
 from nodegeo.network.sphere import great_circle
-from nodegeo.network.ways import StreetData, Way
+from nodegeo.network.ways import StreetData, Tags, Way
 from nodegeo.reporting import Reporter
 
 # An extract holds every mode's ways, but a graph has seldom this share that its own cannot use.
 _MADE_FOR_ANOTHER_MODE = 0.2
+_NAME_KEYS = {"alt_name", "official_name", "short_name", "loc_name", "bridge:name", "tunnel:name"}
 
 
 def build_streets(
@@ -69,7 +70,7 @@ def build_streets(
         [_spread(stated_seconds, way, metres, metres * 3.6 / kmh[way, side]) for side in (0, 1)]
     )
     access = np.array([(use.forward, use.backward) for use in uses], dtype=np.int64)[way]
-    table = _way_table(ways, uses, timed=np.isfinite(stated_seconds))
+    table = way_table(ways, uses, timed=np.isfinite(stated_seconds))
 
     gates = {
         int(position): through
@@ -100,11 +101,13 @@ def _spread(totals: Floats, way: Ints, weights: Floats, otherwise: Floats) -> Fl
     return np.where(np.isnan(shares), otherwise, shares)
 
 
-def _way_table(ways: list[Way], uses: list[Use], timed: np.ndarray) -> pd.DataFrame:
+def way_table(ways: list[Way], uses: list[Use], timed: np.ndarray) -> pd.DataFrame:
+    """Return the table of ways for `Streets`. Those that are `timed` have no guessed speed."""
     return pd.DataFrame(
         {
             "ids": [way.ids for way in ways],
             "name": [way.tags[0].get("name", "") for way in ways],
+            "other_names": [_other_names(way.tags[0]) for way in ways],
             "ref": [way.tags[0].get("ref", "") for way in ways],
             "highway": [CLASSES[use.rank] for use in uses],
             "rank": [use.rank for use in uses],
@@ -112,6 +115,12 @@ def _way_table(ways: list[Way], uses: list[Use], timed: np.ndarray) -> pd.DataFr
             "tolled": [use.tolled for use in uses],
             "frontage": [use.frontage for use in uses],
         }
+    )
+
+
+def _other_names(tags: Tags) -> str:
+    return ";".join(
+        value for key, value in tags.items() if key in _NAME_KEYS or key.startswith("name:")
     )
 
 
@@ -144,5 +153,5 @@ def _cut_at_barriers(
     segments = segments._replace(tail=ends[:, 0], head=ends[:, 1])
     return (
         np.concatenate([places, places[copied]]),
-        Segments(*(np.concatenate(pair) for pair in zip(segments, links, strict=True))),
+        Segments(*appended(segments, links)),
     )

@@ -18,12 +18,26 @@ SWAPPED = "Longitude and latitude look swapped: x must be longitude, and y latit
 
 # Zones further apart than this are fetched separately, so that one atoll brings no ocean along.
 _APART_METRES = 100_000
+_NEAR_DEGREES = 0.1
 
 
 def describe_extent(bounds: np.ndarray) -> str:
     """Put west, south, east and north into words."""
     west, south, east, north = bounds
     return f"longitude {west:.3f} to {east:.3f}, latitude {south:.3f} to {north:.3f}"
+
+
+def far_from_streets(shapes: Shapes, places: np.ndarray) -> str | None:
+    """If shapes lie nowhere near the streets' nodes, say so as the rest of a sentence."""
+    bounds, extent = shapely.total_bounds(shapes), np.r_[places.min(axis=0), places.max(axis=0)]
+    own, swapped = (
+        shapely.box(*box).distance(shapely.box(*extent)) for box in (bounds, bounds[[1, 0, 3, 2]])
+    )
+    if own < _NEAR_DEGREES:
+        return None
+    return f"spans {describe_extent(bounds)}, but the streets span {describe_extent(extent)}. " + (
+        SWAPPED if swapped < _NEAR_DEGREES else "Check that it is of this city, and its `crs`."
+    )
 
 
 def read_boundary(boundary: Boundary, reporter: Reporter) -> Shapes:

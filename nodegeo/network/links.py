@@ -1,12 +1,12 @@
-"""Price the streets, and split them where zones join, ready for routing."""
+"""Price the streets, and split them where zones and new links join, ready for routing."""
 
 from typing import NamedTuple
 
 import numpy as np
+from pandas.util import hash_array
 
-from nodegeo.arrays import Floats, Ints, Mask
+from nodegeo.arrays import Floats, Ints
 from nodegeo.errors import InputError
-from nodegeo.network.access import Access
 from nodegeo.network.model import Streets
 
 #: Costs are whole numbers of ticks. A tick is 0.6 ms of a minute, or 1 cm of a kilometre.
@@ -22,28 +22,36 @@ _ACROSS_A_DISC = 128 / (45 * np.pi**1.5)
 
 
 class Prices(NamedTuple):
-    """What a minute, a kilometre and a further kilometre of toll road each cost."""
+    """What a minute, a kilometre and a unit of money paid in tolls each cost."""
 
     minute: float
     km: float
-    toll_km: float
+    money: float
 
-    def ticks(self, seconds: Floats, metres: Floats, tolled: Mask | bool = False) -> Ints:
+    def ticks(self, seconds: Floats, metres: Floats, toll_per_km: Floats | float = 0.0) -> Ints:
         """Return the cost of journeys."""
-        per_km = self.km + self.toll_km * np.asarray(tolled)
+        per_km = self.km + self.money * toll_per_km
         return to_ticks(self.minute * seconds / 60 + per_km * metres / 1000)
 
 
-class StreetLinks(NamedTuple):
-    """Directed links on `size` nodes, and the node at which each zone joins them, or -1."""
+class Parts(NamedTuple):
+    """The segments in order, cut up on `size` nodes. A part runs from `start` to `end` of one."""
 
+    segment: Ints
+    start: Floats
+    end: Floats
     tail: Ints
     head: Ints
-    cost: Ints
-    private: Mask
-    metres: Floats
     size: int
+    #: Where each zone joins them, or -1.
     zone_node: Ints
+
+    def shares(self, whole: Ints) -> Ints:
+        """Divide each segment's two figures, one for each direction, among its parts."""
+        own = whole[self.segment]
+        # Rounding the running sum keeps the sum of the parts equal to the whole.
+        ends, starts = (np.rint(own * place[:, None]) for place in (self.end, self.start))
+        return np.asarray(ends - starts, dtype=np.int64)
 
 
 def to_ticks(cost: Floats) -> Ints:
@@ -61,38 +69,44 @@ def within_zone_metres(settled_km2: Floats, snap_distance: Floats) -> Floats:
     return np.asarray(np.maximum(_ACROSS_A_DISC * np.sqrt(settled_km2) * 1000, 2 * snap_distance))
 
 
-def street_links(streets: Streets, prices: Prices, segment: Ints, position: Floats) -> StreetLinks:
-    """Return the links, with a node at each position along a segment (-1 for none)."""
+def segment_ticks(streets: Streets, prices: Prices, toll_per_km: float) -> Ints:
+    """Return each segment's cost in each direction. `toll_per_km` is for the tagged toll roads."""
     segments = streets.segments
+    return prices.ticks(segments.seconds, segments.metres[:, None], streets.tolls(toll_per_km))
+
+
+def segment_lots(streets: Streets) -> Ints:
+    """Draw a lot for each segment in each direction, which depends only on where it lies."""
+    key = streets.place_keys()
+    ends = key[np.column_stack([streets.segments.tail, streets.segments.head])].astype(np.uint64)
+    mixed = hash_array((hash_array(ends.ravel()).reshape(-1, 2) + ends[:, ::-1]).ravel())
+    return np.asarray(mixed >> np.uint64(32), dtype=np.int64).reshape(-1, 2)
+
+
+def cut_streets(streets: Streets, segment: Ints, position: Floats) -> Parts:
+    """Cut the segments at the zones' positions along them (-1 for no segment), and at joins."""
+    segments, joins, zones = streets.segments, streets.joins, len(segment)
     count = len(segments.tail)
-    zone_node = np.where(position < 0.5, segments.tail[segment], segments.head[segment])
-    zone_node[segment < 0] = -1
+    segment, position = np.append(segment, joins.segment), np.append(position, joins.position)
+    node = np.where(position < 0.5, segments.tail[segment], segments.head[segment])
     splits = (segment >= 0) & (position > 0) & (position < 1)
-    cuts, cut_of_zone = np.unique(
+    cuts, cut_of_point = np.unique(
         np.column_stack([segment, position])[splits], axis=0, return_inverse=True
     )
     size = len(streets.places) + len(cuts)
-    zone_node[splits] = len(streets.places) + cut_of_zone.ravel()
+    node[splits] = len(streets.places) + cut_of_point.ravel()
+    same_as = np.arange(size)
+    for own, there in zip(joins.node, node[zones:], strict=True):  # one may lie on an earlier one
+        same_as[own] = same_as[there]
 
     # Each part starts at a segment's tail or at a cut, and runs to the next cut or to the head.
     owner = np.concatenate([np.arange(count), cuts[:, 0].astype(np.int64)])
     order = np.argsort(owner, kind="stable")
     owner = owner[order]
-    start = np.concatenate([np.zeros(count), cuts[:, 1]])[order]
+    start = np.append(np.zeros(count), cuts[:, 1]).astype(float)[order]
     tail = np.concatenate([segments.tail, np.arange(len(streets.places), size)])[order]
     is_last = np.diff(owner, append=count) > 0
     end = np.where(is_last, 1.0, np.roll(start, -1))
     head = np.where(is_last, segments.head[owner], np.roll(tail, -1))
-
-    whole = prices.ticks(
-        segments.seconds, segments.metres[:, None], streets.of_way("tolled")[:, None]
-    )[owner]
-    # Rounding the running cost keeps the sum of the parts equal to the whole.
-    cost = (np.rint(whole * end[:, None]) - np.rint(whole * start[:, None])).astype(np.int64)
-    ends, access = np.column_stack([tail, head]), segments.access[owner]
-    is_open = access > Access.CLOSED
-    metres = np.repeat(segments.metres[owner] * (end - start), is_open.sum(axis=1))
-    private = access[is_open] == Access.PRIVATE
-    return StreetLinks(
-        ends[is_open], ends[:, ::-1][is_open], cost[is_open], private, metres, size, zone_node
-    )
+    zone_node = np.where(segment >= 0, same_as[node], -1)[:zones]
+    return Parts(owner, start, end, same_as[tail], same_as[head], size, zone_node)

@@ -43,7 +43,12 @@ class _Inside(NamedTuple):
 
 
 def snap_shapes(
-    shapes: Shapes, candidates: Candidates, max_distance: float, *, by_streets: bool
+    shapes: Shapes,
+    candidates: Candidates,
+    max_distance: float,
+    *,
+    by_streets: bool,
+    centres: Shapes | None = None,
 ) -> Snaps:
     """Take a line inside the zone; else one near its centre; else one near its edge."""
     tree = shapely.STRtree(candidates.lines)
@@ -53,7 +58,9 @@ def snap_shapes(
     centre, area = shapely.centroid(shapes), shapely.area(shapes)
     astray = is_polygon & ~shapely.intersects(shapes, centre)
     centre[astray] = shapely.point_on_surface(shapes[astray])
-    if by_streets:
+    if centres is not None:
+        centre = centres.copy()
+    elif by_streets:
         zone, middle, spread = _settlement(inside, candidates.weight, area > _LARGE_SQUARE_METRES)
         centre[zone], area[zone] = middle, np.minimum(area[zone], spread)
 

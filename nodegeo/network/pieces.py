@@ -29,6 +29,8 @@ class Targets(NamedTuple):
     preferred: Mask
     fallback: Mask
     piece: Ints
+    #: Whether a segment is open, and has both its ends in that piece.
+    inside: Mask
     #: What might have been an island, had it been larger or farther out.
     unjoined_scrap: Mask
 
@@ -67,4 +69,4 @@ def snap_targets(streets: Streets, points: Floats) -> Targets:
     if not fallback.any():  # a network of motorways alone, or with no way back
         fallback = inside if inside.any() else np.ones(len(piece), dtype=bool)
     scrap = fallback & unjoined[segments.tail] & ~is_place[piece]
-    return Targets(preferred if preferred.any() else fallback, fallback, piece, scrap)
+    return Targets(preferred if preferred.any() else fallback, fallback, piece, inside, scrap)

@@ -1,5 +1,7 @@
 """Join each zone to a point on a street."""
 
+from typing import Any, NamedTuple
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -29,35 +31,59 @@ _MOVED_DEGREES = 1e-4
 _ON_A_STREET = 100
 
 
+class Found(NamedTuple):
+    """The values of `SNAP_COLUMNS`, and what is to be reported of them."""
+
+    columns: dict[str, Any]
+    piece: Ints
+    #: Whether a nearer street was passed over, as it is cut off from the rest.
+    crossed: Mask
+
+
 def snap_zones(
     zones: gpd.GeoDataFrame, streets: Streets, max_distance: float, centre: str, reporter: Reporter
 ) -> gpd.GeoDataFrame:
     """Return the zones with `SNAP_COLUMNS`. `centre` is "streets" or "shape"."""
     if np.abs(zones.total_bounds[1::2]).max() > 90:
         raise _elsewhere(zones, streets, max_distance)
+    found = find_streets(zones, streets, max_distance, centre)
+    if (found.columns["snap_segment"] < 0).all():
+        raise _elsewhere(zones, streets, max_distance)
+    if "snap_segment" not in zones:  # else they are our own, from an earlier snapping
+        zones = zones.set_axis(free_names(list(zones.columns), SNAP_COLUMNS), axis=1)
+    snapped = zones.assign(**found.columns)
+    _report(snapped, found.piece, found.crossed, max_distance, reporter)
+    return snapped
+
+
+def find_streets(
+    zones: gpd.GeoDataFrame, streets: Streets, max_distance: float, centre: str | None
+) -> Found:
+    """Find each zone's street. With no rule for the `centre`, zones keep the one they have."""
     plane = Plane(*streets.places.T)
     points = plane.metres(streets.places)
     ends = np.stack([points[streets.segments.tail], points[streets.segments.head]], axis=1)
     targets = snap_targets(streets, points)
     weight = settlement_weights(streets)
+    shapes = plane.flatten(zones.geometry.to_numpy())
 
-    def snap(shapes: Shapes, usable: Mask) -> Snaps:
+    def snap(rows: Ints, usable: Mask) -> Snaps:
         candidates = Candidates(
             shapely.linestrings(ends[usable]), targets.piece[usable], weight[usable]
         )
-        found = snap_shapes(shapes, candidates, max_distance, by_streets=centre == "streets")
+        own = None if centre else shapely.points(plane.metres(centres(zones)[rows]))
+        found = snap_shapes(
+            shapes[rows], candidates, max_distance, by_streets=centre == "streets", centres=own
+        )
         return found._replace(line=np.flatnonzero(usable)[found.line])
 
-    shapes = plane.flatten(zones.geometry.to_numpy())
-    snaps = snap(shapes, targets.preferred)
+    snaps = snap(np.arange(len(zones)), targets.preferred)
     if len(again := np.flatnonzero(~snaps.near)):
-        for column, second in zip(snaps, snap(shapes[again], targets.fallback), strict=True):
+        for column, second in zip(snaps, snap(again, targets.fallback), strict=True):
             column[again] = second
-    if not snaps.near.any():
-        raise _elsewhere(zones, streets, max_distance)
 
     position = _position(ends[snaps.line], snaps.on_street)
-    on_street = _along(streets, snaps.line, position)
+    on_street = streets.along(snaps.line, position)
     ways = streets.ways.iloc[streets.segments.way[snaps.line]]
     names = ways["name"].where(ways["name"] != "", ways["highway"]).to_numpy()
     values = (
@@ -70,35 +96,33 @@ def snap_zones(
         np.where(snaps.near, snaps.line, -1),
         position,
     )
-    if "snap_segment" not in zones:  # else they are our own, from an earlier snapping
-        zones = zones.set_axis(free_names(list(zones.columns), SNAP_COLUMNS), axis=1)
-    snapped = zones.assign(**dict(zip(SNAP_COLUMNS, values, strict=True)))
     scraps = shapely.linestrings(ends[targets.unjoined_scrap])
     crossed = _passed_over(scraps, shapes, snaps) & targets.preferred[snaps.line]
-    _report(snapped, targets.piece[snaps.line], crossed, max_distance, reporter)
-    return snapped
+    return Found(dict(zip(SNAP_COLUMNS, values, strict=True)), targets.piece[snaps.line], crossed)
+
+
+def centres(zones: pd.DataFrame) -> Floats:
+    """Return a row of longitude and latitude for each snapped zone."""
+    return np.asarray(zones[["centre_lon", "centre_lat"]].to_numpy(dtype=float))
+
+
+def holding(zones: gpd.GeoDataFrame) -> str:
+    """Count zones, with their workers and jobs, for a message."""
+    workers, jobs = counted(zones["workers"].sum(), "worker"), counted(zones["jobs"].sum(), "job")
+    return f"{counted(len(zones), 'zone')} with {workers} and {jobs}"
 
 
 def is_snapped_to(zones: gpd.GeoDataFrame, streets: Streets) -> bool:
     """Tell whether snapped zones were snapped to these streets, from where they are now."""
     near = zones[zones["snap_segment"] >= 0]
-    centres = shapely.points(near[["centre_lon", "centre_lat"]].to_numpy(dtype=float))
-    if not shapely.dwithin(
-        shapely.envelope(near.geometry.to_numpy()), centres, _MOVED_DEGREES
-    ).all():
+    extents = shapely.envelope(near.geometry.to_numpy())
+    if not shapely.dwithin(extents, shapely.points(centres(near)), _MOVED_DEGREES).all():
         return False
     segment, position = near["snap_segment"].to_numpy(), near["snap_position"].to_numpy()
     if (segment >= len(streets.segments.tail)).any():
         return False
     stored = near[["snap_lon", "snap_lat"]].to_numpy()
-    return bool(np.allclose(_along(streets, segment, position), stored, rtol=0, atol=1e-9))
-
-
-def _along(streets: Streets, segment: Ints, position: Floats) -> Floats:
-    """Return the longitude and latitude of positions, from 0 to 1, along segments."""
-    tail, head = (streets.places[end[segment]] for end in streets.segments[:2])
-    step = (head - tail + 180) % 360 - 180
-    return np.asarray(tail + step * position[:, None])
+    return bool(np.allclose(streets.along(segment, position), stored, rtol=0, atol=1e-9))
 
 
 def _position(ends: Floats, points: Floats) -> Floats:
@@ -132,13 +156,6 @@ def _elsewhere(zones: gpd.GeoDataFrame, streets: Streets, max_distance: float) -
 def _report(
     zones: gpd.GeoDataFrame, piece: Ints, crossed: Mask, max_distance: float, reporter: Reporter
 ) -> None:
-    def holding(chosen: gpd.GeoDataFrame) -> str:
-        workers, jobs = chosen["workers"].sum(), chosen["jobs"].sum()
-        return (
-            f"{counted(len(chosen), 'zone')} with {counted(workers, 'worker')} and "
-            f"{counted(jobs, 'job')}"
-        )
-
     near = zones["snap_segment"].to_numpy() >= 0
     if not near.all():
         far = zones[~near]

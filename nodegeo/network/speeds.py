@@ -35,8 +35,8 @@ _DRIVING = {
 _DRIVING_ELSEWHERE = 10.0
 _PLAUSIBLE = (3.0, 160.0)
 
-_MILE = 1.609344
-_UNITS = {"": 1.0, "km/h": 1.0, "kmh": 1.0, "kph": 1.0, "mph": _MILE, "knots": 1.852}
+MILE = 1.609344
+_UNITS = {"": 1.0, "km/h": 1.0, "kmh": 1.0, "kph": 1.0, "mph": MILE, "knots": 1.852}
 _NUMBER = re.compile(r"(\d+(?:\.\d+)?)\s*(km/h|kmh|kph|mph|knots)?")
 _ZONE = re.compile(r"([a-z]{2})(?:-\w+)?:(?:zone:?)?(\d+)")
 _IMPLIED = re.compile(r"([a-z]{2}(?:-\w+)?):(\w+)")
@@ -49,9 +49,9 @@ _LEGAL = {
     "motorway": 130.0,
     "living_street": 10.0,
     "bicycle_road": 30.0,
-    "nsl_restricted": 30 * _MILE,
-    "nsl_single": 60 * _MILE,
-    "nsl_dual": 70 * _MILE,
+    "nsl_restricted": 30 * MILE,
+    "nsl_single": 60 * MILE,
+    "nsl_dual": 70 * MILE,
     **dict.fromkeys(["ru:urban", "by:urban"], 60.0),
     **dict.fromkeys(["at:rural", "de:rural"], 100.0),
     **dict.fromkeys(["ch:rural", "dk:rural", "fi:rural", "fr:rural", "nl:rural", "no:rural"], 80.0),
@@ -59,9 +59,9 @@ _LEGAL = {
     **dict.fromkeys(["be:motorway", "ch:motorway", "es:motorway", "pt:motorway"], 120.0),
     "be-bru:urban": 30.0,
     "ru:motorway": 110.0,
-    "gb:urban": 30 * _MILE,
-    "gb:rural": 60 * _MILE,
-    "gb:motorway": 70 * _MILE,
+    "gb:urban": 30 * MILE,
+    "gb:rural": 60 * MILE,
+    "gb:motorway": 70 * MILE,
 }
 _CLOCK = re.compile(r"(?:(\d+):)?(\d+)(?::(\d+))?")
 _ISO_DURATION = re.compile(r"PT(?:(\d+)H)?(?:(\d+)M)?(?:(\d+)S)?")
@@ -127,7 +127,7 @@ def _one_speed(text: str, shared_unit: str) -> float | None:
         return float(number[1]) * _UNITS[number[2] or shared_unit]
     text = text.replace("uk:", "gb:")
     if zone := _ZONE.fullmatch(text):
-        return float(zone[2]) * (_MILE if zone[1] in ("gb", "us") else 1.0)
+        return float(zone[2]) * (MILE if zone[1] in ("gb", "us") else 1.0)
     if implied := _IMPLIED.fullmatch(text):
         return _LEGAL.get(text, _LEGAL.get(implied[2]))
     return _WALKING if text == "walk" else None

@@ -3,6 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
+NO_CONGESTION = (
+    "Loads are trips from home to work on their least-cost paths. Congestion is not modelled."
+)
+
 _METHODS = {
     "sweep": "Sweep: how short commutes could be, not a forecast.",
     "race": "Race: {draws} of who commutes where.",

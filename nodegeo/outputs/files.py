@@ -15,6 +15,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from nodegeo.errors import InputError
 from nodegeo.inputs.gdal_paths import writable
 from nodegeo.inputs.ids import as_text
+from nodegeo.outputs.captions import NO_CONGESTION
 from nodegeo.version import FORMAT_VERSION, __version__
 
 if TYPE_CHECKING:
@@ -23,7 +24,11 @@ if TYPE_CHECKING:
 _FORMULA = re.compile(r"(?![+-]?[0-9.]+$)\s*[=+\-@]|[\t\r]")
 _STORABLE = re.compile("bool|u?int(?!erval)|float32|float64|str|datetime|geometry", re.IGNORECASE)
 _MOST_COLUMNS = 1990
-_WHEN_EMPTY = {"flows": "LineString", "residuals": "Point"}
+_LOADS = ("streets", "street_changes")
+_WHEN_EMPTY = {
+    **dict.fromkeys(["flows", "selected_flows", "flow_changes", *_LOADS], "LineString"),
+    "residuals": "Point",
+}
 
 
 def write_geopackage(path: Path, layers: Mapping[str, pd.DataFrame], note: str) -> None:
@@ -45,6 +50,7 @@ def _write_layers(path: Path, layers: Mapping[str, pd.DataFrame], note: str) -> 
         layer = layer.assign(
             **{column: layer[column].astype(object).map(as_text) for column in odd}
         )
+        about = f"{NO_CONGESTION} {note}".strip() if name in _LOADS else note
         try:
             pyogrio.write_dataframe(
                 layer,
@@ -57,18 +63,18 @@ def _write_layers(path: Path, layers: Mapping[str, pd.DataFrame], note: str) -> 
                 dataset_metadata=stamp,
                 # 1.2 opens in older QGIS with no warning.
                 dataset_options={"VERSION": "1.2"},
-                layer_options={"DESCRIPTION": note} if note else None,
+                layer_options={"DESCRIPTION": about} if about else None,
             )
         except (DataLayerError, DataSourceError) as error:
             raise OSError(str(error)) from error
 
 
-def write_flows_csv(path: Path, flows: pd.DataFrame) -> None:
-    """Write the flows. An id that a spreadsheet would run as a formula gains an apostrophe."""
-    table = pd.DataFrame(flows).copy()
-    for column in ("origin", "destination"):
-        safe = {id_: f"'{id_}" if _FORMULA.match(id_) else id_ for id_ in table[column].unique()}
-        table[column] = table[column].map(safe)
+def write_csv(path: Path, rows: pd.DataFrame) -> None:
+    """Write a table. Text that a spreadsheet would run as a formula gains an apostrophe."""
+    table = pd.DataFrame(rows).copy()
+    for column in table.select_dtypes(exclude=["number", "bool"]):
+        texts = table[column].unique()
+        table[column] = table[column].map({t: f"'{t}" if _FORMULA.match(t) else t for t in texts})
     table.to_csv(path, index=False, encoding="utf-8", lineterminator="\n")
 
 

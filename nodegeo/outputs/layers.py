@@ -5,11 +5,11 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from nodegeo.arrays import Floats, Ints
+from nodegeo.arrays import Ints
 from nodegeo.inputs.groups import group_columns
 from nodegeo.inputs.vectors import DEGREES
 from nodegeo.inputs.zones import CORE_COLUMNS, DESTINATION, ORIGIN, free_names
-from nodegeo.network.snapping import SNAP_COLUMNS
+from nodegeo.network.snapping import SNAP_COLUMNS, centres
 
 _KEPT_FROM_SNAPPING = [
     *("snap_distance", "snap_street", "snap_way", "snap_lon", "snap_lat"),
@@ -18,11 +18,6 @@ _KEPT_FROM_SNAPPING = [
 # A GeoPackage has columns of its own by these names.
 _RESERVED = ("fid", "geom", "geometry")
 _LOOP_DEGREES = 0.0002  # about 20 m
-
-
-def centres(zones: pd.DataFrame) -> Floats:
-    """Return a row of longitude and latitude for each zone."""
-    return np.asarray(zones[["centre_lon", "centre_lat"]].to_numpy(dtype=float))
 
 
 def flow_ends(flows: pd.DataFrame, zones: pd.DataFrame) -> tuple[Ints, Ints]:

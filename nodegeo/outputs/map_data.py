@@ -11,14 +11,26 @@ from nodegeo.arrays import Floats
 from nodegeo.inputs.ids import as_text
 from nodegeo.network.access import CLASSES
 from nodegeo.network.model import Streets
+from nodegeo.network.snapping import centres
 from nodegeo.network.sphere import Shapes
-from nodegeo.outputs.layers import centres, flow_ends
+from nodegeo.outputs.layers import flow_ends
 
 MOST_FLOWS = 2000
 _MOST_OUTLINE_POINTS = 60_000
 _MOST_STREET_POINTS = 50_000
 _FINEST_DEGREES = 0.00005
 _MAIN_RANK = CLASSES.index("secondary_link")
+
+
+def view_of(zones: pd.DataFrame) -> Floats:
+    """Return the south-west and north-east corners of the zones that are on the streets."""
+    near = centres(zones[zones["snap_lon"].notna()] if zones["snap_lon"].notna().any() else zones)
+    return np.array([near.min(axis=0), near.max(axis=0)])
+
+
+def rounded(values: pd.Series, digits: int = 2) -> list[float | None]:
+    """Return figures for JSON."""
+    return [None if np.isnan(value) else round(value, digits) for value in values.astype(float)]
 
 
 def largest_flows(flows: pd.DataFrame, zones: pd.DataFrame) -> list[list[float]]:
@@ -37,10 +49,13 @@ def largest_flows(flows: pd.DataFrame, zones: pd.DataFrame) -> list[list[float]]
 def zone_records(zones: gpd.GeoDataFrame, residuals: pd.DataFrame) -> dict[str, list[Any]]:
     """Return the zones' figures and outlines, as a list for each column."""
     figures = ["workers", "jobs", "mean_cost", "closure_cost", "unmatched_workers", "unfilled_jobs"]
-    records = {
-        column: [None if np.isnan(v) else round(v, 2) for v in zones[column].astype(float)]
-        for column in figures
-    }
+    reasons = zones[["zone", "role"]].merge(residuals, how="left", on=["zone", "role"])["reason"]
+    records = {column: rounded(zones[column]) for column in figures}
+    return {**records, **zone_shapes(zones), "reason": list(reasons.fillna(""))}
+
+
+def zone_shapes(zones: gpd.GeoDataFrame) -> dict[str, list[Any]]:
+    """Return the zones' labels, centres and outlines."""
     names = next((zones[column] for column in zones if column.casefold() == "name"), None)
     labels = list(zones["zone"])
     if names is not None:
@@ -48,16 +63,14 @@ def zone_records(zones: gpd.GeoDataFrame, residuals: pd.DataFrame) -> dict[str, 
             f"{name} ({zone})" if name and name != zone else zone
             for zone, name in zip(labels, map(as_text, names), strict=True)
         ]
-    reasons = zones[["zone", "role"]].merge(residuals, how="left", on=["zone", "role"])["reason"]
-    shapes = _thinned(zones.geometry.to_numpy(), _MOST_OUTLINE_POINTS)
+    shapes = thinned(zones.geometry.to_numpy(), _MOST_OUTLINE_POINTS)
     outlines = [
-        [_path(ring) for ring in shapely.get_rings(shapely.get_parts(shape))] for shape in shapes
+        [path(ring) for ring in shapely.get_rings(shapely.get_parts(shape))] for shape in shapes
     ]
-    return records | {
+    return {
         "label": labels,
         "centre": centres(zones)[:, ::-1].round(5).tolist(),
         "outline": outlines,
-        "reason": list(reasons.fillna("")),
     }
 
 
@@ -65,7 +78,7 @@ def street_paths(streets: Streets, view: Floats) -> dict[str, list[list[int]]]:
     """Return the streets in and around the view: the greatest classes that fit."""
     margin = (view[1] - view[0]).max() / 2 + 0.02
     tails = streets.places[streets.segments.tail]
-    shown = ((tails > view[0] - margin) & (tails < view[1] + margin)).all(axis=1)
+    shown = ((tails > view[0] - margin) & (tails < view[1] + margin)).all(axis=1) & streets.is_open
     rank = streets.of_way("rank")
     paths: dict[str, list[list[int]]] = {"main": [], "minor": []}
     room = _MOST_STREET_POINTS
@@ -74,15 +87,15 @@ def street_paths(streets: Streets, view: Floats) -> dict[str, list[list[int]]]:
         merged = shapely.get_parts(shapely.line_merge(shapely.multilinestrings(lines)))
         lines = shapely.simplify(merged[~shapely.is_missing(merged)], 2 * _FINEST_DEGREES)
         if room == _MOST_STREET_POINTS:  # the first class is drawn whatever its size
-            lines = _thinned(lines, room)
+            lines = thinned(lines, room)
         elif shapely.get_num_coordinates(lines).sum() > room:
             break
         room -= shapely.get_num_coordinates(lines).sum()
-        paths["main" if each <= _MAIN_RANK else "minor"] += [_path(line) for line in lines]
+        paths["main" if each <= _MAIN_RANK else "minor"] += [path(line) for line in lines]
     return paths
 
 
-def _thinned(shapes: Shapes, most_points: int) -> Shapes:
+def thinned(shapes: Shapes, most_points: int) -> Shapes:
     """Simplify shapes until they fit, or are as simple as they can be."""
     for tolerance in _FINEST_DEGREES * 2.0 ** np.arange(8):
         simple = shapely.simplify(shapes, tolerance)
@@ -91,7 +104,7 @@ def _thinned(shapes: Shapes, most_points: int) -> Shapes:
     return np.asarray(simple)
 
 
-def _path(line: shapely.Geometry) -> list[int]:
+def path(line: shapely.Geometry) -> list[int]:
     """Encode a line as steps of latitude and longitude, in hundred-thousandths of a degree."""
     points = np.rint(shapely.get_coordinates(line)[:, ::-1] * 1e5).astype(np.int64)
     return list(np.diff(points, axis=0, prepend=0).ravel().tolist())

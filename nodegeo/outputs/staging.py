@@ -21,6 +21,8 @@ def check_destination(folder: Path, names: Iterable[str], inputs: Collection[Pat
     if not existing.is_dir():
         raise InputError(f"{existing} is a file. Name a folder for the results.")
     for target in (folder / name for name in names):
+        if target.parent.is_file():
+            raise InputError(f"{target.parent} is a file. Rename it, or put the results elsewhere.")
         if target.is_dir():
             raise InputError(f"{target} is a folder. Rename it, or put the results elsewhere.")
         if target.resolve() in inputs:
@@ -46,13 +48,17 @@ def staged(folder: Path) -> Iterator[Path]:
     finally:
         shutil.rmtree(new, ignore_errors=True)
         with suppress(OSError):  # `old` stays if a file could not be put back
-            old.rmdir()
+            for empty in (*old.glob("*/"), old):
+                empty.rmdir()
         with suppress(OSError):
             scratch.rmdir()
 
 
 def _swap(folder: Path, new: Path, old: Path) -> None:
-    names = sorted(path.name for path in new.iterdir())
+    names = sorted(str(path.relative_to(new)) for path in new.rglob("*") if path.is_file())
+    for name in names:
+        for side in (folder, old):
+            (side / name).parent.mkdir(exist_ok=True)
     leaving = [name + end for name in names for end in ("", *_JOURNALS)]
     moves = [(folder / name, old / name) for name in leaving if (folder / name).exists()]
     moves += [(new / name, folder / name) for name in names]

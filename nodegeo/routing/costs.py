@@ -8,6 +8,8 @@ import numpy as np
 from nodegeo.arrays import Floats, Ints
 from nodegeo.reporting import Progress, no_progress
 
+_ORIGINS_AT_ONCE = 512
+
 
 class Costs(Protocol):
     """Least costs between numbered origins and destinations; infinite where there is no path."""
@@ -20,6 +22,18 @@ class Costs(Protocol):
 
     def transposed(self) -> "Costs":
         """Return the same costs with the destinations as rows."""
+
+
+def between(costs: Costs, pairs: Ints) -> Floats:
+    """Return the cost of each pair, given as a row of origin and destination."""
+    origins, row = np.unique(pairs[:, 0], return_inverse=True)
+    destinations, column = np.unique(pairs[:, 1], return_inverse=True)
+    values = np.empty(len(pairs))
+    for first in range(0, len(origins), _ORIGINS_AT_ONCE):
+        block = costs.block(origins[first : first + _ORIGINS_AT_ONCE], destinations)
+        these = (row >= first) & (row < first + _ORIGINS_AT_ONCE)
+        values[these] = block[row[these] - first, column[these]]
+    return values
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.csgraph import breadth_first_order
 
-from nodegeo.arrays import Ints, Mask, adjacency
+from nodegeo.arrays import Ints, Mask, adjacency, appended
 
 
 class Links(NamedTuple):
@@ -38,24 +38,27 @@ class Graph(NamedTuple):
 
 def joined(*parts: Links) -> Links:
     """Return all the links of the parts."""
-    return Links(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+    return Links(*appended(*parts))
 
 
-def cheapest_links(links: Links, size: int) -> Links:
-    """Drop loops and the dearer of parallel links, and sort the rest by tail and head."""
-    links = links.where(links.tail != links.head)
-    if len(links.tail) == 0:
-        return links
+def best_links(links: Links, size: int, lots: Ints | None = None) -> Ints:
+    """Return which links are no loop and the cheapest of their parallels, by tail and head.
+
+    Of equals it is the one with the least lot, and then the first.
+    """
     key = links.tail * size + links.head
-    order = np.argsort(key, kind="stable")
-    first = np.flatnonzero(np.diff(key[order], prepend=-1))
-    kept = order[first]
-    return Links(links.tail[kept], links.head[kept], np.minimum.reduceat(links.cost[order], first))
+    kept = np.flatnonzero(links.tail != links.head)
+    kept = kept[np.argsort(key[kept], kind="stable")]
+    for values in (links.cost,) if lots is None else (links.cost, lots):
+        is_first = np.diff(key[kept], prepend=-1) > 0
+        least = np.minimum.reduceat(values[kept], np.flatnonzero(is_first))
+        kept = kept[values[kept] == least[np.cumsum(is_first) - 1]]
+    return kept[np.diff(key[kept], prepend=-1) > 0]
 
 
 def to_graph(links: Links, size: int) -> Graph:
-    """Index the links by tail."""
-    links = cheapest_links(links, size)
+    """Index the best links by tail."""
+    links = links.where(best_links(links, size))
     return Graph(np.searchsorted(links.tail, np.arange(size + 1)), links.head, links.cost)
 
 

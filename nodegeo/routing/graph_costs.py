@@ -20,8 +20,6 @@ from nodegeo.routing.search import (
 )
 from nodegeo.routing.simplify import simplify
 
-_ORIGINS_AT_ONCE = 512
-
 
 class Ends(NamedTuple):
     """Where zones meet the graph: a node (-1 for none) and the cost of getting there."""
@@ -43,6 +41,10 @@ class GraphCosts:
     given: Links
     #: Whole-number costs on the graph are this many to one unit of the costs handed out.
     ticks_per_unit: float
+    #: For each link that the graph was built from, the link of `forward` that it is in, or -1;
+    merged_into: Ints
+    #: and its lot, which decides between paths of equal cost.
+    lots: Ints
     threads: int = field(default_factory=available_threads)
 
     @classmethod
@@ -55,16 +57,20 @@ class GraphCosts:
         *,
         given: Links,
         ticks_per_unit: float,
+        lots: Ints | None = None,
     ) -> "GraphCosts":
         """Join the zones to a graph of `size` nodes, and simplify it."""
         origin_node = size + np.arange(len(origins.node))
         destination_node = size + len(origin_node) + np.arange(len(destinations.node))
-        links, old = simplify(
-            joined(
-                links,
-                Links(origin_node, *origins).where(origins.node >= 0),
-                Links(destination_node, *destinations).where(destinations.node >= 0).reversed(),
-            ),
+        lots = np.zeros_like(links.cost) if lots is None else lots
+        links = joined(
+            links,
+            Links(origin_node, *origins).where(origins.node >= 0),
+            Links(destination_node, *destinations).where(destinations.node >= 0).reversed(),
+        )
+        links, old, merged_into = simplify(
+            links,
+            np.pad(lots, (0, len(links.cost) - len(lots))),
             size + len(origin_node) + len(destination_node),
             origin_node,
             destination_node,
@@ -76,6 +82,8 @@ class GraphCosts:
             np.searchsorted(old, destination_node),
             given,
             ticks_per_unit,
+            merged_into[: len(lots)],
+            lots,
         )
 
     def transposed(self) -> "GraphCosts":
@@ -103,17 +111,6 @@ class GraphCosts:
         row[origins], column[destinations] = np.arange(len(origins)), np.arange(len(destinations))
         given = self.given.where((row[self.given.tail] >= 0) & (column[self.given.head] >= 0))
         values[row[given.tail], column[given.head]] = given.cost / self.ticks_per_unit
-        return values
-
-    def between(self, pairs: Ints) -> Floats:
-        """Return the cost of each pair, given as a row of origin and destination."""
-        origins, row = np.unique(pairs[:, 0], return_inverse=True)
-        destinations, column = np.unique(pairs[:, 1], return_inverse=True)
-        values = np.empty(len(pairs))
-        for first in range(0, len(origins), _ORIGINS_AT_ONCE):
-            block = self.block(origins[first : first + _ORIGINS_AT_ONCE], destinations)
-            these = (row >= first) & (row < first + _ORIGINS_AT_ONCE)
-            values[these] = block[row[these] - first, column[these]]
         return values
 
     def nearest(self, origins: Ints, destinations: Ints) -> Floats:

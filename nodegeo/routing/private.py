@@ -8,8 +8,12 @@ estate's own public streets, behind two private gates, are no short cut either.
 
 The same holds within an estate: a trip does not come back to a piece of public street from
 roads that can be reached only through that piece.
+
+An edit to the streets does not change who may use a private road. Otherwise a closure could make a
+whole town an estate, and send it down a short cut over private land.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -27,14 +31,45 @@ class Layered(NamedTuple):
     size: int
     departure: Ints
     arrival: Ints
+    #: For each link, the one that it is a copy of; -1 for one between the copies of a node.
+    original: Ints
+
+
+def layer_edited_links(
+    links: Links, is_open: Mask, states: Sequence[tuple[Mask, Mask]], length: Floats, size: int
+) -> Layered:
+    """Return a graph with every move that some state of the streets allowed, if it is still open.
+
+    A state marks the links that had been open up to some time, and those that were private.
+    """
+    layers, originals = [], []
+    for was_open, private in states:
+        layers.append(
+            layer_private_links(links.where(was_open), private[was_open], length[was_open], size)
+        )
+        originals.append(np.append(np.flatnonzero(was_open), -1)[layers[-1].original])
+    departure = np.max([layer.departure for layer in layers], axis=0)
+    arrival = np.max([layer.arrival for layer in layers], axis=0)
+    every = joined(
+        *(layer.links for layer in layers),
+        *(_between_copies(departure, layer.departure) for layer in layers),
+        *(_between_copies(layer.arrival, arrival) for layer in layers),
+    )
+    original = np.concatenate(originals)
+    original = np.pad(original, (0, len(every.tail) - len(original)), constant_values=-1)
+    kept = np.append(is_open, True)[original]
+    size = max(layer.size for layer in layers)
+    return Layered(every.where(kept), size, departure, arrival, original[kept])
 
 
 def layer_private_links(links: Links, private: Mask, length: Floats, size: int) -> Layered:
     """Return a graph whose paths use private links only at their ends."""
-    nodes = np.arange(size)
+    nodes, numbers = np.arange(size), np.arange(len(private))
     if not private.any():
-        return Layered(links, size, nodes, nodes)
+        return Layered(links, size, nodes, nodes, numbers)
 
+    # Each link carries its number through in place of its cost.
+    cost, links = links.cost, links._replace(cost=numbers)
     part = _components(links, size, "strong")
     inside = part[links.tail] == part[links.head]
     between = links.where(~inside & ~private)
@@ -53,15 +88,19 @@ def layer_private_links(links: Links, private: Mask, length: Floats, size: int) 
     outbound = links.where(needs_outbound[links.tail] & (gateway[steps.head] != steps.tail))
     inbound = links.where(needs_inbound[links.head] & (gateway[steps.tail] != steps.head))
 
-    copied = departure != arrival
-    layered = joined(
+    copies = joined(
         public,
         Links(departure[outbound.tail], departure[outbound.head], outbound.cost),
         Links(arrival[inbound.tail], arrival[inbound.head], inbound.cost),
         Links(arrival[between.tail], departure[between.head], between.cost),
-        Links(departure[copied], arrival[copied], np.zeros(copied.sum(), dtype=np.int64)),
     )
-    return Layered(layered, 3 * size, departure, arrival)
+    layered = joined(copies._replace(cost=cost[copies.cost]), _between_copies(departure, arrival))
+    original = np.pad(copies.cost, (0, len(layered.tail) - len(copies.tail)), constant_values=-1)
+    return Layered(layered, 3 * size, departure, arrival, original)
+
+
+def _between_copies(tail: Ints, head: Ints) -> Links:
+    return Links(tail, head, np.zeros_like(tail)).where(tail != head)
 
 
 def _components(links: Links, size: int, connection: str) -> Ints:

@@ -1,58 +1,81 @@
 """Shrink a graph to what matters between its origins and destinations."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from nodegeo.arrays import Ints, Mask
 from nodegeo.routing.compiled import compiled
-from nodegeo.routing.graph import Links, cheapest_links, joined, reached_from, to_graph
+from nodegeo.routing.graph import Links, best_links, joined, reached_from
 
 # A further round costs more than it saves once it removes less than this share of the links.
 _WORTH_A_ROUND = 0.02
 
 
-def simplify(links: Links, size: int, origins: Ints, destinations: Ints) -> tuple[Links, Ints]:
+class Simplified(NamedTuple):
+    """Links on renumbered nodes, sorted by tail and head, and where they came from."""
+
+    links: Links
+    #: Each new node's old number, in rising order.
+    old: Ints
+    #: For each old link, the new one that it is part of, or -1.
+    merged_into: Ints
+
+
+def simplify(links: Links, lots: Ints, size: int, origins: Ints, destinations: Ints) -> Simplified:
     """Drop dead ends and merge chains, leaving each origin-to-destination cost as it was.
 
-    Returns the links on renumbered nodes, and each new node's old number, in rising order.
+    Of two ways of equal cost between the same nodes, the one with the lesser sum of `lots` stays.
     """
     useful = reached_from(origins, links, size) & reached_from(destinations, links.reversed(), size)
-    links = links.where(useful[links.tail] & useful[links.head])
     ends = np.concatenate([origins, destinations])
     is_end = np.zeros(size, dtype=bool)
     is_end[ends] = True
 
+    merged_into, before = np.arange(len(lots)), np.inf
+    alive = np.flatnonzero(useful[links.tail] & useful[links.head])
     while True:
-        before = len(links.tail)
-        neighbours = cheapest_links(joined(links, links.reversed()), size).tail
-        junction = is_end | (np.bincount(neighbours, minlength=size) > 2)
-        links = Links(*_follow_chains(*to_graph(links, size), junction))
-        if len(links.tail) >= before * (1 - _WORTH_A_ROUND):
+        kept = alive[best_links(links.where(alive), size, lots[alive])]
+        place = np.full(len(lots) + 1, -1)  # the last answers for -1
+        place[kept] = np.arange(len(kept))
+        links, lots, merged_into = links.where(kept), lots[kept], place[merged_into]
+        if len(kept) >= before * (1 - _WORTH_A_ROUND):
             break
+        before = len(kept)
+        both = joined(links, links.reversed())
+        junction = is_end | (np.bincount(both.tail[best_links(both, size)], minlength=size) > 2)
+        start = np.searchsorted(links.tail, np.arange(size + 1))
+        head, cost, lots, first = _follow_chains(start, links.head, links.cost, lots, junction)
+        links, merged_into = Links(links.tail, head, cost), np.append(first, -1)[merged_into]
+        alive = np.flatnonzero(head >= 0)
 
     old = np.unique(np.concatenate([ends, links.tail, links.head]))
-    return Links(
-        np.searchsorted(old, links.tail), np.searchsorted(old, links.head), links.cost
-    ), old
+    tail, head = np.searchsorted(old, links.tail), np.searchsorted(old, links.head)
+    return Simplified(Links(tail, head, links.cost), old, merged_into)
 
 
 @compiled
-def _follow_chains(start: Ints, head: Ints, cost: Ints, junction: Mask) -> tuple[Ints, Ints, Ints]:
-    """Follow each link out of a junction to the next junction, if it gets there."""
-    tails, heads, costs = np.empty_like(head), np.empty_like(head), np.empty_like(head)
-    count = 0
-    for first in range(len(junction)):
-        if not junction[first]:
+def _follow_chains(
+    start: Ints, head: Ints, cost: Ints, lots: Ints, junction: Mask
+) -> tuple[Ints, Ints, Ints, Ints]:
+    """Stretch each link out of a junction to the next junction. Any other has the head -1.
+
+    Also return, for each link, the first of its chain.
+    """
+    heads, first = np.full(len(head), -1), np.full(len(head), -1)
+    costs, sums = cost.copy(), lots.copy()
+    for source in range(len(junction)):
+        if not junction[source]:
             continue
-        for link in range(start[first], start[first + 1]):
-            previous, node, total = first, head[link], cost[link]
+        for link in range(start[source], start[source + 1]):
+            previous, node, first[link] = source, head[link], link
             while node >= 0 and not junction[node]:
                 onward = -1
                 for step in range(start[node], start[node + 1]):
                     if head[step] != previous:
-                        onward = head[step]
-                        total += cost[step]
+                        onward, first[step] = head[step], link
+                        costs[link] += cost[step]
+                        sums[link] += lots[step]
                 previous, node = node, onward
-            if node >= 0 and node != first:
-                tails[count], heads[count], costs[count] = first, node, total
-                count += 1
-    return tails[:count], heads[:count], costs[:count]
+            heads[link] = node
+    return heads, costs, sums, first

@@ -6,7 +6,7 @@ from nodegeo.allocation.problem import Pull
 from nodegeo.allocation.residuals import explain
 from nodegeo.allocation.sweep import sweep
 from nodegeo.reporting import no_progress
-from nodegeo.routing.costs import MatrixCosts
+from nodegeo.routing.costs import MatrixCosts, between
 from nodegeo.routing.graph import Links, joined
 from nodegeo.routing.graph_costs import Ends, GraphCosts
 from tests.cases import problem, random_graph_costs, slow_sweep
@@ -14,7 +14,7 @@ from tests.cases import problem, random_graph_costs, slow_sweep
 
 def every_way(case):
     yield sweep(case, no_progress)
-    pulled = case.costs.between(case.pull.pairs)
+    pulled = between(case.costs, case.pull.pairs)
     for from_origins in (False, True):
         yield sweep_from(case, case.costs, pulled, from_origins, np.zeros(1), np.zeros(1, bool))
 

@@ -29,6 +29,8 @@ def test_nearest_is_the_least_of_a_row(seed):
 
 def test_a_chain_becomes_one_link_and_a_dead_end_goes():
     tail, head = np.array([[0, 1], [1, 2], [2, 3], [1, 4], [4, 1]]).T
-    links, old = simplify(Links(tail, head, np.arange(1, 6)), 5, np.array([0]), np.array([3]))
+    cost = np.arange(1, 6)
+    links, old, into = simplify(Links(tail, head, cost), cost, 5, np.array([0]), np.array([3]))
+    assert into.tolist() == [0, 0, 0, -1, -1]
     assert old.tolist() == [0, 3]
     assert np.array(links).tolist() == [[0], [1], [6]]

@@ -1,28 +1,10 @@
-// Draws a result on a Leaflet map, and fills in the legend. Users' text is only ever set as text.
+// Draws a result on a Leaflet map, and fills in the legend.
 function drawFlowMap(map, data) {
   const { zones, unit } = data;
   const panel = document.getElementById("panel");
   const FLOW = "#17457a", UNMATCHED = "#c2186b", UNFILLED = "#00806e", NO_VALUE = "#e3e5e8";
   const SHADES = ["#fffbe0", "#fdeeb0", "#fbd68a", "#f8bf80", "#eea277"];
   const zoneRows = zones.label.map((_, row) => row);
-  const largest = (values) => values.reduce((most, value) => Math.max(most, value), 0);
-  const number = (value) =>
-    value.toLocaleString("en", { maximumFractionDigits: value < 1 ? 2 : value < 100 ? 1 : 0 });
-
-  function decode(steps) {
-    let lat = 0, lon = 0;
-    const points = [];
-    for (let at = 0; at < steps.length; at += 2) {
-      points.push([(lat += steps[at]) / 1e5, (lon += steps[at + 1]) / 1e5]);
-    }
-    return points;
-  }
-
-  function withTooltip(layer, lines) {
-    const content = () =>
-      Object.assign(L.DomUtil.create("div", "lines"), { textContent: lines().filter(Boolean).join("\n") });
-    return layer.bindTooltip(content, { sticky: true });
-  }
 
   const zoneLines = (row) => () => [
     zones.label[row],
@@ -40,31 +22,6 @@ function drawFlowMap(map, data) {
     `Commuters: ${number(flow)}`,
     `Cost: ${number(cost)} ${unit}`,
   ];
-
-  // Up to three round values, the greatest not above `most`.
-  function samples(most) {
-    const power = 10 ** Math.floor(Math.log10(most));
-    const top = power * [5, 2, 1].find((step) => step * power <= most * (1 + 1e-9));
-    return [top / 10, top / 2, top].filter((value) => most < 1 || Number.isInteger(value));
-  }
-
-  const swatch = (width, height, shape, label) =>
-    `<div><svg width="${width}" height="${height}">${shape}</svg>${label}</div>`;
-
-  // A band that curves to the right of its direction, and ends in half an arrowhead. In pixels.
-  function arrow(from, to, width, bend) {
-    const step = to.subtract(from), length = Math.max(from.distanceTo(to), 1e-6);
-    const right = L.point(-step.y, step.x).divideBy(length);
-    const at = (share, offset) =>
-      from.add(step.multiplyBy(share)).add(right.multiplyBy(bend * length * share * (1 - share) + offset));
-    const neck = 1 - Math.min(0.5, (width * 1.6 + 5) / length);
-    const shares = Array.from({ length: 11 }, (_, index) => index / 10);
-    return [
-      ...shares.map((share) => at(share, 0)),
-      at(neck, width * 1.6 + 1.5),
-      ...shares.reverse().map((share) => at(share * neck, width * (0.35 + 0.65 * share))),
-    ];
-  }
 
   function flowLayer(flows) {
     const most = largest(flows.map((flow) => flow[2]));
@@ -125,8 +82,7 @@ function drawFlowMap(map, data) {
   panel.querySelector("details").open = !narrow;
   const clear = narrow ? [20, panel.offsetHeight + 30] : [panel.offsetWidth + 40, 30];
   map.fitBounds(data.view, { paddingTopLeft: clear, paddingBottomRight: [30, 40], maxZoom: 16, animate: false });
-  map.attributionControl.addAttribution(
-    '&copy; <a href="https://www.openstreetmap.org/copyright">OpenStreetMap</a> contributors');
+  map.attributionControl.addAttribution(CREDIT);
 
   // Symbols shrink as zones grow in number, so that they do not bury each other.
   const spacing = Math.min(map.getSize().x, map.getSize().y) / Math.sqrt(zoneRows.length);
@@ -136,13 +92,12 @@ function drawFlowMap(map, data) {
   const mostLeft = Math.max(mostOwn / 4, largest(zones.unmatched_workers), largest(zones.unfilled_jobs));
   const left = (counts, color) => circleLayer(
     zoneRows.filter((row) => counts[row]).map((row) => [row, counts[row], zoneLines(row)]), color, color, 0.35, mostLeft, widest);
-  const street = (paths, color, weight) => L.polyline(paths.map(decode), { color, weight, interactive: false });
 
   // From the bottom up.
   const layers = {
     tiles: { shapes: [L.tileLayer("https://tile.openstreetmap.org/{z}/{x}/{y}.png", { opacity: 0.6, maxZoom: 19 })] },
     zones: zoneLayer(),
-    streets: { shapes: [street(data.streets.minor, "rgb(70 65 60 / 25%)", 0.6), street(data.streets.main, "rgb(70 65 60 / 50%)", 1.1)] },
+    streets: { shapes: streetShapes(data.streets) },
     unmatched: left(zones.unmatched_workers, UNMATCHED),
     unfilled: left(zones.unfilled_jobs, UNFILLED),
     within: circleLayer(own, FLOW, "#fff", 0.55, mostOwn, widest),

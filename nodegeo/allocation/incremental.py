@@ -1,0 +1,91 @@
+"""The incremental update: keep part of an earlier table, and allocate only what is free."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from nodegeo.allocation.problem import Matching, Problem
+from nodegeo.arrays import Floats, Ints, appended
+from nodegeo.reporting import Progress
+from nodegeo.routing.costs import between
+
+# Sums of the same flows differ by far less than this share, whatever their order.
+_ROUNDING = 1e-11
+
+
+class Prior(NamedTuple):
+    """Earlier flows, in the problem's numbering. No pair is there twice for a group."""
+
+    group: Ints
+    origin: Ints
+    destination: Ints
+    flow: Floats
+
+
+def with_prior(problem: Problem, prior: Prior, damping: float) -> Problem:
+    """Release a share of every flow, drop the pairs no longer admitted, and fit to the totals."""
+    group, origin, destination, flow = prior
+    flow = flow * (1 - damping)
+    live = (flow > 0) & (problem.workers[origin] > 0) & (problem.jobs[destination] > 0)
+    pairs, cost = np.column_stack([origin, destination]), np.zeros(len(flow))
+    cost[live] = between(problem.costs, pairs[live])
+    numbers = [len(problem.jobs), 1]
+    barred = np.isin(pairs @ numbers, problem.barred @ numbers)
+    flow[barred | np.isinf(cost) | (cost > problem.max_cost)] = 0.0
+
+    workers, row = problem.by_group(), group * len(problem.workers) + origin
+    flow = _scaled_down(_scaled_down(flow, row, workers.ravel()), destination, problem.jobs)
+    free = _free(flow, row, workers.ravel()).reshape(workers.shape)
+    stays, jobs = flow > 0, _free(flow, destination, problem.jobs)
+    ends = group[stays], origin[stays], destination[stays]
+    return replace(problem, kept=Matching(*ends, flow[stays], cost[stays], free, jobs))
+
+
+def updated(
+    problem: Problem, method: Callable[[Problem, Progress], Matching], progress: Progress
+) -> Matching:
+    """Run a method on the workers and jobs that are free, and add the flows that were kept."""
+    kept = problem.kept
+    if kept is None or len(kept.flow) == 0:
+        return method(problem, progress)
+    free = zip(problem.groups, kept.workers_left, strict=True)
+    groups = tuple(group._replace(workers=own) for group, own in free)
+    fresh = method(replace(problem, groups=groups, jobs=kept.jobs_left, kept=None), progress)
+
+    group, origin, destination, flow, cost = appended(kept[:5], fresh[:5])
+    number = (group * len(problem.workers) + origin) * len(problem.jobs) + destination
+    _, first, place = np.unique(number, return_index=True, return_inverse=True)
+    flow = _tidied(np.bincount(place, flow).astype(float), problem.dust)
+    first, by_step = first[flow > 0], fresh.by_step
+    if by_step is not None:
+        by_step = by_step + np.bincount(kept.group, kept.flow, len(groups))[:, None]
+    return Matching(
+        group[first],
+        origin[first],
+        destination[first],
+        flow[flow > 0],
+        cost[first],
+        _tidied(fresh.workers_left, problem.dust),
+        _tidied(fresh.jobs_left, problem.dust),
+        by_step,
+    )
+
+
+def _scaled_down(flow: Floats, zone: Ints, totals: Floats) -> Floats:
+    held = np.bincount(zone, flow, len(totals))
+    too_many = held > totals * (1 + _ROUNDING)
+    return np.asarray(flow * np.divide(totals, held, out=np.ones(len(held)), where=too_many)[zone])
+
+
+def _free(flow: Floats, zone: Ints, totals: Floats) -> Floats:
+    free = totals - np.bincount(zone, flow, len(totals))
+    return np.where(free > totals * _ROUNDING, free, 0.0)
+
+
+def _tidied(counts: Floats, dust: float) -> Floats:
+    """Make whole what is whole but for rounding, as 0.7 and 0.3 of a flow of 3."""
+    whole = np.rint(counts)
+    noise = np.where(whole > 0, whole * _ROUNDING, dust * (counts < dust))
+    return np.where(np.abs(counts - whole) <= noise, whole, counts)

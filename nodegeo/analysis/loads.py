@@ -1,0 +1,78 @@
+"""Loads on streets, and those of two runs side by side."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from nodegeo.arrays import Floats, Ints
+from nodegeo.network.alignment import align
+from nodegeo.network.model import Streets
+
+
+class Loads(NamedTuple):
+    """The parts of segments that carry anyone, in order. Each runs from `start` to `end` of one."""
+
+    streets: Streets
+    segment: Ints
+    start: Floats
+    end: Floats
+    #: By part, by direction, and by set of flows.
+    load: Floats
+    #: By part and direction.
+    cost: Floats
+
+    def stretches(self) -> pd.DataFrame:
+        """Return each part's way, length and ends."""
+        return _stretches(self.streets, self.segment, self.start, self.end)
+
+
+def side_by_side(before: Loads, after: Loads) -> tuple[pd.DataFrame, Floats, Floats]:
+    """Return the stretches that either run uses, and the load of each run on them.
+
+    The two may have their segments cut at other places, and be on other networks.
+    """
+    twin, flipped = (column[before.segment] for column in align(before.streets, after.streets))
+    count = len(after.streets.segments.way)
+    segment = np.where(twin >= 0, twin, count + before.segment)
+    # A complex number sorts by segment and then by position. Rounding undoes that of 1 - x.
+    first, last = (
+        segment + 1j * np.where(flipped, 1 - other, own).round(9)
+        for own, other in ((before.start, before.end), (before.end, before.start))
+    )
+    runs: list[tuple[np.ndarray, ...]] = [
+        (first, last, np.where(flipped[:, None, None], before.load[:, ::-1], before.load)),
+        (*(after.segment + 1j * place.round(9) for place in (after.start, after.end)), after.load),
+    ]
+    cuts = np.unique(np.concatenate([place for run in runs for place in run[:2]]))
+    in_one = cuts[:-1].real == cuts[1:].real
+    start, end = cuts[:-1][in_one], cuts[1:][in_one]
+    old, new = (_load_at(start, run[0], run[1], run[2]) for run in runs)
+
+    segment, stays = start.real.astype(np.int64), start.real < count
+    stretches = [
+        _stretches(streets, segment[own] - offset, start.imag[own], end.imag[own])
+        for streets, own, offset in ((after.streets, stays, 0), (before.streets, ~stays, count))
+    ]
+    return pd.concat(stretches, ignore_index=True), old, new
+
+
+def _load_at(places: np.ndarray, first: np.ndarray, last: np.ndarray, load: Floats) -> Floats:
+    order = np.lexsort((last.imag, first.imag, first.real))
+    part = np.searchsorted(first[order], places, side="right") - 1
+    part = np.append(order, -1)[part]
+    part[np.append(last, 0)[part] <= places] = -1
+    return np.asarray(np.pad(load, ((0, 1), (0, 0), (0, 0)))[part])
+
+
+def _stretches(streets: Streets, segment: Ints, start: Floats, end: Floats) -> pd.DataFrame:
+    ways = streets.ways.iloc[streets.segments.way[segment]].reset_index(drop=True)
+    ends = np.column_stack([streets.along(segment, start), streets.along(segment, end)]).round(7)
+    return pd.DataFrame(
+        {
+            "way": np.array([ids[0] for ids in ways["ids"]], dtype=np.int64),
+            **{name: ways[name] for name in ("name", "ref", "highway")},
+            "metres": streets.segments.metres[segment] * (end - start),
+            **dict(zip(("x0", "y0", "x1", "y1"), ends.T, strict=True)),
+        }
+    )

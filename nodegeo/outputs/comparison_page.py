@@ -1,0 +1,29 @@
+"""The page that compares scenarios, and one scenario's difference map for a notebook."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import folium
+from markupsafe import Markup
+
+from nodegeo.outputs.captions import NO_CONGESTION, method_caption
+from nodegeo.outputs.comparison_table import comparison_rows
+from nodegeo.outputs.pages import folium_page, head, rendered, script
+
+
+def comparison_page(summary: Mapping[str, Any], data: Mapping[str, Any]) -> str:
+    """Return the table across scenarios, and each one's edits, caveats and maps."""
+    return rendered(
+        "comparison.html",
+        summary=summary,
+        rows=comparison_rows(summary),
+        caption=method_caption(summary),
+        no_congestion=NO_CONGESTION,
+        head=Markup(head(f"{summary['title']}: scenarios", "differences", "comparison")),
+        script=Markup(script("differences", "drawComparison", "document", data)),
+    )
+
+
+def difference_map(data: Mapping[str, Any], title: str) -> folium.Map:
+    """Return the map of the data's first scenario."""
+    return folium_page("differences", title, "", "drawDifferences", data)

@@ -1,0 +1,89 @@
+"""Turn the settings that pick streets into segments, and list the flows that use them."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from nodegeo.arrays import Ints
+from nodegeo.config_edits import Entry, StreetPick
+from nodegeo.costs import NetworkCosts
+from nodegeo.errors import InputError, listing
+from nodegeo.inputs.drawn import LINE, POLYGON, read_drawn
+from nodegeo.inputs.zones import free_names
+from nodegeo.network.model import Streets
+from nodegeo.network.selection import Pick, Selection
+from nodegeo.reporting import Reporter
+from nodegeo.trips import trips_using
+
+_SHAPES = {"within": (POLYGON,), "along": (LINE,), "across": (LINE, POLYGON)}
+
+
+def select(entry: StreetPick, streets: Streets, reporter: Reporter) -> Selection:
+    """Find the segments that an entry picks."""
+    given = entry.model_dump(
+        include={"way", "name", "ref", "highway", "tolerance", "heading"}, exclude_none=True
+    )
+    for key in entry.given(*_SHAPES):
+        source = getattr(entry, key)
+        kinds = (POLYGON, LINE) if key == "across" and _is_ring(source) else _SHAPES[key]
+        given[key] = read_drawn(source, key, kinds, entry.layer, entry.crs, reporter).shapes
+    return Selection(streets, Pick(**given))
+
+
+def as_typed(entry: Entry) -> str:
+    """Return an entry much as the configuration has it."""
+
+    def shown(value: Any) -> str:
+        if isinstance(value, list) and len(value) == 1:
+            value = value[0]
+        if isinstance(value, str | Path):
+            return f'"{getattr(value, "name", value)}"'
+        if isinstance(value, list) and value and isinstance(value[0], list | tuple):
+            return f"{len(value)} points"
+        if isinstance(value, float):
+            return f"{value:.12g}"
+        if isinstance(value, list):
+            return f"[{listing(map(shown, value), 4)}]"
+        if isinstance(value, dict):
+            return f"{{ {listing(f'{key} = {shown(each)}' for key, each in value.items())} }}"
+        return str(value).lower() if isinstance(value, int) else f"a {type(value).__name__}"
+
+    own = sorted(entry.given(*type(entry).model_fields), key=lambda key: key in Entry.model_fields)
+    return ", ".join(f"{key} = {shown(getattr(entry, key))}" for key in own)
+
+
+def selected(
+    entries: Sequence[StreetPick], networks: Sequence[Streets], reporter: Reporter
+) -> list[dict[str, Selection] | None]:
+    """Return what `select_links` picks in each network, by label. Each must be in one at least."""
+    found: list[dict[str, Selection]] = [{} for _ in networks]
+    for label, entry in zip(free_names([as_typed(e) for e in entries], []), entries, strict=True):
+        faults = []
+        for own, streets in zip(found, networks, strict=True):
+            try:
+                own[label] = select(entry, streets, reporter)
+            except InputError as error:
+                faults.append(error)
+        if len(faults) == len(networks):
+            raise InputError(f"`select_links` in [output], {{ {label} }}: {faults[-1]}")
+    return [own if entries else None for own in found]
+
+
+def flows_using(
+    links: dict[str, Selection], flows: gpd.GeoDataFrame, pairs: Ints, costs: NetworkCosts
+) -> gpd.GeoDataFrame:
+    """Return the flows whose paths use each link, the largest first. `pairs` has a row for each."""
+    uses = trips_using(costs, pairs, [selection.marked() for selection in links.values()])
+    link, row = np.nonzero(uses.T)
+    order = np.lexsort((-flows["flow"].to_numpy()[row], link))
+    found = flows.iloc[row[order]].reset_index(drop=True)
+    found.insert(0, "link", pd.Series(np.array(list(links), dtype=object)[link[order]], dtype=str))
+    return found
+
+
+def _is_ring(source: Any) -> bool:
+    return isinstance(source, list) and len(source) > 3 and source[0] == source[-1]

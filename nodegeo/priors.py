@@ -1,0 +1,29 @@
+"""The flows that a `prior` stands for."""
+
+from typing import Any
+
+from nodegeo.allocated import Allocation
+from nodegeo.config import ObservedSettings
+from nodegeo.config_types import OBSERVED
+from nodegeo.errors import InputError
+from nodegeo.inputs.flows import FlowSource
+from nodegeo.inputs.spreadsheets import TableOptions
+from nodegeo.tables import flow_figures
+
+
+def earlier_flows(prior: Any, observed: ObservedSettings | None) -> FlowSource | None:
+    """Return the table of an allocation, a result, the observed flows, or a table as it is."""
+    if prior is OBSERVED:
+        if observed is None:
+            raise InputError(f'prior = "{OBSERVED}" is for a configuration. Give the table itself.')
+        columns = observed.origin, observed.destination, observed.flow
+        options = TableOptions(observed.sheet, observed.encoding, observed.decimal)
+        return FlowSource(observed.file, "observed", columns, options)
+    if isinstance(allocation := getattr(prior, "allocation", prior), Allocation):
+        return flows_of(allocation)
+    return None if prior is None else FlowSource(prior, "prior")
+
+
+def flows_of(allocation: Allocation) -> FlowSource:
+    """Return an allocation's flows, with a column for each group."""
+    return FlowSource(flow_figures(allocation), "prior")

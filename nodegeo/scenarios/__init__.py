@@ -1,0 +1,1 @@
+"""Scenarios: edit the base, run each, and compare. This joins the stages, as `pipeline` does."""

@@ -1,0 +1,98 @@
+"""The call that runs the base and every scenario, and compares them."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from nodegeo.config import Config
+from nodegeo.config_edits import BASE
+from nodegeo.config_reader import read_config
+from nodegeo.errors import InputError
+from nodegeo.loading import FilePath, as_source
+from nodegeo.network.selection import Selection
+from nodegeo.outputs.staging import check_destination
+from nodegeo.picking import selected
+from nodegeo.pipeline import City, read_city, read_settings
+from nodegeo.provenance import Recorder, input_files
+from nodegeo.reporting import Reporter
+from nodegeo.result import Result
+from nodegeo.scenarios.caveats import warn_of_difference
+from nodegeo.scenarios.comparison import Comparison, files_of
+from nodegeo.scenarios.differences import Differ, Difference
+from nodegeo.scenarios.pairing import Paired
+from nodegeo.scenarios.runs import Run, run_world, without_edit
+from nodegeo.scenarios.touches import blamed_on
+from nodegeo.scenarios.worlds import build_worlds
+from nodegeo.stages import ZoneSource
+
+
+def compare(
+    config: FilePath | Mapping[str, Any], *, network: Any = None, zones: ZoneSource | None = None
+) -> Comparison:
+    """Run the base and each ``[[scenario]]``. Nothing is written until `Comparison.save`.
+
+    The arguments are those of `run`. In a dict, "scenario" is a list of dicts, and a GeoDataFrame,
+    a Shapely shape or a DataFrame may stand wherever a scenario takes a file.
+    """
+    reporter = Reporter()
+    name, settings = read_settings(config, reporter)
+    return _compare(settings, name, as_source(network), as_source(zones), reporter)
+
+
+def compare_and_save(path: Path, out: Path | None, reporter: Reporter) -> tuple[Comparison, Path]:
+    """Compare the scenarios of a file, and save to `out` or else the folder that it names."""
+    config = read_config(path, reporter)
+    folder, names = out or config.output.folder, [each.name for each in config.scenario]
+    check_destination(folder, files_of(names), list(input_files(config).values()))
+    comparison = _compare(config, path.name, None, None, reporter)
+    with reporter.stage("Writing results"):
+        return comparison, comparison.save(folder)
+
+
+def _compare(config: Config, name: str, network: Any, zones: Any, reporter: Reporter) -> Comparison:
+    if not config.scenario:
+        raise InputError(
+            f"{name} has no scenario to compare. Add one at its end:\n[[scenario]]\n"
+            'name = "Bridge closed"\nclose = [{ name = "Old Bridge Road" }]'
+        )
+    city = read_city(config, name, network, zones, reporter)
+    config, worlds = city.config, build_worlds(city, name, reporter)
+    every = [world.streets for world in worlds.values()]
+    links = selected(config.output.select_links, every, reporter)
+
+    recorder, parents = Recorder(), {each.after for each in config.scenario}
+    runs: dict[str, Run] = {}
+    results: dict[str, Result] = {}
+    differences: dict[str, Difference] = {}
+    controls = {}
+    for world, own_links in zip(worlds.values(), links, strict=True):
+        parent = runs[world.parent] if world.chain else None
+        with blamed_on(f"{name}, [[scenario]] '{world.name}'" if parent else ""):
+            run = run_world(world, parent, config, len(city.zones))
+            result = results[world.name] = _result(run, city, recorder, own_links)
+        if world.name in parents:
+            runs[world.name] = run
+        if parent is None:
+            continue
+        with world.reporter.stage("Comparing") as progress:
+            if (key := (world.parent, world.damping)) not in controls:
+                controls[key] = without_edit(parent, world.damping)
+            control = controls[key]
+            paired = Paired(parent, run, [control] if control else [], progress)
+            both, threshold = (results[world.parent], result), config.comparison.threshold
+            found = Differ((parent, run), both, paired, control, threshold).difference()
+        differences[world.name] = found
+        warn_of_difference(world, found)
+        result.summary["warnings"] = list(world.reporter.warnings)
+    return Comparison(worlds, results, differences, config)
+
+
+def _result(run: Run, city: City, recorder: Recorder, links: dict[str, Selection] | None) -> Result:
+    world, output = run.world, city.config.output
+    record = recorder.record(city.config.model_copy(update={"scenario": world.chain}), city.inputs)
+    if world.name != BASE:
+        output = output.model_copy(update={"title": f"{output.title}: {world.name}"})
+        edits = [dict(zip(each._fields[:3], each, strict=False)) for each in world.touches]
+        about = {"name": world.name, "compared_with": world.parent, "damping": world.damping}
+        record = {"scenario": about | {"edits": edits}, **record}
+    return Result(run.allocation, run.costs, output, record, world.reporter, links)

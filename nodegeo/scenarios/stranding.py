@@ -1,0 +1,50 @@
+"""See that a zone gains nothing by being moved off a street that was cut off."""
+
+import geopandas as gpd
+import numpy as np
+
+from nodegeo.arrays import Floats, Ints
+from nodegeo.config import NetworkSettings, SnappingSettings
+from nodegeo.costs import NetworkCosts
+from nodegeo.network.links import ACCESS_SPEED
+from nodegeo.network.model import Streets
+from nodegeo.reporting import Quiet
+
+
+def without_gain(
+    before: gpd.GeoDataFrame,
+    after: gpd.GeoDataFrame,
+    rows: Ints,
+    streets: Streets,
+    network: NetworkSettings,
+    snapping: SnappingSettings,
+) -> gpd.GeoDataFrame:
+    """Lengthen these zones' `snap_distance` until, on the unedited streets, no trip costs less."""
+    rows = rows[after["snap_segment"].to_numpy()[rows] < len(streets.segments.way)]
+    if len(rows) == 0:
+        return after
+    moved, place = before.copy(), ["snap_segment", "snap_position", "snap_distance"]
+    for name in place:
+        moved.loc[rows, name] = after.loc[rows, name]
+    moved["snap_distance"] = np.maximum(moved["snap_distance"], before["snap_distance"])
+    old, new = (NetworkCosts(each, streets, network, snapping, Quiet()) for each in (before, moved))
+
+    gain = np.zeros(len(before))
+    for own, others, turn in (
+        (old._origins, old._destinations, False),
+        (old._destinations, old._origins, True),
+    ):
+        these = np.flatnonzero(np.isin(own, rows))
+        was, now = (_rows_of(costs, these, len(others), turn) for costs in (old, new))
+        saved = np.subtract(was, now, out=np.zeros_like(was), where=np.isfinite(was))
+        np.maximum.at(gain, own[these], saved.max(axis=1, initial=0))
+    kmh = snapping.access_speed or ACCESS_SPEED[streets.mode]
+    per_metre = (network.cost.time * 60 / kmh + network.cost.distance) / 1000
+    lengthened = moved["snap_distance"] + np.ceil(gain / per_metre) + (gain > 0)
+    return after.assign(
+        snap_distance=after["snap_distance"].mask(after.index.isin(rows), lengthened)
+    )
+
+
+def _rows_of(costs: NetworkCosts, these: Ints, others: int, turn: bool) -> Floats:
+    return (costs._graph.transposed() if turn else costs._graph).block(these, np.arange(others))

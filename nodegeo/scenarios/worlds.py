@@ -1,0 +1,131 @@
+"""The zones, streets and settings of the base and of each scenario, before anything is run."""
+
+import json
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import geopandas as gpd
+
+from nodegeo import loading
+from nodegeo.config import AllocationSettings, NetworkSettings
+from nodegeo.config_edits import BASE, Scenario
+from nodegeo.config_reader import checked
+from nodegeo.network.model import Streets
+from nodegeo.network.resnapping import carry_over
+from nodegeo.pipeline import City, given_streets
+from nodegeo.reporting import Branch, Reporter
+from nodegeo.scenarios.stranding import without_gain
+from nodegeo.scenarios.street_edits import edit_streets
+from nodegeo.scenarios.touches import Touch, blamed_on
+from nodegeo.scenarios.zone_edits import edit_zones
+
+_PRICES = ("cost", "toll_per_km", "value_of_time")
+
+
+class World(NamedTuple):
+    """All that a run needs."""
+
+    #: The scenarios whose edits it has, in order; none for the base.
+    chain: tuple[Scenario, ...]
+    #: Its parent's, in the same rows, and then any new ones.
+    zones: gpd.GeoDataFrame
+    streets: Streets
+    network: NetworkSettings
+    allocation: AllocationSettings
+    #: If it starts from its parent's flows, the share of them that it releases.
+    damping: float | None
+    touches: list[Touch]
+    reporter: Reporter
+
+    @property
+    def name(self) -> str:
+        return self.chain[-1].name if self.chain else BASE
+
+    @property
+    def parent(self) -> str:
+        """The name of the world that it was edited from, and is compared with."""
+        return self.chain[-1].after
+
+
+def build_worlds(city: City, owner: str, reporter: Reporter) -> dict[str, World]:
+    """Make every edit, so that a fault in the last is found before the first is run."""
+    config = city.config
+    base = World(
+        (), city.zones, city.streets, config.network, config.allocation, None, [], reporter
+    )
+    worlds, files = {BASE: base}, {config.network.file: city.streets}
+    for scenario in config.scenario:
+        parent = worlds[scenario.after]
+        own = Branch(reporter, scenario.name, parent.reporter.warnings)
+        with blamed_on(f"{owner}, [[scenario]] '{scenario.name}'"):
+            worlds[scenario.name] = _edited(parent, scenario, city, files, own)
+    return worlds
+
+
+def _edited(
+    parent: World, scenario: Scenario, city: City, files: dict[Any, Streets], reporter: Reporter
+) -> World:
+    network, rules = _network_settings(parent.network, scenario), city.config.snapping
+
+    def read(source: Any) -> Streets:
+        if not isinstance(source, Path):
+            return given_streets(source, network, reporter)
+        if source not in files:
+            files[source] = loading.read_streets(source, network, reporter)
+        return files[source]
+
+    zones = parent.zones
+    streets, touches = edit_streets(scenario, parent.streets, network, read, reporter)
+    if streets is not parent.streets:
+        zones, stranded = carry_over(zones, parent.streets, streets, rules.max_distance, reporter)
+        if scenario.network is None:
+            zones = without_gain(parent.zones, zones, stranded, parent.streets, network, rules)
+    zones, more = edit_zones(scenario, zones, streets, rules, reporter)
+    world = World(
+        (*parent.chain, scenario),
+        zones,
+        streets,
+        network,
+        parent.allocation.model_copy(update=_given(scenario, "hazard")),
+        parent.damping if scenario.damping is None else scenario.damping,
+        touches + more + _setting_touches(scenario),
+        reporter,
+    )
+    _warn_of_settings(parent, world, scenario)
+    return world
+
+
+def _given(scenario: Scenario, *keys: str) -> dict[str, Any]:
+    return {key: value for key in keys if (value := getattr(scenario, key)) is not None}
+
+
+def _network_settings(before: NetworkSettings, scenario: Scenario) -> NetworkSettings:
+    """A scenario's price of money, in either form, takes the place of the one before."""
+    prices = {key: getattr(before, key) for key in _PRICES} | _given(scenario, *_PRICES)
+    if scenario.value_of_time:
+        prices["cost"] = prices["cost"].model_copy(update={"toll": 0.0})
+    elif scenario.cost and scenario.cost.toll:
+        prices["value_of_time"] = None
+    checked(NetworkSettings, prices, "with the settings of [network]")
+    return before.model_copy(update=prices)
+
+
+def _setting_touches(scenario: Scenario) -> list[Touch]:
+    values = scenario.model_dump(mode="json", include={"hazard", *_PRICES}, exclude_none=True)
+    return [
+        Touch(key, json.dumps(value).removesuffix(".0"), "It holds for every trip.")
+        for key, value in values.items()
+    ]
+
+
+def _warn_of_settings(parent: World, world: World, scenario: Scenario) -> None:
+    warn, before, after = world.reporter.warn, parent.network, world.network
+    if scenario.hazard is not None and world.allocation.method == "sweep":
+        warn('`hazard` has no effect on the sweep. Set method = "expected" under [allocation].')
+    if scenario.value_of_time and not world.streets.tolls(after.toll_per_km).any():
+        warn("`value_of_time` turns tolls into minutes, and there are none, so it has no effect.")
+    if (before.cost.time, before.cost.distance) != (after.cost.time, after.cost.distance):
+        warn(
+            f"Its costs have other weights than those of '{parent.name}', so costs saved and "
+            "workers better off compare unlike things. Go by the minutes and kilometres."
+        )

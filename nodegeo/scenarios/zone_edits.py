@@ -1,0 +1,165 @@
+"""Make a scenario's edits to the land use."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from nodegeo import loading
+from nodegeo.arrays import Ints
+from nodegeo.config import SnappingSettings, ZoneSettings
+from nodegeo.config_edits import CountEdit, NewZones, Scenario
+from nodegeo.config_reader import checked
+from nodegeo.errors import InputError, amount, counted, listing
+from nodegeo.inputs import land_use
+from nodegeo.inputs.drawn import POLYGON, read_drawn
+from nodegeo.inputs.groups import group_columns
+from nodegeo.inputs.ids import locate
+from nodegeo.inputs.land_use import KINDS
+from nodegeo.inputs.zones import BOTH, CORE_COLUMNS
+from nodegeo.network.extent import describe_extent
+from nodegeo.network.model import Streets
+from nodegeo.network.snapping import centres, snap_zones
+from nodegeo.picking import as_typed
+from nodegeo.reporting import Quiet, Reporter
+from nodegeo.scenarios.touches import Touch, blamed_on
+
+
+def edit_zones(
+    scenario: Scenario,
+    zones: gpd.GeoDataFrame,
+    streets: Streets,
+    rules: SnappingSettings,
+    reporter: Reporter,
+) -> tuple[gpd.GeoDataFrame, list[Touch]]:
+    """Add new zones after the others, apply the table, and then `workers` and `jobs`."""
+    touches = []
+    for new in scenario.new_zones:
+        with blamed_on(f"new_zones = {{ {as_typed(new)} }}"):
+            more = _new_zones(new, zones, reporter)
+            more = snap_zones(more, streets, rules.max_distance, rules.centre, reporter)
+        before, zones = zones, pd.concat([zones, more], ignore_index=True)
+        added = np.arange(len(before), len(zones))
+        touches.append(_touch("new_zones", as_typed(new), before, zones, added))
+    if scenario.land_use is not None:
+        before, zones = zones, land_use.changed_by_table(zones, scenario.land_use, reporter)
+        name = f'"{scenario.land_use.name}"' if isinstance(scenario.land_use, Path) else "a table"
+        touches.append(_touch("land_use", name, before, zones, None))
+    for kind in KINDS:
+        for entry in getattr(scenario, kind):
+            with blamed_on(f"{kind} = {{ {as_typed(entry)} }}"):
+                rows = _rows(entry, "", zones, kind, reporter)
+                before, zones = zones, _with_edit(entry, zones, kind, rows, reporter)
+            touches.append(_touch(kind, as_typed(entry), before, zones, rows))
+    return zones, touches
+
+
+def _rows(
+    entry: CountEdit, prefix: str, zones: gpd.GeoDataFrame, kind: str, reporter: Reporter
+) -> Ints | None:
+    """Return the zones that are named, or whose centres are within a shape; None for neither."""
+    if (ids := getattr(entry, f"{prefix}zone")) is not None:
+        return land_use.rows_named(zones, kind, ids, reporter)
+    if (source := getattr(entry, key := f"{prefix}within")) is None:
+        return None
+    shapes = read_drawn(source, key, (POLYGON,), entry.layer, entry.crs, reporter).shapes
+    rows = land_use.rows_with(zones, kind)
+    area = shapely.union_all(shapely.make_valid(shapes))
+    rows = rows[shapely.intersects_xy(area, *centres(zones)[rows].T)]
+    if len(rows) == 0:
+        raise InputError(
+            f"No zone has its centre within the shape at {describe_extent(area.bounds)}; the zones "
+            f"span {describe_extent(zones.total_bounds)}. Draw it larger, or name a `zone`."
+        )
+    return np.asarray(rows)
+
+
+def _with_edit(
+    entry: CountEdit, zones: gpd.GeoDataFrame, kind: str, rows: Ints | None, reporter: Reporter
+) -> gpd.GeoDataFrame:
+    columns = land_use.count_columns_of(zones, kind, entry.group)
+    counts, everywhere = zones[columns].to_numpy(float, copy=True), land_use.rows_with(zones, kind)
+    rows, mix = everywhere if rows is None else rows, counts.sum(axis=0)
+    if entry.move is None:
+        (verb,) = entry.given("add", "remove", "scale", "set")
+        counts[rows] = land_use.changed(counts[rows], mix, verb, getattr(entry, verb), kind)
+        return land_use.with_counts(zones, kind, columns, counts)
+
+    source = _rows(entry, "from_", zones, kind, reporter)
+    source = np.setdiff1d(everywhere if source is None else source, rows)
+    left = land_use.changed(counts[source], mix, "remove", entry.move, kind)
+    # Each group gains what it lost, so that no job changes its group by moving.
+    for group, moved in enumerate((counts[source] - left).sum(axis=0).round(9)):
+        own = counts[rows, group, None]
+        counts[rows, group] = land_use.changed(own, np.ones(1), "add", moved, kind)[:, 0]
+    counts[source] = left
+    return land_use.with_counts(zones, kind, columns, counts)
+
+
+def _new_zones(entry: NewZones, zones: gpd.GeoDataFrame, reporter: Reporter) -> gpd.GeoDataFrame:
+    source, keys = (
+        entry.file,
+        {key: getattr(entry, key) for key in entry.given(*NewZones.model_fields)},
+    )
+    if source is None:
+        source, keys = _typed_zone(entry)
+    keys.pop("file", None)
+    how = loading.zone_columns(checked(ZoneSettings, keys, "its keys"))
+    if ("workers" in keys) != ("jobs" in keys):  # to name only one is to have none of the other
+        how = replace(how, jobs=None) if "workers" in keys else replace(how, workers=None)
+    new = loading.load_zones(source, None, how, reporter)
+
+    taken = locate(list(new["zone"]), list(zones["zone"]), "", Quiet()) >= 0
+    if taken.any():
+        raise InputError(
+            f"There is a zone {listing(new['zone'][taken])} already. Give the new one another id, "
+            "or change the old one with `workers` and `jobs`."
+        )
+    for kind in KINDS:
+        columns, own = group_columns(zones, kind), group_columns(new, kind)
+        for name in own:
+            land_use.count_columns_of(zones, kind, name.partition(":")[2])
+        if columns and not own:  # a plain count has the city's mix of groups
+            mix, empty = zones[columns].to_numpy().sum(axis=0), np.zeros((1, len(columns)))
+            new[columns] = np.vstack([land_use.shared_out(n, empty, mix) for n in new[kind]])
+        new = new.assign(**{name: 0.0 for name in columns if name not in new})
+    kept = [name for name in new if name in (*CORE_COLUMNS, *zones.columns)]
+    return new[kept].assign(role=BOTH)
+
+
+def _typed_zone(entry: NewZones) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """Return a zone that is typed in the configuration as a table, and the keys that read it."""
+    row = {"id": entry.id, "x": entry.x, "y": entry.y}
+    keys: dict[str, Any] = {"crs": entry.crs}
+    for kind in KINDS:
+        if isinstance(count := getattr(entry, kind), Mapping):
+            row |= {f"{kind}.{group}": value for group, value in count.items()}
+            keys[kind] = {group: f"{kind}.{group}" for group in count}
+        else:
+            row[kind], keys[kind] = count or 0, kind
+    return pd.DataFrame([row]), keys
+
+
+def _touch(
+    kind: str, typed: str, before: gpd.GeoDataFrame, after: gpd.GeoDataFrame, rows: Ints | None
+) -> Touch:
+    """Report the change in counts. The shape is of `rows`, or else of the zones that changed."""
+    change = after[list(KINDS)] - before[list(KINDS)].reindex(after.index, fill_value=0)
+    texts = []
+    for name in KINDS:
+        for word, own in (("more", change[name]), ("fewer", -change[name])):
+            own = own[own > 0].sort_values(ascending=False, kind="stable")
+            if len(own):
+                places = f"{counted(len(own), 'zone')} ({listing(after['zone'][own.index], 3)})"
+                texts.append(f"{amount(own.sum())} {word} {name} in {places}")
+    rows = np.flatnonzero(change.any(axis=1)) if rows is None else rows
+    if len(rows) in (0, len(after)) and len(after) > 1:
+        shape = None
+    else:
+        shape = shapely.union_all(after.geometry.to_numpy()[rows])
+    return Touch(kind, typed, f"{'; '.join(texts) or 'No count changed'}.", shape)

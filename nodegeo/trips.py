@@ -1,0 +1,69 @@
+"""Follow trips between zones over the streets."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from nodegeo.analysis.loads import Loads
+from nodegeo.arrays import Floats, Ints, Mask
+from nodegeo.costs import NetworkCosts
+from nodegeo.network.links import TICKS_PER_UNIT, Prices
+from nodegeo.reporting import Progress, no_progress
+from nodegeo.routing.paths import Paths, follow
+
+_MEASURES = Prices(1, 0, 0), Prices(0, 1, 0), Prices(0, 0, 1)
+
+
+class Trips(NamedTuple):
+    """One commuter's figures for each pair, from door to door; and the loads of all."""
+
+    #: Infinite where there is no path.
+    cost: Floats
+    minutes: Floats
+    km: Floats
+    toll: Floats
+    loads: Loads
+
+
+def street_loads(costs: NetworkCosts, pairs: Ints, flows: Floats, progress: Progress) -> Loads:
+    """Lay each column of `flows` on the streets. A pair is a row of origin and destination."""
+    return _loads(costs, _follow(costs, pairs, flows, [], progress))
+
+
+def measured_trips(costs: NetworkCosts, pairs: Ints, flows: Floats, progress: Progress) -> Trips:
+    """Do the same, and measure each pair's way."""
+    home, work = costs._origins[pairs[:, 0]], costs._destinations[pairs[:, 1]]
+    priced = [costs._ticks(prices) for prices in _MEASURES]
+    paths = _follow(costs, pairs, flows, [ticks.parts for ticks in priced], progress)
+    minutes, km, toll = (
+        np.where(home == work, ticks.within[home], ticks.access[home] + own + ticks.access[work])
+        / TICKS_PER_UNIT
+        for ticks, own in zip(priced, paths.sums.T, strict=True)
+    )
+    return Trips(paths.cost, minutes, km, toll, _loads(costs, paths))
+
+
+def trips_using(costs: NetworkCosts, pairs: Ints, marks: Sequence[Mask]) -> Mask:
+    """Tell, in a column for each set of segments and directions, which pairs use any of it."""
+    counted = [marked[costs._parts.segment].astype(np.int64) for marked in marks]
+    return _follow(costs, pairs, np.empty((len(pairs), 0)), counted, no_progress).sums > 0
+
+
+def _follow(
+    costs: NetworkCosts, pairs: Ints, flows: Floats, measures: list[Ints], progress: Progress
+) -> Paths:
+    on_links = np.array([costs._on_links(each) for each in measures], dtype=np.int64)
+    on_links = on_links.reshape(len(measures), len(costs._link)).T
+    return follow(costs._graph, pairs, flows, on_links, progress)
+
+
+def _loads(costs: NetworkCosts, paths: Paths) -> Loads:
+    parts, real = costs._parts, costs._link >= 0
+    load = np.zeros((len(parts.segment), 2, paths.loads.shape[1]))
+    np.add.at(load, np.divmod(costs._link[real], 2), paths.loads[real])
+    used = load.any(axis=(1, 2))
+    cost = costs._ticks(costs._prices).parts[used] / TICKS_PER_UNIT
+    return Loads(
+        costs._streets, parts.segment[used], parts.start[used], parts.end[used], load[used], cost
+    )
