@@ -1,10 +1,12 @@
 import ipaddress
 import os
+import shutil
 import socket
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+from playwright.sync_api import sync_playwright
 
 from tests.towns import Town
 
@@ -78,3 +80,43 @@ def config(town):
     town.zone("02", (1000, 0), workers=5, jobs=4)
     town.zone("03", (3000, 0), workers=0, jobs=6)
     return town.config()
+
+
+@pytest.fixture
+def open_map(tmp_path):
+    """Open a result's map from disk, offline, and fail on any error or request."""
+    chromium = shutil.which("chromium")
+    if chromium is None:
+        pytest.skip("chromium is not on the path")
+    faults = []
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(
+            executable_path=chromium, args=["--host-resolver-rules=MAP * ~NOTFOUND"]
+        )
+        page = browser.new_context(offline=True).new_page()
+        page.on("pageerror", lambda error: faults.append(error))
+        page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+        page.on("request", lambda asked: asked.url.startswith("http") and faults.append(asked.url))
+
+        def open_map(result, name="map.html"):
+            page.goto((result.save(tmp_path / "out") / name).as_uri())
+            return page
+
+        yield open_map
+        browser.close()
+    assert faults == []
+
+
+@pytest.fixture
+def river(town):
+    """Homes at A and jobs at B, 2 minutes apart by the near bridge (way 2) and 4 by the far one."""
+    fast = {"maxspeed": "60"}
+    town.street((0, 0), (500, 0), name="West Road", **fast)
+    town.street((500, 0), (1500, 0), name="Near Bridge", ref="HI 1;HI 2", bridge="yes", **fast)
+    town.street((1500, 0), (2000, 0), name="East Road", **fast)
+    town.street(
+        (0, 0), (0, 1000), (2000, 1000), (2000, 0), name="Far Bridge", highway="primary", **fast
+    )
+    town.zone("A", (0, 0), workers=10, jobs=0)
+    town.zone("B", (2000, 0), workers=0, jobs=10)
+    return town

@@ -1,3 +1,5 @@
+import tomllib
+
 import geopandas as gpd
 import networkx as nx
 import numpy as np
@@ -96,3 +98,22 @@ def test_distances_on_a_real_graph_are_those_of_networkx(data):
     lengths = [nx.single_source_dijkstra_path_length(graph, n, weight="length") for n in nodes]
     expected = [[row[node] / 1000 for node in nodes] for row in lengths]
     np.testing.assert_allclose(found.matrix(), expected, atol=0.0005)
+
+
+def test_oahus_scenarios_gain_and_lose_where_a_planner_would_expect(project, oahu):
+    config = tomllib.loads((project / "benchmarks" / "oahu_scenarios.toml").read_text("utf-8"))
+    comparison = nodegeo.compare(config, **oahu)
+    zones = comparison.zone_changes.set_index(["scenario", "zone"])
+    kailua, ewa_beach, kapolei, waikiki = "15003011103", "15003008302", "15003011500", "15003001801"
+    direct = zones["mean_cost_change_keeping_jobs"]
+    for name in ("Pali closed", "Pali tunnels closed"):
+        assert direct[name, kailua] > 1 > 0.2 > direct[name, kapolei] >= 0
+        costs = comparison.scenarios[name].costs.matrix()
+        assert (costs >= comparison.base.costs.matrix()).all(axis=None)
+    assert direct["H-3 tolled", kailua] > 0.2 > 0.01 > direct["H-3 tolled", waikiki]
+    assert direct["Harbor link", ewa_beach] < -3 < -0.1 < direct["Harbor link", kailua]
+    assert zones["mean_cost_change"]["Jobs to Kapolei", kapolei] < -1
+    assert zones["mean_cost_change"]["Jobs to Kapolei", waikiki] > 0
+    loads = comparison.street_changes.query("scenario == 'Pali tunnels closed'")
+    assert loads.loc[loads["change"].idxmax(), "name"] in ("Likelike Highway", "Kamehameha Highway")
+    assert (comparison.table["matched"].round() == 352_133).all()

@@ -93,3 +93,32 @@ def test_help_says_which_method_to_use_and_loads_no_heavy_library():
     outcome = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "not a forecast" in " ".join(outcome.stdout.split())
     assert "numpy" not in outcome.stderr
+
+
+def test_compare_says_what_each_edit_touched(river):
+    config = river.config('[[scenario]]\nname = "[b]Shut"\nclose = [{ name = "Near Bridge" }]')
+    outcome = nodegeo("compare", config, "--out", river.folder / "out")
+    lines = [" ".join(line.split()) for line in outcome.stdout.splitlines()]
+    assert outcome.exit_code == 0
+    assert {"[b]Shut", "1.00 km of 1 way (Near Bridge).", "Mean commute, minutes 2.00 4.00"} <= set(
+        lines
+    )
+    assert str(river.folder / "out" / "comparison.html") in outcome.stdout
+    assert "nodegeo compare" in nodegeo("run", config).stderr
+
+
+@pytest.mark.parametrize(
+    ("more", "message"),
+    [
+        ("", "town.toml has no scenario"),
+        ('[[scenario]]\nname = "X"\nclose = ["Neer Bridge"]', 'Did you mean name = "Near Bridge"'),
+        (
+            '[[scenario]]\nname = "X"\nadd = "no.gpkg"',
+            "`line` in entry 1 of `add` in [[scenario]] 'X'",
+        ),
+    ],
+)
+def test_a_faulty_scenario_writes_nothing(river, more, message):
+    outcome = nodegeo("compare", river.config(more))
+    assert (outcome.exit_code, message in outcome.stderr) == (2, True)
+    assert not (river.folder / "results").exists()

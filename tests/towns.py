@@ -8,6 +8,8 @@ import shapely
 
 import nodegeo
 
+HOSTILE = "{{1+1}} {% x </script><img src=x onerror=alert(1)> `${a}` \\ \"' 東京"
+
 # On the equator a degree is as long one way as the other.
 WEST, METRES_PER_DEGREE = 30.0, 6_371_009 * math.pi / 180
 
@@ -18,6 +20,10 @@ def degrees(place):
 
 def box(west, south, east, north):
     return shapely.box(*degrees((west, south)), *degrees((east, north)))
+
+
+def line(*places):
+    return [list(degrees(place)) for place in places]
 
 
 def tagged(text):
@@ -73,6 +79,39 @@ class Town:
 
     def run(self, **config):
         return nodegeo.run(config, network=self.osm(), zones=self.zones())
+
+    def compare(self, *scenarios, **config):
+        """Scenarios with no name are called 1, 2 and so on."""
+        named = [{"name": str(number), **each} for number, each in enumerate(scenarios, 1)]
+        return nodegeo.compare(
+            {**config, "scenario": named}, network=self.osm(), zones=self.zones()
+        )
+
+    def edited_costs(self, **edits):
+        return self.compare(edits).scenarios["1"].costs.matrix()
+
+    def random_grid(self, random, private=0.0):
+        """Lay out a way for each side of each block, with zones at junctions and along the ring."""
+        place = {
+            (i, j): tuple(500 * (i, j)[k] + random.uniform(-90, 90) for k in (0, 1))
+            for i in range(5)
+            for j in range(5)
+        }
+        for (i, j), start in place.items():
+            for other in filter(place.__contains__, [(i + 1, j), (i, j + 1)]):
+                on_ring = (i == other[0] and i in (0, 4)) or (j == other[1] and j in (0, 4))
+                tags = {"maxspeed": str(random.integers(20, 90)), "name": "Ring" if on_ring else ""}
+                tags["oneway"] = "yes" if not on_ring and random.random() < 0.15 else ""
+                tags["access"] = "private" if random.random() < private else ""
+                self.street(start, place[other], **tags)
+        corners = [place[i, j] for i in (0, 2, 4) for j in (0, 2, 4) if (i, j) != (2, 2)]
+        between = [
+            tuple((a + b) / 2 + 9 for a, b in zip(place[0, j], place[0, j + 1], strict=True))
+            for j in (0, 3)
+        ]
+        for number, where in enumerate(corners + between):
+            self.zone(f"z{number}", where, *random.integers(0, 40, 2).tolist())
+        return place
 
     def config(self, more=""):
         self.osm()

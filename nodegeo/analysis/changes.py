@@ -99,9 +99,14 @@ def noise(change: Floats, others: Floats, draws: int) -> Floats:
     """Return how far a change may lie from its true mean by chance, 19 times in 20.
 
     `change` is the mean of `draws` draws. `others` has, along its last axis, the same change in
-    single draws of other seeds; they vary about `change` by their own noise and by its.
+    single draws of other seeds.
     """
-    squares = (others - np.asarray(change)[..., None]) ** 2
-    count = np.isfinite(squares).sum(axis=-1)
-    variance = np.nansum(squares, axis=-1) / np.where(count, count, np.nan) / (draws + 1)
-    return np.asarray(stdtrit(count, 0.975) * np.sqrt(variance))
+    known = np.isfinite(others)
+    count = known.sum(axis=-1)
+    mean = np.sum(others, axis=-1, where=known) / np.maximum(count, 1)
+    squares = np.sum((others - mean[..., None]) ** 2, axis=-1, where=known)
+    spread = np.sqrt(squares / np.where(count > 1, count - 1, np.nan) / draws)
+    # A rare flow may be in none of the others. That they agree does not make it certain.
+    unseen = np.abs(difference(mean, change))
+    agree = spread <= _ROUNDING * np.abs(mean)
+    return np.where(agree, unseen, stdtrit(count - 1, 0.975) * spread)

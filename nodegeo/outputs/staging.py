@@ -56,9 +56,9 @@ def staged(folder: Path) -> Iterator[Path]:
 
 def _swap(folder: Path, new: Path, old: Path) -> None:
     names = sorted(str(path.relative_to(new)) for path in new.rglob("*") if path.is_file())
-    for name in names:
-        for side in (folder, old):
-            (side / name).parent.mkdir(exist_ok=True)
+    made = {(folder / name).parent for name in names if not (folder / name).parent.exists()}
+    for each in (*made, *((old / name).parent for name in names)):
+        each.mkdir(exist_ok=True)
     leaving = [name + end for name in names for end in ("", *_JOURNALS)]
     moves = [(folder / name, old / name) for name in leaving if (folder / name).exists()]
     moves += [(new / name, folder / name) for name in names]
@@ -71,4 +71,6 @@ def _swap(folder: Path, new: Path, old: Path) -> None:
         for source, target in reversed(begun):
             if not source.exists():
                 target.replace(source)
+        for each in made:
+            each.rmdir()
         raise

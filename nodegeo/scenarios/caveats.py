@@ -39,7 +39,7 @@ def warn_of_difference(world: World, difference: Difference) -> None:
     moved, anyway = (figures[key] for key in ("changed_job", "changed_job_without_edit"))
     if is_random(world.allocation) and moved:
         warn(_noise(figures))
-    elif (anyway or 0) >= 0.5:
+    elif world.damping and not is_random(world.allocation) and anyway >= 0.5:
         warn(
             f"With damping = {world.damping:g}, {anyway:,.0f} workers would change job with no "
             f"edit at all, beside {moved:,.0f} with it. To see the edit alone, put `prior` and "

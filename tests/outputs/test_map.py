@@ -1,39 +1,10 @@
 import re
-import shutil
 
 import folium
 import pytest
-from playwright.sync_api import sync_playwright
 
 import nodegeo
-from tests.towns import degrees
-
-HOSTILE = "{{1+1}} {% x </script><img src=x onerror=alert(1)> `${a}` \\ \"' 東京"
-
-
-@pytest.fixture
-def open_map(tmp_path):
-    """Open a result's map from disk, offline, and fail on any error or request."""
-    chromium = shutil.which("chromium")
-    if chromium is None:
-        pytest.skip("chromium is not on the path")
-    faults = []
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(
-            executable_path=chromium, args=["--host-resolver-rules=MAP * ~NOTFOUND"]
-        )
-        page = browser.new_context(offline=True).new_page()
-        page.on("pageerror", lambda error: faults.append(error))
-        page.on("console", lambda message: message.type == "error" and faults.append(message.text))
-        page.on("request", lambda asked: asked.url.startswith("http") and faults.append(asked.url))
-
-        def open_map(result):
-            page.goto((result.save(tmp_path / "out") / "map.html").as_uri())
-            return page
-
-        yield open_map
-        browser.close()
-    assert faults == []
+from tests.towns import HOSTILE, degrees
 
 
 def tooltip_at(page, place):

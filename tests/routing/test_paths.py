@@ -1,0 +1,45 @@
+from dataclasses import replace
+
+import networkx as nx
+import numpy as np
+import pytest
+
+from nodegeo.reporting import no_progress
+from nodegeo.routing.graph import Links
+from nodegeo.routing.graph_costs import Ends, GraphCosts
+from nodegeo.routing.paths import follow
+from tests.cases import random_links
+
+
+@pytest.mark.parametrize("seed", range(80))
+def test_loads_are_those_of_networkx_paths(seed):
+    """Many paths tie, so the lots decide. They go in the low digits of NetworkX's weights."""
+    random = np.random.default_rng(seed)
+    size = random.integers(2, 40)
+    links = random_links(random, size, 2)
+    links = links._replace(cost=links.cost + 1)
+    lots = random.integers(1, 2**30, len(links.cost))
+    ends = [Ends(random.integers(0, size, n), np.zeros(n, int)) for n in random.integers(1, 9, 2)]
+    given = Links(*np.array([[0], [0], [7]]))
+    costs = GraphCosts.build(links, size, *ends, given=given, ticks_per_unit=1, lots=lots)
+    pairs = random.permutation(np.argwhere(random.random([len(end.node) for end in ends]) < 0.7))
+    amounts = random.integers(0, 9, (len(pairs), 2)) / 4
+    measures = random.integers(0, 99, (len(lots), 2))
+
+    graph = nx.MultiDiGraph()
+    graph.add_nodes_from(range(size))
+    for link, (tail, head, cost) in enumerate(zip(*links, strict=True)):
+        graph.add_edge(tail, head, link, weight=int(cost) * 2**40 + int(lots[link]))
+    loads, sums = np.zeros((len(lots), 2)), np.zeros((len(pairs), 2))
+    cost = np.where(pairs.any(axis=1), np.inf, 7)
+    for row, (origin, destination) in enumerate(pairs):
+        source, target = ends[0].node[origin], ends[1].node[destination]
+        if cost[row] != 7 and nx.has_path(graph, source, target):
+            steps = nx.utils.pairwise(nx.shortest_path(graph, source, target, "weight"))
+            used = [min(graph[a][b].items(), key=lambda e: e[1]["weight"])[0] for a, b in steps]
+            loads[used] += amounts[row]
+            cost[row], sums[row] = links.cost[used].sum(), measures[used].sum(axis=0)
+
+    found = follow(replace(costs, threads=1 + seed % 3), pairs, amounts, measures, no_progress)
+    for own, expected in zip(found, (cost, sums, loads), strict=True):
+        np.testing.assert_array_equal(own, expected)
