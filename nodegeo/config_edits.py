@@ -5,7 +5,7 @@ from numbers import Integral
 from os import PathLike
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from nodegeo.config_types import (
     Amount,
@@ -24,7 +24,7 @@ from nodegeo.config_types import (
 from nodegeo.errors import listing
 from nodegeo.network.access import CLASSES
 from nodegeo.network.edits import REVERSED, TWO_WAY
-from nodegeo.network.headings import HEADINGS
+from nodegeo.network.headings import AS_DRAWN, HEADINGS
 from nodegeo.network.speeds import MILE
 
 BASE = "base"
@@ -123,6 +123,13 @@ class TollEdit(StreetPick):
 class DirectionEdit(StreetPick):
     make: Annotated[str, choice(TWO_WAY, REVERSED, *HEADINGS)] | None = None
 
+    @field_validator("make", mode="before")
+    @classmethod
+    def _which_way(cls, value: Any) -> Any:
+        if str(value).lower().replace("-", "").replace(" ", "") == "oneway":
+            raise ValueError(f'is {value!r}. Say which way, such as "eastbound" or "{AS_DRAWN}".')
+        return value
+
     @model_validator(mode="after")
     def _made_something(self) -> Self:
         if self.make is None or self.heading is not None:
@@ -215,6 +222,7 @@ class Scenario(Section):
     speed: Annotated[tuple[SpeedEdit, ...], ONE_OR_MORE] = ()
     add: Annotated[tuple[AddedLinks, ...], ONE_OR_MORE] = ()
     toll: Annotated[tuple[TollEdit, ...], ONE_OR_MORE] = ()
+    snap_again: Names | None = None
     new_zones: Annotated[tuple[NewZones, ...], ONE_OR_MORE] = ()
     land_use: Tabular = None
     workers: Annotated[tuple[CountEdit, ...], ONE_OR_MORE] = ()

@@ -32,6 +32,16 @@ _BOUNDS = {
     "greater_than_equal": "of {ge:g} or more",
     "less_than_equal": "of {le:,} or less",
 }
+# Words for an edit's keys that the nearest spelling would get wrong, or not at all.
+_MEANT = {
+    **dict.fromkeys(["kph", "kmph", "speed", "maxspeed"], ("kmh",)),
+    **dict.fromkeys(["file", "coordinates", "points"], ("line",)),
+    **dict.fromkeys(["polygon", "area"], ("within",)),
+    **dict.fromkeys(["id", "osmid", "osm_id"], ("way", "zone")),
+    **dict.fromkeys(["toll", "price", "amount"], ("charge",)),
+    "class": ("highway",),
+    "line": ("along",),
+}
 _KINDS = {
     "float": "a number",
     "finite": "a number",
@@ -116,7 +126,7 @@ def _fault(section: type[Section], fault: Mapping[str, Any], values: Mapping[str
     if kind == "extra_forbidden":
         return f"{name} is not a setting.{_nearest_key(section, keys)}"
     if kind == "value_error":
-        return f"{name} {context['error']}".strip()
+        return f"{name or 'it'} {context['error']}"
     if kind in _BOUNDS:
         wanted = "a number " + _BOUNDS[kind].format(**context)
     elif kind == "string_pattern_mismatch":
@@ -124,7 +134,7 @@ def _fault(section: type[Section], fault: Mapping[str, Any], values: Mapping[str
     elif kind in ("string_too_short", "too_short"):
         wanted = "a name, or remove the line"
     elif kind == "model_type" and isinstance(fault["loc"][-1], int):
-        wanted = 'keys and values in braces, such as { name = "High Street" }'
+        wanted = "keys and values in braces, { key = value, key = value }"
     else:
         wanted = context.get("expected") or _KINDS.get(kind.split("_")[0], f"another ({kind})")
     return f"{name} is {fault['input']!r}. Give {wanted}."
@@ -163,7 +173,8 @@ def _nearest_key(section: type[Section], keys: list[str]) -> str:
                 own = ", and holds for every scenario" if keys[0] == "scenario" else ""
                 return f" It belongs under {heading}{own}."
     choices = f" Remove it, or use one of: {listing(known, 20)}."
-    near = suggestion(keys[-1], known)
+    meant = [key for key in _MEANT.get(keys[-1].lower(), ()) if key in known]
+    near = suggestion(meant[0] if meant and is_in_entry else keys[-1], known)
     return near + choices if is_in_entry else near or choices
 
 

@@ -42,7 +42,7 @@ def choice(*choices: str) -> BeforeValidator:
     def check(value: object) -> str:
         word = str(value).strip().lower()
         if word not in choices:
-            options = listing(f'"{each}"' for each in choices)
+            options = listing((f'"{each}"' for each in choices), 40)
             raise ValueError(f"is {value!r}.{suggestion(word, choices)} Use one of {options}.")
         return word
 

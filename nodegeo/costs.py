@@ -17,9 +17,9 @@ from nodegeo.network.links import (
     TICKS_PER_UNIT,
     Prices,
     cut_streets,
-    segment_lots,
-    segment_ticks,
     to_ticks,
+    whole_lots,
+    whole_ticks,
     within_zone_metres,
 )
 from nodegeo.network.model import Streets
@@ -104,7 +104,7 @@ class NetworkCosts:
             own = self._prices
             weight = prices.minute / own.minute if own.minute else prices.km / own.km
             within = to_ticks(np.full(len(within), stated * weight))
-        whole = segment_ticks(self._streets, prices, self._network.toll_per_km)
+        whole = whole_ticks(self._streets, prices, self._network.toll_per_km)
         return Ticks(self._parts.shares(whole), off_street(distance), within)
 
     def _on_links(self, values: Ints) -> Ints:
@@ -115,8 +115,7 @@ class NetworkCosts:
         parts, segments = self._parts, self._streets.segments
 
         def by_link(access: Ints) -> Ints:
-            added = len(segments.access) - len(access)
-            return np.asarray(np.pad(access, ((0, added), (0, 0)))[parts.segment].ravel())
+            return access[parts.segment].ravel()
 
         states = map(by_link, self._streets.access_history or [segments.access])
         ends = np.column_stack([parts.tail, parts.head])
@@ -141,7 +140,7 @@ class NetworkCosts:
             ),
             given=Links(pairs[0], pairs[1], ticks.within[both]).where(near[both]),
             ticks_per_unit=TICKS_PER_UNIT,
-            lots=self._on_links(self._parts.shares(segment_lots(self._streets))),
+            lots=self._on_links(self._parts.shares(whole_lots(self._streets))),
         )
 
 

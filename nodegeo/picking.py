@@ -22,16 +22,24 @@ from nodegeo.trips import trips_using
 _SHAPES = {"within": (POLYGON,), "along": (LINE,), "across": (LINE, POLYGON)}
 
 
-def select(entry: StreetPick, streets: Streets, reporter: Reporter) -> Selection:
-    """Find the segments that an entry picks."""
+def select(
+    entry: StreetPick, streets: Streets, reporter: Reporter, *, whole_ways: bool = False
+) -> Selection:
+    """Find what an entry picks. With `whole_ways`, a crossing picks all of its way."""
     given = entry.model_dump(
         include={"way", "name", "ref", "highway", "tolerance", "heading"}, exclude_none=True
     )
+    drawings = {}
     for key in entry.given(*_SHAPES):
         source = getattr(entry, key)
         kinds = (POLYGON, LINE) if key == "across" and _is_ring(source) else _SHAPES[key]
-        given[key] = read_drawn(source, key, kinds, entry.layer, entry.crs, reporter).shapes
-    return Selection(streets, Pick(**given))
+        drawings[key] = read_drawn(source, key, kinds, entry.layer, entry.crs, reporter)
+        given[key] = drawings[key].shapes
+    found = Selection(streets, Pick(**given, whole_ways=whole_ways))
+    for key, (_, table) in drawings.items():
+        if len(idle := table.cells.index[found.idle[key]]):
+            reporter.warn(f"{table.source}, feature {listing(idle)}: no street runs {key} it.")
+    return found
 
 
 def as_typed(entry: Entry) -> str:
@@ -57,9 +65,15 @@ def as_typed(entry: Entry) -> str:
 
 
 def selected(
-    entries: Sequence[StreetPick], networks: Sequence[Streets], reporter: Reporter
+    entries: Sequence[StreetPick],
+    networks: Sequence[Streets],
+    reporter: Reporter,
+    more: bool = False,
 ) -> list[dict[str, Selection] | None]:
-    """Return what `select_links` picks in each network, by label. Each must be in one at least."""
+    """Return what `select_links` picks in each network, by label.
+
+    Each must be in one at least, unless there are `more` networks that it may be in.
+    """
     found: list[dict[str, Selection]] = [{} for _ in networks]
     for label, entry in zip(free_names([as_typed(e) for e in entries], []), entries, strict=True):
         faults = []
@@ -69,7 +83,10 @@ def selected(
             except InputError as error:
                 faults.append(error)
         if len(faults) == len(networks):
-            raise InputError(f"`select_links` in [output], {{ {label} }}: {faults[-1]}")
+            fault = f"`select_links` in [output], {{ {label} }}: {faults[-1]}"
+            if not more:
+                raise InputError(fault)
+            reporter.warn(fault)
     return [own if entries else None for own in found]
 
 
@@ -77,7 +94,7 @@ def flows_using(
     links: dict[str, Selection], flows: gpd.GeoDataFrame, pairs: Ints, costs: NetworkCosts
 ) -> gpd.GeoDataFrame:
     """Return the flows whose paths use each link, the largest first. `pairs` has a row for each."""
-    uses = trips_using(costs, pairs, [selection.marked() for selection in links.values()])
+    uses = trips_using(costs, pairs, links.values())
     link, row = np.nonzero(uses.T)
     order = np.lexsort((-flows["flow"].to_numpy()[row], link))
     found = flows.iloc[row[order]].reset_index(drop=True)

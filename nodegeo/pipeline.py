@@ -69,8 +69,6 @@ def run_and_save(path: Path, out: Path | None, reporter: Reporter) -> tuple[Resu
     config = read_config(path, reporter)
     folder = out or config.output.folder
     check_destination(folder, FILES, list(input_files(config).values()))
-    if config.scenario:
-        reporter.show("This runs the base alone. For the scenarios, use `nodegeo compare`.")
     result = _run(config, path.name, None, None, reporter)
     with reporter.stage("Writing results"):
         return result, result.save(folder)
@@ -86,9 +84,11 @@ def read_settings(config: Any, reporter: Reporter) -> tuple[str, Config]:
 
 
 def _run(config: Config, name: str, network: Any, zones: Any, reporter: Reporter) -> Result:
+    if has_scenarios := bool(config.scenario):
+        reporter.show("This runs the base alone. For the scenarios, use `nodegeo compare`.")
     city = read_city(config.model_copy(update={"scenario": ()}), name, network, zones, reporter)
     config = city.config
-    (links,) = selected(config.output.select_links, [city.streets], reporter)
+    (links,) = selected(config.output.select_links, [city.streets], reporter, has_scenarios)
     with reporter.stage("Building the graph"):
         costs = NetworkCosts(city.zones, city.streets, config.network, config.snapping, reporter)
     prior = earlier_flows(config.allocation.prior, config.observed)

@@ -124,12 +124,12 @@ class Result:
         """Return the flow map, which shows in a notebook."""
         return flow_map(self._layers(), self._streets, self.summary)
 
-    def flows_using(self, **link: Any) -> gpd.GeoDataFrame:
+    def flows_using(self, name: str | None = None, **link: Any) -> gpd.GeoDataFrame:
         """Return the flows whose paths use a link, the largest first.
 
         The link is picked as for a scenario's edit: ``name="High Street"``, ``way=123``, and so on.
         """
-        entry = checked(StreetPick, link, "flows_using")
+        entry = checked(StreetPick, {"name": name, **link}, "flows_using")
         return self._flows_using({as_typed(entry): select(entry, self._streets, Reporter())})
 
     def closure_chart(self) -> "Figure":

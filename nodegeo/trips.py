@@ -1,6 +1,6 @@
 """Follow trips between zones over the streets."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ from nodegeo.analysis.loads import Loads
 from nodegeo.arrays import Floats, Ints, Mask
 from nodegeo.costs import NetworkCosts
 from nodegeo.network.links import TICKS_PER_UNIT, Prices
+from nodegeo.network.selection import Selection
 from nodegeo.reporting import Progress, no_progress
 from nodegeo.routing.paths import Paths, follow
 
@@ -44,9 +45,16 @@ def measured_trips(costs: NetworkCosts, pairs: Ints, flows: Floats, progress: Pr
     return Trips(paths.cost, minutes, km, toll, _loads(costs, paths))
 
 
-def trips_using(costs: NetworkCosts, pairs: Ints, marks: Sequence[Mask]) -> Mask:
-    """Tell, in a column for each set of segments and directions, which pairs use any of it."""
-    counted = [marked[costs._parts.segment].astype(np.int64) for marked in marks]
+def trips_using(costs: NetworkCosts, pairs: Ints, links: Iterable[Selection]) -> Mask:
+    """Tell, in a column for each link, which pairs use any of it."""
+    parts, counted = costs._parts, []
+    starts, ends = (parts.segment + 1j * at for at in (parts.start, parts.end))
+    for link in links:
+        # Each stretch adds 1 from the first part that it overlaps to the last.
+        steps = np.zeros((len(starts) + 1, 2), dtype=np.int64)
+        np.add.at(steps, np.searchsorted(ends, link.segment + 1j * link.start, "right"), link.sides)
+        np.subtract.at(steps, np.searchsorted(starts, link.segment + 1j * link.end), link.sides)
+        counted.append(steps.cumsum(axis=0)[:-1])
     return _follow(costs, pairs, np.empty((len(pairs), 0)), counted, no_progress).sums > 0
 
 
@@ -64,6 +72,6 @@ def _loads(costs: NetworkCosts, paths: Paths) -> Loads:
     np.add.at(load, np.divmod(costs._link[real], 2), paths.loads[real])
     used = load.any(axis=(1, 2))
     cost = costs._ticks(costs._prices).parts[used] / TICKS_PER_UNIT
-    return Loads(
-        costs._streets, parts.segment[used], parts.start[used], parts.end[used], load[used], cost
-    )
+    whole = costs._streets.spans.whole[parts.segment[used]]
+    start, end = parts.whole_start[used], parts.whole_end[used]
+    return Loads(costs._streets.uncut(), whole, start, end, load[used], cost)

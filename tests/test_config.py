@@ -82,6 +82,8 @@ def test_a_file_typed_in_notepad(read, tmp_path, encoding, path):
         (f"{SCENARIO}close = [{{ way = 1,\nname = 'x' }}]", "Close the { } on the line"),
         (f"{SCENARIO}speed = [{{ way = 1 }}]", "needs one of `kmh`, `mph`, `factor`"),
         (f"{SCENARIO}jobs = [{{ add = 1, scale = 2 }}]", "has both `add` and `scale`"),
+        (f"{SCENARIO}speed = [{{ way = 1, kph = 9 }}]", "Did you mean 'kmh'?"),
+        (f'{SCENARIO}direction = [{{ way = 1, make = "one-way" }}]', "Say which way"),
         (f"{SCENARIO}jobs = [{{ move = 1 }}]", "needs one of `zone`, `within`"),
     ],
 )

@@ -6,7 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
+from nodegeo.allocation.outcome import mean_by_zone
 from nodegeo.arrays import Floats, Ints
+
+#: Ends the names of figures for which everyone keeps their job.
+KEEPING = "_keeping_jobs"
+SAVINGS = ("cost_saved", "minutes_saved")
 
 # The same number, summed in another order, differs by less than this share.
 _ROUNDING = 1e-9
@@ -92,6 +97,42 @@ def gains(
     return {
         name: np.bincount(home[moves.before], moves.workers * values, zones).astype(float)
         for name, values in each.items()
+    }
+
+
+def mean_change(home: Ints, zones: int, before: Side, after: Side) -> Floats:
+    """Return the change in each zone's mean cost, over whoever is matched in each run."""
+    old, new = (
+        mean_by_zone(home, side.flow, np.where(side.flow > 0, side.cost, 0), zones)
+        for side in (before, after)
+    )
+    return difference(old, new)
+
+
+def zone_gains(
+    home: Ints, before: Side, after: Side, grown: Floats, threshold: float
+) -> dict[str, Floats]:
+    """Return every figure by home zone. `grown` is the change in each zone's workers."""
+    zones, figures = len(grown), {"mean_cost_change": mean_change(home, len(grown), before, after)}
+    for end, moves in (
+        (KEEPING, keeping_jobs(before, after)),
+        ("", rematched(home, before, after)),
+    ):
+        own = gains(moves, home, zones, before, after, threshold)
+        compared = np.where(own["workers_compared"] > 0, own["workers_compared"], np.nan)
+        figures[f"mean_cost_change{end or '_same_workers'}"] = 0 - own["cost_saved"] / compared
+        figures |= {name + end: own[name] for name in ("better_off", "worse_off", *SAVINGS)}
+    cut_off, old, new = (
+        np.bincount(home, flow, zones).astype(float)
+        for flow in (before.flow * np.isinf(after.cost), before.flow, after.flow)
+    )
+    # A worker who is added or removed neither finds a job nor loses one.
+    more, spare = difference(old, new), difference(old + grown, new)
+    return figures | {
+        "cut_off": cut_off,
+        "changed_job": own["changed_job"],
+        "lost_job": np.minimum(-more, -spare).clip(0),
+        "found_job": np.minimum(more, spare).clip(0),
     }
 
 

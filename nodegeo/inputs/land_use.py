@@ -39,7 +39,7 @@ def rows_named(zones: pd.DataFrame, kind: str, ids: list[str], reporter: Reporte
     """Return the rows of some zones, which must all be there."""
     rows = rows_for(zones, kind)
     known = list(zones["zone"].iloc[rows])
-    found = locate([text.strip() for text in ids], known, f"`{kind}`", reporter)
+    found = locate([text.strip() for text in ids], known, "The scenario", reporter)
     if (found < 0).any():
         missing = ids[found.argmin()]
         raise InputError(

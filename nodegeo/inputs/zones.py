@@ -46,6 +46,8 @@ class ZoneColumns:
     options: TableOptions = field(default_factory=TableOptions)
     #: Further columns to take from the table of counts, if it has them and the shapes do not.
     extra: Sequence[str] = ()
+    #: Those of "workers" and "jobs" whose column may be missing, so long as the other is there.
+    may_lack: Sequence[str] = ()
 
 
 def read_zones(
@@ -64,6 +66,8 @@ def read_zones(
     if table.cells.empty:
         raise InputError(f"{table.source} holds no zones. Check that it is the right file.")
     id_column = table.column(id_names, "id")
+    lacking = [kind for kind in how.may_lack if table.find([kind]) is None]
+    kinds = {kind: name for kind, name in kinds.items() if kind not in lacking} or kinds
     columns = {} if counts is not None else count_columns(table, kinds)
 
     if getattr(table.cells, "active_geometry_name", None) and not (how.x or how.y):

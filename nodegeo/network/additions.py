@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from nodegeo.arrays import Floats, Ints, Mask, appended
+from nodegeo.arrays import Ints, Mask, appended
 from nodegeo.errors import InputError
 from nodegeo.network.access import Access
 from nodegeo.network.build import way_table
-from nodegeo.network.edits import Edited
+from nodegeo.network.cutting import cut_at
+from nodegeo.network.edits import Edited, no_tolls
 from nodegeo.network.extent import far_from_streets
-from nodegeo.network.model import Joins, Segments, Streets
+from nodegeo.network.model import Segments, Spans, Streets
 from nodegeo.network.rules import Rules, Use
 from nodegeo.network.sphere import Plane, great_circle
 from nodegeo.network.ways import Way
@@ -33,7 +34,9 @@ class NewLink(NamedTuple):
     name: str
     highway: str
     oneway: bool
+    #: The speed of travel; and the limit, which binds each mode as it does on any street.
     kmh: float | None
+    maxspeed: str
     #: Metres that an end may lie from what it joins.
     tolerance: float
     dead_end: bool
@@ -59,18 +62,24 @@ def add_links(
     for way, (link, use) in enumerate(zip(links, uses, strict=True), first_way):
         points = shapely.get_coordinates(shapely.remove_repeated_points(link.line)).round(7)
         nodes = len(streets.places) + np.arange(len(points))
-        streets = _extended(streets, points, nodes, way, use)
+        streets = replace(streets, places=np.concatenate([streets.places, points]))
+        streets = _extended(streets, nodes, way, use)
         ends.append((int(nodes[0]), int(nodes[-1])))
 
-    finder, remarks = _Finder(streets, first_way), []
-    for way, (link, use, own) in enumerate(zip(links, uses, ends, strict=True), first_way):
-        found = [finder.spots(node, way, link) for node in own]
+    finder, remarks, joins = _Finder(streets, first_way), [], []
+    for number, (link, own) in enumerate(zip(links, ends, strict=True)):
+        found = [finder.spots(node, first_way + number, link) for node in own]
+        if link.dead_end and all(found):  # a short spur must not loop back
+            found[np.argmax([spots[0].metres for spots in found])] = []
         if not all(found) and not (link.dead_end and any(found)):
-            raise InputError(finder.fault(own[1 if found[0] else 0], way, link))
-        for is_start, node, spots in zip((True, False), own, found, strict=True):
-            for spot in spots:
-                streets = _joined(streets, node, spot, is_start, way, use)
-        remarks.append(_remark(streets, link, found, reporter))
+            raise InputError(finder.fault(own[1 if found[0] else 0], first_way + number, link))
+        joins += [(number, end, spot) for end in (0, 1) for spot in found[end]]
+        remarks.append(_remark(streets, link, uses[number], found, reporter))
+    segment, position, _ = map(np.array, zip(*(spot for *_, spot in joins), strict=True))
+    streets, on_street = cut_at(streets, segment, position)
+    for (number, end, _), node in zip(joins, on_street, strict=True):
+        onward = np.array([ends[number][1], node] if end else [node, ends[number][0]])
+        streets = _extended(streets, onward, first_way + number, uses[number])
     return [
         Edited(streets, np.flatnonzero(streets.segments.way == way), remark)
         for way, remark in enumerate(remarks, first_way)
@@ -80,8 +89,10 @@ def add_links(
 def _use(link: NewLink, rules: Rules, streets: Streets, reporter: Reporter) -> Use:
     if (far := far_from_streets(np.array([link.line]), streets.places)) is not None:
         raise InputError(f"{link.place} {far}")
-    kind = {"route": "ferry", "access": "yes", "vehicle": "yes"} if link.highway == "ferry" else {}
-    use = rules.use([{"highway": link.highway, "oneway": "yes" if link.oneway else "no", **kind}])
+    tags = {"highway": link.highway, "oneway": "yes" if link.oneway else "no"}
+    if link.highway == "ferry":
+        tags |= {"route": "ferry", "vehicle": "yes"}
+    use = rules.use([tags | {"maxspeed": link.maxspeed}])
     if use is None:
         raise InputError(
             f'{link.place}: highway = "{link.highway}" is closed to mode = "{rules.mode}". Give a '
@@ -97,11 +108,10 @@ def _use(link: NewLink, rules: Rules, streets: Streets, reporter: Reporter) -> U
     return use
 
 
-def _extended(streets: Streets, points: Floats, nodes: Ints, way: int, use: Use) -> Streets:
-    """Return the streets with more points, and segments through `nodes`."""
-    places = np.concatenate([streets.places, points])
-    metres = great_circle(*places[nodes[:-1]].T, *places[nodes[1:]].T)
-    count, tolls = len(metres), streets.edited_tolls
+def _extended(streets: Streets, nodes: Ints, way: int, use: Use) -> Streets:
+    """Return the streets with more segments, through these nodes."""
+    metres = great_circle(*streets.places[nodes[:-1]].T, *streets.places[nodes[1:]].T)
+    count, tolls, spans = len(metres), streets.edited_tolls, streets.spans
     more = Segments(
         nodes[:-1],
         nodes[1:],
@@ -110,22 +120,14 @@ def _extended(streets: Streets, points: Floats, nodes: Ints, way: int, use: Use)
         np.full((count, 2), [use.forward, use.backward], dtype=np.int64),
         metres[:, None] * 3.6 / [use.forward_kmh, use.backward_kmh],
     )
+    whole = Spans(spans.whole[-1] + 1 + np.arange(count), np.zeros(count), np.ones(count))
     return replace(
         streets,
-        places=places,
         segments=Segments(*appended(streets.segments, more)),
-        edited_tolls=None if tolls is None else np.r_[tolls, np.full((count, 2), np.nan)],
+        cuts=Spans(*appended(spans, whole)),
+        edited_tolls=None if tolls is None else np.concatenate([tolls, no_tolls(count)]),
+        access_history=tuple(np.pad(each, ((0, count), (0, 0))) for each in streets.access_history),
     )
-
-
-def _joined(
-    streets: Streets, node: int, spot: _Spot, is_start: bool, way: int, use: Use
-) -> Streets:
-    """Carry a link on from one of its ends to a spot on a street."""
-    join = Joins(*(np.array([value]) for value in (len(streets.places), *spot[:2])))
-    nodes = np.array([join.node[0], node] if is_start else [node, join.node[0]])
-    streets = _extended(streets, streets.along(join.segment, join.position), nodes, way, use)
-    return replace(streets, joins=Joins(*appended(streets.joins, join)))
 
 
 class _Finder:
@@ -195,8 +197,10 @@ def _name(streets: Streets, spot: _Spot) -> str:
     return str(way["name"] or way["ref"] or f"an unnamed {way['highway']}")
 
 
-def _remark(streets: Streets, link: NewLink, found: list[list[_Spot]], reporter: Reporter) -> str:
-    names = []
+def _remark(
+    streets: Streets, link: NewLink, use: Use, found: list[list[_Spot]], reporter: Reporter
+) -> str:
+    names, direction = [], "" if use.backward else "one-way, "
     for spots in found:
         access = streets.segments.access[[spot.segment for spot in spots]]
         name = " and ".join(dict.fromkeys(_name(streets, spot) for spot in spots)) or "a dead end"
@@ -206,4 +210,4 @@ def _remark(streets: Streets, link: NewLink, found: list[list[_Spot]], reporter:
                 f"{link.place} ends on a private road ({name}), which is no through route. Draw it "
                 "on to a public street."
             )
-    return f"It joins {names[0]} to {names[1]}."
+    return f"It joins {names[0]} to {names[1]}, {direction}at {use.forward_kmh:.3g} km/h."

@@ -1,4 +1,4 @@
-"""Price the streets, and split them where zones and new links join, ready for routing."""
+"""Price the streets, and split them where zones join, ready for routing."""
 
 from typing import NamedTuple
 
@@ -45,12 +45,15 @@ class Parts(NamedTuple):
     size: int
     #: Where each zone joins them, or -1.
     zone_node: Ints
+    #: Each part's start and end on the whole segment, as it was before any edit cut it.
+    whole_start: Floats
+    whole_end: Floats
 
     def shares(self, whole: Ints) -> Ints:
-        """Divide each segment's two figures, one for each direction, among its parts."""
+        """Return the parts' shares of a figure for each segment's whole, in each direction."""
         own = whole[self.segment]
         # Rounding the running sum keeps the sum of the parts equal to the whole.
-        ends, starts = (np.rint(own * place[:, None]) for place in (self.end, self.start))
+        ends, starts = (np.rint(own * at[:, None]) for at in (self.whole_end, self.whole_start))
         return np.asarray(ends - starts, dtype=np.int64)
 
 
@@ -69,35 +72,33 @@ def within_zone_metres(settled_km2: Floats, snap_distance: Floats) -> Floats:
     return np.asarray(np.maximum(_ACROSS_A_DISC * np.sqrt(settled_km2) * 1000, 2 * snap_distance))
 
 
-def segment_ticks(streets: Streets, prices: Prices, toll_per_km: float) -> Ints:
-    """Return each segment's cost in each direction. `toll_per_km` is for the tagged toll roads."""
-    segments = streets.segments
-    return prices.ticks(segments.seconds, segments.metres[:, None], streets.tolls(toll_per_km))
+def whole_ticks(streets: Streets, prices: Prices, toll_per_km: float) -> Ints:
+    """Return what each segment's whole would cost each way, were it all like the segment."""
+    segments, spans = streets.segments, streets.spans
+    share = (spans.end - spans.start)[:, None]
+    metres = segments.metres[:, None] / share
+    return prices.ticks(segments.seconds / share, metres, streets.tolls(toll_per_km))
 
 
-def segment_lots(streets: Streets) -> Ints:
-    """Draw a lot for each segment in each direction, which depends only on where it lies."""
-    key = streets.place_keys()
-    ends = key[np.column_stack([streets.segments.tail, streets.segments.head])].astype(np.uint64)
+def whole_lots(streets: Streets) -> Ints:
+    """Draw a lot for each segment's whole in each direction, by where it lies and nothing else."""
+    ends = streets.place_keys()[np.column_stack(streets.uncut().segments[:2])].astype(np.uint64)
     mixed = hash_array((hash_array(ends.ravel()).reshape(-1, 2) + ends[:, ::-1]).ravel())
-    return np.asarray(mixed >> np.uint64(32), dtype=np.int64).reshape(-1, 2)
+    return np.asarray(mixed >> np.uint64(32), dtype=np.int64).reshape(-1, 2)[streets.spans.whole]
 
 
 def cut_streets(streets: Streets, segment: Ints, position: Floats) -> Parts:
-    """Cut the segments at the zones' positions along them (-1 for no segment), and at joins."""
-    segments, joins, zones = streets.segments, streets.joins, len(segment)
+    """Cut the segments at each position along one (-1 for none)."""
+    segments = streets.segments
     count = len(segments.tail)
-    segment, position = np.append(segment, joins.segment), np.append(position, joins.position)
-    node = np.where(position < 0.5, segments.tail[segment], segments.head[segment])
+    zone_node = np.where(position < 0.5, segments.tail[segment], segments.head[segment])
+    zone_node[segment < 0] = -1
     splits = (segment >= 0) & (position > 0) & (position < 1)
-    cuts, cut_of_point = np.unique(
+    cuts, cut_of_zone = np.unique(
         np.column_stack([segment, position])[splits], axis=0, return_inverse=True
     )
     size = len(streets.places) + len(cuts)
-    node[splits] = len(streets.places) + cut_of_point.ravel()
-    same_as = np.arange(size)
-    for own, there in zip(joins.node, node[zones:], strict=True):  # one may lie on an earlier one
-        same_as[own] = same_as[there]
+    zone_node[splits] = len(streets.places) + cut_of_zone.ravel()
 
     # Each part starts at a segment's tail or at a cut, and runs to the next cut or to the head.
     owner = np.concatenate([np.arange(count), cuts[:, 0].astype(np.int64)])
@@ -108,5 +109,5 @@ def cut_streets(streets: Streets, segment: Ints, position: Floats) -> Parts:
     is_last = np.diff(owner, append=count) > 0
     end = np.where(is_last, 1.0, np.roll(start, -1))
     head = np.where(is_last, segments.head[owner], np.roll(tail, -1))
-    zone_node = np.where(segment >= 0, same_as[node], -1)[:zones]
-    return Parts(owner, start, end, same_as[tail], same_as[head], size, zone_node)
+    on_whole = (streets.spans.place(owner, at).imag for at in (start, end))
+    return Parts(owner, start, end, tail, head, size, zone_node, *on_whole)

@@ -1,6 +1,6 @@
 """The streets that one mode can use."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import geopandas as gpd
@@ -27,16 +27,17 @@ class Segments(NamedTuple):
     seconds: Floats
 
 
-class Joins(NamedTuple):
-    """Nodes of added links that lie on other segments, each at a position from 0 to 1 along one."""
+class Spans(NamedTuple):
+    """Where each segment lies on the whole one that it was cut from, between 0 and 1."""
 
-    node: Ints
-    segment: Ints
-    position: Floats
+    whole: Ints
+    start: Floats
+    end: Floats
 
-
-def _no_joins() -> Joins:
-    return Joins(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
+    def place(self, segment: Ints, position: Floats) -> np.ndarray:
+        """Return places as complex numbers, which sort by whole segment and then along it."""
+        along = self.start[segment] * (1 - position) + self.end[segment] * position
+        return np.asarray(self.whole[segment] + 1j * along)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -44,7 +45,7 @@ class Streets:
     """Nodes, segments, and a table of the ways that they belong to.
 
     Nothing is merged here, so every way keeps its own time and can be told apart. An edit removes
-    and splits nothing, so a segment keeps its number and its cost to the last digit.
+    no segment, and those that it cuts keep their sum of costs to the last digit.
     """
 
     mode: str
@@ -54,12 +55,32 @@ class Streets:
     segments: Segments
     #: A row for each way: ids, name, other_names, ref, highway, rank, guessed, tolled, frontage.
     ways: pd.DataFrame
-    joins: Joins = field(default_factory=_no_joins)
-    #: Money per km for each segment and direction; NaN where the way's tags decide.
+    #: None until an edit cuts a segment.
+    cuts: Spans | None = None
+    #: Money per km by segment, by direction, and for the road's own toll and a charge on crossing
+    #: it. The first is NaN where the way's tags decide.
     edited_tolls: Floats | None = None
     #: For edited streets: the access before any edit, then the most that each later set of edits
-    #: had opened. One that is shorter than the segments is from before the others were added.
+    #: had opened.
     access_history: tuple[Ints, ...] = ()
+
+    @property
+    def spans(self) -> Spans:
+        """Where each segment lies on its whole."""
+        count = len(self.segments.way)
+        return self.cuts or Spans(np.arange(count), np.zeros(count), np.ones(count))
+
+    def uncut(self) -> "Streets":
+        """Return the whole segments, for their places, lengths and ways."""
+        if self.cuts is None:
+            return self
+        first = np.flatnonzero(np.diff(self.cuts.whole, prepend=-1))
+        tail, head, way, metres, access, seconds = self.segments
+        last, metres = np.append(first[1:], 0) - 1, np.add.reduceat(metres, first)
+        segments = Segments(
+            tail[first], head[last], way[first], metres, access[first], seconds[first]
+        )
+        return Streets(self.mode, self.source, self.places, segments, self.ways)
 
     def of_way(self, column: str) -> np.ndarray:
         """Return a column of `ways` for each segment."""
@@ -71,17 +92,18 @@ class Streets:
         return np.asarray(self.segments.access.any(axis=1))
 
     def directed(self) -> tuple[Ints, Ints]:
-        """Return the tail and head of every direction that is open, by way of the joins too."""
-        (tail, head, *_), (node, on, _) = self.segments, self.joins
-        ends = np.column_stack([np.r_[tail, tail[on], node], np.r_[head, node, head[on]]])
-        is_open = self.segments.access[np.r_[np.arange(len(tail)), on, on]] > 0
+        """Return the tail and head of every direction that is open."""
+        ends = np.column_stack([self.segments.tail, self.segments.head])
+        is_open = self.segments.access > 0
         return ends[is_open], ends[:, ::-1][is_open]
 
     def tolls(self, toll_per_km: float) -> Floats:
         """Return the money per km by segment and direction, given that of tagged toll roads."""
         tagged = np.repeat(toll_per_km * self.of_way("tolled")[:, None], 2, axis=1)
-        edited = self.edited_tolls
-        return tagged if edited is None else np.where(np.isnan(edited), tagged, edited)
+        if self.edited_tolls is None:
+            return tagged
+        road, crossing = np.moveaxis(self.edited_tolls, 2, 0)
+        return np.asarray(np.where(np.isnan(road), tagged, road) + crossing)
 
     def place_keys(self) -> Ints:
         """Return a number for each node that stands for its place, to OSM's seven decimals."""

@@ -77,7 +77,7 @@ def _no_such(streets: Streets, key: str, wanted: str) -> str:
     cure = (
         f"Did you mean {listing(offers[:5])}?"
         if offers
-        else "Look it up in OpenStreetMap, or pick the street by `way` or by a line drawn `along`."
+        else "It may be closed to that mode. Or pick it by `way`, or by a line drawn `along` it."
     )
     return f'No street for mode = "{streets.mode}" has {key} = "{wanted}". {cure}'
 

@@ -13,7 +13,7 @@ import shapely
 from nodegeo.arrays import Floats, Ints, Mask
 from nodegeo.errors import listing
 from nodegeo.network.access import Access
-from nodegeo.network.alignment import align
+from nodegeo.network.cutting import relocated
 from nodegeo.network.links import cut_streets
 from nodegeo.network.model import Streets
 from nodegeo.network.pieces import Targets, snap_targets
@@ -23,26 +23,31 @@ from nodegeo.reporting import Reporter
 
 _SAME_PLACE_METRES = 1.0
 _FAIR_SHARE = 0.1
+_FAR_METRES = 100
 
 
 def carry_over(
-    zones: gpd.GeoDataFrame, before: Streets, after: Streets, most: float, reporter: Reporter
+    zones: gpd.GeoDataFrame,
+    before: Streets,
+    after: Streets,
+    asked: Mask,
+    most: float,
+    reporter: Reporter,
 ) -> tuple[gpd.GeoDataFrame, Ints]:
     """Return zones that were snapped to `before` as snapped to `after`, within `most` metres.
 
-    Also return the rows of those that left a street which is open, but cut off.
+    Those `asked` snap afresh. Also return the rows of any that left a street which is only cut off.
     """
     was_on, position = zones["snap_segment"].to_numpy(), zones["snap_position"].to_numpy()
-    twins = align(before, after)
-    segment = np.where(was_on >= 0, twins.twin[was_on], -1)
-    position = np.where(twins.flipped[was_on], 1 - position, position)
+    segment, position = relocated(before, was_on, position, after)
     carried = zones.assign(snap_segment=segment, snap_position=position)
 
     # A zone at a junction keeps its place while any street there is open.
     parts = cut_streets(after, segment, position)
     is_open = after.is_open[parts.segment]
     lost = (was_on >= 0) & ~np.isin(parts.zone_node, [parts.tail[is_open], parts.head[is_open]])
-    may_gain = (was_on < 0) & (after.places is not before.places)
+    has_new_ways = after.ways is not before.ways
+    afresh = asked | ((was_on < 0) & has_new_ways)
 
     # A closure gives no one the use of private roads, so what only they still reach is no refuge.
     public = _public(after)
@@ -52,20 +57,21 @@ def carry_over(
     joined = np.full(len(zones), np.nan)
     rows = np.flatnonzero(was_public & was_main[was_on] & (lost | ~is_main[segment]))
     rows = rows[lost[rows] | after.is_open[segment[rows]]]
-    still_main = np.append(is_main, False)[twins.twin]
-    joined[rows] = _share_inside(zones.iloc[rows], before, was_main & old.preferred, still_main)
-    to_main = joined >= _FAIR_SHARE
+    joined[rows] = _share_on(zones.iloc[rows], before, was_main & old.preferred, after, is_main)
+    to_main = (joined >= _FAIR_SHARE) & ~asked
 
     for chosen, streets in (
         (to_main, _only(public, is_main)),
         (lost & was_public & ~to_main, public),
-        ((lost & ~was_public) | may_gain, after),
+        ((lost & ~was_public) | afresh, after),
     ):
         if chosen.any():
             for name, values in find_streets(zones[chosen], streets, most, None).columns.items():
                 if name.startswith("snap_"):
                     carried.loc[chosen, name] = values
     _report(zones, carried, np.where(lost, np.nan, joined), most, reporter)
+    if has_new_ways:
+        _report_nearer_streets(carried, after, most, reporter)
     return carried, np.flatnonzero(to_main & ~lost & (carried["snap_segment"] >= 0))
 
 
@@ -95,16 +101,18 @@ def _main(streets: Streets, targets: Targets) -> Mask:
     return np.asarray(targets.inside & (targets.piece == length.argmax()))
 
 
-def _share_inside(zones: gpd.GeoDataFrame, streets: Streets, whole: Mask, part: Mask) -> Floats:
-    """Return, by length, the share of some streets in each zone that is of some others too."""
-    segment = np.flatnonzero(whole if len(zones) else [])
-    middles = shapely.points(streets.along(segment, np.full(len(segment), 0.5)))
-    zone, found = shapely.STRtree(middles).query(zones.geometry.to_numpy(), predicate="contains")
-    metres = (
-        streets.segments.metres[segment[found]] * (shapely.area(zones.geometry.values) > 0)[zone]
-    )
+def _share_on(
+    zones: gpd.GeoDataFrame, before: Streets, among: Mask, after: Streets, marked: Mask
+) -> Floats:
+    """Return, by length, the share of some streets in each polygon that is marked afterwards."""
+    segment = np.flatnonzero(among if len(zones) else [])
+    middles = shapely.points(before.along(segment, np.full(len(segment), 0.5)))
+    zone, found = shapely.STRtree(middles).query(zones.geometry.to_numpy(), "contains_properly")
+    later, _ = relocated(before, segment[found], np.full(len(found), 0.5), after)
+    metres = before.segments.metres[segment[found]]
     total = np.bincount(zone, metres, len(zones))
-    return np.bincount(zone, metres * part[segment[found]], len(zones)) / np.maximum(total, 1.0)
+    kept = np.bincount(zone, metres * np.append(marked, False)[later], len(zones))
+    return np.asarray(kept / np.maximum(total, 1.0))
 
 
 def _report(
@@ -123,11 +131,26 @@ def _report(
         columns = placed["zone"], placed["snap_street"], notes
         named = map("{} (to {}{})".format, *columns)
         reporter.warn(
-            f"Snapped again, as their street was closed, cut off or missing: {holding(placed)}: "
+            f"Snapped again, for want of a street, or as asked: {holding(placed)}: "
             f"{listing(named)}. Their costs change for that reason too."
         )
     if len(left_out := after[moved & ~near]):
         reporter.warn(
             f"Left out, as their street is gone and no other is within {most:,.0f} m: "
             f"{holding(left_out)}: {listing(left_out['zone'])}."
+        )
+
+
+def _report_nearer_streets(
+    zones: gpd.GeoDataFrame, streets: Streets, most: float, reporter: Reporter
+) -> None:
+    far = zones[(zones["snap_distance"] > _FAR_METRES) & (zones["snap_segment"] >= 0)]
+    if far.empty:
+        return
+    metres = find_streets(far, streets, most, None).columns["snap_distance"]
+    if (nearer := metres < far["snap_distance"].to_numpy() / 2).any():
+        reporter.warn(
+            f"Kept where they were snapped, though a street is now less than half as far: "
+            f"{holding(far[nearer])}: {listing(far['zone'][nearer])}. If they should use it, name "
+            "them in `snap_again`."
         )

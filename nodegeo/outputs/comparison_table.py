@@ -22,7 +22,11 @@ def comparison_rows(summary: Mapping[str, Any]) -> list[Row]:
         label: str, key: str, shown: Callable[[float], str], *, always: bool = True
     ) -> list[Row]:
         cells = [_cell(run, key, shown) for run in runs]
-        return [Row(label, cells)] if always or any(run.get(key) for run in runs) else []
+        return (
+            [Row(label, cells)]
+            if always or any(abs(run.get(key) or 0) >= 0.05 for run in runs)
+            else []
+        )
 
     def savings(end: str) -> list[Row]:
         rows = row("Hours of travel saved", f"minutes_saved{end}", lambda v: _signed(v / 60))
@@ -50,6 +54,8 @@ def comparison_rows(summary: Mapping[str, Any]) -> list[Row]:
         *row("Cut off from their job", "cut_off", _count, always=False),
         Row("After workers and jobs re-match", []),
         *savings(""),
+        *row("Left without a job", "lost_job", _count, always=False),
+        *row("Had no job, and find one", "found_job", _count, always=False),
         *row("Change in km travelled", "km_change", _signed),
         *row("Change in tolls paid", "tolls_change", _signed, always=False),
         *row("Workers who change job", "changed_job", _count),

@@ -22,8 +22,9 @@ _COSTS = ("mean_cost", "mean_cost_in", "closure_cost")
 _FIGURES = (
     *(name + end for name in _COSTS for end in ("_base", "", "_change")),
     *("mean_cost_change_keeping_jobs", "mean_cost_change_keeping_jobs_noise"),
-    *("mean_cost_change_noise", "unmatched_workers_change", "unfilled_jobs_change"),
-    *("workers_change", "jobs_change", "cut_off"),
+    *("mean_cost_change_same_workers", "mean_cost_change_same_workers_noise"),
+    *("unmatched_workers_change", "unfilled_jobs_change"),
+    *("workers_change", "jobs_change", "cut_off", "lost_job", "found_job"),
 )
 
 

@@ -20,30 +20,36 @@ def warn_of_difference(world: World, difference: Difference) -> None:
             "not in the time saved with everyone keeping their job. To close a road at one place "
             "only, draw a line `across` it."
         )
-    streets = difference.streets
-    is_new = streets["way"] < 0
-    if world.chain[-1].add and not streets["load"][is_new].any():
+    if figures["lost_job"] >= 0.5:
         warn(
-            "No commuter uses the new links. If some should, check their speed and direction, and "
-            "that what they join is not one-way, private or behind a gate."
+            f"{figures['lost_job']:,.0f} of the workers who had a job are left without one. They "
+            "are not among those worse off, or in the time saved after re-matching."
         )
-    if world.allocation.method == "sweep" and figures["knock_on"]:
-        far = figures["knock_on_km"]
+    used = set(difference.streets["way"][difference.streets["load"] > 0])
+    links = [touch for touch in world.touches if touch.way is not None]
+    if idle := [touch.edit for touch in links if touch.way not in used]:
         warn(
-            f"The sweep reshuffles: {amount(figures['knock_on'])} of the "
-            f"{amount(figures['changed_job'])} workers who change job live in zones whose own "
-            "commutes the edit does not touch"
-            + (f", up to {far:,.1f} km from it" if far else "")
-            + '. Trust totals more than single flows, or use method = "expected".'
+            f"No commuter uses {len(idle)} of {counted(len(links), 'new link')} ({idle[0]}). If "
+            "some should, check its speed and direction, and that what it joins is not one-way, "
+            "private or behind a gate."
         )
     moved, anyway = (figures[key] for key in ("changed_job", "changed_job_without_edit"))
-    if is_random(world.allocation) and moved:
+    is_stochastic = is_random(world.allocation)
+    drifts = not is_stochastic and (anyway or 0) >= 0.5
+    if is_stochastic and moved:
         warn(_noise(figures))
-    elif world.damping and not is_random(world.allocation) and anyway >= 0.5:
+    if drifts:
         warn(
-            f"With damping = {world.damping:g}, {anyway:,.0f} workers would change job with no "
-            f"edit at all, beside {moved:,.0f} with it. To see the edit alone, put `prior` and "
-            "`damping` under [allocation] instead."
+            f"With damping = {world.damping:g}, {anyway:,.0f} would change job with no edit at "
+            f"all, beside {moved:,.0f} with it. To see the edit alone, put `prior` and `damping` "
+            "under [allocation] instead."
+        )
+    elif world.allocation.method == "sweep" and figures["knock_on"]:
+        far = f", up to {km:,.1f} km from it" if (km := figures["knock_on_km"]) else ""
+        warn(
+            f"The sweep reshuffles: {amount(figures['knock_on'])} of the {amount(moved)} workers "
+            f"who change job live in zones whose own commutes the edit does not touch{far}. Trust "
+            'totals more than single flows, or use method = "expected".'
         )
 
 
@@ -52,8 +58,8 @@ def _noise(figures: Mapping[str, Any]) -> str:
     if figures["changed_job_without_edit"] is None:
         return f"Its differences include noise, which noise_runs = 0 leaves unmeasured. {cure}"
     text = (
-        f"Noise: {amount(round(figures['changed_job']))} workers change job, and "
-        f"{amount(round(figures['changed_job_without_edit']))} would with no edit and another seed."
+        f"Noise: another seed alone changes the job of {figures['changed_job_without_edit']:,.0f}; "
+        f"this scenario, with the same seed, of {figures['changed_job']:,.0f}."
     )
     change, spread = figures["mean_cost_change"], figures["mean_cost_change_noise"]
     if change is not None and spread is not None:

@@ -8,8 +8,16 @@ import pandas as pd
 import shapely
 
 from nodegeo.allocated import Allocation
-from nodegeo.allocation.outcome import mean_by_zone
-from nodegeo.analysis.changes import Side, difference, gains, keeping_jobs, noise, rematched
+from nodegeo.analysis.changes import (
+    KEEPING,
+    SAVINGS,
+    Side,
+    difference,
+    mean_change,
+    noise,
+    rematched,
+    zone_gains,
+)
 from nodegeo.analysis.loads import side_by_side
 from nodegeo.arrays import Floats, Mask
 from nodegeo.inputs.vectors import DEGREES
@@ -22,11 +30,9 @@ from nodegeo.result import Result
 from nodegeo.scenarios.pairing import Paired
 from nodegeo.scenarios.runs import Run
 
-KEEPING = "_keeping_jobs"
-_GAINS = ("better_off", "worse_off", "cost_saved", "minutes_saved")
 _COUNTS = ("workers", "jobs", "unmatched_workers", "unfilled_jobs")
 _COSTS = ("mean_cost", "mean_cost_in", "closure_cost")
-_WITH_NOISE = ("mean_cost_change", *(n + end for n in _GAINS[2:] for end in (KEEPING, "")))
+_WITH_NOISE = ("mean_cost_change", *(n + end for n in SAVINGS for end in (KEEPING, "")))
 
 
 class Difference(NamedTuple):
@@ -64,7 +70,8 @@ class Differ:
 
     def difference(self) -> Difference:
         """Work everything out."""
-        by_zone, *others = (self._by_zone(*sides) for sides in (self._own, *self._others))
+        grown = self._more_workers(*(run.allocation for run in self._runs))
+        by_zone, *others = (self._by_zone(*sides, grown) for sides in (self._own, *self._others))
         zones = self._zones(by_zone, others)
         figures = run_figures(self._results[1]) | self._totals(by_zone, *self._own)
         knock_on = zones[zones["knock_on"] > 0]
@@ -89,40 +96,30 @@ class Differ:
             return np.full(np.shape(change), np.nan)
         return noise(change, np.stack(others, axis=-1), self._draws)
 
-    def _by_zone(self, before: Side, after: Side) -> dict[str, Floats]:
-        home, shared = self._paired.home, (self._size, before, after, self._threshold)
-        kept = gains(keeping_jobs(before, after), home, *shared)
-        moved = gains(rematched(home, before, after), home, *shared)
-        means = (
-            mean_by_zone(home, side.flow, np.where(side.flow > 0, side.cost, 0), self._size)
-            for side in (before, after)
+    def _more_workers(self, before: Allocation, after: Allocation) -> Floats:
+        old, new = (
+            np.bincount(run.costs._origins, own.workers, self._size)
+            for run, own in zip(self._runs, (before, after), strict=True)
         )
-        cut_off = before.flow * np.isinf(after.cost)
-        compared = np.where(kept["workers_compared"] > 0, kept["workers_compared"], np.nan)
-        return {
-            "mean_cost_change": difference(*means),
-            f"mean_cost_change{KEEPING}": 0 - kept["cost_saved"] / compared,
-            "cut_off": np.bincount(home, cut_off, self._size).astype(float),
-            **{name + KEEPING: kept[name] for name in _GAINS},
-            **{name: moved[name] for name in (*_GAINS, "changed_job")},
-        }
+        return difference(old.astype(float), new.astype(float))
+
+    def _by_zone(self, before: Side, after: Side, grown: Floats) -> dict[str, Floats]:
+        return zone_gains(self._paired.home, before, after, grown, self._threshold)
 
     def _totals(self, by_zone: dict[str, Floats], before: Side, after: Side) -> dict[str, Any]:
-        everyone = np.zeros_like(self._paired.home)
-        means = (
-            mean_by_zone(everyone, side.flow, np.where(side.flow > 0, side.cost, 0), 1)
-            for side in (before, after)
-        )
+        change = mean_change(np.zeros_like(self._paired.home), 1, before, after)
         sums = {name: values.sum() for name, values in by_zone.items() if "mean" not in name}
-        return {"mean_cost_change": difference(*means)[0], **sums}
+        return {"mean_cost_change": change[0], **sums}
 
     def _groups(self) -> dict[str, dict[str, Any]]:
         before, after = (run.allocation.groups for run in self._runs)
         figures = {}
         for name in after:
             sides = self._paired.sides(*(self._paired.spread(own[name]) for own in (before, after)))
-            own = {"mean_cost": after[name].mean_cost}
-            figures[name] = _plain(own | self._totals(self._by_zone(*sides), *sides))
+            by_zone = self._by_zone(*sides, self._more_workers(before[name], after[name]))
+            figures[name] = _plain(
+                {"mean_cost": after[name].mean_cost} | self._totals(by_zone, *sides)
+            )
         return figures
 
     def _changed_job_without_edit(self) -> float:
@@ -144,7 +141,7 @@ class Differ:
             old = np.nan_to_num(old) if name in _COUNTS else old
             columns |= {f"{name}_base": old, name: new, f"{name}_change": difference(old, new)}
         columns |= {name: values.round(9) for name, values in by_zone.items()}
-        for name in ("mean_cost_change", f"mean_cost_change{KEEPING}"):
+        for name in [name for name in by_zone if name.startswith("mean")]:
             columns[f"{name}_noise"] = self._noise(by_zone[name], [each[name] for each in others])
         touched = self._touched(columns["workers_change"] != 0, columns["jobs_change"] != 0)
         old, new = (run.world.zones for run in self._runs)

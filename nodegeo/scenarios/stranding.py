@@ -6,6 +6,7 @@ import numpy as np
 from nodegeo.arrays import Floats, Ints
 from nodegeo.config import NetworkSettings, SnappingSettings
 from nodegeo.costs import NetworkCosts
+from nodegeo.network.cutting import relocated
 from nodegeo.network.links import ACCESS_SPEED
 from nodegeo.network.model import Streets
 from nodegeo.reporting import Quiet
@@ -15,18 +16,20 @@ def without_gain(
     before: gpd.GeoDataFrame,
     after: gpd.GeoDataFrame,
     rows: Ints,
-    streets: Streets,
+    networks: tuple[Streets, Streets],
     network: NetworkSettings,
     snapping: SnappingSettings,
 ) -> gpd.GeoDataFrame:
     """Lengthen these zones' `snap_distance` until, on the unedited streets, no trip costs less."""
-    rows = rows[after["snap_segment"].to_numpy()[rows] < len(streets.segments.way)]
     if len(rows) == 0:
         return after
-    moved, place = before.copy(), ["snap_segment", "snap_position", "snap_distance"]
-    for name in place:
-        moved.loc[rows, name] = after.loc[rows, name]
-    moved["snap_distance"] = np.maximum(moved["snap_distance"], before["snap_distance"])
+    streets, edited = networks
+    segment, position = (after[key].to_numpy()[rows] for key in ("snap_segment", "snap_position"))
+    segment, position = relocated(edited, segment, position, streets)
+    rows, moved = rows[segment >= 0], before.copy()  # a new street may well be a gain
+    moved.loc[rows, "snap_segment"] = segment[segment >= 0]
+    moved.loc[rows, "snap_position"] = position[segment >= 0]
+    moved.loc[rows, "snap_distance"] = np.maximum(before["snap_distance"], after["snap_distance"])
     old, new = (NetworkCosts(each, streets, network, snapping, Quiet()) for each in (before, moved))
 
     gain = np.zeros(len(before))

@@ -23,11 +23,13 @@ from nodegeo.network.access import CLASSES
 from nodegeo.network.additions import NewLink, add_links
 from nodegeo.network.alignment import differing
 from nodegeo.network.model import Streets
-from nodegeo.network.speeds import MILE, parse_maxspeed
+from nodegeo.network.selection import Selection
+from nodegeo.network.speeds import CRUISING, MILE, parse_maxspeed
 from nodegeo.picking import as_typed, select
 from nodegeo.reporting import Reporter
 from nodegeo.scenarios.touches import Touch, blamed_on
 
+_KINDS = ("close", "direction", "speed", "add", "toll")
 _JOINS_WITHIN_METRES = 50.0
 _ONE_WAY = {"yes": 1, "true": 1, "1": 1, "-1": -1, "no": 0, "false": 0, "0": 0, "": 0}
 
@@ -44,8 +46,10 @@ def edit_streets(
     if scenario.network is not None:
         before, streets = streets, read(scenario.network)
         touches += _swapped(before, streets, reporter)
-    start = streets
-    for kind in ("close", "direction", "speed", "add", "toll"):
+    if not any(getattr(scenario, kind) for kind in _KINDS):
+        return streets, touches
+    streets = edits.remembered(streets)
+    for kind in _KINDS:
         if kind == "add" and scenario.add:
             streets, added = _added(scenario.add, streets, settings, reporter)
             touches += added
@@ -53,23 +57,26 @@ def edit_streets(
         for entry in getattr(scenario, kind):
             typed = as_typed(entry)
             with blamed_on(f"{kind} = {{ {typed} }}"):
-                edited = _edited(entry, streets, settings, reporter)
+                if kind != "toll" and {*(entry.name or ())} & {link.name for link in scenario.add}:
+                    raise InputError("That link is added afterwards. Describe it in `add`.")
+                whole_ways = kind in ("direction", "speed")
+                picked = select(entry, streets, reporter, whole_ways=whole_ways)
+                edited = _edited(entry, picked, settings, reporter)
             if len(edited.segment) == 0:
-                reporter.warn(
-                    f"{kind} = {{ {typed} }} changes nothing: its streets are so already."
-                )
+                cause = "so already" if streets.is_open[picked.segment].any() else "closed"
+                reporter.warn(f"{kind} = {{ {typed} }} changes nothing: its streets are {cause}.")
             streets = edited.streets
-            touches.append(_touch(kind, typed, edited))
-    return (streets if streets is start else edits.with_history(start, streets)), touches
+            touches.append(_touch(kind, typed, edited, picked.is_crossing))
+    return edits.remembered(streets), touches
 
 
 def _edited(
-    entry: StreetPick, streets: Streets, settings: NetworkSettings, reporter: Reporter
+    entry: StreetPick, picked: Selection, settings: NetworkSettings, reporter: Reporter
 ) -> edits.Edited:
-    picked = select(entry, streets, reporter)
     if isinstance(entry, DirectionEdit):
         return edits.change_direction(picked, entry.make or "")
     if isinstance(entry, SpeedEdit):
+        _warn_of_haste(entry.speed, settings.mode, reporter)
         return edits.change_speed(picked, entry.speed, entry.factor)
     if not isinstance(entry, TollEdit):
         return edits.close(picked)
@@ -81,11 +88,18 @@ def _edited(
     return edits.set_toll(picked, entry.per_km, entry.charge, settings.toll_per_km)
 
 
-def _touch(kind: str, typed: str, edited: edits.Edited) -> Touch:
+def _warn_of_haste(kmh: float | None, mode: str, reporter: Reporter) -> None:
+    if kmh and kmh > 2 * CRUISING.get(mode, np.inf):
+        reporter.warn(
+            f'{kmh:.3g} km/h is taken as the speed of travel for mode = "{mode}", not as a limit.'
+        )
+
+
+def _touch(kind: str, typed: str, edited: edits.Edited, crossings: bool = False) -> Touch:
     streets, segment, remark = edited
     if len(segment) == 0:
         return Touch(kind, typed, "Nothing changed.")
-    text = f"{edits.describe(streets, segment)}. {remark}".strip()
+    text = f"{edits.describe(streets, segment, crossings=crossings)}. {remark}".strip()
     return Touch(kind, typed, text, edits.outline(streets, segment))
 
 
@@ -117,9 +131,16 @@ def _added(
             own = list(_new_links(entry, reporter))
         links += own
         labels += [as_typed(entry)] * len(own)
+    for link in links:
+        _warn_of_haste(None if link.highway == "ferry" else link.kmh, settings.mode, reporter)
     with blamed_on("`add`"):
         added = add_links(streets, links, settings.speeds, reporter)
-    return added[0].streets, [_touch("add", *pair) for pair in zip(labels, added, strict=True)]
+    streets = added[0].streets
+    ids = streets.ways["ids"].tail(len(added))
+    return streets, [
+        _touch("add", label, edited)._replace(way=way)
+        for label, edited, (way,) in zip(labels, added, ids, strict=True)
+    ]
 
 
 def _new_links(entry: AddedLinks, reporter: Reporter) -> Iterator[NewLink]:
@@ -129,6 +150,7 @@ def _new_links(entry: AddedLinks, reporter: Reporter) -> Iterator[NewLink]:
     def texts(*names: str) -> list[str]:
         return table.texts(column) if (column := table.find(names)) else [""] * len(shapes)
 
+    limits = texts("maxspeed")
     speeds = [entry.speed] * len(shapes) if entry.speed else _speeds(table)
     columns = zip(shapes, texts("name"), texts("highway"), texts("oneway"), speeds, strict=True)
     for row, (shape, name, highway, oneway, kmh) in enumerate(columns):
@@ -157,6 +179,7 @@ def _new_links(entry: AddedLinks, reporter: Reporter) -> Iterator[NewLink]:
                 highway,
                 bool(direction),
                 kmh,
+                limits[row],
                 entry.tolerance or _JOINS_WITHIN_METRES,
                 bool(entry.dead_end),
             )
@@ -165,11 +188,11 @@ def _new_links(entry: AddedLinks, reporter: Reporter) -> Iterator[NewLink]:
 def _speeds(table: Table) -> list[float | None]:
     """Return each feature's km/h, from the first column of speeds in which it has a value."""
     found: list[float | None] = [None] * len(table.cells)
-    for name in ("kmh", "mph", "maxspeed", "speed"):
+    for name in ("kmh", "mph", "speed"):
         column = table.find([name])
         for row, text in enumerate(table.texts(column) if column else []):
             if text and found[row] is None:
-                speed = parse_maxspeed(text) if name == "maxspeed" else _plain_speed(text, name)
+                speed = _plain_speed(text, name)
                 if speed is None:
                     raise InputError(
                         f"{table.place(row)}: '{column}' is \"{text}\". Give a speed above 0."

@@ -18,6 +18,8 @@ class Touch(NamedTuple):
     touched: str
     #: Lines for streets, and the zones' own shapes for counts. None if the edit has no place.
     shape: shapely.Geometry | None = None
+    #: The id of an added link.
+    way: int | None = None
 
 
 @contextmanager

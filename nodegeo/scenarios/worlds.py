@@ -10,6 +10,7 @@ from nodegeo import loading
 from nodegeo.config import AllocationSettings, NetworkSettings
 from nodegeo.config_edits import BASE, Scenario
 from nodegeo.config_reader import checked
+from nodegeo.inputs.land_use import rows_named
 from nodegeo.network.model import Streets
 from nodegeo.network.resnapping import carry_over
 from nodegeo.pipeline import City, given_streets
@@ -76,10 +77,14 @@ def _edited(
 
     zones = parent.zones
     streets, touches = edit_streets(scenario, parent.streets, network, read, reporter)
-    if streets is not parent.streets:
-        zones, stranded = carry_over(zones, parent.streets, streets, rules.max_distance, reporter)
-        if scenario.network is None:
-            zones = without_gain(parent.zones, zones, stranded, parent.streets, network, rules)
+    if streets is not parent.streets or scenario.snap_again:
+        with blamed_on("`snap_again`"):
+            rows = rows_named(zones, "workers", scenario.snap_again or [], reporter)
+        asked = zones["zone"].isin(zones["zone"].iloc[rows]).to_numpy()
+        most = rules.max_distance
+        zones, stranded = carry_over(zones, parent.streets, streets, asked, most, reporter)
+        networks = parent.streets, streets
+        zones = without_gain(parent.zones, zones, stranded, networks, network, rules)
     zones, more = edit_zones(scenario, zones, streets, rules, reporter)
     world = World(
         (*parent.chain, scenario),
@@ -120,6 +125,8 @@ def _setting_touches(scenario: Scenario) -> list[Touch]:
 
 def _warn_of_settings(parent: World, world: World, scenario: Scenario) -> None:
     warn, before, after = world.reporter.warn, parent.network, world.network
+    if not (world.touches or world.damping is not None or scenario.snap_again):
+        warn(f"It has no edit, so it is the same as '{parent.name}'.")
     if scenario.hazard is not None and world.allocation.method == "sweep":
         warn('`hazard` has no effect on the sweep. Set method = "expected" under [allocation].')
     if scenario.value_of_time and not world.streets.tolls(after.toll_per_km).any():

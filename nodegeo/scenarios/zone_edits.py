@@ -38,7 +38,7 @@ def edit_zones(
     reporter: Reporter,
 ) -> tuple[gpd.GeoDataFrame, list[Touch]]:
     """Add new zones after the others, apply the table, and then `workers` and `jobs`."""
-    touches = []
+    touches, start = [], zones
     for new in scenario.new_zones:
         with blamed_on(f"new_zones = {{ {as_typed(new)} }}"):
             more = _new_zones(new, zones, reporter)
@@ -56,6 +56,12 @@ def edit_zones(
                 rows = _rows(entry, "", zones, kind, reporter)
                 before, zones = zones, _with_edit(entry, zones, kind, rows, reporter)
             touches.append(_touch(kind, as_typed(entry), before, zones, rows))
+    off_streets = _change(start, zones).any(axis=1) & (zones["snap_segment"] < 0)
+    if off_streets.any():
+        reporter.warn(
+            f"The edits change the counts of {listing(zones['zone'][off_streets])}, too far from a "
+            "street to be matched."
+        )
     return zones, touches
 
 
@@ -84,6 +90,8 @@ def _with_edit(
 ) -> gpd.GeoDataFrame:
     columns = land_use.count_columns_of(zones, kind, entry.group)
     counts, everywhere = zones[columns].to_numpy(float, copy=True), land_use.rows_with(zones, kind)
+    if entry.scale is None and entry.set is None:  # a share for a zone that is left out is lost
+        everywhere = everywhere[zones["snap_segment"].to_numpy()[everywhere] >= 0]
     rows, mix = everywhere if rows is None else rows, counts.sum(axis=0)
     if entry.move is None:
         (verb,) = entry.given("add", "remove", "scale", "set")
@@ -110,14 +118,13 @@ def _new_zones(entry: NewZones, zones: gpd.GeoDataFrame, reporter: Reporter) -> 
         source, keys = _typed_zone(entry)
     keys.pop("file", None)
     how = loading.zone_columns(checked(ZoneSettings, keys, "its keys"))
-    if ("workers" in keys) != ("jobs" in keys):  # to name only one is to have none of the other
-        how = replace(how, jobs=None) if "workers" in keys else replace(how, workers=None)
+    how = replace(how, may_lack=[kind for kind in KINDS if kind not in keys])
     new = loading.load_zones(source, None, how, reporter)
 
-    taken = locate(list(new["zone"]), list(zones["zone"]), "", Quiet()) >= 0
-    if taken.any():
+    taken = locate(list(new["zone"]), list(zones["zone"]), "", Quiet())
+    if len(taken := taken[taken >= 0]):
         raise InputError(
-            f"There is a zone {listing(new['zone'][taken])} already. Give the new one another id, "
+            f"There is a zone {listing(zones['zone'][taken])} already. Give the new one another id, "
             "or change the old one with `workers` and `jobs`."
         )
     for kind in KINDS:
@@ -145,18 +152,23 @@ def _typed_zone(entry: NewZones) -> tuple[pd.DataFrame, dict[str, Any]]:
     return pd.DataFrame([row]), keys
 
 
+def _change(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
+    return after[list(KINDS)] - before[list(KINDS)].reindex(after.index, fill_value=0)
+
+
 def _touch(
     kind: str, typed: str, before: gpd.GeoDataFrame, after: gpd.GeoDataFrame, rows: Ints | None
 ) -> Touch:
     """Report the change in counts. The shape is of `rows`, or else of the zones that changed."""
-    change = after[list(KINDS)] - before[list(KINDS)].reindex(after.index, fill_value=0)
-    texts = []
+    change, new = _change(before, after), after[len(before) :]
+    places = map("{} ({}, {:,.0f} m)".format, new["zone"], new["snap_street"], new["snap_distance"])
+    texts = [f"New, and snapped: {listing(places, 3)}"] if len(new) else []
     for name in KINDS:
         for word, own in (("more", change[name]), ("fewer", -change[name])):
             own = own[own > 0].sort_values(ascending=False, kind="stable")
             if len(own):
-                places = f"{counted(len(own), 'zone')} ({listing(after['zone'][own.index], 3)})"
-                texts.append(f"{amount(own.sum())} {word} {name} in {places}")
+                where = f"{counted(len(own), 'zone')} ({listing(after['zone'][own.index], 3)})"
+                texts.append(f"{amount(own.sum())} {word} {name} in {where}")
     rows = np.flatnonzero(change.any(axis=1)) if rows is None else rows
     if len(rows) in (0, len(after)) and len(after) > 1:
         shape = None

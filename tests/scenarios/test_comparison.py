@@ -62,7 +62,7 @@ def test_the_noise_is_that_between_seeds(town, draws):
         ).table.loc["1"]
 
     spread = np.std([figures(seed, 0)["mean_cost_change"] for seed in range(20)], ddof=1)
-    with pytest.warns(NodegeoWarning, match="would with no edit and another seed"):
+    with pytest.warns(NodegeoWarning, match="another seed alone changes the job of"):
         found = figures(0, 40)
     assert 0.6 < found["mean_cost_change_noise"] / (2 * spread) < 1.6
     assert found["changed_job_without_edit"] == approx(found["changed_job"], rel=0.6)

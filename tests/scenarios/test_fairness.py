@@ -37,12 +37,13 @@ def test_no_effective_change_gives_exactly_no_difference(town, allocation):
         {"add": [{"line": line((0, 130), (1500, 1370)), "kmh": 1}]},
         {"toll": [{"name": "Unused", "charge": 5}], "value_of_time": 10},
         {"jobs": [{"scale": 1}, {"zone": 1, "add": 5}, {"zone": 1, "remove": 5}], "hazard": 0.07},
+        {"speed": [{"within": box(130, -70, 1370, 1210), "factor": 1}], "snap_again": [3]},
         {"network": town.osm()},
         {"damping": 0},
         allocation=allocation,
         comparison={"noise_runs": 2},
     )
-    assert comparison.flow_changes.groupby("scenario")["flow"].sum().tolist() == approx([115] * 8)
+    assert comparison.flow_changes.groupby("scenario")["flow"].sum().tolist() == approx([115] * 9)
     for layer in (comparison.flow_changes, comparison.street_changes, comparison.zone_changes):
         assert len(layer) > 0
         assert (layer.filter(regex="change|saved|_off").fillna(0) == 0).all(axis=None)
@@ -65,7 +66,8 @@ def test_closing_lowers_no_cost_and_adding_raises_none(town, seed):
         )
         return {"add": [{"line": line(*ends), "kmh": int(random.integers(5, 100))}]}
 
-    closures = [{"close": inner_ways(town, random, 6)} for _ in range(2)]
+    cut = {"across": line(*random.uniform(-200, 2200, (4, 2)))}
+    closures = [{"close": inner_ways(town, random, 6)}, {"close": [cut]}]
     chain = [link(), closures[0], link(), closures[1]]
     runs = town.compare(*({**each, "after": str(n or "base")} for n, each in enumerate(chain)))
     costs = [run.costs.matrix() for run in (runs.base, *runs.scenarios.values())]
@@ -153,7 +155,9 @@ def test_closing_an_islands_only_bridge(river, method, island):
     assert np.isfinite(figures.astype(float)).all()
     assert comparison.table["cut_off"]["1"] >= 6 - 1e-6
     saved = json.loads((comparison.save(river.folder) / "comparison.json").read_text())
-    assert saved["scenarios"][0]["unmatched_workers"] == approx(6)
+    assert [saved["scenarios"][0][key] for key in ("unmatched_workers", "lost_job")] == approx(
+        [6, 6]
+    )
 
 
 def test_a_closure_opens_no_private_road(river):
@@ -226,3 +230,13 @@ def test_the_base_is_the_run_and_a_scenario_repeats(river):
     later = comparison.scenarios["B"]
     again = nodegeo.compare(later.summary["settings"]).scenarios["B"]
     pd.testing.assert_frame_equal(again.flows, later.flows)
+
+
+def test_a_zone_takes_a_new_road_only_when_asked(river):
+    river.zone("C", (0, -900))
+    road = {"add": [{"line": line((0, 0), (0, -900)), "kmh": 60, "dead_end": True}]}
+    with pytest.warns(NodegeoWarning, match="1: Kept where they were snapped.*: C. .*`snap_again`"):
+        runs = river.compare(road, {**road, "snap_again": "C"}).scenarios
+    assert [run.costs.matrix().loc["C", "A"] for run in runs.values()] == approx(
+        [2.16, 0.9], abs=1e-3
+    )

@@ -132,7 +132,7 @@ def test_another_hazard(town, config):
         ({"jobs": [{"zone": "01", "remove": 3}]}, "3 jobs cannot be taken from the 2 there"),
         ({"jobs": [{"group": "low", "add": 1}]}, "They have none"),
         ({"jobs": [{"within": box(10, 10, 20, 20), "add": 1}]}, "No zone has its centre within"),
-        ({"new_zones": [{"id": 1, "x": 30, "y": 0}]}, "There is a zone 1 already"),
+        ({"new_zones": [{"id": 1, "x": 30, "y": 0}]}, "There is a zone 01 already"),
         ({"new_zones": [{"id": "N", "x": 0, "y": 30}]}, "look swapped"),
         (
             {"land_use": pd.DataFrame({"zone": ["01"], "jobs": [1]})},
@@ -149,3 +149,19 @@ def test_another_hazard(town, config):
 def test_faults(town, config, edit, message):
     with pytest.raises(InputError, match=rf"\[\[scenario\]\] '1': .*{re.escape(message)}"):
         town.compare(edit)
+
+
+def test_who_finds_a_job_and_who_loses_one(town, config):
+    edits = [
+        {kind: [{"zone": "01", "add": n}]}
+        for kind, n in (("jobs", 2), ("jobs", -2), ("workers", -9))
+    ]
+    table = town.compare(*edits).table
+    assert table[["found_job", "lost_job"]][1:].to_numpy().tolist() == [[2, 0], [0, 2], [0, 0]]
+
+
+def test_a_zone_off_the_streets_has_no_share(town, config):
+    town.zone("far", (0, 50_000), jobs=100)
+    assert counts(town, "jobs", jobs=[{"zone": "01", "move": 5}]) == [7, 2, 3, 100]
+    with pytest.warns(NodegeoWarning, match="counts of far, too far from a street"):
+        town.compare({"jobs": [{"zone": "far", "move": 5}]})

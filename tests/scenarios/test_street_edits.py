@@ -36,7 +36,7 @@ def there_and_back(town, **edits):
 def test_each_way_to_pick_a_street(river, pick):
     comparison = river.compare({"close": [pick]})
     assert comparison.table["mean_cost"].tolist() == approx([2, 4], abs=1e-3)
-    assert comparison.edits["touched"].tolist() == ["1.00 km of 1 way (Near Bridge)."]
+    assert comparison.edits["touched"].item().endswith(" 1 way (Near Bridge).")
 
 
 def test_a_shape_from_a_projected_file_with_heights(river):
@@ -105,6 +105,10 @@ def test_a_street_closed_twice_is_only_a_warning(river):
         ({"direction": [{"way": 2, "make": "westbound"}]}, (4, 2)),
         ({"direction": [{"along": line((1500, 0), (500, 0)), "make": "as drawn"}]}, (4, 2)),
         ({"close": [2], "direction": [{"way": 4, "make": "eastbound"}]}, (4, inf)),
+        ({"speed": [{"within": box(750, -9, 1250, 9), "kmh": 30}] * 2}, (2.5, 2.5)),
+        ({"speed": [{"across": ACROSS, "kmh": 30}]}, (3, 3)),
+        ({"toll": [{"across": box(900, -9, 1100, 9), "charge": 0.5}] * 2}, (3, 3)),
+        ({"toll": [{"across": ACROSS, "charge": 0.5}, {"way": 2, "per_km": 0.25}]}, (2.75, 2.75)),
         ({"toll": [{"way": 2, "per_km": 0.5}]}, (2.5, 2.5)),
         ({"toll": [{"way": [1, 2, 3], "charge": 1.5}]}, (3.5, 3.5)),
         ({"toll": [{"way": 2, "charge": 1, "heading": "eastbound"}]}, (3, 2)),
@@ -159,7 +163,7 @@ def test_a_link_splits_the_streets_at_its_ends_and_passes_over_others(river):
     costs = comparison.scenarios["1"].costs.matrix()
     assert costs.loc["A", "B"] == approx(0.5 + 0.212, abs=1e-3)
     assert costs.loc["C", "B"] == comparison.base.costs.matrix().loc["C", "B"]
-    assert "It joins West Road to East Road." in comparison.edits["touched"][0]
+    assert "It joins West Road to East Road, at 600 km/h." in comparison.edits["touched"][0]
     changes = comparison.street_changes.query("name == 'West Road'")
     assert changes[["metres", "change"]].to_numpy().tolist() == [
         [approx(250, abs=0.1), c] for c in (0, -10)
@@ -195,7 +199,7 @@ def test_a_link_that_nobody_uses_is_warned_of(river):
         river.compare({"add": [{"line": line((0, 1000), (2000, 0))}]})
     texts = " ".join(str(each.message) for each in caught)
     assert "takes the 30 km/h" in texts
-    assert "No commuter uses the new links" in texts
+    assert "No commuter uses 1 of 1 new link" in texts
 
 
 def test_another_file_is_compared_street_by_street(river, tmp_path):
@@ -214,3 +218,37 @@ def test_another_file_is_compared_street_by_street(river, tmp_path):
     assert comparison.street_changes.groupby("change")["metres"].sum().to_dict() == approx(
         {-10: 1000, 0: 900, 10: 1000}, abs=0.1
     )
+
+
+def test_a_crossing_is_a_point_even_between_zones_on_one_stretch(river):
+    river.zone("before", (1600, 0), workers=0, jobs=1)
+    river.zone("beyond", (1900, 0), workers=0, jobs=1)
+    cut = {"across": line((1750, -9), (1750, 9))}
+    comparison = river.compare(
+        {"toll": [{**cut, "charge": 1}], "value_of_time": 60}, {"close": [cut]}
+    )
+    costs = [
+        run.costs.matrix().loc["A", ["before", "beyond"]].tolist()
+        for run in comparison.scenarios.values()
+    ]
+    assert costs == [approx([1.6, 2.9], abs=1e-3), approx([1.6, 4.1], abs=1e-3)]
+    assert not comparison.zone_changes["snapped_again"].any()
+    assert set(comparison.base.flows_using(**cut)["destination"]) == {"B", "beyond"}
+
+
+def test_a_feature_that_picks_nothing_is_named(river):
+    lines = gpd.GeoSeries(map(shapely.LineString, [ACROSS, line((9, 99), (99, 99))]), crs=4326)
+    with pytest.warns(NodegeoWarning, match="feature 2: no street runs across it"):
+        river.compare({"close": [{"across": lines}]})
+
+
+def test_walkers_on_a_new_link_heed_neither_its_limit_nor_its_direction(river):
+    shapes = [shapely.LineString(line((2000, 0), (0, 0)))]
+    layer = gpd.GeoDataFrame({"maxspeed": [50], "oneway": [True]}, geometry=shapes, crs=4326)
+    comparison = river.compare({"close": [2], "add": [{"line": layer}]}, network={"mode": "walk"})
+    assert comparison.table["mean_cost"].tolist() == approx([24, 24], abs=1e-3)
+
+
+def test_a_short_spur_does_not_loop_back(river):
+    spur = {"line": line((200, 0), (200, 40)), "kmh": 30, "dead_end": True}
+    assert "West Road to a dead end" in river.compare({"add": [spur]}).edits["touched"].item()

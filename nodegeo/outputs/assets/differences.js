@@ -12,13 +12,18 @@ const ringKey = (colour, fill, label) => swatch(14, 14, `<circle cx="7" cy="7" r
 
 const ZONE_VIEWS = {
   keeping: ["Mean commute, if everyone keeps their job", "mean_cost_change_keeping_jobs"],
-  rematched: ["Mean commute, after re-matching", "mean_cost_change", "mean_cost"],
+  rematched: ["Mean commute, after re-matching", "mean_cost_change_same_workers"],
   inward: ["Mean commute of those who work there", "mean_cost_in_change", "mean_cost_in"],
   closure: ["Closure cost", "closure_cost_change", "closure_cost"],
 };
+// Those whom a mean leaves out are marked on its map.
+const MARKS = {
+  mean_cost_change_keeping_jobs: [["cut_off", MORE, "Cut off from their job"]],
+  mean_cost_change_same_workers: [["lost_job", MORE, "Left without a job"], ["found_job", LESS, "Find a job"]],
+};
 const TITLES = {
-  keeping: ZONE_VIEWS.keeping[0], rematched: ZONE_VIEWS.rematched[0], loads: "Street loads", flows: "Flows",
-  residuals: "Unmatched workers and unfilled jobs", inward: ZONE_VIEWS.inward[0], closure: ZONE_VIEWS.closure[0],
+  keeping: ZONE_VIEWS.keeping[0], rematched: ZONE_VIEWS.rematched[0], residuals: "Unmatched workers and unfilled jobs",
+  loads: "Street loads", flows: "Flows", inward: ZONE_VIEWS.inward[0], closure: ZONE_VIEWS.closure[0],
 };
 
 // The views in which a scenario changes anything.
@@ -27,7 +32,8 @@ function viewsOf({ zones, loads, flows }) {
   const whole = (...columns) => columns.some((column) => zones[column].some((change) => Math.abs(change) >= 0.5));
   const shown = { loads: loads.rows.length, flows: flows.rows.length, residuals: whole("unmatched_workers_change", "unfilled_jobs_change") };
   for (const [view, [, column]] of Object.entries(ZONE_VIEWS)) shown[view] = changes(column);
-  shown.keeping ||= changes("cut_off");
+  shown.keeping ||= whole("cut_off");
+  shown.rematched ||= whole("lost_job", "found_job");
   const views = Object.keys(TITLES).filter((view) => shown[view]);
   return views.length ? views : ["rematched"];
 }
@@ -53,12 +59,12 @@ function drawDifferences(map, data, index = 0, first = undefined, legend = undef
   const counted = (row) => Object.entries({
     workers_change: "Workers", jobs_change: "Jobs", unmatched_workers_change: "Unmatched workers", unfilled_jobs_change: "Unfilled jobs",
   }).map(([column, label]) => figures[column][row] && `${label}: ${signed(figures[column][row])}`).concat(
-    figures.cut_off[row] && `Cut off from their job: ${number(figures.cut_off[row])}`,
+    Object.values(MARKS).flat().map(([column, , label]) => figures[column][row] && `${label}: ${number(figures[column][row])}`),
     scenario.reason[row] && `Reason: ${scenario.reason[row]}`);
 
   function zoneView([, column, level]) {
     const change = figures[column], noise = figures[`${column}_noise`] ?? [];
-    const means = [...figures.mean_cost_change, ...figures.mean_cost_change_keeping_jobs];
+    const means = [...figures.mean_cost_change_same_workers, ...figures.mean_cost_change_keeping_jobs];
     const limits = limitsOf(column.startsWith("mean_cost_change") ? means : change);
     const shade = (row) => {
       if (change[row] === null) return NO_VALUE;
@@ -71,18 +77,20 @@ function drawDifferences(map, data, index = 0, first = undefined, legend = undef
       level && change[row] !== null && `From ${number(figures[`${level}_base`][row])} to ${number(figures[level][row])}`,
       ...counted(row),
     ];
-    const cutOff = level ? [] : rows.filter((row) => figures.cut_off[row] >= 0.5).filter((row) => change[row] === null || figures.cut_off[row] >= largest(figures.cut_off) / 10);
+    const marks = (MARKS[column] ?? []).filter(([counts]) => largest(figures[counts]) >= 0.5);
+    const most = largest(marks.map(([counts]) => largest(figures[counts])));
     const edges = [...limits.map((limit) => -limit).reverse(), ...limits];
     return {
       below: rows.map((row) => withTooltip(zoneShape(row, shade(row)), lines(row))),
-      above: cutOff.map((row) => withTooltip(L.circleMarker(zones.centre[row], { radius: 5, color: INK, weight: 2, fillColor: MORE, fillOpacity: 1 }), lines(row))),
-      caption: change.some(Boolean) ? `Change in ${unit}: blue is shorter, red is longer.${noise.some(Boolean) ? " A change within its noise is white." : ""}` : "No difference.",
+      above: marks.flatMap(([counts, fillColor]) => rows.filter((row) => figures[counts][row] >= Math.max(0.5, most / 25)).map((row) => withTooltip(
+        L.circleMarker(zones.centre[row], { radius: 1 + dot * Math.sqrt(figures[counts][row] / most), color: INK, weight: 1.2, fillColor, fillOpacity: 1 }), lines(row)))),
+      caption: change.some(Boolean) || marks.length ? `Change in ${unit}${level ? "" : " for those with a job before and after"}: blue is shorter, red is longer.${noise.some(Boolean) ? " A change within its noise is white." : ""}` : "No difference.",
       scale: SHADES.map((fill, at) => `<div style="background: linear-gradient(${fill} 11px, transparent 0)"><span>${at < 8 ? (edges[at] > 0 ? "+" : "\u2212") + Math.abs(edges[at]) : ""}</span></div>`),
-      keys: [change.includes(null) && boxKey(NO_VALUE, "no commuters to compare"), cutOff.length && ringKey(INK, MORE, "workers cut off")],
+      keys: [change.includes(null) && boxKey(NO_VALUE, "no commuters to compare"), ...marks.map(([, fill, label]) => ringKey(INK, fill, label.toLowerCase()))],
     };
   }
 
-  const beyondNoise = figures.mean_cost_change_noise.some(Boolean) ? " beyond noise" : "";
+  const beyondNoise = figures.mean_cost_change_same_workers_noise.some(Boolean) ? " beyond noise" : "";
   const widthKeys = (most, width) => [LESS, MORE].flatMap((colour) =>
     samples(most).slice(-1).map((value) => lineKey(colour, width(value), signed(colour === MORE ? value : -value))));
 
@@ -113,7 +121,7 @@ function drawDifferences(map, data, index = 0, first = undefined, legend = undef
       arrow(...[home, work].map((row) => map.project(zones.centre[row])), width(change), 0.35).map((point) => map.unproject(point))));
     return {
       below: land(), above: shapes, reshape, keys: widthKeys(most, width),
-      caption: `The ${number(flows.length)} largest changes${beyondNoise} from home to work: ${Math.floor(100 * share + 1e-6)}% of all change. A dot is within a zone.`,
+      caption: `The largest changes${beyondNoise}, from home to work: ${Math.floor(100 * share + 1e-6)}% of all change. A dot is within a zone.`,
     };
   }
 
