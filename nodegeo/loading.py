@@ -35,7 +35,8 @@ def zone_columns(settings: ZoneFile, extra: Sequence[str] = ()) -> ZoneColumns:
     """Return how to read the zones of a section."""
     values = settings.model_dump(exclude={"file", "table"})
     options = TableOptions(*(values.pop(key) for key in ("sheet", "encoding", "decimal")))
-    return ZoneColumns(**({"workers": None, "jobs": None} | values), extra=extra, options=options)
+    values = {"workers": None, "jobs": None} | values
+    return ZoneColumns(**values, extra=extra, options=options)
 
 
 def load_zones(

@@ -67,7 +67,9 @@ def read_zones(
         raise InputError(f"{table.source} holds no zones. Check that it is the right file.")
     id_column = table.column(id_names, "id")
     lacking = [kind for kind in how.may_lack if table.find([kind]) is None]
-    kinds = {kind: name for kind, name in kinds.items() if kind not in lacking} or kinds
+    if len(lacking) == 1:
+        reporter.warn(f"{table.source} has no column '{lacking[0]}', so its zones have none.")
+        del kinds[lacking[0]]
     columns = {} if counts is not None else count_columns(table, kinds)
 
     if getattr(table.cells, "active_geometry_name", None) and not (how.x or how.y):

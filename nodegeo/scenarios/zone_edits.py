@@ -124,8 +124,8 @@ def _new_zones(entry: NewZones, zones: gpd.GeoDataFrame, reporter: Reporter) -> 
     taken = locate(list(new["zone"]), list(zones["zone"]), "", Quiet())
     if len(taken := taken[taken >= 0]):
         raise InputError(
-            f"There is a zone {listing(zones['zone'][taken])} already. Give the new one another id, "
-            "or change the old one with `workers` and `jobs`."
+            f"There is a zone {listing(zones['zone'][taken])} already. Give the new one another "
+            "id, or change the old one with `workers` and `jobs`."
         )
     for kind in KINDS:
         columns, own = group_columns(zones, kind), group_columns(new, kind)

@@ -60,6 +60,11 @@ def test_a_table(town, config, text):
     assert zones[["workers", "jobs"]].to_numpy().tolist() == [[10, 1002], [7.5, 4], [0, 6]]
 
 
+def test_a_loss_written_as_in_accounts(town, config):
+    table = pd.DataFrame({"zone": ["02", "03"], "add_jobs": ["(1)", "2.5-"]})
+    assert counts(town, "jobs", land_use=table) == [2, 3, 3.5]
+
+
 def test_groups(town, config):
     x, y = degrees((500, 0))
     comparison = town.compare(
