@@ -161,6 +161,8 @@ class _Finder:
     def fault(self, node: int, way: int, link: NewLink) -> str:
         """Explain an end that joins nothing."""
         spot = self._nearest(node, self._usable & (self._streets.segments.way != way))
+        if np.isinf(spot.metres):
+            return f"{link.place} has no open street to join: `close` shuts them all. Close fewer."
         east, north = self._streets.places[node]
         return (
             f"{link.place}: its end at ({east:.5f}, {north:.5f}) is {spot.metres:,.0f} m from the "

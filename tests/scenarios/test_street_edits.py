@@ -82,6 +82,7 @@ def test_other_spellings_come_along_and_other_roads_do_not(town):
         ({"close": [{"way": 2, "heading": "northbound"}]}, "None of these streets runs"),
         ({"toll": [{"way": 2, "charge": 1}]}, "Set `value_of_time`"),
         ({"add": [{"line": line((0, 0), (1000, 300))}]}, "is 300 m from the nearest open street"),
+        ({"close": [1, 2, 3, 4], "add": [{"line": line((0, 0), (2000, 0))}]}, "no open street"),
         ({"add": [{"line": line((0, 0), (2000, 0)), "highway": "footway"}]}, "is closed to mode"),
     ],
 )
