@@ -14,16 +14,18 @@ def warn_of_difference(world: World, difference: Difference) -> None:
     figures, warn = difference.figures, world.reporter.warn
     if figures["cut_off"]:
         zones = difference.zones.sort_values("cut_off", ascending=False, kind="stable")
+        closes_lengths = any(pick.across is None for pick in world.chain[-1].close)
+        cure = " To close a road at one place only, draw a line `across` it."
         warn(
             f"{counted(round(figures['cut_off'], 1), 'worker')} can no longer reach the job they "
             f"had, most of all from {listing(zones['zone'][zones['cut_off'] > 0], 3)}. They are "
-            "not in the time saved with everyone keeping their job. To close a road at one place "
-            "only, draw a line `across` it."
+            f"not in the time saved with everyone keeping their job.{cure * closes_lengths}"
         )
     if figures["lost_job"] >= 0.5:
         warn(
             f"{figures['lost_job']:,.0f} of the workers who had a job are left without one. They "
-            "are not among those worse off, or in the time saved after re-matching."
+            "are not among those worse off, or in the time saved after re-matching. So a shorter "
+            "mean commute need not be a gain."
         )
     used = set(difference.streets["way"][difference.streets["load"] > 0])
     links = [touch for touch in world.touches if touch.way is not None]
@@ -58,8 +60,8 @@ def _noise(figures: Mapping[str, Any]) -> str:
     if figures["changed_job_without_edit"] is None:
         return f"Its differences include noise, which noise_runs = 0 leaves unmeasured. {cure}"
     text = (
-        f"Noise: another seed alone changes the job of {figures['changed_job_without_edit']:,.0f}; "
-        f"this scenario, with the same seed, of {figures['changed_job']:,.0f}."
+        f"Noise: another seed alone changes the job of {figures['changed_job_without_edit']:,.0f} "
+        f"workers. With the same seed, this scenario changes that of {figures['changed_job']:,.0f}."
     )
     change, spread = figures["mean_cost_change"], figures["mean_cost_change_noise"]
     if change is not None and spread is not None:

@@ -132,6 +132,15 @@ def test_loads_times_link_costs_are_flows_times_their_costs_on_the_streets(town,
         assert changes[column] @ changes["metres"] == approx(streets["load"] @ streets["metres"])
 
 
+def test_a_line_across_is_suggested_only_where_none_was_drawn(river):
+    del river.ways[3]
+    across = {"across": line((1000, -100), (1000, 100))}
+    comparison = river.compare({"close": ["Near Bridge"]}, {"close": [across]})
+    named, drawn = (" ".join(each.summary["warnings"]) for each in comparison.scenarios.values())
+    assert "can no longer reach" in named and "can no longer reach" in drawn
+    assert "draw a line `across`" in named and "draw a line `across`" not in drawn
+
+
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("island", [(2000, 0), box(1400, -200, 2200, 200)])
 def test_closing_an_islands_only_bridge(river, method, island):
