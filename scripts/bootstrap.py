@@ -35,7 +35,8 @@ def main(arguments: list) -> int:
     if sys.version_info < OLDEST_PYTHON:
         sys.exit(f"nodegeo needs Python 3.11 or later, and this is {sys.version.split()[0]}.")
     if arguments[:1] == ["test"]:
-        return subprocess.call([prepare("[test]"), "-m", "pytest", *arguments[1:]], cwd=PROJECT)
+        options = ["-n", "auto", "--maxprocesses", "4", "--dist", "worksteal", *arguments[1:]]
+        return subprocess.call([prepare("[test]"), "-m", "pytest", *options], cwd=PROJECT)
     if arguments[:1] != ["demo"]:
         sys.exit(__doc__)
     python = prepare("")
