@@ -14,6 +14,7 @@ from nodegeo.allocation.methods import METHODS
 from nodegeo.allocation.problem import DEFAULT_MAX_STEPS, DEFAULT_PASSES, DEFAULT_TIME_STEP
 from nodegeo.allocation.ties import RULES
 from nodegeo.config_edits import BASE, ONE_OR_MORE, Picks, Scenario
+from nodegeo.config_lines import LineSettings
 from nodegeo.config_types import (
     OBSERVED,
     Amount,
@@ -39,7 +40,7 @@ from nodegeo.errors import listing, suggestion
 from nodegeo.network.access import ACCESS_KEYS, CLASSES
 
 
-class NetworkSettings(Section):
+class NetworkSettings(LineSettings):
     file: File | None = None
     place: Name | None = None
     boundary: File | None = None

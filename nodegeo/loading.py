@@ -55,9 +55,9 @@ def load_zones(
 
 
 def read_streets(source: Any, network: NetworkSettings, reporter: Reporter) -> Streets:
-    """Read the streets of a file or a graph."""
+    """Read the streets of a file, a graph or a layer of lines."""
     with reporter.stage("Reading streets"):
-        data, name = read_street_data(source, reporter)
+        data, name = read_street_data(source, network.line_keys, reporter)
         return _checked(build_streets(data, name, network.mode, network.speeds, reporter), reporter)
 
 
@@ -76,6 +76,7 @@ def fetch_streets(
     servers = Servers(**download.model_dump(exclude={"cache_folder", "refresh", "max_area"}))
     with reporter.stage("Fetching streets"):
         name = "OpenStreetMap"
+        network.line_keys.warn_of_no_effect(name, reporter)
         if network.place is not None:
             shapes, found = find_place(network.place, servers, cache, reporter)
             name += f" for {found}"

@@ -16,6 +16,7 @@ from nodegeo.config import (
     SnappingSettings,
     ZoneSettings,
 )
+from nodegeo.config_lines import LineSettings
 from nodegeo.config_reader import checked
 from nodegeo.costs import NetworkCosts
 from nodegeo.errors import InputError
@@ -99,17 +100,23 @@ def combine_zones(origins: gpd.GeoDataFrame, destinations: gpd.GeoDataFrame) -> 
 
 
 def read_network(
-    source: Any, *, mode: str = "drive", speeds: Mapping[str, float] | None = None
+    source: Any, *, mode: str = "drive", speeds: Mapping[str, float] | None = None, **lines: Any
 ) -> Network:
-    """Read streets from ``.osm.pbf``, ``.osm``, ``.graphml`` or an OSMnx graph.
+    """Read streets from ``.osm.pbf``, ``.osm``, ``.graphml``, an OSMnx graph or any line layer.
 
     Parameters
     ----------
     mode : {"drive", "bike", "walk"}
     speeds : dict, optional
         km/h by `highway` class. For cars they apply where no limit is tagged.
+    **lines
+        For a GIS file, GeoDataFrame or GeoSeries of lines, these keys of ``[network]``: `layer`,
+        `crs`, `encoding`, `speed`, `speed_unit`, `time`, `time_unit`, `direction`, `directions`,
+        `highway`, `classes` and `join_distance`.
     """
-    settings = checked(NetworkSettings, {"mode": mode, "speeds": speeds or {}}, "read_network")
+    checked(LineSettings, lines, "read_network")
+    given = {"mode": mode, "speeds": speeds or {}, **lines}
+    settings = checked(NetworkSettings, given, "read_network")
     reporter = Reporter()
     streets = loading.read_streets(as_source(source), settings, reporter)
     return Network(streets, settings, reporter.warnings)

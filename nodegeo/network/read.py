@@ -6,13 +6,14 @@ from typing import Any
 from nodegeo.errors import InputError
 from nodegeo.inputs.files import opened
 from nodegeo.network.extracts import read_pbf, read_xml
+from nodegeo.network.line_keys import LineKeys
 from nodegeo.network.ways import StreetData
 from nodegeo.reporting import Reporter
 
 _CURE = "Give an .osm.pbf, .osm or .graphml file, or an OSMnx graph."
 
 
-def read_street_data(source: Any, reporter: Reporter) -> tuple[StreetData, str]:
+def read_street_data(source: Any, keys: LineKeys, reporter: Reporter) -> tuple[StreetData, str]:
     """Return the raw streets of a path or a graph, and a name for them in messages."""
     if isinstance(source, Path):
         return _read_file(source, reporter), source.name
