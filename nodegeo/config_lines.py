@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, PlainValidator
+from pydantic import BeforeValidator
 from pyproj import CRS
 
 from nodegeo.config_types import Amount, Encoding, Name, Section, choice
@@ -32,7 +32,7 @@ def _named_crs(crs: Any) -> Any:
     return crs.to_string() if isinstance(crs, CRS) else crs
 
 
-Columns = Annotated[str | tuple[str, str], PlainValidator(_one_or_two)]
+Columns = Annotated[str | tuple[str, str], BeforeValidator(_one_or_two)]
 Directions = Annotated[dict[str, Annotated[str, choice(*ONEWAY)]], BeforeValidator(_by_text)]
 Classes = Annotated[dict[str, Annotated[str, choice(CLOSED, *CLASSES)]], BeforeValidator(_by_text)]
 

@@ -9,15 +9,15 @@ import pandas as pd
 from nodegeo.arrays import Floats, Ints, appended
 from nodegeo.errors import InputError, counted, listing
 from nodegeo.network.access import CLASSES, Access, node_access
+from nodegeo.network.line_checks import check_lines
 from nodegeo.network.model import Segments, Streets
 from nodegeo.network.rules import Rules, Use
 from nodegeo.network.sphere import great_circle
-from nodegeo.network.ways import StreetData, Tags, Way
+from nodegeo.network.ways import StreetData, Tags, Way, is_name_key
 from nodegeo.reporting import Reporter
 
 # An extract holds every mode's ways, but a graph has seldom this share that its own cannot use.
 _MADE_FOR_ANOTHER_MODE = 0.2
-_NAME_KEYS = {"alt_name", "official_name", "short_name", "loc_name", "bridge:name", "tunnel:name"}
 
 
 def build_streets(
@@ -26,7 +26,7 @@ def build_streets(
     """Keep what the mode may use, and time it."""
     rules = Rules(mode, speeds)
     in_order = sorted(data.ways, key=lambda way: way.ids)
-    usable = [(way, use) for way in in_order if (use := rules.use(way.tags))]
+    usable = [(way, use.at(way.kmh)) for way in in_order if (use := rules.use(way.tags))]
     ways, uses = [way for way, _ in usable], [use for _, use in usable]
 
     refs = np.fromiter(chain.from_iterable(way.nodes for way in ways), np.int64)
@@ -38,6 +38,11 @@ def build_streets(
     starts = np.flatnonzero(
         (owner[:-1] == owner[1:]) & (node[:-1] != node[1:]) & present[:-1] & present[1:]
     )
+    if len(starts) == 0 and data.is_drawn:
+        raise InputError(
+            f'{source} has no streets for mode = "{mode}": the class, access or direction of every '
+            "line closes it. Check `mode`, `classes` and `directions` in [network]."
+        )
     if len(starts) == 0:
         raise InputError(
             f'{source} has no streets for mode = "{mode}". Check the mode, and that the data '
@@ -79,7 +84,10 @@ def build_streets(
     }
     segments = Segments(tail, head, way, metres, access, seconds)
     places, segments = _cut_at_barriers(places, segments, gates, table["rank"].to_numpy())
-    return Streets(mode, source, places, segments, table)
+    streets = Streets(mode, source, places, segments, table)
+    if data.is_drawn:
+        check_lines(streets, ways[0].kmh is not None, reporter)
+    return streets
 
 
 def _places(data: StreetData, node_ids: Ints) -> Floats:
@@ -119,9 +127,7 @@ def way_table(ways: list[Way], uses: list[Use], timed: np.ndarray) -> pd.DataFra
 
 
 def _other_names(tags: Tags) -> str:
-    return ";".join(
-        value for key, value in tags.items() if key in _NAME_KEYS or key.startswith("name:")
-    )
+    return ";".join(value for key, value in tags.items() if is_name_key(key))
 
 
 def _cut_at_barriers(

@@ -1,31 +1,44 @@
-"""Tell what kind of street file or graph was given, and read it."""
+"""Tell what kind of street file, graph or layer was given, and read it."""
 
+import re
 from pathlib import Path
 from typing import Any
+
+import geopandas as gpd
 
 from nodegeo.errors import InputError
 from nodegeo.inputs.files import opened
 from nodegeo.network.extracts import read_pbf, read_xml
 from nodegeo.network.line_keys import LineKeys
+from nodegeo.network.line_layers import SOURCES
+from nodegeo.network.lines import read_lines
 from nodegeo.network.ways import StreetData
 from nodegeo.reporting import Reporter
 
-_CURE = "Give an .osm.pbf, .osm or .graphml file, or an OSMnx graph."
-
 
 def read_street_data(source: Any, keys: LineKeys, reporter: Reporter) -> tuple[StreetData, str]:
-    """Return the raw streets of a path or a graph, and a name for them in messages."""
+    """Return the raw streets of a path, a graph or a layer, and a name for them in messages."""
+    if isinstance(source, gpd.GeoDataFrame | gpd.GeoSeries):
+        return read_lines(source, keys, reporter)
     if isinstance(source, Path):
-        return _read_file(source, reporter), source.name
-    if not hasattr(source, "is_directed"):
-        raise InputError(f"Streets cannot be read from a {type(source).__name__}. {_CURE}")
-    from nodegeo.network.graphs import read_graph  # NetworkX is slow to load
+        data, name = None if source.is_dir() else _read_osm(source, reporter), source.name
+        if data is None:
+            return read_lines(source, keys, reporter)
+    elif hasattr(source, "is_directed"):
+        from nodegeo.network.graphs import read_graph  # NetworkX is slow to load
 
-    return read_graph(source, "The graph", reporter), "The graph"
+        data, name = read_graph(source, "The graph", reporter), "The graph"
+    else:
+        raise InputError(f"Streets cannot be read from a {type(source).__name__}. {SOURCES}")
+    keys.warn_of_no_effect(name, reporter)
+    return data, name
 
 
-def _read_file(path: Path, reporter: Reporter) -> StreetData:
-    """Go by the content: downloads are often called `map`, `export.xml` or `interpreter`."""
+def _read_osm(path: Path, reporter: Reporter) -> StreetData | None:
+    """Read an extract or a graph, or return None for what may be a GIS file.
+
+    Go by the content: downloads are often called `map`, `export.xml` or `interpreter`.
+    """
     with opened(path) as stream:
         start = stream.read(4096).replace(b"\x00", b"")
         stream.seek(0)
@@ -33,8 +46,10 @@ def _read_file(path: Path, reporter: Reporter) -> StreetData:
             from nodegeo.network.graphs import read_graphml
 
             return read_graphml(stream.read(), path.name, reporter)
-        if b"<osm" in start and b"<osmChange" not in start:
+        if re.search(rb"<osm(?![\w:])", start):  # GML and KML may have an <osm_id>
             return read_xml(stream, path.name)
     if b"OSMHeader" in start[:32]:
         return read_pbf(path)
-    raise InputError(f"{path.name} is {'not street data' if start else 'empty'}. {_CURE}")
+    if not start or b"<osmChange" in start:
+        raise InputError(f"{path.name} is {'not street data' if start else 'empty'}. {SOURCES}")
+    return None

@@ -1,5 +1,6 @@
 """Everything that a way's tags mean to one mode of travel."""
 
+import math
 from collections.abc import Mapping, Sequence
 from functools import cache
 from statistics import harmonic_mean
@@ -36,6 +37,19 @@ class Use(NamedTuple):
     rank: int
     #: A ferry's timetabled crossing.
     seconds: float | None
+
+    def at(self, kmh: tuple[float, float] | None) -> "Use":
+        """Return the use at the user's own speeds. A NaN leaves that of the tags, as a guess."""
+        if kmh is None:
+            return self
+        forward, backward = (not math.isnan(speed) for speed in kmh)
+        has_gap = bool((self.forward and not forward) or (self.backward and not backward))
+        return self._replace(
+            forward_kmh=kmh[0] if forward else self.forward_kmh,
+            backward_kmh=kmh[1] if backward else self.backward_kmh,
+            guessed=has_gap,
+            seconds=self.seconds if has_gap else None,
+        )
 
 
 @cache

@@ -12,10 +12,11 @@ Tags = Mapping[str, str]
 
 #: A node with one of these keys may stop a traveller.
 BARRIER_KEYS = ("barrier", "access", "vehicle", "motor_vehicle", "motorcar", "bicycle", "foot")
+_NAME_KEYS = {"alt_name", "official_name", "short_name", "loc_name", "bridge:name", "tunnel:name"}
 
 
 class Way(NamedTuple):
-    """An OSM way, or an edge of a graph, into which several ways may have been merged."""
+    """An OSM way, a line of a layer, or a graph's edge, which may be several ways merged."""
 
     ids: tuple[int, ...]
     nodes: Sequence[int]
@@ -24,6 +25,8 @@ class Way(NamedTuple):
     #: Known only for the edges of a graph.
     metres: float | None = None
     drive_seconds: float | None = None
+    #: The user's own speeds for the mode, forward and backward, with NaN for a missing one.
+    kmh: tuple[float, float] | None = None
 
 
 @dataclass
@@ -35,6 +38,8 @@ class StreetData:
     lon: Floats
     lat: Floats
     barriers: dict[int, Tags] = field(default_factory=dict)
+    #: Whether the nodes were worked out from where lines lie.
+    is_drawn: bool = False
 
     @classmethod
     def of(
@@ -51,6 +56,11 @@ class StreetData:
 def is_street(tags: Tags) -> bool:
     """Tell whether anyone might travel on a way."""
     return "highway" in tags or tags.get("route") == "ferry"
+
+
+def is_name_key(key: str) -> bool:
+    """Tell whether a key holds a name other than the usual one."""
+    return key in _NAME_KEYS or key.startswith("name:")
 
 
 def is_barrier(tags: Tags) -> bool:

@@ -1,0 +1,124 @@
+"""Open a layer of lines, from a GIS file or from memory."""
+
+import warnings
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import geopandas as gpd
+import numpy as np
+import pyogrio
+import shapely
+from pyogrio.errors import DataLayerError, DataSourceError
+
+from nodegeo.arrays import Ints
+from nodegeo.errors import InputError, counted, listing
+from nodegeo.inputs.gdal_paths import readable
+from nodegeo.inputs.table import Table
+from nodegeo.inputs.vectors import read_layer, to_degrees
+from nodegeo.network.extent import SWAPPED, describe_extent
+from nodegeo.network.line_keys import LineKeys
+from nodegeo.network.sphere import Shapes
+from nodegeo.reporting import Reporter
+
+SOURCES = "Give an .osm.pbf, .osm or .graphml file, an OSMnx graph, or a GIS layer of lines."
+# What GDAL, Geofabrik and nodegeo itself call the streets, among their other layers of lines.
+_USUAL_LAYERS = ("lines", "gis_osm_roads_free_1", "gis_osm_roads_free", "streets")
+
+
+class LineLayer(NamedTuple):
+    """The features that have lines, and those lines in degrees."""
+
+    table: Table
+    lines: Shapes
+    #: The row of the table that each line is part of.
+    feature: Ints
+
+
+def open_lines(source: Any, keys: LineKeys, reporter: Reporter) -> LineLayer:
+    """Read a path, a GeoDataFrame or a GeoSeries, and leave it as it is."""
+    if isinstance(source, Path):
+        name = source.name
+        frame = read_layer(source, _line_layer(source, keys.layer, reporter), keys.encoding)
+    else:
+        name = "The line layer"
+        frame = source.to_frame("geometry") if isinstance(source, gpd.GeoSeries) else source
+        # OSMnx keeps u, v and ids in the index.
+        if levels := [each for each in frame.index.names if each and each not in frame.columns]:
+            frame = frame.reset_index(levels)
+    if not isinstance(frame, gpd.GeoDataFrame) or frame.active_geometry_name not in frame:
+        raise InputError(f"{name} is a table with no shapes. {SOURCES}")
+
+    lines, feature = _parts(frame.geometry.to_numpy())
+    if len(lines) == 0:
+        kinds = listing(sorted(frame.geom_type.dropna().unique())) or "no shapes"
+        raise InputError(f"{name} has no lines (it holds {kinds}). Give the streets' centre lines.")
+    cells = frame.drop(columns=frame.active_geometry_name).set_axis(range(1, len(frame) + 1))
+    table = Table(name, cells.rename(columns=str), "feature", takes_decimal=False)
+    has_line = np.isin(np.arange(len(frame)), feature)
+    if len(others := cells.index[~has_line]):
+        reporter.warn(
+            f"{name}: passed over {counted(len(others), 'feature')} with no line (number "
+            f"{listing(others, 3)}). Only lines can be streets."
+        )
+    lines = to_degrees(gpd.GeoSeries(lines, crs=frame.crs), keys.crs, name, reporter).to_numpy()
+    layer = LineLayer(table.where(has_line), lines, np.cumsum(has_line)[feature] - 1)
+    _require_degrees(layer)
+    return layer
+
+
+def _line_layer(path: Path, chosen: str | None, reporter: Reporter) -> str | None:
+    """Return the layer to read, or None where `read_layer` is to choose or to refuse."""
+    try:
+        with readable(path) as name, warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # GDAL's asides on versions and measures
+            kinds = {str(each): kind for each, kind in pyogrio.list_layers(name) if kind}
+    except (DataSourceError, DataLayerError, UnicodeDecodeError, OSError) as error:
+        if "not recognized" in str(error) and path.suffix.lower() != ".shp":
+            raise InputError(f"{path.name} is not street data, or is damaged. {SOURCES}") from error
+        return chosen
+    if chosen is not None:
+        # A scenario's file is read with the base's keys, but its one layer has a name of its own.
+        if len(kinds) == 1 and chosen not in kinds:
+            (only,) = kinds
+            reporter.warn(f"{path.name} has no layer '{chosen}', so its only one was read: {only}.")
+            return only
+        return chosen
+    found = [name for name, kind in kinds.items() if "Line" in kind or "Curve" in kind]
+    found = found or [name for name, kind in kinds.items() if kind.startswith("Unknown")]
+    if len(found) <= 1:
+        return found[0] if found else None
+    if len(usual := [name for name in found if name in _USUAL_LAYERS]) == 1:
+        reporter.warn(f"{path.name}: the layer '{usual[0]}' was read. For another, set `layer`.")
+        return usual[0]
+    raise InputError(
+        f"{path.name} has several layers of lines. Set `layer` in [network] to one of: "
+        f"{listing(found, 30)}."
+    )
+
+
+def _parts(shapes: Shapes) -> tuple[Shapes, Ints]:
+    """Return every single line that has a length, and the shape that it is from."""
+    owner = np.arange(len(shapes))
+    while (shapely.get_type_id(shapes) >= shapely.GeometryType.MULTIPOINT).any():
+        shapes, within = shapely.get_parts(shapes, return_index=True)
+        owner = owner[within]
+    is_line = (shapely.get_dimensions(shapes) == 1) & (shapely.length(shapes) > 0)
+    return shapes[is_line], owner[is_line]
+
+
+def _require_degrees(layer: LineLayer) -> None:
+    points, line = shapely.get_coordinates(layer.lines, return_index=True)
+    wrong = np.flatnonzero(~(np.abs(points) <= [360, 90]).all(axis=1))
+    if len(wrong) == 0:
+        return
+    if (np.abs(points) <= [90, 180]).all():
+        raise InputError(
+            f"{layer.table.source} spans {describe_extent(shapely.total_bounds(layer.lines))}. "
+            f'{SWAPPED} In QGIS, run "Swap X and Y coordinates".'
+        )
+    east, north = points[wrong[0]]
+    raise InputError(
+        f"{layer.table.place(layer.feature[line[wrong[0]]])} has a point at ({east:.9g}, "
+        f"{north:.9g}), which is no longitude and latitude. Set `crs` in [network] to the system "
+        "that the coordinates are in, or redraw the line."
+    )
