@@ -9,10 +9,12 @@ from contextlib import contextmanager
 from io import BufferedIOBase
 from os import PathLike
 from pathlib import Path
+from typing import Any, cast
 
 from nodegeo.errors import InputError, suggestion
 from nodegeo.reporting import Reporter
 
+GZIP, BZIP2, ZIP, PARQUET = b"\x1f\x8b", b"BZh", b"PK\x03\x04", b"PAR1"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -50,11 +52,7 @@ def opened(path: Path) -> Iterator[BufferedIOBase]:
         raise InputError(f"{path} is a folder. Name a file in it.")
     try:
         with path.open("rb") as raw:
-            start = raw.peek(3)[:3]
-            if start.startswith(b"\x1f\x8b"):
-                yield gzip.GzipFile(fileobj=raw)
-            else:
-                yield bz2.BZ2File(raw) if start == b"BZh" else raw
+            yield unpacking(raw)
     except PermissionError as error:
         raise InputError(
             f"{path} may not be read. Close it in any other program, and check its permissions."
@@ -65,40 +63,64 @@ def opened(path: Path) -> Iterator[BufferedIOBase]:
         ) from error
 
 
+def unpacking(raw: Any) -> BufferedIOBase:
+    """Return a stream that can peek as it is, or unpacked if it is gzip or bzip2."""
+    start = raw.peek(3)[:3]
+    if start.startswith(GZIP):
+        return gzip.GzipFile(fileobj=raw, mode="rb")
+    return bz2.BZ2File(raw) if start == BZIP2 else cast(BufferedIOBase, raw)
+
+
 def read_text(path: Path, encoding: str | None, reporter: Reporter) -> str:
-    """Decode a file by its mark, else as told, else as UTF-8, else by a guess that is reported."""
+    """Return a file's text."""
     with opened(path) as stream:
-        data = stream.read()
+        return decoded(stream.read(), path.name, encoding, reporter)
+
+
+def is_utf8(data: bytes) -> bool:
+    """Tell whether bytes are UTF-8, and not UTF-16 that happens to pass for it."""
+    try:
+        return not _is_wide(data) and (data.isascii() or bool(data.decode()))
+    except UnicodeDecodeError:
+        return False
+
+
+def _is_wide(data: bytes) -> bool:
+    return data[:200].count(0) * 8 > len(data[:200])
+
+
+def decoded(data: bytes, source: str, encoding: str | None, reporter: Reporter) -> str:
+    """Decode by the mark, else as told, else as UTF-8, else by a guess that is reported."""
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None and data[:200].count(0) * 8 > len(data[:200]):
+    if encoding is None and _is_wide(data):
         encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
     try:
         return data.decode(marked or encoding or "utf-8").lstrip("\ufeff").rstrip("\x1a")
     except UnicodeDecodeError as error:
-        guess = None if marked or encoding else _guess_encoding(data)
+        guess = None if marked or encoding else guess_encoding(data)
         if guess is None:
             line = data.count(b"\n", 0, error.start) + 1
             raise InputError(
-                f"{path.name}, line {line}: this is not {error.encoding} text. "
+                f"{source}, line {line}: this is not {error.encoding} text. "
                 "Retype the line, or save the file as UTF-8."
             ) from error
     reporter.warn(
-        f"{path.name} is not UTF-8, and was read as {guess}. "
-        "If letters look wrong, save it as UTF-8."
+        f"{source} is not UTF-8, and was read as {guess}. If letters look wrong, save it as UTF-8."
     )
     return data.decode(guess)
 
 
-def _guess_encoding(data: bytes) -> str | None:
+def guess_encoding(data: bytes) -> str | None:
+    """Return the likely encoding of text that is not UTF-8."""
     as_utf8 = data.decode(errors="replace")
     bad = as_utf8.count("\ufffd")
-    if sum(not letter.isascii() for letter in as_utf8) - bad > bad:
+    if len(as_utf8) - len(as_utf8.encode("ascii", "ignore")) - bad > bad:
         return None  # UTF-8 with a few bad bytes: any other reading would garble the rest
     # Text that is nearly all ASCII gives a detector too little to go on. Western text has its
     # accented letters scattered; other scripts have theirs in runs.
     high = [index for index, byte in enumerate(data[:200_000]) if byte > 127]
     in_runs = sum(after - before == 2 for before, after in zip(high, high[2:], strict=False))
-    if in_runs * 4 <= len(high) and not set(data) & {0x81, 0x8D, 0x8F, 0x90, 0x9D}:
+    if in_runs * 4 <= len(high) and not any(byte in data for byte in b"\x81\x8d\x8f\x90\x9d"):
         return "cp1252"
     from charset_normalizer import from_bytes  # seldom needed, and this module loads at start-up
 
