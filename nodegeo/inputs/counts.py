@@ -1,6 +1,5 @@
 """Workers and jobs, from the zones' own columns or from a table joined by id."""
 
-import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -11,39 +10,23 @@ from nodegeo.inputs.groups import described
 from nodegeo.inputs.ids import locate
 from nodegeo.inputs.numbers import is_ambiguous
 from nodegeo.inputs.table import Table
+from nodegeo.inputs.totals import labels_of, zone_totals
 from nodegeo.reporting import Reporter
 
 _CURE = "Give a number, or leave the cell empty for 0."
-TOTAL = re.compile(
-    r"(grand |sub-?)?(totals?|totale|totaal|sum|suma|summe|soma|gesamt|insgesamt|all)\b", re.I
-)
 
 
 def without_totals(
     table: Table, id_column: str, count_columns: Sequence[str], x: str | None, reporter: Reporter
 ) -> Table:
     """Drop rows that add up other rows, which would count everyone twice."""
-    ids = table.texts(id_column)
-    labels = [text or first for text, first in zip(ids, _first_cells(table), strict=True)]
-    labelled = np.array([bool(TOTAL.match(label)) for label in labels], dtype=bool)
-    unnamed = np.array([not text for text in ids], dtype=bool)
-    if not (labelled | unnamed).any():
+    if not np.any(labels_of(table, id_column)):
         return table
-    adds_up = np.full(len(ids), bool(count_columns) and (~(labelled | unnamed)).sum() > 1)
-    for column in count_columns:
-        values = np.nan_to_num(table.numbers(column, _CURE))
-        adds_up &= np.isclose(values, values[~(labelled | unnamed)].sum(), rtol=1e-3)
-    # A zone may be called "Total" or "All Saints", but then it has a place and is no sum.
-    placeless = np.array([not text for text in table.texts(x)]) if x else unnamed
-    is_total = (labelled & placeless) | ((labelled | unnamed) & adds_up)
-    if is_total.any():
+    counts = [np.nan_to_num(table.numbers(column, _CURE)) for column in count_columns]
+    if (is_total := zone_totals(table, id_column, counts, x)).any():
         rows = listing(table.cells.index[is_total])
         reporter.warn(f"{table.source}, {table.row_word} {rows}: passed over as a total.")
     return table.where(~is_total)
-
-
-def _first_cells(table: Table) -> list[str]:
-    return [str(cell) for cell in table.cells.iloc[:, 0]]
 
 
 def read_counts(table: Table, column: str, reporter: Reporter) -> Floats:
@@ -56,11 +39,16 @@ def read_counts(table: Table, column: str, reporter: Reporter) -> Floats:
             "be negative. If that is a code for 'unknown', leave the cell empty for 0."
         )
     if table.decimal is None and (doubt := _may_be_thousands(table, column, values)) is not None:
-        text = table.texts(column)[doubt]
+        text = table.cells[column].iloc[doubt].strip()
         mark = "," if "." in text else "."
         reporter.warn(
             f"{table.place(doubt)}: '{column}' is \"{text}\", and was read as a fraction. If the "
             f'column has thousands, set decimal = "{mark}".'
+        )
+    if table.decimal is None and (doubt := _may_be_fractions(table, column, values)) is not None:
+        reporter.warn(
+            f"{table.place(doubt)}: '{column}' is \"{table.cells[column].iloc[doubt]}\", and was "
+            'read as thousands. If the column has fractions, set decimal = ",".'
         )
     if (empty := np.isnan(values)).any():
         reporter.warn(
@@ -73,9 +61,18 @@ def read_counts(table: Table, column: str, reporter: Reporter) -> Floats:
 def _may_be_thousands(table: Table, column: str, values: Floats) -> int | None:
     """Return the first fraction of a column, if all its fractions are typed like 1.234."""
     fractions = np.flatnonzero(values % 1 > 0)
-    cells = table.cells[column].to_numpy()[fractions]
+    cells = table.cells[column].iloc[fractions]
     in_doubt = len(cells) and all(isinstance(cell, str) and is_ambiguous(cell) for cell in cells)
     return int(fractions[0]) if in_doubt else None
+
+
+def _may_be_fractions(table: Table, column: str, values: Floats) -> int | None:
+    """Return the first count like 1,234 in a file of semicolons, if only other columns told."""
+    if table.separator != ";" or (values % 1 > 0).any() or (values >= 1e6).any():
+        return None
+    large = np.flatnonzero(values >= 1000)
+    cells = zip(large.tolist(), table.cells[column].iloc[large], strict=True)
+    return next((row for row, cell in cells if "," in cell and is_ambiguous(cell)), None)
 
 
 def join_counts(

@@ -7,7 +7,7 @@ from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
 from zipfile import BadZipFile, ZipFile
 
-_LAYER_FILES = {".shp", ".gpkg", ".geojson", ".json", ".fgb", ".gml", ".kml", ".tab", ".mif"}
+LAYER_FILES = {".shp", ".gpkg", ".geojson", ".json", ".fgb", ".gml", ".kml", ".tab", ".mif"}
 
 
 def parts_of(path: Path) -> list[Path]:
@@ -59,7 +59,7 @@ def _within_zip(path: Path) -> str:
     found = {
         name.parent if name.suffix.lower() in (".shp", ".gdbtable") else name
         for name in names
-        if name.suffix.lower() in {*_LAYER_FILES, ".gdbtable"} and not name.name.startswith("._")
+        if name.suffix.lower() in {*LAYER_FILES, ".gdbtable"} and not name.name.startswith("._")
     }
     if len(found) != 1 or found == {PurePosixPath()}:
         return str(path)

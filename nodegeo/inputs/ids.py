@@ -12,7 +12,8 @@ from nodegeo.errors import counted
 from nodegeo.reporting import Reporter
 
 _WHOLE = re.compile(r"[+-]?[0-9]+")
-_AS_A_NUMBER = re.compile(r"0*([0-9]+)(?:[.,]0+)?")
+# data.census.gov puts the level of geography before each id, as in 1400000US06001400100.
+_AS_A_NUMBER = re.compile(r"(?:[0-9]{7}US)?0*([0-9]+)(?:[.,]0+)?")
 
 
 def as_text(value: object) -> str:
@@ -24,6 +25,11 @@ def as_text(value: object) -> str:
     if isinstance(value, float | np.floating) and float(value).is_integer():
         return str(int(value))
     return str(value)
+
+
+def loosely(text: str) -> str:
+    """Return an id without the zeros that a spreadsheet takes from it or adds to it."""
+    return number[1] if (number := _AS_A_NUMBER.fullmatch(text)) else text
 
 
 def id_order(ids: Sequence[str]) -> Ints:

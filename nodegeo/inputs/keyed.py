@@ -10,11 +10,12 @@ import pandas as pd
 
 from nodegeo.arrays import Floats, Ints
 from nodegeo.errors import InputError, listing, suggestion
-from nodegeo.inputs.counts import TOTAL
 from nodegeo.inputs.files import from_home
-from nodegeo.inputs.ids import as_text, locate
+from nodegeo.inputs.ids import locate
 from nodegeo.inputs.spreadsheets import TableOptions, read_spreadsheet
+from nodegeo.inputs.squares import is_square, unfolded
 from nodegeo.inputs.table import Table, folded
+from nodegeo.inputs.totals import TOTAL, without_pair_totals
 from nodegeo.reporting import Reporter
 
 
@@ -50,8 +51,8 @@ def read_keyed(
         table = replace(table, takes_decimal=options is not None)
         if table.cells.empty:
             reporter.warn(f"{table.source} has no rows below its header, so it has no effect.")
-        if len(layout.columns) == 3 and _is_square(table):
-            return _unfolded(table, layout), layout.names
+        if len(layout.columns) == 3 and is_square(table, layout.columns, known):
+            table = unfolded(table, layout.names)
     else:
         frame = _long(source, layout)
         frame = frame.rename(columns=str).set_axis(range(1, len(frame) + 1))
@@ -78,12 +79,13 @@ def positions(
     table: Table, column: str, known: Sequence[str], kind: str, reporter: Reporter
 ) -> Ints:
     """Return where each id of a column is among the known ones, which it must be."""
-    ids = table.ids(column, unique=False)
-    found = locate(ids, known, table.source, reporter)
+    codes, ids = table.codes(column)
+    found = locate(ids, known, table.source, reporter)[codes]
     if (found < 0).any():
         row = int(found.argmin())
+        text = ids[codes[row]]
         raise InputError(
-            f'{table.place(row)}: there is no {kind} "{ids[row]}".{suggestion(ids[row], known)} '
+            f'{table.place(row)}: there is no {kind} "{text}".{suggestion(text, known)} '
             f"Correct the id, or remove the {table.row_word}."
         )
     return found
@@ -115,7 +117,9 @@ def refuse_repeats(table: Table, keys: Sequence[Ints], what: str) -> None:
 def _without_total(
     table: Table, columns: list[str], known: Collection[str], reporter: Reporter
 ) -> Table:
-    """Drop a last row that is called "Total", unless a zone is, or it has a pair's second id."""
+    """Drop the totals among flows; else a last row called "Total", unless that is an id."""
+    if len(columns) == 3 and known:
+        return without_pair_totals(table, columns, set(known), reporter)
     last = table.where(np.arange(len(table.cells)) == len(table.cells) - 1)
     label = "".join(last.texts(columns[0]))
     if label in known or not TOTAL.fullmatch(label.rstrip(":")):
@@ -124,24 +128,6 @@ def _without_total(
         return table
     reporter.warn(f"{last.place(0)}: passed over as a total.")
     return replace(table, cells=table.cells.iloc[:-1])
-
-
-def _is_square(table: Table) -> bool:
-    """Tell whether ids run both down the first column and along the header."""
-    down = {as_text(cell).lstrip("0") for cell in table.cells.iloc[:, 0]}
-    return any(name and name.lstrip("0") in down for name in table.cells.columns[1:])
-
-
-def _unfolded(table: Table, layout: Layout) -> Table:
-    """Return a square table with a row for each cell that is not empty."""
-    rows = [
-        (number, cells[0], name, cell)
-        for number, *cells in table.cells.itertuples()
-        for name, cell in zip(table.cells.columns[1:], cells[1:], strict=True)
-        if cell != ""
-    ]
-    frame = pd.DataFrame(rows, columns=["", *layout.names], dtype=object).set_index("")
-    return replace(table, cells=frame)
 
 
 def _long(source: Any, layout: Layout) -> pd.DataFrame:

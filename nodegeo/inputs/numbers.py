@@ -2,7 +2,13 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from nodegeo.arrays import Floats, Mask
 
 # The minus sign, and the full-width forms of East Asian keyboards.
 _PLAIN = {0x2212: ord("-")} | {code: code - 0xFEE0 for code in range(0xFF0B, 0xFF1A)}
@@ -34,10 +40,63 @@ def is_ambiguous(text: str) -> bool:
     return point is not None and comma is not None and point != comma
 
 
-def decimal_mark(texts: Iterable[str]) -> str | None:
-    """Return the decimal mark that most of the telling texts use, or None if none tells."""
-    lead = 0
-    for text in texts:
-        if "." in text or "," in text:
-            lead += (parse_number(text, ".") is not None) - (parse_number(text, ",") is not None)
-    return "." if lead > 0 else "," if lead < 0 else None
+def decimal_marks(texts: Iterable[str]) -> set[str]:
+    """Return the decimal marks that any of these texts can only be read with."""
+    leads = {_lead(text) for text in texts}
+    return {mark for mark, lead in ((".", 1), (",", -1)) if lead in leads}
+
+
+def _lead(text: str) -> int:
+    if "." not in text and "," not in text:
+        return 0
+    return (parse_number(text, ".") is not None) - (parse_number(text, ",") is not None)
+
+
+class Numerals:
+    """Many texts, read as `parse_number` reads each, but the usual forms all at once."""
+
+    def __init__(self, texts: pa.ChunkedArray, blanks: Collection[str]) -> None:
+        self._texts = texts
+        self._fits = {
+            mark: _mask(pc.match_substring_regex(texts, f"^(?:{form.pattern})$"))
+            for mark, form in _FORMS.items()
+        }
+        self._is_odd = ~(self._fits["."] | self._fits[","])
+        odd = texts.filter(self._is_odd).combine_chunks().dictionary_encode()
+        self._odd_codes = odd.indices.to_numpy()
+        trimmed = (text.strip() for text in odd.dictionary.to_pylist())
+        self._odd = ["" if text.casefold() in blanks else text for text in trimmed]
+
+    def text(self, position: int) -> str:
+        """Return one of the texts."""
+        return str(self._texts[position].as_py()).strip()
+
+    def lead(self) -> int:
+        """Count how many more texts need a decimal point than need a decimal comma."""
+        leads = np.array([_lead(text) for text in self._odd], dtype=np.int8)[self._odd_codes]
+        return int(self._fits["."].sum() - self._fits[","].sum() + leads.sum())
+
+    def first_in_doubt(self) -> int | None:
+        """Return the position of the first text that is another number with each mark."""
+        in_doubt = self._fits["."] & self._fits[","]
+        in_doubt &= _mask(pc.match_substring_regex(self._texts, "[.,]"))
+        odd = np.array([is_ambiguous(text) for text in self._odd], dtype=bool)
+        in_doubt[self._is_odd] = odd[self._odd_codes]
+        return int(in_doubt.argmax()) if in_doubt.any() else None
+
+    def values(self, decimal: str) -> Floats:
+        """Return the numbers, with NaN for a blank, and infinity for what is no number."""
+        fits = self._fits[decimal]
+        plain = self._texts if fits.all() else self._texts.filter(fits)
+        plain = pc.replace_substring(plain, "," if decimal == "." else ".", "")
+        if decimal == ",":
+            plain = pc.replace_substring(plain, ",", ".")
+        values = np.full(len(fits), np.inf)
+        values[fits] = pc.ascii_ltrim(plain, "+").cast(pa.float64()).to_numpy()
+        odd = [parse_number(text, decimal) if text else np.nan for text in self._odd]
+        values[self._is_odd] = np.array([np.inf if v is None else v for v in odd])[self._odd_codes]
+        return values
+
+
+def _mask(flags: pa.ChunkedArray) -> Mask:
+    return np.asarray(flags.to_numpy(), dtype=bool)

@@ -1,200 +1,218 @@
-"""Read delimited text and workbooks as people save them."""
+"""The one reader of tables: tell a file's format, and choose among the tables that it holds."""
 
-import csv
-import io
 import re
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
-from dataclasses import dataclass
-from itertools import islice
-from pathlib import Path
+from collections.abc import Callable
+from functools import cache, partial
+from pathlib import Path, PurePosixPath
+from typing import NamedTuple
 
 import pandas as pd
-from python_calamine import CalamineError, CalamineWorkbook
 
-from nodegeo.errors import InputError, counted, listing, suggestion
-from nodegeo.inputs.files import opened, read_text
-from nodegeo.inputs.ids import as_text
-from nodegeo.inputs.numbers import parse_number
-from nodegeo.inputs.table import Table, folded
-from nodegeo.reporting import Reporter
+from nodegeo.errors import InputError, listing, suggestion
+from nodegeo.inputs.databases import SQLITE, is_dbf, layers_of, read_attributes, read_dbf
+from nodegeo.inputs.delimited import read_rows, sniff, utf8_chunks
+from nodegeo.inputs.files import PARQUET, decoded, require_file
+from nodegeo.inputs.gdal_paths import LAYER_FILES
+from nodegeo.inputs.headers import Header, Names, Row, Wanted, filled, find_header, key
+from nodegeo.inputs.parquet import has_shapes, read_parquet
+from nodegeo.inputs.parts import Part, unpacked_name, whole
+from nodegeo.inputs.rows import below_header
+from nodegeo.inputs.table import Table, TableOptions, folded
+from nodegeo.inputs.workbooks import is_markup, is_workbook, markup_sheets, workbook_sheets
+from nodegeo.reporting import Quiet, Reporter
+
+__all__ = ["TableOptions", "Wanted", "has_table_suffix", "is_spreadsheet", "read_spreadsheet"]
 
 _TEXT = {".csv", ".tsv", ".tab", ".txt"}
 _WORKBOOKS = {".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"}
-_HEADER_WITHIN = 50
-_KEPT_AS_TEXT = re.compile(r'="(.*)"')  # how people stop Excel from dropping leading zeros
-_SPLIT_NUMBER = re.compile(r",\d{1,3},\d{3}[,.]")
-_NOTE = re.compile(r"[#*©]|\S+:|\S+ \S+ \S+")
-
-#: A row's number, and its cells.
-_Row = tuple[int, list[object]]
-#: For each column that is wanted, the names that it may have.
-Wanted = Sequence[Sequence[str]]
+_PLAIN_TABLES = _TEXT | _WORKBOOKS | {".dbf", ".parquet", ".pq"}
+_TABLES = _PLAIN_TABLES | {".zip", ".gpkg"}
+_READ_ME = re.compile(r"read[ _-]?me|licen[cs]e|l[eé]ame|leia-?me|lisez-?moi|liesmich", re.I)
+_DEEPEST_ZIP = 3
 
 
-@dataclass(frozen=True)
-class TableOptions:
-    """What a user may have to say about a table that does not say it itself."""
+class _Offer(NamedTuple):
+    """One of the tables in a file, not yet read."""
 
-    sheet: str | None = None
-    encoding: str | None = None
-    decimal: str | None = None
+    #: What `sheet` may call it. Messages use the first.
+    names: list[str]
+    #: How many wanted columns it has, and then what else speaks for it.
+    fit: Callable[[], tuple[int, int]]
+    read: Callable[[], Table]
 
 
 def is_spreadsheet(path: Path) -> bool:
-    """Tell whether a file is delimited text or a workbook."""
-    if path.suffix.lower() == ".tab":  # which MapInfo's layers are called too
-        with opened(path) as stream:
-            return stream.read(6).lower() != b"!table"
-    return has_table_suffix(path)
+    """Tell whether a file is a table with no shapes, and so not for the GIS reader."""
+    require_file(path)
+    if path.is_dir():
+        return path.suffix.lower() in _PLAIN_TABLES
+    part = whole(path)
+    if part.suffix == ".zip":
+        members = part.members()
+        return members is None or not any(map(_is_layer, members))
+    if part.start().startswith(PARQUET):
+        return not has_shapes(part)
+    if part.suffix == ".dbf":
+        return part.beside(".shp") is None
+    if part.suffix == "":
+        return not (part.start().lstrip().startswith((b"{", b"<", SQLITE)) or part.members())
+    return part.suffix in _PLAIN_TABLES | {".htm", ".html"} and not _is_layer(part)
+
+
+def _is_layer(part: Part) -> bool:
+    if part.suffix == ".tab":  # which MapInfo's layers are called too
+        return part.start(6).lower() == b"!table"
+    if part.suffix == ".json":
+        return re.search(rb'"(FeatureCollection|features|Topology)"', part.start()) is not None
+    return part.suffix in {*LAYER_FILES, ".gdbtable", ".sqlite"}
 
 
 def has_table_suffix(path: Path) -> bool:
-    """Tell the same by the name alone."""
-    return Path(re.sub(r"\.(gz|bz2)$", "", path.name.lower())).suffix in _TEXT | _WORKBOOKS
+    """Tell by its name alone whether a file may hold a table."""
+    return unpacked_name(path.name).suffix.lower() in _TABLES
 
 
 def read_spreadsheet(
     path: Path, wanted: Wanted, options: TableOptions, reporter: Reporter
 ) -> Table:
     """Read the table whose header has the wanted columns, without its titles and notes."""
-    with opened(path) as stream:
-        is_workbook = stream.read(4) in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-    if is_workbook or path.suffix.lower() in _WORKBOOKS:
-        sheet, rows = _sheet_rows(path, wanted, options.sheet)
-        source, separator = f"{path.name}, sheet '{sheet}'", None
-    else:
-        text = read_text(path, options.encoding, reporter)
-        source, separator = path.name, _separator(path, text, wanted)
-        rows = list(_text_rows(path, text, separator))
-    cells = _below_header(source, rows, wanted, reporter)
-    usual_decimal = "." if separator == "," else None
-    blank = "empty" if separator else "empty or an error such as #N/A"  # calamine hides which
-    return Table(source, cells, "row", options.decimal, usual_decimal, blank)
-
-
-def _separator(path: Path, text: str, wanted: Wanted) -> str:
-    def fit(separator: str) -> tuple[int, int]:
-        rows: list[_Row] = []
-        with suppress(InputError):  # the rows above an open quote still tell
-            for row in islice(_text_rows(path, text, separator), _HEADER_WITHIN):
-                rows.append(row)
-        return max((_likeness(row, wanted) for row in rows), default=(0, 0))
-
-    best = max(",;\t|", key=fit)
-    return " " if fit(best)[0] < 2 <= fit(" ")[0] else best
-
-
-def _text_rows(path: Path, text: str, separator: str) -> Iterator[_Row]:
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
-    number = 1
-    try:
-        for cells in reader:
-            cells = [cell.strip() for cell in cells]
-            if any(cells):
-                yield number, [m[1] if (m := _KEPT_AS_TEXT.fullmatch(c)) else c for c in cells]
-            if len(cells) and _swallowed_rows(cells, separator):
-                raise csv.Error
-            number += 1
-    except csv.Error as error:
+    offers = _Search(Names(wanted), options, reporter).offers(whole(path))
+    if not offers:
         raise InputError(
-            f'{path.name}, row {number}: a cell opens a quote (") and runs on over the rows '
-            "below. Close or remove the quote."
-        ) from error
-
-
-def _swallowed_rows(cells: list[str], separator: str) -> bool:
-    """Tell whether a cell holds what looks like a whole row, as after a quote left open."""
-    enough = max(2, len(cells) - 1)
-    return any(
-        line.count(separator) >= enough
-        for cell in cells
-        if separator != " " and ("\n" in cell or "\r" in cell)
-        for line in cell.splitlines()[1:]
-    )
-
-
-def _sheet_rows(path: Path, wanted: Wanted, chosen: str | None) -> tuple[str, list[_Row]]:
-    try:
-        with opened(path) as stream:
-            book = CalamineWorkbook.from_filelike(io.BytesIO(stream.read()))
-        if chosen is not None and chosen not in book.sheet_names:
-            raise InputError(
-                f"{path.name} has no sheet '{chosen}'.{suggestion(chosen, book.sheet_names)} "
-                f"Set `sheet` to one of: {listing(book.sheet_names)}."
-            )
-        sheets: dict[str, list[_Row]] = {}
-        for name in [chosen] if chosen else book.sheet_names:
-            grid = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-            trimmed = ([c.strip() if isinstance(c, str) else c for c in row] for row in grid)
-            sheets[name] = [(n, list(row)) for n, row in enumerate(trimmed, 1) if _filled(row)]
-    except CalamineError as error:
-        raise InputError(
-            f"{path.name} cannot be read as a workbook ({error}). Save it again as .xlsx or .csv."
-        ) from error
-    fits = {
-        name: max((_likeness(row, wanted)[0] for row in rows[:_HEADER_WITHIN]), default=-1)
-        for name, rows in sheets.items()
-    }
-    best = [name for name, fit in fits.items() if fit == max(fits.values())]
-    if len(best) > 1 and fits[best[0]] > 0:
-        raise InputError(
-            f"{path.name}: the sheets {listing(best)} all have the columns. Set `sheet` to one "
-            "if they hold zones, or else save the right sheet as a file of its own."
+            f"{path.name} holds no table. Give a CSV, Excel, DBF or Parquet file, or a zip of one."
         )
-    return best[0], sheets[best[0]]
+    if options.sheet is not None and offers[0].names:
+        offers = _named(path, offers, options.sheet)
+    if len(offers) == 1:
+        return offers[0].read()
+    fits = [offer.fit() for offer in offers]
+    most, _ = max(fits)
+    best = [offer for offer, fit in zip(offers, fits, strict=True) if fit == max(fits)]
+    if len(best) > 1 and most > 0:
+        kind = "file" if whole(path).members() else "sheet"
+        raise InputError(
+            f"{path.name}: the {kind}s {listing(offer.names[0] for offer in best)} all have the "
+            f"columns. Set `sheet` to one, or save the right {kind} as a file of its own."
+        )
+    return best[0].read()
 
 
-def _filled(cells: Sequence[object]) -> int:
-    return sum(cell != "" for cell in cells)
+def _named(path: Path, offers: list[_Offer], chosen: str) -> list[_Offer]:
+    named = [offer for offer in offers if chosen in offer.names] or [
+        offer for offer in offers if folded(chosen) in map(folded, offer.names)
+    ]
+    if not named:
+        names = [offer.names[0] for offer in offers]
+        raise InputError(
+            f"{path.name} has no sheet '{chosen}'.{suggestion(chosen, names)} "
+            f"Set `sheet` to one of: {listing(names)}."
+        )
+    return named
 
 
-def _likeness(row: _Row, wanted: Wanted) -> tuple[int, int]:
-    """Rate a row as a header: by the wanted columns that it names, then by its width."""
-    names = {folded(as_text(cell)) for cell in row[1]}
-    return sum(any(folded(name) in names for name in choice) for choice in wanted), _filled(row[1])
+class _Search(NamedTuple):
+    """Finds the tables of a file by its contents, since a suffix may lie."""
+
+    wanted: Names
+    options: TableOptions
+    reporter: Reporter
+
+    def offers(self, part: Part, depth: int = 0) -> list[_Offer]:
+        start, encoding = part.start(), self.options.encoding
+        if (members := part.members()) is not None:
+            return self._of_zip(members, depth) if depth < _DEEPEST_ZIP else []
+        if start.startswith(PARQUET):
+            return [self._of_frame(part, "row", lambda _: _from_one(read_parquet(part)))]
+        if is_dbf(start):
+            return [self._of_frame(part, "record", partial(read_dbf, part, encoding))]
+        if start.startswith(SQLITE):
+            return [self._of_layer(part, name, *about) for name, about in layers_of(part).items()]
+        if is_markup(start):
+            text = decoded(part.read(), part.source, encoding, self.reporter)
+            sheets = markup_sheets(part.source, text)
+            return [self._of_sheet(part, name, rows, "empty") for name, rows in sheets.items()]
+        if is_workbook(start):
+            blank = "empty or an error such as #N/A"  # calamine hides which
+            return [self._of_sheet(part, *sheet, blank) for sheet in workbook_sheets(part).items()]
+        if re.search(rb"[\x01-\x08]", start) and part.suffix in _TABLES - _TEXT:
+            kind = "a workbook" if part.suffix in _WORKBOOKS else f"a {part.suffix} file"
+            raise InputError(
+                f"{part.source} cannot be read as {kind}. Save it again as .xlsx or .csv."
+            )
+        return [_Offer([], partial(self._fit_of_text, part), partial(self._read_text, part))]
+
+    def _of_zip(self, members: list[Part], depth: int) -> list[_Offer]:
+        tables = [member for member in members if member.suffix in _TABLES]
+        tables = [one for one in tables if not _READ_ME.match(PurePosixPath(one.name).name)]
+        if len(tables) == 1:
+            return self.offers(tables[0], depth + 1)
+        offers = []
+        for member in tables:
+            plain = unpacked_name(member.name)
+            own = [member.name, PurePosixPath(member.name).name, plain.name, plain.stem]
+            for offer in self.offers(member, depth + 1):
+                both = [f"{member.name}/{name}" for name in offer.names[:1]]
+                offers.append(offer._replace(names=[*both, *own, *offer.names]))
+        return offers
+
+    def _fit_of_text(self, part: Part) -> tuple[int, int]:
+        try:
+            chunks = utf8_chunks(part, self.options.encoding, Quiet())
+        except InputError:  # a bad byte is for the reading to report, if this is the table
+            return _fit(
+                sniff([part.start(100_000).decode(errors="ignore").encode()], self.wanted)[1]
+            )
+        return _fit(sniff(chunks, self.wanted)[1])
+
+    def _read_text(self, part: Part) -> Table:
+        chunks = utf8_chunks(part, self.options.encoding, self.reporter)
+        separator, header = sniff(chunks, self.wanted)
+        rows, blocks = read_rows(part.source, chunks, separator, header)
+        cells = below_header(part.source, _found(part.source, header), rows, blocks, self.reporter)
+        usual = "." if separator == "," else None
+        return Table(part.source, cells, "row", self.options.decimal, usual, separator=separator)
+
+    def _of_sheet(self, part: Part, name: str, read: Callable[[], list[Row]], blank: str) -> _Offer:
+        source, rows = f"{part.source}, sheet '{name}'", cache(read)
+
+        def header() -> Header | None:
+            return find_header(rows(), self.wanted, None) if rows() else None
+
+        def table() -> Table:
+            cells = below_header(source, _found(source, header()), rows(), [], self.reporter)
+            return Table(source, cells, "row", self.options.decimal, None, blank)
+
+        return _Offer([name], lambda: _fit(header()), table)
+
+    def _of_frame(
+        self, part: Part, row_word: str, read: Callable[[Reporter], pd.DataFrame]
+    ) -> _Offer:
+        return _Offer(
+            [],
+            lambda: (self.wanted.count(map(key, read(Quiet()).columns)), 0),
+            lambda: Table(part.source, read(self.reporter), row_word, self.options.decimal),
+        )
+
+    def _of_layer(self, part: Part, name: str, columns: list[str], shapes: bool) -> _Offer:
+        source = f"{part.source}, layer '{name}'"
+        return _Offer(
+            [name],
+            lambda: (self.wanted.count(map(key, columns)), -shapes),
+            lambda: Table(source, read_attributes(part, name), "row", self.options.decimal),
+        )
 
 
-def _below_header(
-    source: str, rows: list[_Row], wanted: Wanted, reporter: Reporter
-) -> pd.DataFrame:
-    if not rows:
+def _fit(header: Header | None) -> tuple[int, int]:
+    if header is None:
+        return -1, 0
+    return header.fit, 0 if header.fit else filled(header.names)
+
+
+def _found(source: str, header: Header | None) -> Header:
+    if header is None:
         raise InputError(f"{source} is empty. Give it a header row, and rows below that.")
-    top = max(rows[:_HEADER_WITHIN], key=lambda row: _likeness(row, wanted))
-    header = [as_text(cell) for cell in top[1]]
-    rows = [row for row in rows if row[0] > top[0] and row[1] != top[1]]
-
-    notes: list[_Row] = []
-    while len(rows) > 1 and _is_note(rows[-1][1], _filled(header)):
-        notes.insert(0, rows.pop())
-    notes += [row for row in rows if _filled(row[1]) == 1 and str(row[1][0]).startswith("#")]
-    if notes:
-        reporter.warn(
-            f"{source}: {counted(len(notes), 'row')} passed over as notes, such as "
-            f'row {notes[0][0]}, "{" ".join(as_text(cell) for cell in notes[0][1]).strip()}".'
-        )
-        rows = [row for row in rows if row not in notes]
-
-    for number, cells in rows:
-        if _filled(cells[len(header) :]):
-            raise InputError(
-                f"{source}, row {number} has {len(cells)} cells, but the header has "
-                f"{len(header)}. Put quotes around any text or number that holds the separator."
-            )
-    # Where the last column is empty, a number split at its comma spills into no filled cell.
-    longer = [row for row in rows if len(row[1]) > len(header)]
-    split = [n for n, cells in longer if _SPLIT_NUMBER.search(",".join(map(as_text, cells)))]
-    if split and len(longer) < len(rows):
-        reporter.warn(
-            f"{source}, row {listing(split)}: there are more cells than in the header. If a number "
-            "such as 1,200 was split at its comma, put quotes around it."
-        )
-    padded = [(cells + [""] * len(header))[: len(header)] for _, cells in rows]
-    return pd.DataFrame(padded, [number for number, _ in rows], header, dtype=object)
+    return header
 
 
-def _is_note(cells: list[object], columns: int) -> bool:
-    """Tell whether a row at the foot is a lone cell, or a sentence that its commas split."""
-    numbers = sum(parse_number(as_text(cell), ".") is not None for cell in cells)
-    is_sentence = len(cells) < columns and numbers < 3 and _NOTE.match(str(cells[0])) is not None
-    return columns > 1 and (_filled(cells) == 1 or is_sentence)
+def _from_one(frame: pd.DataFrame) -> pd.DataFrame:
+    return frame.set_axis(range(1, len(frame) + 1))

@@ -1,24 +1,48 @@
 """A table of cells that knows where it came from, so that a fault can be pointed at."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
-from numbers import Real
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
-from nodegeo.arrays import Floats, Mask
+from nodegeo.arrays import Floats, Ints, Mask
 from nodegeo.errors import InputError, listing, suggestion
-from nodegeo.inputs.ids import as_text, repeated
-from nodegeo.inputs.numbers import decimal_mark, is_ambiguous, parse_number
+from nodegeo.inputs.columns import coded, spoilt_id, stored_and_typed
+from nodegeo.inputs.ids import repeated
+from nodegeo.inputs.numbers import Numerals, decimal_marks, parse_number
 
 _ROUNDED_ID = re.compile(r"\d(?:[.,]\d+)?E\+\d\d", re.IGNORECASE)
+_AS_TEXT = "Go back to the source, and import that column as text."
+_NAMES_IDS = re.compile(
+    r"^$|(\b(id|code|name|zone|tract)|^(geoid|taz|origin|destination|home|work|from|to))$"
+)
+_CELLS_AT_ONCE = 1_000_000
 
 
 def folded(name: object) -> str:
     """Return a column's name without regard to case, spaces or underscores."""
     return re.sub(r"[\s_]+", " ", str(name).strip()).casefold()
+
+
+class _Batch(NamedTuple):
+    """The texts of some columns, end to end, and their positions in the result and the table."""
+
+    numerals: Numerals
+    targets: list[int]
+    columns: list[int]
+
+
+@dataclass(frozen=True)
+class TableOptions:
+    """What a user may have to say about a table that does not say it itself."""
+
+    sheet: str | None = None
+    encoding: str | None = None
+    decimal: str | None = None
 
 
 @dataclass(frozen=True)
@@ -36,6 +60,8 @@ class Table:
     blank: str = "empty"
     #: Whether the `decimal` setting applies to this table.
     takes_decimal: bool = True
+    #: What parts the cells, in delimited text.
+    separator: str | None = None
 
     def place(self, position: int) -> str:
         """Name a row for a message."""
@@ -49,7 +75,7 @@ class Table:
 
     def where(self, chosen: Mask) -> "Table":
         """Return the chosen rows."""
-        return replace(self, cells=self.cells[chosen])
+        return self if np.all(chosen) else replace(self, cells=self.cells[chosen])
 
     def find(self, names: Sequence[str]) -> str | None:
         """Return the column that has the first of these names that any has."""
@@ -79,19 +105,30 @@ class Table:
 
     def texts(self, column: str) -> list[str]:
         """Return a column as text, trimmed."""
-        return [as_text(value).strip() for value in self.cells[column].tolist()]
+        return _spelled_out(*coded(self.cells[column]))
+
+    def codes(self, column: str) -> tuple[Ints, list[str]]:
+        """Return a code for each row's zone id, and the distinct ids in the order they come."""
+        codes, ids = coded(self.cells[column])
+        for code, text in enumerate(ids):
+            if not text:
+                place = self.place(int((codes == code).argmax()))
+                raise InputError(f"{place}: '{column}' is {self.blank}. Give an id.")
+            if _ROUNDED_ID.fullmatch(text):
+                raise InputError(
+                    f"{self.place(int((codes == code).argmax()))}: '{column}' is \"{text}\", an id "
+                    f"that a spreadsheet has rounded. {_AS_TEXT}"
+                )
+        if spoilt := spoilt_id(self.cells[column]):
+            position, fault = spoilt
+            raise InputError(
+                f"{self.place(position)}: '{column}' is {ids[codes[position]]}, {fault}. {_AS_TEXT}"
+            )
+        return codes, ids
 
     def ids(self, column: str, *, unique: bool) -> list[str]:
         """Return a column of zone ids."""
-        ids = self.texts(column)
-        for position, text in enumerate(ids):
-            if not text:
-                raise InputError(f"{self.place(position)}: '{column}' is {self.blank}. Give an id.")
-            if _ROUNDED_ID.fullmatch(text):
-                raise InputError(
-                    f"{self.place(position)}: '{column}' is \"{text}\", an id that a spreadsheet "
-                    "has rounded. Go back to the source, and import that column as text."
-                )
+        ids = _spelled_out(*self.codes(column))
         if unique and (twice := repeated(ids)):
             rows = self.cells.index[[text == twice[0] for text in ids]]
             others = f" Also repeated: {listing(twice[1:])}." if twice[1:] else ""
@@ -101,45 +138,88 @@ class Table:
             )
         return ids
 
-    def numbers(self, column: str, cure: str, *, small: bool = False) -> Floats:
-        """Return a column of numbers, with NaN for an empty cell. `small` ones are under 1,000."""
-        values = np.full(len(self.cells), np.nan)
-        typed: dict[int, str] = {}
-        for position, cell in enumerate(self.cells[column].tolist()):
-            if isinstance(cell, Real) and not isinstance(cell, bool) and not np.isinf(float(cell)):
-                values[position] = float(cell)
-            elif text := as_text(cell).strip():
-                typed[position] = text
-        decimal = self._decimal_of(column, typed, small)
-        for position, text in typed.items():
-            value = parse_number(text, decimal)
-            if value is None:
-                raise InputError(f"{self.place(position)}: '{column}' is \"{text}\". {cure}")
-            values[position] = value
+    def numbers(
+        self, column: str, cure: str, *, small: bool = False, blanks: Collection[str] = ()
+    ) -> Floats:
+        """Return a column of numbers, with NaN for an empty cell. `small` ones are under 1,000.
+
+        `blanks` are casefolded texts that count as empty. A stored infinity is the text "inf".
+        """
+        return self._numbers([list(self.cells.columns).index(column)], cure, small, blanks)[:, 0]
+
+    def grid(self, columns: Sequence[int], cure: str, *, blanks: Collection[str] = ()) -> Floats:
+        """Return the columns at these positions as a matrix, with one decimal mark for them all."""
+        return self._numbers(list(columns), cure, False, blanks)
+
+    def _numbers(
+        self, columns: list[int], cure: str, small: bool, blanks: Collection[str]
+    ) -> Floats:
+        values = np.full((len(self.cells), len(columns)), np.nan)
+        at_once = max(1, _CELLS_AT_ONCE // max(len(values), 1))
+        batches = []
+        for first in range(0, len(columns) if len(values) else 0, at_once):
+            typed, chunks = [], []
+            for index in range(first, min(first + at_once, len(columns))):
+                stored, texts = stored_and_typed(self.cells.iloc[:, columns[index]])
+                if stored is not None:
+                    values[:, index] = stored
+                if texts is not None:
+                    typed.append(index)
+                    chunks += texts.chunks
+            if typed:
+                numerals = Numerals(pa.chunked_array(chunks, pa.string()), blanks)
+                batches.append(_Batch(numerals, typed, [columns[index] for index in typed]))
+        decimal = self._decimal_of(batches, small)
+        for batch in batches:
+            read = batch.numerals.values(decimal)
+            if (faulty := np.isinf(read)).any():
+                raise InputError(f"{self._cell(batch, int(faulty.argmax()))}. {cure}")
+            for index, own in zip(batch.targets, read.reshape(-1, len(values)), strict=True):
+                np.copyto(values[:, index], own, where=~np.isnan(own))
+        for code in (parse_number(text, ".") for text in blanks):
+            if code is not None:
+                values[values == code] = np.nan
         return values
 
-    def _decimal_of(self, column: str, typed: dict[int, str], small: bool) -> str:
-        """Settle the decimal mark by the column, else by the whole table, else by its kind."""
-        given = None if small else self.decimal  # small ones always tell, and may come from a GIS
-        if decimal := given or decimal_mark(typed.values()):
-            return decimal
-        doubt = next((position for position, text in typed.items() if is_ambiguous(text)), None)
-        if doubt is None:
+    def _cell(self, batch: _Batch, position: int) -> str:
+        index, row = divmod(position, len(self.cells))
+        column = self.cells.columns[batch.columns[index]]
+        return f"{self.place(row)}: '{column}' is \"{batch.numerals.text(position)}\""
+
+    def _decimal_of(self, batches: list[_Batch], small: bool) -> str:
+        """Settle the decimal mark by the columns, else by the whole table, else by its kind."""
+        if self.decimal and not small:  # small ones always tell, and may come from a GIS
+            return self.decimal
+        if lead := sum(batch.numerals.lead() for batch in batches):
+            return "." if lead > 0 else ","
+        for batch in batches:
+            if (doubt := batch.numerals.first_in_doubt()) is not None:
+                break
+        else:
             return "."
+        text = batch.numerals.text(doubt)
         if small:
-            return "," if "," in typed[doubt] else "."
-        cells = self.cells.head(2000).to_numpy().ravel()
-        decimal = decimal_mark(cell for cell in cells if isinstance(cell, str))
-        if decimal := decimal or self.usual_decimal:
+            return "," if "," in text else "."
+        if decimal := self._decimal_elsewhere() or self.usual_decimal:
             return decimal
-        text = typed[doubt]
         if not self.takes_decimal:
             raise InputError(
-                f"{self.place(doubt)}: '{column}' is \"{text}\", which may be a fraction or "
-                "thousands. Add a 0 after a fraction, or remove the mark from thousands."
+                f"{self._cell(batch, doubt)}, which may be a fraction or thousands. "
+                "Add a 0 after a fraction, or remove the mark from thousands."
             )
         raise InputError(
-            f"{self.place(doubt)}: '{column}' is \"{text}\", which may be "
+            f"{self._cell(batch, doubt)}, which may be "
             f'{parse_number(text, "."):g} (set decimal = ".") or '
             f'{parse_number(text, ","):g} (set decimal = ",").'
         )
+
+    def _decimal_elsewhere(self) -> str | None:
+        """Return the mark that the table's numbers agree on. Tract 4001.02 is no number."""
+        top = self.cells.head(min(2000, _CELLS_AT_ONCE // 10 // self.cells.shape[1] + 1))
+        cells = top.loc[:, [not _NAMES_IDS.search(folded(name)) for name in top.columns]]
+        marks = decimal_marks({c for c in cells.to_numpy().ravel() if isinstance(c, str)})
+        return marks.pop() if len(marks) == 1 else None
+
+
+def _spelled_out(codes: Ints, texts: list[str]) -> list[str]:
+    return list(np.array(texts, dtype=object)[codes])

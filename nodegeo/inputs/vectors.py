@@ -3,6 +3,7 @@
 import warnings
 from contextlib import suppress
 from functools import partial
+from io import BytesIO
 from pathlib import Path
 
 import geopandas as gpd
@@ -13,23 +14,45 @@ from pyproj import CRS
 from pyproj.exceptions import CRSError, ProjError
 
 from nodegeo.errors import InputError, listing, suggestion
-from nodegeo.inputs.files import require_file
+from nodegeo.inputs.files import PARQUET, decoded, is_utf8, require_file
 from nodegeo.inputs.gdal_paths import readable
+from nodegeo.inputs.parquet import read_parquet
+from nodegeo.inputs.parts import Part, whole
 from nodegeo.reporting import Reporter
 
 DEGREES = "EPSG:4326"
 
 
 def read_layer(
-    path: Path, layer: str | None, encoding: str | None = None, *, shapes: bool = True
+    path: Path,
+    layer: str | None,
+    encoding: str | None = None,
+    *,
+    shapes: bool = True,
+    reporter: Reporter | None = None,
 ) -> pd.DataFrame:
     """Read one layer of a GIS file, with its key column (a GeoPackage's `fid`) among the rest.
 
     With no `layer`, take the only one with shapes; or if `shapes` is False, the only one without.
     """
     require_file(path)
+    if path.is_dir():
+        return _read_layer(path, path, layer, encoding, shapes)
+    part = whole(path)
+    if part.start().startswith(PARQUET):
+        return read_parquet(part)
+    if part.suffix in (".geojson", ".json") and not is_utf8(data := part.read()):
+        text = decoded(data, path.name, encoding, reporter or Reporter())
+        part, encoding = Part(path.name, lambda: BytesIO(text.encode())), None
+    with part.on_disk() as plain:
+        return _read_layer(path, plain, layer, encoding, shapes)
+
+
+def _read_layer(
+    path: Path, plain: Path, layer: str | None, encoding: str | None, shapes: bool
+) -> pd.DataFrame:
     try:
-        with readable(path) as name, warnings.catch_warnings():
+        with readable(plain) as name, warnings.catch_warnings():
             warnings.simplefilter("ignore")  # GDAL's asides on versions and measures
             layers = {str(each): kind is not None for each, kind in pyogrio.list_layers(name)}
             layer = _choose_layer(path, layers, layer, shapes)
@@ -64,6 +87,8 @@ def _choose_layer(path: Path, layers: dict[str, bool], chosen: str | None, shape
         return usable[0]
     if chosen is not None and chosen in layers:
         return chosen
+    if len(same := [name for name in layers if chosen and name.lower() == chosen.lower()]) == 1:
+        return same[0]
     fault = f"no layer '{chosen}'.{suggestion(chosen, usable)}" if chosen else "several layers."
     setting = "layer" if shapes else "sheet"
     raise InputError(f"{path.name} has {fault} Set `{setting}` to one of: {listing(usable, 30)}.")

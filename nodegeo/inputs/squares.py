@@ -1,0 +1,56 @@
+"""Square tables, with origins down the first column and destinations along the header."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from nodegeo.inputs.columns import coded
+from nodegeo.inputs.headers import Names, Wanted, key
+from nodegeo.inputs.ids import loosely
+from nodegeo.inputs.table import Table
+from nodegeo.inputs.totals import is_total
+
+
+def is_square(table: Table, long_columns: Wanted, origins: Collection[str]) -> bool:
+    """Tell a square table from a long one, whose columns would have the names given."""
+    corner, *along = (str(name) for name in table.cells.columns)
+    names = {loosely(name) for name in along if name and not is_total(name)}
+    if not names or table.cells.empty:
+        return False
+    codes, ids = coded(table.cells.iloc[:, 0])
+    times = np.bincount(codes)
+    down = {loosely(id_): n for id_, n in zip(ids, times, strict=True) if id_ and not is_total(id_)}
+    known = set(map(loosely, origins))
+    is_each_once = all(n == 1 for n in down.values())
+    if corner and (loosely(corner) in down or loosely(corner) in known):
+        # A long table with no header starts with an id too, and it has three columns.
+        return len(along) > 2 and is_each_once and names <= down.keys()
+    if names <= down.keys():
+        return True
+    if Names(long_columns).count(map(key, [corner, *along])) > 1 or not is_each_once:
+        return False
+    if not names.isdisjoint(down):
+        return True
+    # Destinations may be other zones than origins. A count from 0 is pandas' index.
+    return not corner and "0" not in down and not known.isdisjoint(down)
+
+
+def unfolded(table: Table, names: Sequence[str]) -> Table:
+    """Return a square table as a long one, with a row for each cell that is not empty."""
+    height, width = table.cells.shape
+    columns = [table.cells.iloc[:, position] for position in range(1, width)]
+    if len({column.dtype for column in columns}) > 1:
+        columns = [column.astype(object) for column in columns]
+    cells = pd.concat(columns, ignore_index=True)
+    is_filled = (cells.notna() & (cells != "")).to_numpy(dtype=bool, na_value=False)
+    row, column = np.nonzero(is_filled.reshape(width - 1, height).T)
+    frame = pd.DataFrame(
+        {
+            names[0]: table.cells.iloc[:, 0].astype("category").array.take(row),
+            names[1]: pd.Categorical(table.cells.columns[1:]).take(column),
+            names[2]: cells.take(column * height + row).reset_index(drop=True),
+        }
+    )
+    return replace(table, cells=frame.set_axis(table.cells.index[row]))

@@ -1,0 +1,106 @@
+"""Rows that add up other rows, and would count everyone twice."""
+
+import re
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from nodegeo.arrays import Floats, Ints, Mask
+from nodegeo.errors import InputError, listing
+from nodegeo.inputs.columns import coded
+from nodegeo.inputs.table import Table
+from nodegeo.reporting import Reporter
+
+_SURE = r"(grand |sub[- ]?)?(totals?|totale[sn]?|totaal|totais|(ins)?gesamt(ergebnis|summe)?)"
+#: How the label of a total may start. So may a zone's name: All Saints, SoMa.
+TOTAL = re.compile(rf"({_SURE}|sum|suma|summe|somme|soma|all)\b", re.I)
+_SURE_TOTAL = re.compile(rf"(.*\W)?{_SURE}\b.*", re.I)
+_ALL_OF_A_PLACE = re.compile(r"all (?!of |zones|areas|tracts|districts)", re.I)
+# Published sums are rounded, and so are their parts.
+_ROUNDING = 1e-3
+
+
+def is_total(label: str) -> bool:
+    """Tell whether a label may be that of a total: "Total", "North total", "Sum", "All zones"."""
+    return bool(TOTAL.match(label) or _SURE_TOTAL.fullmatch(label))
+
+
+def zone_totals(table: Table, id_column: str, counts: Sequence[Floats], x: str | None) -> Mask:
+    """Find the totals in a table with a row for each zone."""
+    ids = table.texts(id_column)
+    labelled, unnamed = labels_of(table, id_column)
+    is_plain = ~(labelled | unnamed)
+    adds_up = np.zeros(len(ids), bool)
+    # Zones with such names as All Saints are part of the sum.
+    is_sure = np.array([not text or bool(_SURE_TOTAL.fullmatch(text)) for text in ids])
+    for parts in (is_plain, ~is_sure):
+        if counts and parts.sum() > 1:
+            same = [np.isclose(own, own[parts].sum(), rtol=_ROUNDING) for own in counts]
+            adds_up |= np.all(same, axis=0) & ~parts
+    if x is None:
+        return np.asarray((labelled & unnamed) | adds_up)
+    # A zone may be called "Total", but then it has a place and is no sum.
+    placeless = np.array([not text for text in table.texts(x)])
+    adds_up &= placeless | [not _ALL_OF_A_PLACE.match(text) for text in ids]
+    return np.asarray((labelled & placeless) | adds_up)
+
+
+def labels_of(table: Table, id_column: str) -> tuple[Mask, Mask]:
+    """Return which rows are labelled as totals, and which have no id."""
+    ids = table.texts(id_column)
+    labelled = np.array([is_total(text) for text in ids], dtype=bool)
+    unnamed = np.array([not text for text in ids], dtype=bool)
+    for row, cells in zip(np.flatnonzero(unnamed), table.cells[unnamed].to_numpy(), strict=True):
+        labelled[row] = any(isinstance(cell, str) and is_total(cell) for cell in cells)
+    return labelled, unnamed
+
+
+def without_pair_totals(
+    table: Table, columns: Sequence[str], known: Collection[str], reporter: Reporter
+) -> Table:
+    """Drop the totals of a table of origin, destination and amount. `known` ids are no totals."""
+    sides = [coded(table.cells[column]) for column in columns[:2]]
+    suspects = [
+        [code for code, id_ in enumerate(ids) if (not id_ or is_total(id_)) and id_ not in known]
+        for _, ids in sides
+    ]
+    if not any(suspects):
+        return table
+    try:
+        values = np.nan_to_num(table.numbers(columns[2], ""))
+    except InputError:  # which the caller reports, with its own cure
+        values = np.full(len(table.cells), np.nan)
+    in_doubt = [np.isin(codes, own) for (codes, _), own in zip(sides, suspects, strict=True)]
+    is_plain = ~(in_doubt[0] | in_doubt[1])
+    dropped = np.zeros(len(values), bool)
+    for side, (codes, ids) in enumerate(sides):
+        others, other_ids = sides[1 - side]
+        for code in suspects[side]:
+            rows = codes == code
+            sums = _sums(others, values, is_plain, rows, in_doubt[1 - side])
+            own, is_sure = values[rows], _SURE_TOTAL.fullmatch(ids[code])
+            fits = np.isclose(own, sums, rtol=_ROUNDING)
+            if is_sure:  # which may count flows that are not listed
+                fits |= ~(own < sums * (1 - _ROUNDING))
+            # Only origins are known: a destination called Total may be a firm.
+            if (fits.all() and (is_sure or sums.any())) or (is_sure and side == 0):
+                dropped |= rows
+            elif ids[code] and "" in other_ids:
+                dropped |= rows & (others == other_ids.index(""))
+    if dropped.any():
+        places = listing(dict.fromkeys(table.cells.index[dropped]))
+        labels = {
+            ids[code]
+            for (codes, ids), own in zip(sides, suspects, strict=True)
+            for code in np.intersect1d(codes[dropped], own)
+            if ids[code]
+        }
+        named = f" ({listing(sorted(labels), 3)})" if labels else ""
+        reporter.warn(f"{table.source}, {table.row_word} {places}: passed over as a total{named}.")
+    return table.where(~dropped)
+
+
+def _sums(zones: Ints, values: Floats, is_plain: Mask, rows: Mask, is_grand: Mask) -> Floats:
+    """Return what each of some rows would hold as the total of its zone, or of the whole table."""
+    by_zone = np.bincount(zones[is_plain], values[is_plain], zones.max() + 1)
+    return np.where(is_grand[rows], by_zone.sum(), by_zone[zones[rows]])
