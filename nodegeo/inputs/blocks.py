@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 from pyarrow import csv
 
 from nodegeo.inputs.headers import Header
-from nodegeo.inputs.rows import Block, may_be_note
+from nodegeo.inputs.rows import Block, may_be_note, within
 
 # All that str.strip takes.
 _SPACES = "".join(letter for letter in map(chr, range(0x3001)) if letter.isspace())
@@ -60,9 +60,10 @@ def _is_simply_quoted(lines: bytes, separator: str) -> bool:
 
 def _is_all_data(cells: pa.Table, header: Header) -> bool:
     """Tell whether no row can be a comment, the header again, or a note at the foot."""
-    starts = [header.row[1][0], *(header.labels[1][:1] if header.labels else [])]
-    if pc.any(pc.is_in(cells[0], pa.array(starts, pa.string()))).as_py():
-        return False
+    for _, heads in filter(None, (header.row, header.labels)):
+        first = header.margin
+        if pc.any(pc.equal(cells[first], heads[first])).as_py():
+            return False
     if pc.any(pc.starts_with(cells[0], "#")).as_py():
         return False
-    return not may_be_note([column[-1].as_py() for column in cells.columns])
+    return not may_be_note(within([column[-1].as_py() for column in cells.columns], header))

@@ -54,7 +54,9 @@ def stored_and_typed(cells: pd.Series) -> tuple[Floats | None, pa.ChunkedArray |
     Either is None if the column has none.
     """
     if cells.dtype == COMPACT_TEXT or isinstance(cells.dtype, pd.StringDtype):
-        texts = pa.array(cells).cast(pa.string()).fill_null("")
+        texts = pa.array(cells)
+        texts = texts if texts.type == pa.string() else texts.cast(pa.string())
+        texts = texts.fill_null("") if texts.null_count else texts
         return None, texts if isinstance(texts, pa.ChunkedArray) else pa.chunked_array([texts])
     if cells.dtype.kind in "iuf":
         values = cells.to_numpy(dtype=float, na_value=np.nan)

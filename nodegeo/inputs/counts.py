@@ -1,6 +1,6 @@
 """Workers and jobs, from the zones' own columns or from a table joined by id."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
@@ -17,13 +17,20 @@ _CURE = "Give a number, or leave the cell empty for 0."
 
 
 def without_totals(
-    table: Table, id_column: str, count_columns: Sequence[str], x: str | None, reporter: Reporter
+    table: Table,
+    id_column: str,
+    count_columns: Sequence[str],
+    x: str | None,
+    reporter: Reporter,
+    known: Collection[str] = (),
 ) -> Table:
-    """Drop rows that add up other rows, which would count everyone twice."""
+    """Drop rows that add up other rows, which would count everyone twice. No `known` zone does."""
     if not np.any(labels_of(table, id_column)):
         return table
     counts = [np.nan_to_num(table.numbers(column, _CURE)) for column in count_columns]
-    if (is_total := zone_totals(table, id_column, counts, x)).any():
+    is_total = zone_totals(table, id_column, counts, x)
+    is_total &= [text not in known for text in table.texts(id_column)]
+    if is_total.any():
         rows = listing(table.cells.index[is_total])
         reporter.warn(f"{table.source}, {table.row_word} {rows}: passed over as a total.")
     return table.where(~is_total)
@@ -81,7 +88,7 @@ def join_counts(
     """Return each of `columns` in the order of `zones`, and report all that did not match."""
     if table.cells.empty:
         raise InputError(f"{table.source} has no rows below its header. Check the export.")
-    table = without_totals(table, id_column, list(columns.values()), None, reporter)
+    table = without_totals(table, id_column, list(columns.values()), None, reporter, set(zones))
     ids = np.array(table.ids(id_column, unique=True), dtype=object)
     positions = locate(list(ids), zones, table.source, reporter)
     found = positions >= 0

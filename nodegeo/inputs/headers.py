@@ -19,12 +19,14 @@ HEADER_WITHIN = 50
 _MOST_NAMES = 30
 _SQUARE_FIT = 2
 _NO_VALUE = re.compile(r"[\W_]*(n\W?a|nan|null|none|inf\w*|unknown|missing|suppressed|value)\W*")
+_NO_ID = re.compile(r"\W*|[(\[].*[)\]]|units?:?")  # as a row of units starts
 _SURE_LABEL = re.compile(r".*\w!!\w.*|geography")  # as data.census.gov has them
 
 
 def key(cell: object) -> str:
     """Return a cell as it is compared with a wanted name or id."""
-    return loosely(folded(as_text(cell)))
+    text = as_text(cell)
+    return loosely(text.casefold() if text.replace(".", "").isalnum() else folded(text))
 
 
 def filled(cells: Sequence[object]) -> int:
@@ -68,6 +70,8 @@ class Header(NamedTuple):
     fit: int
     #: A row below it that holds labels or units for the columns.
     labels: Row | None = None
+    #: How many empty columns lie to the left of the table.
+    margin: int = 0
 
 
 class _Line:
@@ -90,7 +94,18 @@ class _Line:
 
 def find_header(rows: Sequence[Row], wanted: Names, separator: str | None) -> Header:
     """Return the header of some rows, of which there must be one, and none empty."""
-    lines = [_Line(row, wanted) for row in rows[:HEADER_WITHIN]]
+    top = dict(rows[:HEADER_WITHIN])
+    margins = (len(cells) - reach(cells[::-1]) for cells in top.values() if filled(cells) > 1)
+    margin = min(margins, default=0)
+    lines = [
+        _Line((n, cells[margin:]), wanted) for n, cells in top.items() if reach(cells) > margin
+    ]
+    (number, _), names, fit, labels, _ = _header(lines, wanted, separator)
+    labels = labels and (labels[0], top[labels[0]])
+    return Header((number, top[number]), [""] * margin + names, fit, labels, margin)
+
+
+def _header(lines: list[_Line], wanted: Names, separator: str | None) -> Header:
     at = max(range(len(lines)), key=lambda index: (lines[index].named, lines[index].filled))
     if _may_be_data(lines, at, wanted):
         at = _above_data(lines, at, wanted)
@@ -112,19 +127,16 @@ def _may_be_data(lines: list[_Line], at: int, wanted: Names) -> bool:
     below = lines[at + 1 :]
     if not lines[at].has_numbers:
         return False
-    return wanted.are_ids or not lines[at].named or not below or any(one.named for one in below)
+    above = [one for one in lines[:at] if one.has_numbers and one.filled >= lines[at].filled]
+    return wanted.are_ids or not lines[at].named or any(one.named for one in above + below)
 
 
 def _above_data(lines: list[_Line], at: int, wanted: Names) -> int:
     best = lines[at]
     wide = [i for i in range(at + 1) if lines[i].filled >= max(best.reach - 1, 1)]
-    squares = [
-        i
-        for i in wide
-        if _heads_square(lines, i) or (lines[i].cells[0] == "" and lines[i].is_distinct)
-    ]
-    if squares:
-        return max(squares, key=lambda i: (_heads_square(lines, i), lines[i].named))
+    squares = [i for i in range(at + 1) if _heads_square(lines, i)]
+    if squares := squares or [i for i in wide if lines[i].cells[0] == "" and lines[i].is_distinct]:
+        return max(squares, key=lambda i: lines[i].named)
     worded = [i for i in wide if lines[i].filled >= best.reach and not lines[i].has_numbers]
     if worded and not (best.keys[0] and not is_number(best.keys[0]) and best.named > 2):
         return max(reversed(worded), key=lambda i: lines[i].named)
@@ -153,6 +165,8 @@ def _is_shifted(lines: list[_Line], at: int) -> bool:
     line, below = lines[at], lines[at + 1 :]
     if not below or line.cells[0] == "" or line.cells[0] in line.cells[1:]:
         return False
+    along = set(line.keys)
+    below = [one for one in below if one.keys[0] and one.keys[0] in along] or below  # no notes
     if max(one.reach for one in below) == line.reach + 1:
         return sum(len(one.cells) > line.reach for one in below) * 2 >= len(below)
     is_longer = all(len(one.cells) == len(line.cells) + 1 for one in below)
@@ -164,15 +178,15 @@ def _lacks_corner(lines: list[_Line], at: int, wanted: Names, separator: str | N
     if not _is_shifted(lines, at):
         return False
     line, down = lines[at], _down(lines, at)
-    if line.keys[0] in down or _heads_square(lines, at):
+    if line.keys[0] in down:
         return True
-    if len(line.cells) > line.reach:  # an empty last cell heads the last column
-        return False
+    if len(line.cells) > line.reach or line.keys[1:2] == down[:1]:
+        return False  # it is the last column that has no header, as row totals may have none
     if all(is_number(cell) for cell in line.cells):
         return True
-    if line.keys[0] in wanted and any(name in wanted for name in down):
-        return True
-    return separator != "," and down == [str(count + 1) for count in range(len(down))]
+    has_ids = line.keys[0] in wanted and any(name in wanted for name in down)
+    is_numbered = down == [str(count + 1) for count in range(len(down))]
+    return separator != "," and (has_ids or is_numbered)
 
 
 def _merged(lines: list[_Line], at: int, wanted: Names) -> Header | None:
@@ -198,7 +212,9 @@ def _labels(lines: list[_Line], at: int, wanted: Names) -> Row | None:
         return None
     if any(_SURE_LABEL.fullmatch(name) for name in line.keys):
         return line.row
-    if wanted.are_ids and line.keys[0] in wanted:
+    if _NO_ID.fullmatch(line.keys[0]) and line.reach > 1 and data.keys[0] and data.has_numbers:
+        return line.row
+    if line.filled < 3 or (wanted.are_ids and line.keys[0] in wanted):
         return None
     above = [name for name, cell in zip(line.keys, data.cells, strict=False) if is_number(cell)]
     are_words = all(re.search(r"[^\W\d]{3}", n) and not _NO_VALUE.fullmatch(n) for n in above)

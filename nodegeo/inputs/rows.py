@@ -30,6 +30,11 @@ class Block(NamedTuple):
     cells: pa.Table
 
 
+def within(cells: list[object], header: Header) -> list[object]:
+    """Return a row without the empty margin to the left of its table."""
+    return cells if filled(cells[: header.margin]) else cells[header.margin :]
+
+
 def may_be_note(cells: Sequence[object]) -> bool:
     """Tell whether a row that is as wide as its header could yet be a note."""
     first = str(cells[0])
@@ -56,11 +61,13 @@ def below_header(
     _check_lengths(source, width, rows, bool(blocks), reporter)
     numbers = [number for number, _ in rows]
     padded = [cells if len(cells) == width else (cells + [""] * width)[:width] for _, cells in rows]
-    if not blocks:
-        return pd.DataFrame(padded, numbers, header.names, dtype=object)
-    return _with_blocks(np.array(numbers, dtype=np.int64), padded, blocks).set_axis(
-        header.names, axis=1
-    )
+    if blocks:
+        frame = _with_blocks(np.array(numbers, dtype=np.int64), padded, blocks)
+        frame.columns = pd.Index(header.names)
+    else:
+        frame = pd.DataFrame(padded, numbers, header.names, dtype=object)
+    has_margin = header.margin and (frame.iloc[:, : header.margin] == "").all(axis=None)
+    return frame.iloc[:, header.margin :] if has_margin else frame
 
 
 def _with_blocks(numbers: Ints, rows: list[list[object]], blocks: list[Block]) -> pd.DataFrame:
@@ -101,12 +108,16 @@ def _check_lengths(
 
 def _notes(header: Header, rows: list[Row], last_of_blocks: int) -> list[Row]:
     """Return the notes at the foot, and then the comments above them."""
-    top = [row for row in rows[:HEADER_WITHIN] if row[0] <= header.row[0] + HEADER_WITHIN // 2]
-    ids = [as_text(cells[0]) for _, cells in top if not may_be_note(cells)]
+    top = [
+        within(cells, header)
+        for n, cells in rows[:HEADER_WITHIN]
+        if n < header.row[0] + HEADER_WITHIN
+    ]
+    ids = [as_text(cells[0]) for cells in top if not may_be_note(cells)]
     along = {key(name) for name in header.names[1:]} - {""}
     end = len(rows)
     while end > (0 if last_of_blocks else 1) and rows[end - 1][0] > last_of_blocks:
-        number, cells = rows[end - 1]
+        number, cells = rows[end - 1][0], within(rows[end - 1][1], header)
         above = max(rows[end - 2][0] if end > 1 else 0, last_of_blocks)
         if key(cells[0]) in along and along.intersection(map(key, ids)):
             break  # a square table's row for a zone that reaches none

@@ -64,7 +64,7 @@ def _is_layer(part: Part) -> bool:
         return part.start(6).lower() == b"!table"
     if part.suffix == ".json":
         return re.search(rb'"(FeatureCollection|features|Topology)"', part.start()) is not None
-    return part.suffix in {*LAYER_FILES, ".gdbtable", ".sqlite"}
+    return part.suffix in {*LAYER_FILES, ".gdbtable", ".sqlite", ".geojsonl", ".gpx", ".dxf"}
 
 
 def has_table_suffix(path: Path) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from nodegeo.inputs.columns import coded
-from nodegeo.inputs.headers import Names, Wanted, key
+from nodegeo.inputs.headers import Names, Wanted, is_number, key
 from nodegeo.inputs.ids import loosely
 from nodegeo.inputs.table import Table
 from nodegeo.inputs.totals import is_total
@@ -39,18 +39,28 @@ def is_square(table: Table, long_columns: Wanted, origins: Collection[str]) -> b
 
 def unfolded(table: Table, names: Sequence[str]) -> Table:
     """Return a square table as a long one, with a row for each cell that is not empty."""
-    height, width = table.cells.shape
-    columns = [table.cells.iloc[:, position] for position in range(1, width)]
+    down = set(map(key, table.cells.iloc[:, 0]))
+    kept = [
+        (name, cells)
+        for name, cells in list(table.cells.items())[1:]
+        if key(name) in down or not _is_words(cells)
+    ] or list(table.cells.items())[1:]
+    columns, height = [cells for _, cells in kept], len(table.cells)
     if len({column.dtype for column in columns}) > 1:
         columns = [column.astype(object) for column in columns]
     cells = pd.concat(columns, ignore_index=True)
     is_filled = (cells.notna() & (cells != "")).to_numpy(dtype=bool, na_value=False)
-    row, column = np.nonzero(is_filled.reshape(width - 1, height).T)
+    row, column = np.nonzero(is_filled.reshape(len(kept), height).T)
     frame = pd.DataFrame(
         {
             names[0]: table.cells.iloc[:, 0].astype("category").array.take(row),
-            names[1]: pd.Categorical(table.cells.columns[1:]).take(column),
+            names[1]: pd.Categorical([name for name, _ in kept]).take(column),
             names[2]: cells.take(column * height + row).reset_index(drop=True),
         }
     )
     return replace(table, cells=frame.set_axis(table.cells.index[row]))
+
+
+def _is_words(cells: pd.Series) -> bool:
+    """Tell whether a column has no number, as that of the zones' names has none."""
+    return not any(is_number(cell) for cell in cells)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -222,4 +222,4 @@ class Table:
 
 
 def _spelled_out(codes: Ints, texts: list[str]) -> list[str]:
-    return list(np.array(texts, dtype=object)[codes])
+    return cast(list[str], np.array(texts, dtype=object)[codes].tolist())

@@ -80,10 +80,10 @@ def without_pair_totals(
             sums = _sums(others, values, is_plain, rows, in_doubt[1 - side])
             own, is_sure = values[rows], _SURE_TOTAL.fullmatch(ids[code])
             fits = np.isclose(own, sums, rtol=_ROUNDING)
-            if is_sure:  # which may count flows that are not listed
+            if re.fullmatch(_SURE, ids[code], re.I):  # which may count flows that are not listed
                 fits |= ~(own < sums * (1 - _ROUNDING))
             # Only origins are known: a destination called Total may be a firm.
-            if (fits.all() and (is_sure or sums.any())) or (is_sure and side == 0):
+            if (fits.all() and sums.any()) or (is_sure and side == 0):
                 dropped |= rows
             elif ids[code] and "" in other_ids:
                 dropped |= rows & (others == other_ids.index(""))
