@@ -2,7 +2,6 @@
 
 import socket
 import threading
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -13,24 +12,20 @@ from typing import Any, TypeVar
 import osmnx
 import requests
 
-from nodegeo.errors import DownloadError
+from nodegeo.inputs.retries import BadReplyError, Patience, require_success, with_retries
 from nodegeo.reporting import Reporter
 
 Answer = TypeVar("Answer")
 
-_LONGEST_WAIT = 120.0
 _SETTINGS_LOCK = threading.Lock()
 
 
 @dataclass(frozen=True)
-class Servers:
+class Servers(Patience):
     """Whom to ask, and how patiently. An address that is None is left to OSMnx's settings."""
 
     overpass_url: str | None
     nominatim_url: str | None
-    retries: int
-    retry_wait: float
-    timeout: float
 
     @property
     def overpass(self) -> str:
@@ -39,12 +34,6 @@ class Servers:
     @property
     def nominatim(self) -> str:
         return self.nominatim_url or osmnx.settings.nominatim_url
-
-
-class _BadReplyError(Exception):
-    def __init__(self, cause: str, *, passing: bool = True, wait: float = 0.0) -> None:
-        super().__init__(cause)
-        self.passing, self.wait = passing, wait
 
 
 def ask(
@@ -61,45 +50,21 @@ def ask(
             on_reply(_whole_reply(response))
 
     with _borrowed_settings(servers, check):
-        attempt = 0
-        while True:
-            try:
-                return call()
-            except requests.Timeout:
-                fault = _BadReplyError(f"did not answer within {servers.timeout:g} s")
-            except requests.RequestException as error:
-                fault = _BadReplyError(f"could not be reached ({type(error).__name__})")
-            except _BadReplyError as error:
-                fault = error
-            attempt += 1
-            if attempt > servers.retries or not fault.passing:
-                raise DownloadError(
-                    f"{url} {fault}; gave up after try {attempt}. Check the connection and try "
-                    "later, name another server in [download], or download an .osm.pbf extract "
-                    "and set `file` in [network]."
-                )
-            wait = min(max(servers.retry_wait * 2 ** (attempt - 1), fault.wait), _LONGEST_WAIT)
-            reporter.show(f"{url} {fault}. Retry {attempt} of {servers.retries} in {wait:g} s.")
-            time.sleep(wait)
+        cure = "download an .osm.pbf extract and set `file` in [network]"
+        return with_retries(call, url, servers, cure, reporter)
 
 
 def _whole_reply(response: requests.Response) -> Any:
     """Raise before OSMnx sees a bad reply: it retries without end, and accepts a `remark`."""
-    if not response.ok:
-        wait = response.headers.get("Retry-After", "")
-        raise _BadReplyError(
-            f"answered {response.status_code} {response.reason}",
-            passing=response.status_code in (408, 429) or response.status_code >= 500,
-            wait=float(wait) if wait.isdecimal() else 0.0,
-        )
+    require_success(response)
     try:
         reply = response.json()
     except ValueError:
-        raise _BadReplyError("sent a reply that is cut short or is not JSON") from None
+        raise BadReplyError("sent a reply that is cut short or is not JSON") from None
     if isinstance(reply, dict) and "remark" in reply:
-        raise _BadReplyError(f'sent only part of the answer, and remarked "{reply["remark"]}"')
+        raise BadReplyError(f'sent only part of the answer, and remarked "{reply["remark"]}"')
     if not (isinstance(reply, list) or (isinstance(reply, dict) and "elements" in reply)):
-        raise _BadReplyError("sent a reply that holds no map data", passing=False)
+        raise BadReplyError("sent a reply that holds no map data", passing=False)
     return reply
 
 
