@@ -1,0 +1,82 @@
+"""The area of a census run: its states, and which blocks are in it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from nodegeo.errors import InputError, listing
+from nodegeo.inputs.census_codes import area_of
+from nodegeo.inputs.lodes import Lodes, own_ends
+from nodegeo.inputs.tiger import CensusShapes
+from nodegeo.inputs.us_states import STATES, State, states_near
+
+
+@dataclass(frozen=True)
+class Area:
+    """An outline in degrees, counties or states. With none of them, it is all that files hold."""
+
+    name: str
+    outline: shapely.Geometry | None = None
+    counties: Sequence[int] = ()
+    states: Sequence[State] = ()
+
+    def possible_states(self) -> list[State]:
+        """Return the states that may have blocks in it."""
+        if self.states or self.outline is None:
+            return list(dict.fromkeys([*self.states, *(STATES[c // 1000] for c in self.counties)]))
+        return states_near(self.outline)
+
+    def blocks_in(self, blocks: pd.DataFrame) -> pd.DataFrame:
+        """Return those of the blocks that are in it. A block is where its point is."""
+        codes = blocks.index.to_numpy()
+        inside = np.ones(len(blocks), dtype=bool)
+        if self.states:
+            inside &= np.isin(area_of(codes, "state"), [state.fips for state in self.states])
+        if self.counties:
+            # A crosswalk has today's counties, which in Connecticut are not those of the codes.
+            own = np.array([area_of(codes, "county"), blocks["county"]])
+            if unknown := [f"{code:05}" for code in self.counties if code not in own]:
+                known = np.unique(own[0][own[0] // 1000 == int(unknown[0][:2])])
+                raise InputError(
+                    f"There is no county {listing(unknown)} among the census blocks. Its state has "
+                    f"{listing((f'{code:05}' for code in known), 12) or 'none'}. Check `county`."
+                )
+            inside &= np.isin(own, self.counties).any(axis=0)
+        if self.outline is not None:
+            shapely.prepare(self.outline)
+            inside &= shapely.intersects_xy(self.outline, blocks["lon"], blocks["lat"])
+        if not inside.any():
+            raise self.without_blocks()
+        return blocks[inside].sort_index()
+
+    def without_blocks(self) -> InputError:
+        """Return the fault of an area that holds no block."""
+        at = ""
+        if self.outline is not None:
+            at = " (near longitude {:.2f}, latitude {:.2f})".format(
+                *self.outline.centroid.coords[0]
+            )
+        return InputError(
+            f"No census block lies in {self.name}{at}. LODES covers only the USA. Check that this "
+            "is the area you meant, and that any files named under [census] are of its state. "
+            "Elsewhere, give your own [zones]."
+        )
+
+
+def blocks_named(lodes: Lodes, shapes: CensusShapes | None) -> pd.DataFrame:
+    """Stand in for a crosswalk: the blocks of the files' own states, each at its shape's point."""
+    codes = np.unique(np.concatenate([ends.to_numpy() for ends, _ in own_ends(lodes)]))
+    if shapes is not None and shapes.level == "block":
+        in_states = np.isin(area_of(shapes.shapes.index, "state"), area_of(codes, "state"))
+        codes = np.unique(shapes.shapes.index[in_states])
+    points = np.full((len(codes), 2), np.nan)
+    if shapes is not None:
+        owners, owner = np.unique(area_of(codes, shapes.level), return_inverse=True)
+        middles = shapely.point_on_surface(shapes.merged(shapes.level, owners))
+        points = np.column_stack([shapely.get_x(middles), shapely.get_y(middles)])[owner]
+        codes, points = codes[np.isfinite(points[:, 0])], points[np.isfinite(points[:, 0])]
+    columns = {"lon": points[:, 0], "lat": points[:, 1], "county": area_of(codes, "county")}
+    return pd.DataFrame(columns, codes)
