@@ -1,0 +1,156 @@
+"""Read one matrix of an Open Matrix file, and tell which zone each row is."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nodegeo.arrays import Floats
+from nodegeo.errors import InputError, listing, suggestion
+from nodegeo.inputs.files import opened
+from nodegeo.inputs.ids import as_text, id_order, locate, repeated
+from nodegeo.reporting import Quiet, Reporter
+
+#: What `lookup` may be, for a file that has none.
+FROM_ONE, ID_ORDER = "1 to n", "id order"
+#: Where our own files keep ids that are not plain numbers, which other programs refuse.
+OWN_IDS = "nodegeo/zone_ids"
+
+_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+
+
+def is_omx(path: Path) -> bool:
+    """Tell whether a file is HDF5, or is meant to be."""
+    with opened(path) as stream:
+        return stream.read(8) == _SIGNATURE or path.suffix.lower() == ".omx"
+
+
+def read_omx(
+    path: Path,
+    matrix: str | None,
+    lookup: str | None,
+    zones: tuple[list[str], list[str]],
+    check_size: Callable[[int, int], None],
+    reporter: Reporter,
+) -> tuple[str, pd.DataFrame]:
+    """Return a matrix's name, and its values by id. `zones` are the origins and destinations."""
+    import h5py  # slow to load
+
+    try:
+        with opened(path) as stream:
+            try:
+                file = h5py.File(stream, "r")
+            except OSError as error:
+                raise InputError(
+                    f"{path.name} is not a whole OMX file ({error}). Export it again."
+                ) from None
+            with file:
+                name, data = _matrix(file, path.name, matrix)
+                check_size(*data.shape)
+                lookups = _lookups(file)
+                ids = [
+                    _ids(path.name, lookups, lookup, size, own, axis, reporter)
+                    for axis, (size, own) in enumerate(zip(data.shape, zones, strict=True))
+                ]
+                return name, pd.DataFrame(_values(path.name, data), *ids, copy=False)
+    except (KeyError, RuntimeError) as error:
+        raise InputError(f"{path.name} is damaged ({error}). Export it again.") from error
+
+
+def _matrix(file: Any, source: str, chosen: str | None) -> tuple[str, Any]:
+    data = file.get("data", {})
+    names = [name for name in getattr(data, "keys", list)() if getattr(data[name], "ndim", 0) == 2]
+    if not names:
+        raise InputError(f"{source} holds no matrix under /data, as OMX does. Export it as OMX.")
+    fits = [name for name in names if chosen in (None, name)] or [
+        name for name in names if name.casefold() == str(chosen).casefold()
+    ]
+    if len(fits) != 1:
+        fault = f"has {len(names):,} matrices."
+        if chosen is not None:
+            fault = f"has no matrix '{chosen}'.{suggestion(chosen, names)}"
+            names = [name for name in names if chosen.casefold() in name.casefold()] or names
+        raise InputError(f"{source} {fault} Set `matrix` to one of: {listing(names, 20)}.")
+    return fits[0], data[fits[0]]
+
+
+def _values(source: str, data: Any) -> Floats:
+    if data.dtype.kind not in "iuf":
+        raise InputError(f"{source}: {data.name} does not hold numbers. Set `matrix` to another.")
+    try:
+        values = np.asarray(data[()], dtype=float)
+    except OSError as error:
+        raise InputError(
+            f"{source}: {data.name} is damaged, or packed by another method than OMX's own zlib "
+            f"({error}). Export it again."
+        ) from None
+    if (marker := data.attrs.get("NA")) is not None and np.asarray(marker).dtype.kind in "iuf":
+        values[np.isin(values, np.asarray(marker).astype(data.dtype))] = np.nan
+    return values
+
+
+def _lookups(file: Any) -> dict[str, list[str]]:
+    """Return each list of labels that could be ids."""
+    found = {"zone": file[OWN_IDS]} if OWN_IDS in file else dict(file.get("lookup", {}))
+    return {
+        name: [
+            (each.decode(errors="replace") if isinstance(each, bytes) else as_text(each)).strip()
+            for each in data[()].ravel().tolist()
+        ]
+        for name, data in found.items()
+        if hasattr(data, "ndim") and data.size == max(data.shape, default=0)
+    }
+
+
+def _ids(
+    source: str,
+    lookups: dict[str, list[str]],
+    chosen: str | None,
+    size: int,
+    zones: list[str],
+    axis: int,
+    reporter: Reporter,
+) -> list[str]:
+    side = ("rows", "columns")[axis]
+    fitting = {name: ids for name, ids in lookups.items() if len(ids) == size}
+    if chosen in fitting:
+        return fitting[chosen]
+    if chosen == ID_ORDER:
+        if len(zones) != size:
+            raise InputError(
+                f'{source} has {size:,} {side} for {len(zones):,} zones, so lookup = "{ID_ORDER}" '
+                "cannot pair them. Give every zone of the matrix, or export it with a lookup."
+            )
+        return [zones[position] for position in id_order(zones)]
+    numbers = [str(number) for number in range(1, size + 1)]
+    if chosen == FROM_ONE:
+        return numbers
+    if chosen is not None and chosen not in lookups:
+        choices = listing([*lookups, f'"{FROM_ONE}"', f'"{ID_ORDER}"'])
+        raise InputError(
+            f"{source} has no lookup '{chosen}'.{suggestion(chosen, lookups)} Set `lookup` to one "
+            f"of: {choices}."
+        )
+
+    fitting = {name: ids for name, ids in fitting.items() if not repeated(ids)}
+    if not fitting:
+        if (locate(zones, numbers, source, Quiet()) < 0).any():
+            raise InputError(
+                f"{source} has no lookup of zone ids, and the zones ({listing(zones, 3)}) are not "
+                f'all among 1 to {size:,}. Set lookup = "{ID_ORDER}" if its {side} are the zones '
+                f'sorted by id, or lookup = "{FROM_ONE}" if they are numbered from 1.'
+            )
+        reporter.warn(
+            f"{source} has no lookup of zone ids, so its rows and columns were taken as the zones "
+            f'numbered from 1. To confirm that, set lookup = "{FROM_ONE}".'
+        )
+        return numbers
+    hits = {name: (locate(zones, ids, source, Quiet()) >= 0).sum() for name, ids in fitting.items()}
+    best = [name for name in fitting if hits[name] == max(hits.values())]
+    if len({tuple(fitting[name]) for name in best}) > 1 and (hits[best[0]] or not zones):
+        raise InputError(
+            f"{source}: the lookups {listing(best)} could each hold the zones' ids. Set `lookup`."
+        )
+    return fitting[best[0]]
