@@ -13,11 +13,14 @@ from nodegeo.version import __version__
 if TYPE_CHECKING:
     from nodegeo.allocated import Allocation, Optimum, Step
     from nodegeo.allocating import allocate
+    from nodegeo.census import Census
     from nodegeo.costs import NetworkCosts
+    from nodegeo.own_costs import OwnCosts
     from nodegeo.pipeline import run
     from nodegeo.result import Result
     from nodegeo.scenarios.comparing import compare
     from nodegeo.scenarios.comparison import Comparison
+    from nodegeo.sources import read_census, read_costs
     from nodegeo.stages import (
         Network,
         combine_zones,
@@ -31,6 +34,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Allocation",
+    "Census",
     "Comparison",
     "DownloadError",
     "InputError",
@@ -40,6 +44,7 @@ __all__ = [
     "NodegeoWarning",
     "Optimum",
     "OutputError",
+    "OwnCosts",
     "Result",
     "Step",
     "__version__",
@@ -51,12 +56,15 @@ __all__ = [
     "init",
     "make_result",
     "network_costs",
+    "read_census",
+    "read_costs",
     "read_network",
     "read_zones",
     "run",
     "snap_zones",
 ]
 _HOMES = {
+    **dict.fromkeys(["Census", "OwnCosts", "read_census", "read_costs"], "sources"),
     "run": "pipeline",
     "allocate": "allocating",
     "Optimum": "allocated",

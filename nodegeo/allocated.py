@@ -13,7 +13,7 @@ from nodegeo.allocation.trace import Trace, trace
 from nodegeo.analysis.optimum import yardstick
 from nodegeo.config import AllocationSettings, TraceSettings
 from nodegeo.config_reader import checked
-from nodegeo.costs import NetworkCosts
+from nodegeo.costs import ZoneCosts
 from nodegeo.errors import InputError, amount
 from nodegeo.reporting import Progress, no_progress, part_of
 
@@ -113,7 +113,7 @@ class Allocation:
     closure_costs: pd.Series
     _settings: AllocationSettings
     _balance: dict[str, Any] | None
-    _costs: NetworkCosts | None
+    _costs: ZoneCosts | None
     groups: dict[str, "Allocation"] = field(default_factory=dict)
     draws: int = 1
     origin_ranges: pd.DataFrame | None = None

@@ -1,5 +1,6 @@
 """The call that matches workers to jobs. Its arguments are the keys of ``[allocation]``."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,19 +9,23 @@ from nodegeo.allocated import Allocation
 from nodegeo.allocation.problem import DEFAULT_MAX_STEPS, DEFAULT_PASSES, DEFAULT_TIME_STEP
 from nodegeo.config import AllocationSettings
 from nodegeo.config_reader import checked
-from nodegeo.costs import NetworkCosts
+from nodegeo.config_sources import LimitSettings
+from nodegeo.costs import ZoneCosts
 from nodegeo.inputs.labelled import CostSource, CountSource
 from nodegeo.inputs.pairs import PairSource
+from nodegeo.limits import check_files
+from nodegeo.loading import as_source
 from nodegeo.matching import match
 from nodegeo.priors import earlier_flows
 from nodegeo.problems import pose
+from nodegeo.provenance import input_files
 from nodegeo.reporting import Reporter
 
 
 def allocate(
     workers: CountSource,
     jobs: CountSource,
-    costs: CostSource | NetworkCosts,
+    costs: CostSource | ZoneCosts,
     *,
     method: str = "sweep",
     hazard: Any = None,
@@ -40,6 +45,7 @@ def allocate(
     acceptance: Any = None,
     prior: Any = None,
     damping: float = 0.0,
+    limits: Mapping[str, float] | None = None,
 ) -> Allocation:
     """Match workers to jobs by NODE. Everything is matched by id, never by position.
 
@@ -48,7 +54,7 @@ def allocate(
     workers, jobs : dict, pandas.Series or pandas.DataFrame
         Counts by zone id, whole or fractional. A DataFrame has a column for each group, and a dict
         of dicts an entry. Groups of workers share the jobs, unless those have groups too.
-    costs : pandas.DataFrame, dict keyed by (origin, destination), or NetworkCosts
+    costs : pandas.DataFrame, dict keyed by (origin, destination), NetworkCosts or OwnCosts
         Infinity, NaN or a missing pair means no path.
     method : {"sweep", "expected", "race", "offers", "cells"}
         "sweep" shows how short commutes could be. "expected" estimates who commutes where, and
@@ -84,6 +90,8 @@ def allocate(
         Earlier flows to start from.
     damping : float
         The share of every earlier flow to release: 0 allocates only the changes, and 1 everything.
+    limits : dict, optional
+        Keys of the configuration's ``[limits]`` table.
 
     Examples
     --------
@@ -100,5 +108,7 @@ def allocate(
     given |= {"time_step": time_step, "max_steps": max_steps, "prior": prior, "damping": damping}
     plain = {key: v.item() if isinstance(v, np.generic) else v for key, v in given.items()}
     settings = checked(AllocationSettings, plain, "allocate")
+    bounds = checked(LimitSettings, limits or {}, "allocate")
+    check_files([as_source(barred), *input_files(settings).values()], bounds)
     reporter, earlier = Reporter(), earlier_flows(settings.prior, None)
-    return match(pose(workers, jobs, costs, barred, settings, reporter, earlier), reporter)
+    return match(pose(workers, jobs, costs, barred, settings, bounds, reporter, earlier), reporter)

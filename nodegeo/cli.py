@@ -5,7 +5,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -57,7 +57,7 @@ def demo(
     ),
 ) -> None:
     """Run the bundled sample, with no connection."""
-    run(starter.bundled_config(starter.SAMPLE), out)
+    _run(starter.bundled_config(starter.SAMPLE), {"census": {}}, out)
 
 
 @app.command()
@@ -71,18 +71,82 @@ def init(
     say(f"Wrote {path}. Name your files and columns in it, then: nodegeo run {shown}")
 
 
+def _flag(metavar: str, about: str) -> Any:
+    return typer.Option(metavar=metavar, help=about, show_default=False)
+
+
 @app.command()
-def run(config: ConfigFile, out: OutFolder = None) -> None:
+def run(
+    config: Annotated[
+        Path | None,
+        typer.Argument(help="A TOML file; `nodegeo init` writes one.", show_default=False),
+    ] = None,
+    out: Annotated[
+        Path | None,
+        _flag("DIR", "Folder for the results; by default beside CONFIG, or named after the area."),
+    ] = None,
+    place: Annotated[str | None, _flag("NAME", 'A US place: "Providence, Rhode Island".')] = None,
+    county: Annotated[list[str] | None, _flag("FIPS", "A US county: 44007. Repeatable.")] = None,
+    state: Annotated[list[str] | None, _flag("CODE", "A US state: RI. Repeatable.")] = None,
+    boundary: Annotated[Path | None, _flag("FILE", "A GIS file with a US area's outline.")] = None,
+    level: Annotated[str | None, _flag("NAME", "tract (default), block-group or block.")] = None,
+    year: Annotated[int | None, _flag("YYYY", "Of LODES; by default the latest.")] = None,
+    job_type: Annotated[
+        str | None, _flag("NAME", "all (default), primary, private, federal, or JT00 to JT05.")
+    ] = None,
+    groups: Annotated[str | None, _flag("NAME", "earnings, age or industry.")] = None,
+    cross_boundary: Annotated[
+        str | None, _flag("RULE", "Those who commute in or out: drop (default) or keep.")
+    ] = None,
+    method: Annotated[str | None, _flag("NAME", "sweep (default), expected, race, ...")] = None,
+    mode: Annotated[str | None, _flag("NAME", "drive (default), bike or walk.")] = None,
+    export: Annotated[
+        list[str] | None, _flag("FORMAT", "Also write omx, parquet or flowmap. Repeatable.")
+    ] = None,
+    refresh: Annotated[bool, typer.Option("--refresh", help="Download everything again.")] = False,
+) -> None:
     """Match workers to jobs, and write the flows and a map.
+
+    Give a configuration, or a US area, whose census counts and streets are downloaded. Options
+    overrule the configuration.
 
     Set method = "sweep" for how short commutes could be, or method = "expected" for who commutes
     where.
     """
+    if not (config or place or county or state or boundary):
+        with _explained():
+            raise InputError(
+                "There is nothing to run. Give a configuration, which `nodegeo init` writes, or a "
+                'US area, as in: nodegeo run --place "Providence, Rhode Island"'
+            )
+    census: dict[str, Any] = {
+        "place": place,
+        "boundary": boundary and boundary.absolute(),
+        "level": level,
+    }
+    census |= {"county": _listed(county), "state": _listed(state), "year": year, "groups": groups}
+    flags: dict[str, dict[str, Any]] = {
+        "census": census | {"job_type": job_type, "cross_boundary": cross_boundary},
+        "allocation": {"method": method},
+        "network": {"mode": mode},
+        "output": {"export": _listed(export)},
+        "download": {"refresh": refresh or None},
+    }
+    _run(config, flags, out)
+
+
+def _listed(values: list[str] | None) -> tuple[str, ...]:
+    return tuple(
+        part.strip() for value in values or () for part in value.split(",") if part.strip()
+    )
+
+
+def _run(config: Path | None, flags: dict[str, dict[str, Any]], out: Path | None) -> None:
     with _explained():
         from nodegeo.pipeline import run_and_save
 
-        result, folder = run_and_save(config, out, TerminalReporter())
-    show_result(result.summary, folder)
+        result, folder = run_and_save(config, flags, out, TerminalReporter())
+    show_result(result.summary, folder, list(result._texts))
 
 
 @app.command()
@@ -96,7 +160,7 @@ def compare(config: ConfigFile, out: OutFolder = None) -> None:
         from nodegeo.scenarios.comparing import compare_and_save
 
         comparison, folder = compare_and_save(config, out, TerminalReporter())
-    show_comparison(comparison.summary, folder)
+    show_comparison(comparison.summary, comparison.base.summary, folder)
 
 
 @contextmanager

@@ -13,20 +13,28 @@ from pydantic import (
 from nodegeo.allocation.methods import METHODS
 from nodegeo.allocation.problem import DEFAULT_MAX_STEPS, DEFAULT_PASSES, DEFAULT_TIME_STEP
 from nodegeo.allocation.ties import RULES
-from nodegeo.config_edits import BASE, ONE_OR_MORE, Picks, Scenario
+from nodegeo.config_edits import BASE, STREET_EDITS, Picks, Scenario
 from nodegeo.config_lines import LineSettings
+from nodegeo.config_sources import (
+    CensusSettings,
+    CostSettings,
+    DownloadSettings,
+    LimitSettings,
+    ObservedSettings,
+    TableFile,
+)
 from nodegeo.config_types import (
     OBSERVED,
+    ONE_OR_MORE,
     Amount,
     Cost,
     Count,
     CountColumns,
-    EarlierFlows,
-    Encoding,
     File,
     HazardSetting,
     Multipliers,
     Name,
+    ObservedOrTable,
     Positive,
     Section,
     Share,
@@ -34,6 +42,7 @@ from nodegeo.config_types import (
     Weights,
     Whole,
     choice,
+    is_given,
     not_a_switch,
 )
 from nodegeo.errors import listing, suggestion
@@ -90,7 +99,7 @@ class NetworkSettings(LineSettings):
         return {(1.0, 0.0, 0.0): minutes, (0.0, 1.0, 0.0): "km"}.get(weights, "cost units")
 
 
-class ZoneFile(Section):
+class ZoneFile(TableFile):
     """What every set of zones has."""
 
     file: File | None = None
@@ -99,11 +108,8 @@ class ZoneFile(Section):
     x: Name | None = None
     y: Name | None = None
     crs: Name | None = None
-    table: File | None = None
+    table: ObservedOrTable = None
     table_id: Name | None = None
-    sheet: Name | None = None
-    encoding: Encoding | None = None
-    decimal: Literal[".", ","] | None = None
 
 
 class OriginSettings(ZoneFile):
@@ -142,7 +148,7 @@ class AllocationSettings(Section):
     max_cost: Annotated[float, Field(ge=0), BeforeValidator(not_a_switch)] | None = None
     barred: File | list[tuple[str, str]] | None = None
     balance: Annotated[str, choice("none", "jobs", "workers")] = "none"
-    prior: EarlierFlows = None
+    prior: ObservedOrTable = None
     damping: Share = 0.0
 
     @field_validator("balance", mode="before")
@@ -166,16 +172,6 @@ class AllocationSettings(Section):
             ) from None
 
 
-class ObservedSettings(Section):
-    file: File | None = None
-    origin: Name | None = None
-    destination: Name | None = None
-    flow: Name | None = None
-    sheet: Name | None = None
-    encoding: Encoding | None = None
-    decimal: Literal[".", ","] | None = None
-
-
 class ComparisonSettings(Section):
     threshold: Amount = 0.1
     noise_runs: Annotated[Whole, Field(le=1000)] = 10
@@ -185,15 +181,15 @@ class TraceSettings(Section):
     band: Positive | None = None
 
 
-class DownloadSettings(Section):
-    overpass_url: Annotated[str, Field(pattern="^https?://")] | None = None
-    nominatim_url: Annotated[str, Field(pattern="^https?://")] | None = None
-    cache_folder: File | None = None
-    refresh: bool = False
-    retries: Whole = 3
-    retry_wait: Amount = 5.0
-    timeout: Annotated[Amount, Field(ge=1)] = 180.0
-    max_area: Positive = 50_000.0
+def _export(value: Any) -> Any:
+    word = str(value).strip().lower()
+    return {"geoparquet": "parquet", "flowmap.blue": "flowmap"}.get(word, value)
+
+
+Exports = Annotated[
+    tuple[Annotated[str, choice("omx", "parquet", "flowmap"), BeforeValidator(_export)], ...],
+    ONE_OR_MORE,
+]
 
 
 class OutputSettings(Section):
@@ -203,6 +199,7 @@ class OutputSettings(Section):
     optimum: bool | Literal["auto"] = "auto"
     trace: bool = False
     select_links: Picks = ()
+    export: Exports = ()
 
     @field_validator("optimum", mode="wrap")
     @classmethod
@@ -217,6 +214,8 @@ class Config(Section):
     """A whole configuration."""
 
     network: NetworkSettings = NetworkSettings()
+    costs: CostSettings | None = None
+    census: CensusSettings | None = None
     zones: ZoneSettings | None = None
     origins: OriginSettings | None = None
     destinations: DestinationSettings | None = None
@@ -225,7 +224,8 @@ class Config(Section):
     observed: ObservedSettings | None = None
     scenario: Annotated[tuple[Scenario, ...], ONE_OR_MORE] = ()
     comparison: ComparisonSettings = ComparisonSettings()
-    download: DownloadSettings = DownloadSettings()
+    download: DownloadSettings = Field(default={}, validate_default=True)
+    limits: LimitSettings = LimitSettings()
     output: OutputSettings = Field(default={}, validate_default=True)
 
     @model_validator(mode="after")
@@ -234,13 +234,46 @@ class Config(Section):
             raise ValueError("has [zones] as well as [origins] or [destinations]. Keep one kind.")
         if bool(self.origins) != bool(self.destinations):
             raise ValueError("has only one of [origins] and [destinations]. Add the other.")
+        if self.census and (self.zones or self.origins):
+            raise ValueError("has both [census] and zones of its own. Keep one kind.")
+        return self
+
+    @model_validator(mode="after")
+    def _costs_once(self) -> Self:
+        if self.costs and (self.network.file or self.network.place or self.network.boundary):
+            raise ValueError("has both [costs] and streets under [network]. Keep one.")
+        if self.costs and self.output.select_links:
+            raise ValueError("has `select_links`, but [costs] has no streets. Remove one.")
+        for scenario in self.scenario:
+            used = [key for key in STREET_EDITS if is_given(getattr(scenario, key))]
+            if self.costs and used:
+                raise ValueError(
+                    f"has `{used[0]}` in the scenario '{scenario.name}', but [costs] has no "
+                    'streets. Give the scenario a matrix of its own, as costs = "after.omx".'
+                )
+            if scenario.costs and not self.costs:
+                raise ValueError(
+                    f"has `costs` in the scenario '{scenario.name}', but the base runs on streets. "
+                    "Give the base's matrix under [costs]."
+                )
         return self
 
     @model_validator(mode="after")
     def _observed_is_there(self) -> Self:
-        if self.allocation.prior is OBSERVED and not (self.observed and self.observed.file):
-            raise ValueError(f'has prior = "{OBSERVED}", but no `file` under [observed]. Add it.')
+        uses = {"prior": None if self.census else self.allocation.prior}
+        for zones in filter(None, (self.zones, self.origins, self.destinations)):
+            uses["table"] = OBSERVED if zones.table is OBSERVED else uses.get("table")
+        for key, value in uses.items():
+            if value is OBSERVED and not self.has_observed:
+                raise ValueError(
+                    f'has {key} = "{OBSERVED}", but no `file` under [observed]. Add it.'
+                )
         return self
+
+    @property
+    def has_observed(self) -> bool:
+        """Whether [observed] names a table."""
+        return self.observed is not None and self.observed.file is not None
 
     @model_validator(mode="after")
     def _scenarios_in_order(self) -> Self:

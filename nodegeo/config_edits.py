@@ -1,13 +1,14 @@
 """The settings that pick streets, and the edits that a scenario makes."""
 
-from collections.abc import Mapping
 from numbers import Integral
 from os import PathLike
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
+from nodegeo.config_sources import CostSettings
 from nodegeo.config_types import (
+    ONE_OR_MORE,
     Amount,
     Cost,
     Encoding,
@@ -28,16 +29,13 @@ from nodegeo.network.headings import AS_DRAWN, HEADINGS
 from nodegeo.network.speeds import MILE
 
 BASE = "base"
+#: The keys of a scenario that need streets.
+STREET_EDITS = (
+    *("network", "close", "direction", "speed", "add", "toll", "snap_again"),
+    *("value_of_time", "toll_per_km", "cost"),
+)
 
 
-def _listed(value: Any) -> Any:
-    if isinstance(value, str | Mapping | Section | PathLike) or not hasattr(value, "__iter__"):
-        return [value]
-    return [each.item() if hasattr(each, "item") else each for each in value]
-
-
-#: Lets one value stand for a list of one.
-ONE_OR_MORE = BeforeValidator(_listed)
 Names = Annotated[list[Name], Field(min_length=1), ONE_OR_MORE]
 WayId = Annotated[int, BeforeValidator(not_a_switch)]
 WayIds = Annotated[list[WayId], Field(min_length=1), ONE_OR_MORE]
@@ -217,6 +215,7 @@ class Scenario(Section):
     after: Name = BASE
     damping: Share | None = None
     network: Tabular = None
+    costs: CostSettings | None = None
     close: Picks = ()
     direction: Annotated[tuple[DirectionEdit, ...], ONE_OR_MORE] = ()
     speed: Annotated[tuple[SpeedEdit, ...], ONE_OR_MORE] = ()

@@ -18,15 +18,20 @@ from nodegeo.reporting import Reporter
 
 Settings = TypeVar("Settings", bound=Section)
 
-_DATA_FILES = (".gpkg", ".shp", ".geojson", ".zip", ".csv", ".xlsx", ".pbf", ".osm", ".graphml")
+_DATA_FILES = (
+    *(".gpkg", ".shp", ".geojson", ".zip", ".gz", ".csv", ".xlsx", ".xls", ".dbf", ".parquet"),
+    *(".omx", ".pbf", ".osm", ".graphml"),
+)
 _PATH_VALUE = re.compile(
     r"\b((?:file|table|boundary|barred|folder|cache_folder|pull|kernel|acceptance|\w+_multiplier"
-    r"|prior|network|land_use|new_zones|add|line|(?:from_)?within|along|across)"
-    r'\s*=\s*)"([^"\n]*)"'
+    r"|prior|network|land_use|new_zones|add|line|(?:from_)?within|along|across"
+    r"|costs|od|rac|wac|crosswalk|shapes)\s*=\s*)"
+    r'("[^"\n]*"|\[(?:\s|,|"[^"\n]*"|#.*)+)'
 )
 # Text pasted from a web page or a mail brings no-break spaces along.
 _BEFORE_VALUE = re.compile(r"^[^\"'\n]*", re.MULTILINE)
 _PROPERLY_ESCAPED = re.compile(r"(?:[^\\]|\\\\|\\u[0-9a-fA-F]{4})*")
+_TWO_SETS = ("origins", "destinations")
 _BOUNDS = {
     "greater_than": "above {gt:g}",
     "greater_than_equal": "of {ge:g} or more",
@@ -56,6 +61,11 @@ _KINDS = {
 
 def read_config(path: Path, reporter: Reporter) -> Config:
     """Read a configuration file. Its paths are relative to it."""
+    return checked(Config, read_values(path, reporter), path.name, path.parent)
+
+
+def read_values(path: Path, reporter: Reporter) -> dict[str, Any]:
+    """Return a configuration file's tables, unchecked."""
     if path.suffix.lower() in _DATA_FILES:
         raise InputError(
             f"{path.name} is data, not a configuration. `nodegeo init` writes one to name it in."
@@ -64,10 +74,9 @@ def read_config(path: Path, reporter: Reporter) -> Config:
     text = _BEFORE_VALUE.sub(lambda start: start[0].replace("\u00a0", " "), text)
     text = _PATH_VALUE.sub(_keep_backslashes, text)
     try:
-        values = tomllib.loads(text)
+        return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(_syntax_fault(path, text, str(error))) from error
-    return checked(Config, values, path.name, path.parent)
 
 
 def checked(
@@ -89,10 +98,11 @@ def name_of_setting(config: Config, setting: str) -> str:
 
 def _keep_backslashes(match: re.Match[str]) -> str:
     """Take "data\\new.csv" as a Windows path, where TOML would read a line break."""
-    key, path = match.groups()
-    if not _PROPERLY_ESCAPED.fullmatch(path):
-        path = path.replace("\\", "\\\\")
-    return f'{key}"{path}"'
+
+    def kept(path: re.Match[str]) -> str:
+        return path[0] if _PROPERLY_ESCAPED.fullmatch(path[0]) else path[0].replace("\\", "\\\\")
+
+    return match[1] + re.sub(r'"[^"\n]*"', kept, match[2])
 
 
 def _syntax_fault(path: Path, text: str, fault: str) -> str:
@@ -106,6 +116,8 @@ def _syntax_fault(path: Path, text: str, fault: str) -> str:
         cure = "It holds an invisible special space. Retype the line."
     elif "overwrite" in cause or "twice" in cause:
         cure = "It is given twice. Keep one."
+    elif re.search(r"[=\[,]\s*0\d", line.replace(",0", ".0")):
+        cure = 'Put quotes around a code that starts with 0, as in "06001".'
     elif re.search(r"=\s*\d+,\d", line):
         cure = "Write numbers with a decimal point, and no separator for thousands."
     elif re.search(r"=\s*(\.\d|\d+\.(?!\d))", line):
@@ -166,12 +178,13 @@ def _nearest_key(section: type[Section], keys: list[str]) -> str:
     known = section.model_fields
     is_in_entry = issubclass(section, Entry)
     if keys[-1].lower() not in known and not is_in_entry:
-        two_sets = ["origins", "destinations"] if keys[0] in ("origins", "destinations") else []
-        for table in (*two_sets, *Config.model_fields):
-            if keys[-1] in _subsection(Config, table).model_fields:
-                heading = f"[[{table}]]" if table == "scenario" else f"[{table}]"
-                own = ", and holds for every scenario" if keys[0] == "scenario" else ""
-                return f" It belongs under {heading}{own}."
+        tables = [t for t in Config.model_fields if keys[-1] in _subsection(Config, t).model_fields]
+        of_two_sets = keys[0] in _TWO_SETS and "zones" in tables
+        tables = [table for table in tables if (table in _TWO_SETS) == of_two_sets]
+        if tables := [table for table in tables if table != "scenario"] or tables:
+            headings = [f"[[{table}]]" if table == "scenario" else f"[{table}]" for table in tables]
+            own = ", and holds for every scenario" if keys[0] == "scenario" else ""
+            return f" It belongs under {' or '.join(headings)}{own}."
     choices = f" Remove it, or use one of: {listing(known, 20)}."
     meant = [key for key in _MEANT.get(keys[-1].lower(), ()) if key in known]
     near = suggestion(meant[0] if meant and is_in_entry else keys[-1], known)

@@ -28,7 +28,7 @@ from nodegeo.inputs.groups import fault_in_names
 from nodegeo.inputs.ids import as_text
 from nodegeo.inputs.spreadsheets import has_table_suffix
 
-#: As `prior`, it stands for the flows of the table with this name.
+#: As `prior`, or as the zones' `table`, it stands for the flows of the table with this name.
 OBSERVED = "observed"
 
 
@@ -55,6 +55,11 @@ def _resolved(path: Path, info: ValidationInfo) -> Path:
     if "\\" in str(path) and not whole.exists():  # typed on Windows, and run elsewhere
         whole = folder / str(path).replace("\\", "/")
     return whole.resolve()
+
+
+def is_given(value: object) -> bool:
+    """Tell whether a setting, which may hold a DataFrame, has a value."""
+    return value is not None and not (isinstance(value, tuple) and not value)
 
 
 def not_a_switch(value: object) -> object:
@@ -91,7 +96,7 @@ def _column_or_table(value: Any, info: ValidationInfo) -> Any:
     return value if is_column else _file_or_data(value, info)
 
 
-def _earlier_flows(value: Any, info: ValidationInfo) -> Any:
+def _observed_or_table(value: Any, info: ValidationInfo) -> Any:
     is_observed = isinstance(value, str) and value.strip().lower() == OBSERVED
     return OBSERVED if is_observed else _file_or_data(value, info)
 
@@ -127,6 +132,14 @@ def _count_columns(value: Any) -> str | dict[str, str]:
     return {as_text(group): str(name) for group, name in pairs}
 
 
+def _listed(value: Any) -> Any:
+    if isinstance(value, str | Mapping | Section | PathLike) or not hasattr(value, "__iter__"):
+        return [value]
+    return [each.item() if hasattr(each, "item") else each for each in value]
+
+
+#: Lets one value stand for a list of one.
+ONE_OR_MORE = BeforeValidator(_listed)
 File = Annotated[Path, AfterValidator(_resolved), BeforeValidator(_not_blank)]
 Amount = Annotated[float, Field(ge=0, allow_inf_nan=False), BeforeValidator(not_a_switch)]
 Positive = Annotated[Amount, Field(gt=0)]
@@ -137,7 +150,7 @@ Name = Annotated[str, Field(min_length=1)]
 CountColumns = Annotated[str | dict[str, str], PlainValidator(_count_columns)]
 Recorded = Annotated[Any, PlainSerializer(_recorded, when_used="json")]
 Tabular = Annotated[Recorded, AfterValidator(_file_or_data)]
-EarlierFlows = Annotated[Recorded, AfterValidator(_earlier_flows)]
+ObservedOrTable = Annotated[Recorded, AfterValidator(_observed_or_table)]
 Multipliers = Annotated[Recorded, AfterValidator(_column_or_table)]
 Encoding = Annotated[Name, AfterValidator(_known_encoding)]
 HazardSetting = Annotated[Recorded, AfterValidator(checked_hazard)]

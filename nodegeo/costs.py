@@ -24,6 +24,7 @@ from nodegeo.network.links import (
 )
 from nodegeo.network.model import Streets
 from nodegeo.reporting import Reporter
+from nodegeo.routing.costs import Costs
 from nodegeo.routing.graph import Links
 from nodegeo.routing.graph_costs import Ends, GraphCosts
 from nodegeo.routing.private import Layered, layer_edited_links
@@ -39,7 +40,33 @@ class Ticks(NamedTuple):
     within: Ints
 
 
-class NetworkCosts:
+class ZoneCosts:
+    """What costs from streets and costs from a matrix have in common."""
+
+    #: Set by each kind.
+    _source: Costs
+
+    def __init__(self, zones: gpd.GeoDataFrame, unit: str, earlier_zones: int) -> None:
+        self._zones, self.unit = zones.reset_index(drop=True), unit
+        self._origins = _rows(zones, DESTINATION, earlier_zones)
+        self._destinations = _rows(zones, ORIGIN, earlier_zones)
+        self.workers = zones.iloc[self._origins].set_index("zone")["workers"]
+        self.jobs = zones.iloc[self._destinations].set_index("zone")["jobs"]
+        self.group_workers = by_group(zones.iloc[self._origins], "workers")
+        self.group_jobs = by_group(zones.iloc[self._destinations], "jobs")
+
+    def __repr__(self) -> str:
+        size = f"{len(self.workers):,} by {len(self.jobs):,} zones"
+        return f"<{type(self).__name__}: {size}, in {self.unit}>"
+
+    def matrix(self) -> pd.DataFrame:
+        """Return every cost, with origins as rows, and infinity where there is no path."""
+        values = self._source.block(np.arange(len(self.workers)), np.arange(len(self.jobs)))
+        ends = self.workers.index.rename("origin"), self.jobs.index.rename("destination")
+        return pd.DataFrame(values, *ends, copy=False)
+
+
+class NetworkCosts(ZoneCosts):
     """Least costs between zones, found only when they are needed.
 
     Made by `network_costs`, for `allocate`.
@@ -63,10 +90,9 @@ class NetworkCosts:
         reporter: Reporter,
         earlier_zones: int = 0,
     ) -> None:
-        self._zones, self._streets = zones.reset_index(drop=True), streets
-        self._network, self._snapping = network, snapping
-        self._origins = _rows(zones, DESTINATION, earlier_zones)
-        self._destinations = _rows(zones, ORIGIN, earlier_zones)
+        unit = network.unit(tolled=bool(streets.tolls(network.toll_per_km).any()))
+        super().__init__(zones, unit, earlier_zones)
+        self._streets, self._network, self._snapping = streets, network, snapping
         self._parts = cut_streets(
             streets, zones["snap_segment"].to_numpy(), zones["snap_position"].to_numpy()
         )
@@ -75,22 +101,7 @@ class NetworkCosts:
         layered = self._layered(ticks.parts)
         #: For each link that the graph was built from: its part times 2 plus its direction, or -1.
         self._link = layered.original
-        self._graph = self._graph_costs(layered, ticks)
-        self.workers = zones.iloc[self._origins].set_index("zone")["workers"]
-        self.jobs = zones.iloc[self._destinations].set_index("zone")["jobs"]
-        self.group_workers = by_group(zones.iloc[self._origins], "workers")
-        self.group_jobs = by_group(zones.iloc[self._destinations], "jobs")
-        self.unit = network.unit(tolled=bool(streets.tolls(network.toll_per_km).any()))
-
-    def __repr__(self) -> str:
-        return f"<NetworkCosts: {len(self.workers):,} by {len(self.jobs):,} zones, in {self.unit}>"
-
-    def matrix(self) -> pd.DataFrame:
-        """Return every cost, with origins as rows, and infinity where there is no path."""
-        values = self._graph.block(np.arange(len(self.workers)), np.arange(len(self.jobs)))
-        return pd.DataFrame(
-            values, self.workers.index.rename("origin"), self.jobs.index.rename("destination")
-        )
+        self._source = self._graph = self._graph_costs(layered, ticks)
 
     def _ticks(self, prices: Prices) -> Ticks:
         def off_street(metres: Floats) -> Ints:

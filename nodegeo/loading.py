@@ -1,17 +1,19 @@
 """Bring in the zones and the streets that settings describe."""
 
 from collections.abc import Sequence
+from dataclasses import fields
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 
-from nodegeo.config import DownloadSettings, NetworkSettings, ZoneFile
+from nodegeo.config import NetworkSettings, ZoneFile
+from nodegeo.config_sources import DownloadSettings, TableFile
 from nodegeo.errors import InputError
 from nodegeo.inputs.files import from_home
-from nodegeo.inputs.spreadsheets import TableOptions
 from nodegeo.inputs.zone_sets import is_tidy, tidied
 from nodegeo.inputs.zones import Source, ZoneColumns, read_zones
 from nodegeo.network.build import build_streets
@@ -20,6 +22,10 @@ from nodegeo.network.extent import fetch_areas, read_boundary
 from nodegeo.network.model import Streets
 from nodegeo.network.read import read_street_data
 from nodegeo.reporting import Reporter
+
+if TYPE_CHECKING:
+    from nodegeo.network.fetch import Place
+    from nodegeo.network.servers import Servers
 
 FilePath = str | PathLike[str]
 
@@ -33,10 +39,9 @@ def as_source(given: Any) -> Any:
 
 def zone_columns(settings: ZoneFile, extra: Sequence[str] = ()) -> ZoneColumns:
     """Return how to read the zones of a section."""
-    values = settings.model_dump(exclude={"file", "table"})
-    options = TableOptions(*(values.pop(key) for key in ("sheet", "encoding", "decimal")))
+    values = settings.model_dump(exclude={"file", "table", *TableFile.model_fields})
     values = {"workers": None, "jobs": None} | values
-    return ZoneColumns(**values, extra=extra, options=options)
+    return ZoneColumns(**values, extra=extra, options=settings.options)
 
 
 def load_zones(
@@ -69,17 +74,14 @@ def fetch_streets(
     reporter: Reporter,
 ) -> tuple[Streets, Path]:
     """Fetch streets for a place, else a boundary, else the zones. Return their cache file too."""
-    from nodegeo.network.fetch import fetch_street_data, find_place  # OSMnx is slow to load
-    from nodegeo.network.servers import Servers
+    from nodegeo.network.fetch import fetch_street_data  # OSMnx is slow to load
 
-    cache = Cache(download.cache_folder or default_cache_folder(), download.refresh)
-    servers = Servers(**download.model_dump(exclude={"cache_folder", "refresh", "max_area"}))
     with reporter.stage("Fetching streets"):
         name = "OpenStreetMap"
         network.line_keys.warn_of_no_effect(name, reporter)
         if network.place is not None:
-            shapes, found = find_place(network.place, servers, cache, reporter)
-            name += f" for {found}"
+            place = find_place(network.place, download, reporter)
+            shapes, name = np.array([place.outline]), f"{name} for {place.name}"
         elif boundary is not None:
             shapes = read_boundary(boundary, reporter)
         elif zones is not None:
@@ -87,9 +89,27 @@ def fetch_streets(
         else:
             raise InputError("There is no area to fetch. Give `place`, `boundary` or `zones`.")
         areas = fetch_areas(shapes, network.buffer, download.max_area)
-        data, file = fetch_street_data(areas, servers, cache, reporter)
+        data, file = fetch_street_data(areas, _servers(download), cache_of(download), reporter)
         streets = build_streets(data, name, network.mode, network.speeds, reporter)
     return _checked(streets, reporter), file
+
+
+def find_place(name: str, download: DownloadSettings, reporter: Reporter) -> "Place":
+    """Look up a place's outline."""
+    from nodegeo.network import fetch
+
+    return fetch.find_place(name, _servers(download), cache_of(download), reporter)
+
+
+def cache_of(download: DownloadSettings) -> Cache:
+    """Return where downloads are kept."""
+    return Cache(download.cache_folder or default_cache_folder(), download.refresh)
+
+
+def _servers(download: DownloadSettings) -> "Servers":
+    from nodegeo.network.servers import Servers
+
+    return Servers(**download.model_dump(include={each.name for each in fields(Servers)}))
 
 
 def _checked(streets: Streets, reporter: Reporter) -> Streets:

@@ -44,24 +44,27 @@ def select(
 
 def as_typed(entry: Entry) -> str:
     """Return an entry much as the configuration has it."""
-
-    def shown(value: Any) -> str:
-        if isinstance(value, list) and len(value) == 1:
-            value = value[0]
-        if isinstance(value, str | Path):
-            return f'"{getattr(value, "name", value)}"'
-        if isinstance(value, list) and value and isinstance(value[0], list | tuple):
-            return f"{len(value)} points"
-        if isinstance(value, float):
-            return f"{value:.12g}"
-        if isinstance(value, list):
-            return f"[{listing(map(shown, value), 4)}]"
-        if isinstance(value, dict):
-            return f"{{ {listing(f'{key} = {shown(each)}' for key, each in value.items())} }}"
-        return str(value).lower() if isinstance(value, int) else f"a {type(value).__name__}"
-
     own = sorted(entry.given(*type(entry).model_fields), key=lambda key: key in Entry.model_fields)
     return ", ".join(f"{key} = {shown(getattr(entry, key))}" for key in own)
+
+
+def shown(value: Any) -> str:
+    """Return a value much as it was typed."""
+    if isinstance(value, tuple):
+        value = list(value)
+    if isinstance(value, list) and len(value) == 1:
+        value = value[0]
+    if isinstance(value, str | Path):
+        return f'"{getattr(value, "name", value)}"'
+    if isinstance(value, list) and value and isinstance(value[0], list | tuple):
+        return f"{len(value)} points"
+    if isinstance(value, float):
+        return f"{value:.12g}"
+    if isinstance(value, list):
+        return f"[{listing(map(shown, value), 4)}]"
+    if isinstance(value, dict):
+        return f"{{ {listing(f'{key} = {shown(each)}' for key, each in value.items())} }}"
+    return str(value).lower() if isinstance(value, int) else f"a {type(value).__name__}"
 
 
 def selected(

@@ -3,22 +3,19 @@
 from typing import Any
 
 from nodegeo.allocated import Allocation
-from nodegeo.config import ObservedSettings
 from nodegeo.config_types import OBSERVED
 from nodegeo.errors import InputError
 from nodegeo.inputs.flows import FlowSource
-from nodegeo.inputs.spreadsheets import TableOptions
+from nodegeo.inputs.observed import Observed
 from nodegeo.tables import flow_figures
 
 
-def earlier_flows(prior: Any, observed: ObservedSettings | None) -> FlowSource | None:
+def earlier_flows(prior: Any, observed: Observed | None) -> FlowSource | None:
     """Return the table of an allocation, a result, the observed flows, or a table as it is."""
     if prior is OBSERVED:
         if observed is None:
             raise InputError(f'prior = "{OBSERVED}" is for a configuration. Give the table itself.')
-        columns = observed.origin, observed.destination, observed.flow
-        options = TableOptions(observed.sheet, observed.encoding, observed.decimal)
-        return FlowSource(observed.file, "observed", columns, options)
+        return observed.source
     if isinstance(allocation := getattr(prior, "allocation", prior), Allocation):
         return flows_of(allocation)
     return None if prior is None else FlowSource(prior, "prior")

@@ -10,7 +10,8 @@ from nodegeo.allocation.incremental import Prior, with_prior
 from nodegeo.allocation.problem import Cells, Group, Kernel, Problem, Pull
 from nodegeo.arrays import Floats, Mask
 from nodegeo.config import AllocationSettings
-from nodegeo.costs import NetworkCosts
+from nodegeo.config_sources import LimitSettings
+from nodegeo.costs import ZoneCosts
 from nodegeo.errors import InputError, amount, counted, listing, suggestion
 from nodegeo.hazards import curves
 from nodegeo.inputs.flows import FlowSource, read_flows
@@ -19,6 +20,7 @@ from nodegeo.inputs.kernels import Moves, read_acceptance
 from nodegeo.inputs.labelled import CostSource, Counts, CountSource, tidy_costs, tidy_counts
 from nodegeo.inputs.multipliers import read_multipliers
 from nodegeo.inputs.pairs import PairSource, read_pairs, read_pull
+from nodegeo.limits import check_method
 from nodegeo.outputs.layers import own_columns
 from nodegeo.relevance import is_random, is_set, warn_of_idle_settings
 from nodegeo.reporting import Reporter
@@ -36,7 +38,7 @@ class Posed(NamedTuple):
     place_near: Mask
     balance: dict[str, Any] | None
     settings: AllocationSettings
-    network: NetworkCosts | None
+    network: ZoneCosts | None
 
     @property
     def draws(self) -> int:
@@ -47,20 +49,24 @@ class Posed(NamedTuple):
 def pose(
     workers: CountSource,
     jobs: CountSource,
-    costs: CostSource | NetworkCosts,
+    costs: CostSource | ZoneCosts,
     barred: PairSource | None,
     settings: AllocationSettings,
+    limits: LimitSettings,
     reporter: Reporter,
     prior: FlowSource | None = None,
 ) -> Posed:
     """Check the inputs against each other, and number them."""
     homes, places = tidy_counts(workers, "workers"), tidy_counts(jobs, "jobs")
     _check_groups(homes.groups, places.groups)
+    # Groups that share their jobs each have rows of their own in one matrix.
+    rows = np.count_nonzero(homes.values if places.groups else homes.by_group)
+    check_method(settings.method, int(rows), int(np.count_nonzero(places.values)), limits)
     source: Costs
-    if isinstance(costs, NetworkCosts):
+    if isinstance(costs, ZoneCosts):
         homes = _on_zones(homes, costs.workers.index, "workers", reporter)
         places = _on_zones(places, costs.jobs.index, "jobs", reporter)
-        source = costs._graph
+        source = costs._source
         zones = [costs._zones.iloc[rows] for rows in (costs._origins, costs._destinations)]
         home_near, place_near = (side["snap_segment"].to_numpy() >= 0 for side in zones)
         zones = [own_columns(side) for side in zones]
@@ -100,7 +106,7 @@ def pose(
         Problem(those, own * place_near, source, **shared)
         for those, own in zip(rivals, places.by_group, strict=True)
     ]
-    network = costs if isinstance(costs, NetworkCosts) else None
+    network = costs if isinstance(costs, ZoneCosts) else None
     warn_of_idle_settings(settings, network.unit if network else None, reporter)
     posed = Posed(problems, homes, places, home_near, place_near, balance, settings, network)
     return posed if prior is None else starting_from(posed, prior, settings.damping, reporter)

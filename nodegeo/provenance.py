@@ -28,6 +28,8 @@ def input_files(section: Section, prefix: str = "") -> dict[str, Path]:
         elif isinstance(value, tuple) and value and isinstance(value[0], Section):
             for number, entry in enumerate(value, 1):
                 files |= input_files(entry, f"{prefix}{key}.{number}.")
+        elif isinstance(value, tuple) and value and isinstance(value[0], Path):
+            files |= {f"{prefix}{key}.{number}": path for number, path in enumerate(value, 1)}
     return files
 
 
@@ -43,9 +45,11 @@ class Recorder:
         `given` are the inputs that the configuration does not name: None for one from memory.
         """
         idle = set() if config.scenario else {"scenario", "comparison"}
+        idle |= {"network", "snapping"} if config.costs else set()
         settings = config.model_dump(mode="json", exclude_none=True, exclude=idle)
         settings["allocation"].setdefault("hazard", DEFAULT_HAZARD)
-        settings["snapping"].setdefault("access_speed", ACCESS_SPEED[config.network.mode])
+        if config.costs is None:
+            settings["snapping"].setdefault("access_speed", ACCESS_SPEED[config.network.mode])
         entries: list[dict[str, str | None]] = []
         for setting, path in {**input_files(config), **given}.items():
             if path is None:

@@ -1,7 +1,8 @@
 """A finished run: its layers, its summary, its map, and saving them."""
 
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from functools import cache
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,23 +14,37 @@ import pandas as pd
 
 from nodegeo.allocated import Allocation, Optimum
 from nodegeo.allocation.problem import merged
-from nodegeo.analysis.figures import headline, snapping_figures
+from nodegeo.analysis.figures import headline
 from nodegeo.analysis.optimum import is_cheap
 from nodegeo.config import OutputSettings
 from nodegeo.config_edits import StreetPick
 from nodegeo.config_reader import checked
-from nodegeo.costs import NetworkCosts
-from nodegeo.errors import amount
+from nodegeo.config_sources import LimitSettings
+from nodegeo.costs import NetworkCosts, ZoneCosts
+from nodegeo.errors import InputError, amount
 from nodegeo.inputs.files import from_home
+from nodegeo.inputs.observed import Observed
+from nodegeo.limits import check_pairs
 from nodegeo.network.selection import Selection
+from nodegeo.outputs.exports import EXPORT_FILES, WITH_COSTS, Exported, write_export
 from nodegeo.outputs.files import write_chart, write_csv, write_geopackage, write_summary
 from nodegeo.outputs.flow_map import flow_map
 from nodegeo.outputs.layers import flow_ends, flow_layer, residual_layer, zone_layer
 from nodegeo.outputs.staging import check_destination, staged
-from nodegeo.outputs.street_layers import street_layer
+from nodegeo.outputs.street_layers import no_streets, street_layer
 from nodegeo.picking import as_typed, flows_using, select
-from nodegeo.reporting import Progress, Reporter
-from nodegeo.summary import reasons, variant_figures, warn_of_totals
+from nodegeo.reporting import Reporter
+from nodegeo.saving import (
+    CHART,
+    FLOWS,
+    GEOPACKAGE,
+    MAP,
+    OBSERVED_FLOWS,
+    SUMMARY,
+    earlier_files,
+    files_of_run,
+)
+from nodegeo.summary import cost_figures, fit_figures, reasons, variant_figures, warn_of_totals
 from nodegeo.tables import flow_figures, on_zones, trace_table, zone_figures
 from nodegeo.trips import street_loads
 from nodegeo.version import FORMAT_VERSION, __version__
@@ -37,7 +52,10 @@ from nodegeo.version import FORMAT_VERSION, __version__
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FILES = ("results.gpkg", "flows.csv", "summary.json", "map.html", "closure_chart.png")
+NO_MAP = (
+    "There is no map, because the zones have no shapes or coordinates. For one, give [zones] a GIS "
+    "`file` with the counts as its `table`, or columns `x` and `y`."
+)
 
 _ROWS_IN_EXCEL = 1_048_576
 
@@ -51,7 +69,9 @@ class Result:
         The layers of ``results.gpkg``.
     selected_flows : geopandas.GeoDataFrame or None
         The flows that use each of `select_links`, if any were given.
-    costs : NetworkCosts
+    observed : pandas.DataFrame or None
+        The observed `origin`, `destination` and `flow` between the zones.
+    costs : NetworkCosts or OwnCosts
     summary : dict
         The contents of ``summary.json``.
     allocation : Allocation
@@ -65,14 +85,19 @@ class Result:
     def __init__(
         self,
         allocation: Allocation,
-        costs: NetworkCosts,
+        costs: ZoneCosts,
         output: OutputSettings,
         record: Mapping[str, Any],
         reporter: Reporter,
         links: dict[str, Selection] | None = None,
+        observed: Observed | None = None,
     ) -> None:
         self.allocation, self.costs = allocation, costs
-        self._streets, self._folder = costs._streets, output.folder
+        self.observed = None if observed is None else observed.flows
+        self._streets = costs._streets if isinstance(costs, NetworkCosts) else None
+        self._folder, self._export, self._limits = output.folder, output.export, LimitSettings()
+        #: Further files, by name.
+        self._texts: dict[str, str] = {}
         snapped, flows = costs._zones, flow_figures(allocation)
         origin, destination = flow_ends(flows, snapped)
         self.zones = zone_layer(snapped, zone_figures(allocation, costs))
@@ -83,9 +108,8 @@ class Result:
             on_zones(allocation.unmatched_reasons, costs, ""),
             on_zones(allocation.unfilled_reasons, costs, ""),
         )
-        with reporter.stage("Loading the streets") as progress:
-            self.streets = _street_layer(allocation, flows, costs, progress)
-            self.selected_flows = None if links is None else self._flows_using(links)
+        self.streets = _street_layer(allocation, flows, costs, reporter)
+        self.selected_flows = None if links is None else self._flows_using(links)
         self.optimum = _optimum(allocation, output.optimum, reporter)
         self.trace = _trace(allocation, reporter) if output.trace else None
         totals = headline(self.zones, flows, origin == destination)
@@ -95,6 +119,12 @@ class Result:
                 f"There are {len(flows):,} flows, more than Excel can open. Filter them in QGIS "
                 "first, or use fewer zones or `max_cost`."
             )
+        self._is_placed = bool(snapped.geometry.notna().all())
+        if not self._is_placed:
+            also = " Nor is there an export for flowmap.blue." * ("flowmap" in output.export)
+            reporter.warn(NO_MAP + also)
+        from_census = observed is not None and observed.source.table is observed.flows
+        self._files = files_of_run(output.export, placed=self._is_placed, census=from_census)
         self.summary: dict[str, Any] = {
             "format_version": FORMAT_VERSION,
             "version": __version__,
@@ -106,12 +136,10 @@ class Result:
             **reasons(allocation),
             "balance": allocation._balance,
             **variant_figures(allocation, self.optimum),
-            "network": {
-                "mode": self._streets.mode,
-                "kilometres": round(self._streets.kilometres, 3),
-                "guessed_speed_share": round(self._streets.guessed_speed_share, 4),
-            },
-            "snapping": snapping_figures(snapped),
+            **cost_figures(costs),
+            "fit": fit_figures(flows, observed),
+            **dict.fromkeys(["census", "cross_boundary"]),
+            "files": self._files,
             "warnings": list(reporter.warnings),
             **record,
         }
@@ -122,6 +150,8 @@ class Result:
 
     def map(self) -> folium.Map:
         """Return the flow map, which shows in a notebook."""
+        if not self._is_placed:
+            raise InputError(NO_MAP)
         return flow_map(self._layers(), self._streets, self.summary)
 
     def flows_using(self, name: str | None = None, **link: Any) -> gpd.GeoDataFrame:
@@ -130,6 +160,8 @@ class Result:
         The link is picked as for a scenario's edit: ``name="High Street"``, ``way=123``, and so on.
         """
         entry = checked(StreetPick, {"name": name, **link}, "flows_using")
+        if self._streets is None:
+            raise InputError("flows_using: this run was on your own costs, and has no streets.")
         return self._flows_using({as_typed(entry): select(entry, self._streets, Reporter())})
 
     def closure_chart(self) -> "Figure":
@@ -147,41 +179,71 @@ class Result:
         is by default that of the configuration's ``[output]``.
         """
         target = self._folder if folder is None else from_home(folder)
-        check_destination(target, FILES, self._inputs())
-        with staged(target) as scratch:
+        inputs = self._inputs()
+        check_destination(target, [*self._files, *self._texts], inputs)
+        with staged(target, earlier_files(target, inputs)) as scratch:
             self._write(scratch)
+        return target
+
+    def export(
+        self, formats: str | Sequence[str], folder: str | PathLike[str] | None = None
+    ) -> Path:
+        """Write the files of "omx", "parquet" or "flowmap" alone, and return their folder."""
+        kinds = checked(OutputSettings, {"export": formats}, "export").export
+        if "flowmap" in kinds and not self._is_placed:
+            raise InputError(NO_MAP)
+        if {*kinds} & {*WITH_COSTS}:
+            size = len(self.costs.workers), len(self.costs.jobs)
+            check_pairs(*size, "The export", "take the flows from `flows`", self._limits)
+        target = self._folder if folder is None else from_home(folder)
+        check_destination(target, [n for kind in kinds for n in EXPORT_FILES[kind]], self._inputs())
+        with staged(target) as scratch:
+            self._write_exports(scratch, kinds)
         return target
 
     def _inputs(self) -> list[Path]:
         return [Path(entry["file"]) for entry in self.summary["inputs"] if entry["file"]]
 
     def _write(self, folder: Path) -> None:
-        geopackage, table, summary, page, chart = (folder / name for name in FILES)
         extras = {"selected_flows": self.selected_flows, "trace": self.trace}
         layers = self._layers() | {name: each for name, each in extras.items() if each is not None}
-        write_geopackage(geopackage, layers, self.summary["note"])
-        write_csv(table, self.flows.filter(self._flow_columns))
-        write_summary(summary, self.summary)
-        page.write_text(self.map().get_root().render(), encoding="utf-8")
-        write_chart(chart, self.closure_chart())
+        write_geopackage(folder / GEOPACKAGE, layers, self.summary["note"])
+        write_csv(folder / FLOWS, self.flows.filter(self._flow_columns))
+        write_summary(folder / SUMMARY, self.summary)
+        write_chart(folder / CHART, self.closure_chart())
+        if OBSERVED_FLOWS in self._files:
+            write_csv(folder / OBSERVED_FLOWS, self.observed)
+        page = {MAP: self.map().get_root().render()} if self._is_placed else {}
+        for name, text in (page | self._texts).items():
+            (folder / name).write_text(text, encoding="utf-8")
+        self._write_exports(folder, [k for k in self._export if EXPORT_FILES[k][0] in self._files])
+
+    def _write_exports(self, folder: Path, kinds: Sequence[str]) -> None:
+        exported = Exported(self._layers(), cache(self.costs.matrix), self.summary)
+        for kind in dict.fromkeys(kinds):
+            write_export(kind, folder, exported)
 
     def _layers(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in ("flows", "zones", "residuals", "streets")}
 
     def _flows_using(self, links: dict[str, Selection]) -> gpd.GeoDataFrame:
         flows = self.flows
+        assert isinstance(self.costs, NetworkCosts)
         origin = self.allocation.workers.index.get_indexer(flows["origin"])
         destination = self.allocation.jobs.index.get_indexer(flows["destination"])
         return flows_using(links, flows, np.column_stack([origin, destination]), self.costs)
 
 
 def _street_layer(
-    allocation: Allocation, flows: pd.DataFrame, costs: NetworkCosts, progress: Progress
+    allocation: Allocation, flows: pd.DataFrame, costs: ZoneCosts, reporter: Reporter
 ) -> gpd.GeoDataFrame:
+    if not isinstance(costs, NetworkCosts):
+        return no_streets("cost", "load", "load_forward", "load_backward")
     groups = list(allocation.groups)
     amounts = flows[["flow", *(f"flow_{name}" for name in groups)]].to_numpy(dtype=float)
-    loads = street_loads(costs, np.column_stack(allocation._ends()), amounts, progress)
-    return street_layer(loads, groups)
+    with reporter.stage("Loading the streets") as progress:
+        loads = street_loads(costs, np.column_stack(allocation._ends()), amounts, progress)
+        return street_layer(loads, groups)
 
 
 def _optimum(allocation: Allocation, wanted: bool | str, reporter: Reporter) -> Optimum | None:

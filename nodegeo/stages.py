@@ -10,7 +10,6 @@ import pandas as pd
 from nodegeo import loading
 from nodegeo.allocated import Allocation
 from nodegeo.config import (
-    DownloadSettings,
     NetworkSettings,
     OutputSettings,
     SnappingSettings,
@@ -18,9 +17,11 @@ from nodegeo.config import (
 )
 from nodegeo.config_lines import LineSettings
 from nodegeo.config_reader import checked
-from nodegeo.costs import NetworkCosts
+from nodegeo.config_sources import DownloadSettings, LimitSettings
+from nodegeo.costs import NetworkCosts, ZoneCosts
 from nodegeo.errors import InputError
 from nodegeo.inputs import zone_sets
+from nodegeo.limits import check_files
 from nodegeo.loading import FilePath, as_source
 from nodegeo.network import snapping
 from nodegeo.network.model import Streets
@@ -68,6 +69,7 @@ def read_zones(
     sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    limits: Mapping[str, float] | None = None,
 ) -> gpd.GeoDataFrame:
     """Read zones from a file, a GeoDataFrame, or a DataFrame with coordinates.
 
@@ -89,7 +91,9 @@ def read_zones(
     how = replace(
         how, workers=how.workers if workers else None, jobs=how.jobs if jobs else None, crs=crs
     )
-    return loading.load_zones(as_source(source), as_source(table), how, Reporter())
+    sources = as_source(source), as_source(table)
+    check_files(sources, checked(LimitSettings, limits or {}, "read_zones"))
+    return loading.load_zones(*sources, how, Reporter())
 
 
 def combine_zones(origins: gpd.GeoDataFrame, destinations: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
@@ -100,7 +104,12 @@ def combine_zones(origins: gpd.GeoDataFrame, destinations: gpd.GeoDataFrame) -> 
 
 
 def read_network(
-    source: Any, *, mode: str = "drive", speeds: Mapping[str, float] | None = None, **lines: Any
+    source: Any,
+    *,
+    mode: str = "drive",
+    speeds: Mapping[str, float] | None = None,
+    limits: Mapping[str, float] | None = None,
+    **lines: Any,
 ) -> Network:
     """Read streets from ``.osm.pbf``, ``.osm``, ``.graphml``, an OSMnx graph or any line layer.
 
@@ -117,6 +126,7 @@ def read_network(
     checked(LineSettings, lines, "read_network")
     given = {"mode": mode, "speeds": speeds or {}, **lines}
     settings = checked(NetworkSettings, given, "read_network")
+    check_files([as_source(source)], checked(LimitSettings, limits or {}, "read_network"))
     reporter = Reporter()
     streets = loading.read_streets(as_source(source), settings, reporter)
     return Network(streets, settings, reporter.warnings)
@@ -220,7 +230,7 @@ def network_costs(
 
 def make_result(
     allocation: Allocation,
-    costs: NetworkCosts,
+    costs: ZoneCosts,
     *,
     title: str = "Commute flows",
     note: str = "",
@@ -232,12 +242,14 @@ def make_result(
     Its summary has no settings or checksums: only `run` knows those.
     """
     if not (
-        isinstance(costs, NetworkCosts)
+        isinstance(costs, ZoneCosts)
         and allocation._costs in (None, costs)
         and allocation.workers.index.equals(costs.workers.index)
         and allocation.jobs.index.equals(costs.jobs.index)
     ):
-        raise InputError("make_result: give the NetworkCosts that this allocation was made with.")
+        raise InputError(
+            "make_result: give the NetworkCosts or OwnCosts that this allocation was made with."
+        )
     given = {"title": title, "note": note, "optimum": optimum, "trace": trace}
     output = checked(OutputSettings, given, "make_result")
     return Result(allocation, costs, output, {"settings": None, "inputs": []}, Reporter())

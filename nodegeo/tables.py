@@ -7,19 +7,19 @@ import pandas as pd
 
 from nodegeo.allocated import Allocation
 from nodegeo.allocation.outcome import mean_by_zone
-from nodegeo.costs import NetworkCosts
+from nodegeo.costs import ZoneCosts
 from nodegeo.summary import has_own_jobs
 
 _OF_THE_POOL = ("jobs", "filled", "unfilled_jobs")
 
 
-def on_zones(values: pd.Series, costs: NetworkCosts, otherwise: Any) -> pd.Series:
+def on_zones(values: pd.Series, costs: ZoneCosts, otherwise: Any) -> pd.Series:
     """Spread figures by origin, or by destination, over the rows of all the zones."""
     rows = costs._origins if values.index.name == "origin" else costs._destinations
     return values.set_axis(rows).reindex(costs._zones.index, fill_value=otherwise)
 
 
-def zone_figures(allocation: Allocation, costs: NetworkCosts) -> pd.DataFrame:
+def zone_figures(allocation: Allocation, costs: ZoneCosts) -> pd.DataFrame:
     """Return a row for each zone."""
     columns, own_jobs = _figures(allocation, costs), has_own_jobs(allocation)
     for name, group in allocation.groups.items():
@@ -29,7 +29,7 @@ def zone_figures(allocation: Allocation, costs: NetworkCosts) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def _figures(allocation: Allocation, costs: NetworkCosts) -> dict[str, pd.Series]:
+def _figures(allocation: Allocation, costs: ZoneCosts) -> dict[str, pd.Series]:
     flow, cost = (allocation.flows[name].to_numpy(dtype=float) for name in ("flow", "cost"))
     leaving, arriving = (
         pd.Series(mean_by_zone(ends, flow, cost, len(zones)), zones)

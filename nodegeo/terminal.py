@@ -1,7 +1,7 @@
 """Progress, warnings and the closing table, for the command line."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -12,9 +12,11 @@ from rich.table import Table
 from rich.text import Text
 
 from nodegeo.errors import amount
-from nodegeo.outputs.captions import NO_CONGESTION, method_caption
+from nodegeo.outputs.captions import NO_CONGESTION, census_caption, method_caption
 from nodegeo.outputs.comparison_table import comparison_rows
 from nodegeo.reporting import Progress, Reporter, no_progress
+
+_MAP = "map.html"
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 _LABEL_WIDTH, _COLUMN_WIDTH = 38, 14
@@ -55,8 +57,8 @@ class TerminalReporter(Reporter):
             display.update(task, total=1, completed=1)
 
 
-def show_result(summary: Mapping[str, Any], folder: Path) -> None:
-    """Print the headline figures, and where the results are."""
+def show_result(summary: Mapping[str, Any], folder: Path, settings: Sequence[str]) -> None:
+    """Print the headline figures, and where the results and any saved `settings` are."""
     table = Table(box=None, show_header=False, pad_edge=False)
     table.add_column()
     table.add_column(justify="right")
@@ -87,14 +89,34 @@ def show_result(summary: Mapping[str, Any], folder: Path) -> None:
             table.add_row(Text(label), mean)
         _add_optimum(table, summary)
         table.add_row("Work in their own zone", f"{summary['within_zone_share']:.1%}")
+    if summary["fit"] and summary["fit"]["cpc"] is not None:
+        table.add_row("In common with observed flows", f"{summary['fit']['cpc']:.1%}")
+    _add_crossing(table, summary["cross_boundary"])
 
     say(f"\n{summary['title']}")
+    if summary["census"]:
+        say(census_caption(summary["census"]))
     if summary["note"]:
         say(summary["note"])
     Console().print(table)
     advice = _ADVICE.get(summary["method"], "") if summary["draws"] == 1 else ""
     say(f"{method_caption(summary)} {advice}".strip())
-    say(f"\nFor QGIS: {folder.absolute() / 'results.gpkg'}\nMap: {folder.absolute() / 'map.html'}")
+    folder, files = folder.absolute(), summary["files"]
+    say(f"\nFor QGIS: {folder / 'results.gpkg'}")
+    if exports := [
+        name for name in files if name.endswith((".omx", ".parquet")) or "flowmap" in name
+    ]:
+        say(f"Exports beside it: {', '.join(exports)}")
+    for name in settings:
+        say(f"Settings, to edit and run again: {folder / name}")
+    say(f"Map: {folder / _MAP}" if _MAP in files else "Map: none, as the zones have no geometry")
+
+
+def _add_crossing(table: Table, crossing: Mapping[str, Any] | None) -> None:
+    if crossing and (crossing["commute_out"] or crossing["commute_in"]):
+        fate = "left out" if crossing["rule"] == "drop" else "counted"
+        table.add_row(f"Residents who work outside, {fate}", amount(crossing["commute_out"]))
+        table.add_row(f"Jobs held from outside, {fate}", amount(crossing["commute_in"]))
 
 
 def _add_optimum(table: Table, summary: Mapping[str, Any]) -> None:
@@ -110,7 +132,7 @@ def _add_optimum(table: Table, summary: Mapping[str, Any]) -> None:
         table.add_row("Cost above the least possible", f"{optimum['ratio'] - 1:.1%}")
 
 
-def show_comparison(summary: Mapping[str, Any], folder: Path) -> None:
+def show_comparison(summary: Mapping[str, Any], base: Mapping[str, Any], folder: Path) -> None:
     """Print what each edit touched, the table across scenarios, and where the results are."""
     say(f"\n{summary['title']}")
     if summary["note"]:
@@ -134,6 +156,7 @@ def show_comparison(summary: Mapping[str, Any], folder: Path) -> None:
             cells = [Text(_CONTROL.sub("?", cell)) for cell in row.cells[first : first + at_once]]
             table.add_row(Text(f"  {row.label}" if row.cells else row.label), *cells)
         console.print("", table)
-    say(f"{method_caption(summary)} {NO_CONGESTION}")
+    say(f"{method_caption(summary)} {NO_CONGESTION if base['network'] else ''}".strip())
+    page = "Maps" if _MAP in base["files"] else "Table"
     folder = folder.absolute()
-    say(f"\nFor QGIS: {folder / 'comparison.gpkg'}\nMaps: {folder / 'comparison.html'}")
+    say(f"\nFor QGIS: {folder / 'comparison.gpkg'}\n{page}: {folder / 'comparison.html'}")

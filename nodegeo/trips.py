@@ -7,10 +7,11 @@ import numpy as np
 
 from nodegeo.analysis.loads import Loads
 from nodegeo.arrays import Floats, Ints, Mask
-from nodegeo.costs import NetworkCosts
+from nodegeo.costs import NetworkCosts, ZoneCosts
 from nodegeo.network.links import TICKS_PER_UNIT, Prices
 from nodegeo.network.selection import Selection
 from nodegeo.reporting import Progress, no_progress
+from nodegeo.routing.costs import between
 from nodegeo.routing.paths import Paths, follow
 
 _MEASURES = Prices(1, 0, 0), Prices(0, 1, 0), Prices(0, 0, 1)
@@ -24,7 +25,8 @@ class Trips(NamedTuple):
     minutes: Floats
     km: Floats
     toll: Floats
-    loads: Loads
+    #: None with the user's own costs, which say nothing of the way either.
+    loads: Loads | None
 
 
 def street_loads(costs: NetworkCosts, pairs: Ints, flows: Floats, progress: Progress) -> Loads:
@@ -32,8 +34,11 @@ def street_loads(costs: NetworkCosts, pairs: Ints, flows: Floats, progress: Prog
     return _loads(costs, _follow(costs, pairs, flows, [], progress))
 
 
-def measured_trips(costs: NetworkCosts, pairs: Ints, flows: Floats, progress: Progress) -> Trips:
+def measured_trips(costs: ZoneCosts, pairs: Ints, flows: Floats, progress: Progress) -> Trips:
     """Do the same, and measure each pair's way."""
+    if not isinstance(costs, NetworkCosts):
+        cost, unknown = between(costs._source, pairs), np.full(len(pairs), np.nan)
+        return Trips(cost, cost if costs.unit == "minutes" else unknown, unknown, unknown, None)
     home, work = costs._origins[pairs[:, 0]], costs._destinations[pairs[:, 1]]
     priced = [costs._ticks(prices) for prices in _MEASURES]
     paths = _follow(costs, pairs, flows, [ticks.parts for ticks in priced], progress)

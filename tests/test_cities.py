@@ -3,6 +3,7 @@ import tomllib
 import geopandas as gpd
 import networkx as nx
 import numpy as np
+import openmatrix
 import osmnx
 import pandas as pd
 import pytest
@@ -117,3 +118,34 @@ def test_oahus_scenarios_gain_and_lose_where_a_planner_would_expect(project, oah
     loads = comparison.street_changes.query("scenario == 'Pali tunnels closed'")
     assert loads.loc[loads["change"].idxmax(), "name"] in ("Likelike Highway", "Kamehameha Highway")
     assert (comparison.table["matched"].round() == 352_133).all()
+
+
+def test_san_francisco_from_its_skims(data):
+    folder = data / "san_francisco"
+    zones = {"file": folder / "land_use.csv", "id": "TAZ", "workers": "EMPRES", "jobs": "TOTEMP"}
+    result = nodegeo.run(
+        {"zones": zones, "costs": {"file": folder / "skims.omx", "matrix": "DIST"}}
+    )
+    assert [result.summary[key] for key in ("matched", "jobs")] == [47_985, 371_864]
+    with openmatrix.open_file(folder / "skims.omx") as file:
+        ends = (result.flows[end].astype(int) - 1 for end in ("origin", "destination"))
+        assert result.flows["cost"].tolist() == file["DIST"][:][*ends].tolist()
+
+
+def test_bristol_from_its_lines_and_flows_reports_what_is_unreachable(data):
+    folder = data / "bristol"
+    config = {
+        "network": {"file": folder / "ways.geojson"},
+        "zones": {"file": folder / "zones.geojson", "id": "geo_code"},
+        "observed": {"file": folder / "od.csv", "origin": "o", "destination": "d", "flow": "all"},
+    }
+    result = nodegeo.run(config)
+    summary, left = result.summary, result.residuals
+    assert summary["workers"] == summary["jobs"] == pd.read_csv(folder / "od.csv")["all"].sum()
+    assert summary["matched"] + sum(summary["unmatched_by_reason"].values()) == summary["workers"]
+    assert summary["unmatched_by_reason"]["unreachable"] > 0
+    assert any("cut off from the rest" in warning for warning in summary["warnings"])
+    stranded, open_jobs = (
+        left["zone"][left[key] > 0] for key in ("unmatched_workers", "unfilled_jobs")
+    )
+    assert np.isinf(result.costs.matrix().loc[stranded, open_jobs]).all(axis=None)

@@ -1,4 +1,6 @@
 import re
+import tomllib
+from pathlib import Path
 from typing import get_args
 
 import pytest
@@ -61,6 +63,11 @@ def test_a_file_typed_in_notepad(read, tmp_path, encoding, path):
         ("[allocation]\n\nmethod = race", "line 3"),
         ("[allocation]\nmethod = \u201crace\u201d", "curly quotes"),
         ("[zones]\n[zones]", "given twice"),
+        ("[census]\ncounty = 06001", "Put quotes around a code that starts with 0"),
+        ('[census]\nstate = "RI"\n[zones]', "both [census] and zones of its own"),
+        ('[zones]\ntable = "observed"', "no `file` under [observed]"),
+        ('[output]\nexport = "shapefile"', 'Use one of "omx", "parquet", "flowmap"'),
+        ('[snapping]\ncrs = "EPSG:2227"', "It belongs under [network] or [zones]"),
         ("[allocation]\nhazard = .07", "a digit on each side"),
         ('[zones]\nfile = ""', "`file` in [zones] is empty"),
         ('[zones]\nencoding = "Notepad"', "not an encoding"),
@@ -111,15 +118,48 @@ def test_the_templates_scenario_is_valid(project, read):
     assert read(text).scenario[0].jobs[0].add == 5000
 
 
-def test_the_manual_lists_every_key_and_no_other(project):
+def test_the_manual_lists_every_key_with_its_default_and_no_other(project):
     page = (project / "docs" / "configuration.md").read_text("utf-8")
     listed = {
-        table: set(re.findall(r"^\| `(\w+)` \|", body, re.MULTILINE))
+        table: dict(re.findall(r"^\| `(\w+)` \| ?(.*?) ?\|", body, re.MULTILINE))
         for table, body in re.findall(r"## `\[+(\w+)\]+`(.*?)(?=\n## |\Z)", page, re.DOTALL)
     }
-    defaults = Config.model_validate({"zones": {}, "observed": {}}).model_dump()
-    defaults["scenario"] = Scenario.model_fields
-    assert listed == {table: set(keys) for table, keys in defaults.items() if keys}
+    sections = {
+        table: (get_args(field.annotation) or [field.annotation])[0].model_fields
+        for table, field in Config.model_fields.items()
+    }
+    assert {*sections.pop("origins"), *sections.pop("destinations")} == set(sections["zones"])
+    assert {table: set(keys) for table, keys in listed.items()} == {
+        table: set(keys) for table, keys in sections.items()
+    }
+    for table, fields in sections.items():
+        for key, field in fields.items():
+            default, stated = field.get_default(call_default_factory=True), listed[table][key]
+            if key.endswith("_url"):
+                assert (default or "OSMnx") in stated
+            elif isinstance(default, str | int | float | Path) and default != "":
+                typed = tomllib.loads(f"value = {stated.strip('`')}")["value"]
+                assert typed == (str(default) if isinstance(default, Path) else default), key
+
+
+@pytest.mark.parametrize("page", ["inputs", "census"])
+def test_the_manuals_examples_of_inputs_are_valid(project, read, page):
+    examples = re.findall(
+        r"```toml\n(.*?)```", (project / f"docs/{page}.md").read_text("utf-8"), re.S
+    )
+    assert len([read(example) for example in examples]) > 0
+
+
+def test_the_templates_observed_flows_and_costs_are_valid(project, read):
+    text = re.sub(r"^### ", "", (project / "configs" / "template.toml").read_text(), flags=re.M)
+    config = read(text.replace('file = "streets', '# file = "streets'))
+    assert (config.observed.origin, config.costs.unreachable) == ("home", (9999,))
+
+
+def test_windows_paths_in_a_list(read, tmp_path):
+    text = '[census]\nod = [\n  "new\\ri_od.csv",  # "main"\n  "C:\\Users\\aux.csv",\n]'
+    first, second = read(text).census.od
+    assert (first, second.name) == (tmp_path / "new" / "ri_od.csv", "aux.csv")
 
 
 def test_the_manual_names_every_key_of_an_edit_and_its_examples_are_valid(project, read):

@@ -36,7 +36,7 @@ def read_drawn(
     name = source.name if isinstance(source, Path) else f"`{key}`"
     wanted = " or ".join(f"{_KINDS[kind]}s" for kind in kinds)
     if isinstance(source, Path):
-        frame = read_layer(source, layer)
+        frame = read_layer(source, layer, reporter=reporter)
     elif isinstance(source, gpd.GeoDataFrame):
         frame = source
     elif isinstance(source, gpd.GeoSeries):

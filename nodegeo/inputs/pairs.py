@@ -31,7 +31,7 @@ def read_pairs(
 ) -> Ints:
     """Return a row for each pair, with its positions among the origins and the destinations."""
     rows = list(source) if isinstance(source, Mapping | pd.Series) else source
-    table, columns = read_keyed(rows, _BARRED, origins, reporter)
+    table, columns = read_keyed(rows, _BARRED, [*origins, *destinations], reporter)
     return _pairs(table, columns, origins, destinations, reporter)
 
 
@@ -39,7 +39,7 @@ def read_pull(
     source: Any, origins: list[str], destinations: list[str], reporter: Reporter
 ) -> tuple[Ints, Floats]:
     """Return the pairs with an adjustment other than 0, and those adjustments."""
-    table, columns = read_keyed(source, _PULL, origins, reporter)
+    table, columns = read_keyed(source, _PULL, [*origins, *destinations], reporter)
     pairs = _pairs(table, columns, origins, destinations, reporter)
     refuse_repeats(table, list(pairs.T), "pair")
     cure = "Give what to add to the cost, below 0 for a pull. To rule a pair out, use `barred`."

@@ -62,6 +62,7 @@ def combine_zones(
 def _alike(first: gpd.GeoSeries, second: gpd.GeoSeries) -> Mask:
     one, other = first.to_numpy(), second.to_numpy()
     alike = shapely.hausdorff_distance(one, other) < _SAME_DEGREES
+    alike |= shapely.is_missing(one) | shapely.is_missing(other)
     one, other = one[~alike], other[~alike]
     common = shapely.area(shapely.intersection(one, other))
     alike[~alike] = common > _SAME_SHARE * np.maximum(shapely.area(one), shapely.area(other))
@@ -84,7 +85,10 @@ def tidied(zones: gpd.GeoDataFrame, how: ZoneColumns, reporter: Reporter) -> gpd
     table = Table("The GeoDataFrame", zones.set_axis(range(1, len(zones) + 1)), "feature")
     id_column = table.column([how.id or "zone"], "id")
     ids = table.ids(id_column, unique=False)
-    shapes = checked_shapes(to_degrees(zones.geometry, how.crs, table.source, reporter), table, ids)
+    shapes = gpd.GeoSeries([None] * len(ids))
+    if how.needs_shapes or zones.geometry.notna().any():
+        shapes = to_degrees(zones.geometry, how.crs, table.source, reporter)
+        shapes = checked_shapes(shapes, table, ids)
     others = pd.DataFrame(zones.select_dtypes(exclude="geometry")).reset_index(drop=True)
     zones = gpd.GeoDataFrame(others.assign(zone=ids), geometry=shapes, crs=DEGREES)
     for kind, name, role in (("workers", how.workers, DESTINATION), ("jobs", how.jobs, ORIGIN)):

@@ -22,8 +22,10 @@ from nodegeo.reporting import Reporter
 #: A zone's `role`: whether it belongs to the set with the workers, the jobs, or both.
 ORIGIN, DESTINATION, BOTH = "origin", "destination", "both"
 CORE_COLUMNS = ("zone", "role", "workers", "jobs", "geometry")
+#: Columns for a centre that is known before snapping, and the km² that people are spread over.
+PLACED = ("placed:lon", "placed:lat", "placed:km2")
 
-USUAL_ID = ("id", "zone", "zone_id", "geoid", "taz")
+USUAL_ID = ("id", "zone", "zone_id", "geoid", "taz", "geoid20", "geoid10", "geo_code", "geo_id")
 # The names for degrees, and those for a projected grid.
 _USUAL_X = ("lon", "longitude", "lng", "long"), ("x", "easting")
 _USUAL_Y = ("lat", "latitude"), ("y", "northing")
@@ -48,6 +50,16 @@ class ZoneColumns:
     extra: Sequence[str] = ()
     #: Those of "workers" and "jobs" whose column may be missing, so long as the other is there.
     may_lack: Sequence[str] = ()
+    #: If not, a table with no coordinates gives zones with no geometry.
+    needs_shapes: bool = True
+
+
+class NoCountsError(InputError):
+    """The zones have no column of workers or of jobs, and the settings name none."""
+
+    def __init__(self, message: str, source: str = "") -> None:
+        super().__init__(message)
+        self.source = source
 
 
 def read_zones(
@@ -70,18 +82,24 @@ def read_zones(
     if len(lacking) == 1:
         reporter.warn(f"{table.source} has no column '{lacking[0]}', so its zones have none.")
         del kinds[lacking[0]]
-    columns = {} if counts is not None else count_columns(table, kinds)
+    columns = {} if counts is not None else _count_columns(table, kinds)
 
     if getattr(table.cells, "active_geometry_name", None) and not (how.x or how.y):
         shapes = table.cells.geometry
         crs = how.crs
+    elif not (how.needs_shapes or how.x or how.y or (table.find(x_names) and table.find(y_names))):
+        table = without_totals(table, id_column, list(columns.values()), None, reporter)
+        shapes = None
     else:
         x, y = table.column(x_names, "x"), table.column(y_names, "y")
         table = without_totals(table, id_column, list(columns.values()), x, reporter)
         shapes = _points(table, x, y, how.crs)
         crs = how.crs or DEGREES
     ids = table.ids(id_column, unique=True)
-    shapes = checked_shapes(to_degrees(shapes, crs, table.source, reporter), table, ids)
+    if shapes is None:
+        shapes = gpd.GeoSeries([None] * len(ids))
+    else:
+        shapes = checked_shapes(to_degrees(shapes, crs, table.source, reporter), table, ids)
 
     _warn_of_shared_columns(kinds, reporter)
     extra = {}
@@ -112,6 +130,28 @@ def read_zones(
     return zones.iloc[id_order(ids)].reset_index(drop=True)
 
 
+def bare_zones(ids: Sequence[str]) -> gpd.GeoDataFrame:
+    """Return tidy zones that have nothing but their ids."""
+    zones = {"zone": [ids[row] for row in id_order(ids)], "role": BOTH, "workers": 0.0, "jobs": 0.0}
+    return gpd.GeoDataFrame(zones, geometry=[None] * len(ids), crs=DEGREES)
+
+
+def points_at(places: np.ndarray) -> np.ndarray:
+    """Return a point for each row of longitude and latitude, and None where they are NaN."""
+    points = np.asarray(shapely.points(places))
+    points[np.isnan(places[:, 0])] = None
+    return points
+
+
+def _count_columns(table: Table, kinds: Mapping[str, CountColumns]) -> dict[str, str]:
+    try:
+        return count_columns(table, kinds)
+    except InputError as error:
+        if all(name == kind and table.find([kind]) is None for kind, name in kinds.items()):
+            raise NoCountsError(str(error), table.source) from None
+        raise
+
+
 def _warn_of_shared_columns(kinds: Mapping[str, CountColumns], reporter: Reporter) -> None:
     for kind, columns in kinds.items():
         if twice := repeated(map(folded, tidy_names(kind, columns).values())):
@@ -125,7 +165,8 @@ def _table(
         if is_spreadsheet(source):
             return read_spreadsheet(source, wanted, how.options, reporter)
         layer = how.layer if shapes else how.options.sheet
-        name, frame = source.name, read_layer(source, layer, how.options.encoding, shapes=shapes)
+        frame = read_layer(source, layer, how.options.encoding, shapes=shapes, reporter=reporter)
+        name = source.name
     else:
         name, frame = f"The {type(source).__name__}", source
         if frame.index.name is not None and frame.index.name not in frame.columns:

@@ -44,7 +44,7 @@ def read_boundary(boundary: Boundary, reporter: Reporter) -> Shapes:
     """Return the polygons of a file, a layer, or a bare shape in degrees."""
     name = boundary.name if isinstance(boundary, Path) else "`boundary`"
     if isinstance(boundary, Path):
-        boundary = read_layer(boundary, None)
+        boundary = read_layer(boundary, None, reporter=reporter)
     elif isinstance(boundary, shapely.Geometry):
         boundary = gpd.GeoSeries([boundary], crs=DEGREES)
     if isinstance(boundary, gpd.GeoDataFrame | gpd.GeoSeries):

@@ -6,9 +6,8 @@ building it loses tags and one-way rules: the replies go through the same code a
 
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
 import osmnx
 import shapely
 
@@ -16,18 +15,25 @@ from nodegeo.errors import InputError
 from nodegeo.network.cache import Cache
 from nodegeo.network.extent import describe_extent
 from nodegeo.network.servers import Servers, ask
-from nodegeo.network.sphere import Shapes
 from nodegeo.network.versions import LatestCopies
 from nodegeo.network.ways import StreetData
 from nodegeo.reporting import Reporter
 
 # Unfiltered by mode, so that our own rules decide and one download serves every mode.
 _FILTERS = ['["highway"]', '["route"="ferry"]']
+_ADMINISTRATIVE = ("administrative", "census", "city", "town", "village", "county", "state")
 
 
-def find_place(
-    place: str, servers: Servers, cache: Cache, reporter: Reporter
-) -> tuple[Shapes, str]:
+class Place(NamedTuple):
+    """What a name was taken to mean."""
+
+    outline: shapely.Geometry
+    name: str
+    #: Whether it is a town, county or the like, and not a park or a reservation.
+    is_administrative: bool
+
+
+def find_place(place: str, servers: Servers, cache: Cache, reporter: Reporter) -> Place:
     """Return the outline of a named place, and the full name of what was found."""
 
     def download() -> dict[str, str]:
@@ -39,10 +45,15 @@ def find_place(
                 f'place = "{place}" {fault} in OpenStreetMap. Check the spelling, add the region '
                 "and country, or set `boundary` to a file with the area's polygon."
             ) from error
-        return {"outline": found.geometry[0].wkt, "name": found.iloc[0].get("display_name", place)}
+        about = {
+            "name": found.iloc[0].get("display_name", place),
+            "type": found.iloc[0].get("type"),
+        }
+        return {"outline": found.geometry[0].wkt, **about}
 
     found = cache.get(cache.path("place", [servers.nominatim, place]), download, reporter)
-    return np.array([shapely.from_wkt(found["outline"])]), found["name"]
+    is_administrative = found.get("type") in _ADMINISTRATIVE
+    return Place(shapely.from_wkt(found["outline"]), found["name"], is_administrative)
 
 
 def fetch_street_data(

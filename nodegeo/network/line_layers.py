@@ -38,7 +38,9 @@ def open_lines(source: Any, keys: LineKeys, reporter: Reporter) -> LineLayer:
     """Read a path, a GeoDataFrame or a GeoSeries, and leave it as it is."""
     if isinstance(source, Path):
         name = source.name
-        frame = read_layer(source, _line_layer(source, keys.layer, reporter), keys.encoding)
+        frame = read_layer(
+            source, _line_layer(source, keys.layer, reporter), keys.encoding, reporter=reporter
+        )
     else:
         name = "The line layer"
         frame = source.to_frame("geometry") if isinstance(source, gpd.GeoSeries) else source

@@ -48,21 +48,22 @@ def snap_shapes(
     max_distance: float,
     *,
     by_streets: bool,
-    centres: Shapes | None = None,
+    centres: Floats,
 ) -> Snaps:
-    """Take a line inside the zone; else one near its centre; else one near its edge."""
+    """Take a line inside the zone; else one near its centre; else one near its edge.
+
+    `centres` has a row for each zone, which is NaN where the centre is still to be found.
+    """
     tree = shapely.STRtree(candidates.lines)
     is_polygon = shapely.get_dimensions(shapes) == 2
     inside = _inside(shapes, np.flatnonzero(is_polygon), tree, candidates.piece)
 
-    centre, area = shapely.centroid(shapes), shapely.area(shapes)
-    astray = is_polygon & ~shapely.intersects(shapes, centre)
-    centre[astray] = shapely.point_on_surface(shapes[astray])
-    if centres is not None:
-        centre = centres.copy()
-    elif by_streets:
+    centre, area = middles(shapes), shapely.area(shapes)
+    if by_streets:
         zone, middle, spread = _settlement(inside, candidates.weight, area > _LARGE_SQUARE_METRES)
         centre[zone], area[zone] = middle, np.minimum(area[zone], spread)
+    known = np.isfinite(centres).all(axis=1)
+    centre[known] = shapely.points(centres[known])
 
     line, distance = _nearest(tree, centre)
     near, reach = distance <= max_distance, candidates.lines[line]
@@ -83,6 +84,14 @@ def snap_shapes(
 
     joins = shapely.get_coordinates(shapely.shortest_line(origin, reach))
     return Snaps(line, near, shapely.get_coordinates(centre), area, joins[1::2], joins[::2])
+
+
+def middles(shapes: Shapes) -> Shapes:
+    """Return each shape's centroid, moved inside a polygon if it falls outside."""
+    centre = shapely.centroid(shapes)
+    astray = (shapely.get_dimensions(shapes) == 2) & ~shapely.intersects(shapes, centre)
+    centre[astray] = shapely.point_on_surface(shapes[astray])
+    return np.asarray(centre)
 
 
 def _inside(shapes: Shapes, polygons: Ints, tree: shapely.STRtree, piece: Ints) -> _Inside:

@@ -9,10 +9,10 @@ import shapely
 
 from nodegeo.arrays import Floats, Ints, Mask
 from nodegeo.errors import InputError, counted, listing
-from nodegeo.inputs.zones import free_names
+from nodegeo.inputs.zones import PLACED, free_names
 from nodegeo.network.extent import SWAPPED, describe_extent
 from nodegeo.network.model import Streets
-from nodegeo.network.nearest import Candidates, Snaps, snap_shapes
+from nodegeo.network.nearest import Candidates, Snaps, middles, snap_shapes
 from nodegeo.network.pieces import snap_targets
 from nodegeo.network.settlement import settlement_weights
 from nodegeo.network.sphere import Plane, Shapes, great_circle
@@ -49,9 +49,7 @@ def snap_zones(
     found = find_streets(zones, streets, max_distance, centre)
     if (found.columns["snap_segment"] < 0).all():
         raise _elsewhere(zones, streets, max_distance)
-    if "snap_segment" not in zones:  # else they are our own, from an earlier snapping
-        zones = zones.set_axis(free_names(list(zones.columns), SNAP_COLUMNS), axis=1)
-    snapped = zones.assign(**found.columns)
+    snapped = _with_columns(zones, found.columns)
     _report(snapped, found.piece, found.crossed, max_distance, reporter)
     return snapped
 
@@ -65,15 +63,19 @@ def find_streets(
     ends = np.stack([points[streets.segments.tail], points[streets.segments.head]], axis=1)
     targets = snap_targets(streets, points)
     weight = settlement_weights(streets)
-    shapes = plane.flatten(zones.geometry.to_numpy())
+    shapes, placed = plane.flatten(zones.geometry.to_numpy()), _placed(zones)
+    own = plane.metres(placed[:, :2] if centre else centres(zones))
 
     def snap(rows: Ints, usable: Mask) -> Snaps:
         candidates = Candidates(
             shapely.linestrings(ends[usable]), targets.piece[usable], weight[usable]
         )
-        own = None if centre else shapely.points(plane.metres(centres(zones)[rows]))
         found = snap_shapes(
-            shapes[rows], candidates, max_distance, by_streets=centre == "streets", centres=own
+            shapes[rows],
+            candidates,
+            max_distance,
+            by_streets=centre == "streets",
+            centres=own[rows],
         )
         return found._replace(line=np.flatnonzero(usable)[found.line])
 
@@ -88,7 +90,7 @@ def find_streets(
     names = ways["name"].where(ways["name"] != "", ways["highway"]).to_numpy()
     values = (
         *plane.degrees(snaps.centre).round(7).T,
-        snaps.area / 1e6,
+        np.where(snaps.area > 0, snaps.area / 1e6, np.nan_to_num(placed[:, 2])),
         great_circle(*plane.degrees(snaps.in_zone).T, *on_street.T).round(1),
         *np.where(snaps.near, on_street.T, np.nan),
         pd.arrays.IntegerArray(np.array([ids[0] for ids in ways["ids"]]), ~snaps.near),
@@ -99,6 +101,38 @@ def find_streets(
     scraps = shapely.linestrings(ends[targets.unjoined_scrap])
     crossed = _passed_over(scraps, shapes, snaps) & targets.preferred[snaps.line]
     return Found(dict(zip(SNAP_COLUMNS, values, strict=True)), targets.piece[snaps.line], crossed)
+
+
+def unsnapped(zones: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """Return the zones with `SNAP_COLUMNS` for a run with no streets, where none is too far."""
+    shapes, places = zones.geometry.to_numpy(), _placed(zones)[:, :2].copy()
+    if len(rows := np.flatnonzero(~shapely.is_missing(shapes) & np.isnan(places[:, 0]))):
+        if np.abs((bounds := shapely.total_bounds(shapes))[1::2]).max() > 90:
+            raise InputError(f"The zones span {describe_extent(bounds)}. {SWAPPED}")
+        plane = Plane(*shapely.get_coordinates(shapely.centroid(shapes[rows])).T)
+        places[rows] = plane.degrees(shapely.get_coordinates(middles(plane.flatten(shapes[rows]))))
+    columns = dict.fromkeys(SNAP_COLUMNS, np.nan) | {
+        **dict(zip(SNAP_COLUMNS, places.round(7).T, strict=False)),
+        "snap_way": pd.array([None] * len(zones), "Int64"),
+        "snap_street": "",
+        "snap_segment": 0,
+    }
+    return _with_columns(zones, columns)
+
+
+def _with_columns(zones: gpd.GeoDataFrame, columns: dict[str, Any]) -> gpd.GeoDataFrame:
+    if "snap_segment" not in zones:  # else they are our own, from an earlier snapping
+        zones = zones.set_axis(free_names(list(zones.columns), SNAP_COLUMNS), axis=1)
+    return zones.assign(**columns)
+
+
+def _placed(zones: pd.DataFrame) -> Floats:
+    """Return the columns `PLACED`, with NaN for a zone that has none, or has moved away since."""
+    placed = pd.DataFrame(zones).reindex(columns=PLACED).to_numpy(dtype=float, copy=True)
+    if PLACED[0] in zones:
+        extents = shapely.envelope(zones.geometry.to_numpy())
+        placed[~shapely.dwithin(extents, shapely.points(placed[:, :2]), _MOVED_DEGREES)] = np.nan
+    return np.asarray(placed)
 
 
 def centres(zones: pd.DataFrame) -> Floats:
@@ -165,13 +199,14 @@ def _report(
         )
         reporter.warn(
             f"Left out, as more than {max_distance:,.0f} m from a street: {holding(far)}: "
-            f"{listing(named)}. To include them, raise `max_distance` or use a wider extract."
+            f"{listing(named)}. To include them, raise `max_distance` or take in more streets."
         )
     cut_off = zones[near & (piece != np.bincount(piece[near]).argmax())]
     if len(cut_off):
         reporter.warn(
             f"On streets cut off from the rest, as on an island: {holding(cut_off)}: "
-            f"{listing(cut_off['zone'])}. If they should be joined, use a wider extract."
+            f"{listing(cut_off['zone'])}. If they should be joined, use a wider extract, "
+            "or mend the gaps in a line layer."
         )
     if crossed.any():
         reporter.warn(

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from nodegeo.errors import counted
+
 NO_CONGESTION = (
     "Loads are trips from home to work on their least-cost paths. Congestion is not modelled."
 )
@@ -23,3 +25,11 @@ def method_caption(summary: Mapping[str, Any]) -> str:
     if count > 1 and "{draws}" not in caption:
         caption += " Flows are {draws} of the ties."
     return caption.format(draws=draws)
+
+
+def census_caption(census: Mapping[str, Any]) -> str:
+    """Say which census counts a run has."""
+    year = f" {census['year']}" if census["year"] else ""
+    jobs = f", {census['job_type']} jobs" if census["job_type"] else ""
+    zones = counted(census["zones"], census["level"])
+    return f"{zones} in {census['area']}. US Census Bureau, LODES{year}{jobs}."

@@ -11,16 +11,18 @@ from nodegeo.outputs.comparison_table import comparison_rows
 from nodegeo.outputs.pages import folium_page, head, rendered, script
 
 
-def comparison_page(summary: Mapping[str, Any], data: Mapping[str, Any]) -> str:
+def comparison_page(
+    summary: Mapping[str, Any], data: Mapping[str, Any] | None, *, has_streets: bool
+) -> str:
     """Return the table across scenarios, and each one's edits, caveats and maps."""
     return rendered(
         "comparison.html",
         summary=summary,
         rows=comparison_rows(summary),
         caption=method_caption(summary),
-        no_congestion=NO_CONGESTION,
+        no_congestion=NO_CONGESTION * has_streets,
         head=Markup(head(f"{summary['title']}: scenarios", "differences", "comparison")),
-        script=Markup(script("differences", "drawComparison", "document", data)),
+        script=data and Markup(script("differences", "drawComparison", "document", data)),
     )
 
 

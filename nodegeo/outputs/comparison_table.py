@@ -22,16 +22,14 @@ def comparison_rows(summary: Mapping[str, Any]) -> list[Row]:
         label: str, key: str, shown: Callable[[float], str], *, always: bool = True
     ) -> list[Row]:
         cells = [_cell(run, key, shown) for run in runs]
-        return (
-            [Row(label, cells)]
-            if always or any(abs(run.get(key) or 0) >= 0.05 for run in runs)
-            else []
-        )
+        is_notable = always or any(abs(run.get(key) or 0) >= 0.05 for run in runs)
+        return [Row(label, cells)] if any(cells) and is_notable else []
 
     def savings(end: str) -> list[Row]:
         rows = row("Hours of travel saved", f"minutes_saved{end}", lambda v: _signed(v / 60))
         if units != ["minutes"]:
             label = "The same, counting tolls as time" if is_time else f"Cost saved, {unit}"
+            label = "Generalised hours saved" if is_time and not rows else label
             rows += row(label, f"cost_saved{end}", lambda v: _signed(v / (60 if is_time else 1)))
         rows += row("Workers better off", f"better_off{end}", _count)
         return rows + row("Workers worse off", f"worse_off{end}", _count)

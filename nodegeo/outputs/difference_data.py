@@ -30,7 +30,7 @@ _FIGURES = (
 
 def difference_data(
     base: gpd.GeoDataFrame,
-    streets: Streets,
+    streets: Streets | None,
     zones: Mapping[str, gpd.GeoDataFrame],
     units: Mapping[str, str],
     layers: Mapping[str, gpd.GeoDataFrame],

@@ -21,6 +21,8 @@ from nodegeo.version import FORMAT_VERSION, __version__
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+STAMP = {"nodegeo_format_version": str(FORMAT_VERSION), "nodegeo_version": __version__}
+
 _FORMULA = re.compile(r"(?![+-]?[0-9.]+$)\s*[=+\-@]|[\t\r]")
 _STORABLE = re.compile("bool|u?int(?!erval)|float32|float64|str|datetime|geometry", re.IGNORECASE)
 _MOST_COLUMNS = 1990
@@ -38,18 +40,13 @@ def write_geopackage(path: Path, layers: Mapping[str, pd.DataFrame], note: str) 
 
 
 def _write_layers(path: Path, layers: Mapping[str, pd.DataFrame], note: str) -> None:
-    stamp = {"nodegeo_format_version": str(FORMAT_VERSION), "nodegeo_version": __version__}
     for name, layer in layers.items():
         if len(layer.columns) > _MOST_COLUMNS:
             raise InputError(
                 f"The layer '{name}' would have {len(layer.columns):,} columns, and a GeoPackage "
                 f"holds {_MOST_COLUMNS:,}. Remove columns from the zones, or use fewer groups."
             )
-        # A user's column may hold lists, durations, or a spreadsheet's mix of numbers and text.
-        odd = [column for column, kind in layer.dtypes.items() if not _STORABLE.match(kind.name)]
-        layer = layer.assign(
-            **{column: layer[column].astype(object).map(as_text) for column in odd}
-        )
+        layer = storable(layer)
         about = f"{NO_CONGESTION} {note}".strip() if name in _LOADS else note
         try:
             pyogrio.write_dataframe(
@@ -57,16 +54,25 @@ def _write_layers(path: Path, layers: Mapping[str, pd.DataFrame], note: str) -> 
                 path,
                 layer=name,
                 driver="GPKG",
-                geometry_type=_WHEN_EMPTY.get(name),
+                geometry_type=_WHEN_EMPTY.get(name) if "geometry" in layer else None,
                 promote_to_multi=isinstance(layer, gpd.GeoDataFrame)
                 and layer.geom_type.nunique() > 1,
-                dataset_metadata=stamp,
+                dataset_metadata=STAMP,
                 # 1.2 opens in older QGIS with no warning.
                 dataset_options={"VERSION": "1.2"},
                 layer_options={"DESCRIPTION": about} if about else None,
             )
         except (DataLayerError, DataSourceError) as error:
             raise OSError(str(error)) from error
+
+
+def storable(layer: pd.DataFrame) -> pd.DataFrame:
+    """Return a layer with columns that any format takes, and as a table if it has no shapes."""
+    if isinstance(layer, gpd.GeoDataFrame) and len(layer) and layer.geometry.isna().all():
+        layer = pd.DataFrame(layer.drop(columns=layer.geometry.name))
+    # A user's column may hold lists, durations, or a spreadsheet's mix of numbers and text.
+    odd = [column for column, kind in layer.dtypes.items() if not _STORABLE.match(kind.name)]
+    return layer.assign(**{column: layer[column].astype(object).map(as_text) for column in odd})
 
 
 def write_csv(path: Path, rows: pd.DataFrame) -> None:

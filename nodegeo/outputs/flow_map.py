@@ -10,14 +10,14 @@ import numpy as np
 from nodegeo.errors import amount
 from nodegeo.inputs.vectors import DEGREES
 from nodegeo.network.model import Streets
-from nodegeo.outputs.captions import method_caption
+from nodegeo.outputs.captions import census_caption, method_caption
 from nodegeo.outputs.map_data import largest_flows, street_paths, view_of, zone_records
 from nodegeo.outputs.pages import folium_page, rendered
 
 
 def flow_map(
     layers: Mapping[str, gpd.GeoDataFrame],
-    streets: Streets,
+    streets: Streets | None,
     summary: Mapping[str, Any],
 ) -> folium.Map:
     """Draw a result's layers, which a user may have sorted, filtered or projected."""
@@ -36,6 +36,7 @@ def flow_map(
         "map.html",
         summary=summary,
         amount=amount,
+        source=summary["census"] and census_caption(summary["census"]),
         caption=method_caption(summary),
         flows_drawn=len(flows),
         flows_in_all=len(layers["flows"]),

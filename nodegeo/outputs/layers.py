@@ -8,7 +8,7 @@ import shapely
 from nodegeo.arrays import Ints
 from nodegeo.inputs.groups import group_columns
 from nodegeo.inputs.vectors import DEGREES
-from nodegeo.inputs.zones import CORE_COLUMNS, DESTINATION, ORIGIN, free_names
+from nodegeo.inputs.zones import CORE_COLUMNS, DESTINATION, ORIGIN, PLACED, free_names, points_at
 from nodegeo.network.snapping import SNAP_COLUMNS, centres
 
 _KEPT_FROM_SNAPPING = [
@@ -33,7 +33,9 @@ def flow_ends(flows: pd.DataFrame, zones: pd.DataFrame) -> tuple[Ints, Ints]:
 def own_columns(snapped: gpd.GeoDataFrame) -> pd.DataFrame:
     """Return the columns of snapped zones that are the user's own."""
     groups = [*group_columns(snapped, "workers"), *group_columns(snapped, "jobs")]
-    return pd.DataFrame(snapped.drop(columns=[*CORE_COLUMNS, *SNAP_COLUMNS, *groups]))
+    return pd.DataFrame(
+        snapped.drop(columns=[*CORE_COLUMNS, *SNAP_COLUMNS, *groups, *PLACED], errors="ignore")
+    )
 
 
 def zone_layer(snapped: gpd.GeoDataFrame, figures: pd.DataFrame) -> gpd.GeoDataFrame:
@@ -50,8 +52,9 @@ def flow_layer(
 ) -> gpd.GeoDataFrame:
     """Draw flows from centre to centre. One that goes nowhere is a small loop, to stay valid."""
     start, end = centres(zones)[origin], centres(zones)[destination]
-    lines = shapely.linestrings(np.stack([start, end], axis=1))
-    still = (start == end).all(axis=1)
+    lines = np.full(len(flows), None, dtype=object)
+    placed, still = np.isfinite(start + end).all(axis=1), (start == end).all(axis=1)
+    lines[placed] = shapely.linestrings(np.stack([start, end], axis=1)[placed])
     diamond = np.array([[0, 0], [1, 1], [0, 2], [-1, 1], [0, 0]]) * _LOOP_DEGREES
     lines[still] = shapely.linestrings(start[still][:, None] + diamond)
     return gpd.GeoDataFrame(flows.copy(), geometry=lines, crs=DEGREES)
@@ -66,4 +69,4 @@ def residual_layer(
     reasons = ["; ".join(dict.fromkeys(filter(None, pair))) for pair in pairs]
     table = zones.loc[left, ["zone", "role", "unmatched_workers", "unfilled_jobs"]]
     table = pd.DataFrame(table).reset_index(drop=True).assign(reason=pd.Series(reasons, dtype=str))
-    return gpd.GeoDataFrame(table, geometry=shapely.points(centres(zones[left])), crs=DEGREES)
+    return gpd.GeoDataFrame(table, geometry=points_at(centres(zones[left])), crs=DEGREES)

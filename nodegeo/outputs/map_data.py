@@ -74,13 +74,15 @@ def zone_shapes(zones: gpd.GeoDataFrame) -> dict[str, list[Any]]:
     }
 
 
-def street_paths(streets: Streets, view: Floats) -> dict[str, list[list[int]]]:
+def street_paths(streets: Streets | None, view: Floats) -> dict[str, list[list[int]]]:
     """Return the streets in and around the view: the greatest classes that fit."""
+    paths: dict[str, list[list[int]]] = {"main": [], "minor": []}
+    if streets is None:
+        return paths
     margin = (view[1] - view[0]).max() / 2 + 0.02
     tails = streets.places[streets.segments.tail]
     shown = ((tails > view[0] - margin) & (tails < view[1] + margin)).all(axis=1) & streets.is_open
     rank = streets.of_way("rank")
-    paths: dict[str, list[list[int]]] = {"main": [], "minor": []}
     room = _MOST_STREET_POINTS
     for each in np.unique(rank[shown]):
         lines, _ = streets.lines(shown & (rank == each) & (streets.segments.metres > 0))

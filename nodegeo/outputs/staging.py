@@ -30,15 +30,18 @@ def check_destination(folder: Path, names: Iterable[str], inputs: Collection[Pat
 
 
 @contextmanager
-def staged(folder: Path) -> Iterator[Path]:
-    """Yield a scratch folder, whose files then all move into `folder`, or none of them do."""
+def staged(folder: Path, outdated: Iterable[str] = ()) -> Iterator[Path]:
+    """Yield a scratch folder, whose files then all move into `folder`, or none of them do.
+
+    The files named `outdated` leave with those that are replaced.
+    """
     scratch = folder / f".nodegeo-{uuid.uuid4().hex[:8]}"
     new, old = scratch / "new", scratch / "old"
     try:
         new.mkdir(parents=True)
         old.mkdir()
         yield new
-        _swap(folder, new, old)
+        _swap(folder, new, old, outdated)
         shutil.rmtree(old, ignore_errors=True)
     except OSError as error:
         raise OutputError(
@@ -54,12 +57,13 @@ def staged(folder: Path) -> Iterator[Path]:
             scratch.rmdir()
 
 
-def _swap(folder: Path, new: Path, old: Path) -> None:
+def _swap(folder: Path, new: Path, old: Path, outdated: Iterable[str]) -> None:
     names = sorted(str(path.relative_to(new)) for path in new.rglob("*") if path.is_file())
     made = {(folder / name).parent for name in names if not (folder / name).parent.exists()}
     for each in (*made, *((old / name).parent for name in names)):
         each.mkdir(exist_ok=True)
     leaving = [name + end for name in names for end in ("", *_JOURNALS)]
+    leaving += sorted({str(Path(name)) for name in outdated} - set(leaving))
     moves = [(folder / name, old / name) for name in leaving if (folder / name).exists()]
     moves += [(new / name, folder / name) for name in names]
     begun = []

@@ -25,6 +25,14 @@ def street_layer(loads: Loads, groups: Sequence[str]) -> gpd.GeoDataFrame:
     return joined_stretches(loads.stretches().assign(cost=cost), figures)
 
 
+def no_streets(*figures: str) -> gpd.GeoDataFrame:
+    """Return the empty layer of a run on the user's own costs."""
+    kinds = {"way": np.int64, **dict.fromkeys(("name", "ref", "highway"), str)}
+    kinds |= dict.fromkeys(("metres", *figures), float)
+    table = pd.DataFrame({name: pd.Series(dtype=kind) for name, kind in kinds.items()})
+    return gpd.GeoDataFrame(table, geometry=[], crs=DEGREES)
+
+
 def joined_stretches(stretches: pd.DataFrame, figures: Mapping[str, Floats]) -> gpd.GeoDataFrame:
     """Join the stretches that follow on with the same figures, adding up `metres` and `cost`."""
     summed = list(stretches.columns.intersection(["metres", "cost"]))

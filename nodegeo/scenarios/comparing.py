@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from nodegeo.city import City, Given, read_city
 from nodegeo.config import Config
 from nodegeo.config_edits import BASE
 from nodegeo.config_reader import read_config
@@ -12,7 +13,7 @@ from nodegeo.loading import FilePath, as_source
 from nodegeo.network.selection import Selection
 from nodegeo.outputs.staging import check_destination
 from nodegeo.picking import selected
-from nodegeo.pipeline import City, read_city, read_settings
+from nodegeo.pipeline import read_settings
 from nodegeo.provenance import Recorder, input_files
 from nodegeo.reporting import Reporter
 from nodegeo.result import Result
@@ -27,7 +28,11 @@ from nodegeo.stages import ZoneSource
 
 
 def compare(
-    config: FilePath | Mapping[str, Any], *, network: Any = None, zones: ZoneSource | None = None
+    config: FilePath | Mapping[str, Any],
+    *,
+    network: Any = None,
+    zones: ZoneSource | None = None,
+    costs: Any = None,
 ) -> Comparison:
     """Run the base and each ``[[scenario]]``. Nothing is written until `Comparison.save`.
 
@@ -35,30 +40,32 @@ def compare(
     a Shapely shape or a DataFrame may stand wherever a scenario takes a file.
     """
     reporter = Reporter()
-    name, settings = read_settings(config, reporter)
-    return _compare(settings, name, as_source(network), as_source(zones), reporter)
+    name, settings = read_settings(config, reporter, {})
+    return _compare(settings, name, Given(*map(as_source, (network, zones, costs))), reporter)
 
 
 def compare_and_save(path: Path, out: Path | None, reporter: Reporter) -> tuple[Comparison, Path]:
     """Compare the scenarios of a file, and save to `out` or else the folder that it names."""
     config = read_config(path, reporter)
     folder, names = out or config.output.folder, [each.name for each in config.scenario]
-    check_destination(folder, files_of(names), list(input_files(config).values()))
-    comparison = _compare(config, path.name, None, None, reporter)
+    check_destination(
+        folder, files_of(names, config.output.export), list(input_files(config).values())
+    )
+    comparison = _compare(config, path.name, Given(), reporter)
     with reporter.stage("Writing results"):
         return comparison, comparison.save(folder)
 
 
-def _compare(config: Config, name: str, network: Any, zones: Any, reporter: Reporter) -> Comparison:
+def _compare(config: Config, name: str, given: Given, reporter: Reporter) -> Comparison:
     if not config.scenario:
         raise InputError(
             f"{name} has no scenario to compare. Add one at its end:\n[[scenario]]\n"
             'name = "Bridge closed"\nclose = [{ name = "Old Bridge Road" }]'
         )
-    city = read_city(config, name, network, zones, reporter)
+    city = read_city(config, name, given, reporter)
     config, worlds = city.config, build_worlds(city, name, reporter)
-    every = [world.streets for world in worlds.values()]
-    links = selected(config.output.select_links, every, reporter)
+    every = [world.streets for world in worlds.values() if world.streets is not None]
+    links = selected(config.output.select_links, every, reporter) or [None] * len(worlds)
 
     recorder, parents = Recorder(), {each.after for each in config.scenario}
     runs: dict[str, Run] = {}
@@ -68,7 +75,7 @@ def _compare(config: Config, name: str, network: Any, zones: Any, reporter: Repo
     for world, own_links in zip(worlds.values(), links, strict=True):
         parent = runs[world.parent] if world.chain else None
         with blamed_on(f"{name}, [[scenario]] '{world.name}'" if parent else ""):
-            run = run_world(world, parent, config, len(city.zones))
+            run = run_world(world, parent, city)
             result = results[world.name] = _result(run, city, recorder, own_links)
         if world.name in parents:
             runs[world.name] = run
@@ -89,10 +96,15 @@ def _compare(config: Config, name: str, network: Any, zones: Any, reporter: Repo
 
 def _result(run: Run, city: City, recorder: Recorder, links: dict[str, Selection] | None) -> Result:
     world, output = run.world, city.config.output
-    record = recorder.record(city.config.model_copy(update={"scenario": world.chain}), city.inputs)
+    record = city.facts | recorder.record(
+        city.config.model_copy(update={"scenario": world.chain}), city.inputs
+    )
     if world.name != BASE:
         output = output.model_copy(update={"title": f"{output.title}: {world.name}"})
         edits = [dict(zip(each._fields[:3], each, strict=False)) for each in world.touches]
         about = {"name": world.name, "compared_with": world.parent, "damping": world.damping}
         record = {"scenario": about | {"edits": edits}, **record}
-    return Result(run.allocation, run.costs, output, record, world.reporter, links)
+    observed = city.observed if world.name == BASE else None
+    result = Result(run.allocation, run.costs, output, record, world.reporter, links, observed)
+    result._limits = city.config.limits
+    return result

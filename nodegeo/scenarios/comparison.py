@@ -20,7 +20,8 @@ from nodegeo.outputs.comparison_page import comparison_page, difference_map
 from nodegeo.outputs.difference_data import difference_data
 from nodegeo.outputs.files import write_csv, write_geopackage, write_summary
 from nodegeo.outputs.staging import check_destination, staged
-from nodegeo.result import FILES, Result
+from nodegeo.result import NO_MAP, Result
+from nodegeo.saving import earlier_files, files_of_run
 from nodegeo.scenarios.differences import Difference, run_figures
 from nodegeo.scenarios.touches import Touch
 from nodegeo.scenarios.worlds import World
@@ -46,9 +47,12 @@ def folders_of(names: Sequence[str]) -> dict[str, str]:
     return folders
 
 
-def files_of(names: Sequence[str]) -> list[str]:
+def files_of(names: Sequence[str], export: Sequence[str]) -> list[str]:
     """Return all that a comparison of these scenarios writes."""
-    return [*_OWN_FILES, *(f"{own}/{file}" for own in folders_of(names).values() for file in FILES)]
+    return [
+        *_OWN_FILES,
+        *(f"{own}/{file}" for own in folders_of(names).values() for file in files_of_run(export)),
+    ]
 
 
 class Comparison:
@@ -118,6 +122,8 @@ class Comparison:
                 f"There is no scenario '{name}'.{suggestion(name, self.scenarios)} Use one of "
                 f"{listing(self.scenarios)}."
             )
+        if not self.base._is_placed:
+            raise InputError(NO_MAP)
         return difference_map(self._map_data([name]), name)
 
     def save(self, folder: str | PathLike[str] | None = None) -> Path:
@@ -128,8 +134,12 @@ class Comparison:
         target = self._folder if folder is None else from_home(folder)
         results = {BASE: self.base, **self.scenarios}
         inputs = [file for result in results.values() for file in result._inputs()]
-        check_destination(target, files_of(list(self.scenarios)), inputs)
-        with staged(target) as scratch:
+        check_destination(target, files_of(list(self.scenarios), self.base._export), inputs)
+        own = self._folders.values()
+        outdated = [
+            f"{each}/{name}" for each in own for name in earlier_files(target / each, inputs)
+        ]
+        with staged(target, outdated) as scratch:
             for name, result in results.items():
                 (scratch / self._folders[name]).mkdir()
                 result._write(scratch / self._folders[name])
@@ -138,7 +148,8 @@ class Comparison:
             write_geopackage(geopackage, layers, self.summary["note"])
             write_csv(table, self.flow_changes[_IN_THE_CSV])
             write_summary(summary, self.summary)
-            text = comparison_page(self.summary, self._map_data(list(self.scenarios)))
+            data = self._map_data(list(self.scenarios)) if self.base._is_placed else None
+            text = comparison_page(self.summary, data, has_streets=self.base._streets is not None)
             page.write_text(text, encoding="utf-8")
         return target
 

@@ -25,7 +25,7 @@ from nodegeo.network.resnapping import have_moved
 from nodegeo.network.snapping import centres
 from nodegeo.network.sphere import Plane
 from nodegeo.outputs.layers import flow_layer
-from nodegeo.outputs.street_layers import joined_stretches
+from nodegeo.outputs.street_layers import joined_stretches, no_streets
 from nodegeo.result import Result
 from nodegeo.scenarios.pairing import Paired
 from nodegeo.scenarios.runs import Run
@@ -169,9 +169,9 @@ class Differ:
     def _km_from_edit(self, places: Floats) -> Floats:
         world = self._runs[1].world
         shapes = np.array([touch.shape for touch in world.touches if touch.shape], dtype=object)
-        if len(shapes) == 0:
+        if len(shapes) == 0 or np.isnan(places).any():
             return np.full(len(places), np.nan)
-        plane = Plane(*world.streets.places.T)
+        plane = Plane(*(places if world.streets is None else world.streets.places).T)
         tree = shapely.STRtree(shapely.get_parts(plane.flatten(shapes)))
         points = shapely.points(plane.metres(places))
         _, metres = tree.query_nearest(points, return_distance=True, all_matches=False)
@@ -195,7 +195,12 @@ class Differ:
         return flow_layer(table, zones, home, work)
 
     def _streets(self) -> gpd.GeoDataFrame:
-        stretches, before, after = side_by_side(*(trips.loads for trips in self._paired.trips))
+        one, other = (trips.loads for trips in self._paired.trips)
+        if one is None or other is None:
+            return no_streets(
+                "base", "load", "change", "noise", "change_forward", "change_backward"
+            )
+        stretches, before, after = side_by_side(one, other)
         figures = self._changes("load", before.sum(axis=1), after.sum(axis=1))
         by_side = difference(before[:, :, 0], after[:, :, 0])
         figures |= {"change_forward": by_side[:, 0], "change_backward": by_side[:, 1]}

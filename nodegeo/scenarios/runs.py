@@ -7,8 +7,9 @@ import numpy as np
 
 from nodegeo.allocated import Allocation
 from nodegeo.allocation.solve import with_matrix
-from nodegeo.config import Config
-from nodegeo.costs import NetworkCosts
+from nodegeo.city import City
+from nodegeo.costs import ZoneCosts
+from nodegeo.inputs.flows import FlowSource
 from nodegeo.matching import match
 from nodegeo.pipeline import pose_on
 from nodegeo.priors import earlier_flows, flows_of
@@ -25,27 +26,26 @@ class Run(NamedTuple):
     """A world's allocation, and what is needed to make others like it."""
 
     world: World
-    costs: NetworkCosts
+    costs: ZoneCosts
     posed: Posed
     allocation: Allocation
     #: With a stochastic method: single draws, of the same other seeds in every world.
     others: list[Allocation]
 
 
-def run_world(world: World, parent: Run | None, config: Config, base_zones: int) -> Run:
+def run_world(world: World, parent: Run | None, city: City) -> Run:
     """Allocate afresh, from the configuration's prior, or from the parent's flows."""
-    reporter, settings = world.reporter, world.allocation
-    with reporter.stage("Building the graph"):
-        costs = NetworkCosts(
-            world.zones, world.streets, world.network, config.snapping, reporter, base_zones
-        )
+    reporter, settings, config = world.reporter, world.allocation, city.config
+    edited = config.model_copy(update={"network": world.network, "costs": world.costs})
+    own = city._replace(config=edited, zones=world.zones, streets=world.streets, table=world.table)
+    costs = own.costs(reporter, len(city.zones))
     starts_from = parent if world.damping is not None else None
     if starts_from:
         settings = settings.model_copy(update={"prior": world.parent, "damping": world.damping})
-        prior = flows_of(starts_from.allocation)
-        posed = pose_on(costs, settings, prior, reporter)
+        prior: FlowSource | None = flows_of(starts_from.allocation)
     else:
-        posed = pose_on(costs, settings, earlier_flows(settings.prior, config.observed), reporter)
+        prior = earlier_flows(settings.prior, city.observed)
+    posed = pose_on(costs, settings, config.limits, prior, reporter)
     allocation = match(posed, reporter)
     posed = posed._replace(problems=list(allocation._problems))
 

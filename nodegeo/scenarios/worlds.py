@@ -7,13 +7,19 @@ from typing import Any, NamedTuple
 import geopandas as gpd
 
 from nodegeo import loading
-from nodegeo.config import AllocationSettings, NetworkSettings
+from nodegeo.city import City, given_streets
+from nodegeo.config import AllocationSettings, NetworkSettings, SnappingSettings
 from nodegeo.config_edits import BASE, Scenario
 from nodegeo.config_reader import checked
+from nodegeo.config_sources import CostSettings, LimitSettings
+from nodegeo.config_types import is_given
+from nodegeo.errors import listing
+from nodegeo.inputs.cost_tables import CostTable
 from nodegeo.inputs.land_use import rows_named
 from nodegeo.network.model import Streets
 from nodegeo.network.resnapping import carry_over
-from nodegeo.pipeline import City, given_streets
+from nodegeo.own_costs import read_table
+from nodegeo.picking import shown
 from nodegeo.reporting import Branch, Reporter
 from nodegeo.scenarios.stranding import without_gain
 from nodegeo.scenarios.street_edits import edit_streets
@@ -30,8 +36,11 @@ class World(NamedTuple):
     chain: tuple[Scenario, ...]
     #: Its parent's, in the same rows, and then any new ones.
     zones: gpd.GeoDataFrame
-    streets: Streets
+    streets: Streets | None
     network: NetworkSettings
+    #: In place of the streets.
+    table: CostTable | None
+    costs: CostSettings | None
     allocation: AllocationSettings
     #: If it starts from its parent's flows, the share of them that it releases.
     damping: float | None
@@ -52,9 +61,19 @@ def build_worlds(city: City, owner: str, reporter: Reporter) -> dict[str, World]
     """Make every edit, so that a fault in the last is found before the first is run."""
     config = city.config
     base = World(
-        (), city.zones, city.streets, config.network, config.allocation, None, [], reporter
+        (),
+        city.zones,
+        city.streets,
+        config.network,
+        city.table,
+        config.costs,
+        config.allocation,
+        None,
+        [],
+        reporter,
     )
-    worlds, files = {BASE: base}, {config.network.file: city.streets}
+    worlds = {BASE: base}
+    files = {} if city.streets is None else {config.network.file: city.streets}
     for scenario in config.scenario:
         parent = worlds[scenario.after]
         own = Branch(reporter, scenario.name, parent.reporter.warnings)
@@ -66,7 +85,29 @@ def build_worlds(city: City, owner: str, reporter: Reporter) -> dict[str, World]
 def _edited(
     parent: World, scenario: Scenario, city: City, files: dict[Any, Streets], reporter: Reporter
 ) -> World:
-    network, rules = _network_settings(parent.network, scenario), city.config.snapping
+    world = parent._replace(
+        chain=(*parent.chain, scenario),
+        network=_network_settings(parent.network, scenario),
+        allocation=parent.allocation.model_copy(update=_given(scenario, "hazard")),
+        damping=parent.damping if scenario.damping is None else scenario.damping,
+        touches=[],
+        reporter=reporter,
+    )
+    rules = city.config.snapping
+    if world.streets is not None:
+        world = _with_street_edits(world, world.streets, rules, files)
+    zones, more = edit_zones(scenario, world.zones, world.streets, rules, reporter)
+    world = world._replace(zones=zones, touches=world.touches + more + _setting_touches(scenario))
+    if world.costs is not None and (scenario.costs or scenario.new_zones):
+        world = _with_own_costs(world, world.costs, city.config.limits)
+    _warn_of_settings(parent, world, scenario)
+    return world
+
+
+def _with_street_edits(
+    world: World, before: Streets, rules: SnappingSettings, files: dict[Any, Streets]
+) -> World:
+    scenario, network, reporter, zones = world.chain[-1], world.network, world.reporter, world.zones
 
     def read(source: Any) -> Streets:
         if not isinstance(source, Path):
@@ -75,29 +116,26 @@ def _edited(
             files[source] = loading.read_streets(source, network, reporter)
         return files[source]
 
-    zones = parent.zones
-    streets, touches = edit_streets(scenario, parent.streets, network, read, reporter)
-    if streets is not parent.streets or scenario.snap_again:
+    streets, touches = edit_streets(scenario, before, network, read, reporter)
+    if streets is not before or scenario.snap_again:
         with blamed_on("`snap_again`"):
             rows = rows_named(zones, "workers", scenario.snap_again or [], reporter)
         asked = zones["zone"].isin(zones["zone"].iloc[rows]).to_numpy()
-        most = rules.max_distance
-        zones, stranded = carry_over(zones, parent.streets, streets, asked, most, reporter)
-        networks = parent.streets, streets
-        zones = without_gain(parent.zones, zones, stranded, networks, network, rules)
-    zones, more = edit_zones(scenario, zones, streets, rules, reporter)
-    world = World(
-        (*parent.chain, scenario),
-        zones,
-        streets,
-        network,
-        parent.allocation.model_copy(update=_given(scenario, "hazard")),
-        parent.damping if scenario.damping is None else scenario.damping,
-        touches + more + _setting_touches(scenario),
-        reporter,
-    )
-    _warn_of_settings(parent, world, scenario)
-    return world
+        zones, stranded = carry_over(zones, before, streets, asked, rules.max_distance, reporter)
+        zones = without_gain(world.zones, zones, stranded, (before, streets), network, rules)
+    return world._replace(zones=zones, streets=streets, touches=touches)
+
+
+def _with_own_costs(world: World, before: CostSettings, limits: LimitSettings) -> World:
+    """A scenario's keys overrule those of the costs before it, and the rest hold."""
+    own = world.chain[-1].costs or CostSettings()
+    keys = {key: value for key, value in own if is_given(value)}
+    renamed = {"matrix": None, "cost": None} if own.matrix or own.cost else {}
+    settings = before.model_copy(update=renamed | keys)
+    table = read_table(settings, world.zones, limits, world.reporter)
+    typed = listing(f"{key} = {shown(value)}" for key, value in keys.items())
+    touches = [Touch("costs", typed, f"Costs are those of {table.source}.")] * bool(keys)
+    return world._replace(table=table, costs=settings, touches=world.touches + touches)
 
 
 def _given(scenario: Scenario, *keys: str) -> dict[str, Any]:
@@ -129,7 +167,11 @@ def _warn_of_settings(parent: World, world: World, scenario: Scenario) -> None:
         warn(f"It has no edit, so it is the same as '{parent.name}'.")
     if scenario.hazard is not None and world.allocation.method == "sweep":
         warn('`hazard` has no effect on the sweep. Set method = "expected" under [allocation].')
-    if scenario.value_of_time and not world.streets.tolls(after.toll_per_km).any():
+    if (
+        scenario.value_of_time
+        and world.streets
+        and not world.streets.tolls(after.toll_per_km).any()
+    ):
         warn("`value_of_time` turns tolls into minutes, and there are none, so it has no effect.")
     if (before.cost.time, before.cost.distance) != (after.cost.time, after.cost.distance):
         warn(

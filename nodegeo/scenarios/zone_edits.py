@@ -24,7 +24,7 @@ from nodegeo.inputs.land_use import KINDS
 from nodegeo.inputs.zones import BOTH, CORE_COLUMNS
 from nodegeo.network.extent import describe_extent
 from nodegeo.network.model import Streets
-from nodegeo.network.snapping import centres, snap_zones
+from nodegeo.network.snapping import centres, snap_zones, unsnapped
 from nodegeo.picking import as_typed
 from nodegeo.reporting import Quiet, Reporter
 from nodegeo.scenarios.touches import Touch, blamed_on
@@ -33,7 +33,7 @@ from nodegeo.scenarios.touches import Touch, blamed_on
 def edit_zones(
     scenario: Scenario,
     zones: gpd.GeoDataFrame,
-    streets: Streets,
+    streets: Streets | None,
     rules: SnappingSettings,
     reporter: Reporter,
 ) -> tuple[gpd.GeoDataFrame, list[Touch]]:
@@ -42,7 +42,10 @@ def edit_zones(
     for new in scenario.new_zones:
         with blamed_on(f"new_zones = {{ {as_typed(new)} }}"):
             more = _new_zones(new, zones, reporter)
-            more = snap_zones(more, streets, rules.max_distance, rules.centre, reporter)
+            if streets is None:
+                more = unsnapped(more)
+            else:
+                more = snap_zones(more, streets, rules.max_distance, rules.centre, reporter)
         before, zones = zones, pd.concat([zones, more], ignore_index=True)
         added = np.arange(len(before), len(zones))
         touches.append(_touch("new_zones", as_typed(new), before, zones, added))
@@ -73,6 +76,8 @@ def _rows(
         return land_use.rows_named(zones, kind, ids, reporter)
     if (source := getattr(entry, key := f"{prefix}within")) is None:
         return None
+    if zones.geometry.isna().any():
+        raise InputError(f"The zones have no geometry, so none is `{key}` a shape. Name a `zone`.")
     shapes = read_drawn(source, key, (POLYGON,), entry.layer, entry.crs, reporter).shapes
     rows = land_use.rows_with(zones, kind)
     area = shapely.union_all(shapely.make_valid(shapes))
@@ -119,6 +124,7 @@ def _new_zones(entry: NewZones, zones: gpd.GeoDataFrame, reporter: Reporter) -> 
     keys.pop("file", None)
     how = loading.zone_columns(checked(ZoneSettings, keys, "its keys"))
     how = replace(how, may_lack=[kind for kind in KINDS if kind not in keys])
+    how = replace(how, needs_shapes=bool(zones.geometry.notna().all()))
     new = loading.load_zones(source, None, how, reporter)
 
     taken = locate(list(new["zone"]), list(zones["zone"]), "", Quiet())
@@ -162,7 +168,9 @@ def _touch(
     """Report the change in counts. The shape is of `rows`, or else of the zones that changed."""
     change, new = _change(before, after), after[len(before) :]
     places = map("{} ({}, {:,.0f} m)".format, new["zone"], new["snap_street"], new["snap_distance"])
-    texts = [f"New, and snapped: {listing(places, 3)}"] if len(new) else []
+    texts = (
+        [f"New, and snapped: {listing(places, 3)}"] if new["snap_distance"].notna().any() else []
+    )
     for name in KINDS:
         for word, own in (("more", change[name]), ("fewer", -change[name])):
             own = own[own > 0].sort_values(ascending=False, kind="stable")
@@ -173,5 +181,5 @@ def _touch(
     if len(rows) in (0, len(after)) and len(after) > 1:
         shape = None
     else:
-        shape = shapely.union_all(after.geometry.to_numpy()[rows])
+        shape = shapely.union_all(after.geometry.to_numpy()[rows]) or None
     return Touch(kind, typed, f"{'; '.join(texts) or 'No count changed'}.", shape)

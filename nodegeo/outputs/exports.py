@@ -1,0 +1,122 @@
+"""Results in the forms that other programs read: OMX, GeoParquet and flowmap.blue's tables."""
+
+import re
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from nodegeo.arrays import Floats
+from nodegeo.inputs.ids import as_text, id_order
+from nodegeo.inputs.omx import OWN_IDS
+from nodegeo.outputs.files import STAMP, storable, write_csv
+
+_LAYERS = ("flows", "zones", "residuals", "streets")
+EXPORT_FILES = {
+    "omx": ("matrices.omx", "matrices_zones.csv"),
+    "parquet": (*(f"{name}.parquet" for name in _LAYERS), "costs.parquet"),
+    "flowmap": ("flowmap_locations.csv", "flowmap_flows.csv"),
+}
+#: The formats that hold every pair's cost.
+WITH_COSTS = ("omx", "parquet")
+
+_PAIRS_AT_ONCE = 4_000_000
+
+
+class Exported(NamedTuple):
+    """What there is to export."""
+
+    layers: Mapping[str, gpd.GeoDataFrame]
+    #: Gives the costs, with origins as rows.
+    costs: Callable[[], pd.DataFrame]
+    summary: Mapping[str, Any]
+
+
+def write_export(kind: str, folder: Path, result: Exported) -> None:
+    """Write the files of one format."""
+    write = {"omx": _write_omx, "parquet": _write_parquet, "flowmap": _write_flowmap}[kind]
+    write([folder / name for name in EXPORT_FILES[kind]], result)
+
+
+def _write_omx(paths: list[Path], result: Exported) -> None:
+    import h5py  # slow to load
+
+    costs, flows = result.costs(), result.layers["flows"]
+    every = list(dict.fromkeys([*costs.index, *costs.columns]))
+    ids = pd.Index([every[position] for position in id_order(every)])
+    numbers = _zone_numbers(list(ids))
+    ends = ids.get_indexer(flows["origin"]), ids.get_indexer(flows["destination"])
+    known = (ends[0] >= 0) & (ends[1] >= 0)
+    with paths[0].open("w+b") as stream, h5py.File(stream, "w") as file:
+        file.attrs["OMX_VERSION"] = np.bytes_("0.2")
+        file.attrs["SHAPE"] = np.array([len(ids)] * 2, np.int32)
+        for key, value in STAMP.items():
+            file.attrs[key] = np.bytes_(value)
+        data = file.create_group("data")
+
+        def add(name: str, values: Floats) -> Any:
+            # Readers that are built on PyTables see only a matrix that is chunked.
+            return data.create_dataset(
+                name, data=values, chunks=True, compression="gzip", compression_opts=1, shuffle=True
+            )
+
+        for column in ["flow", *(f"flow_{name}" for name in result.summary["groups"] or ())]:
+            values = np.zeros((len(ids), len(ids)))
+            values[ends[0][known], ends[1][known]] = flows[column].to_numpy()[known]
+            add(column.replace("/", "_"), values)
+        cost = add("cost", costs.reindex(ids, columns=ids, fill_value=np.inf).to_numpy())
+        cost.attrs["unit"] = np.bytes_(result.summary["cost_unit"].encode())
+        file.create_group("lookup").create_dataset("zone", data=numbers)
+        if list(map(str, numbers)) != list(ids):
+            file.create_dataset(OWN_IDS, data=np.array([text.encode() for text in ids]))
+    rows = {"row": np.arange(1, len(ids) + 1), "number": numbers, "zone": ids}
+    write_csv(paths[1], pd.DataFrame(rows))
+
+
+def _zone_numbers(ids: list[str]) -> np.ndarray:
+    """Return the ids as whole numbers if they all are, and else number the zones from 1."""
+    if all(re.fullmatch(r"[0-9]{1,18}", text) for text in ids):
+        numbers = np.array(list(map(int, ids)), dtype=np.int64)
+        if len(np.unique(numbers)) == len(ids):
+            return numbers.astype(np.int32) if numbers.max() < 2**31 else numbers
+    return np.arange(1, len(ids) + 1, dtype=np.int32)
+
+
+def _write_parquet(paths: list[Path], result: Exported) -> None:
+    import pyarrow as pa
+    from pyarrow import parquet
+
+    for path, name in zip(paths, _LAYERS, strict=False):
+        table = storable(result.layers[name])
+        table.attrs = dict(STAMP)
+        with path.open("wb") as stream:
+            table.to_parquet(stream, index=False)
+
+    costs = result.costs()
+    origins, destinations = (pa.array(list(ids), pa.string()) for ids in costs.axes)
+    kinds = {"origin": pa.string(), "destination": pa.string(), "cost": pa.float64()}
+    step = max(1, _PAIRS_AT_ONCE // max(len(destinations), 1))
+    schema = pa.schema(kinds, metadata=STAMP)
+    with paths[-1].open("wb") as stream, parquet.ParquetWriter(stream, schema) as writer:
+        for first in range(0, len(origins), step):
+            block = costs.to_numpy()[first : first + step]
+            row, column = np.nonzero(np.isfinite(block))
+            columns = origins.take(row + first), destinations.take(column), block[row, column]
+            writer.write_table(pa.table(list(columns), schema=schema))
+
+
+def _write_flowmap(paths: list[Path], result: Exported) -> None:
+    zones, flows = result.layers["zones"], result.layers["flows"]
+    # An id that two sets of zones share for different places needs another for one of them.
+    is_second = zones["zone"].duplicated(keep=False) & (zones["role"] == "destination")
+    ids = zones["zone"].mask(is_second, zones["zone"] + " (jobs)")
+    names = next((zones[column] for column in zones if column.casefold() == "name"), ids)
+    locations = {"id": ids, "name": [as_text(n) or i for n, i in zip(names, ids, strict=True)]}
+    locations |= {"lat": zones["centre_lat"], "lon": zones["centre_lon"]}
+    write_csv(paths[0], pd.DataFrame(locations))
+    renamed = dict(zip(zones["zone"][is_second], ids[is_second], strict=True))
+    rows = {"origin": flows["origin"], "dest": flows["destination"].replace(renamed)}
+    write_csv(paths[1], pd.DataFrame({**rows, "count": flows["flow"]}))

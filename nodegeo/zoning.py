@@ -1,0 +1,132 @@
+"""A run's zones with their counts, and its observed flows, from wherever the settings say."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import geopandas as gpd
+import pandas as pd
+
+from nodegeo import loading
+from nodegeo.config import Config, ZoneFile
+from nodegeo.config_types import OBSERVED
+from nodegeo.errors import InputError
+from nodegeo.inputs.flows import FlowRows, FlowSource
+from nodegeo.inputs.land_use import KINDS
+from nodegeo.inputs.observed import Observed, ObservedReader
+from nodegeo.inputs.zone_sets import combine_zones
+from nodegeo.inputs.zones import BOTH, DESTINATION, ORIGIN, NoCountsError, bare_zones
+from nodegeo.network.extent import fetch_areas
+from nodegeo.reporting import Reporter
+
+_SETS = {"zones": BOTH, "origins": ORIGIN, "destinations": DESTINATION}
+
+
+class Zoning(NamedTuple):
+    """Tidy zones, and the settings as they were really used."""
+
+    config: Config
+    zones: gpd.GeoDataFrame
+    observed: Observed | None
+    #: The summary's `census` and `cross_boundary`.
+    facts: dict[str, Any]
+    downloaded: Mapping[str, Path | None]
+
+
+def read_zoning(
+    config: Config, name: str, given: Any, reporter: Reporter, *, fetches_streets: bool
+) -> Zoning:
+    """Read the zones. `given` stands in for their file."""
+    if config.observed and not config.has_observed:
+        reporter.warn("[observed] has no effect, as it names no `file`.")
+    if config.census is None:
+        with reporter.stage("Reading zones"):
+            return _from_files(config, name, given, reporter)
+
+    from nodegeo.census import CensusReader  # only a census run needs the means to download
+
+    check = partial(fetch_areas, buffer=config.network.buffer, max_area=config.download.max_area)
+    reader = CensusReader(config.census, config.download, config.limits, reporter)
+    census = reader.read(check if fetches_streets else None, placed=config.costs is None)
+    observed = None
+    if (source := _flow_source(config)) is not None:
+        observed = _observed(_reader(source, census.zones, reporter), reporter)
+    elif census.flows is not None:
+        figures = census.summary["cross_boundary"]
+        outside = figures["commute_out"] + figures["commute_in"]
+        observed = Observed(FlowSource(census.flows, OBSERVED), census.flows, outside)
+    elif config.allocation.prior is OBSERVED:
+        raise InputError(f'{name} has prior = "{OBSERVED}", but there are no flows. Add `od`.')
+    config = config.model_copy(update={"census": census._settings})
+    return Zoning(config, census.zones, observed, census.summary, census._downloaded)
+
+
+def _from_files(config: Config, name: str, given: Any, reporter: Reporter) -> Zoning:
+    source, sets, summed = _flow_source(config), [], []
+    if source is not None and config.costs and not (config.zones or config.origins):
+        rows = FlowRows(source, [], (), reporter)
+        reader, summed = ObservedReader(source, rows, bare_zones(rows.ids)), list(KINDS)
+    else:
+        for key in ("origins", "destinations") if config.origins else ("zones",):
+            zones, is_summed = _one_set(config, key, name, given, reporter)
+            sets.append(zones)
+            if is_summed:
+                section = getattr(config, key).model_copy(update={"table": OBSERVED})
+                summed += [kind for kind in KINDS if hasattr(section, kind)]
+                config = config.model_copy(update={key: section})
+        zones = combine_zones(sets[0], sets[1], reporter) if config.origins else sets[0]
+        if source is None:
+            return Zoning(config, zones, None, {}, {})
+        reader = _reader(source, zones, reporter)
+    if not summed:
+        return Zoning(config, zones, _observed(reader, reporter), {}, {})
+
+    assert config.observed is not None
+    zones, crossing = reader.with_sums(summed, config.observed.cross_boundary, reporter)
+    return Zoning(config, zones, reader.observed(), {"cross_boundary": crossing.figures()}, {})
+
+
+def _one_set(
+    config: Config, key: str, name: str, given: Any, reporter: Reporter
+) -> tuple[gpd.GeoDataFrame, bool]:
+    """Return a set of zones, and whether its counts are still to be summed from the flows."""
+    section: ZoneFile | None = getattr(config, key)
+    source, counts = given, None if section is None else section.table
+    if source is None and section is not None:
+        source = section.file
+        if source is None and config.costs and counts is not OBSERVED:
+            source, counts = counts, None
+    if section is None or source is None:
+        raise InputError(f'{name} names no {key}. Add file = "..." under [{key}].')
+    named = config.allocation.origin_multiplier, config.allocation.destination_multiplier
+    how = loading.zone_columns(section, [name for name in named if isinstance(name, str)])
+    how = replace(how, needs_shapes=config.costs is None)
+    if counts is not OBSERVED:
+        try:
+            return loading.load_zones(source, counts, how, reporter), False
+        except NoCountsError as error:
+            if not config.has_observed:
+                raise
+            reporter.warn(
+                f"{error.source} has no column of workers or jobs, so they are summed from "
+                f'[observed]. To confirm that, set table = "{OBSERVED}" under [{key}].'
+            )
+    zones = loading.load_zones(source, None, replace(how, workers=None, jobs=None), reporter)
+    return zones.assign(role=_SETS[key]), True
+
+
+def _flow_source(config: Config) -> FlowSource | None:
+    if (own := config.observed) is None or own.file is None:
+        return None
+    return FlowSource(own.file, OBSERVED, own.origin, own.destination, own.flow, own.options)
+
+
+def _reader(source: FlowSource, zones: pd.DataFrame, reporter: Reporter) -> ObservedReader:
+    return ObservedReader(source, FlowRows(source, list(zones["zone"]), (), reporter), zones)
+
+
+def _observed(reader: ObservedReader, reporter: Reporter) -> Observed:
+    reader.located.report_outside(reporter)
+    return reader.observed()

@@ -1,0 +1,73 @@
+"""Observed flows, and workers and jobs summed from them."""
+
+import pandas as pd
+import pytest
+
+import nodegeo
+from nodegeo import InputError, NodegeoWarning
+
+FLOWS = pd.DataFrame(
+    [[1, 1, 2, 1], [1, 2, 5, 1], [2, 1, 1, 0], [1, 9, 10, 0], [9, 2, 20, 0], [9, 9, 40, 0]],
+    columns=["home", "work", "commuters", "cyclists"],
+)
+
+
+@pytest.fixture
+def run(town, tmp_path):
+    town.street((0, 0), (1000, 0))
+    town.zone("01", (0, 0), workers=7, jobs=3)
+    town.zone("02", (1000, 0), workers=1, jobs=5)
+    FLOWS.to_csv(tmp_path / "od.csv", index=False)
+
+    def run(without=(), zones=(), **observed):
+        config = {"observed": {"file": tmp_path / "od.csv", **observed}, "zones": dict(zones)}
+        return nodegeo.run(
+            config, network=town.osm(), zones=town.zones().drop(columns=list(without))
+        )
+
+    return run
+
+
+def test_observed_flows_give_the_common_part_and_report_the_rest(run):
+    with pytest.warns(NodegeoWarning, match=r"70 commuters \(89.7%\) live or work outside"):
+        result = run()
+    # The sweep has 3, 4 and 1 on the pairs 1-1, 1-2 and 2-2.
+    assert result.summary["fit"] == {"cpc": (2 + 4) / 8, "observed": 8, "observed_outside": 70}
+    assert result.observed.to_numpy().tolist() == [
+        ["01", "01", 2],
+        ["01", "02", 5],
+        ["02", "01", 1],
+    ]
+
+
+@pytest.mark.parametrize(
+    "how", [{"without": ["workers", "jobs"]}, {"zones": {"table": "observed"}}]
+)
+@pytest.mark.parametrize(
+    ("rule", "counts"), [("drop", [[7, 3], [1, 5]]), ("keep", [[17, 3], [1, 25]])]
+)
+def test_counts_are_summed_from_the_flows(run, how, rule, counts):
+    with pytest.warns(NodegeoWarning, match="10 of 18 resident workers .* 20 of its 28 jobs"):
+        result = run(**how, cross_boundary=rule)
+    assert result.zones[["workers", "jobs"]].to_numpy().tolist() == counts
+    assert result.summary["cross_boundary"]["commute_in"] == 20
+    assert result.summary["settings"]["zones"]["table"] == "observed"
+
+
+def test_a_column_of_flows_for_each_group(run):
+    result = run(["workers", "jobs"], flow={"car": "commuters", "bike": "cyclists"})
+    assert result.zones[["workers_bike", "jobs_bike", "workers"]].sum().tolist() == [2, 2, 10]
+
+
+@pytest.mark.parametrize(
+    "how", [{"without": ["jobs"]}, {"without": ["workers", "jobs"], "zones": {"jobs": "jbos"}}]
+)
+def test_a_column_that_was_meant_is_not_replaced_by_a_sum(run, how):
+    with pytest.raises(InputError, match="has no column"):
+        run(**how)
+
+
+def test_flows_and_costs_alone_make_a_run():
+    costs = pd.DataFrame(1, [1, 2, 9], [1, 2, 9])
+    result = nodegeo.run({"observed": {"file": FLOWS}}, costs=costs)
+    assert result.zones["workers"].tolist() == [17, 1, 60]
