@@ -14,17 +14,17 @@ from nodegeo import loading
 from nodegeo.arrays import Ints
 from nodegeo.config_sources import CensusSettings, DownloadSettings, LimitSettings
 from nodegeo.errors import InputError, counted, listing
-from nodegeo.inputs.census_area import Area, blocks_named
-from nodegeo.inputs.census_codes import GROUPS, area_of
-from nodegeo.inputs.census_server import CensusServer
+from nodegeo.inputs.census.area import Area, blocks_named
+from nodegeo.inputs.census.checks import check_counts, check_known, warn_of_missing_files
+from nodegeo.inputs.census.codes import GROUPS, area_of
+from nodegeo.inputs.census.downloads import Downloads
+from nodegeo.inputs.census.lodes import Lodes, LodesFiles, read_crosswalk, read_lodes
+from nodegeo.inputs.census.server import CensusServer
+from nodegeo.inputs.census.states import STATES, State, find_state
+from nodegeo.inputs.census.tiger import CensusShapes, joined_shapes, read_census_shapes
+from nodegeo.inputs.census.zones import BlockCounts, clipped, with_shapes
 from nodegeo.inputs.crossing import DROP, KEEP
-from nodegeo.inputs.downloads import Downloads
-from nodegeo.inputs.lodes import Lodes, LodesFiles, read_crosswalk, read_lodes
-from nodegeo.inputs.lodes_checks import check_counts, check_known, warn_of_missing_files
-from nodegeo.inputs.lodes_zones import BlockCounts, clipped, with_shapes
 from nodegeo.inputs.retries import Patience
-from nodegeo.inputs.tiger import CensusShapes, joined_shapes, read_census_shapes
-from nodegeo.inputs.us_states import STATES, State, find_state
 from nodegeo.network.extent import SWAPPED, read_boundary
 from nodegeo.network.sphere import Shapes
 from nodegeo.reporting import Reporter

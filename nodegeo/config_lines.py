@@ -9,7 +9,7 @@ from pyproj import CRS
 from nodegeo.config_types import Amount, Encoding, Name, Section, choice
 from nodegeo.inputs.ids import as_text
 from nodegeo.network.access import CLASSES
-from nodegeo.network.line_keys import CLOSED, JOIN_METRES, KMH, ONEWAY, SECONDS, LineKeys
+from nodegeo.network.lines.keys import CLOSED, JOIN_METRES, KMH, ONEWAY, SECONDS, LineKeys
 
 
 def _one_or_two(value: Any) -> str | tuple[str, str]:

@@ -23,10 +23,10 @@ from nodegeo.config_types import (
     is_given,
 )
 from nodegeo.errors import suggestion
-from nodegeo.inputs.census_codes import FIRST_YEAR, GROUPS, JOB_TYPES, LEVELS
+from nodegeo.inputs.census.codes import FIRST_YEAR, GROUPS, JOB_TYPES, LEVELS
+from nodegeo.inputs.census.states import STATES, find_state
 from nodegeo.inputs.crossing import RULES
-from nodegeo.inputs.spreadsheets import TableOptions
-from nodegeo.inputs.us_states import STATES, find_state
+from nodegeo.inputs.tables.spreadsheets import TableOptions
 
 HALF_NEAREST = "half nearest"
 #: The keys of [census] that name an area. A `state` may narrow a place or a boundary.

@@ -26,7 +26,7 @@ from nodegeo.hazards import checked_hazard
 from nodegeo.inputs.files import from_home
 from nodegeo.inputs.groups import fault_in_names
 from nodegeo.inputs.ids import as_text
-from nodegeo.inputs.spreadsheets import has_table_suffix
+from nodegeo.inputs.tables.spreadsheets import has_table_suffix
 
 #: As `prior`, or as the zones' `table`, it stands for the flows of the table with this name.
 OBSERVED = "observed"

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from nodegeo.config_sources import LimitSettings
 from nodegeo.errors import InputError
-from nodegeo.inputs.sizes import check_unpacked
+from nodegeo.inputs.tables.sizes import check_unpacked
 
 _BYTES_A_PAIR = 8
 

@@ -13,7 +13,7 @@ from nodegeo.errors import InputError
 from nodegeo.inputs.cost_checks import lined_up, warn_of_odd_costs
 from nodegeo.inputs.cost_tables import CostKeys, CostTable, read_cost_table
 from nodegeo.inputs.land_use import rows_with
-from nodegeo.inputs.table import folded
+from nodegeo.inputs.tables.table import folded
 from nodegeo.limits import check_pairs
 from nodegeo.reporting import Reporter
 from nodegeo.routing.costs import MatrixCosts

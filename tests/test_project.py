@@ -21,7 +21,9 @@ def test_a_folder_imports_only_from_those_above_it(project, layer):
     allowed = SHARED | set(LAYERS[: LAYERS.index(layer) + 1])
     if layer in ("routing", "allocation"):
         allowed -= {"inputs", "network"}
-    source = "".join(path.read_text("utf-8") for path in (project / "nodegeo" / layer).glob("*.py"))
+    source = "".join(
+        path.read_text("utf-8") for path in (project / "nodegeo" / layer).rglob("*.py")
+    )
     assert set() < set(re.findall(r"(?:from|import) nodegeo\.(\w+)", source)) <= allowed
 
 

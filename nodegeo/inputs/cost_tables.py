@@ -13,9 +13,9 @@ from nodegeo.errors import InputError, listing
 from nodegeo.inputs.flows import USUAL_ENDS
 from nodegeo.inputs.ids import as_text, locate, repeated
 from nodegeo.inputs.omx import is_omx, read_omx
-from nodegeo.inputs.spreadsheets import TableOptions, read_spreadsheet
-from nodegeo.inputs.table import Table, folded
-from nodegeo.inputs.totals import TOTAL
+from nodegeo.inputs.tables.spreadsheets import TableOptions, read_spreadsheet
+from nodegeo.inputs.tables.table import Table, folded
+from nodegeo.inputs.tables.totals import TOTAL
 from nodegeo.reporting import Quiet, Reporter
 
 _USUAL_COSTS = (

@@ -8,9 +8,9 @@ from nodegeo.arrays import Floats
 from nodegeo.errors import InputError, amount, counted, listing
 from nodegeo.inputs.groups import described
 from nodegeo.inputs.ids import locate
-from nodegeo.inputs.numbers import is_ambiguous
-from nodegeo.inputs.table import Table
-from nodegeo.inputs.totals import labels_of, zone_totals
+from nodegeo.inputs.tables.numbers import is_ambiguous
+from nodegeo.inputs.tables.table import Table
+from nodegeo.inputs.tables.totals import labels_of, zone_totals
 from nodegeo.reporting import Reporter
 
 _CURE = "Give a number, or leave the cell empty for 0."

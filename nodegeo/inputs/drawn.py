@@ -9,7 +9,7 @@ import shapely
 from numpy.typing import NDArray
 
 from nodegeo.errors import InputError, counted
-from nodegeo.inputs.table import Table
+from nodegeo.inputs.tables.table import Table
 from nodegeo.inputs.vectors import DEGREES, read_layer, to_degrees
 from nodegeo.reporting import Reporter
 

@@ -9,12 +9,12 @@ import numpy as np
 
 from nodegeo.arrays import Floats, Ints
 from nodegeo.errors import InputError, amount, counted, listing
-from nodegeo.inputs.census_codes import DIGITS
+from nodegeo.inputs.census.codes import DIGITS
 from nodegeo.inputs.counts import read_counts
 from nodegeo.inputs.groups import CountColumns
 from nodegeo.inputs.ids import locate
 from nodegeo.inputs.keyed import Layout, read_keyed
-from nodegeo.inputs.spreadsheets import TableOptions
+from nodegeo.inputs.tables.spreadsheets import TableOptions
 from nodegeo.reporting import Reporter
 
 #: What the two ends of a pair are called, by people and by LODES, r5py, QGIS and ArcGIS.

@@ -6,7 +6,7 @@ from typing import TypeAlias
 import pandas as pd
 
 from nodegeo.errors import listing
-from nodegeo.inputs.table import Table
+from nodegeo.inputs.tables.table import Table
 
 #: The column with a count, or a column for each group by its name.
 CountColumns: TypeAlias = str | Mapping[str, str]

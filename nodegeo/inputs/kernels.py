@@ -14,7 +14,7 @@ from nodegeo.arrays import Floats, Ints, Mask
 from nodegeo.errors import InputError, counted, listing
 from nodegeo.inputs.ids import locate
 from nodegeo.inputs.keyed import Layout, amounts, positions, read_keyed, refuse_repeats
-from nodegeo.inputs.table import Table
+from nodegeo.inputs.tables.table import Table
 from nodegeo.reporting import Reporter
 
 Value = TypeVar("Value")

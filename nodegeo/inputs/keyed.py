@@ -12,10 +12,10 @@ from nodegeo.arrays import Floats, Ints
 from nodegeo.errors import InputError, listing, suggestion
 from nodegeo.inputs.files import from_home
 from nodegeo.inputs.ids import locate
-from nodegeo.inputs.spreadsheets import TableOptions, read_spreadsheet
-from nodegeo.inputs.squares import is_square, unfolded
-from nodegeo.inputs.table import Table, folded
-from nodegeo.inputs.totals import TOTAL, without_pair_totals
+from nodegeo.inputs.tables.spreadsheets import TableOptions, read_spreadsheet
+from nodegeo.inputs.tables.squares import is_square, unfolded
+from nodegeo.inputs.tables.table import Table, folded
+from nodegeo.inputs.tables.totals import TOTAL, without_pair_totals
 from nodegeo.reporting import Reporter
 
 

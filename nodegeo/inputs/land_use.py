@@ -14,8 +14,8 @@ from nodegeo.inputs.counts import without_totals
 from nodegeo.inputs.groups import group_column, group_columns, with_totals
 from nodegeo.inputs.ids import locate
 from nodegeo.inputs.keyed import positions, refuse_repeats
-from nodegeo.inputs.spreadsheets import TableOptions, read_spreadsheet
-from nodegeo.inputs.table import Table, folded
+from nodegeo.inputs.tables.spreadsheets import TableOptions, read_spreadsheet
+from nodegeo.inputs.tables.table import Table, folded
 from nodegeo.inputs.zones import BOTH, DESTINATION, ORIGIN, USUAL_ID
 from nodegeo.reporting import Reporter
 

@@ -8,7 +8,7 @@ import pandas as pd
 from nodegeo.arrays import Floats
 from nodegeo.errors import InputError, counted, listing
 from nodegeo.inputs.keyed import Layout, amounts, positions, read_keyed, refuse_repeats
-from nodegeo.inputs.table import Table
+from nodegeo.inputs.tables.table import Table
 from nodegeo.inputs.zones import USUAL_ID
 from nodegeo.reporting import Reporter
 

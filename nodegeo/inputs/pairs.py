@@ -9,7 +9,7 @@ import pandas as pd
 
 from nodegeo.arrays import Floats, Ints
 from nodegeo.inputs.keyed import Layout, amounts, positions, read_keyed, refuse_repeats
-from nodegeo.inputs.table import Table
+from nodegeo.inputs.tables.table import Table
 from nodegeo.reporting import Reporter
 
 PairSource: TypeAlias = str | PathLike[str] | pd.DataFrame | Iterable[Sequence[Hashable]]

@@ -16,8 +16,8 @@ from pyproj.exceptions import CRSError, ProjError
 from nodegeo.errors import InputError, listing, suggestion
 from nodegeo.inputs.files import PARQUET, decoded, is_utf8, require_file
 from nodegeo.inputs.gdal_paths import readable
-from nodegeo.inputs.parquet import read_parquet
-from nodegeo.inputs.parts import Part, whole
+from nodegeo.inputs.tables.parquet import read_parquet
+from nodegeo.inputs.tables.parts import Part, whole
 from nodegeo.reporting import Reporter
 
 DEGREES = "EPSG:4326"

@@ -10,7 +10,7 @@ from nodegeo.errors import InputError, amount, counted, listing
 from nodegeo.inputs.counts import read_counts
 from nodegeo.inputs.groups import CountColumns, count_columns, group_columns, with_totals
 from nodegeo.inputs.ids import locate
-from nodegeo.inputs.table import Table
+from nodegeo.inputs.tables.table import Table
 from nodegeo.inputs.vectors import DEGREES, to_degrees
 from nodegeo.inputs.zones import (
     BOTH,

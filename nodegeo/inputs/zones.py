@@ -14,8 +14,13 @@ from nodegeo.errors import InputError
 from nodegeo.inputs.counts import join_column_by_id, join_counts, read_counts, without_totals
 from nodegeo.inputs.groups import CountColumns, count_columns, tidy_names, with_totals
 from nodegeo.inputs.ids import id_order, repeated
-from nodegeo.inputs.spreadsheets import TableOptions, Wanted, is_spreadsheet, read_spreadsheet
-from nodegeo.inputs.table import Table, folded
+from nodegeo.inputs.tables.spreadsheets import (
+    TableOptions,
+    Wanted,
+    is_spreadsheet,
+    read_spreadsheet,
+)
+from nodegeo.inputs.tables.table import Table, folded
 from nodegeo.inputs.vectors import DEGREES, is_projected, read_layer, to_degrees
 from nodegeo.reporting import Reporter
 

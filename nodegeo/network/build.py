@@ -9,7 +9,7 @@ import pandas as pd
 from nodegeo.arrays import Floats, Ints, appended
 from nodegeo.errors import InputError, counted, listing
 from nodegeo.network.access import CLASSES, Access, node_access
-from nodegeo.network.line_checks import check_lines
+from nodegeo.network.lines.checks import check_lines
 from nodegeo.network.model import Segments, Streets
 from nodegeo.network.rules import Rules, Use
 from nodegeo.network.sphere import great_circle

@@ -9,9 +9,9 @@ import geopandas as gpd
 from nodegeo.errors import InputError
 from nodegeo.inputs.files import opened
 from nodegeo.network.extracts import read_pbf, read_xml
-from nodegeo.network.line_keys import LineKeys
-from nodegeo.network.line_layers import SOURCES
-from nodegeo.network.lines import read_lines
+from nodegeo.network.lines.keys import LineKeys
+from nodegeo.network.lines.layers import SOURCES
+from nodegeo.network.lines.read import read_lines
 from nodegeo.network.ways import StreetData
 from nodegeo.reporting import Reporter
 

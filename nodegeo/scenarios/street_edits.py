@@ -17,7 +17,7 @@ from nodegeo.config_edits import (
 )
 from nodegeo.errors import InputError, listing, suggestion
 from nodegeo.inputs.drawn import LINE, read_drawn
-from nodegeo.inputs.table import Table
+from nodegeo.inputs.tables.table import Table
 from nodegeo.network import edits
 from nodegeo.network.access import CLASSES
 from nodegeo.network.additions import NewLink, add_links

@@ -12,12 +12,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from nodegeo import InputError
-from nodegeo.inputs import delimited
 from nodegeo.inputs.counts import join_counts
 from nodegeo.inputs.flows import FlowSource, read_flows
-from nodegeo.inputs.numbers import parse_number
-from nodegeo.inputs.spreadsheets import TableOptions, read_spreadsheet
-from nodegeo.inputs.table import Table
+from nodegeo.inputs.tables import delimited
+from nodegeo.inputs.tables.numbers import parse_number
+from nodegeo.inputs.tables.spreadsheets import TableOptions, read_spreadsheet
+from nodegeo.inputs.tables.table import Table
 from nodegeo.reporting import Quiet
 from tests.dialects import BARE_FORMATS, NOTATIONS, TEXT_FORMATS, Dialect, typed, write
 

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from nodegeo import InputError
-from nodegeo.inputs.sizes import check_unpacked
+from nodegeo.inputs.tables.sizes import check_unpacked
 from tests.dialects import zipped
 
 THREE_MB = b"1,2,3\n" * 500_000

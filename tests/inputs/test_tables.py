@@ -12,8 +12,8 @@ import pytest
 import nodegeo
 from nodegeo import InputError, NodegeoWarning, read_zones
 from nodegeo.inputs.flows import FlowSource, read_flows
-from nodegeo.inputs.spreadsheets import TableOptions, read_spreadsheet
-from nodegeo.inputs.table import Table
+from nodegeo.inputs.tables.spreadsheets import TableOptions, read_spreadsheet
+from nodegeo.inputs.tables.table import Table
 from nodegeo.reporting import Quiet
 from tests.dialects import dbf, parquet, xlsx, zipped
 
@@ -379,7 +379,7 @@ def test_codes_join_cells_that_spell_one_id():
 
 def test_the_other_columns_of_a_long_file_of_zones_reach_the_results(town, monkeypatch):
     for limit in ("_LEAST_FILE_BYTES", "_LEAST_BLOCK_BYTES"):
-        monkeypatch.setattr(f"nodegeo.inputs.delimited.{limit}", 100)
+        monkeypatch.setattr(f"nodegeo.inputs.tables.delimited.{limit}", 100)
     town.street((0, 0), (1000, 0))
     for number in range(80):
         town.zone(f"Z{number:02}", (number * 10, 0), workers=1, jobs=1)

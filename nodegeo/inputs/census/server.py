@@ -6,10 +6,10 @@ from datetime import date
 from pathlib import Path
 
 from nodegeo.errors import InputError, listing
-from nodegeo.inputs.census_codes import FIRST_YEAR, JOB_TYPES
-from nodegeo.inputs.downloads import Downloads
-from nodegeo.inputs.lodes import LodesFiles, has_rows
-from nodegeo.inputs.us_states import State
+from nodegeo.inputs.census.codes import FIRST_YEAR, JOB_TYPES
+from nodegeo.inputs.census.downloads import Downloads
+from nodegeo.inputs.census.lodes import LodesFiles, has_rows
+from nodegeo.inputs.census.states import State
 
 # An edition of TIGER with each version's census geography. Later ones recode Connecticut.
 _TIGER_YEAR = {7: 2019, 8: 2021}

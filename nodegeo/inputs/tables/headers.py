@@ -6,8 +6,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 from nodegeo.inputs.ids import as_text, loosely
-from nodegeo.inputs.numbers import parse_number
-from nodegeo.inputs.table import folded
+from nodegeo.inputs.tables.numbers import parse_number
+from nodegeo.inputs.tables.table import folded
 
 #: A row's number, and its cells.
 Row = tuple[int, list[object]]

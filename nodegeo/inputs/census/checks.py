@@ -6,11 +6,11 @@ import numpy as np
 
 from nodegeo.arrays import Ints
 from nodegeo.errors import InputError, amount, counted, listing
-from nodegeo.inputs.census_codes import DIGITS, area_of
+from nodegeo.inputs.census.codes import DIGITS, area_of
+from nodegeo.inputs.census.lodes import Lodes, own_ends
+from nodegeo.inputs.census.states import State
+from nodegeo.inputs.census.zones import BlockCounts
 from nodegeo.inputs.crossing import DROP, KEEP
-from nodegeo.inputs.lodes import Lodes, own_ends
-from nodegeo.inputs.lodes_zones import BlockCounts
-from nodegeo.inputs.us_states import State
 from nodegeo.reporting import Reporter
 
 # Blocks are numbered afresh at each census, so far more than this is missing from the wrong one.

@@ -9,16 +9,16 @@ from typing import NamedTuple
 import pandas as pd
 
 from nodegeo.errors import InputError, listing, suggestion
-from nodegeo.inputs.databases import SQLITE, is_dbf, layers_of, read_attributes, read_dbf
-from nodegeo.inputs.delimited import read_rows, sniff, utf8_chunks
 from nodegeo.inputs.files import PARQUET, decoded, require_file
 from nodegeo.inputs.gdal_paths import LAYER_FILES
-from nodegeo.inputs.headers import Header, Names, Row, Wanted, filled, find_header, key
-from nodegeo.inputs.parquet import has_shapes, read_parquet
-from nodegeo.inputs.parts import Part, unpacked_name, whole
-from nodegeo.inputs.rows import below_header
-from nodegeo.inputs.table import Table, TableOptions, folded
-from nodegeo.inputs.workbooks import is_markup, is_workbook, markup_sheets, workbook_sheets
+from nodegeo.inputs.tables.databases import SQLITE, is_dbf, layers_of, read_attributes, read_dbf
+from nodegeo.inputs.tables.delimited import read_rows, sniff, utf8_chunks
+from nodegeo.inputs.tables.headers import Header, Names, Row, Wanted, filled, find_header, key
+from nodegeo.inputs.tables.parquet import has_shapes, read_parquet
+from nodegeo.inputs.tables.parts import Part, unpacked_name, whole
+from nodegeo.inputs.tables.rows import below_header
+from nodegeo.inputs.tables.table import Table, TableOptions, folded
+from nodegeo.inputs.tables.workbooks import is_markup, is_workbook, markup_sheets, workbook_sheets
 from nodegeo.reporting import Quiet, Reporter
 
 __all__ = ["TableOptions", "Wanted", "has_table_suffix", "is_spreadsheet", "read_spreadsheet"]

@@ -11,8 +11,8 @@ import shapely
 
 from nodegeo.arrays import Ints
 from nodegeo.errors import InputError, listing
-from nodegeo.inputs.census_codes import DIGITS, LEVELS
-from nodegeo.inputs.table import Table
+from nodegeo.inputs.census.codes import DIGITS, LEVELS
+from nodegeo.inputs.tables.table import Table
 from nodegeo.inputs.vectors import read_layer, to_degrees
 from nodegeo.reporting import Reporter
 

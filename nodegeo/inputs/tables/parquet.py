@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 
 from nodegeo.errors import InputError
 from nodegeo.inputs.ids import as_text
-from nodegeo.inputs.parts import Part
+from nodegeo.inputs.tables.parts import Part
 
 
 def has_shapes(part: Part) -> bool:

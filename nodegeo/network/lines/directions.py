@@ -1,9 +1,9 @@
 """Read which way each line may be travelled, from the codes that GIS programs use."""
 
 from nodegeo.errors import InputError, counted, listing
-from nodegeo.inputs.table import Table
-from nodegeo.network.line_keys import CLOSED, ONEWAY, LineKeys
-from nodegeo.network.line_tags import Variants, tag_key, values_of
+from nodegeo.inputs.tables.table import Table
+from nodegeo.network.lines.keys import CLOSED, ONEWAY, LineKeys
+from nodegeo.network.lines.tags import Variants, tag_key, values_of
 from nodegeo.reporting import Reporter
 
 _USUAL = {

@@ -12,11 +12,11 @@ from pyarrow import csv
 
 from nodegeo.arrays import Ints
 from nodegeo.errors import InputError, listing
-from nodegeo.inputs.census_codes import GROUPS, area_of
+from nodegeo.inputs.census.codes import GROUPS, area_of
 from nodegeo.inputs.counts import read_counts, without_totals
 from nodegeo.inputs.files import opened
-from nodegeo.inputs.spreadsheets import TableOptions, read_spreadsheet
-from nodegeo.inputs.table import Table
+from nodegeo.inputs.tables.spreadsheets import TableOptions, read_spreadsheet
+from nodegeo.inputs.tables.table import Table
 from nodegeo.reporting import Reporter
 
 _KEYS = {

@@ -11,8 +11,8 @@ from python_calamine import CalamineError, CalamineWorkbook
 
 from nodegeo.errors import InputError
 from nodegeo.inputs.files import ZIP
-from nodegeo.inputs.headers import Row, filled
-from nodegeo.inputs.parts import Part
+from nodegeo.inputs.tables.headers import Row, filled
+from nodegeo.inputs.tables.parts import Part
 
 #: What reads each sheet, by its name.
 Sheets = dict[str, Callable[[], list[Row]]]

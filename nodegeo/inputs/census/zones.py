@@ -9,11 +9,11 @@ import shapely
 
 from nodegeo.arrays import Floats, Ints
 from nodegeo.errors import counted, listing
-from nodegeo.inputs.census_codes import DIGITS, EVERYONE, area_of
+from nodegeo.inputs.census.codes import DIGITS, EVERYONE, area_of
+from nodegeo.inputs.census.lodes import Lodes
+from nodegeo.inputs.census.tiger import CensusShapes
 from nodegeo.inputs.crossing import DROP, Crossing
 from nodegeo.inputs.groups import group_column, with_totals
-from nodegeo.inputs.lodes import Lodes
-from nodegeo.inputs.tiger import CensusShapes
 from nodegeo.inputs.vectors import DEGREES
 from nodegeo.inputs.zones import BOTH, PLACED, points_at
 from nodegeo.reporting import Reporter

@@ -3,11 +3,11 @@
 import re
 
 from nodegeo.errors import listing
-from nodegeo.inputs.table import Table, folded
-from nodegeo.network.line_classes import class_column
-from nodegeo.network.line_directions import direction_column
-from nodegeo.network.line_keys import LineKeys
-from nodegeo.network.line_tags import Variants, tag_key
+from nodegeo.inputs.tables.table import Table, folded
+from nodegeo.network.lines.classes import class_column
+from nodegeo.network.lines.directions import direction_column
+from nodegeo.network.lines.keys import LineKeys
+from nodegeo.network.lines.tags import Variants, tag_key
 from nodegeo.reporting import Reporter
 
 _LOOKS_LIKE = {

@@ -7,8 +7,8 @@ import numpy as np
 
 from nodegeo.arrays import Floats, Ints, Mask
 from nodegeo.errors import InputError, listing
-from nodegeo.inputs.columns import coded
-from nodegeo.inputs.table import Table
+from nodegeo.inputs.tables.columns import coded
+from nodegeo.inputs.tables.table import Table
 from nodegeo.reporting import Reporter
 
 _SURE = r"(grand |sub[- ]?)?(totals?|totale[sn]?|totaal|totais|(ins)?gesamt(ergebnis|summe)?)"

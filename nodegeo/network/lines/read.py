@@ -7,23 +7,23 @@ import shapely
 
 from nodegeo.arrays import Floats, Ints
 from nodegeo.errors import InputError, counted
-from nodegeo.inputs.table import Table, folded
-from nodegeo.network.line_classes import class_column, classify
-from nodegeo.network.line_directions import direction_column, read_directions, with_direction
-from nodegeo.network.line_keys import CLOSED, LineKeys
-from nodegeo.network.line_layers import open_lines
-from nodegeo.network.line_speeds import (
+from nodegeo.inputs.tables.table import Table, folded
+from nodegeo.network.lines.classes import class_column, classify
+from nodegeo.network.lines.directions import direction_column, read_directions, with_direction
+from nodegeo.network.lines.keys import CLOSED, LineKeys
+from nodegeo.network.lines.layers import open_lines
+from nodegeo.network.lines.noding import node_lines
+from nodegeo.network.lines.speeds import (
     Stated,
     osmnx_seconds,
     report_gaps,
     stated_speeds,
     with_unit,
 )
-from nodegeo.network.line_tags import Variants, level, read_ids, read_tags
-from nodegeo.network.line_unread import report_unread
-from nodegeo.network.noding import node_lines
+from nodegeo.network.lines.tags import Variants, level, read_ids, read_tags
+from nodegeo.network.lines.twins import undoubled
+from nodegeo.network.lines.unread import report_unread
 from nodegeo.network.sphere import great_circle
-from nodegeo.network.twins import undoubled
 from nodegeo.network.ways import StreetData, Way
 from nodegeo.reporting import Reporter
 

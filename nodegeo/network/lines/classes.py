@@ -6,10 +6,10 @@ from functools import cache
 
 from nodegeo.arrays import Floats
 from nodegeo.errors import InputError, amount, listing, suggestion
-from nodegeo.inputs.table import Table, folded
+from nodegeo.inputs.tables.table import Table, folded
 from nodegeo.network.access import CLASSES
-from nodegeo.network.line_keys import CLOSED, LineKeys
-from nodegeo.network.line_tags import OTHER_THINGS, Variants, values_of
+from nodegeo.network.lines.keys import CLOSED, LineKeys
+from nodegeo.network.lines.tags import OTHER_THINGS, Variants, values_of
 from nodegeo.reporting import Reporter
 
 _GEOFABRIK = {"unknown": "road", **{f"track_grade{grade}": "track" for grade in range(1, 6)}}

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from nodegeo.inputs.ids import as_text
-from nodegeo.inputs.table import Table
+from nodegeo.inputs.tables.table import Table
 from nodegeo.network.rules import is_rule_key
 from nodegeo.network.ways import is_name_key
 

@@ -14,7 +14,7 @@ import requests
 
 from nodegeo.errors import DownloadError, InputError, OutputError
 from nodegeo.inputs.retries import BadReplyError, Patience, require_success, with_retries
-from nodegeo.inputs.sizes import check_unpacked
+from nodegeo.inputs.tables.sizes import check_unpacked
 from nodegeo.reporting import Reporter
 from nodegeo.version import __version__
 

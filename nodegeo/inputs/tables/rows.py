@@ -10,9 +10,9 @@ import pyarrow as pa
 
 from nodegeo.arrays import Ints
 from nodegeo.errors import InputError, counted, listing
-from nodegeo.inputs.headers import HEADER_WITHIN, Header, Row, filled, is_number, key, reach
 from nodegeo.inputs.ids import as_text
-from nodegeo.inputs.numbers import parse_number
+from nodegeo.inputs.tables.headers import HEADER_WITHIN, Header, Row, filled, is_number, key, reach
+from nodegeo.inputs.tables.numbers import parse_number
 from nodegeo.reporting import Reporter
 
 _SPLIT_NUMBER = re.compile(r",\d{1,3},\d{3}[,.]")

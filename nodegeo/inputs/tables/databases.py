@@ -14,7 +14,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from nodegeo.errors import InputError
 from nodegeo.inputs.files import guess_encoding
 from nodegeo.inputs.gdal_paths import readable
-from nodegeo.inputs.parts import Part
+from nodegeo.inputs.tables.parts import Part
 from nodegeo.reporting import Reporter
 
 SQLITE = b"SQLite format 3\0"

@@ -10,11 +10,11 @@ from io import BufferedIOBase, BytesIO
 from itertools import islice
 
 from nodegeo.errors import InputError
-from nodegeo.inputs.blocks import read_block
 from nodegeo.inputs.files import decoded, is_utf8
-from nodegeo.inputs.headers import HEADER_WITHIN, Header, Names, Row, filled, find_header
-from nodegeo.inputs.parts import Part
-from nodegeo.inputs.rows import Block
+from nodegeo.inputs.tables.blocks import read_block
+from nodegeo.inputs.tables.headers import HEADER_WITHIN, Header, Names, Row, filled, find_header
+from nodegeo.inputs.tables.parts import Part
+from nodegeo.inputs.tables.rows import Block
 from nodegeo.reporting import Reporter
 
 _CHUNK_BYTES = 8_000_000

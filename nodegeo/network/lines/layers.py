@@ -13,10 +13,10 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from nodegeo.arrays import Ints
 from nodegeo.errors import InputError, counted, listing
 from nodegeo.inputs.gdal_paths import readable
-from nodegeo.inputs.table import Table
+from nodegeo.inputs.tables.table import Table
 from nodegeo.inputs.vectors import read_layer, to_degrees
 from nodegeo.network.extent import SWAPPED, describe_extent
-from nodegeo.network.line_keys import LineKeys
+from nodegeo.network.lines.keys import LineKeys
 from nodegeo.network.sphere import Shapes
 from nodegeo.reporting import Reporter
 

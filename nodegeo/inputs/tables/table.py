@@ -11,9 +11,9 @@ import pyarrow as pa
 
 from nodegeo.arrays import Floats, Ints, Mask
 from nodegeo.errors import InputError, listing, suggestion
-from nodegeo.inputs.columns import coded, spoilt_id, stored_and_typed
 from nodegeo.inputs.ids import repeated
-from nodegeo.inputs.numbers import Numerals, decimal_marks, parse_number
+from nodegeo.inputs.tables.columns import coded, spoilt_id, stored_and_typed
+from nodegeo.inputs.tables.numbers import Numerals, decimal_marks, parse_number
 
 _ROUNDED_ID = re.compile(r"\d(?:[.,]\d+)?E\+\d\d", re.IGNORECASE)
 _AS_TEXT = "Go back to the source, and import that column as text."

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from nodegeo.inputs.columns import coded
-from nodegeo.inputs.headers import Names, Wanted, is_number, key
 from nodegeo.inputs.ids import loosely
-from nodegeo.inputs.table import Table
-from nodegeo.inputs.totals import is_total
+from nodegeo.inputs.tables.columns import coded
+from nodegeo.inputs.tables.headers import Names, Wanted, is_number, key
+from nodegeo.inputs.tables.table import Table
+from nodegeo.inputs.tables.totals import is_total
 
 
 def is_square(table: Table, long_columns: Wanted, origins: Collection[str]) -> bool:

@@ -8,10 +8,10 @@ import pandas as pd
 import shapely
 
 from nodegeo.errors import InputError, listing
-from nodegeo.inputs.census_codes import area_of
-from nodegeo.inputs.lodes import Lodes, own_ends
-from nodegeo.inputs.tiger import CensusShapes
-from nodegeo.inputs.us_states import STATES, State, states_near
+from nodegeo.inputs.census.codes import area_of
+from nodegeo.inputs.census.lodes import Lodes, own_ends
+from nodegeo.inputs.census.states import STATES, State, states_near
+from nodegeo.inputs.census.tiger import CensusShapes
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ import numpy as np
 from nodegeo.arrays import Floats, Mask
 from nodegeo.errors import InputError, counted
 from nodegeo.inputs.ids import as_text
-from nodegeo.inputs.numbers import parse_number
-from nodegeo.inputs.table import Table
-from nodegeo.network.line_keys import KMH, SECONDS, LineKeys
+from nodegeo.inputs.tables.numbers import parse_number
+from nodegeo.inputs.tables.table import Table
+from nodegeo.network.lines.keys import KMH, SECONDS, LineKeys
 from nodegeo.network.speeds import is_plausible, parse_maxspeed
 from nodegeo.reporting import Reporter
 

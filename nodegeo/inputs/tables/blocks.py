@@ -7,8 +7,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
-from nodegeo.inputs.headers import Header
-from nodegeo.inputs.rows import Block, may_be_note, within
+from nodegeo.inputs.tables.headers import Header
+from nodegeo.inputs.tables.rows import Block, may_be_note, within
 
 # All that str.strip takes.
 _SPACES = "".join(letter for letter in map(chr, range(0x3001)) if letter.isspace())

@@ -1,0 +1,1 @@
+"""LODES and TIGER, from disk or from the Census Bureau, to zones and flows."""

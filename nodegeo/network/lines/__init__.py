@@ -1,0 +1,1 @@
+"""Any layer of lines, read as ways with OSM's tags."""
