@@ -68,6 +68,12 @@ def test_tables_as_people_save_them(tmp_path, text, keys):
     assert np.allclose(matrix(tmp_path / "costs.csv", **keys), COSTS)
 
 
+@pytest.mark.parametrize("text", [",2,1\n1,,2\n2,1,2", "zone,1,2\n1,2,\n2,2,1"])
+def test_a_last_row_of_costs_that_look_like_ids_is_not_the_header(tmp_path, text):
+    (tmp_path / "a.csv").write_text(text)
+    assert matrix(tmp_path / "a.csv", ZONES[:2].assign(id=["1", "2"])) == [[2, np.inf], [2, 1]]
+
+
 @settings(max_examples=60)
 @given(
     seed=st.integers(0, 10_000),

@@ -127,6 +127,8 @@ def _may_be_data(lines: list[_Line], at: int, wanted: Names) -> bool:
     below = lines[at + 1 :]
     if not lines[at].has_numbers:
         return False
+    if any(_heads_square(lines, i) for i in range(at)):
+        return True
     above = [one for one in lines[:at] if one.has_numbers and one.filled >= lines[at].filled]
     return wanted.are_ids or not lines[at].named or any(one.named for one in above + below)
 
