@@ -129,4 +129,5 @@ def _reader(source: FlowSource, zones: pd.DataFrame, reporter: Reporter) -> Obse
 
 def _observed(reader: ObservedReader, reporter: Reporter) -> Observed:
     reader.located.report_outside(reporter)
+    reader.located.report_repeats(reporter)
     return reader.observed()

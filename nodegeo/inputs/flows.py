@@ -100,11 +100,8 @@ class FlowRows:
             )
         (origin, _), (destination, ids) = self._ends
         pairs = (origin * len(ids) + destination)[inside]
-        if repeats := len(pairs) - len(np.unique(pairs)):
-            self._reporter.warn(
-                f"{self.source}: {amount(repeats)} of its rows repeat a pair, and were added to it."
-            )
-        return LocatedFlows(self.source, ends[0], ends[1], self.flow, named)
+        repeats = len(pairs) - len(np.unique(pairs))
+        return LocatedFlows(self.source, ends[0], ends[1], self.flow, named, repeats)
 
     def _find(self, ids: list[str], known: list[str]) -> Ints:
         exact = set(known)
@@ -130,6 +127,8 @@ class LocatedFlows(NamedTuple):
     flow: Floats
     #: Some of the ids that are not, for a message.
     unknown: str
+    #: How many rows have the ids of an earlier row.
+    repeats: int
 
     def between_zones(self) -> Flows:
         """Add up the rows that have both ends among the zones."""
@@ -148,6 +147,14 @@ class LocatedFlows(NamedTuple):
                 f"live or work outside the zones ({self.unknown}), and are left out."
             )
 
+    def report_repeats(self, reporter: Reporter) -> None:
+        """Warn of rows that were added up."""
+        if self.repeats:
+            reporter.warn(
+                f"{self.source}: {amount(self.repeats)} of its rows repeat a pair, "
+                "and were added to it."
+            )
+
 
 def read_flows(
     source: FlowSource,
@@ -160,6 +167,7 @@ def read_flows(
     rows = FlowRows(source, [*origins, *destinations], groups, reporter)
     located = rows.located(origins, destinations)
     located.report_outside(reporter)
+    located.report_repeats(reporter)
     flows = located.between_zones()
     if groups and set(rows.groups) == set(groups):
         return flows._replace(flow=flows.flow[[rows.groups.index(name) for name in groups]])

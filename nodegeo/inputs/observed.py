@@ -46,7 +46,7 @@ class ObservedReader:
         self, kinds: Collection[str], rule: str, reporter: Reporter
     ) -> tuple[gpd.GeoDataFrame, Crossing]:
         """Return the zones with their "workers" or "jobs", or both, summed from the flows."""
-        source, origin, destination, flow, _ = self.located
+        source, origin, destination, flow, *_ = self.located
         ends, zones = {"workers": origin, "jobs": destination}, self._zones
         inside = (origin >= 0) & (destination >= 0)
         for kind in kinds:
@@ -61,4 +61,5 @@ class ObservedReader:
         )
         crossing = Crossing(rule, residents, jobs, stay)
         crossing.report(source, reporter)
+        self.located.report_repeats(reporter)
         return with_totals(zones), crossing
