@@ -13,7 +13,7 @@ from nodegeo.config_reader import checked, name_of_setting
 from nodegeo.config_sources import CostSettings
 from nodegeo.costs import NetworkCosts, ZoneCosts
 from nodegeo.errors import InputError, listing
-from nodegeo.inputs.cost_tables import CostTable
+from nodegeo.inputs.cost_cells import CostTable
 from nodegeo.inputs.files import require_file
 from nodegeo.inputs.land_use import KINDS, rows_with
 from nodegeo.inputs.observed import Observed

@@ -28,6 +28,10 @@ def _by_text(codes: Any) -> Any:
     return {as_text(key): codes[key] for key in codes} if isinstance(codes, Mapping) else codes
 
 
+def _speed_unit(unit: Any) -> Any:
+    return "km/h" if str(unit).strip().lower() in ("kph", "kmh", "kmph", "km/hr", "km h") else unit
+
+
 def _named_crs(crs: Any) -> Any:
     return crs.to_string() if isinstance(crs, CRS) else crs
 
@@ -42,7 +46,7 @@ class LineSettings(Section):
     crs: Annotated[Name, BeforeValidator(_named_crs)] | None = None
     encoding: Encoding | None = None
     speed: Columns | None = None
-    speed_unit: Annotated[str, choice(*KMH)] | None = None
+    speed_unit: Annotated[str, choice(*KMH), BeforeValidator(_speed_unit)] | None = None
     time: Columns | None = None
     time_unit: Annotated[str, choice(*SECONDS)] | None = None
     direction: Name | None = None

@@ -114,6 +114,8 @@ def _syntax_fault(path: Path, text: str, fault: str) -> str:
         cure = 'Retype the curly quotes as straight ones (").'
     elif re.search("[\u00a0\u200b\u202f\u3000]", lines[number - 1]):
         cure = "It holds an invisible special space. Retype the line."
+    elif re.search(r'=\s*""[^"]', line):
+        cure = 'Keep one pair of quotes: "Copy as path" brings its own.'
     elif "overwrite" in cause or "twice" in cause:
         cure = "It is given twice. Keep one."
     elif re.search(r"[=\[,]\s*0\d", line.replace(",0", ".0")):

@@ -27,6 +27,7 @@ from nodegeo.inputs.census.codes import FIRST_YEAR, GROUPS, JOB_TYPES, LEVELS
 from nodegeo.inputs.census.states import STATES, find_state
 from nodegeo.inputs.crossing import RULES
 from nodegeo.inputs.tables.spreadsheets import TableOptions
+from nodegeo.inputs.tables.squares import ROWS
 
 HALF_NEAREST = "half nearest"
 #: The keys of [census] that name an area. A `state` may narrow a place or a boundary.
@@ -102,6 +103,18 @@ class TableFile(Section):
         return TableOptions(self.sheet, self.encoding, self.decimal)
 
 
+class PairFile(TableFile):
+    """The same for a table of origins and destinations."""
+
+    origin: Name | None = None
+    destination: Name | None = None
+    rows: Annotated[str, choice(*ROWS)] | None = None
+
+    @property
+    def options(self) -> TableOptions:
+        return TableOptions(self.sheet, self.encoding, self.decimal, self.rows)
+
+
 class CensusSettings(Section):
     place: Name | None = None
     county: Annotated[tuple[Annotated[str, PlainValidator(_county)], ...], ONE_OR_MORE] = ()
@@ -149,20 +162,16 @@ class CensusSettings(Section):
         return bool(self.od or self.rac or self.wac)
 
 
-class ObservedSettings(TableFile):
+class ObservedSettings(PairFile):
     file: Tabular = None
-    origin: Name | None = None
-    destination: Name | None = None
     flow: CountColumns | None = None
     cross_boundary: CrossBoundary = "drop"
 
 
-class CostSettings(TableFile):
+class CostSettings(PairFile):
     file: Tabular = None
     matrix: Name | None = None
     lookup: Name | None = None
-    origin: Name | None = None
-    destination: Name | None = None
     cost: Name | None = None
     unreachable: Annotated[
         tuple[Annotated[float | str, PlainValidator(_marker)], ...], ONE_OR_MORE

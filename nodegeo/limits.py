@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from nodegeo.config_sources import LimitSettings
-from nodegeo.errors import InputError
+from nodegeo.errors import InputError, amount
 from nodegeo.inputs.tables.sizes import check_unpacked
 
 _BYTES_A_PAIR = 8
@@ -23,7 +23,7 @@ def check_pairs(rows: int, columns: int, needed_by: str, cure: str, limits: Limi
         raise InputError(
             f"{needed_by} needs a matrix of {rows:,} origins by {columns:,} destinations. That is "
             f"{pairs:,} pairs, more than max_pairs = {limits.max_pairs:,.0f}, and "
-            f"{pairs * _BYTES_A_PAIR / 1e9:,.3g} GB for each copy of it. Use larger zones or a "
+            f"{amount(pairs * _BYTES_A_PAIR / 1e6)} MB for each copy of it. Use larger zones or a "
             f"smaller area, or {cure}. If you have the memory, raise `max_pairs` in [limits]."
         )
 

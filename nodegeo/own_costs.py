@@ -10,8 +10,9 @@ from nodegeo.arrays import Floats
 from nodegeo.config_sources import HALF_NEAREST, CostSettings, LimitSettings
 from nodegeo.costs import ZoneCosts
 from nodegeo.errors import InputError
+from nodegeo.inputs.cost_cells import CostTable
 from nodegeo.inputs.cost_checks import lined_up, warn_of_odd_costs
-from nodegeo.inputs.cost_tables import CostKeys, CostTable, read_cost_table
+from nodegeo.inputs.cost_tables import CostKeys, read_cost_table
 from nodegeo.inputs.land_use import rows_with
 from nodegeo.inputs.tables.table import folded
 from nodegeo.limits import check_pairs
@@ -23,7 +24,7 @@ _UNITS = {
     "generalized minutes": "generalised minutes",
 }
 # The names that r5py, r5r and ArcGIS give to their minutes.
-_IN_MINUTES = ("minutes", "travel time", "travel time p50", "total traveltime")
+_IN_MINUTES = ("minutes", "travel time", "travel time p50", "total traveltime", "total minutes")
 
 
 class OwnCosts(ZoneCosts):
@@ -41,8 +42,7 @@ class OwnCosts(ZoneCosts):
         earlier_zones: int = 0,
     ) -> None:
         super().__init__(zones, _unit(settings, table), earlier_zones)
-        markers = [marker for marker in settings.unreachable if not isinstance(marker, str)]
-        values = lined_up(table, self.workers, self.jobs, markers, reporter)
+        values = lined_up(table, self.workers, self.jobs, settings.unreachable, reporter)
         _, rows, columns = np.intersect1d(self._origins, self._destinations, return_indices=True)
         own = settings.within_zone_cost
         if own is not None:
@@ -54,6 +54,7 @@ class OwnCosts(ZoneCosts):
         self._source = MatrixCosts(values)
         self._figures = {
             "source": table.source,
+            "cost": table.name,
             "pairs": values.size,
             "unreachable_pairs": int(np.isinf(values).sum()),
         }
@@ -95,10 +96,7 @@ def _half_nearest(values: Floats) -> Floats:
 
 
 def _unit(settings: CostSettings, table: CostTable) -> str:
-    if settings.unit is not None:
-        return _UNITS.get(settings.unit.strip().lower(), settings.unit.strip())
-    return (
-        "minutes"
-        if folded(table.name) in _IN_MINUTES and settings.scale in (None, 1)
-        else "cost units"
-    )
+    unit = settings.unit
+    if unit is None and settings.scale in (None, 1):
+        unit = table.unit or ("minutes" if folded(table.name) in _IN_MINUTES else None)
+    return "cost units" if unit is None else _UNITS.get(unit.strip().lower(), unit.strip())

@@ -59,8 +59,8 @@ def read_costs(
         With `workers` and `jobs`, and with or without geometry. By default every id of the costs
         is a zone, with no counts.
     **keys
-        Those of ``[costs]``: `matrix`, `lookup`, `origin`, `destination`, `cost`, `unreachable`,
-        `scale`, `unit`, `within_zone_cost`, `sheet`, `encoding` and `decimal`.
+        Those of ``[costs]``: `matrix`, `lookup`, `origin`, `destination`, `cost`, `rows`,
+        `unreachable`, `scale`, `unit`, `within_zone_cost`, `sheet`, `encoding` and `decimal`.
     """
     settings = checked(CostSettings, {**keys, "file": source}, "read_costs")
     bounds, reporter = checked(LimitSettings, limits or {}, "read_costs"), Reporter()

@@ -68,6 +68,75 @@ def test_tables_as_people_save_them(tmp_path, text, keys):
     assert np.allclose(matrix(tmp_path / "costs.csv", **keys), COSTS)
 
 
+NUMBERED = ZONES.assign(id=[3, 1, 2])
+BY_NUMBER = COSTS.iloc[[1, 2, 0], [1, 2, 0]].to_numpy().tolist()
+
+
+def test_row_numbers_are_not_taken_for_ids(tmp_path):
+    square = COSTS.set_axis([3, 1, 2], axis=1).set_axis([1, 2, 3])
+    square.assign(id=[3, 1, 2]).to_csv(tmp_path / "r.csv")
+    assert matrix(tmp_path / "r.csv", NUMBERED) == BY_NUMBER
+    arcgis = pd.DataFrame(
+        [
+            (f"{start} - {end}", row + 1, column + 1, 1, COSTS.iloc[row, column])
+            for row, start in enumerate([3, 1, 2])
+            for column, end in enumerate([3, 1, 2])
+        ],
+        columns=["Name", "OriginID", "DestinationID", "DestinationRank", "Total_Minutes"],
+    )
+    assert matrix(arcgis, NUMBERED) == BY_NUMBER
+    with pytest.warns(NodegeoWarning, match="in the order that it loads them"):
+        matrix(arcgis.assign(Name="Location 1 - Location 2"), NUMBERED)
+
+
+def test_costs_numbered_from_0_are_not_shifted_onto_zones_numbered_from_1(tmp_path):
+    square = pd.DataFrame(COSTS.to_numpy())
+    long = square.rename_axis(index="from", columns="to").stack().rename("cost").reset_index()
+    path = omx(tmp_path / "a.omx", {"TIME": square}, zone=[0, 1, 2])
+    for source in (square, long, path):
+        with pytest.raises(InputError, match="numbers its zones from 0 to 2"):
+            matrix(source, NUMBERED)
+
+
+def test_rows_may_be_destinations(tmp_path):
+    path = omx(tmp_path / "a.omx", {"TIME": COSTS.T}, taz=[7, 12, 30])
+    for source in (COSTS.T.rename_axis("Destination"), path):
+        assert matrix(source, rows="destinations") == COSTS.to_numpy().tolist()
+    assert matrix(COSTS.rename_axis("Destination"), rows="origins") == COSTS.to_numpy().tolist()
+
+
+def test_zones_may_have_the_names_of_a_long_tables_columns(tmp_path):
+    ids = ["D", "I", "O"]
+    square = COSTS.set_axis(ids).set_axis(ids, axis=1)
+    square.to_csv(tmp_path / "a.csv")
+    for source in (square, tmp_path / "a.csv"):
+        assert matrix(source, ZONES.assign(id=ids)) == COSTS.to_numpy().tolist()
+
+
+def test_a_bound_may_stand_for_no_path():
+    found = matrix(COSTS.replace(np.inf, 9999.5), unreachable=">= 9999")
+    assert found == COSTS.to_numpy().tolist()
+
+
+def test_clock_times_and_errors_in_a_workbook(tmp_path):
+    times = pd.to_timedelta(LONG["travel_time"].replace(np.inf, 0), "min")
+    clock = times.map(lambda time: str(time.to_pytimedelta()))
+    LONG.assign(travel_time=clock.replace("0:00:00", "#REF!")).to_excel(tmp_path / "a.xlsx")
+    with pytest.warns(NodegeoWarning) as caught:
+        assert matrix(tmp_path / "a.xlsx") == COSTS.to_numpy().tolist()
+    said = " ".join(str(warning.message) for warning in caught)
+    assert "0:09:30 is 9.5 minutes" in said
+    assert "row 7: a cost is empty or an error such as #N/A, and taken as no path" in said
+
+
+def test_a_long_table_with_a_total_or_no_header(tmp_path):
+    (tmp_path / "a.csv").write_text(LONG.to_csv(index=False) + "Total,,41.5\n")
+    assert matrix(tmp_path / "a.csv") == COSTS.to_numpy().tolist()
+    LONG.to_csv(tmp_path / "a.csv", index=False, header=False)
+    with pytest.raises(InputError, match="seems to have no header"):
+        matrix(tmp_path / "a.csv")
+
+
 @pytest.mark.parametrize("text", [",2,1\n1,,2\n2,1,2", "zone,1,2\n1,2,\n2,2,1"])
 def test_a_last_row_of_costs_that_look_like_ids_is_not_the_header(tmp_path, text):
     (tmp_path / "a.csv").write_text(text)
@@ -125,7 +194,7 @@ def test_omx_is_read_by_the_lookup_that_holds_the_ids(tmp_path):
     lookups = {"district": [1, 1, 2], "row": [1, 2, 3], "taz": [30, 7, 12]}
     path = omx(tmp_path / "a.omx", {"TIME": stored, "DIST": stored * 2}, **lookups)
     assert matrix(path, matrix="time", unreachable=1e20) == COSTS.to_numpy().tolist()
-    with pytest.warns(NodegeoWarning, match=r"If that means no path, set unreachable = 1\.0"):
+    with pytest.warns(NodegeoWarning, match=r"If that means no path, set unreachable = 1e\+20\."):
         matrix(path, matrix="TIME")
     with pytest.raises(InputError, match=r"has 2 matrices\. Set `matrix` to one of: DIST, TIME"):
         matrix(path)
@@ -164,6 +233,12 @@ def test_a_file_that_is_not_whole_omx(tmp_path):
         (COSTS.replace(np.inf, "far"), "row 2: '30' is \"far\""),
         (pd.concat([LONG, LONG[:1].assign(travel_time=4)]), "rows 1, 10: the pair 007 to 007 has"),
         (LONG.assign(distance=1), "Set `cost` to one of: travel_time, distance"),
+        (
+            LONG.rename(columns={"travel_time": "drive_min"}).assign(distance=1),
+            "Set `cost` to one of: drive_min, distance",
+        ),
+        (LONG[["from_id", "to_id"]], "has no column of costs"),
+        (COSTS.rename_axis("To \\ From"), "its rows may be the destinations"),
         (LONG.assign(from_id="x" + LONG["from_id"]), r"none of its origins \(x007"),
         (LONG.set_axis(list("abc"), axis=1), "neither a long nor a square table"),
         (pd.concat([COSTS, COSTS[:1]]), '"007" in each'),
@@ -178,6 +253,15 @@ def test_a_fault_is_pointed_at(frame, message):
     ("frame", "message"),
     [
         (COSTS.replace(np.inf, 9999), "set unreachable = 9999"),
+        (COSTS.replace(np.inf, 2**31 - 1), r"set unreachable = 2147483647\."),
+        ((COSTS * 6).replace(np.inf, 99), "set unreachable = 99"),
+        (COSTS.replace({np.inf: 9999.5, 8: 10003}), 'set unreachable = ">= 9999"'),
+        (COSTS.assign(**{"30": np.nan}), "no path to 30, so the 4 jobs there cannot"),
+        (LONG.iloc[[0, 4, 8]], "no path for 67% of the pairs"),
+        (
+            LONG.rename(columns={"travel_time": "cost"}).assign(SOV_AM=1),
+            "'cost' was taken as the cost, and not SOV_AM",
+        ),
         (COSTS.replace(np.inf, 0), "set unreachable = 0"),
         (COSTS.mask(np.eye(3, dtype=bool), 0), "every trip within a zone costs 0"),
         (COSTS.mask(np.eye(3, dtype=bool)), "no cost within 3 zones"),

@@ -1,5 +1,6 @@
 """Line a user's costs up with the zones, and look for what is no real cost."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 
 from nodegeo.arrays import Floats, Ints
 from nodegeo.errors import InputError, counted, listing
-from nodegeo.inputs.cost_tables import CostTable
+from nodegeo.inputs.cost_cells import CostTable
 from nodegeo.inputs.ids import locate, repeated
 from nodegeo.reporting import Reporter
 
@@ -15,13 +16,17 @@ from nodegeo.reporting import Reporter
 _FAR_ABOVE = 3.0
 _LEAST_MARKER = 99.0
 _MANY_ZEROS = 0.01
+# Nines need less of a gap, and may have had a walk to the stop added.
+_NINES_ABOVE = 1.5
+_NINES = [10.0**digits - 1 for digits in range(2, 8)]
+_BOUND = re.compile(r"\s*>(=?)\s*(\d+\.?\d*(?:e\+?\d+)?)\s*", re.IGNORECASE)
 
 
 def lined_up(
     table: CostTable,
     workers: pd.Series,
     jobs: pd.Series,
-    markers: Sequence[float],
+    markers: Sequence[float | str],
     reporter: Reporter,
 ) -> Floats:
     """Return a cost for each origin and destination, and infinity where there is no path."""
@@ -36,18 +41,39 @@ def lined_up(
     values[rows < 0], values[:, columns < 0] = np.inf, np.inf
     values[np.isnan(values)] = np.inf
     for marker in markers:
-        # Agencies store 32-bit numbers, in which 1e20 and 999.99 are not quite that.
-        with np.errstate(over="ignore"):
-            is_marker = (values == marker) | (values == float(np.float32(marker)))
-        values[is_marker] = np.inf
+        if not isinstance(marker, str):
+            values[(values == marker) | (values == _as_stored(marker))] = np.inf
+        elif bound := _BOUND.fullmatch(marker):
+            values[values >= float(bound[2]) if bound[1] else values > float(bound[2])] = np.inf
     if (values < 0).any():
         row, column = np.unravel_index(values.argmin(), values.shape)
         raise InputError(
             f"{table.source}: the cost from {workers.index[row]} to {jobs.index[column]} is "
-            f"{values[row, column]:.9g}. If that means no path, set unreachable = "
-            f"{values[row, column]:.9g}; a cost cannot be negative."
+            f"{_typed(values[row, column])}. If that means no path, set unreachable = "
+            f"{_typed(values[row, column])}; a cost cannot be negative."
         )
+    is_path = np.isfinite(values)
+    for axis, (counts, places) in enumerate(((workers, rows), (jobs, columns))):
+        cut_off = counts[~is_path.any(axis=1 - axis) & (places >= 0) & (counts > 0).to_numpy()]
+        if len(cut_off) and is_path.any():
+            reporter.warn(
+                f"{table.source} has no path {('from', 'to')[axis]} {listing(cut_off.index)}, so "
+                f"the {counted(cut_off.sum(), ('worker', 'job')[axis])} there cannot be matched."
+            )
     return values
+
+
+def _as_stored(number: float) -> float:
+    """Agencies store 32-bit numbers, in which 1e20 and 999.99 are not quite that."""
+    with np.errstate(over="ignore"):
+        return float(np.float32(number))
+
+
+def _typed(cost: float) -> str:
+    """Return a short text that names this very cost as a marker."""
+    short = f"{cost:.7g}"
+    is_exact = cost in (float(short), _as_stored(float(short)))
+    return short if is_exact else repr(float(cost)).removesuffix(".0")
 
 
 def _positions(
@@ -84,13 +110,7 @@ def warn_of_odd_costs(
     known = np.isfinite(values)
     if not known.any():
         raise InputError(f"{source} has no cost between the zones. Check it, and `unreachable`.")
-    top = values.max(where=known, initial=0)
-    below = values.max(where=values < top, initial=0)
-    if top >= _LEAST_MARKER and top > _FAR_ABOVE * below > 0:
-        reporter.warn(
-            f"{source}: the cost is {top:.9g} for {counted((values == top).sum(), 'pair')}, and at "
-            f"most {below:.6g} for the rest. If that means no path, set unreachable = {top:.9g}."
-        )
+    _warn_of_marker(source, values, reporter)
     own = values[within]
     if (zeros := (values == 0).sum() - (own == 0).sum()) > _MANY_ZEROS * known.sum():
         reporter.warn(
@@ -105,6 +125,11 @@ def warn_of_odd_costs(
             f"{source} has no cost within {counted(np.isinf(own).sum(), 'zone')}, so nobody there "
             f"works in their own. {cure}"
         )
+    if known.mean() < 0.5:
+        reporter.warn(
+            f"{source} has no path for {1 - known.mean():.0%} of the pairs of zones, so nobody "
+            "commutes between those. If that is not meant, check that the file is whole."
+        )
     both = known[np.ix_(*within)]
     np.fill_diagonal(both, False)
     if both.any() and not (both & both.T).any():
@@ -112,3 +137,22 @@ def warn_of_odd_costs(
             f"{source} has no pair in both directions, so each way back counts as unreachable. "
             "If costs are the same both ways, fill in the other half."
         )
+
+
+def _warn_of_marker(source: str, values: Floats, reporter: Reporter) -> None:
+    top = values.max(where=np.isfinite(values), initial=0)
+    nines = max((each for each in _NINES if each <= top < 1.5 * each), default=None)
+    for least, gap in ((top, _FAR_ABOVE), (nines, _NINES_ABOVE)):
+        if least is None or least < _LEAST_MARKER:
+            continue
+        below = values.max(where=values < least, initial=0)
+        if least > gap * below > 0:
+            high = values[(values >= least) & (values <= top)]
+            cost, marker = (_typed(top),) * 2
+            if high.min() < top:
+                cost, marker = f"{least:.0f} or more", f'">= {least:.0f}"'
+            reporter.warn(
+                f"{source}: the cost is {cost} for {counted(len(high), 'pair')}, and at most "
+                f"{below:.6g} for the rest. If that means no path, set unreachable = {marker}."
+            )
+            return

@@ -3,27 +3,30 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from nodegeo.arrays import Floats
 from nodegeo.errors import InputError, listing
-from nodegeo.inputs.flows import USUAL_ENDS
+from nodegeo.inputs.cost_cells import CostTable, cost_grid, refuse_count_from_zero
+from nodegeo.inputs.cost_columns import (
+    COST_ENDS,
+    USUAL_COSTS,
+    are_ids,
+    cost_column,
+    with_arcgis_ids,
+)
 from nodegeo.inputs.ids import as_text, locate, repeated
-from nodegeo.inputs.omx import is_omx, read_omx
+from nodegeo.inputs.omx import FROM_ONE, is_omx, read_omx
+from nodegeo.inputs.tables.headers import is_number
 from nodegeo.inputs.tables.spreadsheets import TableOptions, read_spreadsheet
+from nodegeo.inputs.tables.squares import DESTINATIONS, has_destinations_down, ids_first
 from nodegeo.inputs.tables.table import Table, folded
-from nodegeo.inputs.tables.totals import TOTAL
+from nodegeo.inputs.tables.totals import TOTAL, without_pair_totals
 from nodegeo.reporting import Quiet, Reporter
 
-_USUAL_COSTS = (
-    *("cost", "travel_time", "travel_time_p50", "total_cost", "time", "minutes", "duration"),
-    *("distance", "Total_TravelTime", "Total_Time"),
-)
-_NO_PATH = ("inf", "infinity", "nan", "na", "n/a", "#n/a", "null", "none", "-", "<na>", "<null>")
-_CURE = "Give a cost, or leave the cell empty for no path. If it means that, set `unreachable`."
+_OWN_IDS = "Give it the zones' own ids."
 
 
 @dataclass(frozen=True)
@@ -39,14 +42,6 @@ class CostKeys:
     options: TableOptions = field(default_factory=TableOptions)
 
 
-class CostTable(NamedTuple):
-    """Costs as they were given, by the ids as they were given; NaN where there is none."""
-
-    source: str
-    name: str | None
-    values: pd.DataFrame
-
-
 def read_cost_table(
     source: Any,
     keys: CostKeys,
@@ -56,10 +51,9 @@ def read_cost_table(
 ) -> CostTable:
     """Read costs. `zones` are the origins and destinations, if they are known."""
     if isinstance(source, Path) and is_omx(source):
-        name, values = read_omx(source, keys.name, keys.lookup, zones, check_size, reporter)
-        return CostTable(f"{source.name}, matrix '{name}'", name, values)
+        return _omx(source, keys, zones, check_size, reporter)
     given = keys.origin, keys.destination, keys.name
-    usual = (*USUAL_ENDS, _USUAL_COSTS)
+    usual = (*COST_ENDS, USUAL_COSTS)
     names = [[own] if own else list(each) for own, each in zip(given, usual, strict=True)]
     if isinstance(source, Path):
         wanted = names if keys.origin else [*names, *([zone] for zone in zones[1])]
@@ -72,15 +66,32 @@ def read_cost_table(
         raise InputError(f"{table.source} has no rows below its header. Check the export.")
     if keys.lookup:
         reporter.warn(f"`lookup` has no effect on {table.source}, which is not OMX.")
-    blanks = {*_NO_PATH, *(marker.strip().casefold() for marker in keys.markers)}
-    if keys.origin or keys.destination or all(table.find(ends) for ends in names[:2]):
-        return _long(table, names, zones, blanks, check_size)
-    return _square(table, zones, blanks, check_size)
+    ends = [end for own in names[:2] if (end := table.find(own))]
+    if keys.origin or keys.destination or (len(ends) == 2 and not are_ids(table, ends)):
+        return _long(table, names, keys, zones, check_size, reporter)
+    return _square(ids_first(table), keys, zones, check_size, reporter)
+
+
+def _omx(
+    path: Path,
+    keys: CostKeys,
+    zones: tuple[list[str], list[str]],
+    check_size: Callable[[int, int], None],
+    reporter: Reporter,
+) -> CostTable:
+    is_turned = keys.options.rows == DESTINATIONS
+    sides = (zones[1], zones[0]) if is_turned else zones
+    name, values, unit = read_omx(path, keys.name, keys.lookup, sides, check_size, reporter)
+    cure = f'If its first row is zone 1, set lookup = "{FROM_ONE}".'
+    refuse_count_from_zero(path.name, list(values.index), sides[0], cure)
+    return CostTable(f"{path.name}, matrix '{name}'", name, values.T if is_turned else values, unit)
 
 
 def _from_frame(frame: pd.DataFrame, names: list[list[str]]) -> Table:
     heads = set(map(folded, frame.columns))
-    if not all(heads & set(map(folded, ends)) for ends in names[:2]):
+    # A square table's zones may be called O and D.
+    is_square = frame.index.nlevels == 1 and frame.index[:2].isin(frame.columns).all()
+    if is_square or not all(heads & set(map(folded, ends)) for ends in names[:2]):
         frame = frame.reset_index(allow_duplicates=True)
     times = [position for position, kind in enumerate(frame.dtypes) if kind.kind == "m"]
     frame = pd.DataFrame(frame).set_axis(list(map(as_text, frame.columns)), axis=1)
@@ -92,14 +103,21 @@ def _from_frame(frame: pd.DataFrame, names: list[list[str]]) -> Table:
 def _long(
     table: Table,
     names: list[list[str]],
+    keys: CostKeys,
     zones: tuple[list[str], list[str]],
-    blanks: set[str],
     check_size: Callable[[int, int], None],
+    reporter: Reporter,
 ) -> CostTable:
     ends = [table.column(names[0], "origin"), table.column(names[1], "destination")]
-    column = _cost_column(table, names[2], ends)
+    column = cost_column(table, keys.name, ends, reporter)
+    if not keys.origin:
+        table = with_arcgis_ids(table, ends, zones[0], reporter)
+    table = without_pair_totals(table, [*ends, column], {*zones[0], *zones[1]}, reporter)
     (row, origins), (place, destinations) = (table.codes(end) for end in ends)
-    costs = table.numbers(column, _CURE, blanks=blanks)
+    refuse_count_from_zero(table.source, origins, zones[0], _OWN_IDS)
+    position = list(table.cells.columns).index(column)
+    grid, unit = cost_grid(table, [position], keys.markers, reporter)
+    costs = grid[:, 0]
 
     # A region's table may name far more zones than the run has.
     used = []
@@ -120,30 +138,25 @@ def _long(
             f"{destinations[place[first]]} has several costs. Keep one mode and time of day."
         )
     labels = (pd.Index(ids)[own] for ids, own in zip((origins, destinations), used, strict=True))
-    return CostTable(table.source, column, pd.DataFrame(values, *labels, copy=False))
-
-
-def _cost_column(table: Table, names: list[str], ends: list[str]) -> str:
-    if len(names) == 1:
-        return table.column(names, "cost")
-    others = [str(name) for name in table.cells.columns if name not in ("", *ends)]
-    found = [name for name in others if folded(name) in map(folded, names)] or others
-    if len(found) != 1:
-        raise InputError(
-            f"{table.source} has {'several columns' if found else 'no column'} that could be the "
-            f"cost. Set `cost` to one of: {listing(others, 30) or 'a column that you add'}."
-        )
-    return table.column(found, "cost")
+    return CostTable(table.source, column, pd.DataFrame(values, *labels, copy=False), unit)
 
 
 def _square(
     table: Table,
+    keys: CostKeys,
     zones: tuple[list[str], list[str]],
-    blanks: set[str],
     check_size: Callable[[int, int], None],
+    reporter: Reporter,
 ) -> CostTable:
+    if is_turned := has_destinations_down(table, keys.options.rows):
+        zones = zones[1], zones[0]
     heads = [as_text(name).strip() for name in table.cells.columns]
     down = [as_text(cell).strip() for cell in table.cells.iloc[:, 0].tolist()]
+    if len(heads) < 5 and all(map(is_number, heads)) and heads[0] in down:
+        raise InputError(
+            f"{table.source} seems to have no header, since it starts with {listing(heads)}. Add "
+            "a first row that names its columns, such as origin, destination and cost."
+        )
     # R puts an X before a column's name that starts with a digit.
     if heads[1:] and all(name[:1] == "X" and name[1:] in down for name in heads[1:]):
         heads = [name[1:] for name in heads]
@@ -168,5 +181,7 @@ def _square(
     )
     origins = first.ids("origin", unique=True)
     check_size(len(origins), len(ids))
-    values: Floats = table.grid(columns, _CURE, blanks=blanks)
-    return CostTable(table.source, None, pd.DataFrame(values, origins, ids, copy=False))
+    refuse_count_from_zero(table.source, origins, zones[0], _OWN_IDS)
+    values, unit = cost_grid(table, columns, keys.markers, reporter)
+    frame = pd.DataFrame(values, origins, ids, copy=False)
+    return CostTable(table.source, None, frame.T if is_turned else frame, unit)

@@ -15,6 +15,7 @@ from nodegeo.inputs.groups import CountColumns
 from nodegeo.inputs.ids import locate
 from nodegeo.inputs.keyed import Layout, read_keyed
 from nodegeo.inputs.tables.spreadsheets import TableOptions
+from nodegeo.inputs.tables.totals import one_row_a_pair
 from nodegeo.reporting import Reporter
 
 #: What the two ends of a pair are called, by people and by LODES, r5py, QGIS and ArcGIS.
@@ -75,6 +76,7 @@ class FlowRows:
                 group: name for group in groups if (name := table.find([f"{columns[2]}_{group}"]))
             }
             own = own if len(own) == len(groups) else {}
+        table, self._hint = one_row_a_pair(table, [*columns, *own.values()], reporter)
         self.source, self.groups, self._reporter = table.source, list(own), reporter
         self.flow = np.array([read_counts(table, n, reporter) for n in own.values() or columns[2:]])
         self._ends = [table.codes(column) for column in columns[:2]]
@@ -101,7 +103,7 @@ class FlowRows:
         (origin, _), (destination, ids) = self._ends
         pairs = (origin * len(ids) + destination)[inside]
         repeats = len(pairs) - len(np.unique(pairs))
-        return LocatedFlows(self.source, ends[0], ends[1], self.flow, named, repeats)
+        return LocatedFlows(self.source, ends[0], ends[1], self.flow, named, repeats, self._hint)
 
     def _find(self, ids: list[str], known: list[str]) -> Ints:
         exact = set(known)
@@ -129,6 +131,8 @@ class LocatedFlows(NamedTuple):
     unknown: str
     #: How many rows have the ids of an earlier row.
     repeats: int
+    #: A sentence on what sets those rows apart, if anything does.
+    hint: str
 
     def between_zones(self) -> Flows:
         """Add up the rows that have both ends among the zones."""
@@ -152,7 +156,7 @@ class LocatedFlows(NamedTuple):
         if self.repeats:
             reporter.warn(
                 f"{self.source}: {amount(self.repeats)} of its rows repeat a pair, "
-                "and were added to it."
+                f"and were added to it.{self.hint}"
             )
 
 

@@ -13,7 +13,7 @@ from nodegeo.errors import InputError, listing, suggestion
 from nodegeo.inputs.files import from_home
 from nodegeo.inputs.ids import locate
 from nodegeo.inputs.tables.spreadsheets import TableOptions, read_spreadsheet
-from nodegeo.inputs.tables.squares import is_square, unfolded
+from nodegeo.inputs.tables.squares import has_destinations_down, ids_first, is_square, unfolded
 from nodegeo.inputs.tables.table import Table, folded
 from nodegeo.inputs.tables.totals import TOTAL, without_pair_totals
 from nodegeo.reporting import Reporter
@@ -51,8 +51,8 @@ def read_keyed(
         table = replace(table, takes_decimal=options is not None)
         if table.cells.empty:
             reporter.warn(f"{table.source} has no rows below its header, so it has no effect.")
-        if len(layout.columns) == 3 and is_square(table, layout.columns, known):
-            table = unfolded(table, layout.names)
+        if len(layout.columns) == 3:
+            table = _as_long(table, layout, known, options)
     else:
         frame = _long(source, layout)
         frame = frame.rename(columns=str).set_axis(range(1, len(frame) + 1))
@@ -112,6 +112,17 @@ def refuse_repeats(table: Table, keys: Sequence[Ints], what: str) -> None:
             f"{table.source}, {table.row_word}s {listing(table.cells.index[same])}: the same "
             f"{what} is in each. Keep one."
         )
+
+
+def _as_long(
+    table: Table, layout: Layout, known: Collection[str], options: TableOptions | None
+) -> Table:
+    if not is_square(square := ids_first(table), layout.columns, known):
+        return table
+    first, second, amount = layout.names
+    if options is not None and has_destinations_down(square, options.rows):
+        first, second = second, first
+    return unfolded(square, [first, second, amount])
 
 
 def _without_total(

@@ -34,8 +34,8 @@ def read_omx(
     zones: tuple[list[str], list[str]],
     check_size: Callable[[int, int], None],
     reporter: Reporter,
-) -> tuple[str, pd.DataFrame]:
-    """Return a matrix's name, and its values by id. `zones` are the origins and destinations."""
+) -> tuple[str, pd.DataFrame, str | None]:
+    """Return a matrix's name, values by id and stated unit. `zones` are its rows and columns."""
     import h5py  # slow to load
 
     try:
@@ -54,7 +54,8 @@ def read_omx(
                     _ids(path.name, lookups, lookup, size, own, axis, reporter)
                     for axis, (size, own) in enumerate(zip(data.shape, zones, strict=True))
                 ]
-                return name, pd.DataFrame(_values(path.name, data), *ids, copy=False)
+                values = pd.DataFrame(_values(path.name, data), *ids, copy=False)
+                return name, values, _unit(data)
     except (KeyError, RuntimeError) as error:
         raise InputError(f"{path.name} is damaged ({error}). Export it again.") from error
 
@@ -89,6 +90,12 @@ def _values(source: str, data: Any) -> Floats:
     if (marker := data.attrs.get("NA")) is not None and np.asarray(marker).dtype.kind in "iuf":
         values[np.isin(values, np.asarray(marker).astype(data.dtype))] = np.nan
     return values
+
+
+def _unit(data: Any) -> str | None:
+    unit = data.attrs.get("unit")
+    unit = unit.decode(errors="replace") if isinstance(unit, bytes) else unit
+    return unit if isinstance(unit, str) else None
 
 
 def _lookups(file: Any) -> dict[str, list[str]]:

@@ -14,7 +14,7 @@ from nodegeo.config_reader import checked
 from nodegeo.config_sources import CostSettings, LimitSettings
 from nodegeo.config_types import is_given
 from nodegeo.errors import listing
-from nodegeo.inputs.cost_tables import CostTable
+from nodegeo.inputs.cost_cells import CostTable
 from nodegeo.inputs.land_use import rows_named
 from nodegeo.network.model import Streets
 from nodegeo.network.resnapping import carry_over

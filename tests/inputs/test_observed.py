@@ -71,3 +71,25 @@ def test_flows_and_costs_alone_make_a_run():
     costs = pd.DataFrame(1, [1, 2, 9], [1, 2, 9])
     result = nodegeo.run({"observed": {"file": FLOWS}}, costs=costs)
     assert result.zones["workers"].tolist() == [17, 1, 60]
+
+
+@pytest.mark.parametrize(
+    ("third", "flow", "message"),
+    [
+        ("Total,10", 10, "only the rows whose 'mode' is \"Total\""),
+        ("All other,1", 11, "They differ in 'mode'"),
+    ],
+)
+def test_a_total_over_modes_is_not_added_to_its_parts(run, tmp_path, third, flow, message):
+    text = f"home,work,mode,commuters\n01,02,Car,6\n01,02,Bus,4\n01,02,{third}\n"
+    (tmp_path / "od.csv").write_text(text)
+    with pytest.warns(NodegeoWarning, match=message):
+        assert run().observed.to_numpy().tolist() == [["01", "02", flow]]
+
+
+def test_a_square_table_with_workplaces_down_its_side(run, tmp_path):
+    (tmp_path / "od.csv").write_text("Place of work,01,02\n01,,3\n02,5,\n")
+    with pytest.raises(InputError, match='Set rows = "destinations"'):
+        run()
+    found = run(rows="destinations").observed
+    assert found.to_numpy().tolist() == [["01", "02", 5], ["02", "01", 3]]

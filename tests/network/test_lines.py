@@ -419,3 +419,14 @@ def test_bristol_reports_what_its_broken_network_leaves_unreachable(data):
     assert set(result.residuals["reason"]) == {"unreachable", "too far from a street"}
     left = result.residuals["unmatched_workers"].sum()
     assert 0 < left == flows["all"].sum() - result.flows["flow"].sum()
+
+
+def test_a_negative_time_closes_a_direction_or_both():
+    source = chain(3, cost=[2, 2, -1], reverse_cost=[3, -1, -1])
+    keys = {"time": ["cost", "reverse_cost"]}
+    assert minutes(source, **keys) == [[2, 3], [2, INF]]
+    assert "1 line with a negative speed or time in both" in warnings_of(source, **keys)
+
+
+def test_kph_is_km_an_hour():
+    assert minutes(chain(1, v=30), speed="v", speed_unit="KPH") == [[2, 2]]

@@ -1,16 +1,54 @@
 """Square tables, with origins down the first column and destinations along the header."""
 
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from nodegeo.errors import InputError
 from nodegeo.inputs.ids import loosely
 from nodegeo.inputs.tables.columns import coded
 from nodegeo.inputs.tables.headers import Names, Wanted, is_number, key
-from nodegeo.inputs.tables.table import Table
+from nodegeo.inputs.tables.table import Table, folded
 from nodegeo.inputs.tables.totals import is_total
+
+#: What the rows of a square table may be.
+ROWS = ORIGINS, DESTINATIONS = "origins", "destinations"
+
+_DESTINATION = re.compile(r"(\w+ of )?(to|dest(inations?)?|work(places?)?|dtaz)\b")
+
+
+def ids_first(table: Table) -> Table:
+    """Move a square table's column of ids to the front, in place of any count of its rows."""
+    cells, heads = table.cells, [key(name) for name in table.cells.columns]
+    if cells.empty:
+        return table
+    along = set(heads) - {""}
+
+    def fit(at: int) -> int:
+        down = [key(cell) for cell in cells.iloc[:, at]]
+        return 0 if heads[at] in down or len(set(down)) < len(down) else len(along & set(down))
+
+    for at, cell in enumerate(cells.iloc[0, 1:], 1):
+        if is_number(heads[at]) or key(cell) not in along or fit(at) * 2 < len(along) - 1:
+            continue
+        if fit(at) > fit(0) or (not heads[0] and fit(at) == fit(0)):
+            rest = [other for other in range(0 if heads[0] else 1, len(heads)) if other != at]
+            return replace(table, cells=cells.iloc[:, [at, *rest]])
+    return table
+
+
+def has_destinations_down(table: Table, rows: str | None) -> bool:
+    """Tell whether a square table is turned. A corner such as "To" may label either side."""
+    corner = str(table.cells.columns[0])
+    if rows is None and _DESTINATION.match(folded(corner)):
+        raise InputError(
+            f'{table.source}: its corner says "{corner}", so its rows may be the destinations. '
+            f'Set rows = "{DESTINATIONS}" if they are, or rows = "{ORIGINS}".'
+        )
+    return rows == DESTINATIONS
 
 
 def is_square(table: Table, long_columns: Wanted, origins: Collection[str]) -> bool:

@@ -43,6 +43,8 @@ class TableOptions:
     sheet: str | None = None
     encoding: str | None = None
     decimal: str | None = None
+    #: Whether a square table's rows are "origins" or "destinations".
+    rows: str | None = None
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,10 @@ import re
 from collections.abc import Collection, Sequence
 
 import numpy as np
+import pandas as pd
 
 from nodegeo.arrays import Floats, Ints, Mask
-from nodegeo.errors import InputError, listing
+from nodegeo.errors import InputError, counted, listing
 from nodegeo.inputs.tables.columns import coded
 from nodegeo.inputs.tables.table import Table
 from nodegeo.reporting import Reporter
@@ -98,6 +99,46 @@ def without_pair_totals(
         named = f" ({listing(sorted(labels), 3)})" if labels else ""
         reporter.warn(f"{table.source}, {table.row_word} {places}: passed over as a total{named}.")
     return table.where(~dropped)
+
+
+def one_row_a_pair(table: Table, columns: Sequence[str], reporter: Reporter) -> tuple[Table, str]:
+    """Where a column such as mode has a total for each pair, drop the parts.
+
+    Also return a sentence on any column that still parts the rows of a pair.
+    """
+    others = [at for at, name in enumerate(table.cells.columns) if name and name not in columns]
+    if not others:
+        return table, ""
+    (origin, _), (destination, ids) = (coded(table.cells[end]) for end in columns[:2])
+    pairs, distinct = pd.factorize(origin * len(ids) + destination)
+    if len(distinct) == len(pairs):
+        return table, ""
+    kept, apart = np.ones(len(pairs), bool), []
+    for at in others:
+        name, (codes, labels) = table.cells.columns[at], coded(table.cells.iloc[:, at])
+        totals = kept & np.array([is_total(label) for label in labels])[codes]
+        has_both = totals.any() and (totals != kept).any()
+        if has_both and _hold_the_rest(table, columns[2], pairs, totals, kept):
+            reporter.warn(
+                f"{table.source}: only the rows whose '{name}' is \"{labels[codes[totals][0]]}\" "
+                f"were read. The other {counted((totals != kept).sum(), 'row')} are parts of them."
+            )
+            kept = totals
+        elif len(np.unique((pairs * len(labels) + codes)[kept])) > len(distinct):
+            apart.append(f"'{name}'")
+    hint = f" They differ in {listing(apart, 3)}: remove any that should not be added."
+    return table.where(kept), hint if apart else ""
+
+
+def _hold_the_rest(table: Table, column: str, pairs: Ints, totals: Mask, kept: Mask) -> bool:
+    """Tell whether every pair has a total, and none is less than a part, as "All other" may be."""
+    try:
+        values = np.nan_to_num(table.numbers(column, ""))
+    except InputError:  # which the caller reports, with its own cure
+        return False
+    most = np.full(pairs.max() + 1, -np.inf)
+    np.maximum.at(most, pairs[totals], values[totals])
+    return bool((values <= most[pairs])[kept].all())
 
 
 def _sums(zones: Ints, values: Floats, is_plain: Mask, rows: Mask, is_grand: Mask) -> Floats:

@@ -131,6 +131,14 @@ def _directions(
     has_pairs = isinstance(keys.speed, tuple) or isinstance(keys.time, tuple)
     if keys.direction or has_pairs or not (has_osm_classes or any(is_osm)):
         directions = [direction or "both" for direction in directions]
+    if stated and (shut := (stated.shut & is_street).sum()):
+        directions = [
+            CLOSED if no else own for own, no in zip(directions, stated.shut, strict=True)
+        ]
+        reporter.warn(
+            f"{table.source}: {counted(shut, 'line')} with a negative speed or time in both "
+            "directions, taken as closed. If that means unknown, leave the cells empty."
+        )
     if stated:
         needed = np.array([_SIDES.get(each or "", (True, True)) for each in directions])
         report_gaps(table, stated, needed & is_street[:, None], reporter)

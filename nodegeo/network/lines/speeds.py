@@ -31,6 +31,8 @@ class Stated(NamedTuple):
     kmh: Floats
     #: Whether every column for that direction is empty, 0 or less.
     blank: Mask
+    #: For each feature, whether both directions are negative, which is pgRouting's "closed".
+    shut: Mask
     columns: list[str]
 
 
@@ -40,6 +42,7 @@ def stated_speeds(table: Table, metres: Floats, keys: LineKeys, is_osmnx: bool) 
         return None
     kmh = np.full((len(metres), 2), np.nan)
     blank, columns = np.ones(kmh.shape, dtype=bool), []
+    negative = np.zeros(kmh.shape, dtype=bool)
     for key, names in (("speed", keys.speed), ("time", keys.time)):
         for side, name in enumerate([names] * 2 if isinstance(names, str) else names or ()):
             columns.append(column := table.column([name], key))
@@ -50,17 +53,19 @@ def stated_speeds(table: Table, metres: Floats, keys: LineKeys, is_osmnx: bool) 
                 usual = "seconds" if is_osmnx and column == "travel_time" else "minutes"
                 unit = keys.time_unit or _unit(column, usual, "seconds", "hours")
                 seconds = _seconds(table, column, unit)
-                found = metres * 3.6 / np.where(seconds > 0, seconds, np.nan)
+                found = metres * 3.6 / np.where(seconds != 0, seconds, np.nan)
                 usable = found > 0
             kmh[usable, side] = found[usable]
             blank[:, side] &= ~(found > 0)
+            negative[:, side] |= (found < 0) & (not isinstance(names, str))
     if np.isnan(kmh).all():
         raise InputError(
             f"{table.place(0)}: '{columns[0]}' is \"{table.texts(columns[0])[0]}\", and no line "
             "has a speed or time that can be used. Check `speed` or `time` in [network], and its "
             "unit."
         )
-    return Stated(kmh, blank, list(dict.fromkeys(columns)))
+    shut = np.asarray((negative & blank).all(axis=1))
+    return Stated(kmh, blank, shut, list(dict.fromkeys(columns)))
 
 
 def report_gaps(table: Table, stated: Stated, needed: Mask, reporter: Reporter) -> None:
