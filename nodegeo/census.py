@@ -15,7 +15,13 @@ from nodegeo.arrays import Ints
 from nodegeo.config_sources import CensusSettings, DownloadSettings, LimitSettings
 from nodegeo.errors import InputError, counted, listing
 from nodegeo.inputs.census.area import Area, blocks_named
-from nodegeo.inputs.census.checks import check_counts, check_known, warn_of_missing_files
+from nodegeo.inputs.census.checks import (
+    check_counts,
+    check_known,
+    check_states,
+    warn_of_missing_files,
+    year_of_files,
+)
 from nodegeo.inputs.census.codes import GROUPS, area_of
 from nodegeo.inputs.census.downloads import Downloads
 from nodegeo.inputs.census.lodes import Lodes, LodesFiles, read_crosswalk, read_lodes
@@ -30,6 +36,8 @@ from nodegeo.network.sphere import Shapes
 from nodegeo.reporting import Reporter
 
 _LATEST_VERSION = 8
+# Their towns may lie within the extent of a state, whose blocks would be fetched in vain.
+_NEIGHBOURS = ("Canada", "Mexico", "México", "Bahamas", "The Bahamas", "British Virgin Islands")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -88,6 +96,8 @@ class CensusReader:
         fetches = not on_disk or not (settings.crosswalk or settings.shapes)
         fetches &= placed or not on_disk or area.outline is not None
         year, files = settings.year, LodesFiles(settings.od, settings.rac, settings.wac)
+        if on_disk:
+            year = year_of_files(files, year, settings.job_type, reporter)
 
         crosswalks, lodes, shapes = list(settings.crosswalk), None, None
         if on_disk and not (area.possible_states() and (fetches or crosswalks)):
@@ -113,11 +123,12 @@ class CensusReader:
                 self._note(kind, paths)
         lodes = lodes or self._lodes(files, counties)
         check_known(lodes, every.index.to_numpy(), counties, source, reporter)
+        check_states(lodes, states)
         rule = settings.cross_boundary or (KEEP if lodes.od is None else DROP)
         counts = BlockCounts(lodes, blocks, list(GROUPS[settings.groups]), rule)
         name = f"LODES {year}" if year else "LODES"
-        check_counts(counts, area.name, name, reporter)
         warn_of_missing_files(lodes, states, name, reporter)
+        check_counts(counts, area.name, name, reporter)
 
         shapes = shapes or self._shapes(self._shape_files(states, fetches), counties)
         zones = with_shapes(counts.zones(settings.level), settings.level, shapes, reporter)
@@ -152,13 +163,15 @@ class CensusReader:
         states = [state for code in settings.state if (state := find_state(code))]
         if settings.place is not None:
             place = loading.find_place(settings.place, self._download, self._reporter)
+            if place.name.rpartition(",")[2].strip() in _NEIGHBOURS:
+                raise Area(place.name, place.outline).without_blocks()
             # A city or county lies in the state that its name ends with; a reservation may not.
             named = [find_state(part) for part in place.name.split(",") if len(part.strip()) > 2]
             own = [state for state in named if state][-1:] if place.is_administrative else []
             return Area(place.name, shapely.make_valid(place.outline), states=states or own)
         if settings.boundary is not None:
             name = settings.boundary.name if isinstance(settings.boundary, Path) else "`boundary`"
-            parts = read_boundary(settings.boundary, self._reporter)
+            parts = read_boundary(settings.boundary, self._reporter, settings.layer, settings.crs)
             if np.abs(shapely.bounds(parts)[:, 1::2]).max() > 90:
                 raise InputError(f"{name} lies beyond the poles. {SWAPPED}")
             return Area(name, shapely.union_all(shapely.make_valid(parts)), states=states)
@@ -176,7 +189,7 @@ class CensusReader:
             raise InputError(
                 f"LODES {self._version} has no blocks for {listing(s.name for s in lacking)}: "
                 f"{self._server.crosswalk_url(lacking[0])} is missing. Check `lodes_url` in "
-                "[download], or name a `crosswalk` on disk."
+                "[download] and `version` in [census], or name a `crosswalk` on disk."
             )
         if lacking:
             self._reporter.warn(

@@ -119,6 +119,9 @@ def run(
                 "There is nothing to run. Give a configuration, which `nodegeo init` writes, or a "
                 'US area, as in: nodegeo run --place "Providence, Rhode Island"'
             )
+    if place and config and not (config.suffix or config.exists()):
+        with _explained():
+            raise InputError(f'Put quotes around the name: --place "{place} {config}"')
     census: dict[str, Any] = {
         "place": place,
         "boundary": boundary and boundary.absolute(),

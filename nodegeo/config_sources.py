@@ -43,6 +43,10 @@ def _level(value: Any) -> str:
     return "block group" if word in ("bg", "blockgroup") else word
 
 
+def _groups(value: Any) -> Any:
+    return "earnings" if _words(value) in ("income", "wage", "wages") else value
+
+
 def _job_type(value: Any) -> str:
     return {code.lower(): name for name, code in JOB_TYPES.items()}.get(word := _words(value), word)
 
@@ -119,11 +123,13 @@ class CensusSettings(Section):
     place: Name | None = None
     county: Annotated[tuple[Annotated[str, PlainValidator(_county)], ...], ONE_OR_MORE] = ()
     boundary: Tabular = None
+    layer: Name | None = None
+    crs: Name | None = None
     state: Annotated[tuple[Annotated[str, PlainValidator(_state)], ...], ONE_OR_MORE] = ()
     level: Annotated[str, choice(*LEVELS), BeforeValidator(_level)] = "tract"
     year: Whole | None = None
     job_type: Annotated[str, choice(*JOB_TYPES), BeforeValidator(_job_type)] = "all"
-    groups: Annotated[str, choice(*GROUPS)] = "none"
+    groups: Annotated[str, choice(*GROUPS), BeforeValidator(_groups)] = "none"
     cross_boundary: CrossBoundary | None = None
     version: Annotated[int, choice("7", "8")] | None = None
     od: Files = ()

@@ -1,8 +1,10 @@
 """Settings that are given beside a configuration, or in place of one; and the file they make."""
 
+import hashlib
 import os
 import re
 from collections.abc import Mapping
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -58,9 +60,40 @@ def as_toml(config: Config) -> str:
     download = {key: url for key, url in addresses if f"NODEGEO_{key.upper()}" in os.environ}
     values["download"] = download | values.get("download", {})
     values["download"].pop("refresh", None)
+    # Each under its own heading, so that another can be typed below them.
+    scenarios = [tomli_w.dumps({"scenario": each}) for each in values.pop("scenario", ())]
     tables = {key: values[key] for key in ("census", *values) if values[key]}
-    return (
+    text = (
         f"# The settings of this run, written by nodegeo {__version__}. Edit them,\n"
         f"# or add scenarios, and run again with:  nodegeo run {PLACE_FILE}\n\n"
         + tomli_w.dumps(tables)
+        + "".join("\n" + each.replace("[scenario]", "[[scenario]]", 1) for each in scenarios)
+    )
+    return f"{_checksum(text)}\n{text}"
+
+
+def _checksum(text: str) -> str:
+    digest = hashlib.sha256(text.encode()).hexdigest()[:12]
+    return f"# Checksum {digest}: once edited, this file is never written over without a copy."
+
+
+def copy_if_edited(path: Path) -> dict[str, bytes]:
+    """Return a free name and the contents for a copy of saved settings that a user has changed."""
+    try:
+        contents = path.read_bytes()
+    except OSError:
+        return {}
+    first, _, rest = contents.decode(errors="replace").replace("\r\n", "\n").partition("\n")
+    if first == _checksum(rest):
+        return {}
+    names = (f"{path.stem}_edited_{number}{path.suffix}" for number in count(1))
+    return {next(name for name in names if not path.with_name(name).exists()): contents}
+
+
+def as_options(message: str) -> str:
+    """Name the keys in a message as the options that set them."""
+    return re.sub(
+        r"(?:entry \d+ of )?`(\w+)` in \[\w+\]",
+        lambda key: f"--{key[1].replace('_', '-')}",
+        message,
     )

@@ -78,12 +78,15 @@ def fetch_streets(
 
     with reporter.stage("Fetching streets"):
         name = "OpenStreetMap"
-        network.line_keys.warn_of_no_effect(name, reporter)
+        unused = network.line_keys
+        if boundary is not None:
+            unused = unused._replace(layer=None, crs=None)
+        unused.warn_of_no_effect(name, reporter)
         if network.place is not None:
             place = find_place(network.place, download, reporter)
             shapes, name = np.array([place.outline]), f"{name} for {place.name}"
         elif boundary is not None:
-            shapes = read_boundary(boundary, reporter)
+            shapes = read_boundary(boundary, reporter, network.layer, network.crs)
         elif zones is not None:
             shapes = zones.geometry.to_numpy()
         else:

@@ -12,7 +12,15 @@ from nodegeo.config_sources import LimitSettings
 from nodegeo.config_types import is_given
 from nodegeo.costs import ZoneCosts
 from nodegeo.errors import InputError
-from nodegeo.flags import PLACE_FILE, Flags, as_toml, folder_for, with_flags
+from nodegeo.flags import (
+    PLACE_FILE,
+    Flags,
+    as_options,
+    as_toml,
+    copy_if_edited,
+    folder_for,
+    with_flags,
+)
 from nodegeo.inputs.flows import FlowSource
 from nodegeo.loading import FilePath, as_source
 from nodegeo.matching import match
@@ -61,14 +69,24 @@ def run_and_save(
     path: Path | None, flags: Flags, out: Path | None, reporter: Reporter
 ) -> tuple[Result, Path]:
     """Run a configuration, or flags, or both. Save to `out` or else the folder that they name."""
-    name, config = read_settings(path, reporter, flags, "The command")
-    saves_settings = any(map(is_given, flags["census"].values()))
+    try:
+        name, config = read_settings(path, reporter, flags, "The command")
+    except InputError as error:
+        if path is not None:
+            raise
+        raise InputError(as_options(str(error))) from None
     folder = out or (config.output.folder if path else folder_for(flags))
+    is_saved_already = path is not None and path.resolve() == (folder / PLACE_FILE).resolve()
+    saves_settings = any(map(is_given, flags["census"].values())) and not is_saved_already
     names = [*files_of_run(config.output.export), *[PLACE_FILE] * saves_settings]
     check_destination(folder, names, list(input_files(config).values()))
     result = _run(config, name, Given(), reporter, saves_settings=saves_settings)
+    copies = copy_if_edited(folder / PLACE_FILE) if saves_settings else {}
     with reporter.stage("Writing results"):
-        return result, result.save(folder)
+        folder = result.save(folder)
+    for copy in copies:
+        reporter.show(f"Your edited {PLACE_FILE} is kept as {copy}.")
+    return result, folder
 
 
 def read_settings(

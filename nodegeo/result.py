@@ -22,6 +22,7 @@ from nodegeo.config_reader import checked
 from nodegeo.config_sources import LimitSettings
 from nodegeo.costs import NetworkCosts, ZoneCosts
 from nodegeo.errors import InputError, amount
+from nodegeo.flags import PLACE_FILE, copy_if_edited
 from nodegeo.inputs.files import from_home
 from nodegeo.inputs.observed import Observed
 from nodegeo.limits import check_pairs
@@ -181,8 +182,11 @@ class Result:
         target = self._folder if folder is None else from_home(folder)
         inputs = self._inputs()
         check_destination(target, [*self._files, *self._texts], inputs)
+        copies = copy_if_edited(target / PLACE_FILE) if PLACE_FILE in self._texts else {}
         with staged(target, earlier_files(target, inputs)) as scratch:
             self._write(scratch)
+            for name, contents in copies.items():
+                (scratch / name).write_bytes(contents)
         return target
 
     def export(

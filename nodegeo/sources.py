@@ -34,8 +34,9 @@ def read_census(
     download, limits : dict, optional
         Keys of the configuration's tables of these names.
     **keys
-        Those of ``[census]``: `county`, `state`, `boundary`, `level`, `year`, `job_type`,
-        `groups`, `cross_boundary`, `version`, `od`, `rac`, `wac`, `crosswalk` and `shapes`.
+        Those of ``[census]``: `county`, `state`, `boundary`, `layer`, `crs`, `level`, `year`,
+        `job_type`, `groups`, `cross_boundary`, `version`, `od`, `rac`, `wac`, `crosswalk` and
+        `shapes`.
     """
     settings = checked(CensusSettings, {"place": place, **keys}, "read_census")
     bounds = checked(LimitSettings, limits or {}, "read_census")

@@ -115,8 +115,10 @@ def show_result(summary: Mapping[str, Any], folder: Path, settings: Sequence[str
 def _add_crossing(table: Table, crossing: Mapping[str, Any] | None) -> None:
     if crossing and (crossing["commute_out"] or crossing["commute_in"]):
         fate = "left out" if crossing["rule"] == "drop" else "counted"
-        table.add_row(f"Residents who work outside, {fate}", amount(crossing["commute_out"]))
-        table.add_row(f"Jobs held from outside, {fate}", amount(crossing["commute_in"]))
+        bound = "" if crossing["complete"] else "at least "
+        out, into = (bound + amount(crossing[key]) for key in ("commute_out", "commute_in"))
+        table.add_row(f"Residents who work outside, {fate}", out)
+        table.add_row(f"Jobs held from outside, {fate}", into)
 
 
 def _add_optimum(table: Table, summary: Mapping[str, Any]) -> None:

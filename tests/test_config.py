@@ -67,7 +67,7 @@ def test_a_file_typed_in_notepad(read, tmp_path, encoding, path):
         ('[census]\nstate = "RI"\n[zones]', "both [census] and zones of its own"),
         ('[zones]\ntable = "observed"', "no `file` under [observed]"),
         ('[output]\nexport = "shapefile"', 'Use one of "omx", "parquet", "flowmap"'),
-        ('[snapping]\ncrs = "EPSG:2227"', "It belongs under [network] or [zones]"),
+        ('[snapping]\ncrs = "EPSG:2227"', "It belongs under [network] or [census] or [zones]"),
         ("[allocation]\nhazard = .07", "a digit on each side"),
         ('[zones]\nfile = ""', "`file` in [zones] is empty"),
         ('[zones]\nencoding = "Notepad"', "not an encoding"),

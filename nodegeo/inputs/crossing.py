@@ -55,6 +55,8 @@ class Crossing(NamedTuple):
                     "They are matched as if they lived and worked inside. To leave them out, set "
                     f'cross_boundary = "{DROP}"'
                 )
+            if not self.complete:
+                who += " Those who cross a state line are not all counted."
             reporter.warn(f"{who} {fate}, or take a wider area.")
 
 

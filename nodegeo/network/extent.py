@@ -40,16 +40,19 @@ def far_from_streets(shapes: Shapes, places: np.ndarray) -> str | None:
     )
 
 
-def read_boundary(boundary: Boundary, reporter: Reporter) -> Shapes:
+def read_boundary(
+    boundary: Boundary, reporter: Reporter, layer: str | None = None, crs: str | None = None
+) -> Shapes:
     """Return the polygons of a file, a layer, or a bare shape in degrees."""
     name = boundary.name if isinstance(boundary, Path) else "`boundary`"
     if isinstance(boundary, Path):
-        boundary = read_layer(boundary, None, reporter=reporter)
+        boundary = read_layer(boundary, layer, reporter=reporter)
     elif isinstance(boundary, shapely.Geometry):
-        boundary = gpd.GeoSeries([boundary], crs=DEGREES)
+        boundary = gpd.GeoSeries([boundary], crs=crs or DEGREES)
     if isinstance(boundary, gpd.GeoDataFrame | gpd.GeoSeries):
-        shapes = to_degrees(boundary.geometry, None, name, reporter).to_numpy()
-        if (is_polygon := shapely.area(shapes) > 0).any():
+        shapes = to_degrees(boundary.geometry, crs, name, reporter).to_numpy()
+        # The two loops of an outline that crosses itself may cancel out.
+        if (is_polygon := shapely.area(shapely.make_valid(shapes)) > 0).any():
             return np.asarray(shapes[is_polygon])
     raise InputError(f"{name} holds no polygon. Give the outline of the area to fetch.")
 

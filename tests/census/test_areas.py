@@ -218,3 +218,76 @@ def test_a_census_run_on_own_costs_needs_no_geometry(border, server, on_disk):
 def test_a_boundary_file_in_feet(border, read, tmp_path):
     gpd.GeoSeries([border.box(8, 12)], crs=4326).to_crs(3438).to_file(tmp_path / "area.shp")
     assert read(boundary=tmp_path / "area.shp").summary["census"]["blocks"] == 4
+
+
+def test_a_boundary_that_is_one_of_several_layers_or_crosses_itself(border, read, tmp_path):
+    west, south, east, north = border.box(8, 12).bounds
+    loops = shapely.Polygon([(west, south), (east, north), (east, south), (west, north)])
+    for layer, shape in (("loops", loops), ("other", border.box(8, 9))):
+        gpd.GeoSeries([shape], crs=4326).to_file(tmp_path / "a.gpkg", layer=layer)
+    assert read(boundary=tmp_path / "a.gpkg", layer="loops").summary["census"]["blocks"] == 4
+
+
+def test_todays_county_counts_only_where_a_blocks_own_is_no_more(border, read, on_disk):
+    crosswalk = border.tables("44")["xwalk"]
+    crosswalk.assign(cty=["25005", *["44009"] * 7]).to_csv(on_disk["crosswalk"], index=False)
+    with pytest.raises(InputError, match=r"no county 25005 .* Add the files of Massachusetts"):
+        read(**on_disk, county=["44009", "25005"])
+    crosswalk.assign(cty=["44110"] * 4 + ["44120"] * 4).to_csv(on_disk["crosswalk"], index=False)
+    for county, blocks in (("44110", 4), ("44009", 8)):
+        assert read(**on_disk, county=county).summary["census"]["blocks"] == blocks
+
+
+def test_a_state_with_no_counts_by_home_is_refused(border, read, on_disk, tmp_path):
+    for name in ("wac_S000", "xwalk"):
+        border.tables("09")[name].to_csv(tmp_path / f"ct_{name}.csv", index=False)
+    with pytest.raises(InputError, match="No `rac` file has a block of the area in Connecticut"):
+        read(
+            rac=on_disk["rac"],
+            wac=[on_disk["wac"], tmp_path / "ct_wac_S000.csv"],
+            crosswalk=[on_disk["crosswalk"], tmp_path / "ct_xwalk.csv"],
+        )
+
+
+@pytest.mark.parametrize(
+    ("rac", "keys", "year", "message"),
+    [
+        ("S000_JT00_2019", {"year": 2015}, 2019, "`year` has no effect"),
+        ("S000_JT00_2019", {"job_type": "federal"}, 2019, "`job_type` has no effect"),
+        ("SE01_JT00_2019", {}, 2019, "only one segment"),
+        ("S000_JT01_2019", {}, 2019, "not of one year and job type"),
+        ("S000_JT00_2018", {}, None, "not of one year and job type"),
+    ],
+)
+def test_published_names_are_heeded(read, on_disk, tmp_path, rac, keys, year, message):
+    files = {
+        key: on_disk[key].rename(tmp_path / f"ri_{key}_{name}.csv")
+        for key, name in (("rac", rac), ("wac", "S000_JT00_2019"))
+    }
+    with pytest.warns(NodegeoWarning, match=message):
+        census = read(**files, **keys, crosswalk=on_disk["crosswalk"])
+    assert census.summary["census"]["year"] == year
+
+
+@pytest.mark.parametrize("separator", [",", ";"])
+def test_a_file_that_ends_where_excel_cuts(border, read, on_disk, separator):
+    homes = [border.blocks[8], *(f"23{number:013}" for number in range(2**16 - 2))]
+    rows = pd.DataFrame({"w_geocode": border.blocks[8], "h_geocode": homes, "S000": 1})
+    rows.to_csv(on_disk["od"][0], index=False, sep=separator)
+    with pytest.warns(NodegeoWarning, match="ends at row 65,536"):
+        read(od=on_disk["od"][0], crosswalk=on_disk["crosswalk"])
+
+
+def test_keep_does_with_flows_where_no_year_has_counts(border, read, server):
+    server.without("ac_S000")
+    census = read(state="RI", cross_boundary="keep")
+    every = [*border.blocks, border.AWAY]
+    assert census.zones["jobs"].sum() == border.between(every, border.blocks[8:])["S000"].sum()
+    assert census.summary["cross_boundary"]["complete"] is False
+
+
+def test_a_town_over_the_border_costs_no_download(border, read, server):
+    server.place("Windsor, Ontario, Canada", shapely.box(-83.1, 42.2, -82.9, 42.3))
+    with pytest.raises(InputError, match="LODES covers only the USA"):
+        read(place="Windsor")
+    assert not any("lodes" in path for path in server.asked)

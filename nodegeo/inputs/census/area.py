@@ -36,13 +36,18 @@ class Area:
         if self.states:
             inside &= np.isin(area_of(codes, "state"), [state.fips for state in self.states])
         if self.counties:
-            # A crosswalk has today's counties, which in Connecticut are not those of the codes.
-            own = np.array([area_of(codes, "county"), blocks["county"]])
+            # A crosswalk has today's counties. They count where a block's own is no more, as in
+            # Connecticut; elsewhere they differ only where a point strays over the line.
+            coded, today = area_of(codes, "county"), blocks["county"].fillna(0).to_numpy(dtype=int)
+            own = np.array([coded, np.where(np.isin(coded, today), coded, today)])
             if unknown := [f"{code:05}" for code in self.counties if code not in own]:
                 known = np.unique(own[0][own[0] // 1000 == int(unknown[0][:2])])
+                cure = f"Add the files of {STATES[int(unknown[0][:2])].name} under [census]."
+                if len(known):
+                    names = listing((f"{code:05}" for code in known), 12)
+                    cure = f"Its state has {names}. Check `county`."
                 raise InputError(
-                    f"There is no county {listing(unknown)} among the census blocks. Its state has "
-                    f"{listing((f'{code:05}' for code in known), 12) or 'none'}. Check `county`."
+                    f"There is no county {listing(unknown)} among the census blocks. {cure}"
                 )
             inside &= np.isin(own, self.counties).any(axis=0)
         if self.outline is not None:
@@ -61,7 +66,7 @@ class Area:
             )
         return InputError(
             f"No census block lies in {self.name}{at}. LODES covers only the USA. Check that this "
-            "is the area you meant, and that any files named under [census] are of its state. "
+            "is the area you meant, and that `state` and any files under [census] are its own. "
             "Elsewhere, give your own [zones]."
         )
 

@@ -1,13 +1,14 @@
 """Tell whether LODES files belong together, and what is not counted for want of one."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
 
 from nodegeo.arrays import Ints
 from nodegeo.errors import InputError, amount, counted, listing
-from nodegeo.inputs.census.codes import DIGITS, area_of
-from nodegeo.inputs.census.lodes import Lodes, own_ends
+from nodegeo.inputs.census.codes import DIGITS, JOB_TYPES, area_of
+from nodegeo.inputs.census.lodes import Lodes, LodesFiles, own_ends
 from nodegeo.inputs.census.states import State
 from nodegeo.inputs.census.zones import BlockCounts
 from nodegeo.inputs.crossing import DROP, KEEP
@@ -15,6 +16,46 @@ from nodegeo.reporting import Reporter
 
 # Blocks are numbered afresh at each census, so far more than this is missing from the wrong one.
 _OTHER_CENSUS = 0.1
+_PUBLISHED_NAME = re.compile(r"(?:_(S000|S[AEI]0\d))?_(JT0\d)_(20\d\d)", re.IGNORECASE)
+
+
+def year_of_files(
+    files: LodesFiles, year: int | None, job_type: str, reporter: Reporter
+) -> int | None:
+    """Return the year that the names of files on disk agree on, and report what does not agree."""
+    names = [path.name for paths in files for path in paths]
+    found = {name: own for name in names if (own := _PUBLISHED_NAME.search(name.upper()))}
+    types, years = ({own[part] for own in found.values()} for part in (2, 3))
+    if len(types) > 1 or len(years) > 1:
+        reporter.warn(
+            f"By their names, {listing(found)} are not of one year and job type, so their workers "
+            "and jobs do not go together."
+        )
+    if segments := [name for name, own in found.items() if own[1] not in (None, "S000")]:
+        reporter.warn(
+            f"By its name, {listing(segments)} counts only one segment of the workers. For "
+            "everyone, use the file with S000 in its name, and set `groups` to split them."
+        )
+    own_year = int(*years) if len(years) == 1 and len(found) == len(names) else None
+    differs = {
+        "year": year not in (None, own_year),
+        "job_type": job_type != "all" and types != {JOB_TYPES[job_type]},
+    }
+    for key in filter(differs.get, differs):
+        reporter.warn(f"`{key}` has no effect on files on disk ({listing(names, 3)}).")
+    return own_year
+
+
+def check_states(lodes: Lodes, states: Sequence[State]) -> None:
+    """Refuse counts by home or by work that leave out one of the area's states."""
+    for key, table, end in (("rac", lodes.rac, "home"), ("wac", lodes.wac, "work")):
+        if table is not None:
+            held = set(np.unique(area_of(table[end].to_numpy(), "state")).tolist())
+            if lacking := [state.name for state in states if state.fips not in held]:
+                raise InputError(
+                    f"No `{key}` file has a block of the area in {listing(lacking)}. Give `{key}` "
+                    "a file for each state, or narrow the area with `state` or `county`."
+                )
 
 
 def check_known(lodes: Lodes, known: Ints, counties: Ints, source: str, reporter: Reporter) -> None:

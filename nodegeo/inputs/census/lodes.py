@@ -15,7 +15,7 @@ from nodegeo.errors import InputError, listing
 from nodegeo.inputs.census.codes import GROUPS, area_of
 from nodegeo.inputs.counts import read_counts, without_totals
 from nodegeo.inputs.files import opened
-from nodegeo.inputs.tables.spreadsheets import TableOptions, read_spreadsheet
+from nodegeo.inputs.tables.spreadsheets import TableOptions, read_spreadsheet, warn_if_cut_by_excel
 from nodegeo.inputs.tables.table import Table
 from nodegeo.reporting import Reporter
 
@@ -91,7 +91,7 @@ def read_crosswalk(path: Path, reporter: Reporter) -> tuple[pd.DataFrame, int]:
     names = {"lon": "blklondd", "lat": "blklatdd", "county": "cty"}
     for key, version in _VERSIONS.items():
         kinds = {key: pa.int64()} | dict.fromkeys(names.values(), pa.float64())
-        if (found := _as_published(path, kinds, [key], None)) is not None:
+        if (found := _as_published(path, kinds, [key], None, reporter)) is not None:
             rows = {name: found[column] for name, column in names.items()}
             return pd.DataFrame(rows, found[key]), version
 
@@ -114,7 +114,7 @@ def _read_counts(
     path: Path, kind: str, sums: Mapping[str, list[str]], counties: Ints | None, reporter: Reporter
 ) -> pd.DataFrame:
     keys, counts = list(_KEYS[kind].values()), [name for own in sums.values() for name in own]
-    found = _as_published(path, dict.fromkeys(keys + counts, pa.int64()), keys, counties)
+    found = _as_published(path, dict.fromkeys(keys + counts, pa.int64()), keys, counties, reporter)
     if found is None or any((found[name] < 0).any() for name in counts):
         table = read_spreadsheet(path, [[name] for name in keys + counts], TableOptions(), reporter)
         own = {name: _column(table, [name], kind) for name in keys + counts}
@@ -126,7 +126,11 @@ def _read_counts(
 
 
 def _as_published(
-    path: Path, kinds: Mapping[str, pa.DataType], keys: list[str], counties: Ints | None
+    path: Path,
+    kinds: Mapping[str, pa.DataType],
+    keys: list[str],
+    counties: Ints | None,
+    reporter: Reporter,
 ) -> dict[str, np.ndarray] | None:
     """Stream a file that is as the Census Bureau wrote it: a large state's need not fit in memory.
 
@@ -134,9 +138,11 @@ def _as_published(
     """
     options = csv.ConvertOptions(column_types=kinds, include_columns=list(kinds), null_values=[])
     parts = {name: [np.empty(0, kind.to_pandas_dtype())] for name, kind in kinds.items()}
+    last_row = 1
     try:
         with opened(path) as stream:
             for batch in csv.open_csv(stream, convert_options=options):
+                last_row += len(batch)
                 columns = {name: batch[name].to_numpy() for name in kinds}
                 blocks = np.array([columns[key] for key in keys])
                 if ((blocks < 10**13) | (blocks >= 10**15)).any():
@@ -148,6 +154,7 @@ def _as_published(
                     parts[name].append(values[kept])
     except (pa.ArrowInvalid, KeyError, UnicodeDecodeError):
         return None
+    warn_if_cut_by_excel(path.name, last_row, reporter)
     return {name: np.concatenate(own) for name, own in parts.items()}
 
 

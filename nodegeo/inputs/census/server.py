@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
+from itertools import product
 from pathlib import Path
 
-from nodegeo.errors import InputError, listing
+from nodegeo.errors import DownloadError, InputError, listing
 from nodegeo.inputs.census.codes import FIRST_YEAR, JOB_TYPES
 from nodegeo.inputs.census.downloads import Downloads
 from nodegeo.inputs.census.lodes import LodesFiles, has_rows
@@ -53,29 +54,37 @@ class CensusServer:
     ) -> tuple[int, LodesFiles]:
         """Return the files of a year, or of the latest that every state has.
 
-        The rule "drop" needs the flows, and "keep" the counts by home and by work. With no rule,
-        a year that was asked for may have either.
+        The rule "drop" needs the flows. "keep" does with them only if no year has the counts by
+        home and by work. With no rule, a year that was asked for may have either.
         """
-        flows = ["od_main", "od_aux"] if len(states) > 1 else ["od_main"]
-        needs = {"drop": [flows], "keep": [["wac", "rac"]]}
-        choices = needs[rule] if rule else needs["drop"] + (needs["keep"] if year else [])
-        for each in [year] if year else range(date.today().year - 1, FIRST_YEAR - 1, -1):
-            lacking = [self._lacking(states, parts, each, job_type) for parts in choices]
-            if not all(lacking):
+        flows, margins = ["od_main", "od_aux"] if len(states) > 1 else ["od_main"], ["wac", "rac"]
+        either = [flows, margins] if year else [flows]
+        choices = {"drop": [flows], "keep": [margins, flows], None: either}
+        years = [year] if year else range(date.today().year - 1, FIRST_YEAR - 1, -1)
+        missing = []
+        for parts, each in product(choices[rule], years):
+            try:
+                lacking = self._lacking(states, parts, each, job_type)
+            except DownloadError as error:
+                hint = "" if year else f" If {each} is not published yet, give an earlier `year`."
+                raise DownloadError(f"{error}{hint}") from error
+            if not lacking:
                 main, aux, rac, wac = (
                     self._of_all(states, part, each, job_type)
                     for part in ("od_main", "od_aux", "rac", "wac")
                 )
                 has_flows = not self._lacking(states, flows, each, job_type)
                 return each, LodesFiles(main + aux if has_flows else [], rac, wac)
+            missing.append(lacking)
 
+        telling = next((url for url in missing if "_od_aux_" in url), missing[0])
         asked = f'{year} (job_type = "{job_type}")' if year else f"any year of {job_type} jobs"
         cure = "Check `job_type`, and `lodes_url` in [download]."
         if year:
             cure = "Some states lack some years. Give another `year`, or none for the latest."
         raise InputError(
             f"LODES {self.version} has no data for {listing(s.name for s in states)} in {asked}: "
-            f"{lacking[0]} is missing or empty. {cure}"
+            f"{telling} is missing or empty. {cure}"
         )
 
     def _lacking(

@@ -46,6 +46,8 @@ class BlockCounts:
         residents, jobs = (float(counts.sum()) for counts in everyone.values())
         stay = None if od is None else float(inside["home"].sum())
         complete = lodes.rac is not None and (lodes.wac is not None or lodes.has_aux)
+        if od is not None and len(np.unique(area_of(blocks.index, "state"))) > 1:
+            complete &= lodes.has_aux
         self.crossing = Crossing(rule, residents, jobs, stay, complete)
 
     def zones(self, level: str) -> pd.DataFrame:

@@ -21,7 +21,14 @@ from nodegeo.inputs.tables.table import Table, TableOptions, folded
 from nodegeo.inputs.tables.workbooks import is_markup, is_workbook, markup_sheets, workbook_sheets
 from nodegeo.reporting import Quiet, Reporter
 
-__all__ = ["TableOptions", "Wanted", "has_table_suffix", "is_spreadsheet", "read_spreadsheet"]
+__all__ = [
+    "TableOptions",
+    "Wanted",
+    "has_table_suffix",
+    "is_spreadsheet",
+    "read_spreadsheet",
+    "warn_if_cut_by_excel",
+]
 
 _TEXT = {".csv", ".tsv", ".tab", ".txt"}
 _WORKBOOKS = {".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"}
@@ -29,6 +36,7 @@ _PLAIN_TABLES = _TEXT | _WORKBOOKS | {".dbf", ".parquet", ".pq"}
 _TABLES = _PLAIN_TABLES | {".zip", ".gpkg"}
 _READ_ME = re.compile(r"read[ _-]?me|licen[cs]e|l[eé]ame|leia-?me|lisez-?moi|liesmich", re.I)
 _DEEPEST_ZIP = 3
+_LAST_ROWS_OF_EXCEL = (2**16, 2**20)
 
 
 class _Offer(NamedTuple):
@@ -76,6 +84,22 @@ def read_spreadsheet(
     path: Path, wanted: Wanted, options: TableOptions, reporter: Reporter
 ) -> Table:
     """Read the table whose header has the wanted columns, without its titles and notes."""
+    table = _best_table(path, wanted, options, reporter)
+    if len(table.cells):
+        warn_if_cut_by_excel(table.source, table.cells.index[-1], reporter)
+    return table
+
+
+def warn_if_cut_by_excel(source: str, last_row: int, reporter: Reporter) -> None:
+    """Excel opens only as much of a long file as a sheet holds, and then saves only that."""
+    if last_row in _LAST_ROWS_OF_EXCEL:
+        reporter.warn(
+            f"{source} ends at row {last_row:,}, the last that an Excel sheet holds, so it was "
+            "probably cut short. Use the file as it was published."
+        )
+
+
+def _best_table(path: Path, wanted: Wanted, options: TableOptions, reporter: Reporter) -> Table:
     offers = _Search(Names(wanted), options, reporter).offers(whole(path))
     if not offers:
         raise InputError(
