@@ -55,9 +55,8 @@ class Crossing(NamedTuple):
                     "They are matched as if they lived and worked inside. To leave them out, set "
                     f'cross_boundary = "{DROP}"'
                 )
-            if not self.complete:
-                who += " Those who cross a state line are not all counted."
-            reporter.warn(f"{who} {fate}, or take a wider area.")
+            gap = "" if self.complete else " Those who cross a state line are not all counted."
+            reporter.warn(f"{who} {fate}, or take a wider area.{gap}")
 
 
 def plain_count(count: float | None) -> float | None:
