@@ -12,15 +12,8 @@ from nodegeo.config_sources import LimitSettings
 from nodegeo.config_types import is_given
 from nodegeo.costs import ZoneCosts
 from nodegeo.errors import InputError
-from nodegeo.flags import (
-    PLACE_FILE,
-    Flags,
-    as_options,
-    as_toml,
-    copy_if_edited,
-    folder_for,
-    with_flags,
-)
+from nodegeo.flags import PLACE_FILE, Flags, as_options, as_toml, folder_for, with_flags
+from nodegeo.inputs.files import from_home
 from nodegeo.inputs.flows import FlowSource
 from nodegeo.loading import FilePath, as_source
 from nodegeo.matching import match
@@ -81,9 +74,9 @@ def run_and_save(
     names = [*files_of_run(config.output.export), *[PLACE_FILE] * saves_settings]
     check_destination(folder, names, list(input_files(config).values()))
     result = _run(config, name, Given(), reporter, saves_settings=saves_settings)
-    copies = copy_if_edited(folder / PLACE_FILE) if saves_settings else {}
+    folder = from_home(folder)
     with reporter.stage("Writing results"):
-        folder = result.save(folder)
+        copies = result._save(folder)
     for copy in copies:
         reporter.show(f"Your edited {PLACE_FILE} is kept as {copy}.")
     return result, folder

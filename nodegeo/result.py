@@ -180,6 +180,11 @@ class Result:
         is by default that of the configuration's ``[output]``.
         """
         target = self._folder if folder is None else from_home(folder)
+        self._save(target)
+        return target
+
+    def _save(self, target: Path) -> list[str]:
+        """Write the files, and return the names of any copies made of edited settings."""
         inputs = self._inputs()
         check_destination(target, [*self._files, *self._texts], inputs)
         copies = copy_if_edited(target / PLACE_FILE) if PLACE_FILE in self._texts else {}
@@ -187,7 +192,7 @@ class Result:
             self._write(scratch)
             for name, contents in copies.items():
                 (scratch / name).write_bytes(contents)
-        return target
+        return list(copies)
 
     def export(
         self, formats: str | Sequence[str], folder: str | PathLike[str] | None = None

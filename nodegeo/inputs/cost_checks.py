@@ -110,7 +110,7 @@ def warn_of_odd_costs(
     known = np.isfinite(values)
     if not known.any():
         raise InputError(f"{source} has no cost between the zones. Check it, and `unreachable`.")
-    _warn_of_marker(source, values, reporter)
+    _warn_of_marker(source, values, values.max(where=known, initial=0), reporter)
     own = values[within]
     if (zeros := (values == 0).sum() - (own == 0).sum()) > _MANY_ZEROS * known.sum():
         reporter.warn(
@@ -125,9 +125,9 @@ def warn_of_odd_costs(
             f"{source} has no cost within {counted(np.isinf(own).sum(), 'zone')}, so nobody there "
             f"works in their own. {cure}"
         )
-    if known.mean() < 0.5:
+    if (share := known.mean()) < 0.5:
         reporter.warn(
-            f"{source} has no path for {1 - known.mean():.0%} of the pairs of zones, so nobody "
+            f"{source} has no path for {1 - share:.0%} of the pairs of zones, so nobody "
             "commutes between those. If that is not meant, check that the file is whole."
         )
     both = known[np.ix_(*within)]
@@ -139,8 +139,7 @@ def warn_of_odd_costs(
         )
 
 
-def _warn_of_marker(source: str, values: Floats, reporter: Reporter) -> None:
-    top = values.max(where=np.isfinite(values), initial=0)
+def _warn_of_marker(source: str, values: Floats, top: float, reporter: Reporter) -> None:
     nines = max((each for each in _NINES if each <= top < 1.5 * each), default=None)
     for least, gap in ((top, _FAR_ABOVE), (nines, _NINES_ABOVE)):
         if least is None or least < _LEAST_MARKER:

@@ -16,7 +16,7 @@ from nodegeo.reporting import Reporter
 
 # Blocks are numbered afresh at each census, so far more than this is missing from the wrong one.
 _OTHER_CENSUS = 0.1
-_PUBLISHED_NAME = re.compile(r"(?:_(S000|S[AEI]0\d))?_(JT0\d)_(20\d\d)", re.IGNORECASE)
+_PUBLISHED_NAME = re.compile(r"(?:_(S000|S[AEI]0\d))?_(JT0\d)_(20\d\d)")
 
 
 def year_of_files(

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -27,6 +28,7 @@ def ids_first(table: Table) -> Table:
         return table
     along = set(heads) - {""}
 
+    @cache
     def fit(at: int) -> int:
         down = [key(cell) for cell in cells.iloc[:, at]]
         return 0 if heads[at] in down or len(set(down)) < len(down) else len(along & set(down))

@@ -67,10 +67,7 @@ def without_pair_totals(
     ]
     if not any(suspects):
         return table
-    try:
-        values = np.nan_to_num(table.numbers(columns[2], ""))
-    except InputError:  # which the caller reports, with its own cure
-        values = np.full(len(table.cells), np.nan)
+    values = _amounts(table, columns[2])
     in_doubt = [np.isin(codes, own) for (codes, _), own in zip(sides, suspects, strict=True)]
     is_plain = ~(in_doubt[0] | in_doubt[1])
     dropped = np.zeros(len(values), bool)
@@ -132,13 +129,17 @@ def one_row_a_pair(table: Table, columns: Sequence[str], reporter: Reporter) -> 
 
 def _hold_the_rest(table: Table, column: str, pairs: Ints, totals: Mask, kept: Mask) -> bool:
     """Tell whether every pair has a total, and none is less than a part, as "All other" may be."""
-    try:
-        values = np.nan_to_num(table.numbers(column, ""))
-    except InputError:  # which the caller reports, with its own cure
-        return False
-    most = np.full(pairs.max() + 1, -np.inf)
-    np.maximum.at(most, pairs[totals], values[totals])
+    values, most = _amounts(table, column), np.full(pairs.max() + 1, -np.inf)
+    np.fmax.at(most, pairs[totals], values[totals])
     return bool((values <= most[pairs])[kept].all())
+
+
+def _amounts(table: Table, column: str) -> Floats:
+    """Return a column with 0 for an empty cell, or all NaN if some cell is no number."""
+    try:
+        return np.nan_to_num(table.numbers(column, ""))
+    except InputError:  # which the caller reports, with its own cure
+        return np.full(len(table.cells), np.nan)
 
 
 def _sums(zones: Ints, values: Floats, is_plain: Mask, rows: Mask, is_grand: Mask) -> Floats:
