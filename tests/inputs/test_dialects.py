@@ -130,7 +130,7 @@ def test_flows_long_or_square(folder, data, ids, dialect, loses_zeros, has_total
         return read_flows(FlowSource(path, "observed", options=options), ids, ids, [], reporter)
 
     reporter = Quiet()
-    assert read_back(read, cells, dialect).flow.tolist() == [values.ravel().tolist()]
+    assert read_back(read, values, dialect).flow.tolist() == [values.ravel().tolist()]
     assert not [text for text in reporter.warnings if "outside" in text]
 
 
