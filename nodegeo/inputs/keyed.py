@@ -13,7 +13,13 @@ from nodegeo.errors import InputError, listing, suggestion
 from nodegeo.inputs.files import from_home
 from nodegeo.inputs.ids import locate
 from nodegeo.inputs.tables.spreadsheets import TableOptions, read_spreadsheet
-from nodegeo.inputs.tables.squares import has_destinations_down, ids_first, is_square, unfolded
+from nodegeo.inputs.tables.squares import (
+    DESTINATIONS,
+    has_destinations_down,
+    ids_first,
+    is_square,
+    unfolded,
+)
 from nodegeo.inputs.tables.table import Table, folded
 from nodegeo.inputs.tables.totals import TOTAL, without_pair_totals
 from nodegeo.reporting import Reporter
@@ -54,7 +60,7 @@ def read_keyed(
         if len(layout.columns) == 3:
             table = _as_long(table, layout, known, options)
     else:
-        frame = _long(source, layout)
+        frame = _long(source, layout, options is not None and options.rows == DESTINATIONS)
         frame = frame.rename(columns=str).set_axis(range(1, len(frame) + 1))
         table = Table(f"`{layout.setting}`", frame, layout.row_word, takes_decimal=False)
     found = []
@@ -141,7 +147,7 @@ def _without_total(
     return replace(table, cells=table.cells.iloc[:-1])
 
 
-def _long(source: Any, layout: Layout) -> pd.DataFrame:
+def _long(source: Any, layout: Layout, is_turned: bool) -> pd.DataFrame:
     if isinstance(source, pd.DataFrame):
         heads = {folded(name) for names in layout.columns for name in names}
         is_long = (
@@ -149,7 +155,8 @@ def _long(source: Any, layout: Layout) -> pd.DataFrame:
         )
         is_long |= not heads.isdisjoint(map(folded, source.columns))
         if len(layout.columns) == 3 and not is_long:
-            source = source.stack(future_stack=True).dropna()  # a square table
+            square = source.T if is_turned else source
+            source = square.stack(future_stack=True).dropna()
         elif heads.isdisjoint(map(folded, source.index.names)):
             return source
         else:

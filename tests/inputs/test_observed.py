@@ -93,3 +93,21 @@ def test_a_square_table_with_workplaces_down_its_side(run, tmp_path):
         run()
     found = run(rows="destinations").observed
     assert found.to_numpy().tolist() == [["01", "02", 5], ["02", "01", 3]]
+    frame = pd.DataFrame([[None, 3], [5, None]], ["01", "02"], ["01", "02"])
+    assert run(file=frame, rows="destinations").observed.equals(found)
+
+
+def test_a_square_table_of_zones_whose_names_start_like_totals(tmp_path):
+    ids = ["Soma", "All Saints"]
+    pd.DataFrame([[1, 2], [3, 4]], ids, ids).to_csv(tmp_path / "od.csv")
+    result = nodegeo.run(
+        {"observed": {"file": tmp_path / "od.csv"}},
+        zones=pd.DataFrame({"id": ids, "workers": 5, "jobs": 5}),
+        costs=pd.DataFrame([[1, 2], [2, 1]], ids, ids),
+    )
+    assert result.observed.set_index(["origin", "destination"])["flow"].to_dict() == {
+        ("Soma", "Soma"): 1,
+        ("Soma", "All Saints"): 2,
+        ("All Saints", "Soma"): 3,
+        ("All Saints", "All Saints"): 4,
+    }

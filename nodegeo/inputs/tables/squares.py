@@ -56,13 +56,17 @@ def has_destinations_down(table: Table, rows: str | None) -> bool:
 def is_square(table: Table, long_columns: Wanted, origins: Collection[str]) -> bool:
     """Tell a square table from a long one, whose columns would have the names given."""
     corner, *along = (str(name) for name in table.cells.columns)
-    names = {loosely(name) for name in along if name and not is_total(name)}
+    known = set(map(loosely, origins))
+
+    def is_id(text: str) -> bool:
+        return bool(text) and (text in known or not is_total(text))
+
+    names = {loosely(name) for name in along if is_id(name)}
     if not names or table.cells.empty:
         return False
     codes, ids = coded(table.cells.iloc[:, 0])
     times = np.bincount(codes)
-    down = {loosely(id_): n for id_, n in zip(ids, times, strict=True) if id_ and not is_total(id_)}
-    known = set(map(loosely, origins))
+    down = {loosely(id_): n for id_, n in zip(ids, times, strict=True) if is_id(id_)}
     is_each_once = all(n == 1 for n in down.values())
     if corner and (loosely(corner) in down or loosely(corner) in known):
         # A long table with no header starts with an id too, and it has three columns.
