@@ -68,13 +68,12 @@ def run_and_save(
         if path is not None:
             raise
         raise InputError(as_options(str(error))) from None
-    folder = out or (config.output.folder if path else folder_for(flags))
+    folder = from_home(out or (config.output.folder if path else folder_for(flags)))
     is_saved_already = path is not None and path.resolve() == (folder / PLACE_FILE).resolve()
     saves_settings = any(map(is_given, flags["census"].values())) and not is_saved_already
     names = [*files_of_run(config.output.export), *[PLACE_FILE] * saves_settings]
     check_destination(folder, names, list(input_files(config).values()))
     result = _run(config, name, Given(), reporter, saves_settings=saves_settings)
-    folder = from_home(folder)
     with reporter.stage("Writing results"):
         copies = result._save(folder)
     for copy in copies:

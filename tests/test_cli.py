@@ -122,3 +122,15 @@ def test_a_faulty_scenario_writes_nothing(river, more, message):
     outcome = nodegeo("compare", river.config(more))
     assert (outcome.exit_code, message in outcome.stderr) == (2, True)
     assert not (river.folder / "results").exists()
+
+
+@pytest.mark.parametrize("command", ["run", "compare"])
+def test_a_folder_under_home_is_checked_first(town, config, tmp_path, monkeypatch, command):
+    town.config('[[scenario]]\nname = "Same"')
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path))
+    (tmp_path / "taken").touch()
+    outcome = nodegeo(command, config, "--out", "~/taken")
+    assert outcome.exit_code == 2
+    assert "is a file" in outcome.stderr
+    assert "excess of 3 workers" not in outcome.stderr

@@ -9,6 +9,7 @@ from nodegeo.config import Config
 from nodegeo.config_edits import BASE
 from nodegeo.config_reader import read_config
 from nodegeo.errors import InputError
+from nodegeo.inputs.files import from_home
 from nodegeo.loading import FilePath, as_source
 from nodegeo.network.selection import Selection
 from nodegeo.outputs.staging import check_destination
@@ -47,7 +48,7 @@ def compare(
 def compare_and_save(path: Path, out: Path | None, reporter: Reporter) -> tuple[Comparison, Path]:
     """Compare the scenarios of a file, and save to `out` or else the folder that it names."""
     config = read_config(path, reporter)
-    folder, names = out or config.output.folder, [each.name for each in config.scenario]
+    folder, names = from_home(out or config.output.folder), [each.name for each in config.scenario]
     check_destination(
         folder, files_of(names, config.output.export), list(input_files(config).values())
     )
