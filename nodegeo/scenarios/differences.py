@@ -135,6 +135,13 @@ class Differ:
     ) -> gpd.GeoDataFrame:
         after = self._results[1].zones
         before = self._results[0].zones.reindex(after.index)
+        damping, earlier = self._runs[1].world.damping, self._own[0]
+        if damping is not None and damping < 1 and self._runs[0].allocation.draws > 1:
+            # The scenario keeps the mean flows, which reach as far as those of any one draw.
+            used = earlier.flow > 0
+            before["closure_cost"] = (
+                pd.Series(earlier.cost[used]).groupby(self._paired.work[used]).max()
+            )
         columns = {"zone": after["zone"], "role": after["role"]}
         for name in (*_COUNTS, *_COSTS):
             old, new = (zones[name].to_numpy(dtype=float) for zones in (before, after))
