@@ -60,9 +60,10 @@ def allocate(
         "sweep" shows how short commutes could be. "expected" estimates who commutes where, and
         "race" draws that at random.
     hazard : float, dict or function, optional
-        How fast willingness falls, per unit of cost; by default 0.07. Also
+        How fast willingness falls, per unit of cost: 0.07,
         ``{"rate": 0.024, "power": 0.68}``, ``{"bands": [(0, 0.1), (15, 0.05)]}``, a function of
-        cost, or a dict of any of these by group.
+        cost, or a dict of any of these by group. A dict may also have "jobs_passed", "own_zone"
+        and "job_size". The default is for minutes, and `fit_hazard` finds your city's own.
     ties : {"ordered", "random", "shared"}
     max_cost : float, optional
         No flow goes on a pair that costs more.

@@ -9,11 +9,24 @@ import numpy as np
 import pandas as pd
 
 from nodegeo.allocation.hazard import Bands, Curve, Falling, Function
+from nodegeo.allocation.terms import Terms
 from nodegeo.errors import InputError, listing, suggestion
 from nodegeo.inputs.groups import HAZARD_KEYS
 from nodegeo.inputs.ids import as_text
 
-DEFAULT_HAZARD = 0.07
+#: The methods whose odds take a hazard's further terms.
+WITH_TERMS = ("race", "expected")
+#: For `offers` and `cells`, where the hazard is the chance of accepting. It is not fitted.
+PLAIN_HAZARD = 0.07
+#: By mode, per minute. `benchmarks/default_hazard.py` fits them.
+DEFAULT_HAZARDS = {
+    "drive": {"rate": 0.035, "jobs_passed": 0.17, "own_zone": 0.6, "job_size": 0.17},
+    "bike": {"rate": 0.057, "jobs_passed": 0.07, "own_zone": 0.06, "job_size": 0.19},
+    "walk": {"rate": 0.046, "jobs_passed": 0.2, "own_zone": 0.22, "job_size": 0.2},
+}
+
+_KEYS = (*HAZARD_KEYS, *Terms._fields)
+_STEEPEST_TERM = 1e6
 
 _BANDS = "Give the cost at which each band starts and its rate, as in [[0, 0.1], [15, 0.05]]."
 
@@ -27,27 +40,48 @@ def checked_hazard(value: Any) -> Any:
     return None if value is None else _checked(value, "")
 
 
+def default_hazard(method: str, mode: str) -> Any:
+    """Return the hazard of a run that sets none."""
+    return dict(DEFAULT_HAZARDS[mode]) if method in WITH_TERMS else PLAIN_HAZARD
+
+
 def curves(hazard: Any, groups: Sequence[str] | None) -> list[Curve]:
     """Return a curve for each group, or a single one if there are no groups."""
-    if not _is_by_group(hazard):
-        curve = _curve(DEFAULT_HAZARD if hazard is None else hazard, "`hazard`")
-        return [curve] * len(groups or [""])
-    for name in hazard:
+    if not _is_by_group(hazard, groups):
+        return [_curve(hazard, "`hazard`")] * len(groups or [""])
+    own = zip(groups or (), for_each_group(hazard, groups), strict=True)
+    return [_curve(each, f"`hazard` for '{name}'") for name, each in own]
+
+
+def terms_of(hazard: Any) -> Terms:
+    """Return the further terms of one group's hazard."""
+    given = hazard if isinstance(hazard, dict) else {}
+    return Terms(*(given.get(term, 0.0) for term in Terms._fields))
+
+
+def for_each_group(hazard: Any, groups: Sequence[str] | None) -> list[Any]:
+    """Return the setting of each group, or a single one if there are no groups."""
+    if not _is_by_group(hazard, groups):
+        return [hazard] * len(groups or [""])
+    for name in sorted(hazard, key=lambda name: name in _KEYS):
         if name not in (groups or ()):
             known = f"The groups are {listing(groups)}" if groups else "The workers have no groups"
             raise InputError(
                 f"`hazard` names '{name}', which is not a group."
-                f"{suggestion(name, [*(groups or ()), *HAZARD_KEYS])} {known}. A hazard for "
+                f"{suggestion(name, [*(groups or ()), *_KEYS])} {known}. A hazard for "
                 "everyone is a number, or has `rate` and `power`, or `bands`. By zone, use "
                 "`origin_multiplier` or `destination_multiplier`."
             )
     if missing := [name for name in groups or () if name not in hazard]:
         raise InputError(f"`hazard` has none for the group {listing(missing)}. Give each its own.")
-    return [_curve(hazard[name], f"`hazard` for '{name}'") for name in groups or ()]
+    return [hazard[name] for name in groups or ()]
 
 
-def _is_by_group(value: Any) -> bool:
-    return isinstance(value, Mapping) and bool(value) and set(value).isdisjoint(HAZARD_KEYS)
+def _is_by_group(value: Any, groups: Sequence[str] | None = None) -> bool:
+    """A group may have the name of a further term, though not of the curve's own."""
+    if not (isinstance(value, Mapping) and set(value).isdisjoint(HAZARD_KEYS)):
+        return False
+    return not set(value) <= set(Terms._fields) - set(groups or ())
 
 
 def _curve(hazard: Any, name: str) -> Curve:
@@ -72,14 +106,21 @@ def _checked(value: Any, whose: str) -> Any:
     if not value:
         raise ValueError(f"{whose}is empty. Give a number, or `rate` and `power`, or `bands`.")
     for key in value:
-        if key not in HAZARD_KEYS:
-            cure = suggestion(str(key), HAZARD_KEYS) or " Use `rate` and `power`, or `bands`."
+        if key not in _KEYS:
+            cure = suggestion(str(key), _KEYS) or f" Use {listing(f'`{k}`' for k in _KEYS)}."
             raise ValueError(f"{whose}has '{key}', which is not part of a hazard.{cure}")
-    if "bands" not in value:
-        return {key: _amount(each, f"{whose}has a {key} of") for key, each in value.items()}
-    if len(value) > 1:
+    if "bands" in value and ("rate" in value or "power" in value):
         raise ValueError(f"{whose}has `bands` as well as `rate` or `power`. Keep one kind.")
-    return {"bands": _bands(value["bands"], whose)}
+    return {key: _part(key, each, whose) for key, each in value.items()}
+
+
+def _part(key: str, value: Any, whose: str) -> Any:
+    if key == "bands":
+        return _bands(value, whose)
+    if key not in Terms._fields:
+        return _amount(value, f"{whose}has a {key} of")
+    most = 1.0 if key == "job_size" else _STEEPEST_TERM
+    return _amount(value, f"{whose}has `{key}` of", -most if key == "own_zone" else 0.0, most)
 
 
 def _bands(given: Any, whose: str) -> list[list[float]]:
@@ -104,12 +145,13 @@ def _bands(given: Any, whose: str) -> list[list[float]]:
     return bands
 
 
-def _amount(value: Any, lead: str) -> float:
+def _amount(value: Any, lead: str, least: float = 0.0, most: float = math.inf) -> float:
     try:
         number = math.nan if isinstance(value, bool) else float(value)
     except (TypeError, ValueError, OverflowError):
         number = math.nan
-    if not 0 <= number < math.inf:
+    if not (least <= number <= most and number < math.inf):
         shown = repr(value) if isinstance(value, str) else str(value).lower()
-        raise ValueError(f"{lead} {shown:.60}. Give a number of 0 or more.")
+        wanted = "of 0 or more" if most == math.inf else f"from {least:,.0f} to {most:,.0f}"
+        raise ValueError(f"{lead} {shown:.60}. Give a number {wanted}.")
     return number

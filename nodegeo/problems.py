@@ -8,12 +8,12 @@ import pandas as pd
 from nodegeo.allocation.hazard import Hazard
 from nodegeo.allocation.incremental import Prior, with_prior
 from nodegeo.allocation.problem import Cells, Group, Kernel, Problem, Pull
-from nodegeo.arrays import Floats, Mask
+from nodegeo.arrays import Floats, Ints, Mask
 from nodegeo.config import AllocationSettings
 from nodegeo.config_sources import LimitSettings
-from nodegeo.costs import ZoneCosts
+from nodegeo.costs import NetworkCosts, ZoneCosts
 from nodegeo.errors import InputError, amount, counted, listing, suggestion
-from nodegeo.hazards import curves
+from nodegeo.hazards import WITH_TERMS, curves, default_hazard, for_each_group, terms_of
 from nodegeo.inputs.flows import FlowSource, read_flows
 from nodegeo.inputs.ids import locate
 from nodegeo.inputs.kernels import Moves, read_acceptance
@@ -22,7 +22,7 @@ from nodegeo.inputs.multipliers import read_multipliers
 from nodegeo.inputs.pairs import PairSource, read_pairs, read_pull
 from nodegeo.limits import check_method
 from nodegeo.outputs.layers import own_columns
-from nodegeo.relevance import is_random, is_set, warn_of_idle_settings
+from nodegeo.relevance import is_random, is_set, warn_of_idle_settings, warn_of_unlikely_minutes
 from nodegeo.reporting import Reporter
 from nodegeo.routing.costs import Costs, MatrixCosts
 
@@ -72,6 +72,7 @@ def pose(
         zones = [own_columns(side) for side in zones]
     else:
         source, zones = MatrixCosts(tidy_costs(costs, homes, places, reporter)), [None, None]
+        warn_of_unlikely_minutes(settings, source.values, reporter)
         home_near, place_near = np.ones(len(homes.ids), bool), np.ones(len(places.ids), bool)
 
     balance, pooled = None, places.groups is None
@@ -89,15 +90,14 @@ def pose(
             (settings.destination_multiplier, "destination", places.ids, zones[1]),
         )
     ]
-    groups = [
-        Group(own * home_near, Hazard(curve, *multipliers))
-        for own, curve in zip(homes.by_group, curves(settings.hazard, homes.groups), strict=True)
-    ]
+    hazards = _hazards(settings, mode_of(costs), homes.groups, multipliers, reporter)
+    groups = list(map(Group, homes.by_group * home_near, hazards))
     ids, pull = (homes.ids, places.ids), [] if settings.pull is None else settings.pull
     shared: dict[str, Any] = {
         "barred": read_pairs([] if barred is None else barred, *ids, reporter),
         "max_cost": np.inf if settings.max_cost is None else settings.max_cost,
         "pull": Pull(*read_pull(pull, *ids, reporter)),
+        "own": _own_zones(homes, places, costs),
         "cells": _cells(settings, homes, places, home_near, reporter),
         **settings.model_dump(include={"seed", "ties", "passes"}),
     }
@@ -126,6 +126,40 @@ def starting_from(posed: Posed, prior: FlowSource, damping: float, reporter: Rep
         earlier = Prior(group, origin[pair], destination[pair], own[group, pair])
         problems.append(with_prior(problem, earlier, damping))
     return posed._replace(problems=problems)
+
+
+def mode_of(costs: object) -> str:
+    """Return the mode whose default hazard goes with some costs."""
+    return costs._streets.mode if isinstance(costs, NetworkCosts) else "drive"
+
+
+def _hazards(
+    settings: AllocationSettings,
+    mode: str,
+    groups: list[str] | None,
+    multipliers: list[Floats | None],
+    reporter: Reporter,
+) -> list[Hazard]:
+    method, hazard = settings.method, settings.hazard
+    hazard = default_hazard(method, mode) if hazard is None else hazard
+    terms = list(map(terms_of, for_each_group(hazard, groups)))
+    used = [f"`{name}`" for each in terms for name, value in each._asdict().items() if value]
+    if used and method not in (*WITH_TERMS, "sweep"):
+        reporter.warn(
+            f'{listing(dict.fromkeys(used))} in `hazard` has no effect with method = "{method}". '
+            'It is for "race" and "expected".'
+        )
+    return [
+        Hazard(curve, multipliers[0], multipliers[1], own)
+        for curve, own in zip(curves(hazard, groups), terms, strict=True)
+    ]
+
+
+def _own_zones(homes: Counts, places: Counts, costs: object) -> Ints:
+    """Return the destination that is each origin's own zone, or -1. Two zones may share an id."""
+    if isinstance(costs, ZoneCosts):
+        return np.asarray(pd.Index(costs._destinations).get_indexer(costs._origins))
+    return np.asarray(pd.Index(places.ids).get_indexer(homes.ids))
 
 
 def _check_groups(workers: list[str] | None, jobs: list[str] | None) -> None:

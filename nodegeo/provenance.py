@@ -8,7 +8,7 @@ from typing import Any
 
 from nodegeo.config import Config
 from nodegeo.config_types import Section
-from nodegeo.hazards import DEFAULT_HAZARD
+from nodegeo.hazards import default_hazard
 from nodegeo.inputs.gdal_paths import parts_of
 from nodegeo.network.links import ACCESS_SPEED
 
@@ -47,7 +47,8 @@ class Recorder:
         idle = set() if config.scenario else {"scenario", "comparison"}
         idle |= {"network", "snapping"} if config.costs else set()
         settings = config.model_dump(mode="json", exclude_none=True, exclude=idle)
-        settings["allocation"].setdefault("hazard", DEFAULT_HAZARD)
+        mode = "drive" if config.costs else config.network.mode
+        settings["allocation"].setdefault("hazard", default_hazard(config.allocation.method, mode))
         if config.costs is None:
             settings["snapping"].setdefault("access_speed", ACCESS_SPEED[config.network.mode])
         entries: list[dict[str, str | None]] = []

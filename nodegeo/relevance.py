@@ -1,11 +1,16 @@
 """Which settings each method uses, so that none is given in vain without a word."""
 
+import numpy as np
+
+from nodegeo.arrays import Floats
 from nodegeo.config import AllocationSettings
 from nodegeo.errors import listing
-from nodegeo.hazards import DEFAULT_HAZARD
+from nodegeo.hazards import PLAIN_HAZARD
 from nodegeo.reporting import Reporter
 
 _WITH_A_HAZARD = ("race", "expected", "offers", "cells")
+#: A typical pair of a town's zones is further apart than the first, and of a state's nearer.
+_LIKELY_MINUTES = (1.0, 240.0)
 _USED_BY = {
     "origin_multiplier": _WITH_A_HAZARD,
     "destination_multiplier": _WITH_A_HAZARD,
@@ -18,7 +23,7 @@ _USED_BY = {
 def is_set(settings: AllocationSettings, key: str) -> bool:
     """Tell whether a setting differs from its default."""
     value = getattr(settings, key)
-    default = DEFAULT_HAZARD if key == "hazard" else AllocationSettings.model_fields[key].default
+    default = PLAIN_HAZARD if key == "hazard" else AllocationSettings.model_fields[key].default
     return value is not None and (default is None or value != default)
 
 
@@ -61,7 +66,25 @@ def warn_of_idle_settings(
     if unit not in (None, "minutes", "generalised minutes") and method in _WITH_A_HAZARD:
         if settings.hazard is None:
             reporter.warn(
-                f"The default hazard is for minutes, but costs are in {unit}. Set `hazard`."
+                f"The default hazard is for minutes, but costs are in {unit}. Set `hazard`, or fit "
+                "one with `nodegeo calibrate`."
+                + ' If they are minutes, set unit = "minutes".'
+                * (unit == "cost units")
             )
         if method == "cells" and not is_set(settings, "time_step"):
             reporter.warn(f"The default `time_step` is 5 minutes, but costs are in {unit}. Set it.")
+
+
+def warn_of_unlikely_minutes(
+    settings: AllocationSettings, costs: Floats, reporter: Reporter
+) -> None:
+    """Warn if the default hazard meets a matrix with no unit, whose costs look like no minutes."""
+    if settings.hazard is not None or settings.method not in _WITH_A_HAZARD:
+        return
+    sample = costs.ravel()[:: max(1, costs.size // 100_003)]
+    sample = sample[np.isfinite(sample) & (sample > 0)]
+    if len(sample) and not _LIKELY_MINUTES[0] <= np.median(sample) <= _LIKELY_MINUTES[1]:
+        reporter.warn(
+            f"The default hazard is for minutes, but a typical cost is {np.median(sample):,.4g}. "
+            "Give costs in minutes, or set `hazard`."
+        )

@@ -97,3 +97,22 @@ def slow_fluid(workers, jobs, odds):
     span = np.log(first), np.log(1e7 / odds[odds > 0].min())
     state = solve_ivp(rates, span, start, rtol=1e-8, atol=1e-9, max_step=0.5).y[:, -1]
     return state[len(workers) + len(jobs) :].reshape(odds.shape)
+
+
+def made_up_city(seed, size=40, people=200_000):
+    """Return workers, jobs and minutes for zones on a plain, with jobs drawn to the middle."""
+    random = np.random.default_rng(seed)
+    places, ids = random.normal(0, 9, (size, 2)), [f"z{number:02}" for number in range(size)]
+    minutes = np.linalg.norm(places[:, None] - places, axis=2) + 1.0
+    pull = random.lognormal(0, 1, size) / (3 + np.linalg.norm(places, axis=1))
+    shares = random.dirichlet(np.full(size, 8.0)), pull / pull.sum()
+    workers, jobs = (pd.Series(random.multinomial(people, own), ids) for own in shares)
+    return workers, jobs, pd.DataFrame(minutes, ids, ids)
+
+
+def long_table(matrix, name="flow"):
+    return matrix.stack().rename_axis(["origin", "destination"]).rename(name).reset_index()
+
+
+def cpc(flows, observed):
+    return 2 * np.minimum(flows, observed).sum() / (flows.sum() + observed.sum())

@@ -5,8 +5,9 @@ from functools import cached_property
 import numpy as np
 
 from nodegeo.allocation.problem import Matching, Problem
-from nodegeo.arrays import Floats, Mask
-from nodegeo.reporting import Progress
+from nodegeo.allocation.terms import with_terms
+from nodegeo.arrays import Floats, Ints, Mask
+from nodegeo.reporting import Progress, no_progress
 
 # Dust is measured against the whole city. It must not swallow a zone that is itself as small.
 _SMALLEST_SHARE = 1e-9
@@ -42,12 +43,34 @@ class Dense:
 
     def summed_hazard(self) -> Floats:
         """Return H for each row and column; infinite where a pair is not admitted."""
+        problem = self.problem
+        if problem.whole is not None and any(any(each.hazard.terms) for each in problem.groups):
+            return self._as_part_of(Dense(problem.whole, no_progress))
         felt, summed = self.felt_costs(), np.empty((len(self.workers), len(self.jobs)))
-        for number, group in enumerate(self.problem.groups):
+        for number, (_, hazard) in enumerate(problem.groups):
             rows = np.flatnonzero(self.group == number)
             costs = felt if len(rows) == len(felt) else felt[self.home[rows]]
-            summed[rows] = group.hazard.summed(costs, self.origin[rows, None], self.destinations)
+            own = hazard.summed(costs, self.origin[rows, None], self.destinations)
+            if any(hazard.terms) and own.size:
+                counts = self.all_workers[rows], self.all_jobs
+                own = with_terms(own, costs, *counts, self.own_columns()[rows], hazard.terms)
+            summed[rows] = own
         return summed
+
+    def own_columns(self) -> Ints:
+        """Return, for each row, the column that is the same zone, or -1."""
+        if self.problem.own is None:
+            return np.full(len(self.origin), -1)
+        columns = np.full(len(self.problem.jobs) + 1, -1)
+        columns[self.destinations] = np.arange(len(self.destinations))
+        return np.asarray(columns[self.problem.own[self.origin]])
+
+    def _as_part_of(self, whole: "Dense") -> Floats:
+        """Return H by all the jobs: one that is taken is still passed, and still adds to a size."""
+        size = len(self.problem.workers)
+        rows = np.searchsorted(whole.group * size + whole.origin, self.group * size + self.origin)
+        columns = np.searchsorted(whole.destinations, self.destinations)
+        return whole.summed_hazard()[np.ix_(rows, columns)]
 
     def clear_dust(self, flows: Floats) -> None:
         """Clear the flows and remainders that a method which never quite ends leaves behind."""

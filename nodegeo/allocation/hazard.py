@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from nodegeo.allocation.terms import Terms
 from nodegeo.arrays import Floats, Ints
 from nodegeo.errors import InputError
 
@@ -126,14 +127,15 @@ def _shown(cost: float) -> str:
 
 
 class Hazard(NamedTuple):
-    """A curve, and what multiplies it at each origin and each destination."""
+    """A curve, what multiplies it at each origin and each destination, and further terms."""
 
     curve: Curve
     by_origin: Floats | None = None
     by_destination: Floats | None = None
+    terms: Terms = Terms()
 
     def summed(self, costs: Floats, origin: Ints, destination: Ints) -> Floats:
-        """Return H for pairs: infinite where the cost is, and negative where pull makes it so."""
+        """Return the curve's H: infinite where the cost is, and negative where pull makes it so."""
         finite = np.isfinite(costs)
         with np.errstate(over="ignore"):
             summed = self.curve.summed(np.abs(costs, out=np.zeros_like(costs), where=finite))

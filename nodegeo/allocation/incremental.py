@@ -52,7 +52,8 @@ def updated(
         return method(problem, progress)
     free = zip(problem.groups, kept.workers_left, strict=True)
     groups = tuple(group._replace(workers=own) for group, own in free)
-    fresh = method(replace(problem, groups=groups, jobs=kept.jobs_left, kept=None), progress)
+    left = replace(problem, groups=groups, jobs=kept.jobs_left, kept=None, whole=problem)
+    fresh = method(left, progress)
 
     group, origin, destination, flow, cost = appended(kept[:5], fresh[:5])
     number = (group * len(problem.workers) + origin) * len(problem.jobs) + destination

@@ -78,8 +78,12 @@ class Problem:
     ties: str = "ordered"
     passes: int = DEFAULT_PASSES
     cells: Cells = field(default_factory=Cells)
+    #: For each origin, the destination that is the same zone, or -1.
+    own: Ints | None = None
     #: For an incremental update: the earlier flows that stay, and what they leave free.
     kept: "Matching | None" = None
+    #: Where the counts are only those left free: the problem with them all.
+    whole: "Problem | None" = None
 
     @cached_property
     def workers(self) -> Floats:

@@ -10,6 +10,7 @@ from pytest import approx
 import nodegeo
 from nodegeo import NodegeoWarning, loading
 from nodegeo.allocation.methods import METHODS
+from nodegeo.hazards import default_hazard
 from tests.towns import box, degrees, line
 
 VARIANTS = [{"method": method} for method in METHODS]
@@ -30,13 +31,14 @@ def test_no_effective_change_gives_exactly_no_difference(town, allocation):
     town.street((500, 500), (700, 700), name="Unused")
     for number, place in enumerate([(0, 0), (1500, 1500), (1500, 0), (20, 1250), (1000, 500)]):
         town.zone(number, place, workers=9 + 7 * number, jobs=40 - 6 * number)
+    same = default_hazard(allocation.get("method", "sweep"), "drive")
     comparison = town.compare(
         {},
         {"close": ["Unused"]},
         {"speed": [{"way": 1, "kmh": 50}], "direction": [{"way": 2, "make": "two-way"}]},
         {"add": [{"line": line((0, 130), (1500, 1370)), "kmh": 1}]},
         {"toll": [{"name": "Unused", "charge": 5}], "value_of_time": 10},
-        {"jobs": [{"scale": 1}, {"zone": 1, "add": 5}, {"zone": 1, "remove": 5}], "hazard": 0.07},
+        {"jobs": [{"scale": 1}, {"zone": 1, "add": 5}, {"zone": 1, "remove": 5}], "hazard": same},
         {"speed": [{"within": box(130, -70, 1370, 1210), "factor": 1}], "snap_again": [3]},
         {"network": town.osm()},
         {"damping": 0},
