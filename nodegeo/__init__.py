@@ -13,8 +13,10 @@ from nodegeo.version import __version__
 if TYPE_CHECKING:
     from nodegeo.allocated import Allocation, Optimum, Step
     from nodegeo.allocating import allocate
+    from nodegeo.calibrating import calibrate, fit_hazard, measure_fit
     from nodegeo.census import Census
     from nodegeo.costs import NetworkCosts
+    from nodegeo.fitting import Fit
     from nodegeo.own_costs import OwnCosts
     from nodegeo.pipeline import run
     from nodegeo.result import Result
@@ -37,6 +39,7 @@ __all__ = [
     "Census",
     "Comparison",
     "DownloadError",
+    "Fit",
     "InputError",
     "Network",
     "NetworkCosts",
@@ -49,12 +52,15 @@ __all__ = [
     "Step",
     "__version__",
     "allocate",
+    "calibrate",
     "combine_zones",
     "compare",
     "demo",
     "fetch_network",
+    "fit_hazard",
     "init",
     "make_result",
+    "measure_fit",
     "network_costs",
     "read_census",
     "read_costs",
@@ -65,6 +71,8 @@ __all__ = [
 ]
 _HOMES = {
     **dict.fromkeys(["Census", "OwnCosts", "read_census", "read_costs"], "sources"),
+    **dict.fromkeys(["calibrate", "fit_hazard", "measure_fit"], "calibrating"),
+    "Fit": "fitting",
     "run": "pipeline",
     "allocate": "allocating",
     "Optimum": "allocated",

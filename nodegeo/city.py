@@ -122,7 +122,7 @@ def _check_size(config: Config, zones: gpd.GeoDataFrame) -> None:
     output, limits = config.output, config.limits
     rows, columns = (int((zones[kind] > 0).sum()) for kind in KINDS)
     check_method(config.allocation.method, rows, columns, limits)
-    for key in ("optimum", "trace"):
+    for key in ("optimum", "baselines", "trace"):
         if getattr(output, key) is True:
             check_pairs(rows, columns, f"{key} = true", f"{key} = false", limits)
     for kind in sorted({*output.export} & {*WITH_COSTS}):

@@ -46,7 +46,7 @@ def _nodegeo(
     Choose the method by your question. "sweep" (the default) shows how short commutes could be,
     and where competition for jobs binds; it is not a forecast. "expected" estimates who
     commutes where, and "race" draws that at random. "offers" and "cells" are the paper's other
-    forms.
+    forms. `calibrate` fits "expected" to what you know of your city's commutes.
     """
 
 
@@ -164,6 +164,28 @@ def compare(config: ConfigFile, out: OutFolder = None) -> None:
 
         comparison, folder = compare_and_save(config, out, TerminalReporter())
     show_comparison(comparison.summary, comparison.base.summary, folder)
+
+
+@app.command()
+def calibrate(
+    config: ConfigFile,
+    out: OutFolder = None,
+    mean_cost: Annotated[float | None, _flag("NUMBER", "The mean commute to fit to.")] = None,
+    trip_lengths: Annotated[
+        Path | None, _flag("FILE", "A table of trips by band of cost, to fit to.")
+    ] = None,
+) -> None:
+    """Fit the hazard, run with it, and write calibrated.toml, which repeats the run.
+
+    It fits to a mean commute or to trip lengths if one is given, here or under [calibration], and
+    otherwise to the observed flows.
+    """
+    with _explained():
+        from nodegeo.calibrating import calibrate_and_save
+
+        target = {"mean_cost": mean_cost, "trip_lengths": trip_lengths and trip_lengths.absolute()}
+        result, folder = calibrate_and_save(config, target, out, TerminalReporter())
+    show_result(result.summary, folder, list(result._texts))
 
 
 @contextmanager

@@ -13,6 +13,7 @@ from pydantic import (
 from nodegeo.allocation.methods import METHODS
 from nodegeo.allocation.problem import DEFAULT_MAX_STEPS, DEFAULT_PASSES, DEFAULT_TIME_STEP
 from nodegeo.allocation.ties import RULES
+from nodegeo.config_calibration import CalibrationSettings
 from nodegeo.config_edits import BASE, STREET_EDITS, Picks, Scenario
 from nodegeo.config_lines import LineSettings
 from nodegeo.config_sources import (
@@ -27,12 +28,12 @@ from nodegeo.config_types import (
     OBSERVED,
     ONE_OR_MORE,
     Amount,
+    ColumnOrTable,
     Cost,
     Count,
     CountColumns,
     File,
     HazardSetting,
-    Multipliers,
     Name,
     ObservedOrTable,
     Positive,
@@ -134,8 +135,8 @@ class SnappingSettings(Section):
 class AllocationSettings(Section):
     method: Annotated[str, choice(*METHODS)] = "sweep"
     hazard: HazardSetting = None
-    origin_multiplier: Multipliers = None
-    destination_multiplier: Multipliers = None
+    origin_multiplier: ColumnOrTable = None
+    destination_multiplier: ColumnOrTable = None
     pull: Tabular = None
     seed: Whole = 0
     draws: Count = 1
@@ -197,11 +198,12 @@ class OutputSettings(Section):
     title: Name = "Commute flows"
     note: str = ""
     optimum: bool | Literal["auto"] = "auto"
+    baselines: bool | Literal["auto"] = "auto"
     trace: bool = False
     select_links: Picks = ()
     export: Exports = ()
 
-    @field_validator("optimum", mode="wrap")
+    @field_validator("optimum", "baselines", mode="wrap")
     @classmethod
     def _switch_or_auto(cls, value: Any, check: Any) -> Any:
         try:
@@ -222,6 +224,7 @@ class Config(Section):
     snapping: SnappingSettings = SnappingSettings()
     allocation: AllocationSettings = AllocationSettings()
     observed: ObservedSettings | None = None
+    calibration: CalibrationSettings | None = None
     scenario: Annotated[tuple[Scenario, ...], ONE_OR_MORE] = ()
     comparison: ComparisonSettings = ComparisonSettings()
     download: DownloadSettings = Field(default={}, validate_default=True)

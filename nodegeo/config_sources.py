@@ -11,6 +11,7 @@ from pydantic import BeforeValidator, Field, PlainValidator, field_validator, mo
 from nodegeo.config_types import (
     ONE_OR_MORE,
     Amount,
+    ColumnOrTable,
     CountColumns,
     Encoding,
     File,
@@ -171,6 +172,7 @@ class CensusSettings(Section):
 class ObservedSettings(PairFile):
     file: Tabular = None
     flow: CountColumns | None = None
+    districts: ColumnOrTable = None
     cross_boundary: CrossBoundary = "drop"
 
 

@@ -151,7 +151,7 @@ CountColumns = Annotated[str | dict[str, str], PlainValidator(_count_columns)]
 Recorded = Annotated[Any, PlainSerializer(_recorded, when_used="json")]
 Tabular = Annotated[Recorded, AfterValidator(_file_or_data)]
 ObservedOrTable = Annotated[Recorded, AfterValidator(_observed_or_table)]
-Multipliers = Annotated[Recorded, AfterValidator(_column_or_table)]
+ColumnOrTable = Annotated[Recorded, AfterValidator(_column_or_table)]
 Encoding = Annotated[Name, AfterValidator(_known_encoding)]
 HazardSetting = Annotated[Recorded, AfterValidator(checked_hazard)]
 

@@ -1,22 +1,25 @@
 """The main job: every stage, in order, from one configuration."""
 
 from collections.abc import Mapping
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from nodegeo.city import Given, read_city
+from nodegeo.city import City, Given, read_city
 from nodegeo.config import AllocationSettings, Config
 from nodegeo.config_reader import checked, read_values
 from nodegeo.config_sources import LimitSettings
 from nodegeo.config_types import is_given
+from nodegeo.config_writer import PLACE_FILE, as_toml
 from nodegeo.costs import ZoneCosts
 from nodegeo.errors import InputError
-from nodegeo.flags import PLACE_FILE, Flags, as_options, as_toml, folder_for, with_flags
+from nodegeo.flags import Flags, as_options, folder_for, with_flags
 from nodegeo.inputs.files import from_home
 from nodegeo.inputs.flows import FlowSource
 from nodegeo.loading import FilePath, as_source
 from nodegeo.matching import match
+from nodegeo.network.selection import Selection
 from nodegeo.outputs.staging import check_destination
 from nodegeo.picking import selected
 from nodegeo.priors import earlier_flows
@@ -74,11 +77,16 @@ def run_and_save(
     names = [*files_of_run(config.output.export), *[PLACE_FILE] * saves_settings]
     check_destination(folder, names, list(input_files(config).values()))
     result = _run(config, name, Given(), reporter, saves_settings=saves_settings)
+    save(result, folder, reporter)
+    return result, folder
+
+
+def save(result: Result, folder: Path, reporter: Reporter) -> None:
+    """Write a result, and say what became of any settings there that had been edited."""
     with reporter.stage("Writing results"):
         copies = result._save(folder)
-    for copy in copies:
-        reporter.show(f"Your edited {PLACE_FILE} is kept as {copy}.")
-    return result, folder
+    for name, copy in copies.items():
+        reporter.show(f"Your edited {name} is kept as {copy}.")
 
 
 def read_settings(
@@ -97,20 +105,42 @@ def read_settings(
 def _run(
     config: Config, name: str, given: Given, reporter: Reporter, *, saves_settings: bool
 ) -> Result:
+    if config.calibration and config.allocation.hazard is None:
+        reporter.show("This fits no hazard. For [calibration], use `nodegeo calibrate`.")
+    city, links = read_base(config, name, given, reporter)
+    costs, settings = city.costs(reporter), city.config.allocation
+    prior = earlier_flows(settings.prior, city.observed)
+    posed = pose_on(costs, settings, config.limits, prior, reporter)
+    result = finish(city, posed, links, reporter)
+    if saves_settings:
+        whole = city.config.model_copy(update={"scenario": config.scenario})
+        result._texts[PLACE_FILE] = partial(as_toml, whole, PLACE_FILE, ())
+    return result
+
+
+def read_base(
+    config: Config, name: str, given: Given, reporter: Reporter
+) -> tuple[City, dict[str, Selection] | None]:
+    """Read all that a run needs, without its scenarios; and pick its `select_links`."""
     if scenarios := config.scenario:
         reporter.show("This runs the base alone. For the scenarios, use `nodegeo compare`.")
-    city = read_city(config.model_copy(update={"scenario": ()}), name, given, reporter)
-    config, links = city.config, None
+    city, links = read_city(config.model_copy(update={"scenario": ()}), name, given, reporter), None
     if city.streets is not None:
         (links,) = selected(config.output.select_links, [city.streets], reporter, bool(scenarios))
-    costs = city.costs(reporter)
-    prior = earlier_flows(config.allocation.prior, city.observed)
-    allocation = match(pose_on(costs, config.allocation, config.limits, prior, reporter), reporter)
+    return city, links
+
+
+def finish(
+    city: City, posed: Posed, links: dict[str, Selection] | None, reporter: Reporter
+) -> Result:
+    """Match workers to jobs, and make the result."""
+    config, allocation = city.config, match(posed, reporter)
     record = city.facts | Recorder().record(config, city.inputs)
-    result = Result(allocation, costs, config.output, record, reporter, links, city.observed)
+    assert posed.network is not None
+    result = Result(
+        allocation, posed.network, config.output, record, reporter, links, city.observed
+    )
     result._limits = config.limits
-    if saves_settings:
-        result._texts[PLACE_FILE] = as_toml(config.model_copy(update={"scenario": scenarios}))
     return result
 
 

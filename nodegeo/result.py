@@ -1,7 +1,7 @@
 """A finished run: its layers, its summary, its map, and saving them."""
 
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from os import PathLike
 from pathlib import Path
@@ -20,15 +20,18 @@ from nodegeo.config import OutputSettings
 from nodegeo.config_edits import StreetPick
 from nodegeo.config_reader import checked
 from nodegeo.config_sources import LimitSettings
+from nodegeo.config_writer import copy_if_edited
 from nodegeo.costs import NetworkCosts, ZoneCosts
 from nodegeo.errors import InputError, amount
-from nodegeo.flags import PLACE_FILE, copy_if_edited
+from nodegeo.fitting import Fit
 from nodegeo.inputs.files import from_home
 from nodegeo.inputs.observed import Observed
 from nodegeo.limits import check_pairs
 from nodegeo.network.selection import Selection
+from nodegeo.outputs.captions import method_caption
 from nodegeo.outputs.exports import EXPORT_FILES, WITH_COSTS, Exported, write_export
 from nodegeo.outputs.files import write_chart, write_csv, write_geopackage, write_summary
+from nodegeo.outputs.fit_layers import fit_layers
 from nodegeo.outputs.flow_map import flow_map
 from nodegeo.outputs.layers import flow_ends, flow_layer, residual_layer, zone_layer
 from nodegeo.outputs.staging import check_destination, staged
@@ -36,7 +39,9 @@ from nodegeo.outputs.street_layers import no_streets, street_layer
 from nodegeo.picking import as_typed, flows_using, select
 from nodegeo.reporting import Reporter
 from nodegeo.saving import (
+    BASELINES,
     CHART,
+    FIT_CHART,
     FLOWS,
     GEOPACKAGE,
     MAP,
@@ -45,7 +50,7 @@ from nodegeo.saving import (
     earlier_files,
     files_of_run,
 )
-from nodegeo.summary import cost_figures, fit_figures, reasons, variant_figures, warn_of_totals
+from nodegeo.summary import cost_figures, reasons, variant_figures, warn_of_totals
 from nodegeo.tables import flow_figures, on_zones, trace_table, zone_figures
 from nodegeo.trips import street_loads
 from nodegeo.version import FORMAT_VERSION, __version__
@@ -72,6 +77,8 @@ class Result:
         The flows that use each of `select_links`, if any were given.
     observed : pandas.DataFrame or None
         The observed `origin`, `destination` and `flow` between the zones.
+    fit : Fit or None
+        How near the flows come to those.
     costs : NetworkCosts or OwnCosts
     summary : dict
         The contents of ``summary.json``.
@@ -97,8 +104,8 @@ class Result:
         self.observed = None if observed is None else observed.flows
         self._streets = costs._streets if isinstance(costs, NetworkCosts) else None
         self._folder, self._export, self._limits = output.folder, output.export, LimitSettings()
-        #: Further files, by name.
-        self._texts: dict[str, str] = {}
+        #: Settings to save, by the name of their file: each gives its text for a folder.
+        self._texts: dict[str, Callable[[Path], str]] = {}
         snapped, flows = costs._zones, flow_figures(allocation)
         origin, destination = flow_ends(flows, snapped)
         self.zones = zone_layer(snapped, zone_figures(allocation, costs))
@@ -125,21 +132,30 @@ class Result:
             also = " Nor is there an export for flowmap.blue." * ("flowmap" in output.export)
             reporter.warn(NO_MAP + also)
         from_census = observed is not None and observed.source.table is observed.flows
-        self._files = files_of_run(output.export, placed=self._is_placed, census=from_census)
+        self.fit, of_fit = None, []
+        if observed is not None:
+            fit = self.fit = Fit(allocation, observed, output.baselines, reporter)
+            fit.flows, fit.zones = fit_layers(fit.flows, fit.zones, self.zones, observed.districts)
+            tables = {FIT_CHART: fit.trip_lengths, BASELINES: fit.baselines}
+            of_fit = [name for name, table in tables.items() if table is not None]
+        self._files = files_of_run(
+            output.export, placed=self._is_placed, census=from_census, fit=of_fit
+        )
         self.summary: dict[str, Any] = {
             "format_version": FORMAT_VERSION,
             "version": __version__,
             "title": output.title,
             "note": output.note,
             "method": allocation._settings.method,
+            "method_note": method_caption(allocation._settings.method, allocation.draws),
             **totals,
             "cost_unit": costs.unit,
             **reasons(allocation),
             "balance": allocation._balance,
             **variant_figures(allocation, self.optimum),
             **cost_figures(costs),
-            "fit": fit_figures(flows, observed),
-            **dict.fromkeys(["census", "cross_boundary"]),
+            "fit": self.fit and self.fit.summary,
+            **dict.fromkeys(["calibration", "census", "cross_boundary"]),
             "files": self._files,
             "warnings": list(reporter.warnings),
             **record,
@@ -183,16 +199,18 @@ class Result:
         self._save(target)
         return target
 
-    def _save(self, target: Path) -> list[str]:
-        """Write the files, and return the names of any copies made of edited settings."""
+    def _save(self, target: Path) -> dict[str, str]:
+        """Write the files, and return the name of any copy made of edited settings, by theirs."""
         inputs = self._inputs()
         check_destination(target, [*self._files, *self._texts], inputs)
-        copies = copy_if_edited(target / PLACE_FILE) if PLACE_FILE in self._texts else {}
+        copies = {name: copy for name in self._texts if (copy := copy_if_edited(target / name))}
         with staged(target, earlier_files(target, inputs)) as scratch:
             self._write(scratch)
-            for name, contents in copies.items():
+            for name, contents in copies.values():
                 (scratch / name).write_bytes(contents)
-        return list(copies)
+            for name, text in self._texts.items():
+                (scratch / name).write_text(text(target), encoding="utf-8")
+        return {name: copy for name, (copy, _) in copies.items()}
 
     def export(
         self, formats: str | Sequence[str], folder: str | PathLike[str] | None = None
@@ -215,6 +233,12 @@ class Result:
 
     def _write(self, folder: Path) -> None:
         extras = {"selected_flows": self.selected_flows, "trace": self.trace}
+        if self.fit is not None:
+            extras |= {"fit_flows": self.fit.flows, "fit_zones": self.fit.zones}
+            if FIT_CHART in self._files:
+                write_chart(folder / FIT_CHART, self.fit.chart())
+            if BASELINES in self._files:
+                write_csv(folder / BASELINES, self.fit.baselines)
         layers = self._layers() | {name: each for name, each in extras.items() if each is not None}
         write_geopackage(folder / GEOPACKAGE, layers, self.summary["note"])
         write_csv(folder / FLOWS, self.flows.filter(self._flow_columns))
@@ -222,9 +246,8 @@ class Result:
         write_chart(folder / CHART, self.closure_chart())
         if OBSERVED_FLOWS in self._files:
             write_csv(folder / OBSERVED_FLOWS, self.observed)
-        page = {MAP: self.map().get_root().render()} if self._is_placed else {}
-        for name, text in (page | self._texts).items():
-            (folder / name).write_text(text, encoding="utf-8")
+        if self._is_placed:
+            (folder / MAP).write_text(self.map().get_root().render(), encoding="utf-8")
         self._write_exports(folder, [k for k in self._export if EXPORT_FILES[k][0] in self._files])
 
     def _write_exports(self, folder: Path, kinds: Sequence[str]) -> None:

@@ -6,15 +6,11 @@ from dataclasses import fields
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from nodegeo.allocated import Allocation, Optimum
 from nodegeo.analysis.figures import by_reason, snapping_figures
-from nodegeo.analysis.fit import common_part
 from nodegeo.costs import NetworkCosts, ZoneCosts
 from nodegeo.errors import amount, counted, listing
-from nodegeo.inputs.crossing import plain_count
-from nodegeo.inputs.observed import Observed
 from nodegeo.own_costs import OwnCosts
 from nodegeo.reporting import Reporter
 
@@ -65,15 +61,6 @@ def cost_figures(costs: ZoneCosts) -> dict[str, Any]:
         "guessed_speed_share": round(streets.guessed_speed_share, 4),
     }
     return {"network": network, "snapping": snapping_figures(costs._zones), "own_costs": None}
-
-
-def fit_figures(flows: pd.DataFrame, observed: Observed | None) -> dict[str, Any] | None:
-    """Return how near the flows come to the observed ones."""
-    return observed and {
-        "cpc": common_part(flows, observed.flows),
-        "observed": plain_count(observed.flows["flow"].sum()),
-        "observed_outside": plain_count(observed.outside),
-    }
 
 
 def _group_figures(group: Allocation, own_jobs: bool) -> dict[str, Any]:

@@ -14,16 +14,14 @@ from rich.text import Text
 from nodegeo.errors import amount
 from nodegeo.outputs.captions import NO_CONGESTION, census_caption, method_caption
 from nodegeo.outputs.comparison_table import comparison_rows
+from nodegeo.outputs.fit_table import baseline_cells, calibration_lines, fit_lines
 from nodegeo.reporting import Progress, Reporter, no_progress
 
 _MAP = "map.html"
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 _LABEL_WIDTH, _COLUMN_WIDTH = 38, 14
-_ADVICE = {
-    "sweep": 'For who commutes where, set method = "expected".',
-    "race": "Another `seed` gives another. `draws` gives a mean and a range.",
-}
+_ADVICE = {"race": "Another `seed` gives another. `draws` gives a mean and a range."}
 
 
 def say(message: str, *, label: str = "", style: str = "", stderr: bool = False) -> None:
@@ -90,7 +88,8 @@ def show_result(summary: Mapping[str, Any], folder: Path, settings: Sequence[str
         _add_optimum(table, summary)
         table.add_row("Work in their own zone", f"{summary['within_zone_share']:.1%}")
     if summary["fit"] and summary["fit"]["cpc"] is not None:
-        table.add_row("In common with observed flows", f"{summary['fit']['cpc']:.1%}")
+        for label, value in fit_lines(summary):
+            table.add_row(Text(_CONTROL.sub("?", label)), value)
     _add_crossing(table, summary["cross_boundary"])
 
     say(f"\n{summary['title']}")
@@ -100,16 +99,32 @@ def show_result(summary: Mapping[str, Any], folder: Path, settings: Sequence[str
         say(summary["note"])
     Console().print(table)
     advice = _ADVICE.get(summary["method"], "") if summary["draws"] == 1 else ""
-    say(f"{method_caption(summary)} {advice}".strip())
+    say(f"{summary['method_note']} {advice}".strip())
+    if summary["fit"] and summary["fit"]["baselines"]:
+        _show_baselines(summary)
+    if summary["calibration"]:
+        say("\n" + "\n".join(calibration_lines(summary)))
     folder, files = folder.absolute(), summary["files"]
     say(f"\nFor QGIS: {folder / 'results.gpkg'}")
     if exports := [
         name for name in files if name.endswith((".omx", ".parquet")) or "flowmap" in name
     ]:
         say(f"Exports beside it: {', '.join(exports)}")
+    if charts := [name for name in files if name in ("fit_chart.png", "baselines.csv")]:
+        say(f"The fit, beside it: {', '.join(charts)}")
     for name in settings:
         say(f"Settings, to edit and run again: {folder / name}")
     say(f"Map: {folder / _MAP}" if _MAP in files else "Map: none, as the zones have no geometry")
+
+
+def _show_baselines(summary: Mapping[str, Any]) -> None:
+    heads, *rows = baseline_cells(summary)
+    table = Table(box=None, pad_edge=False)
+    for number, head in enumerate(heads):
+        table.add_column(head, justify="right" if number else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*row)
+    Console().print("", table)
 
 
 def _add_crossing(table: Table, crossing: Mapping[str, Any] | None) -> None:
@@ -158,7 +173,8 @@ def show_comparison(summary: Mapping[str, Any], base: Mapping[str, Any], folder:
             cells = [Text(_CONTROL.sub("?", cell)) for cell in row.cells[first : first + at_once]]
             table.add_row(Text(f"  {row.label}" if row.cells else row.label), *cells)
         console.print("", table)
-    say(f"{method_caption(summary)} {NO_CONGESTION if base['network'] else ''}".strip())
+    caption = method_caption(summary["method"], summary["draws"])
+    say(f"{caption} {NO_CONGESTION if base['network'] else ''}".strip())
     page = "Maps" if _MAP in base["files"] else "Table"
     folder = folder.absolute()
     say(f"\nFor QGIS: {folder / 'comparison.gpkg'}\n{page}: {folder / 'comparison.html'}")

@@ -14,11 +14,13 @@ from nodegeo.config import Config, ZoneFile
 from nodegeo.config_types import OBSERVED
 from nodegeo.errors import InputError
 from nodegeo.inputs.flows import FlowRows, FlowSource
-from nodegeo.inputs.land_use import KINDS
-from nodegeo.inputs.observed import Observed, ObservedReader
+from nodegeo.inputs.groups import by_group
+from nodegeo.inputs.land_use import KINDS, rows_with
+from nodegeo.inputs.observed import Observed, ObservedReader, read_observed
 from nodegeo.inputs.zone_sets import combine_zones
 from nodegeo.inputs.zones import BOTH, DESTINATION, ORIGIN, NoCountsError, bare_zones
 from nodegeo.network.extent import fetch_areas
+from nodegeo.outputs.layers import own_columns
 from nodegeo.reporting import Reporter
 
 _SETS = {"zones": BOTH, "origins": ORIGIN, "destinations": DESTINATION}
@@ -52,7 +54,7 @@ def read_zoning(
     census = reader.read(check if fetches_streets else None, placed=config.costs is None)
     observed = None
     if (source := _flow_source(config)) is not None:
-        observed = _observed(_reader(source, census.zones, reporter), reporter)
+        observed = _observed(config, source, census.zones, reporter)
     elif census.flows is not None:
         figures = census.summary["cross_boundary"]
         outside = figures["commute_out"] + figures["commute_in"]
@@ -79,11 +81,16 @@ def _from_files(config: Config, name: str, given: Any, reporter: Reporter) -> Zo
         zones = combine_zones(sets[0], sets[1], reporter) if config.origins else sets[0]
         if source is None:
             return Zoning(config, zones, None, {}, {})
-        reader = _reader(source, zones, reporter)
-    if not summed:
-        return Zoning(config, zones, _observed(reader, reporter), {}, {})
+        if not summed:
+            return Zoning(config, zones, _observed(config, source, zones, reporter), {}, {})
+        reader = ObservedReader(source, FlowRows(source, list(zones["zone"]), (), reporter), zones)
 
     assert config.observed is not None
+    if config.observed.districts is not None:
+        raise InputError(
+            f"{name} has `districts` in [observed], but the zones' counts are to be summed from "
+            "those flows, which are too coarse for it. Give the zones workers and jobs."
+        )
     zones, crossing = reader.with_sums(summed, config.observed.cross_boundary, reporter)
     return Zoning(config, zones, reader.observed(), {"cross_boundary": crossing.figures()}, {})
 
@@ -123,11 +130,12 @@ def _flow_source(config: Config) -> FlowSource | None:
     return FlowSource(own.file, OBSERVED, own.origin, own.destination, own.flow, own.options)
 
 
-def _reader(source: FlowSource, zones: pd.DataFrame, reporter: Reporter) -> ObservedReader:
-    return ObservedReader(source, FlowRows(source, list(zones["zone"]), (), reporter), zones)
-
-
-def _observed(reader: ObservedReader, reporter: Reporter) -> Observed:
-    reader.located.report_outside(reporter)
-    reader.located.report_repeats(reporter)
-    return reader.observed()
+def _observed(
+    config: Config, source: FlowSource, zones: gpd.GeoDataFrame, reporter: Reporter
+) -> Observed:
+    assert config.observed is not None
+    homes, places = (zones.iloc[rows_with(zones, kind)] for kind in KINDS)
+    ids, groups = (list(homes["zone"]), list(places["zone"])), by_group(zones, "workers")
+    own = own_columns(pd.concat([homes, places]))
+    names = [] if groups is None else list(groups.columns)
+    return read_observed(source, ids, config.observed.districts, own, names, reporter)

@@ -1,12 +1,126 @@
 """How near flows come to observed ones."""
 
+from typing import Any
+
 import numpy as np
-import pandas as pd
+from scipy.sparse import csr_array
+from scipy.special import gammaln
+
+from nodegeo.analysis.observation import Grid, Observation
+from nodegeo.arrays import Floats, Ints
+
+_MOST_BANDS = 20
+_SMOOTHING_ROUNDS = 15
 
 
-def common_part(flows: pd.DataFrame, observed: pd.DataFrame) -> float | None:
+def common_part(flows: csr_array, observed: csr_array) -> float | None:
     """Return the common part of commuters: 1 if the tables agree, and 0 if they share nobody."""
-    pair = ["origin", "destination"]
-    both = flows[[*pair, "flow"]].merge(observed[[*pair, "flow"]], on=pair)
-    total = flows["flow"].sum() + observed["flow"].sum()
-    return float(2 * np.minimum(both["flow_x"], both["flow_y"]).sum() / total) if total else None
+    total = flows.sum() + observed.sum()
+    return float(2 * flows.minimum(observed).sum() / total) if total else None
+
+
+def count_pairs(observation: Observation, workers: Floats, jobs: Floats) -> int:
+    """Count the pairs that errors are averaged over: between zones with a count or a flow."""
+    rows, columns = _margins(observation, workers, jobs)
+    rows, columns = rows + observation.flows.sum(axis=1), columns + observation.flows.sum(axis=0)
+    return int(np.count_nonzero(rows)) * int(np.count_nonzero(columns))
+
+
+def errors(flows: csr_array, observed: csr_array, pairs: int) -> dict[str, float | None]:
+    """Return the errors in a pair's flow, in commuters."""
+    misses = (flows - observed).data
+    return {
+        "rmse": float(np.sqrt((misses**2).sum() / pairs)) if pairs else None,
+        "mean_absolute_error": float(abs(misses).sum() / pairs) if pairs else None,
+    }
+
+
+def within_zone(flows: csr_array, own: Ints) -> Floats:
+    """Return each row's flow to its own zone."""
+    pairs = flows.tocoo()
+    stays = own[pairs.row] == pairs.col
+    return np.bincount(pairs.row[stays], pairs.data[stays], len(own)).astype(float)
+
+
+def floor(observation: Observation, workers: Floats, jobs: Floats, total: float) -> float | None:
+    """Return the CPC of `total` commuters who take jobs at random, whatever the cost or path."""
+    rows, columns = _margins(observation, workers, jobs)
+    pairs = observation.flows.tocoo()
+    if not (total and pairs.nnz):
+        return None
+    blind = rows[pairs.row] / rows.sum() * columns[pairs.col] / columns.sum() * total
+    return float(2 * np.minimum(blind, pairs.data).sum() / (total + pairs.sum()))
+
+
+def ceiling(grid: Grid) -> float | None:
+    """Return the CPC that a model which knew every pair's true mean could expect.
+
+    A count is taken as Poisson about its mean. The means are not known, so a smooth table stands
+    in for them: the one with the observed totals by origin, by destination and by band of cost.
+    There is none for flows that are not whole, which are no counts of people.
+    """
+    observed = grid.observed
+    if not observed.any() or (observed % 1).any():
+        return None
+    band = np.searchsorted(band_starts(grid), grid.costs, side="right")
+    band[grid.own_cells] = 0
+    wanted, means = np.bincount(band.ravel(), observed.ravel()), np.ones(grid.shape)
+    for _ in range(_SMOOTHING_ROUNDS):
+        means *= _ratio(wanted, np.bincount(band.ravel(), means.ravel()))[band]
+        means *= _ratio(observed.sum(axis=0), means.sum(axis=0))
+        means *= _ratio(observed.sum(axis=1), means.sum(axis=1))[:, None]
+    means = means[means > 0]
+    below = np.floor(means) + 1
+    half_miss = np.exp(below * np.log(means) - means - gammaln(below))
+    return float(1 - half_miss.sum() / means.sum())
+
+
+def band_starts(grid: Grid) -> Floats:
+    """Return round costs that cut all but the longest 1% of observed trips into equal bands."""
+    used = (grid.observed > 0) & np.isfinite(grid.costs)
+    if not used.any():
+        return np.zeros(1)
+    longest = np.quantile(
+        grid.costs[used], 0.99, weights=grid.observed[used], method="inverted_cdf"
+    )
+    if longest <= 0:
+        return np.zeros(1)
+    widths = 10 ** np.floor(np.log10(longest / _MOST_BANDS)) * np.array([1, 2, 5, 10])
+    width = widths[longest / widths <= _MOST_BANDS][0]
+    return np.array([float(f"{width * band:.12g}") for band in range(int(longest / width) + 2)])
+
+
+def by_band(costs: Floats, flows: Floats, starts: Floats) -> Floats:
+    """Return the share of flows with a path in each band. The last has no end."""
+    used = np.isfinite(costs) & (costs >= starts[0])
+    band = np.searchsorted(starts, costs[used], side="right") - 1
+    sums = np.bincount(band, flows[used], len(starts))
+    return np.asarray(sums / (sums.sum() or 1.0))
+
+
+def on_grid(grid: Grid, flows: Floats, pairs: int) -> dict[str, Any]:
+    """Return a model's row in the table of baselines."""
+    beyond = (grid.observation.flows.data**2).sum() - (grid.observed**2).sum()
+    starts, total = band_starts(grid), flows.sum()
+    shares = [by_band(grid.costs, each, starts) for each in (flows, grid.observed)]
+    return {
+        "cpc": grid.common_part(flows),
+        "rmse": float(np.sqrt((((flows - grid.observed) ** 2).sum() + max(beyond, 0)) / pairs)),
+        "mean_cost": grid.mean_cost(flows),
+        "within_zone_share": float(flows[grid.own_cells].sum() / total) if total else None,
+        "trip_length_overlap": float(np.minimum(*shares).sum()),
+    }
+
+
+def _margins(observation: Observation, workers: Floats, jobs: Floats) -> tuple[Floats, Floats]:
+    rows, columns = (
+        np.bincount(place[place >= 0], counts[place >= 0], size).astype(float)
+        for place, counts, size in zip(
+            observation[:2], (workers, jobs), observation.flows.shape, strict=True
+        )
+    )
+    return rows, columns
+
+
+def _ratio(wanted: np.ndarray, found: np.ndarray) -> Floats:
+    return np.asarray(np.divide(wanted, found, out=np.zeros(len(wanted)), where=found > 0))

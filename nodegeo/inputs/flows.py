@@ -86,8 +86,13 @@ class FlowRows:
         """Every id at either end."""
         return list(dict.fromkeys(text for _, ids in self._ends for text in ids))
 
-    def located(self, origins: list[str], destinations: list[str]) -> "LocatedFlows":
-        """Find the two ends of each row among the zones, of which some row must join two."""
+    def located(
+        self, origins: list[str], destinations: list[str], *, coarser: bool = False
+    ) -> "LocatedFlows":
+        """Find the two ends of each row among the zones, of which some row must join two.
+
+        With `coarser`, the user could have said that the table is on coarser zones.
+        """
         ends, unknown = [], []
         for (code, ids), known in zip(self._ends, (origins, destinations), strict=True):
             found = self._find(ids, known)
@@ -99,6 +104,8 @@ class FlowRows:
             raise InputError(
                 f"{self.source}: no flow is between zones of this run. It has {named}, "
                 f"and the zones are {listing(origins, 3)}. Use the same ids in both."
+                + " If its zones are coarser, set `districts`."
+                * coarser
             )
         (origin, _), (destination, ids) = self._ends
         pairs = (origin * len(ids) + destination)[inside]

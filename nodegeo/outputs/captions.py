@@ -10,7 +10,10 @@ NO_CONGESTION = (
 )
 
 _METHODS = {
-    "sweep": "Sweep: how short commutes could be, not a forecast.",
+    "sweep": (
+        "Sweep: near-shortest commutes, not a forecast. For who commutes where, set "
+        'method = "expected".'
+    ),
     "race": "Race: {draws} of who commutes where.",
     "expected": "Expected: who commutes where, on average.",
     "offers": "Offers: {draws} of a sweep in which jobs may be declined; not a forecast.",
@@ -18,9 +21,9 @@ _METHODS = {
 }
 
 
-def method_caption(summary: Mapping[str, Any]) -> str:
-    """Say what the flows show."""
-    count, caption = summary["draws"], _METHODS[summary["method"]]
+def method_caption(method: str, count: int) -> str:
+    """Say what the flows of `count` draws show."""
+    caption = _METHODS[method]
     draws = f"the mean of {count:,} random draws" if count > 1 else "one random draw"
     if count > 1 and "{draws}" not in caption:
         caption += " Flows are {draws} of the ties."

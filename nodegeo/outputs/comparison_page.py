@@ -19,7 +19,7 @@ def comparison_page(
         "comparison.html",
         summary=summary,
         rows=comparison_rows(summary),
-        caption=method_caption(summary),
+        caption=method_caption(summary["method"], summary["draws"]),
         no_congestion=NO_CONGESTION * has_streets,
         head=Markup(head(f"{summary['title']}: scenarios", "differences", "comparison")),
         script=data and Markup(script("differences", "drawComparison", "document", data)),

@@ -29,6 +29,7 @@ _MOST_COLUMNS = 1990
 _LOADS = ("streets", "street_changes")
 _WHEN_EMPTY = {
     **dict.fromkeys(["flows", "selected_flows", "flow_changes", *_LOADS], "LineString"),
+    "fit_flows": "LineString",
     "residuals": "Point",
 }
 
@@ -79,7 +80,7 @@ def write_csv(path: Path, rows: pd.DataFrame) -> None:
     """Write a table. Text that a spreadsheet would run as a formula gains an apostrophe."""
     table = pd.DataFrame(rows).copy()
     for column in table.select_dtypes(exclude=["number", "bool"]):
-        texts = table[column].unique()
+        texts = table[column].dropna().unique()
         table[column] = table[column].map({t: f"'{t}" if _FORMULA.match(t) else t for t in texts})
     table.to_csv(path, index=False, encoding="utf-8", lineterminator="\n")
 

@@ -10,7 +10,7 @@ import numpy as np
 from nodegeo.errors import amount
 from nodegeo.inputs.vectors import DEGREES
 from nodegeo.network.model import Streets
-from nodegeo.outputs.captions import census_caption, method_caption
+from nodegeo.outputs.captions import census_caption
 from nodegeo.outputs.map_data import largest_flows, street_paths, view_of, zone_records
 from nodegeo.outputs.pages import folium_page, rendered
 
@@ -37,7 +37,7 @@ def flow_map(
         summary=summary,
         amount=amount,
         source=summary["census"] and census_caption(summary["census"]),
-        caption=method_caption(summary),
+        caption=summary["method_note"],
         flows_drawn=len(flows),
         flows_in_all=len(layers["flows"]),
         percent_drawn=np.floor(1000 * drawn / (summary["matched"] or 1) + 1e-6) / 10,

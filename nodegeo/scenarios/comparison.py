@@ -134,7 +134,9 @@ class Comparison:
         target = self._folder if folder is None else from_home(folder)
         results = {BASE: self.base, **self.scenarios}
         inputs = [file for result in results.values() for file in result._inputs()]
-        check_destination(target, files_of(list(self.scenarios), self.base._export), inputs)
+        names = files_of(list(self.scenarios), self.base._export)
+        names += [f"{self._folders[BASE]}/{name}" for name in self.base._files]
+        check_destination(target, names, inputs)
         own = self._folders.values()
         outdated = [
             f"{each}/{name}" for each in own for name in earlier_files(target / each, inputs)

@@ -32,7 +32,8 @@ def test_observed_flows_give_the_common_part_and_report_the_rest(run):
     with pytest.warns(NodegeoWarning, match=r"70 commuters \(89.7%\) live or work outside"):
         result = run()
     # The sweep has 3, 4 and 1 on the pairs 1-1, 1-2 and 2-2.
-    assert result.summary["fit"] == {"cpc": (2 + 4) / 8, "observed": 8, "observed_outside": 70}
+    wanted = {"cpc": (2 + 4) / 8, "observed": 8, "observed_outside": 70}
+    assert result.summary["fit"].items() >= wanted.items()
     assert result.observed.to_numpy().tolist() == [
         ["01", "01", 2],
         ["01", "02", 5],

@@ -1,0 +1,112 @@
+"""Save the settings of a run as a configuration, and never over one that a user has edited."""
+
+import hashlib
+import os
+import re
+from collections.abc import Mapping, Sequence
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from nodegeo.config import Config
+from nodegeo.provenance import input_files
+from nodegeo.version import __version__
+
+PLACE_FILE, CALIBRATED_FILE = "place.toml", "calibrated.toml"
+
+# As a setting that only Python can hold is recorded.
+_IN_MEMORY = re.compile(r"<[A-Za-z]\w*>")
+_MAY_BE_IN_MEMORY = (
+    *("file", "table", "boundary", "pull", "kernel", "acceptance", "prior", "districts"),
+    *("origin_multiplier", "destination_multiplier", "trip_lengths", "hazard", "costs"),
+    *("land_use", "network", "line", "within", "from_within", "along", "across"),
+)
+
+
+def as_toml(config: Config, name: str, notes: Sequence[str], folder: Path) -> str:
+    """Return a configuration that repeats a run, into the folder that it is saved in."""
+    values = _values(config)
+    paths = {str(path): _from(folder, path) for path in input_files(config).values()}
+    values = _portable(values, paths)
+    values["allocation"] = {"method": config.allocation.method} | values.get("allocation", {})
+    values["output"] = values.get("output", {}) | {"folder": "."}
+    # Addresses may have come from the environment, which another day's run will not have.
+    addresses = config.download.model_dump(exclude_none=True).items()
+    download = {key: url for key, url in addresses if f"NODEGEO_{key.upper()}" in os.environ}
+    values["download"] = download | values.get("download", {})
+    values["download"].pop("refresh", None)
+    # Each under its own heading, so that another can be typed below them.
+    scenarios = [tomli_w.dumps({"scenario": each}) for each in values.pop("scenario", ())]
+    tables = {key: values[key] for key in ("census", *values) if values[key]}
+    text = (
+        f"# The settings of this run, written by nodegeo {__version__}. Edit them,\n"
+        f"# or add scenarios, and run again with:  nodegeo run {name}\n"
+        + "".join(f"# {' '.join(note.split())}\n" for note in notes)
+        + "\n"
+        + tomli_w.dumps(tables)
+        + "".join("\n" + each.replace("[scenario]", "[[scenario]]", 1) for each in scenarios)
+    )
+    return f"{_checksum(text)}\n{text}"
+
+
+def held_in_memory(config: Config) -> list[str]:
+    """Return the keys whose values were given from Python, and which no file can hold."""
+
+    def keys(value: Any) -> list[str]:
+        if isinstance(value, Mapping):
+            own = [key for key, each in value.items() if _is_in_memory(key, each)]
+            return own + keys(list(value.values()))
+        return [key for each in value for key in keys(each)] if isinstance(value, list) else []
+
+    return [f"`{key}` in [{table}]" for table, own in _values(config).items() for key in keys(own)]
+
+
+def _values(config: Config) -> dict[str, Any]:
+    values = config.model_dump(mode="json", exclude_unset=True, exclude_none=True)
+    values["census"] = config.census and {
+        key: value
+        for key, value in config.census.model_dump(mode="json", exclude_none=True).items()
+        if value != []
+    }
+    return values
+
+
+def _is_in_memory(key: str, value: Any) -> bool:
+    return key in _MAY_BE_IN_MEMORY and isinstance(value, str) and bool(_IN_MEMORY.fullmatch(value))
+
+
+def _portable(value: Any, paths: Mapping[str, str]) -> Any:
+    if isinstance(value, Mapping):
+        return {k: _portable(v, paths) for k, v in value.items() if not _is_in_memory(k, v)}
+    if isinstance(value, list):
+        return [_portable(each, paths) for each in value]
+    return paths.get(value, value) if isinstance(value, str) else value
+
+
+def _from(folder: Path, path: Path) -> str:
+    """Name a file from the results' folder, if both lie in one project that may be moved."""
+    folder = folder.resolve()
+    for depth, above in enumerate([folder, *folder.parents][:3]):
+        if path.is_relative_to(above) and above != above.parent:
+            return "../" * depth + path.relative_to(above).as_posix()
+    return path.as_posix()
+
+
+def _checksum(text: str) -> str:
+    digest = hashlib.sha256(text.encode()).hexdigest()[:12]
+    return f"# Checksum {digest}: once edited, this file is never written over without a copy."
+
+
+def copy_if_edited(path: Path) -> tuple[str, bytes] | None:
+    """Return a free name and the contents for a copy of saved settings that a user has changed."""
+    try:
+        contents = path.read_bytes()
+    except OSError:
+        return None
+    first, _, rest = contents.decode(errors="replace").replace("\r\n", "\n").partition("\n")
+    if first == _checksum(rest):
+        return None
+    names = (f"{path.stem}_edited_{number}{path.suffix}" for number in count(1))
+    return next(name for name in names if not path.with_name(name).exists()), contents

@@ -1,0 +1,52 @@
+"""Line up observed flows, which go by id, with the numbered zones of a problem."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import csr_array
+
+from nodegeo.allocation.problem import Problem
+from nodegeo.analysis.observation import Observation
+from nodegeo.inputs.ids import id_order
+from nodegeo.inputs.observed import Observed
+
+
+class LinedUp(NamedTuple):
+    """An observation, with the ids of its rows and of its columns."""
+
+    observation: Observation
+    rows: pd.Index
+    columns: pd.Index
+
+
+def line_up(
+    observed: Observed, ids: Sequence[list[str]], groups: Sequence[str], problem: Problem
+) -> LinedUp:
+    """`ids` are those of the problem's origins and of its destinations."""
+    named = list(ids)
+    if observed.districts is not None:
+        named = [[by[z] for z in side] for by, side in zip(observed.districts, ids, strict=True)]
+    distinct = [list(dict.fromkeys(filter(None, side))) for side in named]
+    if observed.districts is not None:
+        distinct = [[side[at] for at in id_order(side)] for side in distinct]
+    rows, columns = map(pd.Index, distinct)
+    flows = observed.flows
+    ends = rows.get_indexer(flows["origin"]), columns.get_indexer(flows["destination"])
+
+    def table(column: str) -> csr_array:
+        found = csr_array((flows[column].to_numpy(float), ends), (len(rows), len(columns)))
+        found.eliminate_zeros()
+        return found
+
+    names = [f"flow_{name}" for name in groups]
+    is_same = observed.districts is None and problem.own is not None
+    observation = Observation(
+        rows.get_indexer(named[0]),
+        columns.get_indexer(named[1]),
+        np.asarray(problem.own if is_same else columns.get_indexer(rows)),
+        table("flow"),
+        list(map(table, names)) if set(names) <= set(flows.columns) else [],
+    )
+    return LinedUp(observation, rows, columns)

@@ -1,0 +1,77 @@
+"""The chart of a fit: trip lengths, and each model's share of commuters in common."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from nodegeo.outputs.fit_table import heading_of, is_this_run
+
+_OBSERVED, _RUN, _RIVAL, _RULE = "#d3d7dd", "#1f5fa3", "#9aa3ae", "#12243a"
+_MOST_LABELS = 14
+
+
+def fit_chart(fit: Mapping[str, Any], method: str, unit: str | None) -> Figure:
+    """Draw the trip lengths, and below them the CPC of the run and of any baselines."""
+    rows = [row for row in fit["baselines"] or () if is_this_run(row) or heading_of(row)]
+    rows = rows or [{"model": f"this run ({method})", "cpc": fit["cpc"]}]
+    below = 1.1 + 0.23 * (len(rows) + 2 * (len(rows) > 1))
+    figure = Figure(figsize=(8, 3.4 + below), dpi=150, layout="constrained")
+    places = figure.add_gridspec(2, height_ratios=[3.4, below])
+    top, bottom = figure.add_subfigure(places[0]), figure.add_subfigure(places[1])
+    means = fit["observed_mean_cost"], fit["mean_cost"]
+    _lengths(top.subplots(), fit["trip_lengths"], means, method, unit)
+    _common_parts(bottom.subplots(), rows, fit)
+    return figure
+
+
+def _lengths(
+    axes: Axes, lengths: Mapping[str, Any], means: Sequence[Any], method: str, unit: str | None
+) -> None:
+    starts = np.array(lengths["from"])
+    edges = np.append(starts, 2 * starts[-1] - starts[-2] if len(starts) > 1 else 1.0)
+    seen, made = ("" if mean is None else f", mean {mean:,.1f}" for mean in means)
+    axes.stairs(lengths["observed"], edges, fill=True, color=_OBSERVED, label=f"Observed{seen}")
+    axes.stairs(lengths["modelled"], edges, color=_RUN, lw=1.8, label=f"This run ({method}){made}")
+    shown = starts[:: 1 + len(starts) // _MOST_LABELS]
+    axes.set_xticks(shown, [f"{start:,g}" for start in shown])
+    axes.set_xlim(0, edges[-1])
+    axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
+    cost = f"Cost of the commute ({unit})" if unit else "Cost of the commute"
+    axes.set_xlabel(f"{cost}; the last band is all from {starts[-1]:,g} on", parse_math=False)
+    axes.set_ylabel("Share of commuters")
+    axes.set_title("How long commutes are", loc="left", fontsize=11)
+    axes.legend(frameon=False, fontsize=9)
+    axes.spines[["top", "right"]].set_visible(False)
+
+
+def _common_parts(axes: Axes, rows: Sequence[Mapping[str, Any]], fit: Mapping[str, Any]) -> None:
+    labels: list[str] = []
+    headings: list[str] = []
+    for row in rows:
+        if (heading := None if is_this_run(row) else heading_of(row)) and heading not in headings:
+            headings.append(heading)
+            labels.append(heading)
+        colour, place = _RUN if is_this_run(row) else _RIVAL, len(labels)
+        axes.barh(place, row["cpc"], height=0.68, color=colour)
+        axes.text(1.005, place, f"{row['cpc']:.1%}", va="center", fontsize=8.5, color=_RULE)
+        labels.append(row["model"].capitalize() if is_this_run(row) else row["model"])
+    axes.set_yticks(range(len(labels)), labels, fontsize=8.5)
+    for label in axes.get_yticklabels():
+        if label.get_text() in headings or label.get_text().startswith("This run"):
+            label.set_fontweight("bold")
+    limits = (("floor", "Floor, from ignoring cost", ":"), ("ceiling", "Ceiling, from noise", "--"))
+    for key, name, dashes in limits:
+        if fit[key] is not None:
+            axes.axvline(fit[key], color=_RULE, ls=dashes, lw=1.1, label=f"{name}: {fit[key]:.1%}")
+    axes.set(xlim=(0, 1), ylim=(len(labels) - 0.4, -0.6))
+    axes.xaxis.set_major_formatter(PercentFormatter(1))
+    axes.tick_params(axis="y", length=0)
+    axes.spines[["top", "right", "left"]].set_visible(False)
+    where = ", by district" if fit["districts"] else ""
+    title = f"Commuters in common with the observed flows (CPC){where}"
+    axes.set_title(title, loc="left", fontsize=11)
+    axes.figure.legend(loc="outside lower center", ncols=2, frameon=False, fontsize=8.5)

@@ -1,0 +1,215 @@
+"""The figures of a fit, and the baselines, against plain versions of each."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from nodegeo import InputError, NodegeoWarning, allocate, fitting, measure_fit
+from tests.cases import COSTS, JOBS, WORKERS, cpc, long_table, made_up_city
+
+SEEN = pd.DataFrame([[2, 1, 1], [2, 2, 1]], index=list(WORKERS), columns=list(JOBS))
+
+
+def balanced(odds, workers, jobs):
+    for _ in range(3000):
+        odds = odds * jobs / odds.sum(axis=0)
+        odds = odds * (workers / odds.sum(axis=1))[:, None]
+    return odds
+
+
+def rows_of(fit):
+    return {(row["model"], row["constraint"]): row for row in fit.summary["baselines"]}
+
+
+@pytest.fixture(scope="module")
+def city():
+    workers, jobs, costs = made_up_city(0, size=24, people=30_000)
+    observed = allocate(workers, jobs, costs, method="race", hazard=0.1).matrix()
+    return workers, jobs, costs, observed
+
+
+def test_the_toy_by_hand():
+    fit = measure_fit(allocate(WORKERS, JOBS, COSTS), SEEN)  # the sweep: 0 2 2, 4 1 0
+    wanted = {
+        "cpc": 5 / 9,
+        "observed": 9,
+        "rmse": np.sqrt(12 / 6),
+        "mean_absolute_error": 8 / 6,
+        "mean_cost": 6,
+        "observed_mean_cost": 6,
+        "floor": (16 + 9 + 8 + 18 + 15 + 9) / 81,
+        "within_zone_share": 0,
+        "excess_commuting": 0,
+    }
+    assert {key: fit.summary[key] for key in wanted} == pytest.approx(wanted)
+    assert fit.flows.iloc[:2, :5].values.tolist() == [["O1", "D1", 0, 2, -2], ["O2", "D1", 4, 2, 2]]
+    assert fit.flows["geh"][0] == 2
+    zones = fit.zones.set_index("zone")
+    assert zones.loc["O1", ["cpc", "misplaced", "mean_cost_error"]].tolist() == [0.5, 2, 1.5]
+    assert zones.loc["D3", ["flow_in", "cpc_in", "observed_mean_cost_in"]].tolist() == [2, 0.5, 8.5]
+    lengths = fit.trip_lengths.set_index("from")
+    assert lengths.loc[4.0].tolist() == pytest.approx([4.5, 2 / 9, 4 / 9])
+    assert fit.summary["trip_length_overlap"] == pytest.approx(5 / 9)
+
+
+def test_the_ceiling_is_what_the_true_model_scores(city):
+    workers, jobs, costs, observed = city
+    fit = measure_fit(allocate(workers, jobs, costs), observed, baselines=False)
+    truth = allocate(workers, jobs, costs, method="expected", hazard=0.1).matrix().to_numpy()
+    draws = np.random.default_rng(0).poisson(truth, (200, *truth.shape))
+    assert fit.summary["ceiling"] == pytest.approx(
+        np.mean([cpc(truth, d) for d in draws]), abs=0.002
+    )
+    assert fit.baselines is None
+    assert measure_fit(allocate(workers, jobs, costs), observed / 3).summary["ceiling"] is None
+
+
+def test_each_baseline_is_its_formula(city):
+    workers, jobs, costs, observed = (each.to_numpy() for each in city)
+    rows = rows_of(measure_fit(allocate(*city[:3]), city[3]))
+    cheaper = ((costs[:, None, :] < costs[:, :, None]) * jobs).sum(axis=2)
+    mass, share = workers[:, None] + cheaper, jobs / jobs.sum()
+    formulas = {
+        "gravity, exponential": lambda rate: jobs * np.exp(-rate * costs),
+        "gravity, power": lambda power: jobs * costs**-power,
+        "gravity, falling": lambda rate, power: jobs * np.exp(-rate * costs) / (1 + costs) ** power,
+        "intervening opportunities": lambda acceptance: (
+            np.exp(-acceptance * cheaper / jobs.sum()) * (1 - np.exp(-acceptance * share))
+        ),
+        "radiation": lambda: jobs / (mass * (mass + jobs)),
+    }
+    for name, formula in formulas.items():
+        for constraint in ("both", "origins"):
+            row = rows[name, constraint]
+            odds = formula(**row["parameters"] or {})
+            flows = odds * (workers / odds.sum(axis=1))[:, None]
+            flows = balanced(odds, workers, jobs) if constraint == "both" else flows
+            wanted = [cpc(flows, observed), np.average(costs, weights=flows)]
+            wanted += [np.sqrt(((flows - observed) ** 2).mean()), flows.trace() / flows.sum()]
+            keys = "cpc", "mean_cost", "rmse", "within_zone_share"
+            assert [row[key] for key in keys] == pytest.approx(wanted, rel=1e-3), row
+
+
+@pytest.mark.parametrize("unit", [1, 60, 0.01])
+def test_gravity_recovers_its_own_parameters_in_any_unit(city, unit):
+    workers, jobs, costs, _ = city
+    costs = costs * unit
+    for name, odds, wanted in (
+        ("exponential", np.exp(-0.2 / unit * costs), {"rate": 0.2 / unit}),
+        ("power", costs**-1.7, {"power": 1.7}),
+    ):
+        flows = balanced(odds.to_numpy(), workers.to_numpy(), jobs.to_numpy())
+        fit = measure_fit(allocate(workers, jobs, costs), pd.DataFrame(flows, *costs.axes))
+        row = rows_of(fit)[f"gravity, {name}", "both"]
+        assert row["parameters"] == pytest.approx(wanted, rel=2e-3)
+        assert row["cpc"] > 0.9995
+
+
+def test_the_optimum_and_the_excess(city):
+    allocation = allocate(*city[:3])
+    fit, least = measure_fit(allocation, city[3]), allocation.optimum().mean_cost
+    rows = rows_of(fit)
+    assert rows["optimum", "both"]["mean_cost"] == pytest.approx(least)
+    assert rows["ignoring cost", "both"]["cpc"] == pytest.approx(fit.summary["floor"])
+    assert rows["this run (sweep)", "both"]["cpc"] == pytest.approx(fit.summary["cpc"])
+    seen = np.average(city[2], weights=city[3])
+    assert fit.summary["excess_commuting"] == pytest.approx(1 - least / seen)
+
+
+def test_baselines_on_islands_with_unequal_totals_and_costs_of_0(city):
+    workers, jobs, costs, observed = city
+    costs = costs - 1
+    costs.iloc[:5, 5:] = costs.iloc[5:, :5] = np.inf
+    allocation = allocate(workers, jobs * 2, costs, method="expected")
+    with pytest.warns(
+        NodegeoWarning, match=r"observed commuters \(\d+.\d%\) go where this run has"
+    ):
+        fit = measure_fit(allocation, observed)
+    table = fit.baselines[1:]
+    assert np.isfinite(table[["cpc", "rmse", "mean_cost"]].to_numpy()).all()
+    assert table["cpc"].max() <= 2 * np.sum(
+        observed.to_numpy(), where=costs.to_numpy() < np.inf
+    ) / (30_000 + allocation.flows["flow"].sum())
+    assert rows_of(fit)["gravity, falling", "both"]["cpc"] > 0.95 * fit.summary["cpc"]
+
+
+def test_districts_compare_sums(city):
+    workers, jobs, costs, observed = city
+    district = pd.Series([f"d{number % 5}" for number in range(24)], costs.index)
+
+    def summed(table):
+        return table.groupby(district).sum().T.groupby(district).sum().T
+
+    allocation = allocate(workers, jobs, costs, method="expected")
+    fit = measure_fit(allocation, long_table(summed(observed)), districts=district)
+    flows, seen = summed(allocation.matrix()).to_numpy(), summed(observed).to_numpy()
+    weights = pd.DataFrame(np.outer(workers, jobs), *costs.axes)
+    between = summed(weights * costs) / summed(weights)
+    assert fit.summary["districts"] == 5
+    assert fit.summary["cpc"] == pytest.approx(cpc(flows, seen))
+    assert fit.summary["observed_within_zone_share"] == pytest.approx(seen.trace() / seen.sum())
+    assert fit.summary["observed_mean_cost"] == pytest.approx(np.average(between, weights=seen))
+    row = rows_of(fit)["gravity, exponential", "both"]
+    assert row["parameters"]["rate"] == pytest.approx(0.1, rel=0.15)
+
+    with pytest.warns(NodegeoWarning, match="no district for 1 zone .z00., so their flows"):
+        partly = measure_fit(allocation, summed(observed), districts=district[1:])
+    assert partly.zones["flow"].sum() == pytest.approx(allocation.matrix().iloc[1:, 1:].sum().sum())
+    with pytest.raises(InputError, match="If its zones are coarser, set `districts`"):
+        measure_fit(allocation, summed(observed))
+
+
+@pytest.mark.parametrize("lost_zero", [False, True])
+@pytest.mark.parametrize(("level", "digits"), [("block group", 12), ("tract", 11), ("county", 5)])
+def test_census_codes_show_their_own_districts(level, digits, lost_zero):
+    blocks = ["060014001001000", "060014001001001", "060014001002000", "060754002001000"]
+    counts, costs = pd.Series([1, 2, 3, 4], blocks), pd.DataFrame(1 - np.eye(4), blocks, blocks)
+    codes = [block[int(lost_zero) : digits] for block in blocks]
+    observed = pd.DataFrame({"origin": codes, "destination": codes, "flow": counts.to_numpy()})
+    with pytest.warns(NodegeoWarning, match=f"is by {level}, so the run is added up"):
+        fit = measure_fit(allocate(counts, counts, costs), observed)
+    assert (fit.summary["cpc"], fit.summary["districts"]) == (1, len(set(codes)))
+
+
+def test_a_sample_is_told_from_a_poor_fit():
+    with pytest.warns(NodegeoWarning, match="at most 18.2% can be in common. Scaled .* 55.6% are"):
+        fit = measure_fit(allocate(WORKERS, JOBS, COSTS), SEEN / 10)
+    assert fit.summary["cpc_at_equal_totals"] == pytest.approx(5 / 9)
+
+
+def test_groups_have_a_fit_and_baselines_of_their_own(city):
+    workers, jobs, costs, _ = city
+    flows = {
+        f"flow_{name}": balanced(
+            np.exp(-rate * costs.to_numpy()), workers.to_numpy(), jobs.to_numpy()
+        )
+        for name, rate in (("near", 0.3), ("far", 0.02))
+    }
+    observed = long_table(costs).assign(**{name: own.ravel() for name, own in flows.items()})
+    both = [{"near": side, "far": side} for side in (workers, jobs)]
+    allocation = allocate(*both, costs, method="expected")
+    fit = measure_fit(allocation, observed)
+    own = allocation.groups["near"].matrix().to_numpy()
+    assert fit.summary["groups"]["near"]["cpc"] == pytest.approx(cpc(own, flows["flow_near"]))
+    assert fit.baselines["parameters"][2] == "far: rate 0.02; near: rate 0.3"
+
+
+def test_a_large_run_leaves_out_what_needs_every_cost(city, monkeypatch):
+    monkeypatch.setattr(fitting, "_MOST_PAIRS", 100)
+    allocation = allocate(*city[:3])
+    with pytest.warns(NodegeoWarning, match="With 576 pairs, the fit leaves out"):
+        brief = measure_fit(allocation, city[3])
+    whole = measure_fit(allocation, city[3], baselines=True)
+    assert brief.summary["observed_mean_cost"] is brief.baselines is None
+    assert whole.summary["observed_mean_cost"] > 0
+    assert [brief.summary[key] for key in ("cpc", "floor")] == [
+        whole.summary[key] for key in ("cpc", "floor")
+    ]
+
+
+def test_no_flows_on_one_side():
+    assert measure_fit(allocate(WORKERS, JOBS, COSTS), SEEN * 0).summary["cpc"] == 0
+    nobody = measure_fit(allocate(WORKERS, JOBS, COSTS, max_cost=1), SEEN)
+    assert (nobody.summary["cpc"], nobody.flows["error"].sum()) == (0, -9)
+    with pytest.raises(InputError, match="nothing to chart"):
+        nobody.chart()
