@@ -9,6 +9,7 @@ walking, the hazard is calibrated on those who went to work so in Bristol.
 
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -90,10 +91,11 @@ def main(data: Path) -> None:
     for each in (table.set_index("case").drop(columns="region"), means, means.mean()):
         print(each.round(3).to_string(), end="\n\n")
 
-    for kmh in SPEEDS:
-        case = Case("Bristol", "Bristol", bristol(data).at(kmh))
+    others = {"Bristol, England": bristol(data), "Bristol County, RI": state.within("44001")}
+    for (name, city), kmh in product(others.items(), SPEEDS):
+        case = Case(name, name, city.at(kmh))
         gain = case.cpc(DEFAULT_HAZARDS["drive"]) - case.gravity
-        print(f"Bristol, all modes, {kmh} km/h: gravity {case.gravity:.3f}, default {gain:+.3f}")
+        print(f"{name}, {kmh} km/h: gravity {case.gravity:.3f}, default {gain:+.3f}")
     for mode, (column, kmh) in MODES.items():
         city = bristol(data, column).at(kmh)
         case, found = (

@@ -7,6 +7,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from nodegeo.errors import counted, listing
 from nodegeo.inputs.crossing import DROP, Crossing
 from nodegeo.inputs.districts import census_districts, read_districts
 from nodegeo.inputs.flows import FlowRows, FlowSource, LocatedFlows
@@ -52,6 +53,17 @@ def read_observed(
     located = rows.located(*sides, coarser=coarse is None)
     located.report_outside(reporter)
     located.report_repeats(reporter)
+    if coarse is not None:
+        named = {
+            side[at]
+            for side, ends in zip(sides, located[1:3], strict=True)
+            for at in np.unique(ends[ends >= 0])
+        }
+        if unnamed := sorted({*sides[0], *sides[1]} - named):
+            reporter.warn(
+                f"{located.source} has no row for {counted(len(unnamed), 'district')} "
+                f"({listing(unnamed, 5)}), so 0 is taken as observed there. Check the spelling."
+            )
     return _between(source, located, sides, rows.groups)._replace(districts=by_id)
 
 

@@ -29,6 +29,10 @@ _TRIPS = (
 _NUMBER = re.compile(r"[0-9]+(?:[.,][0-9]+)*")
 _BELOW = re.compile(r"<|\u2264|less|under|below|up to|fewer", re.IGNORECASE)
 _DATE = re.compile(r"\d{4}-\d\d-\d\d|\d+[-/. ][A-Za-z]{3}$|[A-Za-z]{3}-\d+$|\d+/\d+/\d+")
+_UNITS = tuple(
+    rf"(?<![a-z])({words})\b"
+    for words in ("h|hrs?|hours?", "mins?|minutes?", "m|metres|meters", "km", "mi|miles?")
+)
 _HEADS = "Head its columns 'from' and 'trips', with the cost at which each band starts."
 _NO_START = "Give the cost at which the band starts, or a range such as 5 to 9."
 
@@ -116,7 +120,8 @@ def _starts(table: Table, edge: str) -> Floats:
             return amounts(table, edge, 0, np.inf, _NO_START, small=False)
         is_first_open = bool(texts) and not texts[0] and table.find(_TO) is not None
         texts[: int(is_first_open)] = ["0"] * is_first_open
-        return np.array([_start_of(table, edge, row, text) for row, text in enumerate(texts)])
+        starts = np.array([_start_of(table, edge, row, text) for row, text in enumerate(texts)])
+        return _in_one_unit(table, edge, starts)
     # With only the ends of bands, each starts where the one before it ends.
     cure = "Give the cost at which the band ends, rising down the table."
     closed = table.where(np.arange(len(texts)) < len(texts) - 1)
@@ -126,13 +131,28 @@ def _starts(table: Table, edge: str) -> Floats:
     return np.append(0.0, ends)[: len(texts)]
 
 
+def _in_one_unit(table: Table, edge: str, starts: Floats) -> Floats:
+    """Refuse labels such as "1 hour or more" among minutes, or "500 m" among km."""
+    units = [{unit for unit in _UNITS if re.search(unit, text, re.I)} for text in table.texts(edge)]
+    for row, own in enumerate(units):
+        if len(own.union(*units[:row])) > 1:
+            raise InputError(
+                f"{table.place(row)}: '{edge}' is \"{table.texts(edge)[row]}\", but the bands have "
+                "more than one unit. Give them all in that of the costs."
+            )
+    if any(_UNITS[0] in own for own in units) and not all(units):
+        row = next(row for row, own in enumerate(units) if own)
+        raise InputError(f"{table.place(row)}: '{edge}' is in hours. Give it as the others are.")
+    return starts
+
+
 def _start_of(table: Table, edge: str, row: int, text: str) -> float:
     """Read a label: "Less than 5 minutes", "5 to 9", "10-14", "[15, 20)" or "90+"."""
     place = f"{table.place(row)}: '{edge}' is " + (f'"{text}"' if text else table.blank)
     if _DATE.match(text):
         raise InputError(f"{place}, a range that a spreadsheet has made a date. {_NO_START}")
     numbers = _NUMBER.findall(re.sub(r"^([\[(][0-9.]+),", r"\1 ", text))
-    if not numbers or text.startswith("-"):
+    if not 1 <= len(numbers) <= 2 or text.startswith("-"):
         raise InputError(f"{place}. {_NO_START}")
     if len(numbers) == 1 and _BELOW.search(text):
         return 0.0

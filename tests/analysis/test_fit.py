@@ -155,6 +155,8 @@ def test_districts_compare_sums(city):
     with pytest.warns(NodegeoWarning, match="no district for 1 zone .z00., so their flows"):
         partly = measure_fit(allocation, summed(observed), districts=district[1:])
     assert partly.zones["flow"].sum() == pytest.approx(allocation.matrix().iloc[1:, 1:].sum().sum())
+    with pytest.warns(NodegeoWarning, match="no row for 1 district .D0., so 0 is taken"):
+        measure_fit(allocation, summed(observed), districts={**district, "z00": "D0"})
     with pytest.raises(InputError, match="If its zones are coarser, set `districts`"):
         measure_fit(allocation, summed(observed))
 
