@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from nodegeo.allocated import Allocation
-from nodegeo.allocation.problem import Problem
+from nodegeo.allocation.problem import Problem, merged
 from nodegeo.allocation.solve import with_matrix
 from nodegeo.analysis.calibration import TripLengths
 from nodegeo.city import Given
@@ -17,9 +17,9 @@ from nodegeo.config import AllocationSettings, Config, OutputSettings
 from nodegeo.config_calibration import CalibrationSettings
 from nodegeo.config_reader import checked
 from nodegeo.config_sources import ObservedSettings
-from nodegeo.config_writer import CALIBRATED_FILE, as_toml, held_in_memory
+from nodegeo.config_writer import CALIBRATED_FILE, as_toml, without_memory
 from nodegeo.costs import ZoneCosts
-from nodegeo.errors import InputError, listing
+from nodegeo.errors import InputError
 from nodegeo.fitting import Fit, ids_of
 from nodegeo.hazards import DEFAULT_HAZARDS, WITH_TERMS
 from nodegeo.inputs.files import from_home
@@ -27,7 +27,7 @@ from nodegeo.inputs.flows import FlowSource
 from nodegeo.inputs.observed import Observed, read_observed
 from nodegeo.inputs.trip_lengths import read_trip_lengths
 from nodegeo.loading import FilePath, as_source
-from nodegeo.observing import line_up
+from nodegeo.observing import line_up, warn_of_coverage
 from nodegeo.outputs.fit_table import calibration_lines
 from nodegeo.outputs.layers import own_columns
 from nodegeo.outputs.staging import check_destination
@@ -118,7 +118,7 @@ def fit_hazard(
         flows = _observed(allocation, observed, districts, "fit_hazard", reporter)
     problems, groups = _problems_of(allocation, "fit_hazard"), list(allocation.groups)
     about = ids_of(allocation), groups, allocation._settings.hazard, allocation._costs
-    return _fitted(problems, *about, flows, target, "`mean_cost`", reporter)[1]
+    return _fitted(problems, *about, flows, target, reporter)[1]
 
 
 def _calibrate(config: Config, name: str, given: Given, reporter: Reporter) -> Result:
@@ -143,20 +143,16 @@ def _calibrate(config: Config, name: str, given: Given, reporter: Reporter) -> R
     blank = settings.model_copy(update={"hazard": 0.0})
     posed = pose_on(costs, blank, config.limits, prior, reporter)
     about = (posed.homes.ids, posed.places.ids), posed.homes.groups or [], own.hazard, costs
-    key = f"{name}, `mean_cost` in [calibration]"
-    held, figures = _fitted(posed.problems, *about, city.observed, target, key, reporter)
+    held, figures = _fitted(posed.problems, *about, city.observed, target, reporter)
 
     settings = settings.model_copy(update={"hazard": figures["hazard"]})
     posed = pose_on(costs, settings, config.limits, prior, reporter)
     posed = posed._replace(problems=[replace(each, costs=held.costs) for each in posed.problems])
     used = city.config.model_copy(update={"allocation": settings})
-    whole = used.model_copy(update={"scenario": config.scenario})
-    from_python = [f"`{k}`" for k, v in given._asdict().items() if not isinstance(v, Path | None)]
-    lacking = listing(from_python + held_in_memory(whole))
-    notes = [f"Given from Python, and to be given again: {lacking}."] * bool(lacking)
     city = city._replace(config=used, facts=city.facts | {"calibration": figures})
     result = finish(city, posed, links, reporter)
-    notes += [line for line in calibration_lines(result.summary) if line.startswith("CPC")]
+    whole = without_memory(used.model_copy(update={"scenario": config.scenario}), city.inputs)
+    notes = calibration_lines(result.summary)
     result._texts[CALIBRATED_FILE] = partial(as_toml, whole, CALIBRATED_FILE, notes)
     return result
 
@@ -182,24 +178,27 @@ def _fitted(
     costs: ZoneCosts | None,
     observed: Observed | None,
     target: CalibrationSettings,
-    key_of_mean: str,
     reporter: Reporter,
 ) -> tuple[Problem, dict[str, Any]]:
     """Return one of the problems with its costs held, and the figures of the calibration."""
-    lengths, terms = None, list(dict.fromkeys(target.terms))
+    lengths, terms, unit = None, list(dict.fromkeys(target.terms)), costs.unit if costs else None
     if (table := target.trip_lengths) is not None:
-        lengths = TripLengths(*read_trip_lengths(table, target.options, groups, reporter))
+        lengths = TripLengths(*read_trip_lengths(table, target.options, groups, unit, reporter))
     with reporter.stage("Finding every cost") as progress:
         problems = with_matrix(problems, progress)
-    default, unit = DEFAULT_HAZARDS[mode_of(costs)], costs.unit if costs else None
-    calibrator = Calibrator(problems, groups, hazard, default, unit, reporter)
+    calibrator = Calibrator(
+        problems, groups, hazard, DEFAULT_HAZARDS[mode_of(costs)], unit, reporter
+    )
     if target.mean_cost is not None:
-        return problems[0], calibrator.to_mean(target.mean_cost, key_of_mean)
+        return problems[0], calibrator.to_mean(target.mean_cost)
     if lengths is not None:
         source = table.name if isinstance(table, Path) else "`trip_lengths`"
         return problems[0], calibrator.to_lengths(lengths, terms, source)
     assert observed is not None
-    observation = line_up(observed, ids, groups, problems[0]).observation
+    whole = merged(problems)
+    given = line_up(observed, ids, groups, whole).observation
+    observation = given.as_covered(whole.workers, whole.jobs)
+    warn_of_coverage(given, observation, whole, reporter)
     return problems[0], calibrator.to_flows(observation, terms)
 
 

@@ -18,11 +18,10 @@ PLACE_FILE, CALIBRATED_FILE = "place.toml", "calibrated.toml"
 
 # As a setting that only Python can hold is recorded.
 _IN_MEMORY = re.compile(r"<[A-Za-z]\w*>")
-_MAY_BE_IN_MEMORY = (
-    *("file", "table", "boundary", "pull", "kernel", "acceptance", "prior", "districts"),
-    *("origin_multiplier", "destination_multiplier", "trip_lengths", "hazard", "costs"),
-    *("land_use", "network", "line", "within", "from_within", "along", "across"),
-)
+_TEXTS = ("title", "note", "name", "after")
+_CONTROL = re.compile(r"[\x00-\x1f\x7f]")
+#: Stands for such a table, so that the run is refused until it is given, and not made without it.
+_STAND_IN = "given from Python; name its file here"
 
 
 def as_toml(config: Config, name: str, notes: Sequence[str], folder: Path) -> str:
@@ -43,7 +42,7 @@ def as_toml(config: Config, name: str, notes: Sequence[str], folder: Path) -> st
     text = (
         f"# The settings of this run, written by nodegeo {__version__}. Edit them,\n"
         f"# or add scenarios, and run again with:  nodegeo run {name}\n"
-        + "".join(f"# {' '.join(note.split())}\n" for note in notes)
+        + "".join(f"# {_CONTROL.sub('?', note)}\n" for note in notes)
         + "\n"
         + tomli_w.dumps(tables)
         + "".join("\n" + each.replace("[scenario]", "[[scenario]]", 1) for each in scenarios)
@@ -51,16 +50,15 @@ def as_toml(config: Config, name: str, notes: Sequence[str], folder: Path) -> st
     return f"{_checksum(text)}\n{text}"
 
 
-def held_in_memory(config: Config) -> list[str]:
-    """Return the keys whose values were given from Python, and which no file can hold."""
-
-    def keys(value: Any) -> list[str]:
-        if isinstance(value, Mapping):
-            own = [key for key, each in value.items() if _is_in_memory(key, each)]
-            return own + keys(list(value.values()))
-        return [key for each in value for key in keys(each)] if isinstance(value, list) else []
-
-    return [f"`{key}` in [{table}]" for table, own in _values(config).items() for key in keys(own)]
+def without_memory(config: Config, inputs: Mapping[str, Path | None]) -> Config:
+    """Mark the streets and zones that a call gave, and drop a target that the run does not need."""
+    changes: dict[str, Any] = {}
+    for table in ("network", "zones"):
+        if inputs.get(f"{table}.file", _STAND_IN) is None:
+            changes[table] = getattr(config, table).model_copy(update={"file": Path(_STAND_IN)})
+    if config.calibration and not isinstance(config.calibration.trip_lengths, Path | list | None):
+        changes["calibration"] = None
+    return config.model_copy(update=changes)
 
 
 def _values(config: Config) -> dict[str, Any]:
@@ -73,16 +71,14 @@ def _values(config: Config) -> dict[str, Any]:
     return values
 
 
-def _is_in_memory(key: str, value: Any) -> bool:
-    return key in _MAY_BE_IN_MEMORY and isinstance(value, str) and bool(_IN_MEMORY.fullmatch(value))
-
-
 def _portable(value: Any, paths: Mapping[str, str]) -> Any:
     if isinstance(value, Mapping):
-        return {k: _portable(v, paths) for k, v in value.items() if not _is_in_memory(k, v)}
+        return {k: v if k in _TEXTS else _portable(v, paths) for k, v in value.items()}
     if isinstance(value, list):
         return [_portable(each, paths) for each in value]
-    return paths.get(value, value) if isinstance(value, str) else value
+    if not isinstance(value, str):
+        return value
+    return _STAND_IN if _IN_MEMORY.fullmatch(value) else paths.get(value, value)
 
 
 def _from(folder: Path, path: Path) -> str:

@@ -10,16 +10,17 @@ from nodegeo.allocated import Allocation
 from nodegeo.allocation.problem import merged
 from nodegeo.allocation.solve import with_matrix
 from nodegeo.analysis import fit
-from nodegeo.analysis.baselines import BOTH, baseline_rows, least_mean_cost
+from nodegeo.analysis.baselines import BLIND, BOTH, Excess, baseline_rows
 from nodegeo.analysis.misfit import worst_pairs, zone_errors
 from nodegeo.analysis.observation import Grid, Observation
 from nodegeo.analysis.optimum import is_cheap
 from nodegeo.arrays import Floats
-from nodegeo.errors import InputError, amount, counted
+from nodegeo.config_types import OBSERVED
+from nodegeo.errors import InputError, counted
 from nodegeo.inputs.crossing import plain_count
 from nodegeo.inputs.ids import as_text
 from nodegeo.inputs.observed import Observed
-from nodegeo.observing import line_up
+from nodegeo.observing import line_up, warn_of_coverage
 from nodegeo.reporting import Reporter, no_progress
 
 if TYPE_CHECKING:
@@ -27,7 +28,6 @@ if TYPE_CHECKING:
 
 #: Past this many pairs, the figures that need every cost are found only if asked for.
 _MOST_PAIRS = 25_000_000
-_UNLIKE_TOTALS = 0.05
 
 
 class Fit:
@@ -52,25 +52,29 @@ class Fit:
         self._method = allocation._settings.method
         self._unit = allocation._costs.unit if allocation._costs else None
         self._districts, whole = observed.districts, merged(problems)
-        ids = ids_of(allocation)
-        observation, rows, columns = line_up(observed, ids, list(allocation.groups), whole)
-        flows, seen = _summed(allocation, observation), observation.flows
+        names = list(allocation.groups)
+        as_given, rows, columns = line_up(observed, ids_of(allocation), names, whole)
+        observation = as_given.as_covered(whole.workers, whole.jobs)
+        seen = observation.flows
+        flows = _alike(allocation, observation, seen)
         pairs = fit.count_pairs(observation, whole.workers, whole.jobs)
         self.summary: dict[str, Any] = {
-            "cpc": fit.common_part(flows, seen),
+            "cpc": fit.common_part(_alike(allocation, as_given, seen), seen),
             "observed": plain_count(seen.sum()),
             "observed_outside": plain_count(observed.outside),
             "districts": None if observed.districts is None else len(rows.union(columns)),
+            "cpc_like_for_like": fit.common_part(flows, seen) if observation.is_partial else None,
             "floor": fit.floor(observation, whole.workers, whole.jobs, flows.sum()),
             "ceiling": None,
-            "cpc_at_equal_totals": None,
             **fit.errors(flows, seen, pairs),
             "within_zone_share": _within(flows, observation),
             "observed_within_zone_share": _within(seen, observation),
             **dict.fromkeys(["mean_cost", "observed_mean_cost", "trip_length_overlap"]),
             **dict.fromkeys(["excess_commuting", "trip_lengths", "baselines", "groups"]),
         }
-        self._warn_of_totals(flows, seen, reporter)
+        warn_of_coverage(as_given, observation, whole, reporter)
+        if allocation._settings.prior is OBSERVED and allocation._is_update:
+            reporter.warn("This run starts from the observed flows, so its fit to them is no test.")
         self.trip_lengths: pd.DataFrame | None = None
         self.baselines: pd.DataFrame | None = None
 
@@ -87,12 +91,12 @@ class Fit:
         if observation.by_group:
             groups = zip(allocation.groups.items(), observation.by_group, strict=True)
             self.summary["groups"] = {
-                name: _group_figures(_summed(group, observation), own, grid)
+                name: _group_figures(_alike(group, observation, own), own, grid)
                 for (name, group), own in groups
             }
         is_wanted = is_cheap(whole) if baselines == "auto" else baselines
         if grid is not None and is_wanted and self.summary["observed_mean_cost"] is not None:
-            self._add_baselines(grid, grid.dense(flows), pairs, list(allocation.groups), reporter)
+            self._add_baselines(grid, grid.dense(flows), pairs, names, reporter)
         self.flows = worst_pairs(flows, seen, rows, columns)
         self.zones = zone_errors(flows, observation, grid, rows, columns)
 
@@ -110,24 +114,14 @@ class Fit:
             )
         return fit_chart(self.summary, self._method, self._unit)
 
-    def _warn_of_totals(self, flows: csr_array, seen: csr_array, reporter: Reporter) -> None:
-        made, held = flows.sum(), seen.sum()
-        if not (made and held):
-            return
-        scaled = self.summary["cpc_at_equal_totals"] = fit.common_part(flows * (held / made), seen)
-        if abs(made - held) > _UNLIKE_TOTALS * max(made, held):
-            reporter.warn(
-                f"The run matches {counted(round(made), 'worker')}, but the observed flows hold "
-                f"{amount(held)}. So at most {2 * min(made, held) / (made + held):.1%} can be in "
-                f"common. Scaled to the same total, {scaled:.1%} are."
-            )
-
     def _by_cost(self, grid: Grid, flows: Floats, reporter: Reporter) -> None:
-        total = self.summary["observed"]
-        if (lost := total - grid.observed[np.isfinite(grid.costs)].sum()) > 0.01 * total:
+        total, problems = self.summary["observed"], grid.problems
+        possible = grid.possible(problems, [problem.workers for problem in problems])
+        if (lost := total - (grid.observed * possible).sum()) > 0.01 * total:
             reporter.warn(
-                f"{counted(lost, 'observed commuter')} ({lost / total:.1%}) go where this run has "
-                "no path, no worker or no job. They count against the CPC, but have no cost."
+                f"{counted(lost, 'observed commuter')} ({lost / total:.1%}) go where this run "
+                "cannot: with no path, no worker or no job, barred, or past `max_cost`. They count "
+                "against the CPC, and keep it from its ceiling."
             )
         starts = fit.band_starts(grid)
         observed, modelled = (
@@ -146,19 +140,17 @@ class Fit:
     def _add_baselines(
         self, grid: Grid, flows: Floats, pairs: int, groups: list[str], reporter: Reporter
     ) -> None:
+        excess = Excess(grid)
         with reporter.stage("Fitting the baselines") as progress:
-            others = baseline_rows(grid, pairs, groups, progress)
-            least = least_mean_cost(grid, grid.observed)
-        own = {"model": f"this run ({self._method})", "constraint": BOTH}
-        seen: dict[str, Any] = {"model": "observed", "constraint": None}
-        seen |= {"mean_cost": self.summary["observed_mean_cost"]}
-        seen |= {"within_zone_share": self.summary["observed_within_zone_share"]}
-        rows: list[dict[str, Any]] = [own | fit.on_grid(grid, flows, pairs), *others]
-        for row in rows:
-            # Flows that overfill jobs could be shorter than the least.
-            is_held = row["constraint"] == BOTH
-            row["excess_commuting"] = _excess(row, others[-1]["mean_cost"]) if is_held else None
-        self.summary["excess_commuting"] = seen["excess_commuting"] = _excess(seen, least)
+            others = baseline_rows(grid, pairs, groups, excess, progress)
+            own = {"model": f"this run ({self._method})", "constraint": BOTH}
+            own_excess = {"excess_commuting": excess.of(flows)}
+            self.summary["excess_commuting"] = excess.of(grid.observed)
+        seen = {"model": "observed", "excess_commuting": self.summary["excess_commuting"]}
+        seen |= {key: self.summary[f"observed_{key}"] for key in ("mean_cost", "within_zone_share")}
+        rows = [own | fit.on_grid(grid, flows, pairs) | own_excess, *others]
+        # Unlike the plain floor, it heeds islands, groups and the run's limits.
+        self.summary["floor"] = next(row["cpc"] for row in others if row["model"] == BLIND)
         blank = dict.fromkeys([*rows[0], "parameters"])
         self.summary["baselines"] = [blank | row for row in (seen, *rows)]
         self.baselines = pd.DataFrame(self.summary["baselines"])
@@ -170,20 +162,24 @@ def ids_of(allocation: Allocation) -> tuple[list[str], list[str]]:
     return list(map(as_text, allocation.workers.index)), list(map(as_text, allocation.jobs.index))
 
 
-def lengths_figures(starts: Floats, observed: Floats, modelled: Floats) -> dict[str, list[Any]]:
-    """Return two distributions of trip lengths as plain columns. The last band has no end."""
+def lengths_figures(
+    starts: Floats, observed: Floats, modelled: Floats, end: float = np.inf
+) -> dict[str, list[Any]]:
+    """Return two distributions of trip lengths as plain columns."""
     edges = starts.tolist()
     shares = {"observed": observed.tolist(), "modelled": modelled.tolist()}
-    return {"from": edges, "to": [*edges[1:], None], **shares}
+    return {"from": edges, "to": [*edges[1:], end if end < np.inf else None], **shares}
 
 
-def _summed(allocation: Allocation, observation: Observation) -> csr_array:
-    return observation.summed(*allocation._ends(), allocation.flows["flow"].to_numpy(float))
+def _alike(allocation: Allocation, observation: Observation, observed: csr_array) -> csr_array:
+    flows = observation.summed(*allocation._ends(), allocation.flows["flow"].to_numpy(float))
+    return flows * observation.scale(flows.sum(), observed.sum())
 
 
 def _within(flows: csr_array, observation: Observation) -> float | None:
-    total = flows.sum()
-    return float(fit.within_zone(flows, observation.own).sum() / total) if total else None
+    if not flows.sum() or (observation.own < 0).all() or observation.lacks_own:
+        return None
+    return float(fit.within_zone(flows, observation.own).sum() / flows.sum())
 
 
 def _group_figures(flows: csr_array, observed: csr_array, grid: Grid | None) -> dict[str, Any]:
@@ -193,10 +189,6 @@ def _group_figures(flows: csr_array, observed: csr_array, grid: Grid | None) -> 
         "mean_cost": grid and grid.mean_cost(grid.dense(flows)),
         "observed_mean_cost": grid and grid.mean_cost(grid.dense(observed)),
     }
-
-
-def _excess(row: dict[str, Any], least: float | None) -> float | None:
-    return 1 - least / row["mean_cost"] if row["mean_cost"] and least is not None else None
 
 
 def _as_text(parameters: Any) -> str:

@@ -9,8 +9,10 @@ from scipy.sparse import csr_array
 
 from nodegeo.allocation.problem import Problem
 from nodegeo.analysis.observation import Observation
+from nodegeo.errors import amount, counted
 from nodegeo.inputs.ids import id_order
 from nodegeo.inputs.observed import Observed
+from nodegeo.reporting import Reporter
 
 
 class LinedUp(NamedTuple):
@@ -50,3 +52,29 @@ def line_up(
         list(map(table, names)) if set(names) <= set(flows.columns) else [],
     )
     return LinedUp(observation, rows, columns)
+
+
+def warn_of_coverage(
+    given: Observation, covered: Observation, problem: Problem, reporter: Reporter
+) -> None:
+    """Say how observed flows that are not of all the run's commuters are compared with it."""
+    if not covered.is_partial:
+        return
+    text = (
+        f"The observed flows hold {counted(given.flows.sum(), 'commuter')}, but the run could "
+        f"match {amount(round(problem.matchable))}."
+    )
+    before, after = (each.margins(problem.workers, problem.jobs) for each in (given, covered))
+    cut = [
+        f"{np.count_nonzero(own):,} of {np.count_nonzero(every):,} {side}"
+        for side, every, own in zip(("origins", "destinations"), before, after, strict=True)
+        if (every != own).any()
+    ]
+    if cut:
+        text += f" They cover {' and '.join(cut)}."
+        text += " If those are coarser zones, set `districts`." * (len(cut) == 2)
+    text += " They have no trip within a zone." * covered.lacks_own
+    reporter.warn(
+        f"{text} So all figures of fit but `cpc` are like for like: of the trips that they cover, "
+        "scaled to their total."
+    )

@@ -17,7 +17,6 @@ from nodegeo.analysis.calibration import (
     parts_of,
     usable_flows,
 )
-from nodegeo.analysis.fit import by_band
 from nodegeo.analysis.mean_costs import Reach, fit_to_means, mean_of, reach_of
 from nodegeo.analysis.observation import Grid, Observation
 from nodegeo.arrays import Floats
@@ -66,7 +65,13 @@ class Calibrator:
                         )
                 fixed = self._given(part, _NOTHING) if terms else [_NOTHING] * len(usable)
                 search = Search(terms or TERMS, fixed, is_sparing=not terms)
-                fits.append(fit_to_flows(grid, part, search, part_of(progress, done, len(parts))))
+                found = fit_to_flows(grid, part, search, part_of(progress, done, len(parts)))
+                if found is None:
+                    raise InputError(
+                        "There is nothing to fit to: the totals alone settle the observed flows, "
+                        "whatever the hazard. Give flows between more zones, or `mean_cost`."
+                    )
+                fits.append(found)
                 for number, hazard in enumerate(fits[-1].hazards):
                     means = [grid.mean_cost(f[number]) or 0.0 for f in (fits[-1].flows, usable)]
                     each.append({"hazard": hazard, "mean_cost": means[0], "target_mean": means[1]})
@@ -92,28 +97,32 @@ class Calibrator:
                 hazards, flows = fit_to_lengths(lengths, part, search)
                 for number, (hazard, own) in enumerate(zip(hazards, flows, strict=True)):
                     wanted = lengths.shares[part.groups[number] if by_group else 0]
-                    found = by_band(own.cost, own.flow, lengths.starts)
+                    found = lengths.of(own)
                     overlap, name = (
                         float(np.minimum(wanted, found).sum()),
                         self._names(part)[number],
                     )
                     if overlap < _POOR_OVERLAP:
                         reach = reach_of(part, hazards, number)
-                        self._check_lengths(lengths.starts, wanted, overlap, reach, source + name)
+                        self._check_lengths(lengths, wanted, overlap, reach, source + name)
                     each.append(
                         {
                             "hazard": hazard,
                             "mean_cost": mean_of(own),
                             "trip_length_overlap": overlap,
                         }
-                        | {"trip_lengths": lengths_figures(lengths.starts, wanted, found)}
+                        | {
+                            "trip_lengths": lengths_figures(
+                                lengths.starts, wanted, found, lengths.end
+                            )
+                        }
                     )
         return self._figures("trip lengths", each, by_group, {})
 
-    def to_mean(self, mean: float | dict[str, float], source: str) -> dict[str, Any]:
+    def to_mean(self, mean: float | dict[str, float]) -> dict[str, Any]:
         """Fit the rate; and where even a rate of 0 is too steep, scale the other terms down."""
         by_group, each = isinstance(mean, dict), []
-        targets = self._by_name(mean, source) if isinstance(mean, dict) else [mean]
+        targets = self._by_name(mean) if isinstance(mean, dict) else [mean]
         with self._reporter.stage("Fitting the hazard"):
             for part in self._parts(by_group, "a mean"):
                 own = [targets[number] for number in part.groups or [0]]
@@ -124,7 +133,7 @@ class Calibrator:
                     if reach is not None:
                         others = " That is with the other groups as near their own as can be."
                         raise InputError(
-                            f"{source}: no hazard gives a mean of {aim:,g}{name}. "
+                            f"No hazard gives a mean cost of {aim:,g}{name}. "
                             f"{self._range(reach, aim)}{others * (len(own) > 1)}"
                         )
                     each.append({"hazard": hazard, "mean_cost": got, "target_mean": aim})
@@ -164,19 +173,19 @@ class Calibrator:
             for each in own
         ]
 
-    def _by_name(self, means: dict[str, float], source: str) -> list[float]:
+    def _by_name(self, means: dict[str, float]) -> list[float]:
         for name in means:
             if name not in self._groups:
                 known = (
                     f"The groups are {listing(self._groups)}" if self._groups else "There are none"
                 )
                 raise InputError(
-                    f"{source} names '{name}', which is not a group."
+                    f"`mean_cost` names '{name}', which is not a group."
                     f"{suggestion(name, self._groups)} {known}. Give one number, or one for each."
                 )
         if missing := [name for name in self._groups if name not in means]:
             raise InputError(
-                f"{source} has none for the group {listing(missing)}. Give each its own."
+                f"`mean_cost` has none for the group {listing(missing)}. Give each its own."
             )
         return [means[name] for name in self._groups]
 
@@ -195,10 +204,12 @@ class Calibrator:
         )
 
     def _check_lengths(
-        self, starts: Floats, shares: Floats, overlap: float, reach: Reach, source: str
+        self, lengths: TripLengths, shares: Floats, overlap: float, reach: Reach, source: str
     ) -> None:
-        least = float((shares * starts).sum())
-        most = np.inf if shares[-1] else float((shares[:-1] * starts[1:]).sum())
+        least = float((shares * lengths.starts).sum())
+        most = float(
+            (shares[shares > 0] * np.append(lengths.starts[1:], lengths.end)[shares > 0]).sum()
+        )
         if least > reach.longest or most < reach.shortest:
             bound = f"at least {least:,.2f}" if least > reach.longest else f"at most {most:,.2f}"
             raise InputError(

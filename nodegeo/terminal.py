@@ -175,6 +175,9 @@ def show_comparison(summary: Mapping[str, Any], base: Mapping[str, Any], folder:
         console.print("", table)
     caption = method_caption(summary["method"], summary["draws"])
     say(f"{caption} {NO_CONGESTION if base['network'] else ''}".strip())
+    if base["fit"] and base["fit"]["cpc"] is not None:
+        cpc = base["fit"]["cpc_like_for_like"] or base["fit"]["cpc"]
+        say(f"The base has {cpc:.1%} of commuters in common with the observed flows.")
     page = "Maps" if _MAP in base["files"] else "Table"
     folder = folder.absolute()
     say(f"\nFor QGIS: {folder / 'comparison.gpkg'}\n{page}: {folder / 'comparison.html'}")

@@ -143,8 +143,27 @@ def test_what_python_gave_is_named_and_can_be_given_again(config):
     settings = {"observed": {"file": config.parent / "od.csv"}}
     result = nodegeo.calibrate(settings, costs=costs, trip_lengths=pd.Series([4, 4], [0, 10]))
     saved = result.save(config.parent / "out") / "calibrated.toml"
-    assert "to be given again: `costs`" in saved.read_text()
+    with pytest.raises(nodegeo.InputError, match=r"`file` in \[costs\]: .*given from Python"):
+        nodegeo.run(saved)
     assert nodegeo.run(saved, costs=costs).flows.equals(result.flows)
+
+
+def test_streets_that_python_gave_are_not_fetched_in_their_place(town):
+    town.street((0, 0), (1000, 0), (3000, 0))
+    for number, east in enumerate((0, 1000, 3000)):
+        town.zone(number, (east, 0), workers=10, jobs=10)
+    given = {"network": nodegeo.read_network(town.osm()), "zones": town.zones()}
+    result = nodegeo.calibrate({}, mean_cost=1, **given)
+    saved = result.save(town.folder / "out") / "calibrated.toml"
+    with pytest.raises(nodegeo.InputError, match=r"`file` in \[network\]: .*given from Python"):
+        nodegeo.run(saved, zones=town.zones())
+    assert nodegeo.run(saved, **given).flows.equals(result.flows)
+
+
+def test_a_run_that_starts_from_the_answer_says_so(config):
+    config.write_text(SETTINGS + '[allocation]\nprior = "observed"')
+    with pytest.warns(nodegeo.NodegeoWarning, match="its fit to them is no test"):
+        assert nodegeo.run(config).summary["fit"]["cpc"] == 1
 
 
 def test_costs_in_another_unit_need_no_default(config):
@@ -161,7 +180,7 @@ def test_costs_in_another_unit_need_no_default(config):
         (SETTINGS + '[allocation]\nmethod = "cells"', 'fits the hazard of "expected" and "race"'),
         (
             SETTINGS + "[calibration]\nmean_cost = 45",
-            "`mean_cost` in [calibration]: no hazard gives",
+            "No hazard gives a mean cost of 45",
         ),
         (SETTINGS + "[calibration]\nmean = 45", "Did you mean 'mean_cost'"),
         (SETTINGS + '[calibration]\ntrip_lengths = "none.csv"', "`trip_lengths` in [calibration]"),

@@ -15,6 +15,7 @@ from nodegeo.arrays import Floats
 from nodegeo.reporting import Progress
 
 ORIGINS, BOTH = "origins", "both"
+BLIND = "ignoring cost"
 
 
 class Model(NamedTuple):
@@ -52,15 +53,15 @@ def models(typical_cost: float) -> list[Model]:
         Model("gravity, all the hazard's terms", BOTH, Rivals.falling, hazard),
         *both[3:],
         *origins,
-        Model("ignoring cost", BOTH, lambda rivals: rivals.falling(0.0), {}),
+        Model(BLIND, BOTH, lambda rivals: rivals.falling(0.0), {}),
         Model("optimum", BOTH, None, {}),
     ]
 
 
 def baseline_rows(
-    grid: Grid, pairs: int, groups: Sequence[str], progress: Progress
+    grid: Grid, pairs: int, groups: Sequence[str], excess: "Excess", progress: Progress
 ) -> list[dict[str, Any]]:
-    """Return the figures of every baseline, the optimum last.
+    """Return the figures of every baseline.
 
     Groups with jobs of their own are modelled apart, with parameters of their own if their flows
     were observed. Groups that share jobs are taken together.
@@ -74,8 +75,11 @@ def baseline_rows(
     every, rows = models(grid.mean_cost(grid.observed) or 1.0), []
     for done, model in enumerate(every, 1):
         flows, values = zip(*(_fitted(model, grid, *part) for part in parts), strict=True)
-        row = {"model": model.name, "constraint": model.constraint}
-        row |= on_grid(grid, np.sum(flows, axis=0), pairs)
+        row: dict[str, Any] = {"model": model.name, "constraint": model.constraint}
+        total = np.sum(flows, axis=0)
+        row |= on_grid(grid, total, pairs)
+        # Flows that overfill jobs are no matching of the city's own.
+        row["excess_commuting"] = excess.of(total) if model.constraint == BOTH else None
         parameters = dict(zip(groups, values, strict=True)) if apart else values[0]
         rows.append(row | {"parameters": parameters if model.parameters else None})
         progress(done / len(every))
@@ -87,7 +91,7 @@ def _fitted(
 ) -> tuple[Floats, dict[str, float]]:
     def flows(values: Floats) -> Floats:
         each = (grid.of_matrix(*own.zones, model.flows(own, values.tolist())) for own in rivals)
-        return np.asarray(sum(each))
+        return grid.covered(np.asarray(sum(each)))
 
     values = np.zeros(0)
     if model.parameters:
@@ -95,8 +99,23 @@ def _fitted(
     return flows(values), rounded(dict(zip(model.parameters, values.tolist(), strict=True)))
 
 
-def least_mean_cost(grid: Grid, flows: Floats) -> float | None:
-    """Return the least mean cost at which a table's own homes and jobs could be matched."""
-    flows = flows * np.isfinite(grid.costs)
-    margins = flows.sum(axis=1), flows.sum(axis=0)
-    return grid.mean_cost(least_cost_flows(*margins, grid.costs, float(flows.sum())))
+class Excess:
+    """The share of a table's cost that matching its own homes and jobs at least cost would save."""
+
+    def __init__(self, grid: Grid) -> None:
+        self._grid = grid
+        self._known: list[tuple[Floats, float]] = []
+
+    def of(self, flows: Floats) -> float | None:
+        grid = self._grid
+        if not (mean := grid.mean_cost(flows)):
+            return None
+        flows = flows * np.isfinite(grid.costs)
+        workers, jobs = (flows.sum(axis=axis) / flows.sum() for axis in (1, 0))
+        margins = np.append(workers, jobs)
+        # Most tables have the same margins, which need solving only once.
+        least = next((own for key, own in self._known if abs(key - margins).sum() < 1e-4), None)
+        if least is None:
+            least = grid.mean_cost(least_cost_flows(workers, jobs, grid.costs, 1.0)) or 0.0
+            self._known.append((margins, least))
+        return max(1 - least / mean, 0.0)

@@ -129,14 +129,16 @@ def usable_flows(grid: Grid, part: Part) -> list[Floats]:
     ]
 
 
-def fit_to_flows(grid: Grid, part: Part, search: Search, progress: Progress) -> FlowFit:
-    """Fit to all origins, and then again without each fifth of them."""
+def fit_to_flows(grid: Grid, part: Part, search: Search, progress: Progress) -> FlowFit | None:
+    """Fit to all origins, and again without each fifth. Return None if no hazard matters."""
 
     def model(hazards: list[Values]) -> Floats:
-        return np.concatenate([grid.of_pairs(*each[1:4]) for each in part.run(hazards)])
+        return np.concatenate([grid.covered(grid.of_pairs(*m[1:4])) for m in part.run(hazards)])
 
     count, observed = len(search.fixed), np.concatenate(usable_flows(grid, part))
     estimator = search.estimator(model, observed, grid.mean_cost(grid.observed) or 1.0)
+    if not estimator.is_sensitive():
+        return None
     values, full = estimator.fit()
     hazards = [rounded(each) for each in search.hazards(values)]
     flows, origin = model(hazards), np.tile(np.arange(grid.shape[0]), count)
@@ -151,11 +153,16 @@ def fit_to_flows(grid: Grid, part: Part, search: Search, progress: Progress) -> 
 
 
 class TripLengths(NamedTuple):
-    """The cost at which each band starts, and its share of trips. The last band has no end."""
+    """The cost at which each band starts, its share of trips, and where the last one ends."""
 
     starts: Floats
     #: A row for each group, or a single row.
     shares: Floats
+    end: float
+
+    def of(self, flows: Matching) -> Floats:
+        """Return the share of some flows in each band."""
+        return by_band(flows.cost, flows.flow, self.starts, self.end)
 
 
 def fit_to_lengths(
@@ -164,7 +171,7 @@ def fit_to_lengths(
     """Return the hazards whose trips come nearest to the distribution, and their flows."""
 
     def model(hazards: list[Values]) -> Floats:
-        return np.array([by_band(m.cost, m.flow, lengths.starts) for m in part.run(hazards)])
+        return np.array([lengths.of(flows) for flows in part.run(hazards)])
 
     shares = lengths.shares[list(part.groups) or [0]]
     typical = float((shares.mean(axis=0) * lengths.starts).sum()) or float(lengths.starts[1]) / 2

@@ -28,7 +28,7 @@ _ROUNDS = 40
 _SETTLED = 2e-6
 #: An optional parameter must lower the deviance by so many times one pair's noise.
 _PRICE = 15.0
-_LEAST_SHARE = 1e-12
+_LEAST_SHARE, _NO_SLOPE = 1e-12, 1e-8
 _MOST_CELLS_IN_PARALLEL = 8_000_000
 
 
@@ -72,6 +72,11 @@ class Estimator:
             return full, full
         kept, nearly = self._worth_keeping(full, rows)
         return full if kept.all() else self._descend(nearly, rows, kept), full
+
+    def is_sensitive(self) -> bool:
+        """Tell whether the parameters change the model at all, in the rows that were observed."""
+        rows = self._totals[:, 0] > 0
+        return any((abs(own[rows]) > _NO_SLOPE).any() for own in self._slopes_near(self.start))
 
     def held_out(self, origin: Ints, full: Floats) -> Iterator[tuple[Mask, Floats]]:
         """Yield some rows, and the parameters that all other origins give, until all have been."""

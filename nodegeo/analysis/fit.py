@@ -21,7 +21,7 @@ def common_part(flows: csr_array, observed: csr_array) -> float | None:
 
 def count_pairs(observation: Observation, workers: Floats, jobs: Floats) -> int:
     """Count the pairs that errors are averaged over: between zones with a count or a flow."""
-    rows, columns = _margins(observation, workers, jobs)
+    rows, columns = observation.margins(workers, jobs)
     rows, columns = rows + observation.flows.sum(axis=1), columns + observation.flows.sum(axis=0)
     return int(np.count_nonzero(rows)) * int(np.count_nonzero(columns))
 
@@ -44,7 +44,7 @@ def within_zone(flows: csr_array, own: Ints) -> Floats:
 
 def floor(observation: Observation, workers: Floats, jobs: Floats, total: float) -> float | None:
     """Return the CPC of `total` commuters who take jobs at random, whatever the cost or path."""
-    rows, columns = _margins(observation, workers, jobs)
+    rows, columns = observation.margins(workers, jobs)
     pairs = observation.flows.tocoo()
     if not (total and pairs.nnz):
         return None
@@ -90,9 +90,9 @@ def band_starts(grid: Grid) -> Floats:
     return np.array([float(f"{width * band:.12g}") for band in range(int(longest / width) + 2)])
 
 
-def by_band(costs: Floats, flows: Floats, starts: Floats) -> Floats:
-    """Return the share of flows with a path in each band. The last has no end."""
-    used = np.isfinite(costs) & (costs >= starts[0])
+def by_band(costs: Floats, flows: Floats, starts: Floats, end: float = np.inf) -> Floats:
+    """Return each band's share of the flows that are in any."""
+    used = (costs >= starts[0]) & (costs < end)
     band = np.searchsorted(starts, costs[used], side="right") - 1
     sums = np.bincount(band, flows[used], len(starts))
     return np.asarray(sums / (sums.sum() or 1.0))
@@ -100,26 +100,17 @@ def by_band(costs: Floats, flows: Floats, starts: Floats) -> Floats:
 
 def on_grid(grid: Grid, flows: Floats, pairs: int) -> dict[str, Any]:
     """Return a model's row in the table of baselines."""
+    flows = flows * grid.observation.scale(flows.sum())
     beyond = (grid.observation.flows.data**2).sum() - (grid.observed**2).sum()
-    starts, total = band_starts(grid), flows.sum()
+    starts, total, stays = band_starts(grid), flows.sum(), flows[grid.own_cells]
     shares = [by_band(grid.costs, each, starts) for each in (flows, grid.observed)]
     return {
         "cpc": grid.common_part(flows),
         "rmse": float(np.sqrt((((flows - grid.observed) ** 2).sum() + max(beyond, 0)) / pairs)),
         "mean_cost": grid.mean_cost(flows),
-        "within_zone_share": float(flows[grid.own_cells].sum() / total) if total else None,
+        "within_zone_share": float(stays.sum() / total) if total and stays.size else None,
         "trip_length_overlap": float(np.minimum(*shares).sum()),
     }
-
-
-def _margins(observation: Observation, workers: Floats, jobs: Floats) -> tuple[Floats, Floats]:
-    rows, columns = (
-        np.bincount(place[place >= 0], counts[place >= 0], size).astype(float)
-        for place, counts, size in zip(
-            observation[:2], (workers, jobs), observation.flows.shape, strict=True
-        )
-    )
-    return rows, columns
 
 
 def _ratio(wanted: np.ndarray, found: np.ndarray) -> Floats:

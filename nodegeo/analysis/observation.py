@@ -10,6 +10,11 @@ from scipy.sparse import csr_array
 from nodegeo.allocation.problem import Problem, merged
 from nodegeo.arrays import Floats, Ints
 
+#: Totals that differ by more than this share are of different people. So too for zones left out.
+_UNLIKE = 0.05
+#: No trip within any zone is no chance, if even workers who ignored cost would make so many.
+_MISSED = 5.0
+
 
 class Observation(NamedTuple):
     """Flows between zones that may be coarser than the problem's: its rows and its columns."""
@@ -22,12 +27,53 @@ class Observation(NamedTuple):
     flows: csr_array
     #: One for each of the problem's groups, or none.
     by_group: Sequence[csr_array] = ()
+    #: Whether it is of other people than the run's, such as a sample, so that only shares compare.
+    is_partial: bool = False
+    #: Whether it leaves out the trips within a zone.
+    lacks_own: bool = False
 
     def summed(self, origin: Ints, destination: Ints, flow: Floats) -> csr_array:
         """Add flows between the problem's zones up to these."""
         row, column = self.row_of[origin], self.column_of[destination]
         inside = (row >= 0) & (column >= 0)
+        if self.lacks_own:
+            inside &= self.own[row] != column
         return csr_array((flow[inside], (row[inside], column[inside])), shape=self.flows.shape)
+
+    def margins(self, workers: Floats, jobs: Floats) -> tuple[Floats, Floats]:
+        """Add the problem's counts up to the rows and the columns."""
+        rows, columns = (
+            np.bincount(place[place >= 0], counts[place >= 0], size).astype(float)
+            for place, counts, size in zip(self[:2], (workers, jobs), self.flows.shape, strict=True)
+        )
+        return rows, columns
+
+    def scale(self, total: float, observed: float | None = None) -> float:
+        """Return what to multiply flows of this total by, to set them against the observed."""
+        observed = self.flows.sum() if observed is None else observed
+        return float(observed / total) if self.is_partial and total else 1.0
+
+    def as_covered(self, workers: Floats, jobs: Floats) -> "Observation":
+        """Leave out what it does not cover, unless it holds as many people as the counts do."""
+        rows, columns = self.margins(workers, jobs)
+        most, total = min(rows.sum(), columns.sum()), self.flows.sum()
+        if not (most and total):
+            return self
+        homes = np.flatnonzero(self.own >= 0)
+        at_random = (rows[homes] * columns[self.own[homes]]).sum() / rows.sum() / columns.sum()
+        lacks_own = total < 0.995 * most and at_random * total >= _MISSED
+        lacks_own = lacks_own and not self.flows[homes, self.own[homes]].any()
+        on_grid = self.flows[rows > 0][:, columns > 0].sum()
+        if not lacks_own and min(abs(total - most), abs(on_grid - most)) <= _UNLIKE * most:
+            return self
+        places = []
+        for axis, place, counts in ((1, self.row_of, rows), (0, self.column_of, columns)):
+            absent = self.flows.sum(axis=axis) == 0
+            is_cut = counts[absent].sum() > _UNLIKE * counts.sum()
+            places.append(np.where(absent[place], -1, place) if is_cut else place)
+        return Observation(
+            places[0], places[1], self.own, self.flows, self.by_group, True, bool(lacks_own)
+        )
 
 
 class Grid:
@@ -93,8 +139,16 @@ class Grid:
         used = (flows > 0) & np.isfinite(self.costs)
         return float(np.average(self.costs[used], weights=flows[used])) if used.any() else None
 
+    def covered(self, flows: Floats) -> Floats:
+        """Return a model's flows without any kind of trip that the observation leaves out."""
+        if self.observation.lacks_own:
+            flows = flows.copy()
+            flows[self.own_cells] = 0.0
+        return flows
+
     def common_part(self, flows: Floats) -> float:
-        """Return the CPC with all observed flows, on the grid or not."""
+        """Return the CPC, like for like, with all observed flows, on the grid or not."""
+        flows = flows * self.observation.scale(flows.sum())
         total = flows.sum() + self.observation.flows.sum()
         return float(2 * np.minimum(flows, self.observed).sum() / total)
 

@@ -66,15 +66,19 @@ class FlowRows:
     ) -> None:
         named = dict(source.flow) if isinstance(source.flow, Mapping) else {}
         given = source.origin, source.destination, next(iter(named.values()), source.flow)
-        usual = (*USUAL_ENDS, _USUAL_FLOW)
+        # The groups' columns will do with no total beside them.
+        of_group = [f"flow_{group}" for group in groups[:1]]
+        usual = (*USUAL_ENDS, (*_USUAL_FLOW, *of_group))
         names = [[str(own)] if own else each for own, each in zip(given, usual, strict=True)]
         layout = Layout(source.setting, names, _WANTED)
         table, columns = read_keyed(source.table, layout, known, reporter, source.options)
         own = {group: table.column([name], "flow") for group, name in named.items()}
         if not own:
-            own = {
-                group: name for group in groups if (name := table.find([f"{columns[2]}_{group}"]))
-            }
+            stem = "flow" if not source.flow and columns[2] == table.find(of_group) else columns[2]
+            own = {group: name for group in groups if (name := table.find([f"{stem}_{group}"]))}
+            if len(own) < len(groups) and stem != columns[2]:
+                lacking = listing(f"'flow_{group}'" for group in groups if group not in own)
+                raise InputError(f"{table.source} has no column {lacking}. Add it, or one 'flow'.")
             own = own if len(own) == len(groups) else {}
         table, self._hint = one_row_a_pair(table, [*columns, *own.values()], reporter)
         self.source, self.groups, self._reporter = table.source, list(own), reporter

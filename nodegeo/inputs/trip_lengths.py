@@ -1,6 +1,5 @@
 """A distribution of trip lengths: bands of cost, each with its trips or its share."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -11,8 +10,8 @@ import pandas as pd
 
 from nodegeo.arrays import Floats
 from nodegeo.errors import InputError, listing
+from nodegeo.inputs.bands import check_units, edges, last_end
 from nodegeo.inputs.keyed import amounts
-from nodegeo.inputs.tables.numbers import parse_number
 from nodegeo.inputs.tables.spreadsheets import TableOptions, read_spreadsheet
 from nodegeo.inputs.tables.table import Table
 from nodegeo.inputs.tables.totals import TOTAL
@@ -26,21 +25,13 @@ _TRIPS = (
     *("trips", "commuters", "share", "percent", "%", "count", "workers", "flow", "estimate"),
     "observed",
 )
-_NUMBER = re.compile(r"[0-9]+(?:[.,][0-9]+)*")
-_BELOW = re.compile(r"<|\u2264|less|under|below|up to|fewer", re.IGNORECASE)
-_DATE = re.compile(r"\d{4}-\d\d-\d\d|\d+[-/. ][A-Za-z]{3}$|[A-Za-z]{3}-\d+$|\d+/\d+/\d+")
-_UNITS = tuple(
-    rf"(?<![a-z])({words})\b"
-    for words in ("h|hrs?|hours?", "mins?|minutes?", "m|metres|meters", "km", "mi|miles?")
-)
 _HEADS = "Head its columns 'from' and 'trips', with the cost at which each band starts."
-_NO_START = "Give the cost at which the band starts, or a range such as 5 to 9."
 
 
 def read_trip_lengths(
-    source: Any, options: TableOptions, groups: Sequence[str], reporter: Reporter
-) -> tuple[Floats, Floats]:
-    """Return where each band starts, and its share: in a row for each group, or in one row."""
+    source: Any, options: TableOptions, groups: Sequence[str], unit: str | None, reporter: Reporter
+) -> tuple[Floats, Floats, float]:
+    """Return the bands' starts, their shares (a row for each group, or one) and the last end."""
     own = [[f"{name}_{group}" for name in _TRIPS] + [group] for group in groups]
     if isinstance(source, Path):
         wanted = [(*_FROM, *_TO, *_BAND), (*_TRIPS, *(name for each in own for name in each))]
@@ -60,7 +51,8 @@ def read_trip_lengths(
         raise InputError(f"{table.source} has no column 'from'. {_HEADS}")
 
     table = _without_total(table, edge, columns[0], reporter)
-    starts = _starts(table, edge)
+    check_units(table, edge, unit)
+    starts, ends = edges(table, edge, table.find(_TO))
     trips = np.array([_trips(table, column) for column in columns])
     order = np.argsort(starts, kind="stable")
     if len(starts) < 2:
@@ -70,7 +62,8 @@ def read_trip_lengths(
             f"{table.place(order[same[0] + 1])}: another band also starts at "
             f"{starts[order[same[0]]]:g}. Keep one row for each band."
         )
-    return starts[order], trips[:, order] / trips.sum(axis=1, keepdims=True)
+    end = last_end(table, order, starts, ends, reporter)
+    return starts[order], trips[:, order] / trips.sum(axis=1, keepdims=True), end
 
 
 def _as_table(source: Any) -> Table:
@@ -111,55 +104,6 @@ def _without_total(table: Table, edge: str, trips: str, reporter: Reporter) -> T
     for row in np.flatnonzero(is_total).tolist():
         reporter.warn(f"{table.place(row)}: passed over as a total.")
     return table.where(~is_total)
-
-
-def _starts(table: Table, edge: str) -> Floats:
-    texts = table.texts(edge)
-    if edge != table.find(_TO):
-        if all(any(parse_number(text, mark) is not None for mark in ".,") for text in texts):
-            return amounts(table, edge, 0, np.inf, _NO_START, small=False)
-        is_first_open = bool(texts) and not texts[0] and table.find(_TO) is not None
-        texts[: int(is_first_open)] = ["0"] * is_first_open
-        starts = np.array([_start_of(table, edge, row, text) for row, text in enumerate(texts)])
-        return _in_one_unit(table, edge, starts)
-    # With only the ends of bands, each starts where the one before it ends.
-    cure = "Give the cost at which the band ends, rising down the table."
-    closed = table.where(np.arange(len(texts)) < len(texts) - 1)
-    ends = amounts(closed, edge, 0, np.inf, cure, small=False)
-    if (falling := np.flatnonzero(np.diff(ends) < 0)).size:
-        raise InputError(f"{closed.place(falling[0] + 1)}: '{edge}' falls. {cure}")
-    return np.append(0.0, ends)[: len(texts)]
-
-
-def _in_one_unit(table: Table, edge: str, starts: Floats) -> Floats:
-    """Refuse labels such as "1 hour or more" among minutes, or "500 m" among km."""
-    units = [{unit for unit in _UNITS if re.search(unit, text, re.I)} for text in table.texts(edge)]
-    for row, own in enumerate(units):
-        if len(own.union(*units[:row])) > 1:
-            raise InputError(
-                f"{table.place(row)}: '{edge}' is \"{table.texts(edge)[row]}\", but the bands have "
-                "more than one unit. Give them all in that of the costs."
-            )
-    if any(_UNITS[0] in own for own in units) and not all(units):
-        row = next(row for row, own in enumerate(units) if own)
-        raise InputError(f"{table.place(row)}: '{edge}' is in hours. Give it as the others are.")
-    return starts
-
-
-def _start_of(table: Table, edge: str, row: int, text: str) -> float:
-    """Read a label: "Less than 5 minutes", "5 to 9", "10-14", "[15, 20)" or "90+"."""
-    place = f"{table.place(row)}: '{edge}' is " + (f'"{text}"' if text else table.blank)
-    if _DATE.match(text):
-        raise InputError(f"{place}, a range that a spreadsheet has made a date. {_NO_START}")
-    numbers = _NUMBER.findall(re.sub(r"^([\[(][0-9.]+),", r"\1 ", text))
-    if not 1 <= len(numbers) <= 2 or text.startswith("-"):
-        raise InputError(f"{place}. {_NO_START}")
-    if len(numbers) == 1 and _BELOW.search(text):
-        return 0.0
-    for mark in (table.decimal or ".", ","):
-        if (start := parse_number(numbers[0], mark)) is not None:
-            return start
-    raise InputError(f"{place}. {_NO_START}")
 
 
 def _trips(table: Table, column: str) -> Floats:

@@ -17,13 +17,18 @@ _MOST_LABELS = 14
 def fit_chart(fit: Mapping[str, Any], method: str, unit: str | None) -> Figure:
     """Draw the trip lengths, and below them the CPC of the run and of any baselines."""
     rows = [row for row in fit["baselines"] or () if is_this_run(row) or heading_of(row)]
-    rows = rows or [{"model": f"this run ({method})", "cpc": fit["cpc"]}]
+    rows = rows or [
+        {"model": f"this run ({method})", "cpc": fit["cpc_like_for_like"] or fit["cpc"]}
+    ]
     below = 1.1 + 0.23 * (len(rows) + 2 * (len(rows) > 1))
     figure = Figure(figsize=(8, 3.4 + below), dpi=150, layout="constrained")
     places = figure.add_gridspec(2, height_ratios=[3.4, below])
     top, bottom = figure.add_subfigure(places[0]), figure.add_subfigure(places[1])
     means = fit["observed_mean_cost"], fit["mean_cost"]
-    _lengths(top.subplots(), fit["trip_lengths"], means, method, unit)
+    axes = top.subplots()
+    _lengths(axes, fit["trip_lengths"], means, method, unit)
+    where = ", by the mean cost between their districts" if fit["districts"] else ""
+    axes.set_title(f"How long commutes are{where}", loc="left", fontsize=11)
     _common_parts(bottom.subplots(), rows, fit)
     return figure
 
@@ -43,7 +48,6 @@ def _lengths(
     cost = f"Cost of the commute ({unit})" if unit else "Cost of the commute"
     axes.set_xlabel(f"{cost}; the last band is all from {starts[-1]:,g} on", parse_math=False)
     axes.set_ylabel("Share of commuters")
-    axes.set_title("How long commutes are", loc="left", fontsize=11)
     axes.legend(frameon=False, fontsize=9)
     axes.spines[["top", "right"]].set_visible(False)
 
@@ -72,6 +76,7 @@ def _common_parts(axes: Axes, rows: Sequence[Mapping[str, Any]], fit: Mapping[st
     axes.tick_params(axis="y", length=0)
     axes.spines[["top", "right", "left"]].set_visible(False)
     where = ", by district" if fit["districts"] else ""
-    title = f"Commuters in common with the observed flows (CPC){where}"
+    where += "" if fit["cpc_like_for_like"] is None else ", like for like"
+    title = f"Commuters in common with the observed (CPC){where}"
     axes.set_title(title, loc="left", fontsize=11)
     axes.figure.legend(loc="outside lower center", ncols=2, frameon=False, fontsize=8.5)

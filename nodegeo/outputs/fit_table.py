@@ -24,6 +24,7 @@ def fit_lines(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
     groups = (fit["groups"] or {}).items()
     lines = [
         (f"In common with observed flows{where}", fit["cpc"], ".1%"),
+        ("  like for like, as are those below", fit["cpc_like_for_like"], ".1%"),
         *((f"  in {name}", group["cpc"], ".1%") for name, group in groups),
         ("  floor, from ignoring cost", fit["floor"], ".1%"),
         ("  ceiling, from sampling noise", fit["ceiling"], ".1%"),
@@ -50,6 +51,8 @@ def is_this_run(row: Mapping[str, Any]) -> bool:
 def baseline_cells(summary: Mapping[str, Any]) -> list[list[str]]:
     """Return the table of baselines, with its heads first."""
     rows, before = [["On the same costs", *(head for head, _ in _COLUMNS.values())]], None
+    if summary["fit"]["districts"]:
+        rows[0] = [head.replace("zone", "district") for head in rows[0]]
     for row in summary["fit"]["baselines"]:
         if (heading := heading_of(row)) not in (None, before):
             rows.append([f"{heading}, fitted"])
@@ -70,7 +73,11 @@ def calibration_lines(summary: Mapping[str, Any]) -> list[str]:
         terms = ", ".join(f"{term} = {value:g}" for term, value in own["hazard"].items())
         lines.append(f"  {name + ': ' if name else 'hazard = '}{{ {terms} }}")
         if own.get("trip_length_overlap") is not None:
-            lines.append(f"    {own['trip_length_overlap']:.1%} of trips are in the right band")
+            lines.append(f"    {own['trip_length_overlap']:.1%} of trips are in the right band:")
+            bands = zip(
+                *map(own["trip_lengths"].get, ("from", "observed", "modelled")), strict=True
+            )
+            lines += [f"      from {a:<6g}{b:6.1%} given,{c:6.1%} modelled" for a, b, c in bands]
     if found["cpc_held_out"] is not None:
         lines.append(
             f"CPC is {found['cpc']:.3f} on the origins fitted to, and {found['cpc_held_out']:.3f} "

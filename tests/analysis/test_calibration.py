@@ -133,7 +133,7 @@ def test_each_group_gets_its_own_hazard(grouped):
     [
         ({"low": 9, "hihg": 12}, "names 'hihg', which is not a group. Did you mean 'high'"),
         ({"low": 9}, "has none for the group high"),
-        ({"low": 12, "high": 90}, "no hazard gives a mean of 90 in 'high'"),
+        ({"low": 12, "high": 90}, "No hazard gives a mean cost of 90 in 'high'"),
     ],
 )
 def test_faulty_means_by_group(grouped, means, message):
@@ -149,7 +149,7 @@ def test_any_mean_between_the_sweeps_and_chance_is_met(share):
 
 @pytest.mark.parametrize("mean", [0.5, 60])
 def test_a_mean_out_of_reach_gets_the_range(mean):
-    with pytest.raises(InputError, match=f"no hazard gives a mean of {mean}") as error:
+    with pytest.raises(InputError, match=f"No hazard gives a mean cost of {mean}") as error:
         fit_hazard(BASE, mean_cost=mean)
     low, high = map(float, re.findall(r"(?:from|to) (\d+\.\d\d)", str(error.value)))
     assert (low, high) == pytest.approx((BASE.mean_cost, mean_by(0)), rel=0.01)
@@ -205,3 +205,14 @@ def test_faulty_targets(options, message):
 def test_nobody_to_fit_for():
     with pytest.raises(InputError, match="no worker can reach a job"):
         fit_hazard(allocate(*CITY, max_cost=0.1), mean_cost=5)
+
+
+def test_flows_that_the_totals_settle_fit_nothing():
+    with pytest.raises(InputError, match="the totals alone settle the observed flows"):
+        fit_hazard(BASE, {("all", "all"): 200_000}, districts=dict.fromkeys(CITY[2], "all"))
+
+
+def test_bands_that_stop_short_say_nothing_of_longer_trips():
+    bands = lengths_of(drawn(0.08))[:6].rename_axis("from").rename("trips").reset_index()
+    found = fit_hazard(BASE, trip_lengths=bands.assign(to=STARTS[1:7]), terms="rate")
+    assert found["hazard"]["rate"] == pytest.approx(0.08, rel=0.03)

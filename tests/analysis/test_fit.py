@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from nodegeo import InputError, NodegeoWarning, allocate, fitting, measure_fit
+from nodegeo import InputError, NodegeoWarning, allocate, fit_hazard, fitting, measure_fit
 from tests.cases import COSTS, JOBS, WORKERS, cpc, long_table, made_up_city
 
 SEEN = pd.DataFrame([[2, 1, 1], [2, 2, 1]], index=list(WORKERS), columns=list(JOBS))
@@ -38,7 +38,6 @@ def test_the_toy_by_hand():
         "mean_cost": 6,
         "observed_mean_cost": 6,
         "floor": (16 + 9 + 8 + 18 + 15 + 9) / 81,
-        "within_zone_share": 0,
         "excess_commuting": 0,
     }
     assert {key: fit.summary[key] for key in wanted} == pytest.approx(wanted)
@@ -110,7 +109,8 @@ def test_the_optimum_and_the_excess(city):
     fit, least = measure_fit(allocation, city[3]), allocation.optimum().mean_cost
     rows = rows_of(fit)
     assert rows["optimum", "both"]["mean_cost"] == pytest.approx(least)
-    assert rows["ignoring cost", "both"]["cpc"] == pytest.approx(fit.summary["floor"])
+    plain = measure_fit(allocation, city[3], baselines=False).summary["floor"]
+    assert rows["ignoring cost", "both"]["cpc"] == pytest.approx(plain)
     assert rows["this run (sweep)", "both"]["cpc"] == pytest.approx(fit.summary["cpc"])
     seen = np.average(city[2], weights=city[3])
     assert fit.summary["excess_commuting"] == pytest.approx(1 - least / seen)
@@ -122,7 +122,7 @@ def test_baselines_on_islands_with_unequal_totals_and_costs_of_0(city):
     costs.iloc[:5, 5:] = costs.iloc[5:, :5] = np.inf
     allocation = allocate(workers, jobs * 2, costs, method="expected")
     with pytest.warns(
-        NodegeoWarning, match=r"observed commuters \(\d+.\d%\) go where this run has"
+        NodegeoWarning, match=r"observed commuters \(\d+.\d%\) go where this run cannot"
     ):
         fit = measure_fit(allocation, observed)
     table = fit.baselines[1:]
@@ -154,7 +154,8 @@ def test_districts_compare_sums(city):
 
     with pytest.warns(NodegeoWarning, match="no district for 1 zone .z00., so their flows"):
         partly = measure_fit(allocation, summed(observed), districts=district[1:])
-    assert partly.zones["flow"].sum() == pytest.approx(allocation.matrix().iloc[1:, 1:].sum().sum())
+    rest = summed(allocation.matrix().iloc[1:, 1:]).to_numpy()
+    assert partly.summary["cpc"] == pytest.approx(cpc(rest, seen))
     with pytest.warns(NodegeoWarning, match="no row for 1 district .D0., so 0 is taken"):
         measure_fit(allocation, summed(observed), districts={**district, "z00": "D0"})
     with pytest.raises(InputError, match="If its zones are coarser, set `districts`"):
@@ -173,10 +174,50 @@ def test_census_codes_show_their_own_districts(level, digits, lost_zero):
     assert (fit.summary["cpc"], fit.summary["districts"]) == (1, len(set(codes)))
 
 
-def test_a_sample_is_told_from_a_poor_fit():
-    with pytest.warns(NodegeoWarning, match="at most 18.2% can be in common. Scaled .* 55.6% are"):
-        fit = measure_fit(allocate(WORKERS, JOBS, COSTS), SEEN / 10)
-    assert fit.summary["cpc_at_equal_totals"] == pytest.approx(5 / 9)
+def test_a_sample_is_compared_like_for_like(city):
+    allocation = allocate(*city[:3], method="expected")
+    with pytest.warns(NodegeoWarning, match="hold 3,000 commuters, but the run could match 30,000"):
+        tenth = measure_fit(allocation, city[3] / 10)
+    whole = measure_fit(allocation, city[3])
+    assert tenth.summary["cpc"] == pytest.approx(
+        cpc(allocation.matrix().values, city[3].values / 10)
+    )
+    assert whole.summary["cpc_like_for_like"] is None
+    assert tenth.summary["cpc_like_for_like"] == pytest.approx(whole.summary["cpc"])
+    np.testing.assert_allclose(tenth.baselines["cpc"], whole.baselines["cpc"], atol=1e-3)
+    np.testing.assert_allclose(tenth.flows["error"] * 10, whole.flows["error"])
+
+
+@pytest.mark.parametrize(
+    ("kept", "message"),
+    [
+        (np.arange(24)[:, None] < 6, "cover 6 of 24 origins. So"),
+        (np.arange(24) < 6, "cover 6 of 24 destinations. So"),
+        (np.outer(*[np.arange(24) < 6] * 2), "If those are coarser zones, set `districts`"),
+        (np.eye(24) == 0, "no trip within a zone"),
+    ],
+)
+def test_a_table_is_compared_on_the_trips_that_it_covers(city, kept, message):
+    allocation = allocate(*city[:3], method="expected", hazard=0.1)
+    observed = city[3] * np.broadcast_to(kept, (24, 24))
+    flows, seen = allocation.matrix().to_numpy() * kept, observed.to_numpy()
+    with pytest.warns(NodegeoWarning, match=message):
+        summary = measure_fit(allocation, observed).summary
+    assert summary["cpc_like_for_like"] == pytest.approx(
+        cpc(flows * seen.sum() / flows.sum(), seen)
+    )
+    assert summary["mean_cost"] == pytest.approx(np.average(city[2], weights=flows))
+    found = fit_hazard(allocation, observed)
+    assert found["hazard"] == pytest.approx({"rate": 0.1, "power": 0}, abs=0.2)
+    assert found["cpc"] == pytest.approx(summary["cpc_like_for_like"], abs=0.005)
+
+
+def test_the_same_flows_have_the_same_excess_and_there_is_one_floor(city):
+    allocation = allocate(city[0], city[1] * 5, city[2], method="expected", max_cost=20)
+    fit = measure_fit(allocation, allocation)
+    excess = fit.baselines["excess_commuting"]
+    assert excess[0] == excess[1] > 0.1 and excess.iloc[-1] == pytest.approx(0, abs=1e-9)
+    assert fit.summary["floor"] == rows_of(fit)["ignoring cost", "both"]["cpc"]
 
 
 def test_groups_have_a_fit_and_baselines_of_their_own(city):
@@ -190,7 +231,9 @@ def test_groups_have_a_fit_and_baselines_of_their_own(city):
     observed = long_table(costs).assign(**{name: own.ravel() for name, own in flows.items()})
     both = [{"near": side, "far": side} for side in (workers, jobs)]
     allocation = allocate(*both, costs, method="expected")
-    fit = measure_fit(allocation, observed)
+    with pytest.raises(InputError, match="has no column 'flow_near'"):
+        measure_fit(allocation, observed.drop(columns=["flow", "flow_near"]))
+    fit = measure_fit(allocation, observed.drop(columns="flow"))
     own = allocation.groups["near"].matrix().to_numpy()
     assert fit.summary["groups"]["near"]["cpc"] == pytest.approx(cpc(own, flows["flow_near"]))
     assert fit.baselines["parameters"][2] == "far: rate 0.02; near: rate 0.3"

@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from nodegeo import InputError
+from nodegeo import InputError, NodegeoWarning
 from nodegeo.inputs.tables.spreadsheets import TableOptions
 from nodegeo.inputs.trip_lengths import read_trip_lengths
 from nodegeo.reporting import Reporter
@@ -9,13 +9,12 @@ from nodegeo.reporting import Reporter
 
 @pytest.fixture
 def read(tmp_path):
-    def read(source, groups=()):
+    def read(source, groups=(), unit=None):
         if isinstance(source, str):
             (tmp_path / "lengths.csv").write_text(source.replace("|", "\n"), "utf-8")
             source = tmp_path / "lengths.csv"
-        return [
-            each.tolist() for each in read_trip_lengths(source, TableOptions(), groups, Reporter())
-        ]
+        starts, shares, end = read_trip_lengths(source, TableOptions(), groups, unit, Reporter())
+        return [starts.tolist(), shares.tolist(), end]
 
     return read
 
@@ -44,7 +43,39 @@ def read(tmp_path):
     ],
 )
 def test_bands_as_people_give_them(read, source):
-    assert read(source) == [[0, 5, 10], [[0.2, 0.5, 0.3]]]
+    assert read(source, unit="minutes")[:2] == [[0, 5, 10], [[0.2, 0.5, 0.3]]]
+
+
+@pytest.mark.parametrize(
+    ("source", "end"),
+    [
+        ("from,trips|0,1|5,1", float("inf")),
+        ("band,trips|0-4 min,1|5 min,1", float("inf")),
+        ("from,to,trips|0,5,1|5,20,1", 20),
+        ("to,trips|5,1|20,1", 20),
+        ("band,trips|0-4,1|5-19,1", 20),
+    ],
+)
+def test_the_last_band_ends_where_the_table_says(read, source, end):
+    assert read(source)[::2] == [[0, 5], end]
+
+
+def test_a_gap_between_bands_brings_a_warning(read):
+    with pytest.warns(NodegeoWarning, match="row 2: the band ends at 5, but is taken to run to 10"):
+        read("from,to,trips|0,5,1|10,20,1")
+
+
+@pytest.mark.parametrize(
+    ("source", "unit"),
+    [
+        ("band,trips|Less than 2km,1|2km to less than 5km,1", "minutes"),
+        ("minutes,trips|0,1|5,1", "km"),
+    ],
+)
+def test_bands_must_be_in_the_unit_of_the_costs(read, source, unit):
+    assert len(read(source)[0]) == 2
+    with pytest.raises(InputError, match=f"row 2: .* but the costs are in {unit}"):
+        read(source, unit=unit)
 
 
 def test_a_column_for_each_group(read):
@@ -68,7 +99,7 @@ def test_a_column_for_each_group(read):
         ("band,trips|short,2|long,1", "row 2: 'band' is \"short\""),
         ("band,trips|0-29 min,2|30-59 min,1|1 hour or more,1", "row 4: .* more than one unit"),
         ("band,trips|under 500 m,2|1 to 2 km,1", "row 3: .* more than one unit"),
-        ("band,trips|0-29,2|30-59,1|1h+,1", "row 4: 'band' is in hours"),
+        ("band,trips|0-29,2|30-59,1|1h+,1", "row 4: .* more than one unit"),
         ("to,trips|10,2|5,1|20,1", "row 3: 'to' falls"),
         ("from,trips|0,20%|5,80", "row 3: 'trips' has no % sign"),
         ("from,car,bus|0,2,1|5,1,1", "no column 'trips'"),
