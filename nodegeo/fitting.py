@@ -46,13 +46,17 @@ class Fit:
     """
 
     def __init__(
-        self, allocation: Allocation, observed: Observed, baselines: bool | str, reporter: Reporter
+        self,
+        allocation: Allocation,
+        observed: Observed,
+        baselines: bool | str,
+        reporter: Reporter,
+        max_pairs: float = np.inf,
     ) -> None:
         problems = allocation._own_problems("measure_fit")
         self._method = allocation._settings.method
         self._unit = allocation._costs.unit if allocation._costs else None
-        self._districts, whole = observed.districts, merged(problems)
-        names = list(allocation.groups)
+        whole, names = merged(problems), list(allocation.groups)
         as_given, rows, columns = line_up(observed, ids_of(allocation), names, whole)
         observation = as_given.as_covered(whole.workers, whole.jobs)
         seen = observation.flows
@@ -79,7 +83,7 @@ class Fit:
         self.baselines: pd.DataFrame | None = None
 
         grid, size = None, np.count_nonzero(whole.workers) * np.count_nonzero(whole.jobs)
-        if size > _MOST_PAIRS and baselines is not True:
+        if size > min(_MOST_PAIRS, max_pairs) and baselines is not True:
             reporter.warn(
                 f"With {size:,} pairs, the fit leaves out what needs every cost: mean costs, trip "
                 "lengths and the ceiling. For them, set baselines = true under [output]."

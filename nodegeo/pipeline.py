@@ -137,11 +137,8 @@ def finish(
     config, allocation = city.config, match(posed, reporter)
     record = city.facts | Recorder().record(config, city.inputs)
     assert posed.network is not None
-    result = Result(
-        allocation, posed.network, config.output, record, reporter, links, city.observed
-    )
-    result._limits = config.limits
-    return result
+    rest = record, reporter, links, city.observed, config.limits
+    return Result(allocation, posed.network, config.output, *rest)
 
 
 def pose_on(

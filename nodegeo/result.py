@@ -99,11 +99,13 @@ class Result:
         reporter: Reporter,
         links: dict[str, Selection] | None = None,
         observed: Observed | None = None,
+        limits: LimitSettings | None = None,
     ) -> None:
         self.allocation, self.costs = allocation, costs
         self.observed = None if observed is None else observed.flows
         self._streets = costs._streets if isinstance(costs, NetworkCosts) else None
-        self._folder, self._export, self._limits = output.folder, output.export, LimitSettings()
+        self._folder, self._export = output.folder, output.export
+        self._limits = limits or LimitSettings()
         #: Settings to save, by the name of their file: each gives its text for a folder.
         self._texts: dict[str, Callable[[Path], str]] = {}
         snapped, flows = costs._zones, flow_figures(allocation)
@@ -132,11 +134,13 @@ class Result:
             also = " Nor is there an export for flowmap.blue." * ("flowmap" in output.export)
             reporter.warn(NO_MAP + also)
         from_census = observed is not None and observed.source.table is observed.flows
-        self.fit, of_fit = None, []
+        self.fit: Fit | None = None
+        of_fit = []
         if observed is not None:
-            fit = self.fit = Fit(allocation, observed, output.baselines, reporter)
+            fit = Fit(allocation, observed, output.baselines, reporter, self._limits.max_pairs)
             fit.flows, fit.zones = fit_layers(fit.flows, fit.zones, self.zones, observed.districts)
             tables = {FIT_CHART: fit.trip_lengths, BASELINES: fit.baselines}
+            self.fit = fit
             of_fit = [name for name, table in tables.items() if table is not None]
         self._files = files_of_run(
             output.export, placed=self._is_placed, census=from_census, fit=of_fit

@@ -160,6 +160,15 @@ def test_streets_that_python_gave_are_not_fetched_in_their_place(town):
     assert nodegeo.run(saved, **given).flows.equals(result.flows)
 
 
+def test_the_fit_keeps_to_max_pairs(town):
+    town.street((0, 0), (3000, 0))
+    town.zone("A", (0, 0))
+    town.zone("B", (3000, 0))
+    with pytest.warns(nodegeo.NodegeoWarning, match="With 4 pairs, the fit leaves out"):
+        result = town.run(observed={"file": [("A", "A", 2)]}, limits={"max_pairs": 3})
+    assert (result.summary["fit"]["cpc"], result.fit.baselines) == (0.5, None)
+
+
 def test_a_run_that_starts_from_the_answer_says_so(config):
     config.write_text(SETTINGS + '[allocation]\nprior = "observed"')
     with pytest.warns(nodegeo.NodegeoWarning, match="its fit to them is no test"):

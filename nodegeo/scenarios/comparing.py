@@ -106,6 +106,7 @@ def _result(run: Run, city: City, recorder: Recorder, links: dict[str, Selection
         about = {"name": world.name, "compared_with": world.parent, "damping": world.damping}
         record = {"scenario": about | {"edits": edits}, **record}
     observed = city.observed if world.name == BASE else None
-    result = Result(run.allocation, run.costs, output, record, world.reporter, links, observed)
-    result._limits = city.config.limits
-    return result
+    limits = city.config.limits
+    return Result(
+        run.allocation, run.costs, output, record, world.reporter, links, observed, limits
+    )

@@ -1,5 +1,8 @@
 """The figures of a fit, and the baselines, against plain versions of each."""
 
+import json
+from contextlib import suppress
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -258,3 +261,26 @@ def test_no_flows_on_one_side():
     assert (nobody.summary["cpc"], nobody.flows["error"].sum()) == (0, -9)
     with pytest.raises(InputError, match="nothing to chart"):
         nobody.chart()
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("seed", range(16))
+def test_any_small_case_has_a_fit_that_can_be_saved(seed):
+    """Zones with no counts, costs of 0, ties, no paths, and observed flows that ignore it all."""
+    random = np.random.default_rng(seed)
+    shape = random.integers(1, 6, 2)
+    costs = random.choice([0, 1, 1, 7.5, 40, 1e9, np.inf], shape) * random.choice([1, 1e-4, 1e4])
+    workers, jobs = (pd.Series(random.choice([0, 0.3, 5, 900], size)) for size in shape)
+    observed = pd.DataFrame(random.choice([0, 0, 1, 4, 700], shape))
+    workers[0], jobs[0], costs[0, 0] = 5, 7, 2
+    allocation = allocate(
+        workers, jobs, pd.DataFrame(costs), method=["sweep", "expected"][seed % 2]
+    )
+    summary = measure_fit(allocation, observed).summary
+    json.dumps(summary, allow_nan=False)
+    assert summary["cpc"] == pytest.approx(cpc(allocation.matrix().values, observed.values))
+    assert all(0 <= row["cpc"] <= 1 + 1e-9 for row in (summary["baselines"] or [])[1:])
+    with suppress(InputError):
+        found = fit_hazard(allocation, observed)
+        json.dumps(found, allow_nan=False)
+        allocate(workers, jobs, pd.DataFrame(costs), method="expected", hazard=found["hazard"])
