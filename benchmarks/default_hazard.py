@@ -18,12 +18,14 @@ from cities import COUNTIES, City, bristol, lodes, oahu
 from scipy.optimize import minimize
 
 import nodegeo
-from nodegeo.analysis.calibration import TERMS, Part
+from nodegeo.allocation.hazard import TERMS
+from nodegeo.analysis.calibration import Part
 from nodegeo.analysis.observation import Grid
 from nodegeo.fitting import ids_of
 from nodegeo.hazards import DEFAULT_HAZARDS
 from nodegeo.inputs.observed import Observed
 from nodegeo.observing import line_up
+from nodegeo.reporting import Quiet
 
 SPEEDS = (30, 50)
 FITTED = ("rate", "jobs_passed", "own_zone", "job_size")
@@ -35,14 +37,16 @@ class Case:
     def __init__(self, region: str, name: str, city: City) -> None:
         self.region, self.name, allocation = region, name, city.allocate()
         problems = allocation._problems
-        found = line_up(Observed(None, city.flows, 0), ids_of(allocation), [], problems[0])
+        found = line_up(Observed(None, city.flows, 0), ids_of(allocation), [], problems[0], Quiet())
         self._part, self._grid = Part(problems, ()), Grid(problems, found.observation)
         table = nodegeo.measure_fit(allocation, city.flows).baselines
         self.gravity = table.query("model == 'gravity, exponential'")["cpc"].iloc[0]
 
     def cpc(self, hazard: dict[str, float]) -> float:
         (flows,) = self._part.run([dict.fromkeys(TERMS, 0.0) | hazard])
-        return self._grid.common_part(self._grid.of_pairs(*flows[1:4]))
+        return self._grid.common_part(
+            self._grid.of_pairs(flows.origin, flows.destination, flows.flow)
+        )
 
 
 def fitted(cases: list[Case]) -> dict[str, float]:

@@ -16,7 +16,7 @@ import pandas as pd
 from cities import COUNTIES, LODES, City, bristol, lodes, oahu
 
 import nodegeo
-from nodegeo.analysis.calibration import TERMS
+from nodegeo.allocation.hazard import TERMS
 
 
 def cities(data: Path) -> Iterator[tuple[str, City]]:

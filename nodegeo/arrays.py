@@ -20,3 +20,8 @@ def adjacency(tail: Ints, head: Ints, size: int) -> csr_array:
 def appended(*tables: Sequence[Any]) -> list[Any]:
     """Put tables that are tuples of columns end to end."""
     return [np.concatenate(column) for column in zip(*tables, strict=True)]
+
+
+def ratio(part: NDArray[Any], whole: NDArray[Any], otherwise: float) -> Floats:
+    """Divide, and give `otherwise` wherever `whole` is not above 0."""
+    return np.asarray(np.divide(part, whole, out=np.full(whole.shape, otherwise), where=whole > 0))

@@ -27,7 +27,7 @@ from nodegeo.inputs.flows import FlowSource
 from nodegeo.inputs.observed import Observed, read_observed
 from nodegeo.inputs.trip_lengths import read_trip_lengths
 from nodegeo.loading import FilePath, as_source
-from nodegeo.observing import line_up, warn_of_coverage
+from nodegeo.observing import line_up
 from nodegeo.outputs.fit_table import calibration_lines
 from nodegeo.outputs.layers import own_columns
 from nodegeo.outputs.staging import check_destination
@@ -195,10 +195,7 @@ def _fitted(
         source = table.name if isinstance(table, Path) else "`trip_lengths`"
         return problems[0], calibrator.to_lengths(lengths, terms, source)
     assert observed is not None
-    whole = merged(problems)
-    given = line_up(observed, ids, groups, whole).observation
-    observation = given.as_covered(whole.workers, whole.jobs)
-    warn_of_coverage(given, observation, whole, reporter)
+    observation = line_up(observed, ids, groups, merged(problems), reporter).observation
     return problems[0], calibrator.to_flows(observation, terms)
 
 

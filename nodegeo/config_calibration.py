@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import PlainValidator, model_validator
 
-from nodegeo.analysis.calibration import TERMS
+from nodegeo.allocation.hazard import TERMS
 from nodegeo.config_sources import TableFile
 from nodegeo.config_types import ONE_OR_MORE, Tabular, choice
 from nodegeo.inputs.ids import as_text

@@ -20,7 +20,7 @@ from nodegeo.errors import InputError, counted
 from nodegeo.inputs.crossing import plain_count
 from nodegeo.inputs.ids import as_text
 from nodegeo.inputs.observed import Observed
-from nodegeo.observing import line_up, warn_of_coverage
+from nodegeo.observing import line_up
 from nodegeo.reporting import Reporter, no_progress
 
 if TYPE_CHECKING:
@@ -57,13 +57,14 @@ class Fit:
         self._method = allocation._settings.method
         self._unit = allocation._costs.unit if allocation._costs else None
         whole, names = merged(problems), list(allocation.groups)
-        as_given, rows, columns = line_up(observed, ids_of(allocation), names, whole)
-        observation = as_given.as_covered(whole.workers, whole.jobs)
+        ids = ids_of(allocation)
+        observation, as_given, rows, columns = line_up(observed, ids, names, whole, reporter)
         seen = observation.flows
         flows = _alike(allocation, observation, seen)
+        unscaled = _alike(allocation, as_given, seen) if observation.is_partial else flows
         pairs = fit.count_pairs(observation, whole.workers, whole.jobs)
         self.summary: dict[str, Any] = {
-            "cpc": fit.common_part(_alike(allocation, as_given, seen), seen),
+            "cpc": fit.common_part(unscaled, seen),
             "observed": plain_count(seen.sum()),
             "observed_outside": plain_count(observed.outside),
             "districts": None if observed.districts is None else len(rows.union(columns)),
@@ -76,7 +77,6 @@ class Fit:
             **dict.fromkeys(["mean_cost", "observed_mean_cost", "trip_length_overlap"]),
             **dict.fromkeys(["excess_commuting", "trip_lengths", "baselines", "groups"]),
         }
-        warn_of_coverage(as_given, observation, whole, reporter)
         if allocation._settings.prior is OBSERVED and allocation._is_update:
             reporter.warn("This run starts from the observed flows, so its fit to them is no test.")
         self.trip_lengths: pd.DataFrame | None = None
@@ -127,7 +127,7 @@ class Fit:
                 "cannot: with no path, no worker or no job, barred, or past `max_cost`. They count "
                 "against the CPC, and keep it from its ceiling."
             )
-        starts = fit.band_starts(grid)
+        starts = grid.band_starts
         observed, modelled = (
             fit.by_band(grid.costs, own, starts) for own in (grid.observed, flows)
         )

@@ -10,8 +10,8 @@ import pandas as pd
 
 from nodegeo.allocation.hazard import Bands, Curve, Falling, Function
 from nodegeo.allocation.terms import Terms
-from nodegeo.errors import InputError, listing, suggestion
-from nodegeo.inputs.groups import HAZARD_KEYS
+from nodegeo.errors import listing, suggestion
+from nodegeo.inputs.groups import HAZARD_KEYS, in_group_order
 from nodegeo.inputs.ids import as_text
 
 #: The methods whose odds take a hazard's further terms.
@@ -63,18 +63,11 @@ def for_each_group(hazard: Any, groups: Sequence[str] | None) -> list[Any]:
     """Return the setting of each group, or a single one if there are no groups."""
     if not _is_by_group(hazard, groups):
         return [hazard] * len(groups or [""])
-    for name in sorted(hazard, key=lambda name: name in _KEYS):
-        if name not in (groups or ()):
-            known = f"The groups are {listing(groups)}" if groups else "The workers have no groups"
-            raise InputError(
-                f"`hazard` names '{name}', which is not a group."
-                f"{suggestion(name, [*(groups or ()), *_KEYS])} {known}. A hazard for "
-                "everyone is a number, or has `rate` and `power`, or `bands`. By zone, use "
-                "`origin_multiplier` or `destination_multiplier`."
-            )
-    if missing := [name for name in groups or () if name not in hazard]:
-        raise InputError(f"`hazard` has none for the group {listing(missing)}. Give each its own.")
-    return [hazard[name] for name in groups or ()]
+    cure = (
+        "A hazard for everyone is a number, or has `rate` and `power`, or `bands`. By zone, use "
+        "`origin_multiplier` or `destination_multiplier`."
+    )
+    return in_group_order(hazard, groups or (), "hazard", cure, _KEYS)
 
 
 def _is_by_group(value: Any, groups: Sequence[str] | None = None) -> bool:

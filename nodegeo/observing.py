@@ -16,15 +16,20 @@ from nodegeo.reporting import Reporter
 
 
 class LinedUp(NamedTuple):
-    """An observation, with the ids of its rows and of its columns."""
+    """An observation of the trips that it covers, the same as it was given, and their ids."""
 
     observation: Observation
+    as_given: Observation
     rows: pd.Index
     columns: pd.Index
 
 
 def line_up(
-    observed: Observed, ids: Sequence[list[str]], groups: Sequence[str], problem: Problem
+    observed: Observed,
+    ids: Sequence[list[str]],
+    groups: Sequence[str],
+    problem: Problem,
+    reporter: Reporter,
 ) -> LinedUp:
     """`ids` are those of the problem's origins and of its destinations."""
     named = list(ids)
@@ -43,18 +48,19 @@ def line_up(
         return found
 
     names = [f"flow_{name}" for name in groups]
-    is_same = observed.districts is None and problem.own is not None
-    observation = Observation(
+    given = Observation(
         rows.get_indexer(named[0]),
         columns.get_indexer(named[1]),
-        np.asarray(problem.own if is_same else columns.get_indexer(rows)),
+        np.asarray(problem.own if observed.districts is None else columns.get_indexer(rows)),
         table("flow"),
         list(map(table, names)) if set(names) <= set(flows.columns) else [],
     )
-    return LinedUp(observation, rows, columns)
+    covered = given.as_covered(problem.workers, problem.jobs)
+    _warn_of_coverage(given, covered, problem, reporter)
+    return LinedUp(covered, given, rows, columns)
 
 
-def warn_of_coverage(
+def _warn_of_coverage(
     given: Observation, covered: Observation, problem: Problem, reporter: Reporter
 ) -> None:
     """Say how observed flows that are not of all the run's commuters are compared with it."""

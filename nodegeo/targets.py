@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from nodegeo.allocation.hazard import TERMS
 from nodegeo.allocation.problem import Problem
 from nodegeo.analysis.calibration import (
-    TERMS,
     Part,
     Search,
     TripLengths,
@@ -20,9 +20,10 @@ from nodegeo.analysis.calibration import (
 from nodegeo.analysis.mean_costs import Reach, fit_to_means, mean_of, reach_of
 from nodegeo.analysis.observation import Grid, Observation
 from nodegeo.arrays import Floats
-from nodegeo.errors import InputError, listing, suggestion
+from nodegeo.errors import InputError
 from nodegeo.fitting import lengths_figures
 from nodegeo.hazards import for_each_group
+from nodegeo.inputs.groups import in_group_order
 from nodegeo.reporting import Reporter, part_of
 
 #: A fit whose mean is further off than this share, or with fewer trips than that in the right
@@ -65,18 +66,20 @@ class Calibrator:
                         )
                 fixed = self._given(part, _NOTHING) if terms else [_NOTHING] * len(usable)
                 search = Search(terms or TERMS, fixed, is_sparing=not terms)
-                found = fit_to_flows(grid, part, search, part_of(progress, done, len(parts)))
+                found = fit_to_flows(
+                    grid, part, usable, search, part_of(progress, done, len(parts))
+                )
                 if found is None:
                     raise InputError(
                         "There is nothing to fit to: the totals alone settle the observed flows, "
                         "whatever the hazard. Give flows between more zones, or `mean_cost`."
                     )
                 fits.append(found)
-                for number, hazard in enumerate(fits[-1].hazards):
-                    means = [grid.mean_cost(f[number]) or 0.0 for f in (fits[-1].flows, usable)]
+                for number, hazard in enumerate(found.hazards):
+                    means = [grid.mean_cost(f[number]) or 0.0 for f in (found.flows, usable)]
                     each.append({"hazard": hazard, "mean_cost": means[0], "target_mean": means[1]})
                     if abs(means[0] - means[1]) > _FAR_MEAN * means[1]:
-                        reach = reach_of(part, fits[-1].hazards, number)
+                        reach = reach_of(part, found.hazards, number)
                         self._reporter.warn(
                             f"The observed flows{self._names(part)[number]} have a mean cost of "
                             f"{means[1]:,.2f}, but the best fit has {means[0]:,.2f}. "
@@ -98,31 +101,24 @@ class Calibrator:
                 for number, (hazard, own) in enumerate(zip(hazards, flows, strict=True)):
                     wanted = lengths.shares[part.groups[number] if by_group else 0]
                     found = lengths.of(own)
-                    overlap, name = (
-                        float(np.minimum(wanted, found).sum()),
-                        self._names(part)[number],
-                    )
+                    overlap = float(np.minimum(wanted, found).sum())
                     if overlap < _POOR_OVERLAP:
-                        reach = reach_of(part, hazards, number)
+                        reach, name = reach_of(part, hazards, number), self._names(part)[number]
                         self._check_lengths(lengths, wanted, overlap, reach, source + name)
-                    each.append(
-                        {
-                            "hazard": hazard,
-                            "mean_cost": mean_of(own),
-                            "trip_length_overlap": overlap,
-                        }
-                        | {
-                            "trip_lengths": lengths_figures(
-                                lengths.starts, wanted, found, lengths.end
-                            )
-                        }
-                    )
+                    bands = lengths_figures(lengths.starts, wanted, found, lengths.end)
+                    figures = {"hazard": hazard, "mean_cost": mean_of(own)}
+                    each.append(figures | {"trip_length_overlap": overlap, "trip_lengths": bands})
         return self._figures("trip lengths", each, by_group, {})
 
     def to_mean(self, mean: float | dict[str, float]) -> dict[str, Any]:
         """Fit the rate; and where even a rate of 0 is too steep, scale the other terms down."""
         by_group, each = isinstance(mean, dict), []
-        targets = self._by_name(mean) if isinstance(mean, dict) else [mean]
+        cure = "Give one number, or one for each."
+        targets = (
+            in_group_order(mean, self._groups, "mean_cost", cure)
+            if isinstance(mean, dict)
+            else [mean]
+        )
         with self._reporter.stage("Fitting the hazard"):
             for part in self._parts(by_group, "a mean"):
                 own = [targets[number] for number in part.groups or [0]]
@@ -172,22 +168,6 @@ class Calibrator:
             else _NOTHING | (each if isinstance(each, dict) else {"rate": each})
             for each in own
         ]
-
-    def _by_name(self, means: dict[str, float]) -> list[float]:
-        for name in means:
-            if name not in self._groups:
-                known = (
-                    f"The groups are {listing(self._groups)}" if self._groups else "There are none"
-                )
-                raise InputError(
-                    f"`mean_cost` names '{name}', which is not a group."
-                    f"{suggestion(name, self._groups)} {known}. Give one number, or one for each."
-                )
-        if missing := [name for name in self._groups if name not in means]:
-            raise InputError(
-                f"`mean_cost` has none for the group {listing(missing)}. Give each its own."
-            )
-        return [means[name] for name in self._groups]
 
     def _range(self, reach: Reach, wanted: float) -> str:
         text = (

@@ -41,6 +41,10 @@ class Falling(NamedTuple):
         return summed
 
 
+#: The parts of a hazard that are single numbers, and so can be fitted.
+TERMS = (*Falling._fields, *Terms._fields)
+
+
 class Bands(NamedTuple):
     """A rate from each cost in `starts` up to the next. The first starts at 0."""
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from nodegeo.allocation.problem import Matching, Problem
 from nodegeo.allocation.residuals import Reasons, explain
-from nodegeo.arrays import Floats, Ints
+from nodegeo.arrays import Floats, Ints, ratio
 
 
 class Outcome(NamedTuple):
@@ -89,4 +89,4 @@ def _every_reason(groups: Sequence[Reasons]) -> Reasons:
 def mean_by_zone(zone: Ints, flow: Floats, cost: Floats, zones: int) -> Floats:
     """Return the mean cost of the flows at each zone; NaN where it has none."""
     total, spent = np.bincount(zone, flow, zones), np.bincount(zone, flow * cost, zones)
-    return np.asarray(np.divide(spent, total, out=np.full(zones, np.nan), where=total > 0))
+    return ratio(spent, total, np.nan)

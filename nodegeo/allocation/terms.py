@@ -34,7 +34,7 @@ def with_terms(
     Each row has `workers` and each column `jobs`, above 0. `own` is each row's column, or -1.
     """
     if terms.jobs_passed:
-        add_jobs_passed(summed, costs, jobs / jobs.sum(), terms.jobs_passed)
+        _add_jobs_passed(summed, costs, jobs / jobs.sum(), terms.jobs_passed)
     rows = np.flatnonzero(own >= 0)
     summed[rows, own[rows]] -= terms.own_zone
     if terms.job_size:
@@ -45,7 +45,7 @@ def with_terms(
 
 
 @compiled
-def add_jobs_passed(summed: Floats, costs: Floats, shares: Floats, weight: float) -> None:
+def _add_jobs_passed(summed: Floats, costs: Floats, shares: Floats, weight: float) -> None:
     """Add ``weight * ln(1 + 1000 * share passed)``. Jobs at a pair's own cost are half passed."""
     steps = int(np.log(_MOST_COST / _LEAST_COST) / _STEP) + 2
     passed, places = np.empty(steps), np.empty(len(shares))

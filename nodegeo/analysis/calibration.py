@@ -7,16 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from nodegeo.allocation.expected import expected
-from nodegeo.allocation.hazard import Falling
-from nodegeo.allocation.problem import Matching, Problem
+from nodegeo.allocation.hazard import TERMS, Falling
+from nodegeo.allocation.problem import Problem
 from nodegeo.allocation.terms import Terms
 from nodegeo.analysis.estimation import FOLDS, Estimator, Parameter
 from nodegeo.analysis.fit import by_band
 from nodegeo.analysis.observation import Grid
-from nodegeo.arrays import Floats, appended
+from nodegeo.arrays import Floats, Ints, appended
 from nodegeo.reporting import Progress, no_progress
-
-TERMS = (*Falling._fields, *Terms._fields)
 
 #: A hazard as its terms, all of them, by name.
 Values = dict[str, float]
@@ -40,6 +38,15 @@ def rounded(values: Values, digits: int = _DIGITS) -> Values:
     return {term: float(f"{value:.{digits}g}") + 0.0 for term, value in values.items()}
 
 
+class Flows(NamedTuple):
+    """The flows of one hazard. A pair may be there once for each of its groups."""
+
+    origin: Ints
+    destination: Ints
+    flow: Floats
+    cost: Floats
+
+
 class Part(NamedTuple):
     """Problems that are fitted together: with a hazard for each group, or one for everybody."""
 
@@ -47,8 +54,8 @@ class Part(NamedTuple):
     #: The groups with a hazard each, by their numbers in the whole run. Empty for one hazard.
     groups: Sequence[int]
 
-    def run(self, hazards: Sequence[Values]) -> list[Matching]:
-        """Match afresh by `expected`. Return the flows of each hazard, and nothing left over."""
+    def run(self, hazards: Sequence[Values]) -> list[Flows]:
+        """Match afresh by `expected`. Return the flows of each hazard."""
         found = []
         for problem in self.problems:
             own = hazards if self.groups else [hazards[0]] * len(problem.groups)
@@ -57,11 +64,10 @@ class Part(NamedTuple):
                 for group, (curve, terms) in zip(problem.groups, map(_parsed, own), strict=True)
             )
             found.append(expected(replace(problem, groups=groups, kept=None), no_progress)[:5])
-        columns, none = found[0] if len(found) == 1 else appended(*found), np.empty(0)
+        group, *columns = found[0] if len(found) == 1 else appended(*found)
         if len(hazards) == 1:
-            return [Matching._make([*columns, none, none, None])]
-        masks = (columns[0] == group for group in range(len(hazards)))
-        return [Matching._make([*(c[own] for c in columns), none, none, None]) for own in masks]
+            return [Flows(*columns)]
+        return [Flows(*(each[group == own] for each in columns)) for own in range(len(hazards))]
 
     def workers(self) -> list[list[Floats]]:
         """Return, for each hazard, its workers in each problem."""
@@ -129,13 +135,20 @@ def usable_flows(grid: Grid, part: Part) -> list[Floats]:
     ]
 
 
-def fit_to_flows(grid: Grid, part: Part, search: Search, progress: Progress) -> FlowFit | None:
+def fit_to_flows(
+    grid: Grid, part: Part, usable: Sequence[Floats], search: Search, progress: Progress
+) -> FlowFit | None:
     """Fit to all origins, and again without each fifth. Return None if no hazard matters."""
 
     def model(hazards: list[Values]) -> Floats:
-        return np.concatenate([grid.covered(grid.of_pairs(*m[1:4])) for m in part.run(hazards)])
+        return np.concatenate(
+            [
+                grid.covered(grid.of_pairs(f.origin, f.destination, f.flow))
+                for f in part.run(hazards)
+            ]
+        )
 
-    count, observed = len(search.fixed), np.concatenate(usable_flows(grid, part))
+    count, observed = len(search.fixed), np.concatenate(usable)
     estimator = search.estimator(model, observed, grid.mean_cost(grid.observed) or 1.0)
     if not estimator.is_sensitive():
         return None
@@ -160,14 +173,14 @@ class TripLengths(NamedTuple):
     shares: Floats
     end: float
 
-    def of(self, flows: Matching) -> Floats:
+    def of(self, flows: Flows) -> Floats:
         """Return the share of some flows in each band."""
         return by_band(flows.cost, flows.flow, self.starts, self.end)
 
 
 def fit_to_lengths(
     lengths: TripLengths, part: Part, search: Search
-) -> tuple[list[Values], list[Matching]]:
+) -> tuple[list[Values], list[Flows]]:
     """Return the hazards whose trips come nearest to the distribution, and their flows."""
 
     def model(hazards: list[Values]) -> Floats:

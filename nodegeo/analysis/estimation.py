@@ -11,7 +11,6 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import lsq_linear
 
 from nodegeo.arrays import Floats, Ints, Mask
 from nodegeo.routing.search import available_threads
@@ -146,6 +145,8 @@ class Estimator:
         self, values: Floats, slope: Floats, curve: Floats, free: Mask
     ) -> tuple[Floats, float]:
         """Return the best step, in sizes, that leaves 0 in what is not free; and its gain."""
+        from scipy.optimize import lsq_linear  # slow to load, and most runs fit nothing
+
         step = np.where(free, 0.0, -values / self._size)
         if free.any() and curve.any():
             own = curve[np.ix_(free, free)] + 1e-9 * curve.max() * np.eye(free.sum())

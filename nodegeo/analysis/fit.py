@@ -7,9 +7,8 @@ from scipy.sparse import csr_array
 from scipy.special import gammaln
 
 from nodegeo.analysis.observation import Grid, Observation
-from nodegeo.arrays import Floats, Ints
+from nodegeo.arrays import Floats, Ints, ratio
 
-_MOST_BANDS = 20
 _SMOOTHING_ROUNDS = 15
 
 
@@ -62,32 +61,17 @@ def ceiling(grid: Grid) -> float | None:
     observed = grid.observed
     if not observed.any() or (observed % 1).any():
         return None
-    band = np.searchsorted(band_starts(grid), grid.costs, side="right")
+    band = np.searchsorted(grid.band_starts, grid.costs, side="right")
     band[grid.own_cells] = 0
     wanted, means = np.bincount(band.ravel(), observed.ravel()), np.ones(grid.shape)
     for _ in range(_SMOOTHING_ROUNDS):
-        means *= _ratio(wanted, np.bincount(band.ravel(), means.ravel()))[band]
-        means *= _ratio(observed.sum(axis=0), means.sum(axis=0))
-        means *= _ratio(observed.sum(axis=1), means.sum(axis=1))[:, None]
+        means *= ratio(wanted, np.bincount(band.ravel(), means.ravel()), 0.0)[band]
+        means *= ratio(observed.sum(axis=0), means.sum(axis=0), 0.0)
+        means *= ratio(observed.sum(axis=1), means.sum(axis=1), 0.0)[:, None]
     means = means[means > 0]
     below = np.floor(means) + 1
     half_miss = np.exp(below * np.log(means) - means - gammaln(below))
     return float(1 - half_miss.sum() / means.sum())
-
-
-def band_starts(grid: Grid) -> Floats:
-    """Return round costs that cut all but the longest 1% of observed trips into equal bands."""
-    used = (grid.observed > 0) & np.isfinite(grid.costs)
-    if not used.any():
-        return np.zeros(1)
-    longest = np.quantile(
-        grid.costs[used], 0.99, weights=grid.observed[used], method="inverted_cdf"
-    )
-    if longest <= 0:
-        return np.zeros(1)
-    widths = 10 ** np.floor(np.log10(longest / _MOST_BANDS)) * np.array([1, 2, 5, 10])
-    width = widths[longest / widths <= _MOST_BANDS][0]
-    return np.array([float(f"{width * band:.12g}") for band in range(int(longest / width) + 2)])
 
 
 def by_band(costs: Floats, flows: Floats, starts: Floats, end: float = np.inf) -> Floats:
@@ -102,7 +86,7 @@ def on_grid(grid: Grid, flows: Floats, pairs: int) -> dict[str, Any]:
     """Return a model's row in the table of baselines."""
     flows = flows * grid.observation.scale(flows.sum())
     beyond = (grid.observation.flows.data**2).sum() - (grid.observed**2).sum()
-    starts, total, stays = band_starts(grid), flows.sum(), flows[grid.own_cells]
+    starts, total, stays = grid.band_starts, flows.sum(), flows[grid.own_cells]
     shares = [by_band(grid.costs, each, starts) for each in (flows, grid.observed)]
     return {
         "cpc": grid.common_part(flows),
@@ -111,7 +95,3 @@ def on_grid(grid: Grid, flows: Floats, pairs: int) -> dict[str, Any]:
         "within_zone_share": float(stays.sum() / total) if total and stays.size else None,
         "trip_length_overlap": float(np.minimum(*shares).sum()),
     }
-
-
-def _ratio(wanted: np.ndarray, found: np.ndarray) -> Floats:
-    return np.asarray(np.divide(wanted, found, out=np.zeros(len(wanted)), where=found > 0))

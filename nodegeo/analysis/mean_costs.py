@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
-from nodegeo.allocation.problem import Matching
-from nodegeo.analysis.calibration import Part, Values, rounded
+from nodegeo.analysis.calibration import Flows, Part, Values, rounded
 
 #: A mean is met if it is within this share of the target.
 _NEAR = 1e-3
@@ -35,14 +34,14 @@ class MeanFit(NamedTuple):
     missed: list[Reach | None]
 
 
-def mean_of(matching: Matching) -> float:
+def mean_of(flows: Flows) -> float:
     """Return the mean cost of some flows; NaN if there is none."""
-    return float(np.average(matching.cost, weights=matching.flow)) if len(matching.flow) else np.nan
+    return float(np.average(flows.cost, weights=flows.flow)) if len(flows.flow) else np.nan
 
 
 def fit_to_means(targets: Sequence[float], part: Part, shapes: Sequence[Values]) -> MeanFit:
     """Fit each hazard in turn, and again while those that share jobs still move each other."""
-    hazards, is_met = list(shapes), [False] * len(shapes)
+    hazards = list(shapes)
     reaches: list[Reach | None] = [None] * len(shapes)
     for _ in range(_ROUNDS if len(shapes) > 1 else 1):
         for number, target in enumerate(targets):

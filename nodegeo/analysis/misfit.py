@@ -6,7 +6,7 @@ from scipy.sparse import csr_array
 
 from nodegeo.analysis.fit import within_zone
 from nodegeo.analysis.observation import Grid, Observation
-from nodegeo.arrays import Floats
+from nodegeo.arrays import Floats, ratio
 
 WORST_PAIRS = 1000
 
@@ -39,7 +39,7 @@ def zone_errors(
     for axis, ids, end in ((1, rows, ""), (0, columns, "_in")):
         made, seen, both = (each.sum(axis=axis) for each in (flows, observed, common))
         side = {"flow": made, "observed": seen, "misplaced": made - both}
-        side["cpc"] = _share(2 * both, made + seen)
+        side["cpc"] = ratio(2 * both, made + seen, np.nan)
         for name, table in (("mean_cost", flows), ("observed_mean_cost", observed)):
             side[name] = _mean_costs(table, grid, axis)
         side["mean_cost_error"] = side["mean_cost"] - side["observed_mean_cost"]
@@ -56,9 +56,5 @@ def _mean_costs(table: csr_array, grid: Grid | None, axis: int) -> Floats:
         reached = np.isfinite(grid.costs)
         flows = grid.dense(table) * reached
         spent = (flows * np.where(reached, grid.costs, 0.0)).sum(axis=axis)
-        means[grid.rows if axis else grid.columns] = _share(spent, flows.sum(axis=axis))
+        means[grid.rows if axis else grid.columns] = ratio(spent, flows.sum(axis=axis), np.nan)
     return means
-
-
-def _share(part: Floats, whole: Floats) -> Floats:
-    return np.asarray(np.divide(part, whole, out=np.full(len(part), np.nan), where=whole > 0))

@@ -8,12 +8,13 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from nodegeo.allocation.problem import Problem, merged
-from nodegeo.arrays import Floats, Ints
+from nodegeo.arrays import Floats, Ints, ratio
 
 #: Totals that differ by more than this share are of different people. So too for zones left out.
 _UNLIKE = 0.05
 #: No trip within any zone is no chance, if even workers who ignored cost would make so many.
 _MISSED = 5.0
+_MOST_BANDS = 20
 
 
 class Observation(NamedTuple):
@@ -117,7 +118,7 @@ class Grid:
         weights = np.outer(whole.workers[zones[0]], whole.jobs[zones[1]]) * reached
         total = self.of_matrix(*zones, weights)
         spent = self.of_matrix(*zones, weights * np.where(reached, costs, 0.0))
-        return np.asarray(np.divide(spent, total, out=np.full(self.shape, np.inf), where=total > 0))
+        return ratio(spent, total, np.inf)
 
     @cached_property
     def own_cells(self) -> tuple[Ints, Ints]:
@@ -125,6 +126,21 @@ class Grid:
         own = self.observation.own[self.rows]
         rows = np.flatnonzero(np.isin(own, self.columns))
         return rows, np.searchsorted(self.columns, own[rows])
+
+    @cached_property
+    def band_starts(self) -> Floats:
+        """Round costs that cut all but the longest 1% of observed trips into equal bands."""
+        used = (self.observed > 0) & np.isfinite(self.costs)
+        if not used.any():
+            return np.zeros(1)
+        longest = np.quantile(
+            self.costs[used], 0.99, weights=self.observed[used], method="inverted_cdf"
+        )
+        if longest <= 0:
+            return np.zeros(1)
+        widths = 10 ** np.floor(np.log10(longest / _MOST_BANDS)) * np.array([1, 2, 5, 10])
+        width = widths[longest / widths <= _MOST_BANDS][0]
+        return np.array([float(f"{width * band:.12g}") for band in range(int(longest / width) + 2)])
 
     def possible(self, problems: Sequence[Problem], workers: Sequence[Floats]) -> Floats:
         """Return 1 in the cells where some of these workers, one set for each problem, could go."""

@@ -10,7 +10,7 @@ from nodegeo.allocation.dense import Dense
 from nodegeo.allocation.problem import Problem
 from nodegeo.allocation.terms import Terms, with_terms
 from nodegeo.analysis.optimum import least_cost_flows
-from nodegeo.arrays import Floats
+from nodegeo.arrays import Floats, ratio
 from nodegeo.reporting import no_progress
 
 _ROUNDS = 500
@@ -50,7 +50,7 @@ class Rivals:
     def opportunities(self, acceptance: float) -> Floats:
         """Schneider's intervening opportunities. `acceptance` is a job's chance, times all jobs."""
         cheaper, tied = (each * (acceptance / self._jobs.sum()) for each in self._passed)
-        taken = np.divide(-np.expm1(-tied), tied, out=np.ones_like(tied), where=tied > 0)
+        taken = ratio(-np.expm1(-tied), tied, 1.0)
         return self._odds(np.where(self._admitted, cheaper - np.log(taken), np.inf))
 
     def radiation(self) -> Floats:
@@ -122,5 +122,5 @@ class Rivals:
 
 def _per(wanted: Floats, found: Floats) -> Floats:
     with np.errstate(over="ignore"):
-        factors = np.divide(wanted, found, out=np.zeros(len(wanted)), where=found > 0)
+        factors = ratio(wanted, found, 0.0)
     return np.asarray(np.minimum(factors, _LARGEST_FACTOR))

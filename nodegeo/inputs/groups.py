@@ -1,15 +1,17 @@
 """Groups of workers and jobs: their names, and the columns that tidy zones keep them in."""
 
 from collections.abc import Mapping, Sequence
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
 import pandas as pd
 
-from nodegeo.errors import listing
+from nodegeo.errors import InputError, listing, suggestion
 from nodegeo.inputs.tables.table import Table
 
 #: The column with a count, or a column for each group by its name.
 CountColumns: TypeAlias = str | Mapping[str, str]
+
+Value = TypeVar("Value")
 
 HAZARD_KEYS = ("rate", "power", "bands")
 # A group's name ends the names of its columns, as in `mean_cost_low`; these end others already.
@@ -30,6 +32,22 @@ def fault_in_names(names: Sequence[str]) -> str | None:
             same = listing(other for other in names if other.casefold() == key)
             return f"has groups with the same name ({same}). Rename one."
     return None
+
+
+def in_group_order(
+    given: Mapping[str, Value], groups: Sequence[str], key: str, cure: str, also: Sequence[str] = ()
+) -> list[Value]:
+    """Return a setting's value for each group. `also` are other names that may have been meant."""
+    for name in sorted(given, key=lambda name: name in also):
+        if name not in groups:
+            known = f"The groups are {listing(groups)}" if groups else "The workers have no groups"
+            raise InputError(
+                f"`{key}` names '{name}', which is not a group."
+                f"{suggestion(name, [*groups, *also])} {known}. {cure}"
+            )
+    if missing := [name for name in groups if name not in given]:
+        raise InputError(f"`{key}` has none for the group {listing(missing)}. Give each its own.")
+    return [given[name] for name in groups]
 
 
 def group_column(kind: str, group: str = "") -> str:

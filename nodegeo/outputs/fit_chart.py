@@ -56,7 +56,7 @@ def _common_parts(axes: Axes, rows: Sequence[Mapping[str, Any]], fit: Mapping[st
     labels: list[str] = []
     headings: list[str] = []
     for row in rows:
-        if (heading := None if is_this_run(row) else heading_of(row)) and heading not in headings:
+        if (heading := heading_of(row)) and heading not in headings:
             headings.append(heading)
             labels.append(heading)
         colour, place = _RUN if is_this_run(row) else _RIVAL, len(labels)

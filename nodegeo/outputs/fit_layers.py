@@ -5,8 +5,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from nodegeo.inputs.land_use import KINDS, rows_with
 from nodegeo.inputs.vectors import DEGREES
-from nodegeo.inputs.zones import DESTINATION, ORIGIN
 from nodegeo.outputs.layers import flow_layer
 
 _CENTRE = ["centre_lon", "centre_lat"]
@@ -19,7 +19,7 @@ def fit_layers(
     districts: tuple[dict[str, str], dict[str, str]] | None,
 ) -> tuple[gpd.GeoDataFrame, gpd.GeoDataFrame]:
     """Give geometry to the worst pairs and to the zones' errors. A district is its zones merged."""
-    sides = [zones[zones["role"] != without] for without in (DESTINATION, ORIGIN)]
+    sides = [zones.iloc[rows_with(zones, kind)] for kind in KINDS]
     if districts is not None:
         sides = [
             side.assign(zone=side["zone"].map(own))
