@@ -30,9 +30,10 @@ from nodegeo.limits import check_pairs
 from nodegeo.network.selection import Selection
 from nodegeo.outputs.captions import method_caption
 from nodegeo.outputs.exports import EXPORT_FILES, WITH_COSTS, Exported, write_export
-from nodegeo.outputs.files import write_chart, write_csv, write_geopackage, write_summary
+from nodegeo.outputs.files import write_chart, write_csv, write_summary
 from nodegeo.outputs.fit_layers import fit_layers
 from nodegeo.outputs.flow_map import flow_map
+from nodegeo.outputs.geopackage import write_geopackage
 from nodegeo.outputs.layers import flow_ends, flow_layer, residual_layer, zone_layer
 from nodegeo.outputs.staging import check_destination, staged
 from nodegeo.outputs.street_layers import no_streets, street_layer
@@ -244,7 +245,7 @@ class Result:
             if BASELINES in self._files:
                 write_csv(folder / BASELINES, self.fit.baselines)
         layers = self._layers() | {name: each for name, each in extras.items() if each is not None}
-        write_geopackage(folder / GEOPACKAGE, layers, self.summary["note"])
+        write_geopackage(folder / GEOPACKAGE, layers, self.summary)
         write_csv(folder / FLOWS, self.flows.filter(self._flow_columns))
         write_summary(folder / SUMMARY, self.summary)
         write_chart(folder / CHART, self.closure_chart())

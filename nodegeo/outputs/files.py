@@ -1,4 +1,4 @@
-"""Write the GeoPackage, the table of flows, the summary and the chart."""
+"""Write tables, the summary and charts."""
 
 import json
 import re
@@ -9,13 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
 import pandas as pd
-import pyogrio
-from pyogrio.errors import DataLayerError, DataSourceError
 
-from nodegeo.errors import InputError
-from nodegeo.inputs.gdal_paths import writable
 from nodegeo.inputs.ids import as_text
-from nodegeo.outputs.captions import NO_CONGESTION
 from nodegeo.version import FORMAT_VERSION, __version__
 
 if TYPE_CHECKING:
@@ -25,46 +20,6 @@ STAMP = {"nodegeo_format_version": str(FORMAT_VERSION), "nodegeo_version": __ver
 
 _FORMULA = re.compile(r"(?![+-]?[0-9.]+$)\s*[=+\-@]|[\t\r]")
 _STORABLE = re.compile("bool|u?int(?!erval)|float32|float64|str|datetime|geometry", re.IGNORECASE)
-_MOST_COLUMNS = 1990
-_LOADS = ("streets", "street_changes")
-_WHEN_EMPTY = {
-    **dict.fromkeys(["flows", "selected_flows", "flow_changes", *_LOADS], "LineString"),
-    "fit_flows": "LineString",
-    "residuals": "Point",
-}
-
-
-def write_geopackage(path: Path, layers: Mapping[str, pd.DataFrame], note: str) -> None:
-    """Write the layers, stamped with the format version, and each described by `note`."""
-    with writable(path) as target:
-        _write_layers(target, layers, note)
-
-
-def _write_layers(path: Path, layers: Mapping[str, pd.DataFrame], note: str) -> None:
-    for name, layer in layers.items():
-        if len(layer.columns) > _MOST_COLUMNS:
-            raise InputError(
-                f"The layer '{name}' would have {len(layer.columns):,} columns, and a GeoPackage "
-                f"holds {_MOST_COLUMNS:,}. Remove columns from the zones, or use fewer groups."
-            )
-        layer = storable(layer)
-        about = f"{NO_CONGESTION} {note}".strip() if name in _LOADS else note
-        try:
-            pyogrio.write_dataframe(
-                layer,
-                path,
-                layer=name,
-                driver="GPKG",
-                geometry_type=_WHEN_EMPTY.get(name) if "geometry" in layer else None,
-                promote_to_multi=isinstance(layer, gpd.GeoDataFrame)
-                and layer.geom_type.nunique() > 1,
-                dataset_metadata=STAMP,
-                # 1.2 opens in older QGIS with no warning.
-                dataset_options={"VERSION": "1.2"},
-                layer_options={"DESCRIPTION": about} if about else None,
-            )
-        except (DataLayerError, DataSourceError) as error:
-            raise OSError(str(error)) from error
 
 
 def storable(layer: pd.DataFrame) -> pd.DataFrame:

@@ -18,7 +18,8 @@ from nodegeo.inputs.files import from_home
 from nodegeo.inputs.vectors import DEGREES
 from nodegeo.outputs.comparison_page import comparison_page, difference_map
 from nodegeo.outputs.difference_data import difference_data
-from nodegeo.outputs.files import write_csv, write_geopackage, write_summary
+from nodegeo.outputs.files import write_csv, write_summary
+from nodegeo.outputs.geopackage import write_geopackage
 from nodegeo.outputs.staging import check_destination, staged
 from nodegeo.result import NO_MAP, Result
 from nodegeo.saving import earlier_files, files_of_run
@@ -147,7 +148,7 @@ class Comparison:
                 result._write(scratch / self._folders[name])
             geopackage, table, summary, page = (scratch / name for name in _OWN_FILES)
             layers = self._layers() | {"scenarios": self.table.reset_index()}
-            write_geopackage(geopackage, layers, self.summary["note"])
+            write_geopackage(geopackage, layers, self.summary)
             write_csv(table, self.flow_changes[_IN_THE_CSV])
             write_summary(summary, self.summary)
             data = self._map_data(list(self.scenarios)) if self.base._is_placed else None
