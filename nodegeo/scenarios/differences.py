@@ -21,10 +21,11 @@ from nodegeo.analysis.changes import (
 from nodegeo.analysis.loads import side_by_side
 from nodegeo.arrays import Floats, Mask
 from nodegeo.inputs.vectors import DEGREES
+from nodegeo.inputs.zones import free_names
 from nodegeo.network.resnapping import have_moved
 from nodegeo.network.snapping import centres
 from nodegeo.network.sphere import Plane
-from nodegeo.outputs.layers import flow_layer
+from nodegeo.outputs.layers import flow_layer, own_columns
 from nodegeo.outputs.street_layers import joined_stretches, no_streets
 from nodegeo.result import Result
 from nodegeo.scenarios.pairing import Paired
@@ -33,6 +34,8 @@ from nodegeo.scenarios.runs import Run
 _COUNTS = ("workers", "jobs", "unmatched_workers", "unfilled_jobs")
 _COSTS = ("mean_cost", "mean_cost_in", "closure_cost")
 _WITH_NOISE = ("mean_cost_change", *(n + end for n in SAVINGS for end in (KEEPING, "")))
+# Stacking the scenarios adds the first, and a GeoPackage has the others.
+_RESERVED = ("scenario", "fid", "geom", "geometry")
 
 
 class Difference(NamedTuple):
@@ -160,7 +163,14 @@ class Differ:
             "snapped_again": np.pad(moved, (0, len(new) - len(old))),
             "reason": left["reason"].fillna("").astype(str),
         }
-        return gpd.GeoDataFrame(columns, geometry=after.geometry.to_numpy(), crs=DEGREES)
+        table = pd.concat([pd.DataFrame(columns), self._own_columns(list(columns))], axis=1)
+        return gpd.GeoDataFrame(table, geometry=after.geometry.to_numpy(), crs=DEGREES)
+
+    def _own_columns(self, ours: list[str]) -> pd.DataFrame:
+        """Return the user's columns of the zones, under names that no column of the layer has."""
+        theirs = own_columns(self._runs[1].costs._zones)
+        names = free_names(list(map(str, theirs.columns)), [*ours, *_RESERVED])
+        return theirs.set_axis(names, axis=1)
 
     def _touched(self, other_workers: Mask, other_jobs: Mask) -> Mask:
         """Mark the zones that the edit reaches directly: by a cost, a count or the hazard."""
