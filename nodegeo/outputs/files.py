@@ -1,9 +1,12 @@
 """Write tables, the summary and charts."""
 
+import csv
+import io
 import json
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -18,7 +21,7 @@ if TYPE_CHECKING:
 
 STAMP = {"nodegeo_format_version": str(FORMAT_VERSION), "nodegeo_version": __version__}
 
-_FORMULA = re.compile(r"(?![+-]?[0-9.]+$)\s*[=+\-@]|[\t\r]")
+_FORMULA = re.compile(r"(?![+-]?[0-9.]+$)\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r]")
 _STORABLE = re.compile("bool|u?int(?!erval)|float32|float64|str|datetime|geometry", re.IGNORECASE)
 
 
@@ -33,11 +36,16 @@ def storable(layer: pd.DataFrame) -> pd.DataFrame:
 
 def write_csv(path: Path, rows: pd.DataFrame) -> None:
     """Write a table. Text that a spreadsheet would run as a formula gains an apostrophe."""
-    table = pd.DataFrame(rows).copy()
+    table, has_returns = pd.DataFrame(rows).copy(), False
     for column in table.select_dtypes(exclude=["number", "bool"]):
         texts = table[column].dropna().unique()
         table[column] = table[column].map({t: f"'{t}" if _FORMULA.match(t) else t for t in texts})
-    table.to_csv(path, index=False, encoding="utf-8", lineterminator="\n")
+        has_returns |= any("\r" in text for text in texts)
+    # Python leaves a lone carriage return unquoted, and a spreadsheet would start a row there.
+    quoting = csv.QUOTE_NONNUMERIC if has_returns else csv.QUOTE_MINIMAL
+    with path.open("w", encoding="utf-8", newline="") as stream:
+        table.head(0).to_csv(stream, index=False, lineterminator="\n")
+        table.to_csv(stream, index=False, header=False, lineterminator="\n", quoting=quoting)
 
 
 def write_summary(path: Path, summary: Mapping[str, Any]) -> None:
@@ -46,7 +54,27 @@ def write_summary(path: Path, summary: Mapping[str, Any]) -> None:
 
 
 def write_chart(path: Path, figure: "Figure") -> None:
-    """Save a chart. A letter that the font lacks is drawn as a box, which is warning enough."""
+    """Save a chart as a picture."""
+    with _any_script():
+        figure.savefig(path, dpi="figure", metadata={"Software": None})
+    # It may be drawn again for the report, and laying it out is half the work.
+    figure.set_layout_engine("none")
+
+
+def as_svg(figure: "Figure", name: str) -> str:
+    """Return a chart for a page. Its text stays text, so the browser finds a font for it."""
+    from matplotlib import rc_context  # slow to load
+
+    stream, options = io.StringIO(), {"svg.fonttype": "none", "svg.hashsalt": name}
+    with _any_script(), rc_context({**options, "svg.image_inline": True}):  # type: ignore[dict-item]
+        blank = dict.fromkeys(["Creator", "Date", "Format", "Type"])
+        figure.savefig(stream, format="svg", dpi="figure", metadata=blank)
+    return stream.getvalue()[stream.getvalue().index("<svg") :]
+
+
+@contextmanager
+def _any_script() -> Iterator[None]:
+    """In a picture, a letter that the font lacks is drawn as a box, which is warning enough."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure.savefig(path, dpi="figure", metadata={"Software": None})
+        yield
