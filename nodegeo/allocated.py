@@ -168,7 +168,9 @@ class Allocation:
         from nodegeo.outputs.closure_chart import closure_chart  # Matplotlib is slow to load
 
         method, unit = self._settings.method, self._costs.unit if self._costs else None
-        return closure_chart(self.flows, self.closure_costs, self.filled, method, unit, self.draws)
+        # A mean flow leaves specks of a job over, which would mark full zones as open.
+        filled = self.unfilled_jobs <= (self.jobs / 1000).clip(upper=0.005)
+        return closure_chart(self.flows, self.closure_costs, filled, method, unit, self.draws)
 
     @property
     def _is_update(self) -> bool:

@@ -30,14 +30,13 @@ from nodegeo.loading import FilePath, as_source
 from nodegeo.observing import line_up
 from nodegeo.outputs.fit_table import calibration_lines
 from nodegeo.outputs.layers import own_columns
-from nodegeo.outputs.staging import check_destination
 from nodegeo.pipeline import finish, pose_on, read_base, read_settings, save
 from nodegeo.priors import earlier_flows
 from nodegeo.problems import mode_of
 from nodegeo.provenance import input_files
 from nodegeo.reporting import Reporter
 from nodegeo.result import Result
-from nodegeo.saving import files_of_run
+from nodegeo.saving import check_destination, files_of_run
 from nodegeo.stages import ZoneSource
 from nodegeo.targets import Calibrator
 

@@ -105,7 +105,7 @@ def run(
     ] = None,
     refresh: Annotated[bool, typer.Option("--refresh", help="Download everything again.")] = False,
 ) -> None:
-    """Match workers to jobs, and write the flows and a map.
+    """Match workers to jobs, and write the flows, a map and a report.
 
     Give a configuration, or a US area, whose census counts and streets are downloaded. Options
     overrule the configuration.
@@ -199,6 +199,9 @@ def _explained() -> Iterator[None]:
             message = 'Out of memory. Use fewer zones, a smaller extract, or method = "sweep".'
         say(message, label="Error: ", style="bold red", stderr=True)
         raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
+    except KeyboardInterrupt:
+        say("Stopped. No results are left half written.", stderr=True)
+        raise typer.Exit(130) from None
 
 
 def main() -> None:

@@ -20,14 +20,13 @@ from nodegeo.inputs.flows import FlowSource
 from nodegeo.loading import FilePath, as_source
 from nodegeo.matching import match
 from nodegeo.network.selection import Selection
-from nodegeo.outputs.staging import check_destination
 from nodegeo.picking import selected
 from nodegeo.priors import earlier_flows
 from nodegeo.problems import Posed, pose
 from nodegeo.provenance import Recorder, input_files
 from nodegeo.reporting import Reporter
 from nodegeo.result import Result
-from nodegeo.saving import files_of_run
+from nodegeo.saving import check_destination, files_of_run
 from nodegeo.stages import ZoneSource
 
 

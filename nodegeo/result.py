@@ -1,4 +1,4 @@
-"""A finished run: its layers, its summary, its map, and saving them."""
+"""A finished run: its layers, its summary, its map and charts, and saving them."""
 
 import textwrap
 from collections.abc import Callable, Mapping, Sequence
@@ -35,7 +35,8 @@ from nodegeo.outputs.fit_layers import fit_layers
 from nodegeo.outputs.flow_map import flow_map
 from nodegeo.outputs.geopackage import write_geopackage
 from nodegeo.outputs.layers import flow_ends, flow_layer, residual_layer, zone_layer
-from nodegeo.outputs.staging import check_destination, staged
+from nodegeo.outputs.report import report_page
+from nodegeo.outputs.staging import staged
 from nodegeo.outputs.street_layers import no_streets, street_layer
 from nodegeo.picking import as_typed, flows_using, select
 from nodegeo.reporting import Reporter
@@ -47,9 +48,12 @@ from nodegeo.saving import (
     GEOPACKAGE,
     MAP,
     OBSERVED_FLOWS,
+    REPORT,
     SUMMARY,
+    check_destination,
     earlier_files,
     files_of_run,
+    report_in,
 )
 from nodegeo.summary import cost_figures, reasons, variant_figures, warn_of_totals
 from nodegeo.tables import flow_figures, on_zones, trace_table, zone_figures
@@ -194,6 +198,29 @@ class Result:
             figure.suptitle(note, x=0.01, ha="left", size=8.5, style="italic", parse_math=False)
         return figure
 
+    def charts(self) -> dict[str, "Figure"]:
+        """Return the report's charts as Matplotlib figures, by name.
+
+        They are "trip_lengths" and "closure", and where they apply "map", "fit" and "calibration".
+        """
+        # Matplotlib is slow to load.
+        from nodegeo.outputs.length_chart import calibration_chart, length_chart
+        from nodegeo.outputs.overview_chart import overview_chart
+
+        unit, flows, calibration = (
+            self.costs.unit,
+            self.allocation.flows,
+            self.summary["calibration"],
+        )
+        charts = {
+            "map": self._is_placed and overview_chart(self.zones, flows, self._streets),
+            "trip_lengths": length_chart(flows, unit),
+            "closure": self.closure_chart(),
+            "fit": self.fit is not None and FIT_CHART in self._files and self.fit.chart(),
+            "calibration": calibration and calibration_chart(calibration, unit),
+        }
+        return {name: figure for name, figure in charts.items() if figure}
+
     def save(self, folder: str | PathLike[str] | None = None) -> Path:
         """Write the result's files, and return their folder.
 
@@ -210,7 +237,7 @@ class Result:
         check_destination(target, [*self._files, *self._texts], inputs)
         copies = {name: copy for name in self._texts if (copy := copy_if_edited(target / name))}
         with staged(target, earlier_files(target, inputs)) as scratch:
-            self._write(scratch)
+            self._write(scratch, target)
             for name, contents in copies.values():
                 (scratch / name).write_bytes(contents)
             for name, text in self._texts.items():
@@ -236,19 +263,24 @@ class Result:
     def _inputs(self) -> list[Path]:
         return [Path(entry["file"]) for entry in self.summary["inputs"] if entry["file"]]
 
-    def _write(self, folder: Path) -> None:
+    def _write(self, folder: Path, target: Path) -> None:
+        """Write the files in `folder`, from where they will move to `target`."""
+        report, charts = report_in(target).name, self.charts()
+        self.summary["files"] = [report if name == REPORT else name for name in self._files]
         extras = {"selected_flows": self.selected_flows, "trace": self.trace}
         if self.fit is not None:
             extras |= {"fit_flows": self.fit.flows, "fit_zones": self.fit.zones}
             if FIT_CHART in self._files:
-                write_chart(folder / FIT_CHART, self.fit.chart())
+                write_chart(folder / FIT_CHART, charts["fit"])
             if BASELINES in self._files:
                 write_csv(folder / BASELINES, self.fit.baselines)
         layers = self._layers() | {name: each for name, each in extras.items() if each is not None}
         write_geopackage(folder / GEOPACKAGE, layers, self.summary)
         write_csv(folder / FLOWS, self.flows.filter(self._flow_columns))
         write_summary(folder / SUMMARY, self.summary)
-        write_chart(folder / CHART, self.closure_chart())
+        write_chart(folder / CHART, charts["closure"])
+        page = report_page(self.summary, self._layers(), self.allocation.flows, charts)
+        (folder / report).write_text(page, encoding="utf-8")
         if OBSERVED_FLOWS in self._files:
             write_csv(folder / OBSERVED_FLOWS, self.observed)
         if self._is_placed:

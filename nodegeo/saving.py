@@ -1,14 +1,33 @@
-"""Which files a run writes, and which of an earlier run's they outdate."""
+"""Which files a run writes, which of a folder's files are ours, and where results may go."""
 
 import json
+import mmap
 from collections.abc import Collection, Iterable
+from itertools import count
 from pathlib import Path
 
+from nodegeo.errors import InputError
 from nodegeo.outputs.exports import EXPORT_FILES
+from nodegeo.outputs.pages import GENERATOR
+from nodegeo.outputs.staging import check_closed, recover
 
 GEOPACKAGE, FLOWS, SUMMARY = "results.gpkg", "flows.csv", "summary.json"
-MAP, CHART, OBSERVED_FLOWS = "map.html", "closure_chart.png", "observed.csv"
-FIT_CHART, BASELINES = "fit_chart.png", "baselines.csv"
+MAP, REPORT, CHART = "map.html", "report.html", "closure_chart.png"
+OBSERVED_FLOWS, FIT_CHART, BASELINES = "observed.csv", "fit_chart.png", "baselines.csv"
+COMPARISON = ("comparison.gpkg", "flow_changes.csv", "comparison.json", "comparison.html")
+
+_STAMP = b"nodegeo_format_version"
+#: What a file of ours has in it, if not the stamp.
+_SIGNS = {
+    MAP: b"drawFlowMap(",
+    REPORT: GENERATOR.encode(),
+    "comparison.html": b"Made with nodegeo",
+    "comparison.json": b'"changed_job_without_edit"',
+    "flow_changes.csv": b"scenario,origin,destination,base,flow,change\n",
+    "matrices_zones.csv": b"row,number,zone\n",
+    "flowmap_locations.csv": b"id,name,lat,lon\n",
+    "flowmap_flows.csv": b"origin,dest,count\n",
+}
 
 
 def files_of_run(
@@ -17,19 +36,86 @@ def files_of_run(
     """Return a run's files. Zones that are not `placed` can be on no kind of map."""
     exports = [kind for kind in dict.fromkeys(export) if placed or kind != "flowmap"]
     return [
-        *(GEOPACKAGE, FLOWS, SUMMARY, *[MAP] * placed, CHART, *[OBSERVED_FLOWS] * census),
+        *(GEOPACKAGE, FLOWS, SUMMARY, *[MAP] * placed, REPORT, CHART, *[OBSERVED_FLOWS] * census),
         *fit,
         *(name for kind in exports for name in EXPORT_FILES[kind]),
     ]
 
 
+def check_destination(folder: Path, names: Iterable[str], inputs: Collection[Path]) -> None:
+    """Refuse a folder that cannot take files of these names without harm."""
+    try:
+        existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    except OSError as error:
+        raise InputError(f"{folder} cannot be used ({error.strerror}). Name another.") from error
+    if not existing.is_dir():
+        raise InputError(f"{existing} is a file. Name a folder for the results.")
+    recover(folder)
+    targets = [folder / name for name in names]
+    targets = [report_in(each.parent) if each.name == REPORT else each for each in targets]
+    for target in targets:
+        if target.parent.is_file():
+            raise InputError(f"{target.parent} is a file. Rename it, or put the results elsewhere.")
+        if target.is_dir():
+            raise InputError(f"{target} is a folder. Rename it, or put the results elsewhere.")
+        if target.resolve() in inputs:
+            raise InputError(f"{target} is an input of this run. Put the results elsewhere.")
+    for target in filter(Path.exists, targets):
+        # Saved settings are meant to be edited, and a copy of those is kept.
+        if target.suffix != ".toml" and not _is_ours(target):
+            raise InputError(
+                f"{target} is not from an earlier run of nodegeo, and would be written over. "
+                "Rename it, or put the results elsewhere."
+            )
+    check_closed(targets)
+
+
+def report_in(folder: Path) -> Path:
+    """Return where the report goes: beside, not over, a report of the user's own."""
+    others = (folder / f"report_{number}.html" for number in count(2))
+    path = folder / REPORT
+    while path.exists() and not _has(path, _SIGNS[REPORT]):
+        path = next(others)
+    return path
+
+
 def earlier_files(folder: Path, inputs: Collection[Path]) -> list[str]:
     """Return what the run before wrote, which would be taken for this one's if it stayed."""
+    every = files_of_run(EXPORT_FILES, census=True, fit=(FIT_CHART, BASELINES))
+    listed = _listed(folder) or ()
+    ours = [name for name in every if name in listed and name != REPORT]
+    return [n for n in ours if (folder / n).is_file() and (folder / n).resolve() not in inputs]
+
+
+def _listed(folder: Path) -> list[str] | None:
+    """Return the files that the folder's summary names, if it has one of ours."""
     try:
         summary = json.loads((folder / SUMMARY).read_bytes())
-        listed = summary.get("files", files_of_run(())) if "format_version" in summary else []
-        every = files_of_run(EXPORT_FILES, census=True, fit=(FIT_CHART, BASELINES))
-        ours = [name for name in every if name in listed]
+        is_ours = {"format_version", "unmatched_workers"} <= summary.keys()
+        return list(summary.get("files", files_of_run(()))) if is_ours else None
     except (OSError, ValueError, TypeError, AttributeError):
-        return []
-    return [n for n in ours if (folder / n).is_file() and (folder / n).resolve() not in inputs]
+        return None
+
+
+def _is_ours(path: Path) -> bool:
+    """A file is known by the summary that lists it, by its contents, or by the rest of its set."""
+
+    def is_signed(name: str) -> bool:
+        return _has(path.with_name(name), _SIGNS.get(name, _STAMP))
+
+    if path.name in COMPARISON:
+        return any(map(is_signed, COMPARISON))
+    if path == report_in(path.parent):
+        return True
+    listed = _listed(path.parent)
+    if listed is None and (is_signed(GEOPACKAGE) or is_signed(MAP)):
+        listed = files_of_run((), fit=(FIT_CHART, BASELINES))
+    return path.name in (listed or ()) or is_signed(path.name)
+
+
+def _has(path: Path, sign: bytes) -> bool:
+    try:
+        with path.open("rb") as stream, mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as m:
+            return m.find(sign) >= 0
+    except (OSError, ValueError):  # missing, or empty
+        return False

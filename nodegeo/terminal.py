@@ -12,21 +12,27 @@ from rich.table import Table
 from rich.text import Text
 
 from nodegeo.errors import amount
-from nodegeo.outputs.captions import NO_CONGESTION, census_caption, method_caption
+from nodegeo.outputs.captions import NO_CONGESTION, census_caption, method_caption, pages_of
 from nodegeo.outputs.comparison_table import comparison_rows
 from nodegeo.outputs.fit_table import baseline_cells, calibration_lines, fit_lines
 from nodegeo.reporting import Progress, Reporter, no_progress
 
 _MAP = "map.html"
 
-_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+# Codes that move the cursor, and those that turn the rest of a line around.
+_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _LABEL_WIDTH, _COLUMN_WIDTH = 38, 14
 _ADVICE = {"race": "Another `seed` gives another. `draws` gives a mean and a range."}
 
 
+def _text(words: str) -> Text:
+    """Return a user's words with no markup or control codes to obey."""
+    return Text(_CONTROL.sub("?", words))
+
+
 def say(message: str, *, label: str = "", style: str = "", stderr: bool = False) -> None:
     """Print a message as it is: not wrapped, and with no markup or control codes obeyed."""
-    text = Text.assemble((label, style), _CONTROL.sub("?", message))
+    text = Text.assemble((label, style), _text(message))
     Console(stderr=stderr).print(text, soft_wrap=True)
 
 
@@ -38,19 +44,19 @@ class TerminalReporter(Reporter):
         self._console = Console(stderr=True)
 
     def show(self, message: str) -> None:
-        text = Text.assemble(("Warning: ", "yellow"), _CONTROL.sub("?", message))
+        text = Text.assemble(("Warning: ", "yellow"), _text(message))
         self._console.print(text, soft_wrap=True)
 
     @contextmanager
     def stage(self, description: str) -> Iterator[Progress]:
         if not self._console.is_terminal:
-            self._console.print(Text(_CONTROL.sub("?", description)), soft_wrap=True)
+            self._console.print(_text(description), soft_wrap=True)
             yield no_progress
             return
         label = bars.TextColumn("{task.description:<20}", markup=False)
         columns = label, bars.BarColumn(), bars.TimeElapsedColumn()
         with bars.Progress(*columns, console=self._console) as display:
-            task = display.add_task(_CONTROL.sub("?", description), total=None)
+            task = display.add_task(_text(description).plain, total=None)
             yield lambda share: display.update(task, total=1, completed=min(share, 0.99))
             display.update(task, total=1, completed=1)
 
@@ -60,10 +66,7 @@ def show_result(summary: Mapping[str, Any], folder: Path, settings: Sequence[str
     table = Table(box=None, show_header=False, pad_edge=False)
     table.add_column()
     table.add_column(justify="right")
-    groups = {
-        f"  in {_CONTROL.sub('?', name)}": group
-        for name, group in (summary["groups"] or {}).items()
-    }
+    groups = {f"  in {name}": group for name, group in (summary["groups"] or {}).items()}
     for key in ("workers", "jobs", "matched"):
         table.add_row(key.capitalize(), amount(summary[key]))
     for key, reasons in (
@@ -75,21 +78,23 @@ def show_result(summary: Mapping[str, Any], folder: Path, settings: Sequence[str
             table.add_row(f"  {reason}", amount(count))
         for label, group in groups.items():
             if group[key]:
-                table.add_row(Text(label), amount(group[key]))
+                table.add_row(_text(label), amount(group[key]))
     if summary["matched"]:
-        table.add_row(f"Mean commute ({summary['cost_unit']})", f"{summary['mean_cost']:.2f}")
+        table.add_row(
+            _text(f"Mean commute ({summary['cost_unit']})"), f"{summary['mean_cost']:.2f}"
+        )
         if summary["mean_cost_range"]:
             table.add_row(
                 "  5% to 95% of draws", "{:.2f} to {:.2f}".format(*summary["mean_cost_range"])
             )
         for label, group in groups.items():
             mean = "none" if group["mean_cost"] is None else f"{group['mean_cost']:.2f}"
-            table.add_row(Text(label), mean)
+            table.add_row(_text(label), mean)
         _add_optimum(table, summary)
         table.add_row("Work in their own zone", f"{summary['within_zone_share']:.1%}")
     if summary["fit"] and summary["fit"]["cpc"] is not None:
         for label, value in fit_lines(summary):
-            table.add_row(Text(_CONTROL.sub("?", label)), value)
+            table.add_row(_text(label), value)
     _add_crossing(table, summary["cross_boundary"])
 
     say(f"\n{summary['title']}")
@@ -114,6 +119,7 @@ def show_result(summary: Mapping[str, Any], folder: Path, settings: Sequence[str
         say(f"The fit, beside it: {', '.join(charts)}")
     for name in settings:
         say(f"Settings, to edit and run again: {folder / name}")
+    say(f"Report: {folder / pages_of(summary)['Report']}")
     say(f"Map: {folder / _MAP}" if _MAP in files else "Map: none, as the zones have no geometry")
 
 
@@ -159,7 +165,7 @@ def show_comparison(summary: Mapping[str, Any], base: Mapping[str, Any], folder:
         for edit in scenario["edits"]:
             say(f"  {edit['kind']}: {edit['edit']}\n    {edit['touched']}")
 
-    names = ["Base", *(_CONTROL.sub("?", each["name"]) for each in summary["scenarios"])]
+    names = ["Base", *(each["name"] for each in summary["scenarios"])]
     rows, console = comparison_rows(summary), Console()
     at_once = max(1, (console.width - _LABEL_WIDTH) // _COLUMN_WIDTH)
     for first in range(0, len(names), at_once):
@@ -167,11 +173,11 @@ def show_comparison(summary: Mapping[str, Any], base: Mapping[str, Any], folder:
         table.add_column()
         for name in names[first : first + at_once]:
             table.add_column(
-                Text(name), justify="right", overflow="fold", max_width=_COLUMN_WIDTH - 2
+                _text(name), justify="right", overflow="fold", max_width=_COLUMN_WIDTH - 2
             )
         for row in rows:
-            cells = [Text(_CONTROL.sub("?", cell)) for cell in row.cells[first : first + at_once]]
-            table.add_row(Text(f"  {row.label}" if row.cells else row.label), *cells)
+            cells = [_text(cell) for cell in row.cells[first : first + at_once]]
+            table.add_row(_text(f"  {row.label}" if row.cells else row.label), *cells)
         console.print("", table)
     caption = method_caption(summary["method"], summary["draws"])
     say(f"{caption} {NO_CONGESTION if base['network'] else ''}".strip())

@@ -83,8 +83,8 @@ def config(town):
 
 
 @pytest.fixture
-def open_map(tmp_path):
-    """Open a result's map from disk, offline, and fail on any error or request."""
+def browser_page():
+    """A page of Chromium, offline, on which any error or request fails the test."""
     chromium = shutil.which("chromium")
     if chromium is None:
         pytest.skip("chromium is not on the path")
@@ -97,14 +97,20 @@ def open_map(tmp_path):
         page.on("pageerror", lambda error: faults.append(error))
         page.on("console", lambda message: message.type == "error" and faults.append(message.text))
         page.on("request", lambda asked: asked.url.startswith("http") and faults.append(asked.url))
-
-        def open_map(result, name="map.html"):
-            page.goto((result.save(tmp_path / "out") / name).as_uri())
-            return page
-
-        yield open_map
+        yield page
         browser.close()
     assert faults == []
+
+
+@pytest.fixture
+def open_map(browser_page, tmp_path):
+    """Save a result, and open one of its pages from disk."""
+
+    def open_map(result, name="map.html"):
+        browser_page.goto((result.save(tmp_path / "out") / name).as_uri())
+        return browser_page
+
+    return open_map
 
 
 @pytest.fixture

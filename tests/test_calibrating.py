@@ -199,11 +199,13 @@ def test_costs_in_another_unit_need_no_default(config):
 def test_faults_exit_2_and_leave_earlier_results(config, text, message):
     out = config.parent / "results"
     out.mkdir()
-    (out / "flows.csv").write_text("earlier")
+    earlier = {"flows.csv": "earlier", "summary.json": '{"format_version":1,"unmatched_workers":0}'}
+    for name, contents in earlier.items():
+        (out / name).write_text(contents)
     config.write_text(text)
     done = command("calibrate", config)
     assert (done.exit_code, message in done.stderr) == (2, True), done.stderr
-    assert [path.read_text() for path in out.iterdir()] == ["earlier"]
+    assert {path.name: path.read_text() for path in out.iterdir()} == earlier
 
 
 def test_oahu_is_ahead_of_gravity(data):

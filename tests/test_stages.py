@@ -102,10 +102,11 @@ def test_any_column_is_saved_in_any_folder(town, zones):
 def test_the_map_follows_flows_that_were_sorted(town, zones):
     def drawn():
         page = result.map().get_root().render()
-        return page[page.index('"flows":[') : page.index('"streets":')]
+        return page[page.index('"tables":[') : page.index('"matchedBy":')]
 
     result = town.run()
     before = drawn()
-    assert "[0,1,4," in before
     result.flows = result.flows[::-1]
     assert drawn() == before
+    result.flows = result.flows[1:]
+    assert drawn() != before

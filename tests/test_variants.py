@@ -52,7 +52,7 @@ def test_every_method_has_the_same_outputs(run, town, method):
     assert summary["optimum"]["total_cost"] == pytest.approx(17, abs=0.001)
     assert summary["optimum"]["ratio"] == pytest.approx(summary["mean_cost"] * 12 / 17, abs=0.001)
     assert (summary["matched_by_step"] is None) == (method != "cells")
-    assert f"{method.capitalize()}: " in (town.folder / "results" / "map.html").read_text("utf-8")
+    assert f"Method: {method}. " in (town.folder / "results" / "map.html").read_text("utf-8")
 
 
 def test_places_bands_and_pull_from_columns_and_files(run, town):

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from nodegeo.allocation.problem import Problem, merged
+from nodegeo.analysis.lengths import band_starts
 from nodegeo.arrays import Floats, Ints, ratio
 
 #: Totals that differ by more than this share are of different people. So too for zones left out.
@@ -131,16 +132,7 @@ class Grid:
     def band_starts(self) -> Floats:
         """Round costs that cut all but the longest 1% of observed trips into equal bands."""
         used = (self.observed > 0) & np.isfinite(self.costs)
-        if not used.any():
-            return np.zeros(1)
-        longest = np.quantile(
-            self.costs[used], 0.99, weights=self.observed[used], method="inverted_cdf"
-        )
-        if longest <= 0:
-            return np.zeros(1)
-        widths = 10 ** np.floor(np.log10(longest / _MOST_BANDS)) * np.array([1, 2, 5, 10])
-        width = widths[longest / widths <= _MOST_BANDS][0]
-        return np.array([float(f"{width * band:.12g}") for band in range(int(longest / width) + 2)])
+        return band_starts(self.observed[used], self.costs[used], _MOST_BANDS)
 
     def possible(self, problems: Sequence[Problem], workers: Sequence[Floats]) -> Floats:
         """Return 1 in the cells where some of these workers, one set for each problem, could go."""

@@ -1,4 +1,4 @@
-"""What a run's method and figures mean, in the same words for the terminal and the map."""
+"""What a run's method and figures mean, for the terminal and the pages."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -19,11 +19,33 @@ _METHODS = {
     "offers": "Offers: {draws} of a sweep in which jobs may be declined; not a forecast.",
     "cells": "Cells: who commutes where, if workers move and look for jobs step by step.",
 }
+#: For readers who have not met the methods.
+_PLAIN = {
+    "sweep": (
+        "Workers take the nearest jobs still open, shortest trips first. That shows how short "
+        "commutes could be. It is not a forecast: real commutes are longer."
+    ),
+    "race": "A model's estimate of who commutes where, not a count: {draws} of workers' choices.",
+    "expected": "A model's estimate of who commutes where on average, not a count.",
+    "offers": (
+        "Workers are offered the nearest jobs first, and may decline them. This is {draws}, and "
+        "not a forecast."
+    ),
+    "cells": "A model's estimate of who commutes where, if workers look for jobs step by step.",
+}
 
 
 def method_caption(method: str, count: int) -> str:
     """Say what the flows of `count` draws show."""
-    caption = _METHODS[method]
+    return _with_draws(_METHODS[method], count)
+
+
+def plain_method(method: str, count: int) -> str:
+    """Say the same to the public."""
+    return f"Method: {method}. {_with_draws(_PLAIN[method], count)}"
+
+
+def _with_draws(caption: str, count: int) -> str:
     draws = f"the mean of {count:,} random draws" if count > 1 else "one random draw"
     if count > 1 and "{draws}" not in caption:
         caption += " Flows are {draws} of the ties."
@@ -36,3 +58,9 @@ def census_caption(census: Mapping[str, Any]) -> str:
     jobs = f", {census['job_type']} jobs" if census["job_type"] else ""
     zones = counted(census["zones"], census["level"])
     return f"{zones} in {census['area']}. US Census Bureau, LODES{year}{jobs}."
+
+
+def pages_of(summary: Mapping[str, Any]) -> dict[str, str]:
+    """Return the files of a run's report and any map, by what to call them."""
+    pages = sorted((name for name in summary["files"] if name.endswith(".html")), reverse=True)
+    return dict(zip(("Report", "Map"), pages, strict=False))

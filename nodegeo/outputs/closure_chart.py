@@ -54,7 +54,9 @@ def closure_chart(
     figure = Figure(figsize=(8, height), dpi=150, layout="constrained")
     axes = figure.subplots()
     axes.spines[["top", "right"]].set_visible(False)
-    axes.set_xlabel(f"Cost of the commute ({unit})" if unit else "Cost of the commute")
+    axes.set_xlabel(
+        f"Cost of the commute ({unit})" if unit else "Cost of the commute", parse_math=False
+    )
     title = f'How far each destination reached for workers, by method "{method}"'
     if method in ("expected", "cells"):
         title += "\nA bar ends at its last flow, which may be a tiny fraction of a worker"

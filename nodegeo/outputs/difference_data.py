@@ -11,7 +11,15 @@ import shapely
 from nodegeo.inputs.vectors import DEGREES
 from nodegeo.network.model import Streets
 from nodegeo.outputs.layers import flow_ends
-from nodegeo.outputs.map_data import path, rounded, street_paths, thinned, view_of, zone_shapes
+from nodegeo.outputs.map_data import (
+    rounded,
+    street_names,
+    street_paths,
+    thinned,
+    view_of,
+    zone_shapes,
+)
+from nodegeo.outputs.packing import paths
 
 _MOST_FLOWS = 300
 _MOST_STRETCHES = 4000
@@ -40,7 +48,7 @@ def difference_data(
     `zones` are each scenario's own. A user may have sorted, filtered or projected any layer.
     """
     base = base.to_crs(DEGREES)
-    view = view_of(pd.concat([base, *zones.values()]))
+    view = view_of(pd.concat([base, *(own.to_crs(DEGREES) for own in zones.values())]))
     scenarios = []
     for name, own in zones.items():
         part = {
@@ -52,7 +60,7 @@ def difference_data(
         scenarios.append(
             {
                 "unit": units[name],
-                "newZones": zone_shapes(new),
+                "newZones": zone_shapes(new, view),
                 "zones": {column: rounded(figures[column], 3) for column in _FIGURES},
                 "reason": list(figures["reason"].fillna("")),
                 "flows": _flows(part["flow_changes"], every.assign(role=figures["role"])),
@@ -62,7 +70,7 @@ def difference_data(
         )
     return {
         "view": view[:, ::-1].tolist(),
-        "zones": zone_shapes(base),
+        "zones": zone_shapes(base, view),
         "streets": street_paths(streets, view),
         "scenarios": scenarios,
     }
@@ -99,14 +107,8 @@ def _loads(changes: gpd.GeoDataFrame) -> dict[str, Any]:
     real = _beyond_noise(changes)
     size = real["change"].abs()
     top = real[size >= max(size.max() * _FAINTEST, 0.01)].tail(_MOST_STRETCHES)
-    names = top["name"].where(top["name"] != "", top["ref"])
-    lines = map(path, shapely.simplify(top.geometry.to_numpy(), 0.00005))
-    columns = (
-        lines,
-        names.where(names != "", top["highway"]),
-        rounded(top["base"]),
-        rounded(top["change"]),
-    )
+    lines = paths(shapely.simplify(top.geometry.to_numpy(), 0.00005))
+    columns = lines, street_names(top), rounded(top["base"]), rounded(top["change"])
     return {
         "rows": [list(row) for row in zip(*columns, strict=True)],
         "least": float(top["change"].abs().min()) if 0 < len(top) < len(real) else None,
@@ -125,7 +127,7 @@ def _edits(edits: gpd.GeoDataFrame) -> list[dict[str, Any]]:
             {
                 "kind": edit.kind,
                 "text": [f"{edit.kind}: {edit.edit}", edit.touched],
-                "lines": [path(line) for line in thinned(lines, _MOST_EDIT_POINTS // len(edits))],
+                "lines": paths(thinned(lines, _MOST_EDIT_POINTS // len(edits))),
                 "points": shapely.get_coordinates(parts[kinds == 0])[:, ::-1].round(5).tolist(),
             }
         )

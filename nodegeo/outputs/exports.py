@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from nodegeo.arrays import Floats
-from nodegeo.inputs.ids import as_text, id_order
+from nodegeo.inputs.ids import id_order
 from nodegeo.inputs.omx import OWN_IDS
 from nodegeo.outputs.files import STAMP, storable, write_csv
+from nodegeo.outputs.layers import zone_names
 
 _LAYERS = ("flows", "zones", "residuals", "streets")
 EXPORT_FILES = {
@@ -113,8 +114,8 @@ def _write_flowmap(paths: list[Path], result: Exported) -> None:
     # An id that two sets of zones share for different places needs another for one of them.
     is_second = zones["zone"].duplicated(keep=False) & (zones["role"] == "destination")
     ids = zones["zone"].mask(is_second, zones["zone"] + " (jobs)")
-    names = next((zones[column] for column in zones if column.casefold() == "name"), ids)
-    locations = {"id": ids, "name": [as_text(n) or i for n, i in zip(names, ids, strict=True)]}
+    names = zone_names(zones) or ids
+    locations = {"id": ids, "name": [n or i for n, i in zip(names, ids, strict=True)]}
     locations |= {"lat": zones["centre_lat"], "lon": zones["centre_lon"]}
     write_csv(paths[0], pd.DataFrame(locations))
     renamed = dict(zip(zones["zone"][is_second], ids[is_second], strict=True))

@@ -3,15 +3,14 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from nodegeo.outputs.fit_table import heading_of, is_this_run
+from nodegeo.outputs.length_chart import RULE, RUN, draw_lengths
 
-_OBSERVED, _RUN, _RIVAL, _RULE = "#d3d7dd", "#1f5fa3", "#9aa3ae", "#12243a"
-_MOST_LABELS = 14
+_RIVAL = "#9aa3ae"
 
 
 def fit_chart(fit: Mapping[str, Any], method: str, unit: str | None) -> Figure:
@@ -26,30 +25,12 @@ def fit_chart(fit: Mapping[str, Any], method: str, unit: str | None) -> Figure:
     top, bottom = figure.add_subfigure(places[0]), figure.add_subfigure(places[1])
     means = fit["observed_mean_cost"], fit["mean_cost"]
     axes = top.subplots()
-    _lengths(axes, fit["trip_lengths"], means, method, unit)
+    seen, made = ("" if mean is None else f", mean {mean:,.1f}" for mean in means)
+    draw_lengths(axes, fit["trip_lengths"], f"Observed{seen}", f"This run ({method}){made}", unit)
     where = ", by the mean cost between their districts" if fit["districts"] else ""
-    axes.set_title(f"How long commutes are{where}", loc="left", fontsize=11)
+    axes.set_title(f"Modelled and observed trip lengths{where}", loc="left", fontsize=11)
     _common_parts(bottom.subplots(), rows, fit)
     return figure
-
-
-def _lengths(
-    axes: Axes, lengths: Mapping[str, Any], means: Sequence[Any], method: str, unit: str | None
-) -> None:
-    starts = np.array(lengths["from"])
-    edges = np.append(starts, 2 * starts[-1] - starts[-2] if len(starts) > 1 else 1.0)
-    seen, made = ("" if mean is None else f", mean {mean:,.1f}" for mean in means)
-    axes.stairs(lengths["observed"], edges, fill=True, color=_OBSERVED, label=f"Observed{seen}")
-    axes.stairs(lengths["modelled"], edges, color=_RUN, lw=1.8, label=f"This run ({method}){made}")
-    shown = starts[:: 1 + len(starts) // _MOST_LABELS]
-    axes.set_xticks(shown, [f"{start:,g}" for start in shown])
-    axes.set_xlim(0, edges[-1])
-    axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
-    cost = f"Cost of the commute ({unit})" if unit else "Cost of the commute"
-    axes.set_xlabel(f"{cost}; the last band is all from {starts[-1]:,g} on", parse_math=False)
-    axes.set_ylabel("Share of commuters")
-    axes.legend(frameon=False, fontsize=9)
-    axes.spines[["top", "right"]].set_visible(False)
 
 
 def _common_parts(axes: Axes, rows: Sequence[Mapping[str, Any]], fit: Mapping[str, Any]) -> None:
@@ -59,9 +40,9 @@ def _common_parts(axes: Axes, rows: Sequence[Mapping[str, Any]], fit: Mapping[st
         if (heading := heading_of(row)) and heading not in headings:
             headings.append(heading)
             labels.append(heading)
-        colour, place = _RUN if is_this_run(row) else _RIVAL, len(labels)
+        colour, place = RUN if is_this_run(row) else _RIVAL, len(labels)
         axes.barh(place, row["cpc"], height=0.68, color=colour)
-        axes.text(1.005, place, f"{row['cpc']:.1%}", va="center", fontsize=8.5, color=_RULE)
+        axes.text(1.005, place, f"{row['cpc']:.1%}", va="center", fontsize=8.5, color=RULE)
         labels.append(row["model"].capitalize() if is_this_run(row) else row["model"])
     axes.set_yticks(range(len(labels)), labels, fontsize=8.5)
     for label in axes.get_yticklabels():
@@ -70,7 +51,7 @@ def _common_parts(axes: Axes, rows: Sequence[Mapping[str, Any]], fit: Mapping[st
     limits = (("floor", "Floor, from ignoring cost", ":"), ("ceiling", "Ceiling, from noise", "--"))
     for key, name, dashes in limits:
         if fit[key] is not None:
-            axes.axvline(fit[key], color=_RULE, ls=dashes, lw=1.1, label=f"{name}: {fit[key]:.1%}")
+            axes.axvline(fit[key], color=RULE, ls=dashes, lw=1.1, label=f"{name}: {fit[key]:.1%}")
     axes.set(xlim=(0, 1), ylim=(len(labels) - 0.4, -0.6))
     axes.xaxis.set_major_formatter(PercentFormatter(1))
     axes.tick_params(axis="y", length=0)

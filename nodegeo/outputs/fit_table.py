@@ -65,7 +65,7 @@ def baseline_cells(summary: Mapping[str, Any]) -> list[list[str]]:
     return rows
 
 
-def calibration_lines(summary: Mapping[str, Any]) -> list[str]:
+def calibration_lines(summary: Mapping[str, Any], *, with_bands: bool = True) -> list[str]:
     """Say what the hazard was fitted to, what it came out as, and how well it does."""
     found = summary["calibration"]
     lines = [f"Fitted to the {found['target']}:"]
@@ -73,11 +73,15 @@ def calibration_lines(summary: Mapping[str, Any]) -> list[str]:
         terms = ", ".join(f"{term} = {value:g}" for term, value in own["hazard"].items())
         lines.append(f"  {name + ': ' if name else 'hazard = '}{{ {terms} }}")
         if own.get("trip_length_overlap") is not None:
-            lines.append(f"    {own['trip_length_overlap']:.1%} of trips are in the right band:")
+            end = ":" if with_bands else "."
+            lines.append(
+                f"    {own['trip_length_overlap']:.1%} of trips are in the right band{end}"
+            )
             bands = zip(
                 *map(own["trip_lengths"].get, ("from", "observed", "modelled")), strict=True
             )
-            lines += [f"      from {a:<6g}{b:6.1%} given,{c:6.1%} modelled" for a, b, c in bands]
+            rows = [f"      from {a:<6g}{b:6.1%} given,{c:6.1%} modelled" for a, b, c in bands]
+            lines += rows * with_bands
     if found["cpc_held_out"] is not None:
         lines.append(
             f"CPC is {found['cpc']:.3f} on the origins fitted to, and {found['cpc_held_out']:.3f} "

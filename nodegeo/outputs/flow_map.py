@@ -6,13 +6,30 @@ from typing import Any
 import folium
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 
-from nodegeo.errors import amount
 from nodegeo.inputs.vectors import DEGREES
 from nodegeo.network.model import Streets
-from nodegeo.outputs.captions import census_caption
-from nodegeo.outputs.map_data import largest_flows, street_paths, view_of, zone_records
+from nodegeo.network.snapping import centres
+from nodegeo.outputs import map_data
+from nodegeo.outputs.captions import NO_CONGESTION, census_caption, plain_method
+from nodegeo.outputs.layers import flow_ends, zone_names
+from nodegeo.outputs.map_flows import (
+    Steps,
+    Trips,
+    area_levels,
+    count_digits,
+    filling,
+    flow_tables,
+    matched_by_step,
+    steps_for,
+)
+from nodegeo.outputs.packing import packed
 from nodegeo.outputs.pages import folium_page, rendered
+
+_COUNTS = ("workers", "jobs", "unmatched_workers", "unfilled_jobs")
+_COSTS = ("mean_cost", "mean_cost_in", "closure_cost")
+_SCRIPTS = ("sheets", "map_ground", "map_symbols", "map_card", "map_replay", "map")
 
 
 def flow_map(
@@ -21,25 +38,66 @@ def flow_map(
     summary: Mapping[str, Any],
 ) -> folium.Map:
     """Draw a result's layers, which a user may have sorted, filtered or projected."""
-    zones = layers["zones"].to_crs(DEGREES)
-    view = view_of(zones)
-    flows = largest_flows(layers["flows"], zones)
+    zones, flows = layers["zones"].to_crs(DEGREES), layers["flows"]
+    loaded = map_data.busiest(layers["streets"]).to_crs(DEGREES)
+    view, groups = map_data.view_of(zones), summary["groups"] or {}
+    every = Trips(*flow_ends(flows, zones), *(flows[n].to_numpy(float) for n in ("flow", "cost")))
+    placed = (every.home >= 0) & (every.work >= 0)
+    steps = steps_for(every)
+    places, size = map_data.beside(centres(zones), view), zones["workers"] + zones["jobs"]
+    levels = area_levels(places, size.to_numpy(float))
+
+    def people(group: str | None) -> dict[str, Any]:
+        end, totals = ("", summary) if group is None else (f"_{group}", groups[group])
+        flow = flows[f"flow{end}"].to_numpy(float)
+        trips = every._replace(flow=flow).where(placed & (flow > 0))
+        loads = loaded["load" if group is None or streets is None else f"load_of{end}"]
+        return {
+            **{key: totals[key] for key in ("workers", "matched", *_COUNTS[2:])},
+            "zones": _figures(zones, end, trips, steps, own_jobs=totals["jobs"] is not None),
+            "tables": flow_tables(trips, levels, len(zones), steps, len(groups) if end else 1),
+            "matchedBy": matched_by_step(trips, steps),
+            "loads": packed(loads, count_digits(loads.to_numpy(float))),
+        }
+
+    reasons = zones[["zone", "role"]].merge(layers["residuals"], how="left", on=["zone", "role"])
+    codes, words = pd.factorize(reasons["reason"].fillna(""))
     data = {
         "unit": summary["cost_unit"],
         "view": view[:, ::-1].tolist(),
-        "zones": zone_records(zones, layers["residuals"]),
-        "flows": flows,
-        "streets": street_paths(streets, view),
+        "zones": map_data.zone_shapes(zones, view) | {"name": zone_names(zones)},
+        "reasons": {"words": list(words), "code": packed(codes)},
+        "areas": [
+            {
+                "centre": level.centre[:, ::-1].round(5).tolist(),
+                "chief": level.chief.tolist(),
+                "size": np.bincount(level.area).tolist(),
+            }
+            for level in levels
+        ],
+        "people": [people(group) for group in (None, *groups)],
+        "steps": steps._asdict(),
+        "filling": filling(every.where(placed), zones["jobs"].to_numpy(float), steps),
+        "streets": map_data.street_paths(streets, view),
+        "loads": map_data.load_shapes(loaded) | {"count": len(layers["streets"])},
     }
-    drawn = sum(row[2] for row in flows)
     panel = rendered(
         "map.html",
         summary=summary,
-        amount=amount,
         source=summary["census"] and census_caption(summary["census"]),
-        caption=summary["method_note"],
-        flows_drawn=len(flows),
-        flows_in_all=len(layers["flows"]),
-        percent_drawn=np.floor(1000 * drawn / (summary["matched"] or 1) + 1e-6) / 10,
+        caption=plain_method(summary["method"], summary["draws"]),
+        no_congestion=NO_CONGESTION,
     )
-    return folium_page("map", summary["title"], panel, "drawFlowMap", data)
+    return folium_page(_SCRIPTS, summary["title"], panel, "drawFlowMap", data)
+
+
+def _figures(
+    zones: pd.DataFrame, end: str, trips: Trips, steps: Steps, *, own_jobs: bool
+) -> dict[str, Any]:
+    """Return the zones' figures, less those of the jobs for a group that shares them."""
+    counts = {n: zones[n + end].to_numpy(float) for n in _COUNTS if own_jobs or "jobs" not in n}
+    for name, ends in (("out", trips.home), ("in", trips.work)):
+        counts[name] = np.bincount(ends, trips.flow, len(zones)).astype(float)
+    # A mean flow leaves specks of a worker over, which are no residuals to show.
+    figures = {name: packed(own, min(2, count_digits(own))) for name, own in counts.items()}
+    return figures | {name: packed(zones[name + end], steps.digits) for name in _COSTS}

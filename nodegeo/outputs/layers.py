@@ -1,5 +1,7 @@
 """The layers of a result, as GeoDataFrames."""
 
+import re
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -7,6 +9,7 @@ import shapely
 
 from nodegeo.arrays import Ints
 from nodegeo.inputs.groups import group_columns
+from nodegeo.inputs.ids import as_text
 from nodegeo.inputs.vectors import DEGREES
 from nodegeo.inputs.zones import CORE_COLUMNS, DESTINATION, ORIGIN, PLACED, free_names, points_at
 from nodegeo.network.snapping import SNAP_COLUMNS, centres
@@ -18,6 +21,13 @@ _KEPT_FROM_SNAPPING = [
 # A GeoPackage has columns of its own by these names.
 _RESERVED = ("fid", "geom", "geometry")
 _LOOP_DEGREES = 0.0002  # about 20 m
+# What a column of zone names is called, the likeliest first. The third is TIGER's.
+_NAME_COLUMNS = (
+    "name",
+    r"(zone|taz|area).?name",
+    r"namelsad\d*|name\d+",
+    r".+_name|label|nom(bre|e)?",
+)
 
 
 def flow_ends(flows: pd.DataFrame, zones: pd.DataFrame) -> tuple[Ints, Ints]:
@@ -36,6 +46,24 @@ def own_columns(snapped: gpd.GeoDataFrame) -> pd.DataFrame:
     return pd.DataFrame(
         snapped.drop(columns=[*CORE_COLUMNS, *SNAP_COLUMNS, *groups, *PLACED], errors="ignore")
     )
+
+
+def zone_names(zones: pd.DataFrame) -> list[str] | None:
+    """Return the names in the user's own columns of a zone layer, if one of them holds names."""
+    for pattern in _NAME_COLUMNS:
+        for column in zones:
+            if re.fullmatch(pattern, str(column), re.IGNORECASE):
+                names = list(map(as_text, zones[column]))
+                # Names that most zones share are those of a county or a town.
+                if pattern == "name" or 2 * len(set(names)) > len(names):
+                    return names
+    return None
+
+
+def zone_labels(zones: pd.DataFrame) -> list[str]:
+    """Return each zone's id, after its name if it has one."""
+    pairs = zip(zones["zone"], zone_names(zones) or zones["zone"], strict=True)
+    return [f"{name} ({zone})" if name and name != zone else zone for zone, name in pairs]
 
 
 def zone_layer(snapped: gpd.GeoDataFrame, figures: pd.DataFrame) -> gpd.GeoDataFrame:

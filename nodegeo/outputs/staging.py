@@ -1,32 +1,21 @@
 """Replace earlier results only once the new ones are complete."""
 
-import shutil
+import errno
+import sqlite3
+import subprocess
+import sys
 import uuid
-from collections.abc import Collection, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
-from nodegeo.errors import InputError, OutputError
+from filelock import FileLock
 
-# SQLite would replay an old journal into the new GeoPackage, so these leave with the old one.
-_JOURNALS = ("-wal", "-shm", "-journal")
+from nodegeo.errors import OutputError
+from nodegeo.outputs import swapping
 
-
-def check_destination(folder: Path, names: Iterable[str], inputs: Collection[Path]) -> None:
-    """Refuse a folder that cannot take files of these names without harm."""
-    try:
-        existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
-    except OSError as error:
-        raise InputError(f"{folder} cannot be used ({error.strerror}). Name another.") from error
-    if not existing.is_dir():
-        raise InputError(f"{existing} is a file. Name a folder for the results.")
-    for target in (folder / name for name in names):
-        if target.parent.is_file():
-            raise InputError(f"{target.parent} is a file. Rename it, or put the results elsewhere.")
-        if target.is_dir():
-            raise InputError(f"{target} is a folder. Rename it, or put the results elsewhere.")
-        if target.resolve() in inputs:
-            raise InputError(f"{target} is an input of this run. Put the results elsewhere.")
+_SCRATCH, _LOCK = ".nodegeo-", "lock"
+_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 @contextmanager
@@ -35,46 +24,102 @@ def staged(folder: Path, outdated: Iterable[str] = ()) -> Iterator[Path]:
 
     The files named `outdated` leave with those that are replaced.
     """
-    scratch = folder / f".nodegeo-{uuid.uuid4().hex[:8]}"
-    new, old = scratch / "new", scratch / "old"
-    try:
-        new.mkdir(parents=True)
-        old.mkdir()
-        yield new
-        _swap(folder, new, old, outdated)
-        shutil.rmtree(old, ignore_errors=True)
-    except OSError as error:
-        raise OutputError(
-            f"The results could not be written to {folder} ({error.strerror or error}); earlier "
-            "results are kept. Close them in QGIS and Excel, and check the space and permissions."
-        ) from error
-    finally:
-        shutil.rmtree(new, ignore_errors=True)
-        with suppress(OSError):  # `old` stays if a file could not be put back
-            for empty in (*old.glob("*/"), old):
-                empty.rmdir()
-        with suppress(OSError):
-            scratch.rmdir()
+    scratch = folder / f"{_SCRATCH}{uuid.uuid4().hex[:8]}"
+    new = scratch / swapping.NEW
+    with _watched(scratch):
+        try:
+            new.mkdir(parents=True)
+            with _locked(scratch):
+                yield new
+                check_closed(folder / path.relative_to(new) for path in new.rglob("*"))
+                swapping.swap(scratch, outdated)
+        except OutputError:
+            raise
+        except OSError as error:
+            is_whole = swapping.clear_up(scratch) or not scratch.exists()
+            raise OutputError(_explained(error, scratch, is_whole=is_whole)) from error
+        finally:
+            swapping.clear_up(scratch)
 
 
-def _swap(folder: Path, new: Path, old: Path, outdated: Iterable[str]) -> None:
-    names = sorted(str(path.relative_to(new)) for path in new.rglob("*") if path.is_file())
-    made = {(folder / name).parent for name in names if not (folder / name).parent.exists()}
-    for each in (*made, *((old / name).parent for name in names)):
-        each.mkdir(exist_ok=True)
-    leaving = [name + end for name in names for end in ("", *_JOURNALS)]
-    leaving += sorted({str(Path(name)) for name in outdated} - set(leaving))
-    moves = [(folder / name, old / name) for name in leaving if (folder / name).exists()]
-    moves += [(new / name, folder / name) for name in names]
-    begun = []
+def recover(folder: Path) -> None:
+    """Undo what a power cut left in a folder. A run that is still writing holds its lock."""
+    for lock in folder.glob(f"{_SCRATCH}{'[0-9a-f]' * 8}/{_LOCK}"):
+        with suppress(OSError, NotImplementedError):
+            with FileLock(lock, blocking=False):
+                pass
+            swapping.clear_up(lock.parent)
+
+
+def check_closed(paths: Iterable[Path]) -> None:
+    """Refuse to replace a file that another program holds."""
+    for path in filter(Path.is_file, paths):
+        if _is_held(path):
+            raise OutputError(
+                f"{path} is open in another program, so the earlier results are kept. Close it in "
+                "QGIS or Excel, or put the results elsewhere."
+            )
+
+
+def _is_held(path: Path) -> bool:
+    if sys.platform == "win32":  # where an open file cannot be renamed, even to its own name
+        try:
+            path.rename(path)
+        except PermissionError:
+            return True
+    if path.suffix != ".gpkg":
+        return False
+    # Elsewhere it can, but SQLite would then share one journal between the old file and the new.
     try:
-        for source, target in moves:
-            begun.append((source, target))
-            source.replace(target)
-    except BaseException:
-        for source, target in reversed(begun):
-            if not source.exists():
-                target.replace(source)
-        for each in made:
-            each.rmdir()
-        raise
+        with closing(sqlite3.connect(path, timeout=0.5, isolation_level=None)) as database:
+            database.execute("PRAGMA locking_mode = EXCLUSIVE")
+            database.execute("BEGIN EXCLUSIVE")
+    except sqlite3.Error as error:
+        return error.sqlite_errorname.startswith("SQLITE_BUSY")
+    return False
+
+
+@contextmanager
+def _locked(scratch: Path) -> Iterator[None]:
+    with ExitStack() as stack:
+        with suppress(OSError, NotImplementedError):  # some network drives have no locks
+            stack.enter_context(FileLock(scratch / _LOCK, blocking=False))
+        yield
+
+
+@contextmanager
+def _watched(scratch: Path) -> Iterator[None]:
+    """Have another process clear up, should this one be killed."""
+    with ExitStack() as stack:
+        # Within a program such as QGIS, `sys.executable` is that program.
+        if Path(sys.executable or "").name.casefold().startswith("python"):
+            with suppress(OSError):
+                watcher = subprocess.Popen(
+                    [sys.executable, "-I", "-S", swapping.__file__, scratch.absolute()],
+                    stdin=subprocess.PIPE,
+                    stderr=subprocess.DEVNULL,
+                    start_new_session=True,
+                    creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+                )
+                stack.enter_context(watcher)
+                stack.callback(_dismiss, watcher, scratch)
+        yield
+
+
+def _dismiss(watcher: "subprocess.Popen[bytes]", scratch: Path) -> None:
+    """A forked worker may hold the pipe open, so do not wait for that to close."""
+    if not scratch.exists():
+        watcher.kill()
+
+
+def _explained(error: OSError, scratch: Path, *, is_whole: bool) -> str:
+    cause, names = error.strerror or str(error), [error.filename, error.filename2]
+    cure = "Close them in QGIS and Excel, and check the space and permissions."
+    if error.errno in _FULL:
+        cure = "Free some space there, or put the results elsewhere."
+    elif all(names):
+        cause = f"{Path(names[0]).name}: {cause}"
+    fate = "earlier results are kept"
+    if not is_whole:
+        fate = f"some earlier results are in {scratch / swapping.OLD}, until the next run"
+    return f"The results could not be written to {scratch.parent} ({cause}); {fate}. {cure}"

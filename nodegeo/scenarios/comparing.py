@@ -12,12 +12,12 @@ from nodegeo.errors import InputError
 from nodegeo.inputs.files import from_home
 from nodegeo.loading import FilePath, as_source
 from nodegeo.network.selection import Selection
-from nodegeo.outputs.staging import check_destination
 from nodegeo.picking import selected
 from nodegeo.pipeline import read_settings
 from nodegeo.provenance import Recorder, input_files
 from nodegeo.reporting import Reporter
 from nodegeo.result import Result
+from nodegeo.saving import check_destination
 from nodegeo.scenarios.caveats import warn_of_difference
 from nodegeo.scenarios.comparison import Comparison, files_of
 from nodegeo.scenarios.differences import Differ, Difference

@@ -20,14 +20,13 @@ from nodegeo.outputs.comparison_page import comparison_page, difference_map
 from nodegeo.outputs.difference_data import difference_data
 from nodegeo.outputs.files import write_csv, write_summary
 from nodegeo.outputs.geopackage import write_geopackage
-from nodegeo.outputs.staging import check_destination, staged
+from nodegeo.outputs.staging import staged
 from nodegeo.result import NO_MAP, Result
-from nodegeo.saving import earlier_files, files_of_run
+from nodegeo.saving import COMPARISON, check_destination, earlier_files, files_of_run
 from nodegeo.scenarios.differences import Difference, run_figures
 from nodegeo.scenarios.touches import Touch
 from nodegeo.scenarios.worlds import World
 
-_OWN_FILES = ("comparison.gpkg", "flow_changes.csv", "comparison.json", "comparison.html")
 _IN_THE_CSV = ["scenario", "origin", "destination", "base", "flow", "change"]
 _TAKEN_ON_WINDOWS = re.compile(r"con|prn|aux|nul|(com|lpt)\d")
 _LONGEST_FOLDER = 48
@@ -51,7 +50,7 @@ def folders_of(names: Sequence[str]) -> dict[str, str]:
 def files_of(names: Sequence[str], export: Sequence[str]) -> list[str]:
     """Return all that a comparison of these scenarios writes."""
     return [
-        *_OWN_FILES,
+        *COMPARISON,
         *(f"{own}/{file}" for own in folders_of(names).values() for file in files_of_run(export)),
     ]
 
@@ -145,14 +144,15 @@ class Comparison:
         with staged(target, outdated) as scratch:
             for name, result in results.items():
                 (scratch / self._folders[name]).mkdir()
-                result._write(scratch / self._folders[name])
-            geopackage, table, summary, page = (scratch / name for name in _OWN_FILES)
+                result._write(scratch / self._folders[name], target / self._folders[name])
+            geopackage, table, summary, page = (scratch / name for name in COMPARISON)
             layers = self._layers() | {"scenarios": self.table.reset_index()}
             write_geopackage(geopackage, layers, self.summary)
             write_csv(table, self.flow_changes[_IN_THE_CSV])
             write_summary(summary, self.summary)
             data = self._map_data(list(self.scenarios)) if self.base._is_placed else None
-            text = comparison_page(self.summary, data, has_streets=self.base._streets is not None)
+            runs = {self._folders[name]: result.summary for name, result in results.items()}
+            text = comparison_page(self.summary, runs, data)
             page.write_text(text, encoding="utf-8")
         return target
 

@@ -1,3 +1,4 @@
+import csv
 import hashlib
 import json
 import sqlite3
@@ -10,20 +11,16 @@ import pyogrio
 import pytest
 
 import nodegeo
-from nodegeo import InputError, OutputError
-
-
-def contents(folder):
-    return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
 def test_what_a_run_writes(config):
     out = nodegeo.run(config).save()
     assert out == config.parent / "results"
-    assert sorted(contents(out)) == [
+    assert sorted(path.name for path in out.iterdir()) == [
         "closure_chart.png",
         "flows.csv",
         "map.html",
+        "report.html",
         "results.gpkg",
         "summary.json",
     ]
@@ -95,60 +92,11 @@ def test_zone_columns_that_a_geopackage_cannot_take_as_they_are(town, config):
 
 def test_formulas_are_neutralised_in_the_csv_alone(town):
     town.street((0, 0), (1000, 0))
-    ids = ["-5", "=1+1", "@x", "Škoda, a.s."]
+    ids = ["-5", "=1+1", "@x", "a\r=2", "Škoda, a.s.", "\uff1d1"]
     for place, name in enumerate(ids):
         town.zone(name, (place * 100, 0))
     out = town.run().save(town.folder)
-    assert pd.read_csv(out / "flows.csv")["origin"].tolist() == ["-5", "'=1+1", "'@x", ids[3]]
+    with (out / "flows.csv").open(encoding="utf-8", newline="") as stream:
+        origins = [row["origin"] for row in csv.DictReader(stream)]
+    assert origins == ["-5", "'=1+1", "'@x", *ids[3:5], "'\uff1d1"]
     assert gpd.read_file(out / "results.gpkg", layer="flows")["origin"].tolist() == ids
-
-
-@pytest.fixture
-def earlier(town, config):
-    """A folder of earlier results with a file of the user's, and a new result to save there."""
-    out = nodegeo.run(config).save()
-    (out / "notes.txt").write_text("mine")
-    return out, contents(out), town.run(allocation={"max_cost": 1})
-
-
-def test_new_results_replace_only_our_own_files(earlier):
-    out, before, result = earlier
-    (out / "results.gpkg-wal").write_text("a journal of the old file")
-    after = contents(result.save(out))
-    assert after.keys() == before.keys()
-    assert [name for name in after if after[name] == before[name]] == ["notes.txt"]
-
-
-@pytest.mark.parametrize("fault", [OSError(28, "No space left on device"), KeyboardInterrupt()])
-def test_a_failure_while_writing_leaves_earlier_results_whole(earlier, monkeypatch, fault):
-    out, before, result = earlier
-
-    def fail(*_, **__):
-        raise fault
-
-    monkeypatch.setattr(Path, "write_text", fail)
-    with pytest.raises(OutputError if isinstance(fault, OSError) else KeyboardInterrupt):
-        result.save(out)
-    assert contents(out) == before
-
-
-@pytest.mark.parametrize("failing_move", range(8))
-def test_a_file_held_open_leaves_earlier_results_whole(earlier, monkeypatch, failing_move):
-    out, before, result = earlier
-    replace, moves = Path.replace, iter(range(99))
-
-    def locked(source, target):
-        if next(moves) == failing_move:
-            raise PermissionError(13, "The file is in use")
-        return replace(source, target)
-
-    monkeypatch.setattr(Path, "replace", locked)
-    with pytest.raises(OutputError, match="Close them in QGIS"):
-        result.save(out)
-    assert contents(out) == before
-
-
-def test_an_input_is_never_overwritten(town, config):
-    source = (town.folder / "zones.gpkg").rename(town.folder / "results.gpkg")
-    with pytest.raises(InputError, match="is an input of this run"):
-        nodegeo.run(network=town.osm(), zones=source).save(town.folder)

@@ -4,7 +4,7 @@ const SHADES = ["#2166ac", "#4393c3", "#92c5de", "#d1e5f0", "#fbfbfb", "#fddbc7"
 const LESS = SHADES[0], MORE = SHADES[8], NO_VALUE = "#c4c8cc", INK = "#111", HALO = "#ffe13d";
 const signed = (value) => (value > 0 ? "+" : value < 0 ? "\u2212" : "") + number(Math.abs(value));
 const colourOf = (change) => (change > 0 ? MORE : LESS);
-const element = (tag, className, textContent = "") => Object.assign(L.DomUtil.create(tag, className), { textContent });
+const withTooltip = (layer, lines) => layer.bindTooltip(() => textLines(lines()), { sticky: true });
 const lineKey = (colour, width, label, dashes = "none", under = "none") => swatch(26, 14,
   `<path d="M0 7H26" stroke="${under}" stroke-width="8"/><path d="M0 7H26" stroke="${colour}" stroke-width="${width}" stroke-dasharray="${dashes}"/>`, label);
 const boxKey = (fill, label) => swatch(14, 11, `<rect width="14" height="11" fill="${fill}" stroke="#9aa4b0"/>`, label);
@@ -45,7 +45,7 @@ function limitsOf(values) {
 }
 
 function drawDifferences(map, data, index = 0, first = undefined, legend = undefined) {
-  const scenario = data.scenarios[index], figures = scenario.zones, { unit } = scenario;
+  const scenario = data.scenarios[index], figures = scenario.zones, { unit } = scenario, decode = decoderFor(data.view);
   const zones = Object.fromEntries(Object.entries(data.zones).map(([key, own]) => [key, own.concat(scenario.newZones[key])]));
   const rows = zones.label.map((_, row) => row);
   const dot = Math.max(2, Math.min(7, Math.min(map.getSize().x, map.getSize().y) / Math.sqrt(rows.length) / 4));
@@ -114,8 +114,8 @@ function drawDifferences(map, data, index = 0, first = undefined, legend = undef
       const style = { stroke: false, fillColor: colourOf(change), fillOpacity: 0.25 + (0.65 * Math.abs(change)) / most, smoothFactor: 0.2 };
       const shape = home === work ? L.circleMarker(zones.centre[home], { ...style, radius: 1.5 + width(change) }) : L.polygon([], style);
       return withTooltip(shape, () => [
-        home === work ? `Within ${zones.label[home]}` : `${zones.label[home]} \u2192 ${zones.label[work]}`,
-        `Commuters: ${signed(change)}`, `From ${number(before)} to ${number(Math.max(0, before + change))}`]);
+        ...(home === work ? [`Within ${zones.label[home]}`] : [`From ${zones.label[home]}`, `To ${zones.label[work]}`]),
+        `Commuters: ${signed(change)} (${number(before)} before, ${number(Math.max(0, before + change))} after)`]);
     });
     const reshape = () => flows.forEach(([home, work, , change], at) => home === work || shapes[at].setLatLngs(
       arrow(...[home, work].map((row) => map.project(zones.centre[row])), width(change), 0.35).map((point) => map.unproject(point))));
@@ -162,11 +162,13 @@ function drawDifferences(map, data, index = 0, first = undefined, legend = undef
   control("topleft", choice);
   if (!legend) control("bottomleft", (legend = element("div", "legend box")));
   map.getContainer().classList.add("differences");
-  map.attributionControl.setPrefix(false).addAttribution(CREDIT);
+  map.attributionControl.setPrefix(false);
+  if (data.streets.main.length || data.streets.minor.length) map.attributionControl.addAttribution(CREDIT);
   const fit = (box) => map.fitBounds(box, { paddingTopLeft: [40, 64], paddingBottomRight: [40, 32], maxZoom: 16, animate: false });
   fit(data.view);
 
-  const drawn = L.layerGroup().addTo(map), streets = streetShapes(data.streets, 0.55);
+  const drawn = L.layerGroup().addTo(map), streets = [["minor", 0.14, 0.6], ["main", 0.28, 1.1]].map(([kind, opacity, weight]) =>
+    L.polyline(data.streets[kind].map(decode), { color: "rgb(70 65 60)", opacity, weight, interactive: false }));
   let view;
   function show() {
     view = choice.value in ZONE_VIEWS ? zoneView(ZONE_VIEWS[choice.value]) : { loads: loadView, flows: flowView, residuals: residualView }[choice.value]();

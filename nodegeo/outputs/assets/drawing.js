@@ -2,28 +2,50 @@
 const CREDIT = '&copy; <a href="https://www.openstreetmap.org/copyright">OpenStreetMap</a> contributors';
 const largest = (values) => values.reduce((most, value) => Math.max(most, value), 0);
 const number = (value) =>
-  value.toLocaleString("en", { maximumFractionDigits: value < 1 ? 2 : value < 100 ? 1 : 0 });
+  value.toLocaleString("en", value < 1 ? { maximumSignificantDigits: 2 } : { maximumFractionDigits: value < 100 ? 1 : 0 });
+const element = (tag, className, textContent = "") => Object.assign(L.DomUtil.create(tag, className), { textContent });
 
-function decode(steps) {
-  let lat = 0, lon = 0;
-  const points = [];
-  for (let at = 0; at < steps.length; at += 2) {
-    points.push([(lat += steps[at]) / 1e5, (lon += steps[at + 1]) / 1e5]);
+// Reads what packing.py wrote.
+const LETTERS = new Uint8Array(128);
+[..."ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_"].forEach((letter, at) => (LETTERS[letter.charCodeAt(0)] = at));
+function unpack({ text, digits = 0, steps = false }) {
+  const values = [], scale = 10 ** digits;
+  for (let at = 0, code = 0, place = 1, last = 0; at < text.length; at++) {
+    const letter = LETTERS[text.charCodeAt(at)];
+    code += (letter % 32) * place;
+    place *= 32;
+    if (letter >= 32) continue;
+    last = (steps ? last : 0) + (code % 2 ? (code - 1) / 2 : -code / 2);
+    values.push(code ? last / scale : null);
+    code = 0;
+    place = 1;
   }
-  return points;
+  return values;
 }
 
-function withTooltip(layer, lines) {
-  const content = () =>
-    Object.assign(L.DomUtil.create("div", "lines"), { textContent: lines().filter(Boolean).join("\n") });
-  return layer.bindTooltip(content, { sticky: true });
+// Returns a reader of lines, which keeps them on the view's side of the date line.
+const decoderFor = ([[, west], [, east]]) => (text) => {
+  const steps = unpack({ text }), points = [];
+  for (let at = 0, lat = 0, lon = 0; at < steps.length; at += 2) {
+    lat += steps[at];
+    lon += steps[at + 1];
+    points.push([lat / 1e5, lon / 1e5 + 360 * Math.round(((west + east) / 2 - lon / 1e5) / 360)]);
+  }
+  return points;
+};
+
+// A tooltip's lines, each of which may run in its own direction. The first is its heading.
+function textLines(lines) {
+  const box = element("div", "lines");
+  box.append(...lines.filter(Boolean).map((line) => Object.assign(element("div", "", line), { dir: "auto" })));
+  return box;
 }
 
 // Up to three round values, the greatest not above `most`.
 function samples(most) {
   const power = 10 ** Math.floor(Math.log10(most));
   const top = power * [5, 2, 1].find((step) => step * power <= most * (1 + 1e-9));
-  return [top / 10, top / 2, top].filter((value) => most < 1 || Number.isInteger(value));
+  return [top / 5, top / 2, top].filter((value) => most < 1 || Number.isInteger(value));
 }
 
 const swatch = (width, height, shape, label) =>
@@ -42,10 +64,4 @@ function arrow(from, to, width, bend) {
     at(neck, width * 1.6 + 1.5),
     ...shares.reverse().map((share) => at(share * neck, width * (0.35 + 0.65 * share))),
   ];
-}
-
-function streetShapes({ minor, main }, strength = 1) {
-  const street = (paths, opacity, weight) =>
-    L.polyline(paths.map(decode), { color: "rgb(70 65 60)", opacity: opacity * strength, weight, interactive: false });
-  return [street(minor, 0.25, 0.6), street(main, 0.5, 1.1)];
 }

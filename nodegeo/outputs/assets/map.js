@@ -1,120 +1,223 @@
-// Draws a result on a Leaflet map, and fills in the legend.
+// Draws a result on a Leaflet map, and keeps the legend to what is showing.
 function drawFlowMap(map, data) {
-  const { zones, unit } = data;
-  const panel = document.getElementById("panel");
-  const FLOW = "#17457a", UNMATCHED = "#c2186b", UNFILLED = "#00806e", NO_VALUE = "#e3e5e8";
-  const SHADES = ["#fffbe0", "#fdeeb0", "#fbd68a", "#f8bf80", "#eea277"];
-  const zoneRows = zones.label.map((_, row) => row);
+  const [panel, card, bar] = ["panel", "card", "replay"].map((id) => document.getElementById(id));
+  const { unit, zones: { label } } = data, MOST_PLACES = 400, MOST_OF_A_ZONE = 150;
+  const section = (name) => panel.querySelector(`[data-layer="${name}"]`), choice = (name) => document.getElementById(name);
+  const isOn = (name) => section(name).querySelector("input").checked;
+  const setKey = (name, swatches) => (section(name).querySelector(".key").innerHTML = swatches.join(""));
+  const unpackAll = (table) => Object.fromEntries(Object.entries(table).map(([key, each]) => [key, each.text === undefined ? each : unpack(each)]));
 
-  const zoneLines = (row) => () => [
-    zones.label[row],
-    `Workers: ${number(zones.workers[row])}`,
-    `Jobs: ${number(zones.jobs[row])}`,
-    zones.mean_cost[row] !== null && `Mean commute: ${number(zones.mean_cost[row])} ${unit}`,
-    zones.closure_cost[row] !== null && `Closure cost: ${number(zones.closure_cost[row])} ${unit}`,
-    zones.unmatched_workers[row] && `Unmatched workers: ${number(zones.unmatched_workers[row])}`,
-    zones.unfilled_jobs[row] && `Unfilled jobs: ${number(zones.unfilled_jobs[row])}`,
-    zones.reason[row] && `Reason: ${zones.reason[row]}`,
-  ];
-
-  const flowLines = ([home, work, flow, cost]) => () => [
-    home === work ? `Within ${zones.label[home]}` : `${zones.label[home]} \u2192 ${zones.label[work]}`,
-    `Commuters: ${number(flow)}`,
-    `Cost: ${number(cost)} ${unit}`,
-  ];
-
-  function flowLayer(flows) {
-    const most = largest(flows.map((flow) => flow[2]));
-    const width = (flow) => Math.max(0.6, (9 * flow) / most);
-    // The more flows there are, the fainter the small ones, so that the large still stand out.
-    const crowding = Math.min(1.3, Math.max(0.5, flows.length / 1200));
-    const opacity = (flow) => 0.04 / crowding ** 2 + 0.75 * (flow / most) ** crowding;
-    const shapes = flows.map((flow) =>
-      withTooltip(L.polygon([], { stroke: false, fillColor: FLOW, fillOpacity: opacity(flow[2]), smoothFactor: 0.2 }), flowLines(flow)));
-    const reshape = () => flows.forEach(([home, work, flow], index) => {
-      const ends = [home, work].map((row) => map.project(zones.centre[row]));
-      shapes[index].setLatLngs(arrow(...ends, width(flow), 0.35).map((point) => map.unproject(point)));
-    });
-    map.on("zoomend", reshape);
-    reshape();
-    const key = (value) => {
-      const points = arrow(L.point(2, 1), L.point(58, 1), width(value), 0).map((p) => `${p.x},${p.y}`);
-      return swatch(60, 18, `<polygon points="${points.join(" ")}" fill="${FLOW}" opacity="${Math.max(0.45, opacity(value))}"/>`, number(value));
-    };
-    return { shapes, key: () => samples(most).map(key) };
-  }
-
-  // `items` are a zone's row, a value, and the tooltip's lines. Area stands for the value.
-  function circleLayer(items, color, fillColor, fillOpacity, most, widest) {
-    const radius = (value) => Math.max(1.5, widest * Math.sqrt(value / most));
-    const shapes = items.sort((a, b) => b[1] - a[1]).map(([row, value, lines]) =>
-      withTooltip(L.circleMarker(zones.centre[row], { radius: radius(value), color, weight: 1, fillColor, fillOpacity }), lines));
-    const key = (value) => {
-      const size = 2 * radius(value) + 3;
-      return swatch(size, size, `<circle cx="50%" cy="50%" r="${radius(value)}" stroke="${color}" fill="${fillColor}" fill-opacity="${fillOpacity}"/>`, number(value));
-    };
-    return { shapes, key: () => samples(items[0][1]).map(key) };
-  }
-
-  function zoneLayer() {
-    const values = zones.mean_cost.filter((value) => value !== null).sort((a, b) => a - b);
-    const fifths = values.length ? [1, 2, 3, 4].map((n) => values[Math.floor((n * values.length) / 5)]) : [];
-    const breaks = [...new Set(fifths.map((value) => +value.toPrecision(2)))].filter((value) => value > values[0]);
-    const shade = (band) => SHADES[breaks.length ? Math.round((band * 4) / breaks.length) : 2];
-    const shapes = zoneRows.map((row) => {
-      const value = zones.mean_cost[row];
-      const fillColor = value === null ? NO_VALUE : shade(breaks.filter((limit) => value >= limit).length);
-      const shape = zones.outline[row].length
-        ? L.polygon(zones.outline[row].map(decode), { color: "#fff", weight: 0.8, fillColor, fillOpacity: 0.7 })
-        : L.circleMarker(zones.centre[row], { radius: dot, color: "#b9a98c", weight: 0.5, fillColor, fillOpacity: 1 });
-      return withTooltip(shape, zoneLines(row));
-    });
-    const box = (fill, label) => swatch("100%", 11, `<rect width="100%" height="11" fill="${fill}" opacity="0.85"/>`, label);
-    const key = () => [
-      ...(values.length ? [box(shade(0), breaks.length ? `&lt;${number(breaks[0])}` : number(values[0]))] : []),
-      ...breaks.map((limit, band) => box(shade(band + 1), `${number(limit)}+`)),
-      ...(values.length < zoneRows.length ? [box(NO_VALUE, "none")] : []),
-    ];
-    return { shapes, key };
-  }
+  // Everyone, and then each group. One that shares its jobs has everyone's figures for those.
+  const unpacked = [];
+  const peopleAt = (at) => (unpacked[at] ??= {
+    ...data.people[at], loads: unpack(data.people[at].loads), tables: data.people[at].tables.map(unpackAll),
+    zones: { ...(at ? peopleAt(0).zones : {}), ...unpackAll(data.people[at].zones) },
+  });
+  const people = () => peopleAt(choice("group")?.selectedIndex ?? 0), allJobs = peopleAt(0).zones.jobs, reasons = unpack(data.reasons.code);
+  const who = () => (people() === peopleAt(0) ? "commuters" : "this group's commuters");
 
   const narrow = map.getSize().x < 700;
   panel.querySelector("details").open = !narrow;
-  const clear = narrow ? [20, panel.offsetHeight + 30] : [panel.offsetWidth + 40, 30];
-  map.fitBounds(data.view, { paddingTopLeft: clear, paddingBottomRight: [30, 40], maxZoom: 16, animate: false });
-  map.attributionControl.addAttribution(CREDIT);
+  bar.hidden = !peopleAt(0).matched;
+  const corner = narrow ? [14, panel.offsetHeight + 44] : [panel.offsetWidth + 40, 24];
+  map.fitBounds(data.view, { paddingTopLeft: corner, paddingBottomRight: [narrow ? 14 : 50, bar.offsetHeight + 44], maxZoom: 16, animate: false });
+  map.setMaxZoom(19).attributionControl.setPrefix(false);
+  if (data.streets.main.length || data.streets.minor.length) map.attributionControl.addAttribution(CREDIT);
+  const tiles = L.tileLayer("https://tile.openstreetmap.org/{z}/{x}/{y}.png", { maxZoom: 19, attribution: CREDIT });
 
-  // Symbols shrink as zones grow in number, so that they do not bury each other.
-  const spacing = Math.min(map.getSize().x, map.getSize().y) / Math.sqrt(zoneRows.length);
-  const dot = Math.max(2, Math.min(7, spacing / 4)), widest = Math.max(5, Math.min(12, spacing / 8));
-  const own = data.flows.filter(([home, work]) => home === work).map((flow) => [flow[0], flow[2], flowLines(flow)]);
-  const mostOwn = largest(own.map((item) => item[1]));
-  const mostLeft = Math.max(mostOwn / 4, largest(zones.unmatched_workers), largest(zones.unfilled_jobs));
-  const left = (counts, color) => circleLayer(
-    zoneRows.filter((row) => counts[row]).map((row) => [row, counts[row], zoneLines(row)]), color, color, 0.35, mostLeft, widest);
+  const plane = planeOf(map, data.view), centres = data.zones.centre.map(plane.point), scene = { selected: -1 };
+  const levels = [
+    ...data.areas.map(({ centre, chief, size }) => ({
+      centres: centre.map(plane.point),
+      name: (at) => (size[at] > 1 ? `${number(size[at])} zones around ${label[chief[at]]}` : label[chief[at]]),
+    })),
+    { centres, name: (row) => label[row] },
+  ];
+  const finest = levels.length - 1, ground = drawGround(plane, data, centres, scene), replay = replayOf(bar, data, () => refresh());
+  const named = (data.zones.name ?? []).map((name, row) => ({ name, at: centres[row], size: allJobs[row] + peopleAt(0).zones.workers[row] }))
+    .filter(({ name }) => name).sort((a, b) => b.size - a.size);
 
-  // From the bottom up.
-  const layers = {
-    tiles: { shapes: [L.tileLayer("https://tile.openstreetmap.org/{z}/{x}/{y}.png", { opacity: 0.6, maxZoom: 19 })] },
-    zones: zoneLayer(),
-    streets: { shapes: streetShapes(data.streets) },
-    unmatched: left(zones.unmatched_workers, UNMATCHED),
-    unfilled: left(zones.unfilled_jobs, UNFILLED),
-    within: circleLayer(own, FLOW, "#fff", 0.55, mostOwn, widest),
-    flows: flowLayer(data.flows.filter(([home, work]) => home !== work)),
-  };
+  function facts(row) {
+    const { zones } = people(), cost = (name, words) => zones[name][row] !== null && `${words}: ${number(zones[name][row])} ${unit}`;
+    return [
+      `Workers: ${number(zones.workers[row])}`, `Jobs: ${number(zones.jobs[row])}`,
+      cost("mean_cost", "Mean commute"), cost("mean_cost_in", "Mean commute into it"), cost("closure_cost", "Closure cost"),
+      zones.unmatched_workers[row] && `Unmatched workers: ${number(zones.unmatched_workers[row])}`,
+      zones.unfilled_jobs[row] && `Unfilled jobs: ${number(zones.unfilled_jobs[row])}`,
+      (zones.unmatched_workers[row] || zones.unfilled_jobs[row]) && `Reason: ${data.reasons.words[reasons[row]]}`,
+      replay.isOn() && allJobs[row] && `Jobs filled so far: ${replay.percentFilled(row)}%`,
+    ];
+  }
 
-  const sectionOf = (name) => panel.querySelector(`[data-layer="${name}"]`);
-  function restack() {
-    for (const [name, { shapes }] of Object.entries(layers)) {
-      const shown = sectionOf(name)?.querySelector("input").checked ?? true;
-      shapes.forEach((shape) => (shown ? shape.addTo(map).bringToFront() : shape.remove()));
+  // The replay and a zone's own flows are always between zones.
+  function levelFor(frame) {
+    if (replay.isOn() || scene.selected >= 0) return finest;
+    if (choice("level").value !== "auto") return +choice("level").value;
+    return Math.max(0, levels.findLastIndex((level) => level.centres.filter((centre) => frame.seen.contains(centre)).length <= MOST_PLACES));
+  }
+
+  // Gives the rows of a table, the largest first, to `take`, as far as the slider has opened them.
+  function eachFlow(level, take) {
+    const { home, work, flow, cost } = people().tables[level], places = levels[level], stop = replay.stop(), isOn = replay.isOn();
+    const made = (at, ink) => ({
+      from: places.centres[home[at]], to: places.centres[work[at]], flow: flow[at],
+      ink: ink ?? (isOn && replay.stopOf(cost[at]) > stop - replay.depth ? INKS.inward : INKS.flow),
+      lines: () => [`From ${places.name(home[at])}`, `To ${places.name(work[at])}`, `Commuters: ${number(flow[at])}`,
+        `${level < finest ? "Mean commute" : "Commute"}: ${number(cost[at])} ${unit}`],
+    });
+    for (let at = 0; at < flow.length; at++) if (!isOn || replay.stopOf(cost[at]) <= stop) take(home[at], work[at], flow[at], (ink) => made(at, ink));
+  }
+
+  function paintCity(pen, frame, widest) {
+    const level = levelFor(frame), places = levels[level], table = people().tables[level], limit = isOn("flows") ? +choice("limit").value : 0;
+    const seen = places.centres.map((centre) => frame.seen.contains(centre)), flows = [], own = [];
+    eachFlow(level, (home, work, flow, made) => {
+      if (home !== work) return flows.length < limit && (seen[home] || seen[work]) && flows.push(made());
+      const lines = () => [places.name(home), `Live and work there: ${number(flow)}`, ...(level === finest ? facts(home) : [])];
+      if (isOn("within") && seen[home]) own.push({ at: places.centres[home], value: flow, row: level === finest ? home : -1, lines });
+    });
+    // During the replay the scale holds still.
+    const top = (isWithin) => table.flow.find((_, at) => (table.home[at] === table.work[at]) === isWithin);
+    const room = ground.spacing(frame) * Math.sqrt(centres.length / places.centres.length);
+    const circles = paintCircles(pen, frame, own, top(true), Math.max(2, Math.min(15, room / 6)), "rgb(255 255 255 / 60%)", INKS.within);
+    const most = replay.isOn() ? top(false) : flows[0]?.flow, arrows = paintArrows(pen, frame, flows, most, widest);
+    setKey("flows", most ? arrows.key(INKS.flow) : []);
+    setKey("within", circles.key);
+    section("within").querySelector("span").textContent = level < finest ? "area" : "zone";
+
+    const count = flows.length + own.length, drawn = [...flows.map(({ flow }) => flow), ...own.map(({ value }) => value)].reduce((a, b) => a + b, 0);
+    const isAll = count === table.count, between = level < finest ? ` between ${number(places.centres.length)} areas of nearby zones` : "";
+    const share = drawn / (people().matched || 1), which = flows.length === limit && limit ? ", the largest in view" : "";
+    choice("drawn").textContent = !table.count ? "" : isAll ? `Drawing every flow${between}: ${percent(share > 0.998 ? 1 : share)} of ${who()}.`
+      : `Drawing ${number(count)} of ${number(table.count)} flows${between}${which}: ${percent(Math.min(0.999, share))} of ${who()}.`;
+    return { circles: circles.drawn, arrows: arrows.drawn };
+  }
+
+  function paintZone(pen, frame, widest) {
+    const row = scene.selected, { zones, tables } = people(), table = tables[finest], flows = [], sides = {};
+    for (const name of ["out", "in"]) {
+      sides[name] = { total: zones[name][row], rows: [], isWhole: table.count === table.flow.length && !replay.isOn(), isOn: card.querySelector(`[data-side="${name}"] input`).checked };
     }
+    eachFlow(finest, (home, work, flow, made) => {
+      if (home !== row && work !== row) return;
+      for (const [side, own, other, ink] of [[sides.out, home, work, INKS.flow], [sides.in, work, home, INKS.inward]]) {
+        if (own !== row) continue;
+        if (side.rows.length === MOST_OF_A_ZONE) side.isWhole = false;
+        else if (side.rows.push({ other, flow, text: other === row ? "This zone" : label[other] }) && side.isOn && home !== work) flows.push(made(ink));
+      }
+    });
+    ground.outline(pen, frame, row);
+    const arrows = paintArrows(pen, frame, flows, flows[0]?.flow, widest);
+    disc(pen, frame.pixel(centres[row]), 5, "#fff", "#111", 2);
+    sides.out.key = flows.length ? arrows.key(INKS.flow) : [];
+    sides.in.key = flows.length ? arrows.key(INKS.inward) : [];
+    fillCard(card, label[row], facts(row), sides, select);
+    const drawn = flows.reduce((sum, { flow }) => sum + flow, 0);
+    choice("drawn").textContent = `Drawing one zone's flows: ${percent(drawn / (people().matched || 1))} of ${who()}.`;
+    return { circles: [], arrows: arrows.drawn };
   }
-  for (const [name, { shapes, key }] of Object.entries(layers)) {
-    if (!shapes.length) sectionOf(name).hidden = true;
-    else if (key) sectionOf(name).querySelector(".key").innerHTML = key().join("");
+
+  function paintResiduals(pen, frame) {
+    const { zones } = people(), kinds = { unmatched: zones.unmatched_workers, unfilled: zones.unfilled_jobs };
+    // Against a busy zone's count, so that a handful left over does not look like a crisis.
+    const most = Math.max(largest(zones.workers) / 4, ...Object.values(kinds).map(largest));
+    return Object.entries(kinds).flatMap(([name, counts]) => {
+      const circles = isOn(name) && !replay.isOn() && scene.selected < 0
+        ? counts.map((value, row) => ({ at: centres[row], value, row, lines: () => [label[row], ...facts(row)] })).filter(({ value }) => value) : [];
+      const { drawn, key } = paintCircles(pen, frame, circles, most, Math.max(4, Math.min(16, ground.spacing(frame) / 3)), `${INKS[name]}66`, INKS[name]);
+      setKey(name, key);
+      return drawn;
+    });
   }
-  panel.addEventListener("change", restack);
-  restack();
+
+  let painted;
+  const paintSymbols = plane.sheet((pen, frame) => {
+    const left = paintResiduals(pen, frame), widest = Math.max(4.5, Math.min(9, Math.min(map.getSize().x, map.getSize().y) / 95));
+    painted = (scene.selected < 0 ? paintCity : paintZone)(pen, frame, widest);
+    painted.circles.unshift(...left);
+    if (isOn("names")) paintNames(pen, frame, named, narrow ? 6 : 16);
+  });
+
+  function refresh(withStreets = false) {
+    const { zones, loads, tables } = people(), isReplay = replay.isOn(), isChosen = scene.selected >= 0, { home, work } = tables[finest];
+    scene.tiles = isOn("tiles");
+    scene.loads = isOn("loads") && loads;
+    scene.shading = isReplay ? shadingOfJobs(replay.percentFilled, allJobs)
+      : !isChosen && zones[choice("shading").value] ? shadingBy(zones[choice("shading").value]) : null;
+    const shown = {
+      flows: !isChosen && home.some((row, at) => row !== work[at]), frontier: isReplay && !isChosen && isOn("flows"),
+      within: !isChosen && tables.some((each) => each.home.some((row, at) => row === each.work[at])),
+      zones: !isReplay && !isChosen, filled: isReplay, loads: loads.some(Boolean), names: named.length,
+      unmatched: !isReplay && !isChosen && zones.unmatched_workers.some(Boolean), unfilled: !isReplay && !isChosen && zones.unfilled_jobs.some(Boolean),
+    };
+    Object.entries(shown).forEach(([name, isShown]) => (section(name).hidden = !isShown));
+    section("unmatched").querySelector("span").textContent = number(people().unmatched_workers);
+    section("unfilled").querySelector("span").textContent = number(people().unfilled_jobs ?? peopleAt(0).unfilled_jobs);
+    setKey(isReplay ? "filled" : "zones", scene.shading?.key ?? []);
+    setKey("loads", scene.loads && shown.loads ? ground.loadKey(largest(loads)) : []);
+    section("frontier").querySelector("span").textContent = `${number(replay.costAt(replay.depth))} ${unit}`;
+    choice("level").disabled = isReplay;
+    card.hidden = !isChosen;
+    replay.describe(people(), allJobs);
+    scene.tiles ? tiles.addTo(map) : tiles.remove();
+    ground.shade();
+    if (withStreets) ground.trace();
+    paintSymbols();
+  }
+
+  function select(row) {
+    scene.selected = row;
+    if (narrow) panel.querySelector("details").open = false;
+    refresh();
+    if (row < 0) return;
+    panel.scrollTop = 0;
+    // Keep the zone clear of the panels.
+    const [top, bottom] = narrow ? [corner[1] + 60, card.offsetHeight + 140] : [corner[1], bar.offsetHeight + 60];
+    map.panInside(data.zones.centre[row], { paddingTopLeft: [corner[0], top], paddingBottomRight: [30, bottom] });
+  }
+
+  // What is under the pointer: its tooltip's `lines`, and the `row` of the zone that a click chooses.
+  const probe = document.createElement("canvas").getContext("2d");
+  function under({ layerPoint: at }) {
+    const frame = plane.frame(), flat = frame.flat(at), away = (row) => centres[row].distanceTo(flat) * frame.scale;
+    const nearest = centres.reduce((best, _, row) => (away(row) < away(best) ? row : best), 0), isPoint = !data.zones.outline[nearest].length;
+    const circle = painted.circles.findLast(({ centre, radius }) => centre.distanceTo(at) <= radius + 1);
+    const onDot = isPoint && away(nearest) <= ground.dot(frame) + 1, inside = ground.zoneAt(flat);
+    const row = circle?.row >= 0 ? circle.row : onDot || (inside < 0 && away(nearest) < 14) ? nearest : inside;
+    const lines = circle?.lines() || (!(onDot && ground.dot(frame) > 3) && (painted.arrows.findLast(({ path }) => probe.isPointInPath(path, at.x, at.y))?.lines()
+      || ground.streetAt(flat, frame))) || (row >= 0 && [label[row], ...facts(row)]);
+    return { row, lines };
+  }
+
+  const tooltip = L.tooltip({ offset: [12, 0], opacity: 0.96 });
+  map.on("mousemove", (event) => {
+    const { row, lines } = map.dragging.moving() || L.Browser.mobile ? {} : under(event);
+    map.getContainer().style.cursor = row >= 0 ? "pointer" : "";
+    lines ? tooltip.setLatLng(event.latlng).setContent(textLines(lines)).addTo(map) : tooltip.remove();
+  });
+  map.on("mouseout movestart", () => tooltip.remove());
+  map.on("click", (event) => {
+    const { row } = under(event);
+    select(row === scene.selected ? -1 : row);
+  });
+  card.querySelector(".close").addEventListener("click", () => select(-1));
+  card.addEventListener("change", () => refresh());
+  addEventListener("keydown", ({ key }) => key === "Escape" && select(-1));
+
+  const find = choice("find");
+  find.addEventListener("focus", () => choice("labels").append(...label.slice(0, 20000).map((text) => new Option(text, text))), { once: true });
+  find.addEventListener("change", (event) => {
+    event.stopPropagation();
+    const text = find.value.trim().toLowerCase(), folded = label.map((each) => each.toLowerCase());
+    const row = folded.includes(text) ? folded.indexOf(text) : folded.findIndex((each) => each.includes(text));
+    find.setCustomValidity(row < 0 ? "No zone has this name or id." : "");
+    if (find.reportValidity()) select(text ? row : -1);
+  });
+  levels.forEach(({ centres: { length } }, at) => choice("level").add(new Option(at < finest ? `${number(length)} areas` : "zones", at)));
+  choice("level").parentElement.hidden = !finest;
+  choice("limit").parentElement.hidden = peopleAt(0).tables[finest].count <= +choice("limit").options[0].value;
+  choice("fewer").hidden = data.loads.count === data.loads.lines.length;
+  choice("fewer").textContent = `The ${number(data.loads.lines.length)} busiest of ${number(data.loads.count)} stretches.`;
+  panel.addEventListener("change", () => refresh(true));
+  refresh(true);
 }

@@ -1,0 +1,29 @@
+"""How long commutes are: the costs that shares of commuters stay within, and round bands."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from nodegeo.arrays import Floats
+
+
+def cost_at(flow: Floats, cost: Floats, shares: Sequence[float]) -> list[float]:
+    """Return the least cost that each share of the commuters stays within; 0 if there are none."""
+    if not flow.sum():
+        return [0.0] * len(shares)
+    return list(np.quantile(cost, shares, weights=flow, method="inverted_cdf").tolist())
+
+
+def round_step(span: float, most: int) -> float:
+    """Return the least of 1, 2 or 5 times a power of ten that crosses `span` in `most` steps."""
+    steps = 10 ** np.floor(np.log10(span / most)) * np.array([1, 2, 5, 10])
+    return float(f"{steps[span / steps <= most][0]:.12g}")
+
+
+def band_starts(flow: Floats, cost: Floats, most: int) -> Floats:
+    """Return round costs that cut all but the longest 1% of trips into equal bands."""
+    (longest,) = cost_at(flow, cost, [0.99])
+    if longest <= 0:
+        return np.zeros(1)
+    width = round_step(longest, most)
+    return np.array([float(f"{width * band:.12g}") for band in range(int(longest / width) + 2)])

@@ -1,0 +1,59 @@
+"""Numbers and lines as short plain text, which `unpack` and `decode` in drawing.js read.
+
+A whole number takes a letter for each five bits. That is a third of the size of JSON, and unlike
+compressed data it needs no new browser and does not look like a hidden file to a mail filter.
+"""
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import shapely
+from numpy.typing import ArrayLike
+
+from nodegeo.arrays import Ints
+from nodegeo.network.sphere import Shapes
+
+_LETTERS = np.frombuffer(
+    b"ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_", np.uint8
+)
+_BITS = 5
+_PER_DEGREE = 1e5
+_GREATEST = 2.0**50  # JavaScript counts exactly to here, with room for a sign and a step
+
+
+def packed(values: ArrayLike, digits: int = 0, *, steps: bool = False) -> dict[str, Any]:
+    """Pack figures to so many decimals. NaN becomes null. Sorted ones are shorter as `steps`."""
+    figures = np.asarray(values, dtype=float)
+    known = np.isfinite(figures)
+    while abs(figures[known]).max(initial=0) * 10.0**digits > _GREATEST:
+        digits -= 1
+    whole = np.rint(np.where(known, figures, 0) * 10.0**digits).astype(np.int64)
+    codes = _codes(np.diff(whole, prepend=0) if steps else whole) * known
+    return {"text": _text(codes)[0], "digits": digits, "steps": steps}
+
+
+def paths(lines: Shapes) -> list[str]:
+    """Pack each line as steps of latitude and longitude, to about a metre."""
+    places, owner = shapely.get_coordinates(lines, return_index=True)
+    points = np.rint(places[:, ::-1] * _PER_DEGREE).astype(np.int64)
+    steps = np.diff(points, axis=0, prepend=0)
+    first = np.diff(owner, prepend=-1) > 0
+    steps[first] = points[first]
+    text, lengths = _text(_codes(steps.ravel()))
+    ends = np.bincount(np.repeat(owner, 2), lengths, len(lines)).cumsum().astype(np.int64)
+    return [text[start:end] for start, end in pairwise([0, *ends.tolist()])]
+
+
+def _codes(whole: Ints) -> Ints:
+    """Fold the sign into the lowest bit, and keep 0 for null."""
+    return np.asarray(2 * abs(whole) + (whole >= 0))
+
+
+def _text(codes: Ints) -> tuple[str, Ints]:
+    """Return the letters, and how many each number took. All but its last are of the upper 32."""
+    places = np.arange(max(1, -(-int(codes.max(initial=0)).bit_length() // _BITS)))
+    left = codes[:, None] >> (_BITS * places)
+    used = (left > 0) | (places == 0)
+    letters = left % 2**_BITS + 2**_BITS * (left >= 2**_BITS)
+    return _LETTERS[letters[used]].tobytes().decode("ascii"), used.sum(axis=1)

@@ -1,0 +1,95 @@
+"""The report in a real browser, with no connection, and its charts from Python."""
+
+import pandas as pd
+import pytest
+from matplotlib.figure import Figure
+
+import nodegeo
+from tests.towns import HOSTILE
+
+
+def text(page, selector):
+    return " ".join(page.locator(selector).inner_text().split())
+
+
+def rows(page, section):
+    found = page.locator(f"{section} table").first.locator("tbody tr").all()
+    return [row.locator("td").all_inner_texts() for row in found]
+
+
+def test_the_report_has_the_runs_figures_and_its_checks(town, open_map):
+    """B takes A's job, 1 minute off, so C must go 5. The optimum sends B 3 minutes to D."""
+    town.street((0, 0), (1000, 0), (2000, 0), (5000, 0), name="High Street", maxspeed="60")
+    town.street((5000, 0), (5000, 5000))
+    town.zone("C", (0, 0), workers=20, jobs=0)
+    town.zone("A", (1500, 0), workers=0, jobs=20)
+    town.zone("B", (2500, 0), workers=30, jobs=0)
+    town.zone("D", (5000, 0), workers=0, jobs=30)
+    town.zone("Hill", (3000, 700), workers=0, jobs=0)
+    town.zone("Island", (0, 90_000), workers=7, jobs=0)
+    page = open_map(nodegeo.run(town.config("[allocation]\nmax_cost = 55")), "report.html")
+
+    assert "57 workers and 50 jobs in 6 zones" in text(page, ".lead")
+    assert "The mean commute is 2.9 minutes one way" in text(page, ".lead")
+    assert "Half of all commutes are 2.5 minutes or less" in text(page, "#lengths")
+    assert sorted(rows(page, "#largest")) == [
+        ["B", "A", "20", "1.0"],
+        ["B", "D", "10", "2.5"],
+        ["C", "D", "20", "5.0"],
+    ]
+    ((reason, workers, jobs),) = rows(page, "#residuals")
+    assert "no street near it" in reason and (workers, jobs) == ("7", "0")
+    assert "would be 2.10 minutes, against this run's 2.90" in text(page, "#optimum")
+    assert "38.1% more" in text(page, "#optimum")
+    assert "On 50% of that length no speed limit is recorded" in text(page, "#checks")
+    assert rows(page, "#checks")[0] == ["Hill", "High Street", "700"]
+    assert "1 zone had no street near enough, with 7 workers" in text(page, "#checks")
+    assert "max_cost = 55" in text(page, "#settings") and "town.osm" in text(page, "#settings")
+    assert str(town.folder) not in page.content()
+    assert [each.get_attribute("id") for each in page.locator("figure:has(svg)").all()] == [
+        *("map", "trip_lengths", "closure")
+    ]
+    assert page.locator("#fitting").count() == 0
+
+    page.set_viewport_size({"width": 380, "height": 740})
+    assert page.evaluate("document.documentElement.scrollWidth") <= 380
+    assert page.pdf().startswith(b"%PDF")
+
+
+def test_the_fit_is_reported_and_users_text_stays_text(town, config, open_map):
+    name = f"$x^$ {HOSTILE}"
+    town.rows[2]["id"] = town.ways[0][1]["name"] = name
+    observed = pd.DataFrame({"origin": ["01", "01", "02"], "destination": ["01", name, "02"]})
+    observed.assign(flow=[2, 6, 4]).to_csv(town.folder / "observed.csv", index=False)
+    result = town.run(
+        observed={"file": town.folder / "observed.csv"}, output={"title": name, "note": name}
+    )
+    page = open_map(result, "report.html")
+    assert text(page, "h1") == text(page, "p.note") == name == rows(page, "#largest")[0][1]
+    assert "$x^$ {{1+1}}" in page.locator("#closure").text_content()
+    assert page.locator("img, script").count() == 0
+    assert "The model puts 91.7% of commuters" in text(page, "#fitting")
+    assert page.locator("#fit svg").is_visible()
+
+
+def test_a_run_on_own_costs_that_matches_nobody(open_map):
+    zones = pd.DataFrame({"id": ["a", "b"], "workers": [3, 0], "jobs": [0, 2]})
+    costs = pd.DataFrame(5.0, zones["id"].tolist(), zones["id"].tolist())
+    result = nodegeo.run({"allocation": {"max_cost": 1}}, zones=zones, costs=costs)
+    page = open_map(result, "report.html")
+    assert "No worker is matched to a job." in text(page, ".lead")
+    assert rows(page, "#residuals")[0][1:] == ["3", "2"]
+    assert "No streets were used" in text(page, "#checks")
+    assert "OpenStreetMap" not in page.content() and list(result.charts()) == [
+        *("trip_lengths", "closure")
+    ]
+
+
+def test_the_charts_are_matplotlib_figures_of_the_flows(config):
+    charts = nodegeo.run(config).charts()
+    assert list(charts) == ["map", "trip_lengths", "closure"]
+    assert all(isinstance(each, Figure) for each in charts.values())
+    bars = [bar for bar in charts["trip_lengths"].axes[0].patches if bar.get_height()]
+    assert [bar.get_height() for bar in bars] == pytest.approx([6 / 12, 1 / 12, 5 / 12])
+    assert [bar.get_x() for bar in bars] == pytest.approx([0, 2, 3], abs=0.21)
+    assert "4 flows among 3 zones: 100% of commuters" in charts["map"].axes[0].get_title("left")
