@@ -1,0 +1,203 @@
+"""Whatever stops a run, the earlier results stay whole, and other people's files untouched."""
+
+import json
+import shutil
+import sqlite3
+import subprocess
+import sys
+import time
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+from typer.testing import CliRunner
+
+import nodegeo
+from nodegeo import InputError, OutputError
+from nodegeo.cli import app
+from nodegeo.outputs.staging import recover, staged
+from tests.towns import Town
+
+NAMES = ["a.csv", "base/b.gpkg", "summary.json"]
+# Replaces those three, adds one in a new folder and removes one, but waits before the nth move.
+WRITER = """
+import sys, time
+from pathlib import Path
+from nodegeo.outputs.staging import staged
+
+folder, moves, replace = Path(sys.argv[1]), iter(range(99)), Path.replace
+if sys.argv[3] == "alone":
+    sys.executable = ""
+
+def slow(source, target):
+    if next(moves) == int(sys.argv[2]):
+        print("waiting", flush=True)
+        time.sleep(60)
+    return replace(source, target)
+
+Path.replace = slow
+with staged(folder, ["old.csv"]) as scratch:
+    for name in ("a.csv", "base/b.gpkg", "more/c.csv", "summary.json"):
+        (scratch / name).parent.mkdir(exist_ok=True)
+        (scratch / name).write_text("new")
+"""
+
+
+def contents(folder):
+    return {
+        path.relative_to(folder).as_posix(): path.is_file() and path.read_bytes()
+        for path in folder.rglob("*")
+    }
+
+
+@pytest.fixture(scope="module")
+def runs(tmp_path_factory):
+    town = Town(tmp_path_factory.mktemp("runs"))
+    town.street((0, 0), (1000, 0), (3000, 0), maxspeed="60")
+    town.zone("01", (0, 0), workers=10, jobs=2)
+    town.zone("03", (3000, 0), workers=0, jobs=6)
+    return town.run().save(town.folder / "first"), town.run(allocation={"max_cost": 1})
+
+
+@pytest.fixture
+def earlier(runs, tmp_path):
+    """A folder of earlier results with a file of the user's, and a new result to save there."""
+    out = shutil.copytree(runs[0], tmp_path / "out")
+    (out / "notes.txt").write_text("mine")
+    return out, contents(out), runs[1]
+
+
+@pytest.fixture
+def folder(tmp_path):
+    for name in (*NAMES, "old.csv", "notes.txt"):
+        (tmp_path / "out" / name).parent.mkdir(exist_ok=True)
+        (tmp_path / "out" / name).write_text(f"earlier {name}")
+    return tmp_path / "out"
+
+
+def waiting_writer(folder, move, company):
+    command = [sys.executable, "-c", WRITER, folder, str(move), company]
+    writer = subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
+    assert writer.stdout.readline() == "waiting\n"
+    return writer
+
+
+def test_new_results_replace_only_our_own_files(earlier):
+    out, before, result = earlier
+    (out / "results.gpkg-wal").write_text("a journal of the old file")
+    after = contents(result.save(out))
+    assert after.keys() == before.keys()
+    assert [name for name in after if after[name] == before[name]] == ["notes.txt"]
+
+
+@pytest.mark.parametrize("kilobytes", [4, 100, 160])
+def test_a_disk_that_fills_leaves_earlier_results_whole(earlier, kilobytes):
+    resource = pytest.importorskip("resource", reason="this system cannot limit a file's size")
+    out, before, result = earlier
+    usual = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (1024 * kilobytes, usual[1]))
+    try:
+        with pytest.raises(OutputError, match=r"earlier results are kept\. .* space"):
+            result.save(out)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, usual)
+    assert contents(out) == before
+
+
+def test_ctrl_c_leaves_earlier_results_whole_and_says_so(earlier, config, monkeypatch):
+    out, before, _ = earlier
+
+    def interrupt(*_, **__):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(Path, "write_text", interrupt)
+    done = CliRunner().invoke(app, ["run", str(config), "--out", str(out)])
+    assert done.exit_code == 130 and "No results are left half written" in done.output
+    assert contents(out) == before
+
+
+@pytest.mark.parametrize("fault", [PermissionError(13, "The file is in use"), KeyboardInterrupt()])
+@pytest.mark.parametrize("failing_move", range(7))
+def test_a_move_that_fails_is_undone(folder, monkeypatch, failing_move, fault):
+    before, replace, moves = contents(folder), Path.replace, iter(range(99))
+
+    def locked(source, target):
+        if next(moves) == failing_move:
+            raise fault
+        return replace(source, target)
+
+    monkeypatch.setattr(Path, "replace", locked)
+    with (
+        pytest.raises((OutputError, KeyboardInterrupt)) as raised,
+        staged(folder, ["old.csv"]) as scratch,
+    ):
+        (scratch / "base").mkdir()
+        for name in NAMES:
+            (scratch / name).write_text("new")
+    assert raised.value is fault or "Close them in QGIS" in str(raised.value)
+    assert contents(folder) == before
+
+
+@pytest.mark.parametrize("move", [0, 2, 5, 7])
+def test_a_killed_process_is_cleared_up_after(folder, move):
+    before = contents(folder)
+    with waiting_writer(folder, move, "watched") as writer:
+        assert contents(folder) != before
+        writer.kill()
+    deadline = time.monotonic() + 60
+    while list(folder.glob(".nodegeo-*")) and time.monotonic() < deadline:
+        time.sleep(0.02)
+    assert contents(folder) == before
+
+
+def test_after_a_power_cut_the_next_run_puts_things_back(folder):
+    before = contents(folder)
+    with waiting_writer(folder, 6, "alone") as writer:
+        midway = contents(folder)
+        assert midway["a.csv"] == b"new" and "summary.json" not in midway
+        recover(folder)
+        assert contents(folder) == midway  # the run is still alive, and is left alone
+        writer.kill()
+    recover(folder)
+    assert contents(folder) == before
+
+
+def test_a_geopackage_that_is_held_open_is_not_replaced(earlier):
+    out, before, result = earlier
+    with closing(sqlite3.connect(out / "results.gpkg")) as held:
+        held.execute("PRAGMA journal_mode = WAL")  # as QGIS opens it
+        held.execute("SELECT * FROM zones").fetchall()
+        with pytest.raises(OutputError, match=r"results\.gpkg is open in another program"):
+            result.save(out)
+        held.execute("PRAGMA journal_mode = DELETE")
+    assert (out / "flows.csv").read_bytes() == before["flows.csv"]
+    assert contents(result.save(out))["flows.csv"] != before["flows.csv"]
+
+
+@pytest.mark.parametrize("name", ["results.gpkg", "flows.csv", "summary.json", "map.html"])
+def test_a_file_of_the_users_with_one_of_our_names_is_refused(runs, tmp_path, name):
+    (tmp_path / name).write_text("{}")
+    with pytest.raises(InputError, match=f"{name} is not from an earlier run"):
+        runs[1].save(tmp_path)
+    assert contents(tmp_path) == {name: b"{}"}
+
+
+def test_the_report_goes_beside_one_of_the_users(earlier):
+    out, before, result = earlier
+    (out / "report.html").write_text("mine")
+    for _ in range(2):
+        after = contents(result.save(out))
+        assert after["report.html"] == b"mine" and after.keys() - before.keys() == {"report_2.html"}
+    assert "report_2.html" in json.loads(after["summary.json"])["files"]
+
+
+def test_results_that_have_lost_their_summary_are_still_known_as_ours(earlier):
+    out, before, result = earlier
+    (out / "summary.json").unlink()
+    assert contents(result.save(out)).keys() == before.keys()
+
+
+def test_an_input_is_never_overwritten(town, config):
+    source = (town.folder / "zones.gpkg").rename(town.folder / "results.gpkg")
+    with pytest.raises(InputError, match="is an input of this run"):
+        nodegeo.run(network=town.osm(), zones=source).save(town.folder)
