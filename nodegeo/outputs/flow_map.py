@@ -45,7 +45,7 @@ def flow_map(
     placed = (every.home >= 0) & (every.work >= 0)
     steps = steps_for(every)
     places, size = map_data.beside(centres(zones), view), zones["workers"] + zones["jobs"]
-    levels = area_levels(places, size.to_numpy(float))
+    levels = area_levels(places.clip(*view), size.to_numpy(float))
 
     def people(group: str | None) -> dict[str, Any]:
         end, totals = ("", summary) if group is None else (f"_{group}", groups[group])

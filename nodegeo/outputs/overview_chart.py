@@ -67,7 +67,7 @@ def overview_chart(zones: gpd.GeoDataFrame, flows: pd.DataFrame, streets: Street
     trips, places, word = trips.where((trips.home >= 0) & (trips.work >= 0)), centres(zones), "zone"
     if len(zones) > _MOST_ZONES:
         size = (zones["workers"] + zones["jobs"]).to_numpy(float)
-        areas = merged_areas(beside(places, view), size, _AREAS)
+        areas = merged_areas(beside(places, view).clip(*view), size, _AREAS)
         trips, places, word = trips.between(areas.area), areas.centre, "area"
     trips = trips.ranked()
     own = trips.where(trips.home == trips.work)

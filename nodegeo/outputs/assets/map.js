@@ -109,12 +109,11 @@ function drawFlowMap(map, data) {
     ground.outline(pen, frame, row);
     const arrows = paintArrows(pen, frame, flows, flows[0]?.flow, widest);
     disc(pen, frame.pixel(centres[row]), 5, "#fff", "#111", 2);
-    sides.out.key = flows.length ? arrows.key(INKS.flow) : [];
-    sides.in.key = flows.length ? arrows.key(INKS.inward) : [];
+    for (const [side, ink] of [[sides.out, INKS.flow], [sides.in, INKS.inward]]) side.key = flows.some((each) => each.ink === ink) ? arrows.key(ink) : [];
     fillCard(card, label[row], facts(row), sides, select);
     const drawn = flows.reduce((sum, { flow }) => sum + flow, 0);
     choice("drawn").textContent = `Drawing one zone's flows: ${percent(drawn / (people().matched || 1))} of ${who()}.`;
-    return { circles: [], arrows: arrows.drawn };
+    return { circles: [], arrows: arrows.drawn, reach: frame.scale * largest(flows.map(({ from, to }) => from.distanceTo(to))) };
   }
 
   function paintResiduals(pen, frame) {
@@ -171,7 +170,10 @@ function drawFlowMap(map, data) {
     refresh();
     if (row < 0) return;
     panel.scrollTop = 0;
-    // Keep the zone clear of the panels.
+    // Come closer if its longest flow is too short to read, and keep the zone clear of the panels.
+    if (painted.reach && painted.reach < 60) {
+      map.setZoomAround(data.zones.centre[row], map.getZoom() + Math.min(4, Math.log2(120 / painted.reach)), { animate: false });
+    }
     const [top, bottom] = narrow ? [corner[1] + 60, card.offsetHeight + 140] : [corner[1], bar.offsetHeight + 60];
     map.panInside(data.zones.centre[row], { paddingTopLeft: [corner[0], top], paddingBottomRight: [30, bottom] });
   }
