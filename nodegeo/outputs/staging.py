@@ -44,11 +44,13 @@ def staged(folder: Path, outdated: Iterable[str] = ()) -> Iterator[Path]:
 
 def recover(folder: Path) -> None:
     """Undo what a power cut left in a folder. A run that is still writing holds its lock."""
-    for lock in folder.glob(f"{_SCRATCH}{'[0-9a-f]' * 8}/{_LOCK}"):
+    for scratch in folder.glob(_SCRATCH + "[0-9a-f]" * 8):
         with suppress(OSError, NotImplementedError):
-            with FileLock(lock, blocking=False):
-                pass
-            swapping.clear_up(lock.parent)
+            # On some systems a lock that was let go leaves no file.
+            if (scratch / _LOCK).exists() or (scratch / swapping.OLD).exists():
+                with FileLock(scratch / _LOCK, blocking=False):
+                    pass
+                swapping.clear_up(scratch)
 
 
 def check_closed(paths: Iterable[Path]) -> None:

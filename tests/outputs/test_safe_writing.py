@@ -162,6 +162,26 @@ def test_after_a_power_cut_the_next_run_puts_things_back(folder):
     assert contents(folder) == before
 
 
+def test_files_that_cannot_be_put_back_at_once_are_by_the_next_run(folder, monkeypatch):
+    before, replace, moves = contents(folder), Path.replace, iter(range(99))
+
+    def failing(source, target):
+        if next(moves) >= 2:
+            raise PermissionError(13, "The drive is gone")
+        return replace(source, target)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "replace", failing)
+        patch.setattr(sys, "executable", "")
+        with pytest.raises(OutputError, match="until the next run"), staged(folder) as scratch:
+            for name in ("a.csv", "summary.json"):
+                (scratch / name).write_text("new")
+    (scratch.parent / "lock").unlink(missing_ok=True)
+    assert "a.csv" not in contents(folder)
+    recover(folder)
+    assert contents(folder) == before
+
+
 def test_a_geopackage_that_is_held_open_is_not_replaced(earlier):
     out, before, result = earlier
     with closing(sqlite3.connect(out / "results.gpkg")) as held:
