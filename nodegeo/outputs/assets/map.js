@@ -111,7 +111,7 @@ function drawFlowMap(map, data) {
     disc(pen, frame.pixel(centres[row]), 5, "#fff", "#111", 2);
     for (const [side, ink] of [[sides.out, INKS.flow], [sides.in, INKS.inward]]) side.key = flows.some((each) => each.ink === ink) ? arrows.key(ink) : [];
     fillCard(card, label[row], facts(row), sides, select);
-    const drawn = flows.reduce((sum, { flow }) => sum + flow, 0);
+    const drawn = flows.reduce((sum, { flow }) => sum + flow, sides.out.rows.find(({ other }) => other === row)?.flow ?? 0);
     choice("drawn").textContent = `Drawing one zone's flows: ${percent(drawn / (people().matched || 1))} of ${who()}.`;
     return { circles: [], arrows: arrows.drawn, reach: frame.scale * largest(flows.map(({ from, to }) => from.distanceTo(to))) };
   }

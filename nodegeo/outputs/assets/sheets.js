@@ -29,7 +29,14 @@ function planeOf(map, view) {
   }
 
   function sheet(paint) {
-    const Sheet = L.Canvas.extend({ _draw() { paint(this._ctx, frame()); } });
+    const Sheet = L.Canvas.extend({
+      _draw() { paint(this._ctx, frame()); },
+      // After a jump Leaflet leaves a canvas between two pixels, which blurs it.
+      _reset() {
+        L.Canvas.prototype._reset.call(this);
+        L.DomUtil.setPosition(this._container, this._bounds.min);
+      },
+    });
     const canvas = new Sheet({ pane: "sheets" }).addTo(map);
     return () => canvas._redraw();
   }
