@@ -134,3 +134,15 @@ def test_a_folder_under_home_is_checked_first(town, config, tmp_path, monkeypatc
     assert outcome.exit_code == 2
     assert "is a file" in outcome.stderr
     assert "excess of 3 workers" not in outcome.stderr
+
+
+@pytest.mark.parametrize("command", ["run", "compare"])
+def test_the_terminal_obeys_nothing_in_a_users_text(town, config, command):
+    name = json.dumps("[/x] :smile: \x1b[2J\u202e 東京")
+    town.config(
+        f'workers = {{ {name} = "workers" }}\n[output]\ntitle = {name}\nnote = {name}\n'
+        f"[[scenario]]\nname = {name}\n"
+    )
+    outcome = nodegeo(command, config)
+    assert outcome.exit_code == 0 and outcome.output.count("[/x] :smile: ?[2J? 東京") >= 3
+    assert not {"\x1b", "\u202e"} & {*outcome.output}
