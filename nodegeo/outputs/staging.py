@@ -1,6 +1,7 @@
 """Replace earlier results only once the new ones are complete."""
 
 import errno
+import os
 import sqlite3
 import subprocess
 import sys
@@ -9,6 +10,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
+import psutil
 from filelock import FileLock
 
 from nodegeo.errors import OutputError
@@ -55,12 +57,27 @@ def recover(folder: Path) -> None:
 
 def check_closed(paths: Iterable[Path]) -> None:
     """Refuse to replace a file that another program holds."""
-    for path in filter(Path.is_file, paths):
-        if _is_held(path):
+    files = list(filter(Path.is_file, paths))
+    # Reading takes no lock, but QGIS would go on to mix what it had read with the new file.
+    is_unguarded = sys.platform != "win32" and any(path.suffix == ".gpkg" for path in files)
+    viewed = _open_geopackages() if is_unguarded else set()
+    for path in files:
+        if str(path.resolve()) in viewed or _is_held(path):
             raise OutputError(
                 f"{path} is open in another program, so the earlier results are kept. Close it in "
                 "QGIS or Excel, or put the results elsewhere."
             )
+
+
+def _open_geopackages() -> set[str]:
+    """Return those that other programs have open. One that runs nodegeo knows of the change."""
+    found: set[str] = set()
+    callers = {os.getpid(), os.getppid()}
+    for process in psutil.process_iter():
+        with suppress(psutil.Error, OSError):
+            if process.pid not in callers:
+                found |= {each.path for each in process.open_files() if each.path.endswith(".gpkg")}
+    return found
 
 
 def _is_held(path: Path) -> bool:
@@ -117,7 +134,9 @@ def _dismiss(watcher: "subprocess.Popen[bytes]", scratch: Path) -> None:
 def _explained(error: OSError, scratch: Path, *, is_whole: bool) -> str:
     cause, names = error.strerror or str(error), [error.filename, error.filename2]
     cure = "Close them in QGIS and Excel, and check the space and permissions."
-    if error.errno in _FULL:
+    if error.errno is None:  # from a library, which seldom tells the true cause
+        cure = "The likeliest cause is a lack of space there, or a limit on the size of a file."
+    elif error.errno in _FULL:
         cure = "Free some space there, or put the results elsewhere."
     elif all(names):
         cause = f"{Path(names[0]).name}: {cause}"

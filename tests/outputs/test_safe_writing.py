@@ -194,6 +194,17 @@ def test_a_geopackage_that_is_held_open_is_not_replaced(earlier):
     assert contents(result.save(out))["flows.csv"] != before["flows.csv"]
 
 
+def test_nor_is_one_that_another_program_only_reads(earlier):
+    out, before, result = earlier
+    code = "import sys; held = open(sys.argv[1], 'rb'); print(flush=True); sys.stdin.read()"
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", code, out / "results.gpkg"], **pipes) as viewer:
+        viewer.stdout.readline()
+        with pytest.raises(OutputError, match="is open in another program"):
+            result.save(out)
+    assert contents(out) == before
+
+
 @pytest.mark.parametrize("name", ["results.gpkg", "flows.csv", "summary.json", "map.html"])
 def test_a_file_of_the_users_with_one_of_our_names_is_refused(runs, tmp_path, name):
     (tmp_path / name).write_text("{}")
