@@ -15,6 +15,7 @@ from nodegeo.config import AllocationSettings, TraceSettings
 from nodegeo.config_reader import checked
 from nodegeo.costs import ZoneCosts
 from nodegeo.errors import InputError, amount
+from nodegeo.outputs.layers import SPECK
 from nodegeo.reporting import Progress, no_progress, part_of
 
 if TYPE_CHECKING:
@@ -168,8 +169,7 @@ class Allocation:
         from nodegeo.outputs.closure_chart import closure_chart  # Matplotlib is slow to load
 
         method, unit = self._settings.method, self._costs.unit if self._costs else None
-        # A mean flow leaves specks of a job over, which would mark full zones as open.
-        filled = self.unfilled_jobs <= (self.jobs / 1000).clip(upper=0.005)
+        filled = self.unfilled_jobs <= (self.jobs / 1000).clip(upper=SPECK)
         return closure_chart(self.flows, self.closure_costs, filled, method, unit, self.draws)
 
     @property

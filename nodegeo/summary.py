@@ -42,6 +42,7 @@ def variant_figures(allocation: Allocation, optimum: Optimum | None) -> dict[str
     }
     return {
         "draws": allocation.draws,
+        "damping": allocation._settings.damping if allocation._is_update else None,
         "mean_cost_range": _range(allocation),
         "groups": groups or None,
         "optimum": best,

@@ -40,9 +40,24 @@ def method_caption(method: str, count: int) -> str:
     return _with_draws(_METHODS[method], count)
 
 
-def plain_method(method: str, count: int) -> str:
-    """Say the same to the public."""
-    return f"Method: {method}. {_with_draws(_PLAIN[method], count)}"
+def plain_method(summary: Mapping[str, Any]) -> str:
+    """Say the same of a run to the public, and whether it scaled the counts."""
+    method, damping, balance = summary["method"], summary["damping"], summary["balance"]
+    words = _with_draws(_PLAIN[method], summary["draws"])
+    if damping is not None:
+        freed = f"{100 * damping:g}% of them, and any" if damping else "any"
+        words = (
+            f"This run starts from earlier flows. The method matches only {freed} that the counts "
+            "and costs leave free."
+        )
+    if balance and {*balance.get("factor_by_group", {"": balance["factor"]}).values()} != {1}:
+        kind = balance["scaled"]
+        other = "jobs" if kind == "workers" else "workers"
+        words += (
+            f" The {balance['total_before']:,.0f} {kind} that were counted are scaled to equal the "
+            f"{other}{', group by group' * ('factor_by_group' in balance)}."
+        )
+    return f"Method: {method}. {words}"
 
 
 def _with_draws(caption: str, count: int) -> str:

@@ -25,7 +25,7 @@ def comparison_page(
         rows=comparison_rows(summary),
         fit=base["fit"],
         pages={folder: pages_of(run) for folder, run in runs.items()},
-        caption=plain_method(summary["method"], summary["draws"]),
+        caption=plain_method(base),
         no_congestion=NO_CONGESTION if base["network"] else "",
         head=Markup(head(f"{summary['title']}: scenarios", "differences", "page", "comparison")),
         script=data and Markup(script(["differences"], "drawComparison", "document", data)),

@@ -85,7 +85,7 @@ def flow_map(
         "map.html",
         summary=summary,
         source=summary["census"] and census_caption(summary["census"]),
-        caption=plain_method(summary["method"], summary["draws"]),
+        caption=plain_method(summary),
         no_congestion=NO_CONGESTION,
     )
     return folium_page(_SCRIPTS, summary["title"], panel, "drawFlowMap", data)
@@ -100,4 +100,4 @@ def _figures(
         counts[name] = np.bincount(ends, trips.flow, len(zones)).astype(float)
     # A mean flow leaves specks of a worker over, which are no residuals to show.
     figures = {name: packed(own, min(2, count_digits(own))) for name, own in counts.items()}
-    return figures | {name: packed(zones[name + end], steps.digits) for name in _COSTS}
+    return figures | {name: packed(zones[name + end], steps.digits + 1) for name in _COSTS}

@@ -20,6 +20,8 @@ _KEPT_FROM_SNAPPING = [
 ]
 # A GeoPackage has columns of its own by these names.
 _RESERVED = ("fid", "geom", "geometry")
+#: Mean flows leave specks of a worker or job over. Pages and charts show none that is under this.
+SPECK = 0.005
 _LOOP_DEGREES = 0.0002  # about 20 m
 # What a column of zone names is called, the likeliest first. The third is TIGER's.
 _NAME_COLUMNS = (
@@ -61,9 +63,11 @@ def zone_names(zones: pd.DataFrame) -> list[str] | None:
 
 
 def zone_labels(zones: pd.DataFrame) -> list[str]:
-    """Return each zone's id, after its name if it has one."""
-    pairs = zip(zones["zone"], zone_names(zones) or zones["zone"], strict=True)
-    return [f"{name} ({zone})" if name and name != zone else zone for zone, name in pairs]
+    """Return each zone's id, after its name if it has one, and its role if two have that id."""
+    roles = np.where(zones["role"] == ORIGIN, ", homes", ", jobs")
+    ids = zones["zone"].where(~zones["zone"].duplicated(keep=False), zones["zone"] + roles)
+    rows = zip(zones["zone"], ids, zone_names(zones) or zones["zone"], strict=True)
+    return [f"{name} ({own})" if name and name != zone else own for zone, own, name in rows]
 
 
 def zone_layer(snapped: gpd.GeoDataFrame, figures: pd.DataFrame) -> gpd.GeoDataFrame:

@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 
 from nodegeo.analysis.lengths import cost_at, round_step
 from nodegeo.arrays import Floats, Ints, ratio
+from nodegeo.outputs.layers import SPECK
 from nodegeo.outputs.packing import packed
 
 #: Up to this many flows, the map holds them all.
@@ -66,15 +67,19 @@ class Steps(NamedTuple):
 
     def of(self, cost: Floats) -> Ints:
         """Return the first stop that admits each cost, as the page works it out."""
-        stops = np.ceil(np.round(cost, self.digits) / self.width - 1e-6)
+        stops = np.ceil(self.kept(cost) / self.width - 1e-6)
         return np.asarray(stops.clip(0, self.last).astype(np.int64))
+
+    def kept(self, cost: Floats) -> Floats:
+        """Round costs up, so that none comes in at a stop that it is past."""
+        return np.asarray(np.ceil(cost * 10.0**self.digits - 1e-6) / 10.0**self.digits)
 
 
 def steps_for(trips: Trips) -> Steps:
     """Return round stops over all but the dearest few trips."""
     top = cost_at(trips.flow, trips.cost, [0.999])[0] or trips.cost.max(initial=0) or 1.0
     width = round_step(top, _MOST_STEPS)
-    return Steps(width, int(top / width) + 1, max(2, 1 - int(np.floor(np.log10(width)))))
+    return Steps(width, int(top / width) + 1, max(3, 2 - int(np.floor(np.log10(width)))))
 
 
 def merged_areas(places: Floats, weight: Floats, count: int) -> Areas:
@@ -136,7 +141,7 @@ def _table(trips: Trips, held: np.ndarray, steps: Steps) -> dict[str, Any]:
         "home": packed(own.home),
         "work": packed(own.work),
         "flow": packed(own.flow, count_digits(own.flow), steps=True),
-        "cost": packed(own.cost, steps.digits),
+        "cost": packed(steps.kept(own.cost), steps.digits),
     }
 
 
@@ -154,6 +159,7 @@ def filling(trips: Trips, jobs: Floats, steps: Steps) -> dict[str, Any]:
     share = ratio(taken.astype(float), np.broadcast_to(jobs[:, None], taken.shape), 0.0)
     # A mean flow has a long tail of fractions of a worker, which would keep every zone open.
     is_full = (share > 0.99) & (jobs[:, None] - taken < 0.5)
+    is_full &= jobs[:, None] - taken[:, -1:] < SPECK
     percent = np.where(is_full, 100, np.floor(100 * share + 1e-9).clip(share > 0, 99))
     rises = np.diff(percent, axis=1, prepend=0).ravel()
     where = np.flatnonzero(rises)

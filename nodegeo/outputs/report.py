@@ -11,10 +11,11 @@ from markupsafe import Markup
 
 from nodegeo.allocation import residuals
 from nodegeo.analysis.lengths import cost_at
+from nodegeo.inputs.zones import DESTINATION, ORIGIN
 from nodegeo.outputs.captions import census_caption, plain_method
 from nodegeo.outputs.files import as_svg
 from nodegeo.outputs.fit_table import baseline_cells, calibration_lines, fit_lines
-from nodegeo.outputs.layers import flow_ends, zone_labels
+from nodegeo.outputs.layers import SPECK, flow_ends, zone_labels
 from nodegeo.outputs.pages import head, rendered
 
 if TYPE_CHECKING:
@@ -54,8 +55,9 @@ def report_page(
         head=Markup(head(f"{summary['title']}: report", "page", "report", has_maps=False)),
         charts={name: Markup(as_svg(figure, name)) for name, figure in charts.items()},
         source=summary["census"] and census_caption(summary["census"]),
-        caption=plain_method(summary["method"], summary["draws"]),
+        caption=plain_method(summary),
         zone_count=len(zones),
+        has_own_zones=not zones["role"].isin([ORIGIN, DESTINATION]).all(),
         within=dict(
             zip((25, 50, 75, 90), cost_at(flow, cost, [0.25, 0.5, 0.75, 0.9]), strict=True)
         ),
@@ -63,8 +65,8 @@ def report_page(
         workplaces=_top(zones, "jobs", _FEW),
         longest=_top(zones[zones["workers"] >= zones["workers"].mean() / 10], "mean_cost", _FEW),
         reasons=_reasons(summary),
-        left=_top(zones[zones["left"] >= 0.005], "left", _LISTED),
-        left_count=int((zones["left"] >= 0.005).sum()),
+        left=_top(zones[zones["left"] >= SPECK], "left", _LISTED),
+        left_count=int((zones["left"] >= SPECK).sum()),
         fit=fit
         and {"lines": fit_lines(summary), "cells": fit["baselines"] and baseline_cells(summary)},
         calibration=summary["calibration"] and calibration_lines(summary, with_bands=False),

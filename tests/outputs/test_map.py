@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import nodegeo
+from nodegeo.outputs.map_flows import Steps
 from nodegeo.outputs.packing import packed
 from nodegeo.outputs.pages import script
 from tests.towns import HOSTILE, box, degrees
@@ -131,7 +132,7 @@ def test_layers_and_their_legends(valley, open_map):
     assert tooltip_at(page, (1000, -178))[:3] == ["From Ash (A)", "To Birch (B)", "Commuters: 30"]
     assert painted(page, PURPLE) == 0
     page.locator("[data-layer=loads] input").check()
-    assert painted(page, PURPLE) > 0 and text(page, "[data-layer=loads] .key") == "10 25 50"
+    assert painted(page, PURPLE) > 0 and text(page, "[data-layer=loads] .key") == "20 40 80"
     assert tooltip_at(page, (1000, 0)) == ["Valley Road", "Commuters, both ways: 80"]
     page.locator("[data-layer=flows] input").uncheck()
     assert text(page, "#drawn") == "Drawing 1 of 4 flows: 18.1% of commuters."
@@ -171,6 +172,14 @@ def test_the_sample_reads_with_no_tiles_and_fits_a_phone(open_map):
     panel, bar = (page.locator(each).bounding_box() for each in ("#panel", "#replay"))
     assert panel["height"] + bar["height"] < 740 / 2
     assert max(each["x"] + each["width"] for each in (panel, bar)) <= 380
+
+
+def test_the_slider_admits_no_cost_that_is_just_past_it():
+    assert Steps(width=0.5, last=20, digits=3).of(np.array([5, 5.00001, 99])).tolist() == [
+        10,
+        11,
+        20,
+    ]
 
 
 def test_a_result_with_no_flow_opens(town, config, open_map):

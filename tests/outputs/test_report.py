@@ -1,5 +1,7 @@
 """The report in a real browser, with no connection, and its charts from Python."""
 
+import re
+
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
@@ -43,7 +45,7 @@ def test_the_report_has_the_runs_figures_and_its_checks(town, open_map):
     assert "38.1% more" in text(page, "#optimum")
     assert "On 50% of that length no speed limit is recorded" in text(page, "#checks")
     assert rows(page, "#checks")[0] == ["Hill", "High Street", "700"]
-    assert "1 zone had no street near enough, with 7 workers" in text(page, "#checks")
+    assert "1 zone had no street in or near it, with 7 workers" in text(page, "#checks")
     assert "max_cost = 55" in text(page, "#settings") and "town.osm" in text(page, "#settings")
     assert str(town.folder) not in page.content()
     assert [each.get_attribute("id") for each in page.locator("figure:has(svg)").all()] == [
@@ -93,3 +95,41 @@ def test_the_charts_are_matplotlib_figures_of_the_flows(config):
     assert [bar.get_height() for bar in bars] == pytest.approx([6 / 12, 1 / 12, 5 / 12])
     assert [bar.get_x() for bar in bars] == pytest.approx([0, 2, 3], abs=0.21)
     assert "4 flows among 3 zones: 100% of commuters" in charts["map"].axes[0].get_title("left")
+
+
+def page_of(result, folder):
+    html = (result.save(folder) / "report.html").read_text("utf-8")
+    return " ".join(re.sub("<[^>]*>", "", html).split())
+
+
+def test_the_gap_is_for_as_many_workers_when_more_could_be_matched(tmp_path):
+    """The sweep matches a to x for 1, and then c to z for 5. Two could be matched for 4."""
+    zones = pd.DataFrame({"id": [*"abcxyz"], "workers": [1, 1, 1, 0, 0, 0]})
+    costs = pd.DataFrame(float("inf"), [*"abcxyz"], [*"abcxyz"])
+    for (home, work), cost in {"ax": 1, "ay": 2, "bx": 2, "cz": 5}.items():
+        costs.loc[home, work] = cost
+    page = page_of(
+        nodegeo.run(zones=zones.assign(jobs=1 - zones["workers"]), costs=costs), tmp_path
+    )
+    assert "be 2.00 cost units, against this run's 3.00. So this run's commutes cost 50%" in page
+    assert "Up to 3 workers could be matched, with a mean commute of 3.00 cost units" in page
+
+
+def test_scaled_counts_and_earlier_flows_are_not_passed_off_as_the_methods_own(town, config):
+    prior = pd.DataFrame({"origin": ["01"], "destination": ["03"], "flow": [4]})
+    result = town.run(allocation={"balance": "jobs", "prior": prior, "damping": 0.25})
+    page = page_of(result, town.folder)
+    assert "After scaling, the area has 15 workers and 15 jobs" in page
+    assert "The 12 jobs that were counted are scaled to equal the workers." in page
+    assert "starts from earlier flows. The method matches only 25% of them" in page
+    assert "how short commutes could be" not in page
+
+
+def test_an_id_in_both_sets_of_zones_is_told_apart(town):
+    town.street((0, 0), (2000, 0))
+    for name, east in (("origins", 0), ("destinations", 2000)):
+        town.zone("7", (east, 0))
+        town.zones()[-1:].to_file(town.folder / f"{name}.gpkg")
+    config = {name: {"file": town.folder / f"{name}.gpkg"} for name in ("origins", "destinations")}
+    page = page_of(nodegeo.run(config, network=town.osm()), town.folder)
+    assert "7, homes7, jobs" in page and "their own zone" not in page

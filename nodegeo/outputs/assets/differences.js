@@ -192,6 +192,7 @@ function drawComparison(page, data) {
   let count = 0;
   page.querySelectorAll(".maps").forEach((holder, index) => viewsOf(data.scenarios[index]).slice(0, 4).forEach((view) => {
     const figure = holder.appendChild(element("figure", "")), frame = element("div", "differences"), legend = element("figcaption", "legend");
+    figure.dataset.scenario = holder.parentElement.querySelector("h2").textContent;
     figure.append(frame, legend);
     const draw = () => {
       if (frame.map) return;

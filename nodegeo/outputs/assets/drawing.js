@@ -44,8 +44,8 @@ function textLines(lines) {
 // Up to three round values, the greatest not above `most`.
 function samples(most) {
   const power = 10 ** Math.floor(Math.log10(most));
-  const top = power * [5, 2, 1].find((step) => step * power <= most * (1 + 1e-9));
-  return [top / 5, top / 2, top].filter((value) => most < 1 || Number.isInteger(value));
+  const steps = [[2, 4, 8], [1, 2.5, 5], [1, 2, 4], [1, 2, 3], [0.5, 1, 2], [0.25, 0.5, 1]].find((each) => each[2] * power <= most * (1 + 1e-9));
+  return steps.map((step) => step * power).filter((value) => most < 1 || Number.isInteger(value));
 }
 
 const swatch = (width, height, shape, label) =>

@@ -83,11 +83,13 @@ function drawFlowMap(map, data) {
     const most = replay.isOn() ? top(false) : flows[0]?.flow, arrows = paintArrows(pen, frame, flows, most, widest);
     setKey("flows", most ? arrows.key(INKS.flow) : []);
     setKey("within", circles.key);
+    section("within").hidden = top(true) === undefined;
     section("within").querySelector("span").textContent = level < finest ? "area" : "zone";
 
     const count = flows.length + own.length, drawn = [...flows.map(({ flow }) => flow), ...own.map(({ value }) => value)].reduce((a, b) => a + b, 0);
     const isAll = count === table.count, between = level < finest ? ` between ${number(places.centres.length)} areas of nearby zones` : "";
-    const share = drawn / (people().matched || 1), which = flows.length === limit && limit ? ", the largest in view" : "";
+    const share = drawn / (people().matched || 1), circled = own.length ? ` and ${number(own.length)} circles` : "";
+    const which = flows.length === limit && limit ? ` (the ${number(limit)} largest arrows in view${circled})` : "";
     choice("drawn").textContent = !table.count ? "" : isAll ? `Drawing every flow${between}: ${percent(share > 0.998 ? 1 : share)} of ${who()}.`
       : `Drawing ${number(count)} of ${number(table.count)} flows${between}${which}: ${percent(Math.min(0.999, share))} of ${who()}.`;
     return { circles: circles.drawn, arrows: arrows.drawn };
@@ -145,8 +147,7 @@ function drawFlowMap(map, data) {
       : !isChosen && zones[choice("shading").value] ? shadingBy(zones[choice("shading").value]) : null;
     const shown = {
       flows: !isChosen && home.some((row, at) => row !== work[at]), frontier: isReplay && !isChosen && isOn("flows"),
-      within: !isChosen && tables.some((each) => each.home.some((row, at) => row === each.work[at])),
-      zones: !isReplay && !isChosen, filled: isReplay, loads: loads.some(Boolean), names: named.length,
+      within: !isChosen, zones: !isReplay && !isChosen, filled: isReplay, loads: loads.some(Boolean), names: named.length,
       unmatched: !isReplay && !isChosen && zones.unmatched_workers.some(Boolean), unfilled: !isReplay && !isChosen && zones.unfilled_jobs.some(Boolean),
     };
     Object.entries(shown).forEach(([name, isShown]) => (section(name).hidden = !isShown));
@@ -221,5 +222,10 @@ function drawFlowMap(map, data) {
   choice("fewer").hidden = data.loads.count === data.loads.lines.length;
   choice("fewer").textContent = `The ${number(data.loads.lines.length)} busiest of ${number(data.loads.count)} stretches.`;
   panel.addEventListener("change", () => refresh(true));
+  // A sheet of paper shows what the screen does, shrunk to fit.
+  addEventListener("beforeprint", () => {
+    const { x, y } = map.getSize(), sizes = { width: `${x}px`, height: `${y}px`, zoom: Math.min(1, 960 / x, 700 / y) };
+    Object.entries(sizes).forEach(([name, value]) => document.body.style.setProperty(`--${name}`, value));
+  });
   refresh(true);
 }

@@ -44,7 +44,7 @@ function replayOf(bar, data, changed) {
       bar.querySelector("b").textContent = upTo;
       slider.setAttribute("aria-valuetext", upTo);
       bar.querySelector("span").textContent =
-        `${number(matchedBy[now])} workers matched (${percent(Math.min(1, matchedBy[now] / workers + 1e-7) || 0)}). Jobs all filled in ${number(full)} of ${number(open)} zones.`;
+        `${number(matchedBy[now])} workers matched (${percent(Math.min(1, matchedBy[now] / workers + 1e-7) || 0)}). Jobs all filled in ${number(full)} of ${number(open)} zones${data.people.length > 1 ? ", by all groups together" : ""}.`;
       const added = matchedBy.map((total, at) => total - (matchedBy[at - 1] ?? 0)), most = largest(added) || 1;
       bar.querySelector("svg").setAttribute("viewBox", `0 0 ${stops} 1`);
       bar.querySelector("svg").innerHTML = added.map((count, at) =>

@@ -59,7 +59,7 @@ class Scale:
             own = self._sizes[(self._values < 0) == sign.is_negative]
             hidden, band = own[own < self._least], Band(None, self._least)
             share = f"{hidden.sum() / (own.sum() or 1):.0%}"
-            label = f"{sign.word}{band.label(own)}, off at first: {len(hidden):,} {things}"
+            label = f"All {sign.word}{band.label(own)}, off at first: {len(hidden):,} {things}"
             line = symbols.line(sign.colour, 0.1, 0.25)
             rules.append(
                 Rule(f"{label}, {share} of {whole}", self._test(sign, band), line, (), False)
