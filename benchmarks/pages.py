@@ -2,8 +2,8 @@
 
     python benchmarks/pages.py DATA [--keep FOLDER]
 
-DATA holds oahu/ and porto/. The peer is what a notebook would make: the zones and the same number
-of flows as GeoJSON, with no streets, and its scripts left on the web.
+DATA holds oahu/ and porto/. The peer is what a notebook would make: the zones and the 1,000
+largest flows as GeoJSON, with no streets, and its scripts left on the web.
 """
 
 import argparse

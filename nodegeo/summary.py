@@ -11,6 +11,7 @@ from nodegeo.allocated import Allocation, Optimum
 from nodegeo.analysis.figures import by_reason, snapping_figures
 from nodegeo.costs import NetworkCosts, ZoneCosts
 from nodegeo.errors import amount, counted, listing
+from nodegeo.outputs.captions import scale_factors
 from nodegeo.own_costs import OwnCosts
 from nodegeo.reporting import Reporter
 
@@ -93,7 +94,7 @@ def warn_of_totals(allocation: Allocation, totals: Mapping[str, Any], reporter: 
             _warn_of_excess(group.workers.sum(), group.jobs.sum(), f" in '{name}'", reporter)
     elif balance is None:
         _warn_of_excess(totals["workers"], totals["jobs"], "", reporter)
-    elif set((factors := balance.get("factor_by_group", {"": balance["factor"]})).values()) != {1}:
+    elif factors := scale_factors(balance):
         kind = balance["scaled"]
         by = listing(f"{v:.6g}" + (f" in '{name}'" if name else "") for name, v in factors.items())
         reporter.warn(

@@ -50,7 +50,7 @@ def plain_method(summary: Mapping[str, Any]) -> str:
             f"This run starts from earlier flows. The method matches only {freed} that the counts "
             "and costs leave free."
         )
-    if balance and {*balance.get("factor_by_group", {"": balance["factor"]}).values()} != {1}:
+    if balance and scale_factors(balance):
         kind = balance["scaled"]
         other = "jobs" if kind == "workers" else "workers"
         words += (
@@ -58,6 +58,17 @@ def plain_method(summary: Mapping[str, Any]) -> str:
             f"{other}{', group by group' * ('factor_by_group' in balance)}."
         )
     return f"Method: {method}. {words}"
+
+
+def scale_factors(balance: Mapping[str, Any]) -> dict[str, float]:
+    """Return what each group was scaled by, or everyone under no name. Empty if all by 1."""
+    factors = dict(balance.get("factor_by_group", {"": balance["factor"]}))
+    return {} if {*factors.values()} == {1} else factors
+
+
+def cost_label(unit: str | None) -> str:
+    """Name a chart's axis of cost."""
+    return f"Cost of the commute ({unit})" if unit else "Cost of the commute"
 
 
 def _with_draws(caption: str, count: int) -> str:

@@ -14,6 +14,7 @@ from matplotlib.ticker import MaxNLocator
 from nodegeo.arrays import Floats, Ints, Mask
 from nodegeo.errors import counted
 from nodegeo.inputs.ids import as_text
+from nodegeo.outputs.captions import cost_label
 
 _FILLED, _UNFILLED, _TICK, _CLOSURE = "#c9dcf0", "#f6cf9b", "#2f6aa8", "#12243a"
 _TICK_IF_UNFILLED = "#a85a0a"
@@ -54,9 +55,7 @@ def closure_chart(
     figure = Figure(figsize=(8, height), dpi=150, layout="constrained")
     axes = figure.subplots()
     axes.spines[["top", "right"]].set_visible(False)
-    axes.set_xlabel(
-        f"Cost of the commute ({unit})" if unit else "Cost of the commute", parse_math=False
-    )
+    axes.set_xlabel(cost_label(unit), parse_math=False)
     title = f'How far each destination reached for workers, by method "{method}"'
     if method in ("expected", "cells"):
         title += "\nA bar ends at its last flow, which may be a tiny fraction of a worker"

@@ -10,7 +10,7 @@ import shapely
 
 from nodegeo.inputs.vectors import DEGREES
 from nodegeo.network.model import Streets
-from nodegeo.outputs.layers import flow_ends
+from nodegeo.outputs.layers import ZONE_COSTS, flow_ends
 from nodegeo.outputs.map_data import (
     rounded,
     street_names,
@@ -26,9 +26,8 @@ _MOST_STRETCHES = 4000
 _MOST_EDIT_POINTS = 20_000
 # A change in load under this share of the greatest would not show.
 _FAINTEST = 0.005
-_COSTS = ("mean_cost", "mean_cost_in", "closure_cost")
 _FIGURES = (
-    *(name + end for name in _COSTS for end in ("_base", "", "_change")),
+    *(name + end for name in ZONE_COSTS for end in ("_base", "", "_change")),
     *("mean_cost_change_keeping_jobs", "mean_cost_change_keeping_jobs_noise"),
     *("mean_cost_change_same_workers", "mean_cost_change_same_workers_noise"),
     *("unmatched_workers_change", "unfilled_jobs_change"),

@@ -13,7 +13,7 @@ from nodegeo.network.model import Streets
 from nodegeo.network.snapping import centres
 from nodegeo.outputs import map_data
 from nodegeo.outputs.captions import NO_CONGESTION, census_caption, plain_method
-from nodegeo.outputs.layers import flow_ends, zone_names
+from nodegeo.outputs.layers import ZONE_COSTS, ZONE_COUNTS, zone_names, zone_reasons
 from nodegeo.outputs.map_flows import (
     Steps,
     Trips,
@@ -27,8 +27,6 @@ from nodegeo.outputs.map_flows import (
 from nodegeo.outputs.packing import packed
 from nodegeo.outputs.pages import folium_page, rendered
 
-_COUNTS = ("workers", "jobs", "unmatched_workers", "unfilled_jobs")
-_COSTS = ("mean_cost", "mean_cost_in", "closure_cost")
 _SCRIPTS = ("sheets", "map_ground", "map_symbols", "map_card", "map_replay", "map")
 
 
@@ -41,9 +39,8 @@ def flow_map(
     zones, flows = layers["zones"].to_crs(DEGREES), layers["flows"]
     loaded = map_data.busiest(layers["streets"]).to_crs(DEGREES)
     view, groups = map_data.view_of(zones), summary["groups"] or {}
-    every = Trips(*flow_ends(flows, zones), *(flows[n].to_numpy(float) for n in ("flow", "cost")))
-    placed = (every.home >= 0) & (every.work >= 0)
-    steps = steps_for(every)
+    every = Trips.of(flows, zones)
+    placed, steps = every.placed, steps_for(every)
     places, size = map_data.beside(centres(zones), view), zones["workers"] + zones["jobs"]
     levels = area_levels(places.clip(*view), size.to_numpy(float))
 
@@ -53,15 +50,14 @@ def flow_map(
         trips = every._replace(flow=flow).where(placed & (flow > 0))
         loads = loaded["load" if group is None or streets is None else f"load_of{end}"]
         return {
-            **{key: totals[key] for key in ("workers", "matched", *_COUNTS[2:])},
+            **{key: totals[key] for key in ("workers", "matched", *ZONE_COUNTS[2:])},
             "zones": _figures(zones, end, trips, steps, own_jobs=totals["jobs"] is not None),
             "tables": flow_tables(trips, levels, len(zones), steps, len(groups) if end else 1),
             "matchedBy": matched_by_step(trips, steps),
             "loads": packed(loads, count_digits(loads.to_numpy(float))),
         }
 
-    reasons = zones[["zone", "role"]].merge(layers["residuals"], how="left", on=["zone", "role"])
-    codes, words = pd.factorize(reasons["reason"].fillna(""))
+    codes, words = pd.factorize(zone_reasons(zones, layers["residuals"]))
     data = {
         "unit": summary["cost_unit"],
         "view": view[:, ::-1].tolist(),
@@ -95,9 +91,9 @@ def _figures(
     zones: pd.DataFrame, end: str, trips: Trips, steps: Steps, *, own_jobs: bool
 ) -> dict[str, Any]:
     """Return the zones' figures, less those of the jobs for a group that shares them."""
-    counts = {n: zones[n + end].to_numpy(float) for n in _COUNTS if own_jobs or "jobs" not in n}
+    counts = {n: zones[n + end].to_numpy(float) for n in ZONE_COUNTS if own_jobs or "jobs" not in n}
     for name, ends in (("out", trips.home), ("in", trips.work)):
         counts[name] = np.bincount(ends, trips.flow, len(zones)).astype(float)
     # A mean flow leaves specks of a worker over, which are no residuals to show.
     figures = {name: packed(own, min(2, count_digits(own))) for name, own in counts.items()}
-    return figures | {name: packed(zones[name + end], steps.digits + 1) for name in _COSTS}
+    return figures | {name: packed(zones[name + end], steps.digits + 1) for name in ZONE_COSTS}

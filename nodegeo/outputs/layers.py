@@ -1,6 +1,7 @@
 """The layers of a result, as GeoDataFrames."""
 
 import re
+from collections.abc import Iterable
 
 import geopandas as gpd
 import numpy as np
@@ -14,6 +15,8 @@ from nodegeo.inputs.vectors import DEGREES
 from nodegeo.inputs.zones import CORE_COLUMNS, DESTINATION, ORIGIN, PLACED, free_names, points_at
 from nodegeo.network.snapping import SNAP_COLUMNS, centres
 
+ZONE_COUNTS = ("workers", "jobs", "unmatched_workers", "unfilled_jobs")
+ZONE_COSTS = ("mean_cost", "mean_cost_in", "closure_cost")
 _KEPT_FROM_SNAPPING = [
     *("snap_distance", "snap_street", "snap_way", "snap_lon", "snap_lat"),
     *("centre_lon", "centre_lat"),
@@ -50,6 +53,18 @@ def own_columns(snapped: gpd.GeoDataFrame) -> pd.DataFrame:
     )
 
 
+def own_columns_beside(snapped: gpd.GeoDataFrame, ours: Iterable[str]) -> pd.DataFrame:
+    """Return the same, under names that are free in a layer with these columns of ours."""
+    theirs = own_columns(snapped)
+    return theirs.set_axis(free_names(list(map(str, theirs.columns)), [*ours, *_RESERVED]), axis=1)
+
+
+def zone_reasons(zones: pd.DataFrame, residuals: pd.DataFrame) -> pd.Series:
+    """Return why each zone has something left, or empty text."""
+    keys = ["zone", "role"]
+    return zones[keys].merge(residuals, how="left", on=keys)["reason"].fillna("").astype(str)
+
+
 def zone_names(zones: pd.DataFrame) -> list[str] | None:
     """Return the names in the user's own columns of a zone layer, if one of them holds names."""
     for pattern in _NAME_COLUMNS:
@@ -73,9 +88,7 @@ def zone_labels(zones: pd.DataFrame) -> list[str]:
 def zone_layer(snapped: gpd.GeoDataFrame, figures: pd.DataFrame) -> gpd.GeoDataFrame:
     """Return the zones with their figures, then the user's own columns, renamed if they clash."""
     ours = pd.concat([snapped[["zone", "role"]], figures, snapped[_KEPT_FROM_SNAPPING]], axis=1)
-    theirs = own_columns(snapped)
-    theirs.columns = free_names(list(map(str, theirs.columns)), [*ours.columns, *_RESERVED])
-    table = pd.concat([ours, theirs], axis=1)
+    table = pd.concat([ours, own_columns_beside(snapped, ours.columns)], axis=1)
     return gpd.GeoDataFrame(table, geometry=snapped.geometry.to_numpy(), crs=DEGREES)
 
 

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from nodegeo.analysis.lengths import band_starts, cost_at
 from nodegeo.arrays import Floats
+from nodegeo.outputs.captions import cost_label
 
 RUN, RULE = "#1f5fa3", "#12243a"
 _OBSERVED, _BARS = "#d3d7dd", "#8fb2d6"
@@ -73,8 +74,7 @@ def _axes_for(axes: Axes, starts: Floats, unit: str | None, end: float | None = 
     axes.set_xticks(shown, [f"{start:,g}" for start in shown])
     axes.set_xlim(0, edges[-1])
     axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
-    label = f"Cost of the commute ({unit})" if unit else "Cost of the commute"
-    label += "" if end else f"; the last band is all from {starts[-1]:,g} on"
+    label = cost_label(unit) + ("" if end else f"; the last band is all from {starts[-1]:,g} on")
     axes.set_xlabel(label, parse_math=False)
     axes.set_ylabel("Share of commuters")
     axes.spines[["top", "right"]].set_visible(False)

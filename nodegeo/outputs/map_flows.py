@@ -7,8 +7,8 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from nodegeo.analysis.lengths import cost_at, round_step
-from nodegeo.arrays import Floats, Ints, ratio
-from nodegeo.outputs.layers import SPECK
+from nodegeo.arrays import Floats, Ints, Mask, ratio
+from nodegeo.outputs.layers import SPECK, flow_ends
 from nodegeo.outputs.packing import packed
 
 #: Up to this many flows, the map holds them all.
@@ -27,6 +27,16 @@ class Trips(NamedTuple):
     work: Ints
     flow: Floats
     cost: Floats
+
+    @classmethod
+    def of(cls, flows: pd.DataFrame, zones: pd.DataFrame) -> "Trips":
+        """Return the rows of a table of flows."""
+        return cls(*flow_ends(flows, zones), *(flows[n].to_numpy(float) for n in ("flow", "cost")))
+
+    @property
+    def placed(self) -> Mask:
+        """Whether each has both its zones, which a user may have filtered."""
+        return np.asarray((self.home >= 0) & (self.work >= 0))
 
     def where(self, chosen: np.ndarray) -> "Trips":
         """Return some of them."""

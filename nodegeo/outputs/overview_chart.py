@@ -21,7 +21,6 @@ from nodegeo.inputs.vectors import DEGREES
 from nodegeo.network.model import Streets
 from nodegeo.network.snapping import centres
 from nodegeo.network.sphere import Shapes
-from nodegeo.outputs.layers import flow_ends
 from nodegeo.outputs.map_data import beside, street_lines, thinned, view_of
 from nodegeo.outputs.map_flows import Trips, merged_areas
 
@@ -63,8 +62,8 @@ def overview_chart(zones: gpd.GeoDataFrame, flows: pd.DataFrame, streets: Street
     for kind, lines in street_lines(streets, view, 15_000).items():
         add(lines, fill=False, ec="#8d8780", lw=0.45 if kind == "main" else 0.15)
 
-    trips = Trips(*flow_ends(flows, zones), *(flows[n].to_numpy(float) for n in ("flow", "cost")))
-    trips, places, word = trips.where((trips.home >= 0) & (trips.work >= 0)), centres(zones), "zone"
+    trips = Trips.of(flows, zones)
+    trips, places, word = trips.where(trips.placed), centres(zones), "zone"
     if len(zones) > _MOST_ZONES:
         size = (zones["workers"] + zones["jobs"]).to_numpy(float)
         areas = merged_areas(beside(places, view).clip(*view), size, _AREAS)

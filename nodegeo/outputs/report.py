@@ -15,7 +15,7 @@ from nodegeo.inputs.zones import DESTINATION, ORIGIN
 from nodegeo.outputs.captions import census_caption, plain_method
 from nodegeo.outputs.files import as_svg
 from nodegeo.outputs.fit_table import baseline_cells, calibration_lines, fit_lines
-from nodegeo.outputs.layers import SPECK, flow_ends, zone_labels
+from nodegeo.outputs.layers import SPECK, flow_ends, zone_labels, zone_reasons
 from nodegeo.outputs.pages import head, rendered
 
 if TYPE_CHECKING:
@@ -45,7 +45,7 @@ def report_page(
     """Return the page. `flows` are all of them, whatever a user has done to the layer."""
     zones = layers["zones"]
     zones = pd.DataFrame(zones).assign(label=zone_labels(zones)).reset_index(drop=True)
-    zones["reason"] = zones[["zone", "role"]].merge(layers["residuals"], how="left")["reason"]
+    zones["reason"] = zone_reasons(zones, layers["residuals"])
     zones["left"] = zones["unmatched_workers"] + zones["unfilled_jobs"]
     flow, cost = (flows[name].to_numpy(dtype=float) for name in ("flow", "cost"))
     fit = summary["fit"] if summary["fit"] and summary["fit"]["cpc"] is not None else None
@@ -56,6 +56,7 @@ def report_page(
         charts={name: Markup(as_svg(figure, name)) for name, figure in charts.items()},
         source=summary["census"] and census_caption(summary["census"]),
         caption=plain_method(summary),
+        speck=SPECK,
         zone_count=len(zones),
         has_own_zones=not zones["role"].isin([ORIGIN, DESTINATION]).all(),
         within=dict(

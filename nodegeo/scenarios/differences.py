@@ -21,21 +21,22 @@ from nodegeo.analysis.changes import (
 from nodegeo.analysis.loads import side_by_side
 from nodegeo.arrays import Floats, Mask
 from nodegeo.inputs.vectors import DEGREES
-from nodegeo.inputs.zones import free_names
 from nodegeo.network.resnapping import have_moved
 from nodegeo.network.snapping import centres
 from nodegeo.network.sphere import Plane
-from nodegeo.outputs.layers import flow_layer, own_columns
+from nodegeo.outputs.layers import (
+    ZONE_COSTS,
+    ZONE_COUNTS,
+    flow_layer,
+    own_columns_beside,
+    zone_reasons,
+)
 from nodegeo.outputs.street_layers import joined_stretches, no_streets
 from nodegeo.result import Result
 from nodegeo.scenarios.pairing import Paired
 from nodegeo.scenarios.runs import Run
 
-_COUNTS = ("workers", "jobs", "unmatched_workers", "unfilled_jobs")
-_COSTS = ("mean_cost", "mean_cost_in", "closure_cost")
 _WITH_NOISE = ("mean_cost_change", *(n + end for n in SAVINGS for end in (KEEPING, "")))
-# Stacking the scenarios adds the first, and a GeoPackage has the others.
-_RESERVED = ("scenario", "fid", "geom", "geometry")
 
 
 class Difference(NamedTuple):
@@ -50,7 +51,7 @@ class Difference(NamedTuple):
 
 def run_figures(result: Result) -> dict[str, Any]:
     """Return the figures of the table that a run has by itself."""
-    keys = ("cost_unit", "workers", "jobs", "matched", *_COUNTS[2:], "mean_cost")
+    keys = ("cost_unit", "workers", "jobs", "matched", *ZONE_COUNTS[2:], "mean_cost")
     return {key: result.summary[key] for key in keys}
 
 
@@ -146,9 +147,9 @@ class Differ:
                 pd.Series(earlier.cost[used]).groupby(self._paired.work[used]).max()
             )
         columns = {"zone": after["zone"], "role": after["role"]}
-        for name in (*_COUNTS, *_COSTS):
+        for name in (*ZONE_COUNTS, *ZONE_COSTS):
             old, new = (zones[name].to_numpy(dtype=float) for zones in (before, after))
-            old = np.nan_to_num(old) if name in _COUNTS else old
+            old = np.nan_to_num(old) if name in ZONE_COUNTS else old
             columns |= {f"{name}_base": old, name: new, f"{name}_change": difference(old, new)}
         columns |= {name: values.round(9) for name, values in by_zone.items()}
         for name in [name for name in by_zone if name.startswith("mean")]:
@@ -156,21 +157,16 @@ class Differ:
         touched = self._touched(columns["workers_change"] != 0, columns["jobs_change"] != 0)
         old, new = (run.world.zones for run in self._runs)
         moved = have_moved(old, new.iloc[: len(old)])
-        left = after[["zone", "role"]].merge(self._results[1].residuals, how="left")
         columns |= {
             "knock_on": np.where(touched, 0.0, columns["changed_job"]),
             "km_from_edit": self._km_from_edit(centres(after)),
             "snapped_again": np.pad(moved, (0, len(new) - len(old))),
-            "reason": left["reason"].fillna("").astype(str),
+            "reason": zone_reasons(after, self._results[1].residuals),
         }
-        table = pd.concat([pd.DataFrame(columns), self._own_columns(list(columns))], axis=1)
+        # Stacking the scenarios adds a column.
+        theirs = own_columns_beside(self._runs[1].costs._zones, [*columns, "scenario"])
+        table = pd.concat([pd.DataFrame(columns), theirs], axis=1)
         return gpd.GeoDataFrame(table, geometry=after.geometry.to_numpy(), crs=DEGREES)
-
-    def _own_columns(self, ours: list[str]) -> pd.DataFrame:
-        """Return the user's columns of the zones, under names that no column of the layer has."""
-        theirs = own_columns(self._runs[1].costs._zones)
-        names = free_names(list(map(str, theirs.columns)), [*ours, *_RESERVED])
-        return theirs.set_axis(names, axis=1)
 
     def _touched(self, other_workers: Mask, other_jobs: Mask) -> Mask:
         """Mark the zones that the edit reaches directly: by a cost, a count or the hazard."""
