@@ -12,7 +12,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from nodegeo.arrays import Floats
-from nodegeo.routing.search import available_threads
+from nodegeo.routing.threads import available_threads
 
 Product = Callable[[Floats, Floats], Floats]
 

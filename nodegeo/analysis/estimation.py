@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nodegeo.arrays import Floats, Ints, Mask
-from nodegeo.routing.search import available_threads
+from nodegeo.routing.threads import available_threads
 
 FOLDS = 5
 

@@ -14,11 +14,11 @@ from nodegeo.routing.heap import NEVER
 from nodegeo.routing.search import (
     Workspace,
     all_costs,
-    available_threads,
     nearest_targets,
     positions_by_node,
 )
 from nodegeo.routing.simplify import simplify
+from nodegeo.routing.threads import available_threads
 
 
 class Ends(NamedTuple):

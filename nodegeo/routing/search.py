@@ -1,6 +1,5 @@
 """Dijkstra's search from one node to its nearest targets, and from many nodes to all."""
 
-import os
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
@@ -31,12 +30,6 @@ class Workspace(NamedTuple):
         size, links = len(graph.start) - 1, len(graph.head) + 1
         lengths = size, links, links, size, size
         return cls(np.full(size, NEVER), *(np.empty(length, np.int64) for length in lengths))
-
-
-def available_threads() -> int:
-    """Count the cores that this process may use."""
-    affinity = getattr(os, "sched_getaffinity", None)
-    return len(affinity(0)) if affinity else os.cpu_count() or 1
 
 
 def positions_by_node(nodes: Ints, graph: Graph) -> Ints:
