@@ -11,6 +11,9 @@ from scipy.sparse.csgraph import breadth_first_order
 
 from nodegeo.arrays import Ints, Mask, adjacency, appended
 
+#: Greater than any cost, with room to add two without overflow.
+NEVER = 2**61
+
 
 class Links(NamedTuple):
     """Directed links, one to an index."""

@@ -9,14 +9,11 @@ from scipy.sparse.csgraph import dijkstra
 
 from nodegeo.arrays import Floats, Ints
 from nodegeo.reporting import Progress, no_progress
-from nodegeo.routing.graph import Graph, Links, joined, to_graph
-from nodegeo.routing.heap import NEVER
-from nodegeo.routing.search import (
-    Workspace,
-    all_costs,
-    nearest_targets,
-    positions_by_node,
-)
+from nodegeo.routing.contraction import contract
+from nodegeo.routing.graph import NEVER, Graph, Links, joined, to_graph
+from nodegeo.routing.hierarchy import Hierarchy, Shortcuts
+from nodegeo.routing.labels import Labels, label
+from nodegeo.routing.matrix import all_costs
 from nodegeo.routing.simplify import simplify
 from nodegeo.routing.threads import available_threads
 
@@ -45,6 +42,12 @@ class GraphCosts:
     merged_into: Ints
     #: and its lot, which decides between paths of equal cost.
     lots: Ints
+    #: Each node's number in the hierarchy.
+    rank: Ints
+    hierarchy: Hierarchy
+    shortcuts: Shortcuts
+    #: 1 once transposed.
+    side: int = 0
     threads: int = field(default_factory=available_threads)
 
     @classmethod
@@ -59,7 +62,7 @@ class GraphCosts:
         ticks_per_unit: float,
         lots: Ints | None = None,
     ) -> "GraphCosts":
-        """Join the zones to a graph of `size` nodes, and simplify it."""
+        """Join the zones to a graph of `size` nodes, simplify it, and build its hierarchy."""
         origin_node = size + np.arange(len(origins.node))
         destination_node = size + len(origin_node) + np.arange(len(destinations.node))
         lots = np.zeros_like(links.cost) if lots is None else lots
@@ -75,6 +78,9 @@ class GraphCosts:
             origin_node,
             destination_node,
         )
+        merged_into = merged_into[: len(lots)]
+        merged_lots = np.zeros(len(links.cost) + 1, np.int64)  # the last answers for -1
+        np.add.at(merged_lots, merged_into, lots)
         return cls(
             to_graph(links, len(old)),
             to_graph(links.reversed(), len(old)),
@@ -82,8 +88,9 @@ class GraphCosts:
             np.searchsorted(old, destination_node),
             given,
             ticks_per_unit,
-            merged_into[: len(lots)],
+            merged_into,
             lots,
+            *contract(links, merged_lots[:-1], len(old)),
         )
 
     def transposed(self) -> "GraphCosts":
@@ -94,6 +101,7 @@ class GraphCosts:
             origin_node=self.destination_node,
             destination_node=self.origin_node,
             given=self.given.reversed(),
+            side=1 - self.side,
         )
 
     def ticks_within(self, cost: float) -> int:
@@ -101,12 +109,16 @@ class GraphCosts:
         ticks = round(min(cost * self.ticks_per_unit, NEVER))
         return ticks - (ticks / self.ticks_per_unit > cost)
 
+    def labels(self, origins: Ints, limit: int = NEVER, progress: Progress = no_progress) -> Labels:
+        """Return the hubs of some origins, up to `limit` ticks away."""
+        nodes = self.rank[self.origin_node]
+        return label(self.hierarchy, self.side, nodes, origins, limit, self.threads, progress)
+
     def block(self, origins: Ints, destinations: Ints, progress: Progress = no_progress) -> Floats:
-        if len(origins) > len(destinations):
-            return np.ascontiguousarray(self.transposed().block(destinations, origins, progress).T)
-        sources, targets = self.origin_node[origins], self.destination_node[destinations]
-        values = all_costs(self.forward, sources, targets, self.threads, progress)
-        values /= self.ticks_per_unit
+        ends = self.rank[self.origin_node[origins]], self.rank[self.destination_node[destinations]]
+        values = all_costs(
+            self.hierarchy, self.side, *ends, float(self.ticks_per_unit), self.threads, progress
+        )
         row, column = np.full(len(self.origin_node), -1), np.full(len(self.destination_node), -1)
         row[origins], column[destinations] = np.arange(len(origins)), np.arange(len(destinations))
         given = self.given.where((row[self.given.tail] >= 0) & (column[self.given.head] >= 0))
@@ -122,14 +134,22 @@ class GraphCosts:
 
         given = self.given
         given = given.where(np.isin(given.tail, origins) & np.isin(given.head, destinations))
-        target_at = positions_by_node(self.destination_node[destinations], self.forward)
-        space = Workspace.of(self.forward)
-        # The graph's nearest may be the very pair whose cost is given, so look one further.
-        for origin, destination, _ in zip(
-            *given.where(given.cost > least[given.tail]), strict=True
-        ):
-            count = nearest_targets(self.forward, self.origin_node[origin], target_at, 2, space)
-            others = space.found_cost[:count][destinations[space.found[:count]] != destination]
-            least[origin] = others[0] if len(others) else np.inf
+        # The graph's nearest may be the very pair whose cost is given.
+        if len((dearer := given.where(given.cost > least[given.tail])).cost):
+            least[dearer.tail] = self._nearest_other(dearer, destinations)
         least[given.tail] = np.minimum(least[given.tail], given.cost)
         return np.asarray(least[origins] / self.ticks_per_unit)
+
+    def _nearest_other(self, pairs: Links, destinations: Ints) -> Floats:
+        """Return the ticks from each pair's origin to the nearest destination but the pair's."""
+        hub, origin, ticks = self.labels(pairs.tail).entries()
+        beyond = self.transposed().labels(destinations)
+        _, destination, onward = beyond.entries()
+        own = np.full(len(self.origin_node), -1)
+        own[pairs.tail] = pairs.head
+        first = beyond.start[hub]
+        first += np.append(destination, -1)[first] == own[origin]
+        found = first < beyond.start[hub + 1]
+        least = np.full(len(own), np.inf)
+        np.minimum.at(least, origin[found], ticks[found] + onward[first[found]])
+        return least[pairs.tail]

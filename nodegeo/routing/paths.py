@@ -5,7 +5,6 @@ neither on how the graph was simplified nor on the links that are not part of th
 edit elsewhere moves no load.
 """
 
-from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +12,10 @@ import numpy as np
 from nodegeo.arrays import Floats, Ints
 from nodegeo.reporting import Progress
 from nodegeo.routing.compiled import compiled
-from nodegeo.routing.graph import Graph
+from nodegeo.routing.graph import NEVER
 from nodegeo.routing.graph_costs import GraphCosts
-from nodegeo.routing.heap import NEVER, drop_top, push
+from nodegeo.routing.hierarchy import Hierarchy
+from nodegeo.routing.threads import in_threads
 
 _TASKS = 32
 
@@ -45,15 +45,16 @@ def follow(
     ticks = given_cost[pairs[:, 0]]
     sums = np.zeros((len(pairs), measures.shape[1]), np.int64)
 
-    graph, merged_into = costs.forward, costs.merged_into
-    sources, targets = costs.origin_node[pairs[:, 0]], costs.destination_node[pairs[:, 1]]
+    side, (halves, arc_of_link) = costs.side, costs.shortcuts
+    sources = costs.rank[costs.origin_node[pairs[:, 0]]]
+    targets = costs.rank[costs.destination_node[pairs[:, 1]]]
     if len(costs.destination_node) < len(costs.origin_node):
-        place = np.argsort(np.argsort(graph.head, kind="stable"))
-        graph, merged_into = costs.backward, np.append(place, -1)[merged_into]
-        sources, targets = targets, sources
+        side, sources, targets = 1 - side, targets, sources
     # The last row takes the links that were dropped.
-    summed = np.zeros((len(graph.head) + 1, 1 + measures.shape[1]), np.int64)
-    np.add.at(summed, merged_into, np.column_stack([costs.lots, measures]))
+    arc = np.append(arc_of_link, -1)[costs.merged_into]
+    summed = np.zeros((len(halves) + 1, 1 + measures.shape[1]), np.int64)
+    np.add.at(summed, arc, np.column_stack([costs.lots, measures]))
+    _add_halves(halves, summed)
 
     # Whole numbers add up the same in any order, and so on any number of threads.
     scale = 2.0 ** (61 - np.ceil(np.log2(np.maximum(np.abs(amounts).sum(axis=0), 1))))
@@ -65,21 +66,40 @@ def follow(
 
     def lay(own: Ints) -> Ints:
         loads = np.zeros((len(summed), whole.shape[1]), np.int64)
-        _lay(graph, summed, own, sources, targets, whole, ticks, sums, loads)
+        _lay(costs.hierarchy, side, summed, own, sources, targets, whole, ticks, sums, loads)
         return loads
 
     loads = np.zeros((len(summed), whole.shape[1]), np.int64)
-    with ThreadPoolExecutor(costs.threads) as pool:
-        for done, some in enumerate(pool.map(lay, tasks), 1):
-            loads += some
-            progress(done / len(tasks))
+    for some in in_threads(lay, tasks, costs.threads, progress):
+        loads += some
+    _pass_to_halves(halves, loads)
     cost = np.where(ticks < NEVER, ticks / costs.ticks_per_unit, np.inf)
-    return Paths(cost, sums, loads[merged_into] / scale)
+    return Paths(cost, sums, loads[arc] / scale)
+
+
+@compiled
+def _add_halves(halves: Ints, values: Ints) -> None:
+    for arc in range(len(halves)):
+        if halves[arc, 0] >= 0:
+            for column in range(values.shape[1]):
+                values[arc, column] = (
+                    values[halves[arc, 0], column] + values[halves[arc, 1], column]
+                )
+
+
+@compiled
+def _pass_to_halves(halves: Ints, values: Ints) -> None:
+    for arc in range(len(halves) - 1, -1, -1):
+        if halves[arc, 0] >= 0:
+            for column in range(values.shape[1]):
+                values[halves[arc, 0], column] += values[arc, column]
+                values[halves[arc, 1], column] += values[arc, column]
 
 
 @compiled
 def _lay(
-    graph: Graph,
+    hierarchy: Hierarchy,
+    side: int,
     summed: Ints,
     pairs: Ints,
     sources: Ints,
@@ -91,64 +111,77 @@ def _lay(
 ) -> None:
     """Fill in `ticks` and `sums` for these pairs, which are sorted by source, and add to `loads`.
 
-    `summed` holds each link's lot and then its measures.
+    `summed` holds each arc's lot and then its measures. A source climbs once, and each target
+    descends only as much of its line of parents as no earlier one did.
     """
-    start, head, cost = graph
-    size = len(start) - 1
-    best, lot = np.full(size, NEVER), np.empty(size, np.int64)
-    parent, by_link = np.empty(size, np.int64), np.empty(size, np.int64)
-    wanted, settled = np.full(size, False), np.full(size, False)
-    order = np.empty(size, np.int64)
-    keys, nodes = np.empty(len(head) + 1, np.int64), np.empty(len(head) + 1, np.int64)
-    met = np.full((size, sums.shape[1]), 0)
-    carried = np.full((size, amounts.shape[1]), 0)
+    parent, start, upper, cost = hierarchy
+    size = len(parent)
+    best, lot = np.full(size, NEVER), np.full(size, 0)
+    before, by_arc = np.full(size, 0), np.full(size, 0)
+    met, carried = np.full((size, sums.shape[1]), 0), np.full((size, amounts.shape[1]), 0)
+    climbed, descended, line = np.full(size, 0), np.full(size, 0), np.full(size, 0)
+    final = np.full(size, False)
+
+    def offer(node: int, arc: int, other: int) -> None:
+        total = best[node] + cost[arc]
+        if total < best[other] or (
+            total == best[other] and lot[node] + summed[arc, 0] < lot[other]
+        ):
+            best[other], lot[other] = total, lot[node] + summed[arc, 0]
+            before[other], by_arc[other] = node, arc
+
+    def measure(node: int) -> None:
+        for column in range(sums.shape[1]):
+            met[node, column] = met[before[node], column] + summed[by_arc[node], column + 1]
+
+    def carry_back(node: int) -> None:
+        for column in range(amounts.shape[1]):
+            loads[by_arc[node], column] += carried[node, column]
+            carried[before[node], column] += carried[node, column]
+            carried[node, column] = 0
+
     first = 0
     while first < len(pairs):
-        source, last, left = sources[pairs[first]], first, 0
-        while last < len(pairs) and sources[pairs[last]] == source:
-            left += not wanted[targets[pairs[last]]]
-            wanted[targets[pairs[last]]] = True
-            last += 1
+        source = node = sources[pairs[first]]
+        best[source], lot[source], before[source], met[source], ups, downs = 0, 0, source, 0, 0, 0
+        while node >= 0:
+            if best[node] < NEVER:
+                if node != source:
+                    measure(node)
+                    climbed[ups] = node
+                    ups += 1
+                for arc in range(start[2 * node + side], start[2 * node + side + 1]):
+                    offer(node, arc, upper[arc])
+            node = parent[node]
 
-        best[source], lot[source], done = 0, 0, 0
-        waiting = push(keys, nodes, 0, 0, source)
-        while waiting > 0 and left > 0:
-            node = nodes[0]
-            waiting = drop_top(keys, nodes, waiting)
-            if settled[node]:
-                continue
-            settled[node], order[done] = True, node
-            done += 1
-            left -= wanted[node]
-            for link in range(start[node], start[node + 1]):
-                other, total = head[link], best[node] + cost[link]
-                drawn = lot[node] + summed[link, 0]
-                if total < best[other]:
-                    waiting = push(keys, nodes, waiting, total, other)
-                elif total > best[other] or settled[other] or drawn >= lot[other]:
-                    continue
-                best[other], lot[other], parent[other], by_link[other] = total, drawn, node, link
-
-        for column in range(sums.shape[1]):
-            met[source, column] = 0
-            for node in order[1:done]:
-                met[node, column] = met[parent[node], column] + summed[by_link[node], column + 1]
-        for pair in pairs[first:last]:
-            node = targets[pair]
-            ticks[pair], wanted[node] = best[node], False
-            if settled[node]:
+        while first < len(pairs) and sources[pairs[first]] == source:
+            pair, length = pairs[first], 0
+            first += 1
+            target = node = targets[pair]
+            while node >= 0 and not final[node]:
+                line[length], node = node, parent[node]
+                length += 1
+            for index in range(length - 1, -1, -1):
+                node = line[index]
+                for arc in range(start[2 * node + 1 - side], start[2 * node + 2 - side]):
+                    offer(upper[arc], arc, node)
+                if best[node] < NEVER and before[node] > node:
+                    measure(node)
+                final[node], descended[downs] = True, node
+                downs += 1
+            ticks[pair] = best[target]
+            if best[target] < NEVER:
                 for column in range(sums.shape[1]):
-                    sums[pair, column] = met[node, column]
+                    sums[pair, column] = met[target, column]
                 for column in range(amounts.shape[1]):
-                    carried[node, column] += amounts[pair, column]
-        for index in range(done - 1, -1, -1):
-            node = order[index]
-            for column in range(amounts.shape[1]):
-                if index > 0 and carried[node, column] != 0:
-                    loads[by_link[node], column] += carried[node, column]
-                    carried[parent[node], column] += carried[node, column]
-                carried[node, column] = 0
-            best[node], settled[node] = NEVER, False
-        for node in nodes[:waiting]:
-            best[node] = NEVER
-        first = last
+                    carried[target, column] += amounts[pair, column]
+
+        for index in range(downs - 1, -1, -1):
+            node = descended[index]
+            if best[node] < NEVER and before[node] > node:
+                carry_back(node)
+            best[node], final[node] = NEVER, False
+        for index in range(ups - 1, -1, -1):
+            carry_back(climbed[index])
+            best[climbed[index]] = NEVER
+        best[source], carried[source] = NEVER, 0

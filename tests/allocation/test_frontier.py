@@ -1,22 +1,16 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
-from nodegeo.allocation.frontier import sweep_from
 from nodegeo.allocation.problem import Pull
 from nodegeo.allocation.residuals import explain
 from nodegeo.allocation.sweep import sweep
 from nodegeo.reporting import no_progress
-from nodegeo.routing.costs import MatrixCosts, between
+from nodegeo.routing.costs import MatrixCosts
 from nodegeo.routing.graph import Links, joined
 from nodegeo.routing.graph_costs import Ends, GraphCosts
 from tests.cases import problem, random_graph_costs, slow_sweep
-
-
-def every_way(case):
-    yield sweep(case, no_progress)
-    pulled = between(case.costs, case.pull.pairs)
-    for from_origins in (False, True):
-        yield sweep_from(case, case.costs, pulled, from_origins, np.zeros(1), np.zeros(1, bool))
 
 
 def as_matrix(found, shape):
@@ -45,7 +39,8 @@ def test_the_frontier_equals_all_pairs(seed, ties):
         felt[tuple(bars.T)] = np.inf
         felt[tuple(pulled.T)] += pull.adjustment
         np.testing.assert_array_equal(expected, slow_sweep(workers, jobs, felt.round(1)))
-    for found in (*every_way(problem(workers, jobs, costs, **options)), on_matrix):
+    on_graph = problem(workers, jobs, replace(costs, threads=1 + seed % 3), **options)
+    for found in (sweep(on_graph, no_progress), on_matrix):
         np.testing.assert_array_equal(as_matrix(found, matrix.shape), expected)
         np.testing.assert_array_equal(found.cost, matrix[found.origin, found.destination])
         rounding = {"rtol": 0, "atol": 1e-9 if ties == "shared" else 0}
@@ -76,8 +71,8 @@ def test_a_grid_full_of_ties_with_every_job_in_one_corner(ties):
     if ties != "ordered":
         on_matrix = problem(workers, jobs, MatrixCosts(blocks * 1.0), ties=ties)
         expected = as_matrix(sweep(on_matrix, no_progress), blocks.shape)
-    for found in every_way(problem(workers, jobs, costs, ties=ties)):
-        np.testing.assert_array_equal(as_matrix(found, blocks.shape), expected)
+    found = sweep(problem(workers, jobs, costs, ties=ties), no_progress)
+    np.testing.assert_array_equal(as_matrix(found, blocks.shape), expected)
 
 
 @pytest.mark.parametrize("seed", range(100))

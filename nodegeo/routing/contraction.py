@@ -1,0 +1,140 @@
+"""Build a customisable contraction hierarchy (Dibbelt, Strasser and Wagner, 2016).
+
+Nodes are taken out one by one, those with the fewest neighbours first, and the neighbours of each
+are joined by *edges*. An edge has two *arcs*: number ``2 * edge`` leads up, to the node that was
+taken out later, and ``2 * edge + 1`` leads down. Arcs are compared by cost and then by lot.
+"""
+
+import numpy as np
+from scipy.sparse import csc_array, csr_array, eye_array
+from scipy.sparse.linalg import spilu
+
+from nodegeo.arrays import Ints, Mask
+from nodegeo.routing.compiled import compiled
+from nodegeo.routing.graph import NEVER, Links
+from nodegeo.routing.hierarchy import Hierarchy, Shortcuts
+
+
+def contract(links: Links, lots: Ints, size: int) -> tuple[Ints, Hierarchy, Shortcuts]:
+    """Return each node's rank, and the hierarchy on those ranks. No link may have a parallel."""
+    rank = _least_degree_first(links, size)
+    tail, head = rank[links.tail], rank[links.head]
+    low, high = np.minimum(tail, head), np.maximum(tail, head)
+    below = csr_array((np.ones(len(low), bool), (high, low)), shape=(size, size))
+    parent, start, upper = _edges(below.indptr.astype(np.int64), below.indices.astype(np.int64))
+    lower = np.repeat(np.arange(size), np.diff(start))
+
+    numbers = lower * size + upper
+    own = 2 * np.searchsorted(numbers, low * size + high) + (tail > head)
+    cost, lot = np.full(2 * len(upper), NEVER), np.zeros(2 * len(upper), np.int64)
+    cost[own], lot[own] = links.cost, lots
+    middle = np.full(len(cost), -1, np.int32)
+    kept = np.flatnonzero(_customise(start, upper, cost, lot, middle))
+
+    kept = kept[np.argsort(2 * lower[kept // 2] + kept % 2, kind="stable")]
+    place = np.full(len(cost), -1, np.int32)
+    place[kept] = np.arange(len(kept))
+    low, high, down, through = lower[kept // 2], upper[kept // 2], kept % 2, middle[kept]
+    halves = np.full((len(kept), 2), -1)
+    joins = np.flatnonzero(through >= 0)
+    for half, (end, leads_down) in enumerate(((low, 1 - down), (high, down))):
+        edge = np.searchsorted(numbers, through[joins] * np.int64(size) + end[joins])
+        halves[joins, half] = place[2 * edge + leads_down[joins]]
+    start = np.append(0, np.bincount(2 * low + down, minlength=2 * size).cumsum())
+    arc_of_link = np.where(middle[own] < 0, place[own], -1).astype(np.int64)
+    return rank, Hierarchy(parent, start, high, cost[kept]), Shortcuts(halves, arc_of_link)
+
+
+def _least_degree_first(links: Links, size: int) -> Ints:
+    """Return each node's place in SuperLU's minimum-degree order.
+
+    SciPy gives that order only with a factorisation, so ask for one that drops nearly everything.
+    """
+    if size == 0:
+        return np.empty(0, np.int64)
+    faint = np.full(len(links.tail), 1e-9)
+    ends = links.tail.astype(np.int32), links.head.astype(np.int32)
+    pattern = csc_array((faint, ends), shape=(size, size)) + eye_array(size, format="csc")
+    factors = spilu(
+        pattern,
+        drop_tol=1,
+        fill_factor=1,
+        permc_spec="MMD_AT_PLUS_A",
+        diag_pivot_thresh=0,
+        relax=1,
+        panel_size=1,
+        options={"SymmetricMode": True},
+    )
+    return np.asarray(factors.perm_c, dtype=np.int64)
+
+
+@compiled
+def _edges(first: Ints, below: Ints) -> tuple[Ints, Ints, Ints]:
+    """From each node's lower neighbours, return its parent and its edges upward, in rising order.
+
+    A node gains an edge from all that lie between it and a lower neighbour in the tree of parents.
+    The first round counts the edges, and the second lists them.
+    """
+    size = len(first) - 1
+    parent, start, upper = np.full(size, -1), np.full(size + 1, 0), np.full(0, 0)
+    for listing in range(2):
+        seen, count = np.full(size, -1), np.full(size, 0)
+        for top in range(size):
+            seen[top] = top
+            for index in range(first[top], first[top + 1]):
+                node = below[index]
+                while seen[node] != top:
+                    if listing:
+                        upper[start[node] + count[node]] = top
+                    elif parent[node] < 0:
+                        parent[node] = top
+                    seen[node], count[node], node = top, count[node] + 1, parent[node]
+        if not listing:
+            for node in range(size):
+                start[node + 1] = start[node] + count[node]
+            upper = np.full(start[size], 0)
+    return parent, start, upper
+
+
+@compiled
+def _customise(start: Ints, upper: Ints, cost: Ints, lot: Ints, middle: Ints) -> Mask:
+    """Give each arc its best way through lower nodes, and return those that no other way beats.
+
+    Both rounds visit every triangle of a node and two of its upper neighbours: the first from the
+    bottom, the second from the top.
+    """
+
+    def lowered(arc: int, one: int, other: int) -> bool:
+        total = cost[one] + cost[other]
+        if total > cost[arc] or (total == cost[arc] and lot[one] + lot[other] >= lot[arc]):
+            return False
+        cost[arc], lot[arc] = total, lot[one] + lot[other]
+        return True
+
+    size = len(start) - 1
+    for node in range(size):
+        for near in range(start[node], start[node + 1]):
+            top = start[upper[near]]
+            for far in range(near + 1, start[node + 1]):
+                while upper[top] != upper[far]:
+                    top += 1
+                if lowered(2 * top, 2 * near + 1, 2 * far):
+                    middle[2 * top] = node
+                if lowered(2 * top + 1, 2 * far + 1, 2 * near):
+                    middle[2 * top + 1] = node
+
+    needed = np.empty(len(cost), np.bool_)
+    for arc in range(len(cost)):
+        needed[arc] = cost[arc] < NEVER
+    for node in range(size - 1, -1, -1):
+        for near in range(start[node], start[node + 1]):
+            top = start[upper[near]]
+            for far in range(near + 1, start[node + 1]):
+                while upper[top] != upper[far]:
+                    top += 1
+                for down in range(2):
+                    if lowered(2 * far + down, 2 * near + down, 2 * top + down):
+                        needed[2 * far + down] = False
+                    if lowered(2 * near + down, 2 * far + down, 2 * top + 1 - down):
+                        needed[2 * near + down] = False
+    return needed
