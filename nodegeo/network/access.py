@@ -128,8 +128,8 @@ def _default_access(tags: Tags, kind: str, mode: str) -> Access:
 
 def _stated(tags: Tags, keys: list[str]) -> Access | None:
     """Return what the first key with a known value says; of several values, the most open."""
-    for key in keys:
-        values = [value.strip() for value in tags.get(key, "").lower().split(";")]
+    for key in filter(tags.__contains__, keys):
+        values = [value.strip() for value in tags[key].lower().split(";")]
         if known := [_VALUES[value] for value in values if value in _VALUES]:
             return max(known)
     return None

@@ -18,7 +18,7 @@ from nodegeo.network.extent import far_from_streets
 from nodegeo.network.model import Segments, Spans, Streets
 from nodegeo.network.rules import Rules, Use
 from nodegeo.network.sphere import Plane, great_circle
-from nodegeo.network.ways import Way
+from nodegeo.network.ways import Way, Ways
 from nodegeo.reporting import Reporter
 
 # An end this near a street was drawn on it, and one this near a node was drawn on that.
@@ -56,7 +56,7 @@ def add_links(
     uses = [_use(link, rules, streets, reporter) for link in links]
     lowest = min(0, *(min(ids) for ids in streets.ways["ids"]))
     ways = [Way((lowest - n,), [], ({"name": link.name},)) for n, link in enumerate(links, 1)]
-    table = way_table(ways, uses, timed=np.zeros(len(ways), dtype=bool))
+    table = way_table(Ways.of(ways), uses, timed=np.zeros(len(ways), dtype=bool))
     streets = replace(streets, ways=pd.concat([streets.ways, table], ignore_index=True))
     ends = []
     for way, (link, use) in enumerate(zip(links, uses, strict=True), first_way):

@@ -1,7 +1,6 @@
 """Turn raw ways into the streets of one mode. Every source passes through here."""
 
 from collections.abc import Mapping
-from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -13,7 +12,7 @@ from nodegeo.network.lines.checks import check_lines
 from nodegeo.network.model import Segments, Streets
 from nodegeo.network.rules import Rules, Use
 from nodegeo.network.sphere import great_circle
-from nodegeo.network.ways import StreetData, Tags, Way, is_name_key
+from nodegeo.network.ways import StreetData, Tags, Ways, is_name_key
 from nodegeo.reporting import Reporter
 
 # An extract holds every mode's ways, but a graph has seldom this share that its own cannot use.
@@ -24,14 +23,9 @@ def build_streets(
     data: StreetData, source: str, mode: str, speeds: Mapping[str, float], reporter: Reporter
 ) -> Streets:
     """Keep what the mode may use, and time it."""
-    rules = Rules(mode, speeds)
-    in_order = sorted(data.ways, key=lambda way: way.ids)
-    usable = [(way, use.at(way.kmh)) for way in in_order if (use := rules.use(way.tags))]
-    ways, uses = [way for way, _ in usable], [use for _, use in usable]
-
-    refs = np.fromiter(chain.from_iterable(way.nodes for way in ways), np.int64)
-    owner = np.repeat(np.arange(len(ways)), [len(way.nodes) for way in ways])
-    node_ids, node = np.unique(refs, return_inverse=True)
+    ways, uses = _usable(data.ways, Rules(mode, speeds))
+    owner = np.repeat(np.arange(len(ways.ids)), ways.sizes)
+    node_ids, node = np.unique(ways.nodes, return_inverse=True)
     places = _places(data, node_ids)
     placed = np.isfinite(places.sum(axis=1))
     present = placed[node]
@@ -48,8 +42,8 @@ def build_streets(
             f'{source} has no streets for mode = "{mode}". Check the mode, and that the data '
             "holds both the ways tagged `highway` and their nodes."
         )
-    closed = 1 - len(ways) / len(in_order)
-    if ways[0].metres is not None and closed > _MADE_FOR_ANOTHER_MODE:
+    closed = 1 - len(ways.ids) / len(data.ways.ids)
+    if not np.isnan(ways.metres[0]) and closed > _MADE_FOR_ANOTHER_MODE:
         reporter.warn(
             f'{source}: {closed:.0%} of the edges are closed to mode = "{mode}". If the graph was '
             "made for another mode, set `mode` to that."
@@ -58,23 +52,24 @@ def build_streets(
     if len(cut):
         reporter.warn(
             f"{source}: {counted(len(cut), 'way')} cut where nodes are missing from the data "
-            f"({listing((ways[index].ids[0] for index in cut), 3)}). That is usual at the edge "
+            f"({listing((ways.ids[index][0] for index in cut), 3)}). That is usual at the edge "
             "of an extract."
         )
 
     node, node_ids, places = (np.cumsum(placed) - 1)[node], node_ids[placed], places[placed]
     tail, head, way = node[starts], node[starts + 1], owner[starts]
     metres = great_circle(*places[tail].T, *places[head].T)
-    stated_metres = np.array([way.metres for way in ways], dtype=float)
-    metres = _spread(stated_metres, way, metres, otherwise=metres)
+    metres = _spread(ways.metres, way, metres, otherwise=metres)
 
-    kmh = np.array([(use.forward_kmh, use.backward_kmh) for use in uses])
-    stated_seconds = np.array([_stated_seconds(*pair, mode) for pair in usable], dtype=float)
+    kmh = np.array([(use.forward_kmh, use.backward_kmh) for use in uses])[ways.kind]
+    stated_seconds = np.array([use.seconds for use in uses], dtype=float)[ways.kind]
+    if mode == "drive":  # OSMnx works out travel_time for cars, whatever the graph is for
+        stated_seconds = np.where(np.isnan(ways.drive_seconds), stated_seconds, ways.drive_seconds)
     stated_seconds[cut] = np.nan  # the time is for the whole way
     seconds = np.column_stack(
         [_spread(stated_seconds, way, metres, metres * 3.6 / kmh[way, side]) for side in (0, 1)]
     )
-    access = np.array([(use.forward, use.backward) for use in uses], dtype=np.int64)[way]
+    access = np.array([(use.forward, use.backward) for use in uses], dtype=np.int64)[ways.kind[way]]
     table = way_table(ways, uses, timed=np.isfinite(stated_seconds))
 
     gates = {
@@ -86,8 +81,17 @@ def build_streets(
     places, segments = _cut_at_barriers(places, segments, gates, table["rank"].to_numpy())
     streets = Streets(mode, source, places, segments, table)
     if data.is_drawn:
-        check_lines(streets, ways[0].kmh is not None, reporter)
+        check_lines(streets, ways.kmh[ways.kind[0]] is not None, reporter)
     return streets
+
+
+def _usable(ways: Ways, rules: Rules) -> tuple[Ways, list[Use]]:
+    """Return the ways that are open, in the order of their ids, and the use of each kind."""
+    uses = [rules.use(tags) for tags in ways.tags]
+    is_open = np.array([use is not None for use in uses], dtype=bool)[ways.kind]
+    rows = sorted(np.flatnonzero(is_open).tolist(), key=ways.ids.__getitem__)
+    usable, kinds = ways.take(np.array(rows, dtype=np.int64))
+    return usable, [use.at(ways.kmh[kind]) for kind in kinds if (use := uses[kind])]
 
 
 def _places(data: StreetData, node_ids: Ints) -> Floats:
@@ -97,11 +101,6 @@ def _places(data: StreetData, node_ids: Ints) -> Floats:
     return np.asarray(known.reindex(node_ids).to_numpy(dtype=float).round(7))
 
 
-def _stated_seconds(way: Way, use: Use, mode: str) -> float | None:
-    # OSMnx works out travel_time from the limits for cars, whatever the graph is for.
-    return way.drive_seconds if mode == "drive" and way.drive_seconds is not None else use.seconds
-
-
 def _spread(totals: Floats, way: Ints, weights: Floats, otherwise: Floats) -> Floats:
     """Share each way's total among its segments by weight, where it has a total."""
     weights = np.maximum(weights, 1e-9)
@@ -109,25 +108,30 @@ def _spread(totals: Floats, way: Ints, weights: Floats, otherwise: Floats) -> Fl
     return np.where(np.isnan(shares), otherwise, shares)
 
 
-def way_table(ways: list[Way], uses: list[Use], timed: np.ndarray) -> pd.DataFrame:
-    """Return the table of ways for `Streets`. Those that are `timed` have no guessed speed."""
-    return pd.DataFrame(
+def way_table(ways: Ways, uses: list[Use], timed: np.ndarray) -> pd.DataFrame:
+    """Return the table of ways for `Streets`, given the use of each kind.
+
+    Ways that are `timed` have no guessed speed.
+    """
+    kinds = pd.DataFrame(
         {
-            "ids": [way.ids for way in ways],
-            "name": [way.tags[0].get("name", "") for way in ways],
-            "other_names": [_other_names(way.tags[0]) for way in ways],
-            "ref": [way.tags[0].get("ref", "") for way in ways],
+            "name": [tags[0].get("name", "") for tags in ways.tags],
+            "other_names": [_other_names(tags[0]) for tags in ways.tags],
+            "ref": [tags[0].get("ref", "") for tags in ways.tags],
             "highway": [CLASSES[use.rank] for use in uses],
             "rank": [use.rank for use in uses],
-            "guessed": np.array([use.guessed for use in uses]) & ~timed,
+            "guessed": [use.guessed for use in uses],
             "tolled": [use.tolled for use in uses],
             "frontage": [use.frontage for use in uses],
         }
     )
+    table = kinds.take(ways.kind).reset_index(drop=True)
+    table.insert(0, "ids", pd.Series(ways.ids, dtype=object))
+    return table.assign(guessed=table["guessed"] & ~timed)
 
 
 def _other_names(tags: Tags) -> str:
-    return ";".join(value for key, value in tags.items() if is_name_key(key))
+    return ";".join([tags[key] for key in filter(is_name_key, tags)])
 
 
 def _cut_at_barriers(

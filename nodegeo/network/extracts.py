@@ -1,13 +1,16 @@
 """Read OSM extracts as people have them: unfiltered, unsorted, merged or edited."""
 
+from dataclasses import replace
 from io import BufferedIOBase
 from pathlib import Path
 from typing import Any
 from xml.parsers import expat
 
+import numpy as np
 import osmium
 
 from nodegeo.errors import InputError
+from nodegeo.network.opl import read_ways
 from nodegeo.network.versions import NOWHERE, LatestCopies, Place
 from nodegeo.network.ways import BARRIER_KEYS, StreetData, Tags, Way, is_street
 
@@ -19,7 +22,7 @@ def read_pbf(path: Path) -> StreetData:
         if str(path).isascii():
             return _read_pbf(osmium.io.File(str(path), "pbf"))
         return _read_pbf(osmium.io.FileBuffer(path.read_bytes(), "pbf"))
-    except RuntimeError as error:
+    except (RuntimeError, UnicodeDecodeError) as error:
         raise InputError(
             f"{path.name} is damaged or cut short ({error}). Copy or download it again."
         ) from error
@@ -45,42 +48,55 @@ def _read_tidy_pbf(file: Any) -> StreetData | None:
             return None
         barriers[node.id] = dict(node.tags)
 
-    ways: dict[int, Way] = {}
-    places: dict[int, Place] = {}
-    streets = osmium.FileProcessor(file, osmium.osm.WAY)
-    located: Any = streets.with_filter(osmium.filter.KeyFilter("highway", "route"))
-    for way in located.with_filter(locations):
-        if way.id in ways:
+    handlers = osmium.filter.KeyFilter("highway", "route"), locations
+    try:
+        data = read_ways(file, *handlers)
+    except (OSError, RuntimeError, ValueError, IndexError, osmium.InvalidLocationError):
+        # There is no room for a temporary file, or the extract has what OPL cannot say.
+        data = _read_ways_singly(file, *handlers)
+    if np.isnan(data.lon[data.node_ids < 0]).any():
+        return None  # an editor's new nodes, which osmium's index passes over
+    ways = data.ways
+    kept = np.array([is_street(tags) for (tags,) in ways.tags], dtype=bool)[ways.kind]
+    seen: set[tuple[int, ...]] = set()
+    for ids, is_kept in zip(ways.ids, kept.tolist(), strict=True):
+        if ids in seen:
             return None
+        if is_kept:
+            seen.add(ids)
+    return replace(data, ways=ways.take(np.flatnonzero(kept))[0], barriers=barriers)
+
+
+def _read_ways_singly(file: Any, wanted: Any, locations: Any) -> StreetData:
+    """Do as `read_ways` does, but slowly."""
+    ways: list[Way] = []
+    places: dict[int, Place] = {}
+    located: Any = osmium.FileProcessor(file, osmium.osm.WAY).with_filter(wanted)
+    for way in located.with_filter(locations):
         tags = dict(way.tags)
-        if not is_street(tags):
-            continue
-        refs = []
-        for node in way.nodes:
-            refs.append(node.ref)
-            if (location := node.location).valid():
-                places[refs[-1]] = location.lon, location.lat
-            elif refs[-1] < 0:  # an editor's new node, which osmium's index passes over
-                return None
-        ways[way.id] = Way((way.id,), refs, (tags,))
-    return StreetData.of(ways, places, barriers)
+        nodes = [(node.ref, _node_place(node)) for node in way.nodes] if is_street(tags) else []
+        places.update(nodes)
+        ways.append(Way((way.id,), [ref for ref, _ in nodes], (tags,)))
+    return StreetData.of(dict(enumerate(ways)), places, {})
+
+
+def _node_place(node: Any) -> Place:
+    location = node.location
+    return (location.lon, location.lat) if location.valid() else NOWHERE
 
 
 def _read_every_element(file: Any) -> StreetData:
-    def place(node: Any) -> Place:
-        return (node.lon, node.lat) if node.location.valid() else NOWHERE
-
     copies = LatestCopies()
     elements: Any = osmium.FileProcessor(file, osmium.osm.NODE | osmium.osm.WAY)
     for element in elements:
         tags = dict(element.tags) if element.tags else {}
         if element.is_node():
-            copies.add_node(element.id, element.version, place(element), tags)
+            copies.add_node(element.id, element.version, _node_place(element), tags)
             continue
         copies.add_way(element.id, element.version, [node.ref for node in element.nodes], tags)
         for node in element.nodes if is_street(tags) else ():
             if node.location.valid():
-                copies.add_node(node.ref, 0, place(node), {})
+                copies.add_node(node.ref, 0, _node_place(node), {})
     return copies.street_data()
 
 

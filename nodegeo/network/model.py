@@ -89,7 +89,7 @@ class Streets:
     @property
     def is_open(self) -> Mask:
         """Whether each segment is open in some direction."""
-        return np.asarray(self.segments.access.any(axis=1))
+        return np.asarray(np.logical_or(*self.segments.access.T))
 
     def directed(self) -> tuple[Ints, Ints]:
         """Return the tail and head of every direction that is open."""

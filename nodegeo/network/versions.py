@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nodegeo.network.ways import StreetData, Tags, Way, is_barrier, is_street
+from nodegeo.network.ways import StreetData, Tags, Way, Ways, is_barrier, is_street
 
 Place = tuple[float, float]
 
@@ -53,4 +53,4 @@ class LatestCopies:
             if version == latest[number]
         }
         lon, lat = np.array(self._places).reshape(-1, 2)[order].T
-        return StreetData(list(self._ways.values()), ids[order], lon, lat, barriers)
+        return StreetData(Ways.of(list(self._ways.values())), ids[order], lon, lat, barriers)

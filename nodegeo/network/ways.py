@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cache
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -29,11 +31,60 @@ class Way(NamedTuple):
     kmh: tuple[float, float] | None = None
 
 
+@dataclass(frozen=True)
+class Ways:
+    """Many a `Way`, in columns. Those of one kind share their tags and speeds."""
+
+    ids: list[tuple[int, ...]]
+    #: The nodes of all the ways, end to end, and how many each has.
+    nodes: Ints
+    sizes: Ints
+    #: NaN where it is not known.
+    metres: Floats
+    drive_seconds: Floats
+    #: Each way's place in `tags` and `kmh`.
+    kind: Ints
+    tags: list[tuple[Tags, ...]]
+    kmh: list[tuple[float, float] | None]
+
+    @classmethod
+    def of(cls, ways: Sequence[Way]) -> "Ways":
+        """Put ways in columns, each as a kind of its own."""
+        return cls(
+            [way.ids for way in ways],
+            np.fromiter(chain.from_iterable(way.nodes for way in ways), np.int64),
+            np.array([len(way.nodes) for way in ways], dtype=np.int64),
+            np.array([way.metres for way in ways], dtype=float),
+            np.array([way.drive_seconds for way in ways], dtype=float),
+            np.arange(len(ways)),
+            [way.tags for way in ways],
+            [way.kmh for way in ways],
+        )
+
+    def take(self, rows: Ints) -> tuple["Ways", list[int]]:
+        """Return some of the ways, in the order given, and which kinds are left."""
+        sizes = self.sizes[rows]
+        moved = np.cumsum(self.sizes)[rows] - np.cumsum(sizes)
+        used, kind = np.unique(self.kind[rows], return_inverse=True)
+        kinds = used.tolist()
+        taken = Ways(
+            [self.ids[row] for row in rows.tolist()],
+            self.nodes[np.arange(sizes.sum()) + np.repeat(moved, sizes)],
+            sizes,
+            self.metres[rows],
+            self.drive_seconds[rows],
+            kind,
+            [self.tags[each] for each in kinds],
+            [self.kmh[each] for each in kinds],
+        )
+        return taken, kinds
+
+
 @dataclass
 class StreetData:
     """Ways, and the nodes that they run through, in any order. A node's last entry counts."""
 
-    ways: list[Way]
+    ways: Ways
     node_ids: Ints
     lon: Floats
     lat: Floats
@@ -50,7 +101,7 @@ class StreetData:
     ) -> "StreetData":
         """Make street data from ways and from longitudes and latitudes, both by id."""
         lon, lat = np.array(list(places.values()), dtype=float).reshape(-1, 2).T
-        return cls(list(ways.values()), np.fromiter(places, np.int64), lon, lat, barriers)
+        return cls(Ways.of(list(ways.values())), np.fromiter(places, np.int64), lon, lat, barriers)
 
 
 def is_street(tags: Tags) -> bool:
@@ -58,6 +109,7 @@ def is_street(tags: Tags) -> bool:
     return "highway" in tags or tags.get("route") == "ferry"
 
 
+@cache
 def is_name_key(key: str) -> bool:
     """Tell whether a key holds a name other than the usual one."""
     return key in _NAME_KEYS or key.startswith("name:")

@@ -24,7 +24,7 @@ from nodegeo.network.lines.tags import Variants, level, read_ids, read_tags
 from nodegeo.network.lines.twins import undoubled
 from nodegeo.network.lines.unread import report_unread
 from nodegeo.network.sphere import great_circle
-from nodegeo.network.ways import StreetData, Way
+from nodegeo.network.ways import StreetData, Way, Ways
 from nodegeo.reporting import Reporter
 
 _SIDES = {"forward": (True, False), "backward": (False, True), CLOSED: (False, False)}
@@ -77,7 +77,9 @@ def read_lines(source: Any, keys: LineKeys, reporter: Reporter) -> tuple[StreetD
             f"{table.source} has {counted(merged, 'line')} made of ways whose tags differ. Each "
             "takes the strictest access and the mean pace. For exact costs use simplify=False."
         )
-    data = StreetData(ways, np.arange(len(places)), places[:, 0], places[:, 1], is_drawn=True)
+    data = StreetData(
+        Ways.of(ways), np.arange(len(places)), places[:, 0], places[:, 1], is_drawn=True
+    )
     return data, table.source
 
 
