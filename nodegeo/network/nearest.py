@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from nodegeo.arrays import Floats, Ints, Mask
+from nodegeo.arrays import Floats, Ints, Mask, appended
+from nodegeo.network.shortlists import SLACK, lines_around, nearest_lines
 from nodegeo.network.sphere import Shapes
 
 # A smaller zone has most of its streets along its edges, and no room for much empty land.
@@ -17,9 +18,14 @@ _MEDIAN_STEPS = 30
 class Candidates(NamedTuple):
     """Straight lines, the piece of network that each is in, and how settled a metre of it is."""
 
-    lines: Shapes
+    #: By line, by end, and by axis.
+    ends: Floats
     piece: Ints
     weight: Floats
+
+    def shapes(self, lines: Ints) -> Shapes:
+        """Return some of them as shapes."""
+        return np.asarray(shapely.linestrings(self.ends[lines]))
 
 
 class Snaps(NamedTuple):
@@ -41,6 +47,9 @@ class _Inside(NamedTuple):
     line: Ints
     part: Shapes
 
+    def where(self, chosen: Mask) -> "_Inside":
+        return _Inside(*(column[chosen] for column in self))
+
 
 def snap_shapes(
     shapes: Shapes,
@@ -54,23 +63,35 @@ def snap_shapes(
 
     `centres` has a row for each zone, which is NaN where the centre is still to be found.
     """
-    tree = shapely.STRtree(candidates.lines)
     is_polygon = shapely.get_dimensions(shapes) == 2
-    inside = _inside(shapes, np.flatnonzero(is_polygon), tree, candidates.piece)
-
+    shapely.prepare(shapes[is_polygon])
     centre, area = middles(shapes), shapely.area(shapes)
+    # Clipping is slow. Only these zones need all their lines measured before one can be chosen.
+    is_large = (area > _LARGE_SQUARE_METRES) & by_streets
+    is_measured = is_polygon & (is_large | _meets_other_pieces(shapes, is_polygon, candidates))
+    measured = _inside(shapes, is_measured, candidates)
     if by_streets:
-        zone, middle, spread = _settlement(inside, candidates.weight, area > _LARGE_SQUARE_METRES)
+        zone, middle, spread = _settlement(measured, candidates.weight, is_large)
         centre[zone], area[zone] = middle, np.minimum(area[zone], spread)
     known = np.isfinite(centres).all(axis=1)
     centre[known] = shapely.points(centres[known])
 
-    line, distance = _nearest(tree, centre)
-    near, reach = distance <= max_distance, candidates.lines[line]
-    order = np.lexsort(
-        (inside.line, shapely.distance(centre[inside.zone], inside.part), inside.zone)
-    )
-    best = order[np.flatnonzero(np.diff(inside.zone[order], prepend=-1))]
+    zone, close = nearest_lines(candidates.ends, shapely.get_coordinates(centre))
+    apart = shapely.distance(centre[zone], candidates.shapes(close))
+    best = _firsts(zone, apart, close)
+    line, distance = close[best], apart[best]
+    near, reach = distance <= max_distance, candidates.shapes(line)
+
+    # In most other zones, the nearest place on any line is inside, and no other line can win.
+    is_open = is_polygon & ~is_measured
+    zone, close = zone[is_open[zone]], close[is_open[zone]]
+    nearest = _clipped(shapes, _Inside(zone, close, candidates.shapes(close)))
+    apart = shapely.distance(centre[nearest.zone], nearest.part)
+    is_open[nearest.zone[apart <= distance[nearest.zone] + SLACK / 2]] = False
+    parts = measured, nearest.where(~is_open[nearest.zone]), _inside(shapes, is_open, candidates)
+    inside = _Inside(*appended(*parts))
+
+    best = _firsts(inside.zone, shapely.distance(centre[inside.zone], inside.part), inside.line)
     zone = inside.zone[best]
     line[zone], reach[zone], near[zone] = inside.line[best], inside.part[best], True
     # The middle of a crescent of streets is not in the zone, so its street stands for it.
@@ -78,8 +99,9 @@ def snap_shapes(
     centre[zone] = shapely.get_point(shapely.shortest_line(centre[zone], reach[zone]), 1)
 
     origin, by_edge = centre.copy(), is_polygon & ~near
-    line[by_edge], distance = _nearest(tree, shapes[by_edge])
-    origin[by_edge], reach[by_edge] = shapes[by_edge], candidates.lines[line[by_edge]]
+    bound = shapely.distance(shapes[by_edge], reach[by_edge])
+    line[by_edge], distance = _nearest(shapes[by_edge], bound, candidates)
+    origin[by_edge], reach[by_edge] = shapes[by_edge], candidates.shapes(line[by_edge])
     near[by_edge] = distance <= max_distance
 
     joins = shapely.get_coordinates(shapely.shortest_line(origin, reach))
@@ -94,16 +116,43 @@ def middles(shapes: Shapes) -> Shapes:
     return np.asarray(centre)
 
 
-def _inside(shapes: Shapes, polygons: Ints, tree: shapely.STRtree, piece: Ints) -> _Inside:
-    """Clip lines to the polygons. Each keeps only the piece of network that it has most of."""
-    shapely.prepare(shapes[polygons])
-    zone, line = tree.query(shapes[polygons], predicate="intersects")
-    zone, part = polygons[zone], tree.geometries[line]
+def _firsts(zone: Ints, distance: Floats, line: Ints) -> Ints:
+    """Return each zone's entry of least distance; of equals, that of the first line."""
+    order = np.lexsort((line, distance, zone))
+    return np.asarray(order[np.flatnonzero(np.diff(zone[order], prepend=-1))])
+
+
+def _meeting(shapes: Shapes, chosen: Mask, candidates: Candidates) -> _Inside:
+    """Pair some zones with the lines that meet them, which are still whole."""
+    zones = np.flatnonzero(chosen)
+    lines = lines_around(candidates.ends, shapely.bounds(shapes[zones]))
+    tree = shapely.STRtree(candidates.shapes(lines))
+    zone, line = tree.query(shapes[zones], predicate="intersects")
+    # The tree's order depends on the other zones, and the last digit of a sum on the order.
+    zone, line = np.divmod(np.sort(zone * len(lines) + line), max(len(lines), 1))
+    return _Inside(zones[zone], lines[line], tree.geometries[line])
+
+
+def _meets_other_pieces(shapes: Shapes, chosen: Mask, candidates: Candidates) -> Mask:
+    """Mark those of some zones that meet a line outside the piece of network with most lines."""
+    is_other = candidates.piece != np.bincount(candidates.piece).argmax()
+    met = _meeting(shapes, chosen, Candidates(*(column[is_other] for column in candidates)))
+    return np.isin(np.arange(len(shapes)), met.zone)
+
+
+def _inside(shapes: Shapes, chosen: Mask, candidates: Candidates) -> _Inside:
+    """Clip lines to some polygons. Each keeps only the piece of network that it has most of."""
+    inside = _clipped(shapes, _meeting(shapes, chosen, candidates))
+    zone, line, part = inside
+    held = pd.Series(shapely.length(part)).groupby([zone, candidates.piece[line]]).transform("sum")
+    return inside.where((held == held.groupby(zone).transform("max")).to_numpy())
+
+
+def _clipped(shapes: Shapes, whole: _Inside) -> _Inside:
+    zone, part = whole.zone, whole.part.copy()
     crossing = ~shapely.contains(shapes[zone], part)
     part[crossing] = shapely.intersection(shapes[zone[crossing]], part[crossing])
-    held = pd.Series(shapely.length(part)).groupby([zone, piece[line]]).transform("sum")
-    kept = (held == held.groupby(zone).transform("max")).to_numpy() & ~shapely.is_empty(part)
-    return _Inside(zone[kept], line[kept], part[kept])
+    return whole._replace(part=part).where(~shapely.is_empty(part))
 
 
 def _settlement(inside: _Inside, weight: Floats, large: Mask) -> tuple[Ints, Shapes, Floats]:
@@ -129,10 +178,14 @@ def _settlement(inside: _Inside, weight: Floats, large: Mask) -> tuple[Ints, Sha
     return zones, shapely.points(middle), spread.astype(float)
 
 
-def _nearest(tree: shapely.STRtree, shapes: Shapes) -> tuple[Ints, Floats]:
-    """Return the nearest line to each shape (of equals, the first), and its distance."""
+def _nearest(shapes: Shapes, bound: Floats, candidates: Candidates) -> tuple[Ints, Floats]:
+    """Return the nearest line to each shape (of equals, the first), and its distance.
+
+    Each is known to have one within its `bound`.
+    """
+    boxes = shapely.bounds(shapes) + (bound[:, None] + SLACK) * [-1, -1, 1, 1]
+    lines = lines_around(candidates.ends, boxes)
+    tree = shapely.STRtree(candidates.shapes(lines))
     (shape, found), distances = tree.query_nearest(shapes, return_distance=True)
-    line, distance = np.full(len(shapes), len(tree)), np.empty(len(shapes))
-    np.minimum.at(line, shape, found)
-    distance[shape] = distances
-    return line, distance
+    best = _firsts(shape, distances, found)
+    return lines[found[best]], distances[best]

@@ -41,7 +41,7 @@ def snap_targets(streets: Streets, points: Floats) -> Targets:
     graph = adjacency(*streets.directed(), size)
     count, piece_of_node = connected_components(graph, connection="strong")
     piece = piece_of_node[segments.tail]
-    inside = (piece == piece_of_node[segments.head]) & (segments.access.max(axis=1) > 0)
+    inside = (piece == piece_of_node[segments.head]) & (np.maximum(*segments.access.T) > 0)
 
     is_street = ~streets.ways["highway"].isin(_NOT_STREETS).to_numpy()[segments.way]
     street = inside & is_street
@@ -58,7 +58,9 @@ def snap_targets(streets: Streets, points: Floats) -> Targets:
     others = np.flatnonzero(unjoined & ~is_place[piece_of_node] & (length[piece_of_node] > 0))
     if len(others):
         gap = np.full(count, np.inf)
-        distance, _ = KDTree(points[is_place[piece_of_node]]).query(points[others])
+        settled = points.compress(is_place[piece_of_node], axis=0)
+        tree = KDTree(settled, leafsize=256, balanced_tree=False, compact_nodes=False)
+        distance, _ = tree.query(points[others])
         np.minimum.at(gap, piece_of_node[others], distance)
         is_place |= np.isfinite(gap) & (gap >= _AWAY_METRES)
 

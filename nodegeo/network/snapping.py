@@ -60,16 +60,16 @@ def find_streets(
     """Find each zone's street. With no rule for the `centre`, zones keep the one they have."""
     plane = Plane(*streets.places.T)
     points = plane.metres(streets.places)
-    ends = np.stack([points[streets.segments.tail], points[streets.segments.head]], axis=1)
+    ends = points.take(np.column_stack(streets.segments[:2]), axis=0)
     targets = snap_targets(streets, points)
-    weight = settlement_weights(streets)
     shapes, placed = plane.flatten(zones.geometry.to_numpy()), _placed(zones)
     own = plane.metres(placed[:, :2] if centre else centres(zones))
+    has_areas = centre == "streets" and (shapely.get_dimensions(shapes) == 2).any()
+    weight = settlement_weights(streets) if has_areas else np.ones(len(ends))
 
     def snap(rows: Ints, usable: Mask) -> Snaps:
-        candidates = Candidates(
-            shapely.linestrings(ends[usable]), targets.piece[usable], weight[usable]
-        )
+        lines = np.flatnonzero(usable)
+        candidates = Candidates(ends.take(lines, axis=0), targets.piece[lines], weight[lines])
         found = snap_shapes(
             shapes[rows],
             candidates,
@@ -77,7 +77,7 @@ def find_streets(
             by_streets=centre == "streets",
             centres=own[rows],
         )
-        return found._replace(line=np.flatnonzero(usable)[found.line])
+        return found._replace(line=lines[found.line])
 
     snaps = snap(np.arange(len(zones)), targets.preferred)
     if len(again := np.flatnonzero(~snaps.near)):
