@@ -1,5 +1,7 @@
 """The command line. Heavy libraries load only once a command needs them."""
 
+import atexit
+import gc
 import io
 import sys
 from collections.abc import Iterator
@@ -209,4 +211,8 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a Windows code page lacks most letters
             stream.reconfigure(errors="replace")
+    # Loading the libraries makes a million objects and little garbage. Searching them all for it,
+    # again and again and once more on the way out, would take a tenth of a large run.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     app(prog_name="nodegeo")

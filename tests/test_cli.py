@@ -7,6 +7,8 @@ from typer.testing import CliRunner
 
 from nodegeo.cli import app
 
+NOT_FOR_EVERY_RUN = {"osmnx", "networkx", "h5py", "ot", "distributed", "matplotlib", "folium"}
+
 
 def nodegeo(*arguments):
     return CliRunner().invoke(app, [str(argument) for argument in arguments])
@@ -93,6 +95,31 @@ def test_help_says_which_method_to_use_and_loads_no_heavy_library():
     outcome = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "not a forecast" in " ".join(outcome.stdout.split())
     assert "numpy" not in outcome.stderr
+
+
+def libraries_loaded_by(code, *arguments):
+    report = "\nprint('loaded:', *{name.partition('.')[0] for name in sys.modules})"
+    command = [sys.executable, "-c", f"import sys\n{code}{report}", *map(str, arguments)]
+    printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    return printed, set(printed.rpartition("loaded:")[2].split())
+
+
+def test_no_help_and_not_the_version_loads_a_heavy_library():
+    printed, loaded = libraries_loaded_by(
+        "from nodegeo.cli import app\n"
+        "helps = [[each.callback.__name__, '--help'] for each in app.registered_commands]\n"
+        "for arguments in (['--help'], ['--version'], *helps):\n"
+        "    app(arguments, prog_name='nodegeo', standalone_mode=False)"
+    )
+    assert printed.count("Usage: nodegeo") == 1 + len(app.registered_commands)
+    heavy = "numpy scipy pandas pyarrow numba shapely pyproj pyogrio osmium requests jinja2"
+    assert "typer" in loaded and not loaded & {*heavy.split(), *NOT_FOR_EVERY_RUN}
+
+
+def test_a_run_loads_only_what_it_uses(town, config):
+    config = town.config("[output]\noptimum = false")
+    _, loaded = libraries_loaded_by("import nodegeo\nnodegeo.run(sys.argv[1])", config)
+    assert "numba" in loaded and not loaded & NOT_FOR_EVERY_RUN
 
 
 def test_compare_says_what_each_edit_touched(river):
