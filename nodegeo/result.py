@@ -2,12 +2,12 @@
 
 import textwrap
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
 from functools import cache
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import folium
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -32,9 +32,9 @@ from nodegeo.outputs.captions import method_caption
 from nodegeo.outputs.exports import EXPORT_FILES, WITH_COSTS, Exported, write_export
 from nodegeo.outputs.files import write_chart, write_csv, write_summary
 from nodegeo.outputs.fit_layers import fit_layers
-from nodegeo.outputs.flow_map import flow_map
 from nodegeo.outputs.geopackage import write_geopackage
 from nodegeo.outputs.layers import flow_ends, flow_layer, residual_layer, zone_layer
+from nodegeo.outputs.map_data import Backdrop
 from nodegeo.outputs.report import report_page
 from nodegeo.outputs.staging import staged
 from nodegeo.outputs.street_layers import no_streets, street_layer
@@ -51,6 +51,7 @@ from nodegeo.saving import (
     REPORT,
     SUMMARY,
     check_destination,
+    check_names,
     earlier_files,
     files_of_run,
     report_in,
@@ -61,6 +62,7 @@ from nodegeo.trips import street_loads
 from nodegeo.version import FORMAT_VERSION, __version__
 
 if TYPE_CHECKING:
+    import folium
     from matplotlib.figure import Figure
 
 NO_MAP = (
@@ -174,11 +176,19 @@ class Result:
         matched, workers = (amount(self.summary[key]) for key in ("matched", "workers"))
         return f"<Result: {matched} of {workers} workers matched in {len(self.zones):,} zones>"
 
-    def map(self) -> folium.Map:
+    def map(self) -> "folium.Map":
         """Return the flow map, which shows in a notebook."""
         if not self._is_placed:
             raise InputError(NO_MAP)
-        return flow_map(self._layers(), self._streets, self.summary)
+        return self._map(self._backdrop())
+
+    def _map(self, backdrop: Backdrop) -> "folium.Map":
+        from nodegeo.outputs.flow_map import flow_map  # folium is slow to load
+
+        return flow_map(self._layers(), backdrop, self.summary)
+
+    def _backdrop(self) -> Backdrop:
+        return Backdrop(self.zones, self.streets, self._streets)
 
     def flows_using(self, name: str | None = None, **link: Any) -> gpd.GeoDataFrame:
         """Return the flows whose paths use a link, the largest first.
@@ -203,18 +213,19 @@ class Result:
 
         They are "trip_lengths" and "closure", and where they apply "map", "fit" and "calibration".
         """
-        # Matplotlib is slow to load.
-        from nodegeo.outputs.length_chart import calibration_chart, length_chart
-        from nodegeo.outputs.overview_chart import overview_chart
+        return self._overview(self._backdrop() if self._is_placed else None) | self._plots()
 
-        unit, flows, calibration = (
-            self.costs.unit,
-            self.allocation.flows,
-            self.summary["calibration"],
-        )
+    def _overview(self, backdrop: Backdrop | None) -> dict[str, "Figure"]:
+        from nodegeo.outputs.overview_chart import overview_chart  # Matplotlib is slow to load
+
+        return {"map": overview_chart(backdrop, self.allocation.flows)} if backdrop else {}
+
+    def _plots(self) -> dict[str, "Figure"]:
+        from nodegeo.outputs.length_chart import calibration_chart, length_chart
+
+        unit, calibration = self.costs.unit, self.summary["calibration"]
         charts = {
-            "map": self._is_placed and overview_chart(self.zones, flows, self._streets),
-            "trip_lengths": length_chart(flows, unit),
+            "trip_lengths": length_chart(self.allocation.flows, unit),
             "closure": self.closure_chart(),
             "fit": self.fit is not None and FIT_CHART in self._files and self.fit.chart(),
             "calibration": calibration and calibration_chart(calibration, unit),
@@ -228,13 +239,15 @@ class Result:
         is by default that of the configuration's ``[output]``.
         """
         target = self._folder if folder is None else from_home(folder)
+        check_destination(target, self._files, self._inputs())
         self._save(target)
         return target
 
     def _save(self, target: Path) -> dict[str, str]:
         """Write the files, and return the name of any copy made of edited settings, by theirs."""
         inputs = self._inputs()
-        check_destination(target, [*self._files, *self._texts], inputs)
+        # The caller has looked for open files, and `staged` will again before it replaces any.
+        check_names(target, [*self._files, *self._texts], inputs)
         copies = {name: copy for name in self._texts if (copy := copy_if_edited(target / name))}
         with staged(target, earlier_files(target, inputs)) as scratch:
             self._write(scratch, target)
@@ -265,27 +278,34 @@ class Result:
 
     def _write(self, folder: Path, target: Path) -> None:
         """Write the files in `folder`, from where they will move to `target`."""
-        report, charts = report_in(target).name, self.charts()
+        report = report_in(target).name
         self.summary["files"] = [report if name == REPORT else name for name in self._files]
+        backdrop = self._backdrop() if self._is_placed else None
+        with backdrop.made_meanwhile() if backdrop else nullcontext():
+            charts = self._plots()
+            write_chart(folder / CHART, charts["closure"])
+            if FIT_CHART in self._files:
+                write_chart(folder / FIT_CHART, charts["fit"])
+            self._write_tables(folder)
+        charts |= self._overview(backdrop)
+        page = report_page(self.summary, self._layers(), self.allocation.flows, charts)
+        (folder / report).write_text(page, encoding="utf-8")
+        if backdrop:
+            (folder / MAP).write_text(self._map(backdrop).get_root().render(), encoding="utf-8")
+        self._write_exports(folder, [k for k in self._export if EXPORT_FILES[k][0] in self._files])
+
+    def _write_tables(self, folder: Path) -> None:
         extras = {"selected_flows": self.selected_flows, "trace": self.trace}
         if self.fit is not None:
             extras |= {"fit_flows": self.fit.flows, "fit_zones": self.fit.zones}
-            if FIT_CHART in self._files:
-                write_chart(folder / FIT_CHART, charts["fit"])
             if BASELINES in self._files:
                 write_csv(folder / BASELINES, self.fit.baselines)
         layers = self._layers() | {name: each for name, each in extras.items() if each is not None}
         write_geopackage(folder / GEOPACKAGE, layers, self.summary)
         write_csv(folder / FLOWS, self.flows.filter(self._flow_columns))
         write_summary(folder / SUMMARY, self.summary)
-        write_chart(folder / CHART, charts["closure"])
-        page = report_page(self.summary, self._layers(), self.allocation.flows, charts)
-        (folder / report).write_text(page, encoding="utf-8")
         if OBSERVED_FLOWS in self._files:
             write_csv(folder / OBSERVED_FLOWS, self.observed)
-        if self._is_placed:
-            (folder / MAP).write_text(self.map().get_root().render(), encoding="utf-8")
-        self._write_exports(folder, [k for k in self._export if EXPORT_FILES[k][0] in self._files])
 
     def _write_exports(self, folder: Path, kinds: Sequence[str]) -> None:
         exported = Exported(self._layers(), cache(self.costs.matrix), self.summary)

@@ -43,7 +43,12 @@ def files_of_run(
 
 
 def check_destination(folder: Path, names: Iterable[str], inputs: Collection[Path]) -> None:
-    """Refuse a folder that cannot take files of these names without harm."""
+    """Refuse a folder that cannot take files of these names without harm, or has one open."""
+    check_closed(check_names(folder, names, inputs))
+
+
+def check_names(folder: Path, names: Iterable[str], inputs: Collection[Path]) -> list[Path]:
+    """Do the same without asking every program what it has open, and return the files' paths."""
     try:
         existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     except OSError as error:
@@ -67,7 +72,7 @@ def check_destination(folder: Path, names: Iterable[str], inputs: Collection[Pat
                 f"{target} is not from an earlier run of nodegeo, and would be written over. "
                 "Rename it, or put the results elsewhere."
             )
-    check_closed(targets)
+    return targets
 
 
 def report_in(folder: Path) -> Path:

@@ -48,7 +48,7 @@ class _Inside(NamedTuple):
     part: Shapes
 
     def where(self, chosen: Mask) -> "_Inside":
-        return _Inside(*(column[chosen] for column in self))
+        return _Inside(self.zone[chosen], self.line[chosen], self.part[chosen])
 
 
 def snap_shapes(

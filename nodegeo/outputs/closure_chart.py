@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
+from matplotlib.patches import Patch, StepPatch
 from matplotlib.ticker import MaxNLocator
 
 from nodegeo.arrays import Floats, Ints, Mask
@@ -139,14 +139,17 @@ def _many(axes: Axes, bars: _Bars, ticks: _Ticks) -> None:
     dark = _strength(shares)[..., None]
     image = (image * (1 - dark) + dark * _blend(full, _TICK, _TICK_IF_UNFILLED)).clip(0, 1)
     axes.imshow(image, extent=(0, widest, count + 0.5, 0.5), aspect="auto", interpolation="nearest")
-    axes.stairs(
+    # `stairs` would measure every step to set the axes' limits, which are known.
+    curve = StepPatch(
         reach,
         np.arange(count + 1) + 0.5,
         orientation="horizontal",
-        baseline=None,
-        color=_CLOSURE,
+        baseline=None,  # type: ignore[arg-type]
+        fill=False,
+        edgecolor=_CLOSURE,
         linewidth=1.6,
     )
+    axes.add_artist(curve)
 
 
 def _legend(figure: Figure, is_full: Mask, draws: int) -> None:

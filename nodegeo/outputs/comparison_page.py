@@ -8,7 +8,8 @@ from markupsafe import Markup
 
 from nodegeo.outputs.captions import NO_CONGESTION, pages_of, plain_method
 from nodegeo.outputs.comparison_table import comparison_rows
-from nodegeo.outputs.pages import folium_page, head, rendered, script
+from nodegeo.outputs.folium_page import folium_page
+from nodegeo.outputs.pages import head, rendered, script
 
 
 def comparison_page(

@@ -15,11 +15,11 @@ from nodegeo.outputs.map_data import (
     rounded,
     street_names,
     street_paths,
-    thinned,
     view_of,
     zone_shapes,
 )
 from nodegeo.outputs.packing import paths
+from nodegeo.outputs.thinning import StreetLines, thinned
 
 _MOST_FLOWS = 300
 _MOST_STRETCHES = 4000
@@ -70,7 +70,7 @@ def difference_data(
     return {
         "view": view[:, ::-1].tolist(),
         "zones": zone_shapes(base, view),
-        "streets": street_paths(streets, view),
+        "streets": street_paths(StreetLines(streets, view)),
         "scenarios": scenarios,
     }
 

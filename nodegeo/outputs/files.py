@@ -38,9 +38,11 @@ def write_csv(path: Path, rows: pd.DataFrame) -> None:
     """Write a table. Text that a spreadsheet would run as a formula gains an apostrophe."""
     table, has_returns = pd.DataFrame(rows).copy(), False
     for column in table.select_dtypes(exclude=["number", "bool"]):
-        texts = table[column].dropna().unique()
-        table[column] = table[column].map({t: f"'{t}" if _FORMULA.match(t) else t for t in texts})
-        has_returns |= any("\r" in text for text in texts)
+        texts = table[column].dropna().unique().tolist()
+        if any(map(_FORMULA.match, texts)):
+            safe = {text: f"'{text}" if _FORMULA.match(text) else text for text in texts}
+            table[column] = table[column].map(safe)
+        has_returns |= "\r" in "".join(texts)
     # Python leaves a lone carriage return unquoted, and a spreadsheet would start a row there.
     quoting = csv.QUOTE_NONNUMERIC if has_returns else csv.QUOTE_MINIMAL
     with path.open("w", encoding="utf-8", newline="") as stream:

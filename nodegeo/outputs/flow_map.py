@@ -8,11 +8,10 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from nodegeo.inputs.vectors import DEGREES
-from nodegeo.network.model import Streets
 from nodegeo.network.snapping import centres
 from nodegeo.outputs import map_data
 from nodegeo.outputs.captions import NO_CONGESTION, census_caption, plain_method
+from nodegeo.outputs.folium_page import folium_page
 from nodegeo.outputs.layers import ZONE_COSTS, ZONE_COUNTS, zone_names, zone_reasons
 from nodegeo.outputs.map_flows import (
     Steps,
@@ -25,30 +24,30 @@ from nodegeo.outputs.map_flows import (
     steps_for,
 )
 from nodegeo.outputs.packing import packed
-from nodegeo.outputs.pages import folium_page, rendered
+from nodegeo.outputs.pages import rendered
+from nodegeo.outputs.thinning import beside
 
 _SCRIPTS = ("sheets", "map_ground", "map_symbols", "map_card", "map_replay", "map")
 
 
 def flow_map(
     layers: Mapping[str, gpd.GeoDataFrame],
-    streets: Streets | None,
+    backdrop: map_data.Backdrop,
     summary: Mapping[str, Any],
 ) -> folium.Map:
     """Draw a result's layers, which a user may have sorted, filtered or projected."""
-    zones, flows = layers["zones"].to_crs(DEGREES), layers["flows"]
-    loaded = map_data.busiest(layers["streets"]).to_crs(DEGREES)
-    view, groups = map_data.view_of(zones), summary["groups"] or {}
+    zones, loaded, view = backdrop.zones, backdrop.busiest, backdrop.view
+    flows, groups = layers["flows"], summary["groups"] or {}
     every = Trips.of(flows, zones)
     placed, steps = every.placed, steps_for(every)
-    places, size = map_data.beside(centres(zones), view), zones["workers"] + zones["jobs"]
+    places, size = beside(centres(zones), view), zones["workers"] + zones["jobs"]
     levels = area_levels(places.clip(*view), size.to_numpy(float))
 
     def people(group: str | None) -> dict[str, Any]:
         end, totals = ("", summary) if group is None else (f"_{group}", groups[group])
         flow = flows[f"flow{end}"].to_numpy(float)
         trips = every._replace(flow=flow).where(placed & (flow > 0))
-        loads = loaded["load" if group is None or streets is None else f"load_of{end}"]
+        loads = loaded["load" if group is None or not backdrop.has_streets else f"load_of{end}"]
         return {
             **{key: totals[key] for key in ("workers", "matched", *ZONE_COUNTS[2:])},
             "zones": _figures(zones, end, trips, steps, own_jobs=totals["jobs"] is not None),
@@ -61,7 +60,7 @@ def flow_map(
     data = {
         "unit": summary["cost_unit"],
         "view": view[:, ::-1].tolist(),
-        "zones": map_data.zone_shapes(zones, view) | {"name": zone_names(zones)},
+        "zones": map_data.zone_shapes(zones, view, backdrop.outlines) | {"name": zone_names(zones)},
         "reasons": {"words": list(words), "code": packed(codes)},
         "areas": [
             {
@@ -74,8 +73,8 @@ def flow_map(
         "people": [people(group) for group in (None, *groups)],
         "steps": steps._asdict(),
         "filling": filling(every.where(placed), zones["jobs"].to_numpy(float), steps),
-        "streets": map_data.street_paths(streets, view),
-        "loads": map_data.load_shapes(loaded) | {"count": len(layers["streets"])},
+        "streets": map_data.street_paths(backdrop.streets),
+        "loads": map_data.load_shapes(backdrop) | {"count": len(layers["streets"])},
     }
     panel = rendered(
         "map.html",

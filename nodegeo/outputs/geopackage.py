@@ -21,6 +21,8 @@ from nodegeo.outputs.qgis.tables import add_tables, describe_layer
 _MOST_COLUMNS = 1990
 _LINES = ("flows", "selected_flows", "fit_flows", "flow_changes", "streets", "street_changes")
 _SHAPES = {**dict.fromkeys(_LINES, "LineString"), "residuals": "Point"}
+_LONG = 5000
+_HAS_ARROW = pyogrio.__gdal_version__ >= (3, 8)
 _SPECK_DEGREES = 0.0001  # about 10 m
 
 
@@ -69,13 +71,16 @@ def _write_layer(path: Path, name: str, layer: pd.DataFrame, about: str) -> None
     has_shapes = isinstance(layer, gpd.GeoDataFrame)
     # QGIS takes an empty layer of no stated shape for a table.
     shape = _SHAPES.get(name, "LineString" if layer.empty else None)
+    is_mixed = has_shapes and layer.geom_type.nunique() > 1
     pyogrio.write_dataframe(
         layer,
         path,
         layer=name,
         driver="GPKG",
         geometry_type=shape if has_shapes else None,
-        promote_to_multi=has_shapes and layer.geom_type.nunique() > 1,
+        promote_to_multi=is_mixed,
+        # Quicker for long layers. The others hold a user's columns, whose types it might change.
+        use_arrow=_HAS_ARROW and name in _LINES and len(layer) >= _LONG and not is_mixed,
         dataset_metadata=STAMP,
         # 1.2 opens in older QGIS with no warning.
         dataset_options={"VERSION": "1.2"},

@@ -70,7 +70,7 @@ def zone_names(zones: pd.DataFrame) -> list[str] | None:
     for pattern in _NAME_COLUMNS:
         for column in zones:
             if re.fullmatch(pattern, str(column), re.IGNORECASE):
-                names = list(map(as_text, zones[column]))
+                names = list(map(as_text, zones[column].tolist()))
                 # Names that most zones share are those of a county or a town.
                 if pattern == "name" or 2 * len(set(names)) > len(names):
                     return names
@@ -81,7 +81,9 @@ def zone_labels(zones: pd.DataFrame) -> list[str]:
     """Return each zone's id, after its name if it has one, and its role if two have that id."""
     roles = np.where(zones["role"] == ORIGIN, ", homes", ", jobs")
     ids = zones["zone"].where(~zones["zone"].duplicated(keep=False), zones["zone"] + roles)
-    rows = zip(zones["zone"], ids, zone_names(zones) or zones["zone"], strict=True)
+    if (names := zone_names(zones)) is None:
+        return list(ids.tolist())
+    rows = zip(zones["zone"].tolist(), ids.tolist(), names, strict=True)
     return [f"{name} ({own})" if name and name != zone else own for zone, own, name in rows]
 
 

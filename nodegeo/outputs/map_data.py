@@ -1,6 +1,9 @@
 """Choose and thin the zones and streets that maps draw, so that a page stays small for any city."""
 
-from typing import Any
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any, NamedTuple
 
 import geopandas as gpd
 import numpy as np
@@ -8,19 +11,63 @@ import pandas as pd
 import shapely
 
 from nodegeo.arrays import Floats
-from nodegeo.network.access import CLASSES
+from nodegeo.inputs.vectors import DEGREES
 from nodegeo.network.model import Streets
 from nodegeo.network.snapping import centres
 from nodegeo.network.sphere import Shapes
 from nodegeo.outputs.layers import zone_labels
 from nodegeo.outputs.packing import packed, paths
+from nodegeo.outputs.thinning import StreetLines, Thinner, beside
 
-_MOST_OUTLINE_POINTS = 100_000
-_MOST_STREET_POINTS = 60_000
+
+class Detail(NamedTuple):
+    """The most points that a picture has room for."""
+
+    outlines: int
+    streets: int
+
+
+ON_A_MAP, ON_A_CHART = Detail(100_000, 60_000), Detail(40_000, 15_000)
 _MOST_STRETCHES = 20_000
 _MOST_BEYOND = 0.22
-_FINEST_DEGREES = 0.00005
-_MAIN_RANK = CLASSES.index("secondary_link")
+
+
+class Backdrop:
+    """The shapes of a result's map and of its chart, which are simplified once for both.
+
+    A user may have sorted, filtered or projected the layers.
+    """
+
+    def __init__(
+        self, zones: gpd.GeoDataFrame, loads: gpd.GeoDataFrame, streets: Streets | None
+    ) -> None:
+        self.zones = zones.to_crs(DEGREES)
+        loads = loads.sort_values("load", kind="stable")
+        #: The stretches that are drawn with their loads, the busiest last.
+        self.busiest = loads.tail(_MOST_STRETCHES).to_crs(DEGREES)
+        self.view, self.has_streets = view_of(self.zones), streets is not None
+        self.outlines = Thinner(self.zones.geometry.to_numpy())
+        self.streets = StreetLines(streets, self.view)
+        self._stretches = Thinner(self.busiest.geometry.to_numpy())
+
+    def stretches(self) -> Shapes:
+        """Return the lines of the busiest stretches."""
+        return self._stretches.within(4 * _MOST_STRETCHES, least_each=2)
+
+    @contextmanager
+    def made_meanwhile(self) -> Iterator[None]:
+        """Simplify on another thread, as Shapely releases the GIL. Use none of it until the end."""
+
+        def make() -> None:
+            for detail in (ON_A_MAP, ON_A_CHART):
+                self.outlines.within(detail.outlines)
+                self.streets.within(detail.streets)
+            self.stretches()
+
+        with ThreadPoolExecutor(1) as pool:
+            made = pool.submit(make)
+            yield
+            made.result()
 
 
 def view_of(zones: gpd.GeoDataFrame) -> Floats:
@@ -39,24 +86,20 @@ def view_of(zones: gpd.GeoDataFrame) -> Floats:
     return np.array([low - beyond[0], high + beyond[1]])
 
 
-def beside(places: Floats, view: Floats) -> Floats:
-    """Return longitudes and latitudes on the view's side of the date line."""
-    turns = np.rint((view[:, 0].mean() - places[:, 0]) / 360)
-    return np.column_stack([places[:, 0] + 360 * turns, places[:, 1]])
-
-
 def rounded(values: pd.Series, digits: int = 2) -> list[float | None]:
     """Return figures for JSON."""
     return [None if np.isnan(value) else round(value, digits) for value in values.astype(float)]
 
 
-def zone_shapes(zones: gpd.GeoDataFrame, view: Floats) -> dict[str, list[Any]]:
-    """Return the zones' labels, centres and outlines."""
-    shapes = thinned(zones.geometry.to_numpy(), _MOST_OUTLINE_POINTS)
+def zone_shapes(
+    zones: gpd.GeoDataFrame, view: Floats, thinner: Thinner | None = None
+) -> dict[str, list[Any]]:
+    """Return the zones' labels, centres and outlines. `thinner` has their shapes already."""
+    shapes = (thinner or Thinner(zones.geometry.to_numpy())).within(ON_A_MAP.outlines)
     parts, zone = shapely.get_parts(shapes, return_index=True)
     rings, part = shapely.get_rings(parts, return_index=True)
     outlines: list[list[str]] = [[] for _ in shapes]
-    for row, ring in zip(zone[part], paths(rings), strict=True):
+    for row, ring in zip(zone[part].tolist(), paths(rings), strict=True):
         outlines[row].append(ring)
     return {
         "label": zone_labels(zones),
@@ -65,35 +108,9 @@ def zone_shapes(zones: gpd.GeoDataFrame, view: Floats) -> dict[str, list[Any]]:
     }
 
 
-def street_lines(
-    streets: Streets | None, view: Floats, most_points: int = _MOST_STREET_POINTS
-) -> dict[str, Shapes]:
-    """Return the main and the minor streets in and around the view: the greatest that fit."""
-    found = {kind: np.empty(0, dtype=object) for kind in ("main", "minor")}
-    if streets is None:
-        return found
-    margin = (view[1] - view[0]).max() / 2 + 0.02
-    tails = beside(streets.places[streets.segments.tail], view)
-    shown = ((tails > view[0] - margin) & (tails < view[1] + margin)).all(axis=1) & streets.is_open
-    rank = streets.of_way("rank")
-    room = most_points
-    for each in np.unique(rank[shown]):
-        lines, _ = streets.lines(shown & (rank == each) & (streets.segments.metres > 0))
-        merged = shapely.get_parts(shapely.line_merge(shapely.multilinestrings(lines)))
-        lines = shapely.simplify(merged[~shapely.is_missing(merged)], 2 * _FINEST_DEGREES)
-        if room == most_points:  # the first class is drawn whatever its size
-            lines = thinned(lines, room)
-        elif shapely.get_num_coordinates(lines).sum() > room:
-            break
-        room -= shapely.get_num_coordinates(lines).sum()
-        kind = "main" if each <= _MAIN_RANK else "minor"
-        found[kind] = np.append(found[kind], lines)
-    return found
-
-
-def street_paths(streets: Streets | None, view: Floats) -> dict[str, list[str]]:
-    """Return those streets, packed."""
-    return {kind: paths(lines) for kind, lines in street_lines(streets, view).items()}
+def street_paths(streets: StreetLines) -> dict[str, list[str]]:
+    """Return the main and the minor streets, packed."""
+    return {kind: paths(lines) for kind, lines in streets.within(ON_A_MAP.streets).items()}
 
 
 def street_names(stretches: pd.DataFrame) -> pd.Series:
@@ -102,22 +119,7 @@ def street_names(stretches: pd.DataFrame) -> pd.Series:
     return names.where(names != "", stretches["highway"])
 
 
-def busiest(stretches: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
-    """Return the stretches that are drawn with their loads, the busiest last."""
-    return stretches.sort_values("load", kind="stable").tail(_MOST_STRETCHES)
-
-
-def load_shapes(stretches: gpd.GeoDataFrame) -> dict[str, Any]:
-    """Return the lines of loaded stretches, and their names."""
-    codes, names = pd.factorize(street_names(stretches).fillna(""))
-    lines = thinned(stretches.geometry.to_numpy(), 4 * _MOST_STRETCHES, least_each=2)
-    return {"lines": paths(lines), "names": list(names), "name": packed(codes)}
-
-
-def thinned(shapes: Shapes, most_points: int, least_each: int = 8) -> Shapes:
-    """Simplify shapes until they fit, or are as simple as they can be."""
-    for tolerance in _FINEST_DEGREES * 2.0 ** np.arange(8):
-        simple = shapely.simplify(shapes, tolerance)
-        if shapely.get_num_coordinates(simple).sum() <= max(most_points, least_each * len(shapes)):
-            break
-    return np.asarray(simple)
+def load_shapes(backdrop: Backdrop) -> dict[str, Any]:
+    """Return the lines of the busiest stretches, and their names."""
+    codes, names = pd.factorize(street_names(backdrop.busiest).fillna(""))
+    return {"lines": paths(backdrop.stretches()), "names": names.tolist(), "name": packed(codes)}

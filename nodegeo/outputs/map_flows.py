@@ -1,5 +1,6 @@
 """Choose the flows that the map holds: between zones, between merged areas, and by cost."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from nodegeo.analysis.lengths import cost_at, round_step
 from nodegeo.arrays import Floats, Ints, Mask, ratio
 from nodegeo.outputs.layers import SPECK, flow_ends
 from nodegeo.outputs.packing import packed
+from nodegeo.routing.threads import available_threads
 
 #: Up to this many flows, the map holds them all.
 _ALL = 120_000
@@ -18,6 +20,8 @@ _LARGEST, _OF_EACH_ZONE, _OF_ALL_ZONES = 15_000, 20, 400_000
 _AREAS = (40, 160, 640)
 _OF_AREAS = 4000
 _MOST_STEPS = 100
+_HALVINGS = 48
+_ZONES_AT_ONCE = 4096
 
 
 class Trips(NamedTuple):
@@ -100,13 +104,18 @@ def merged_areas(places: Floats, weight: Floats, count: int) -> Areas:
     odds = np.sqrt(weight) / np.sqrt(weight).sum()
     means = flat[np.random.default_rng(0).choice(len(flat), count, replace=False, p=odds)]
     for _ in range(12):
-        area = np.unique(KDTree(means).query(flat)[1], return_inverse=True)[1]
+        area = np.unique(_nearest(means, flat), return_inverse=True)[1]
         means, centre = (
             np.column_stack([np.bincount(area, weight * axis) for axis in each.T])
             / np.bincount(area, weight)[:, None]
             for each in (flat, places)
         )
     return Areas(area, centre, pd.Series(weight).groupby(area).idxmax().to_numpy())
+
+
+def _nearest(means: Floats, places: Floats) -> Ints:
+    threads = available_threads() if len(places) > _ZONES_AT_ONCE else 1
+    return np.asarray(KDTree(means).query(places, workers=threads)[1])
 
 
 def area_levels(places: Floats, weight: Floats) -> list[Areas]:
@@ -125,16 +134,31 @@ def flow_tables(
     for level in levels:
         merged = trips.between(level.area).ranked()
         held = np.arange(len(merged.flow)) < _OF_AREAS / sharing**0.5
-        tables.append(_table(merged, held, steps))
-    trips = trips.ranked()
-    held = np.arange(len(trips.flow)) < _LARGEST / sharing
-    if len(held) <= _ALL / sharing:
-        held[:] = True
-    else:
-        each = max(1, min(_OF_EACH_ZONE, _OF_ALL_ZONES // (2 * zones * sharing)))
-        for ends in (trips.home, trips.work):
-            held |= pd.Series(ends).groupby(ends).cumcount().to_numpy() < each
-    return [*tables, _table(trips, held, steps)]
+        tables.append(_table(merged, held, len(held), steps))
+    count = len(trips.flow)
+    if count <= _ALL / sharing:
+        return [*tables, _table(trips.ranked(), np.ones(count, dtype=bool), count, steps)]
+    largest = math.ceil(_LARGEST / sharing)
+    each = max(1, min(_OF_EACH_ZONE, _OF_ALL_ZONES // (2 * zones * sharing)))
+    trips = trips.where(_contenders(trips, largest, each)).ranked()
+    held = np.arange(len(trips.flow)) < largest
+    for ends in (trips.home, trips.work):
+        held |= pd.Series(ends).groupby(ends).cumcount().to_numpy() < each
+    return [*tables, _table(trips, held, count, steps)]
+
+
+def _contenders(trips: Trips, largest: int, each: int) -> Mask:
+    """Mark, without sorting, the flows that may be among the largest of all or of a zone's.
+
+    Flows are counted by their power of two, and each power is taken whole until there are enough.
+    """
+    power = np.frexp(trips.flow)[1]
+    band = np.minimum(power.max() - power, _HALVINGS - 1)
+    chosen = (trips.home == trips.work) | (band <= (np.bincount(band).cumsum() < largest).sum())
+    for ends in (trips.home, trips.work):
+        counts = np.bincount(ends * _HALVINGS + band, minlength=(ends.max() + 1) * _HALVINGS)
+        chosen |= band <= (counts.reshape(-1, _HALVINGS).cumsum(axis=1) < each).sum(axis=1)[ends]
+    return np.asarray(chosen)
 
 
 def count_digits(values: Floats) -> int:
@@ -144,10 +168,10 @@ def count_digits(values: Floats) -> int:
     return int(np.clip(2 - np.floor(np.log10(np.median(values[values > 0]))), 1, 6))
 
 
-def _table(trips: Trips, held: np.ndarray, steps: Steps) -> dict[str, Any]:
+def _table(trips: Trips, held: Mask, count: int, steps: Steps) -> dict[str, Any]:
     own = trips.where(held | (trips.home == trips.work))
     return {
-        "count": len(trips.flow),
+        "count": count,
         "home": packed(own.home),
         "work": packed(own.work),
         "flow": packed(own.flow, count_digits(own.flow), steps=True),
@@ -165,12 +189,19 @@ def filling(trips: Trips, jobs: Floats, steps: Steps) -> dict[str, Any]:
     """Return where, among zones by stops, the percentage of jobs filled rises, and by how much."""
     size = steps.last + 1
     taken = np.bincount(trips.work * size + steps.of(trips.cost), trips.flow, len(jobs) * size)
-    taken = taken.reshape(-1, size).cumsum(axis=1)
+    taken = taken.reshape(-1, size)
+    rises = np.empty(taken.shape, np.int8)
+    for first in range(0, len(jobs), _ZONES_AT_ONCE):
+        rows = slice(first, first + _ZONES_AT_ONCE)
+        percent = _percent_filled(taken[rows].cumsum(axis=1), jobs[rows])
+        rises[rows] = np.diff(percent, axis=1, prepend=0)
+    where = np.flatnonzero(rises)
+    return {"where": packed(where, steps=True), "rise": packed(rises.ravel()[where])}
+
+
+def _percent_filled(taken: np.ndarray, jobs: Floats) -> Floats:
     share = ratio(taken.astype(float), np.broadcast_to(jobs[:, None], taken.shape), 0.0)
     # A mean flow has a long tail of fractions of a worker, which would keep every zone open.
     is_full = (share > 0.99) & (jobs[:, None] - taken < 0.5)
     is_full &= jobs[:, None] - taken[:, -1:] < SPECK
-    percent = np.where(is_full, 100, np.floor(100 * share + 1e-9).clip(share > 0, 99))
-    rises = np.diff(percent, axis=1, prepend=0).ravel()
-    where = np.flatnonzero(rises)
-    return {"where": packed(where, steps=True), "rise": packed(rises[where])}
+    return np.where(is_full, 100, np.floor(100 * share + 1e-9).clip(share > 0, 99))

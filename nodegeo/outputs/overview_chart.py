@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
@@ -17,12 +16,11 @@ from matplotlib.path import Path
 from nodegeo.analysis.lengths import round_step
 from nodegeo.arrays import Floats
 from nodegeo.errors import amount, counted
-from nodegeo.inputs.vectors import DEGREES
-from nodegeo.network.model import Streets
 from nodegeo.network.snapping import centres
 from nodegeo.network.sphere import Shapes
-from nodegeo.outputs.map_data import beside, street_lines, thinned, view_of
+from nodegeo.outputs.map_data import ON_A_CHART, Backdrop
 from nodegeo.outputs.map_flows import Trips, merged_areas
+from nodegeo.outputs.thinning import beside
 
 _INK = LinearSegmentedColormap.from_list("flows", ["#9dbbdb", "#0e3262"])
 _WIDTH, _TALLEST, _SHORTEST = 8.0, 5.6, 2.5  # inches
@@ -31,10 +29,9 @@ _MOST_FLOWS, _MOST_ZONES, _AREAS = 250, 150, 60
 _KM_PER_DEGREE = 111.2
 
 
-def overview_chart(zones: gpd.GeoDataFrame, flows: pd.DataFrame, streets: Streets | None) -> Figure:
+def overview_chart(backdrop: Backdrop, flows: pd.DataFrame) -> Figure:
     """Draw the largest flows. Many zones are merged into areas, as on the flow map."""
-    zones = zones.to_crs(DEGREES)
-    view = view_of(zones)
+    zones, view = backdrop.zones, backdrop.view
     km = _KM_PER_DEGREE * np.array([np.cos(np.radians(view[:, 1].mean())), 1])
     span = np.maximum((view[1] - view[0]) * km * 1.1, 0.5)
     height = float(np.clip(_WIDTH * span[1] / span[0], _SHORTEST, _TALLEST))
@@ -56,10 +53,10 @@ def overview_chart(zones: gpd.GeoDataFrame, flows: pd.DataFrame, streets: Street
         if len(places):
             axes.add_artist(PathPatch(Path(on_page(places), codes), rasterized=True, **style))
 
-    shapes = shapely.orient_polygons(thinned(zones.geometry.to_numpy(), 40_000))
+    shapes = shapely.orient_polygons(backdrop.outlines.within(ON_A_CHART.outlines))
     edge = min(0.4, 8 / len(zones) ** 0.5)
     add(shapely.get_rings(shapely.get_parts(shapes)), fc="#fffdf4", ec="#c3c6cb", lw=edge)
-    for kind, lines in street_lines(streets, view, 15_000).items():
+    for kind, lines in backdrop.streets.within(ON_A_CHART.streets).items():
         add(lines, fill=False, ec="#8d8780", lw=0.45 if kind == "main" else 0.15)
 
     trips = Trips.of(flows, zones)
@@ -81,7 +78,7 @@ def overview_chart(zones: gpd.GeoDataFrame, flows: pd.DataFrame, streets: Street
         f"The largest flows, from home to work\n{drawn} among {between}: {share:.0f}% of commuters"
     )
     axes.set_title(title, loc="left", fontsize=10, x=0.005)
-    _margin_notes(axes, km_per_point, has_streets=streets is not None)
+    _margin_notes(axes, km_per_point, has_streets=backdrop.has_streets)
     return figure
 
 

@@ -7,9 +7,6 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-import folium
-import numpy as np
-from branca.element import Element
 from jinja2 import Environment, FileSystemLoader
 from markupsafe import escape
 from xstatic.pkg import leaflet
@@ -20,25 +17,6 @@ from nodegeo.errors import amount, counted
 GENERATOR = '<meta name="generator" content="nodegeo">'
 
 _ASSETS = Path(__file__).parent / "assets"
-
-
-class _Verbatim(Element):  # type: ignore[misc]
-    """Text that folium must not run through Jinja, as it would a user's zone names."""
-
-    def __init__(self, text: str) -> None:
-        super().__init__()
-        self.text = text
-
-    def render(self, **_: Any) -> str:
-        return self.text
-
-
-class _Script(_Verbatim):
-    """A script that runs after the one that makes the map."""
-
-    def render(self, **_: Any) -> str:
-        self.get_root().script.add_child(_Verbatim(self.text), name=self.get_name())
-        return ""
 
 
 @cache
@@ -77,23 +55,3 @@ def script(names: Sequence[str], call: str, first: str, data: Mapping[str, Any])
     code = "".join((_ASSETS / f"{each}.js").read_text("utf-8") for each in ("drawing", *names))
     encoded = json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
     return f"{{\n{code}\n{call}({first}, {encoded});\n}}"
-
-
-def folium_page(
-    scripts: Sequence[str], title: str, body: str, call: str, data: Mapping[str, Any]
-) -> folium.Map:
-    """Return a map that these scripts draw, with the style sheet that is named as the last."""
-    page = folium.Map(
-        np.mean(data["view"], axis=0).tolist(),
-        tiles=None,
-        prefer_canvas=True,
-        control_scale=True,
-        zoom_control="topright",
-        zoom_snap=0.1,
-    )
-    page.default_js, page.default_css = [], []
-    root = page.get_root()
-    root.header.add_child(_Verbatim(head(title, scripts[-1])))
-    root.html.add_child(_Verbatim(body))
-    page.add_child(_Script(script(scripts, call, page.get_name(), data)))
-    return page
