@@ -5,16 +5,16 @@ import numpy as np
 from nodegeo.allocation.pairing import pair_off
 from nodegeo.allocation.problem import Matching, Problem
 from nodegeo.allocation.ties import tie_rule
-from nodegeo.arrays import Floats, Ints
+from nodegeo.arrays import Floats, Ints, appended
 from nodegeo.errors import InputError
-from nodegeo.reporting import Progress, part_of
+from nodegeo.reporting import Progress
 from nodegeo.routing.costs import between
 from nodegeo.routing.graph import NEVER, Links, joined
 from nodegeo.routing.graph_costs import GraphCosts
 
 
 def sweep_on_graph(problem: Problem, costs: GraphCosts, progress: Progress) -> Matching:
-    """Return exactly what sorting all the pairs would."""
+    """Return exactly what sorting all the pairs would, in a few bands of rising cost."""
     workers, jobs, width = problem.workers.copy(), problem.jobs.copy(), len(problem.jobs)
     if costs.forward.cost.sum(dtype=float) * max(len(workers), width) > NEVER:
         raise InputError("The costs are too large to add up. Make the weights in `cost` smaller.")
@@ -22,23 +22,43 @@ def sweep_on_graph(problem: Problem, costs: GraphCosts, progress: Progress) -> M
     fixed, unsearched = _unsearched(problem, costs, pulled)
     fixed_pairs = fixed.tail * width + fixed.head
     order = np.lexsort((fixed_pairs, fixed.cost))
-    pair, ticks, flow = pair_off(
-        costs.labels(np.flatnonzero(workers), limit, part_of(progress, 0, 3)),
-        costs.transposed().labels(np.flatnonzero(jobs), limit, part_of(progress, 1, 3)),
-        workers,
-        jobs,
-        np.append(fixed_pairs[order], NEVER),
-        np.append(fixed.cost[order], NEVER),
-        np.append(unsearched, NEVER),
-        limit,
-        tie_rule(problem),
-        problem.dust,
-    )
+    fixed_pairs, fixed_costs = fixed_pairs[order], fixed.cost[order]
+    bands = []
+    for reach in _reaches(costs, limit):
+        # A pull can make a pair feel dearer than `max_cost`, so the last band takes all the rest.
+        count = np.searchsorted(fixed_costs, reach if reach < limit else NEVER, "right")
+        bands.append(
+            pair_off(
+                costs.labels(np.flatnonzero(workers), reach),
+                costs.transposed().labels(np.flatnonzero(jobs), reach),
+                workers,
+                jobs,
+                np.append(fixed_pairs[:count], NEVER),
+                np.append(fixed_costs[:count], NEVER),
+                np.append(unsearched, NEVER),
+                reach,
+                tie_rule(problem),
+                problem.dust,
+            )
+        )
+        if not (workers.any() and jobs.any()):
+            break
+        progress(problem.share_matched(workers))
+    pair, ticks, flow = appended(*bands)
     origin, destination = np.divmod(pair, max(width, 1))
     cost = ticks / costs.ticks_per_unit
     _, flows, pulls = np.intersect1d(pair, problem.pull.pairs @ [width, 1], return_indices=True)
     cost[flows] = pulled[pulls]
     return Matching(np.zeros_like(origin), origin, destination, flow, cost, workers[None], jobs)
+
+
+def _reaches(costs: GraphCosts, limit: int) -> list[int]:
+    """Return the greatest cost of each band.
+
+    Zones that are used up close to home need no hubs far away. The dearest arc gives the scale.
+    """
+    across = int(costs.hierarchy.cost.max(initial=0))
+    return [*(across // part for part in (16, 4) if across // part < limit), limit]
 
 
 def _unsearched(problem: Problem, costs: GraphCosts, pulled: Floats) -> tuple[Links, Ints]:

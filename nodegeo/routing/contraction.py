@@ -6,6 +6,7 @@ taken out later, and ``2 * edge + 1`` leads down. Arcs are compared by cost and 
 """
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import csc_array, csr_array, eye_array
 from scipy.sparse.linalg import spilu
 
@@ -24,25 +25,21 @@ def contract(links: Links, lots: Ints, size: int) -> tuple[Ints, Hierarchy, Shor
     parent, start, upper = _edges(below.indptr.astype(np.int64), below.indices.astype(np.int64))
     lower = np.repeat(np.arange(size), np.diff(start))
 
-    numbers = lower * size + upper
-    own = 2 * np.searchsorted(numbers, low * size + high) + (tail > head)
+    own = 2 * np.searchsorted(lower * size + upper, low * size + high) + (tail > head)
     cost, lot = np.full(2 * len(upper), NEVER), np.zeros(2 * len(upper), np.int64)
     cost[own], lot[own] = links.cost, lots
-    middle = np.full(len(cost), -1, np.int32)
-    kept = np.flatnonzero(_customise(start, upper, cost, lot, middle))
+    halves = np.full((len(cost), 2), -1, np.int32)
+    kept = np.flatnonzero(_customise(start, upper, cost, lot, halves))
 
-    kept = kept[np.argsort(2 * lower[kept // 2] + kept % 2, kind="stable")]
-    place = np.full(len(cost), -1, np.int32)
-    place[kept] = np.arange(len(kept))
-    low, high, down, through = lower[kept // 2], upper[kept // 2], kept % 2, middle[kept]
-    halves = np.full((len(kept), 2), -1)
-    joins = np.flatnonzero(through >= 0)
-    for half, (end, leads_down) in enumerate(((low, 1 - down), (high, down))):
-        edge = np.searchsorted(numbers, through[joins] * np.int64(size) + end[joins])
-        halves[joins, half] = place[2 * edge + leads_down[joins]]
-    start = np.append(0, np.bincount(2 * low + down, minlength=2 * size).cumsum())
-    arc_of_link = np.where(middle[own] < 0, place[own], -1).astype(np.int64)
-    return rank, Hierarchy(parent, start, high, cost[kept]), Shortcuts(halves, arc_of_link)
+    place = 2 * lower[kept // 2] + kept % 2
+    kept = kept[np.argsort(place, kind="stable")]
+    start = np.append(0, np.bincount(place, minlength=2 * size).cumsum())
+    renumbered = np.full(len(cost) + 1, -1)  # the last answers for -1
+    renumbered[kept] = np.arange(len(kept))
+    shortcuts = Shortcuts(
+        renumbered[halves[kept]], np.where(halves[own, 0] < 0, renumbered[own], -1)
+    )
+    return rank, Hierarchy(parent, start, upper[kept // 2], cost[kept]), shortcuts
 
 
 def _least_degree_first(links: Links, size: int) -> Ints:
@@ -97,7 +94,7 @@ def _edges(first: Ints, below: Ints) -> tuple[Ints, Ints, Ints]:
 
 
 @compiled
-def _customise(start: Ints, upper: Ints, cost: Ints, lot: Ints, middle: Ints) -> Mask:
+def _customise(start: Ints, upper: Ints, cost: Ints, lot: Ints, halves: NDArray[np.int32]) -> Mask:
     """Give each arc its best way through lower nodes, and return those that no other way beats.
 
     Both rounds visit every triangle of a node and two of its upper neighbours: the first from the
@@ -119,9 +116,9 @@ def _customise(start: Ints, upper: Ints, cost: Ints, lot: Ints, middle: Ints) ->
                 while upper[top] != upper[far]:
                     top += 1
                 if lowered(2 * top, 2 * near + 1, 2 * far):
-                    middle[2 * top] = node
+                    halves[2 * top, 0], halves[2 * top, 1] = 2 * near + 1, 2 * far
                 if lowered(2 * top + 1, 2 * far + 1, 2 * near):
-                    middle[2 * top + 1] = node
+                    halves[2 * top + 1, 0], halves[2 * top + 1, 1] = 2 * far + 1, 2 * near
 
     needed = np.empty(len(cost), np.bool_)
     for arc in range(len(cost)):

@@ -109,10 +109,10 @@ class GraphCosts:
         ticks = round(min(cost * self.ticks_per_unit, NEVER))
         return ticks - (ticks / self.ticks_per_unit > cost)
 
-    def labels(self, origins: Ints, limit: int = NEVER, progress: Progress = no_progress) -> Labels:
+    def labels(self, origins: Ints, limit: int = NEVER) -> Labels:
         """Return the hubs of some origins, up to `limit` ticks away."""
         nodes = self.rank[self.origin_node]
-        return label(self.hierarchy, self.side, nodes, origins, limit, self.threads, progress)
+        return label(self.hierarchy, self.side, nodes, origins, limit, self.threads)
 
     def block(self, origins: Ints, destinations: Ints, progress: Progress = no_progress) -> Floats:
         ends = self.rank[self.origin_node[origins]], self.rank[self.destination_node[destinations]]

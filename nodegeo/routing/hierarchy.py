@@ -34,10 +34,11 @@ class Shortcuts(NamedTuple):
 
 
 @compiled
-def climb(hierarchy: Hierarchy, side: int, node: int, best: Ints, reached: Ints) -> int:
+def climb(hierarchy: Hierarchy, side: int, node: int, limit: int, best: Ints, reached: Ints) -> int:
     """Set `best` to the cost of climbing to each node, list those in `reached`, and count them.
 
-    `best` must be `NEVER` everywhere, and the caller sets it back.
+    `best` must be `NEVER` everywhere, and the caller sets it back. The climb goes no further from
+    a node that costs more than `limit`.
     """
     parent, start, upper, cost = hierarchy
     best[node], count = 0, 0
@@ -46,6 +47,7 @@ def climb(hierarchy: Hierarchy, side: int, node: int, best: Ints, reached: Ints)
         if so_far < NEVER:
             reached[count] = node
             count += 1
+        if so_far <= min(limit, NEVER - 1):
             for arc in range(start[2 * node + side], start[2 * node + side + 1]):
                 best[upper[arc]] = min(best[upper[arc]], so_far + cost[arc])
         node = parent[node]

@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from nodegeo.arrays import Ints
-from nodegeo.reporting import Progress, no_progress
 from nodegeo.routing.compiled import compiled
 from nodegeo.routing.graph import NEVER
 from nodegeo.routing.hierarchy import Hierarchy, climb
@@ -40,7 +39,6 @@ def label(
     zones: Ints,
     limit: int,
     threads: int,
-    progress: Progress = no_progress,
 ) -> Labels:
     """Label some `zones`, which are places in `nodes`, with their hubs up to a cost of `limit`."""
     bits = len(nodes).bit_length()
@@ -48,7 +46,7 @@ def label(
     def find(some: slice) -> tuple[Ints, Ints]:
         return _hubs(hierarchy, side, nodes, zones[some], limit, bits)
 
-    parts = list(in_threads(find, slices(len(zones), _ZONES_PER_TASK), threads, progress))
+    parts = list(in_threads(find, slices(len(zones), _ZONES_PER_TASK), threads))
     start = np.zeros(len(hierarchy.parent) + 1, np.int64)
     for hubs, _ in parts:
         np.add.at(start[1:], hubs, 1)
@@ -71,15 +69,17 @@ def _hubs(
     best, reached = np.full(len(parent), NEVER), np.empty(len(parent), np.int64)
     hubs, keys = [0][:0], [0][:0]
     for zone in zones:
-        count = climb(hierarchy, side, nodes[zone], best, reached)
+        count = climb(hierarchy, side, nodes[zone], limit, best, reached)
         for index in range(count - 1, -1, -1):
             node, from_above = reached[index], NEVER
+            if best[node] > limit:
+                continue
             for arc in range(start[2 * node + 1 - side], start[2 * node + 2 - side]):
                 from_above = min(from_above, best[upper[arc]] + cost[arc])
             # A node that is as near by way of a higher one is the top of no least path.
             if from_above <= best[node]:
                 best[node] = from_above
-            elif best[node] <= limit:
+            else:
                 hubs.append(node)
                 keys.append(best[node] << bits | zone)
         for index in range(count):
