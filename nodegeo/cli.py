@@ -13,7 +13,7 @@ import typer
 
 from nodegeo import starter
 from nodegeo.errors import InputError, NodegeoError
-from nodegeo.terminal import TerminalReporter, say, show_comparison, show_result
+from nodegeo.terminal import say, show_comparison, show_result, terminal_reporter
 from nodegeo.version import __version__
 
 app = typer.Typer(
@@ -147,10 +147,10 @@ def _listed(values: list[str] | None) -> tuple[str, ...]:
 
 
 def _run(config: Path | None, flags: dict[str, dict[str, Any]], out: Path | None) -> None:
-    with _explained():
+    with _explained(), terminal_reporter() as reporter:
         from nodegeo.pipeline import run_and_save
 
-        result, folder = run_and_save(config, flags, out, TerminalReporter())
+        result, folder = run_and_save(config, flags, out, reporter)
     show_result(result.summary, folder, list(result._texts))
 
 
@@ -161,10 +161,10 @@ def compare(config: ConfigFile, out: OutFolder = None) -> None:
     A scenario closes, slows, tolls or adds streets, or moves workers and jobs. Congestion is not
     modelled. method = "expected" gives the steadiest differences.
     """
-    with _explained():
+    with _explained(), terminal_reporter() as reporter:
         from nodegeo.scenarios.comparing import compare_and_save
 
-        comparison, folder = compare_and_save(config, out, TerminalReporter())
+        comparison, folder = compare_and_save(config, out, reporter)
     show_comparison(comparison.summary, comparison.base.summary, folder)
 
 
@@ -182,11 +182,11 @@ def calibrate(
     It fits to a mean commute or to trip lengths if one is given, here or under [calibration], and
     otherwise to the observed flows.
     """
-    with _explained():
+    with _explained(), terminal_reporter() as reporter:
         from nodegeo.calibrating import calibrate_and_save
 
         target = {"mean_cost": mean_cost, "trip_lengths": trip_lengths and trip_lengths.absolute()}
-        result, folder = calibrate_and_save(config, target, out, TerminalReporter())
+        result, folder = calibrate_and_save(config, target, out, reporter)
     show_result(result.summary, folder, list(result._texts))
 
 

@@ -23,6 +23,14 @@ _MAP = "map.html"
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _LABEL_WIDTH, _COLUMN_WIDTH = 38, 14
 _ADVICE = {"race": "Another `seed` gives another. `draws` gives a mean and a range."}
+_COMPILING = (
+    "Compiling for this computer, which can take a minute. This happens only the first time that "
+    "a method is used."
+)
+_COMPILING_AGAIN = (
+    "Compiling for this computer, which can take a minute. There is nowhere to keep the code, so "
+    "every run will do this. Set NUMBA_CACHE_DIR to a folder that you can write to."
+)
 
 
 def _text(words: str) -> Text:
@@ -47,6 +55,10 @@ class TerminalReporter(Reporter):
         text = Text.assemble(("Warning: ", "yellow"), _text(message))
         self._console.print(text, soft_wrap=True)
 
+    def show_compiling(self, is_kept: bool) -> None:
+        """Explain the wait. It says nothing of the results, so it is no warning."""
+        self._console.print(_text(_COMPILING if is_kept else _COMPILING_AGAIN), soft_wrap=True)
+
     @contextmanager
     def stage(self, description: str) -> Iterator[Progress]:
         if not self._console.is_terminal:
@@ -59,6 +71,16 @@ class TerminalReporter(Reporter):
             task = display.add_task(_text(description).plain, total=None)
             yield lambda share: display.update(task, total=1, completed=min(share, 0.99))
             display.update(task, total=1, completed=1)
+
+
+@contextmanager
+def terminal_reporter() -> Iterator[TerminalReporter]:
+    """Yield the reporter of a command, which also says when code has to be compiled."""
+    from nodegeo.routing.compiled import on_compiling  # Numba is slow to load
+
+    reporter = TerminalReporter()
+    with on_compiling(reporter.show_compiling):
+        yield reporter
 
 
 def show_result(summary: Mapping[str, Any], folder: Path, settings: Sequence[str]) -> None:
