@@ -15,6 +15,7 @@ import time
 import warnings
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -41,8 +42,30 @@ def gravity(workers: pd.Series, jobs: pd.Series, costs: pd.DataFrame) -> pd.Data
             return flows.stack().rename("flow").reset_index()
 
 
-def whole_run(folder: Path, settings: dict[str, object]) -> tuple[float, float]:
-    """Return the seconds and the peak megabytes of the command."""
+class Usage(NamedTuple):
+    seconds: float
+    cpu_seconds: float
+    #: At least that of this process, which the command inherits.
+    peak_megabytes: float
+
+
+def whole_run(config: Path, **environment: str) -> Usage:
+    """Measure `nodegeo run` in a process of its own."""
+    # An installed package has its bytecode.
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": ""} | environment
+    command = [sys.executable, "-m", "nodegeo", "run", config]
+    with tempfile.TemporaryFile("w+") as printed:
+        start = time.perf_counter()
+        process = subprocess.Popen(command, stdout=printed, stderr=printed, env=environment)
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds, process.returncode = time.perf_counter() - start, os.waitstatus_to_exitcode(status)
+        if status:
+            printed.seek(0)
+            sys.exit(f"The run failed:\n{printed.read()}")
+    return Usage(seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024)
+
+
+def run_oahu(folder: Path, settings: dict[str, object]) -> Usage:
     with tempfile.TemporaryDirectory() as scratch:
         config = Path(scratch) / "oahu.toml"
         config.write_text(
@@ -50,19 +73,13 @@ def whole_run(folder: Path, settings: dict[str, object]) -> tuple[float, float]:
             f"[zones]\nfile = '{folder / 'zones.gpkg'}'\nid = 'GEOID'\n[allocation]\n"
             + "".join(f"{key} = {value!r}\n" for key, value in settings.items())
         )
-        start = time.perf_counter()
-        command = [sys.executable, "-m", "nodegeo", "run", config]
-        process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-        _, status, usage = os.wait4(process.pid, 0)
-        if status:
-            sys.exit(f"The run with {settings} failed.")
-        return time.perf_counter() - start, usage.ru_maxrss / 1024
+        return whole_run(config)
 
 
 def main(folder: Path) -> None:
     # These go first, since a process inherits the peak memory of its parent. Each runs twice, to
     # be warm.
-    whole = {name: [whole_run(folder, RUNS[name]) for _ in range(2)][1] for name in RUNS}
+    whole = {name: [run_oahu(folder, RUNS[name]) for _ in range(2)][1] for name in RUNS}
     warnings.simplefilter("ignore", nodegeo.NodegeoWarning)
     zones = nodegeo.read_zones(folder / "zones.gpkg", id="GEOID")
     costs = nodegeo.network_costs(zones, folder / "network.osm.pbf")
@@ -82,8 +99,8 @@ def main(folder: Path) -> None:
                 "times gravity's": ours.seconds / peer.seconds,
                 "matching MB": ours.peak_bytes / 2**20,
                 "times gravity's MB": ours.peak_bytes / peer.peak_bytes,
-                "whole run s": whole[name][0],
-                "whole run MB": whole[name][1],
+                "whole run s": whole[name].seconds,
+                "whole run MB": whole[name].peak_megabytes,
             }
         )
     print(pd.DataFrame(rows).round(3).to_string(index=False))
