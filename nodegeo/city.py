@@ -10,7 +10,7 @@ from nodegeo import loading
 from nodegeo.config import Config, NetworkSettings, ZoneSettings
 from nodegeo.config_lines import LineSettings
 from nodegeo.config_reader import checked, name_of_setting
-from nodegeo.config_sources import CostSettings
+from nodegeo.config_sources import CostSettings, DownloadSettings
 from nodegeo.costs import NetworkCosts, ZoneCosts
 from nodegeo.errors import InputError, listing
 from nodegeo.inputs.cost_cells import CostTable
@@ -99,17 +99,19 @@ def read_city(config: Config, name: str, given: Given, reporter: Reporter) -> Ci
         )
     else:
         source = network.file if given.network is None else given.network
-        streets = given_streets(source, network, reporter)
+        streets = given_streets(source, network, config.download, reporter)
     with reporter.stage("Snapping zones"):
         rules = config.snapping
         zones = snap_zones(zones, streets, rules.max_distance, rules.centre, reporter)
     return City(config, zones, streets, None, observed, facts, inputs)
 
 
-def given_streets(source: Any, settings: NetworkSettings, reporter: Reporter) -> Streets:
+def given_streets(
+    source: Any, settings: NetworkSettings, download: DownloadSettings, reporter: Reporter
+) -> Streets:
     """Return the streets of a file, a graph, a layer or a `Network`."""
     if not isinstance(source, Network):
-        return loading.read_streets(source, settings, reporter)
+        return loading.read_streets(source, settings, download, reporter)
     if source.mode != settings.mode:
         raise InputError(f'The network was read for another mode. Use mode = "{settings.mode}".')
     for warning in source._warnings:

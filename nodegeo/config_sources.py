@@ -212,6 +212,7 @@ class DownloadSettings(Section):
     )
     tiger_url: Address = _from_environment("NODEGEO_TIGER_URL", "https://www2.census.gov/geo/tiger")
     cache_folder: File | None = None
+    street_cache_mb: Amount | None = None
     refresh: bool = False
     retries: Whole = 3
     retry_wait: Amount = 5.0

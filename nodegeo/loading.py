@@ -20,7 +20,8 @@ from nodegeo.network.build import build_streets
 from nodegeo.network.cache import Cache, default_cache_folder
 from nodegeo.network.extent import fetch_areas, read_boundary
 from nodegeo.network.model import Streets
-from nodegeo.network.read import read_street_data
+from nodegeo.network.read import files_read, read_street_data
+from nodegeo.network.street_cache import Recipe, StreetCache, default_cache_mb
 from nodegeo.reporting import Reporter
 
 if TYPE_CHECKING:
@@ -59,11 +60,21 @@ def load_zones(
     return read_zones(source, counts, how, reporter)
 
 
-def read_streets(source: Any, network: NetworkSettings, reporter: Reporter) -> Streets:
-    """Read the streets of a file, a graph or a layer of lines."""
+def read_streets(
+    source: Any, network: NetworkSettings, download: DownloadSettings, reporter: Reporter
+) -> Streets:
+    """Read the streets of a file, a graph or a layer of lines, unless they are in the cache."""
+    keys = network.line_keys
+
+    def build(own: Reporter) -> Streets:
+        data, name = read_street_data(source, keys, own)
+        return build_streets(data, name, network.mode, network.speeds, own)
+
     with reporter.stage("Reading streets"):
-        data, name = read_street_data(source, network.line_keys, reporter)
-        return _checked(build_streets(data, name, network.mode, network.speeds, reporter), reporter)
+        if not isinstance(source, Path):
+            return _checked(build(reporter), reporter)
+        recipe = Recipe(lambda: files_read(source, keys), [network.mode, network.speeds, keys])
+        return _checked(_street_cache(download).get(recipe, source.name, build, reporter), reporter)
 
 
 def fetch_streets(
@@ -74,7 +85,7 @@ def fetch_streets(
     reporter: Reporter,
 ) -> tuple[Streets, Path]:
     """Fetch streets for a place, else a boundary, else the zones. Return their cache file too."""
-    from nodegeo.network.fetch import fetch_street_data  # OSMnx is slow to load
+    from nodegeo.network.fetch import fetch_street_data, street_file  # OSMnx is slow to load
 
     with reporter.stage("Fetching streets"):
         name = "OpenStreetMap"
@@ -92,8 +103,15 @@ def fetch_streets(
         else:
             raise InputError("There is no area to fetch. Give `place`, `boundary` or `zones`.")
         areas = fetch_areas(shapes, network.buffer, download.max_area)
-        data, file = fetch_street_data(areas, _servers(download), cache_of(download), reporter)
-        streets = build_streets(data, name, network.mode, network.speeds, reporter)
+        servers, cache = _servers(download), cache_of(download)
+        file = street_file(areas, servers, cache)
+
+        def build(own: Reporter) -> Streets:
+            data = fetch_street_data(areas, servers, cache, reporter)
+            return build_streets(data, name, network.mode, network.speeds, own)
+
+        recipe = Recipe(lambda: {"download": file}, [network.mode, network.speeds])
+        streets = _street_cache(download).get(recipe, name, build, reporter)
     return _checked(streets, reporter), file
 
 
@@ -107,6 +125,11 @@ def find_place(name: str, download: DownloadSettings, reporter: Reporter) -> "Pl
 def cache_of(download: DownloadSettings) -> Cache:
     """Return where downloads are kept."""
     return Cache(download.cache_folder or default_cache_folder(), download.refresh)
+
+
+def _street_cache(download: DownloadSettings) -> StreetCache:
+    size = default_cache_mb() if download.street_cache_mb is None else download.street_cache_mb
+    return StreetCache(cache_of(download).folder / "streets", 0 if download.refresh else size * 1e6)
 
 
 def _servers(download: DownloadSettings) -> "Servers":

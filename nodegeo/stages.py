@@ -109,6 +109,7 @@ def read_network(
     mode: str = "drive",
     speeds: Mapping[str, float] | None = None,
     limits: Mapping[str, float] | None = None,
+    download: Mapping[str, Any] | None = None,
     **lines: Any,
 ) -> Network:
     """Read streets from ``.osm.pbf``, ``.osm``, ``.graphml``, an OSMnx graph or any line layer.
@@ -118,6 +119,8 @@ def read_network(
     mode : {"drive", "bike", "walk"}
     speeds : dict, optional
         km/h by `highway` class. For cars they apply where no limit is tagged.
+    download : dict, optional
+        The keys of ``[download]`` for the cache: `cache_folder`, `street_cache_mb` and `refresh`.
     **lines
         For a GIS file, GeoDataFrame or GeoSeries of lines, these keys of ``[network]``: `layer`,
         `crs`, `encoding`, `speed`, `speed_unit`, `time`, `time_unit`, `direction`, `directions`,
@@ -128,7 +131,8 @@ def read_network(
     settings = checked(NetworkSettings, given, "read_network")
     check_files([as_source(source)], checked(LimitSettings, limits or {}, "read_network"))
     reporter = Reporter()
-    streets = loading.read_streets(as_source(source), settings, reporter)
+    keeping = checked(DownloadSettings, download or {}, "read_network")
+    streets = loading.read_streets(as_source(source), settings, keeping, reporter)
     return Network(streets, settings, reporter.warnings)
 
 

@@ -15,6 +15,9 @@ PROJECT = Path(__file__).resolve().parent.parent
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
+# Here, so that it also holds for fixtures of any scope: every read is a real one.
+os.environ["NODEGEO_STREET_CACHE_MB"] = "0"
+
 
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():

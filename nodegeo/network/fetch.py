@@ -56,10 +56,15 @@ def find_place(place: str, servers: Servers, cache: Cache, reporter: Reporter) -
     return Place(shapely.from_wkt(found["outline"]), found["name"], is_administrative)
 
 
+def street_file(areas: list[shapely.Polygon], servers: Servers, cache: Cache) -> Path:
+    """Return the file in the cache that holds the streets of the areas, or will."""
+    return cache.path("streets", [servers.overpass, _FILTERS, [area.wkt for area in areas]])
+
+
 def fetch_street_data(
     areas: list[shapely.Polygon], servers: Servers, cache: Cache, reporter: Reporter
-) -> tuple[StreetData, Path]:
-    """Return every street in the areas, and the file in the cache that holds them."""
+) -> StreetData:
+    """Return every street in the areas."""
 
     def download() -> list[dict[str, Any]]:
         elements: dict[tuple[str, int], dict[str, Any]] = {}
@@ -81,8 +86,7 @@ def fetch_street_data(
             )
         return list(elements.values())
 
-    path = cache.path("streets", [servers.overpass, _FILTERS, [area.wkt for area in areas]])
-    return _street_data(cache.get(path, download, reporter)), path
+    return _street_data(cache.get(street_file(areas, servers, cache), download, reporter))
 
 
 def _street_data(elements: list[dict[str, Any]]) -> StreetData:

@@ -1,6 +1,7 @@
 """Tell what kind of street file, graph or layer was given, and read it."""
 
 import re
+from io import BufferedIOBase
 from pathlib import Path
 from typing import Any
 
@@ -8,12 +9,17 @@ import geopandas as gpd
 
 from nodegeo.errors import InputError
 from nodegeo.inputs.files import opened
+from nodegeo.inputs.gdal_paths import parts_of
 from nodegeo.network.extracts import read_pbf, read_xml
 from nodegeo.network.lines.keys import LineKeys
 from nodegeo.network.lines.layers import SOURCES
 from nodegeo.network.lines.read import read_lines
 from nodegeo.network.ways import StreetData
 from nodegeo.reporting import Reporter
+
+# Others, such as VRT, GML and MapInfo's, may draw on files that cannot be listed from outside.
+_SELF_CONTAINED = (".gpkg", ".geojson", ".json", ".fgb", ".parquet", ".geoparquet", ".zip", ".shp")
+_SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 
 
 def read_street_data(source: Any, keys: LineKeys, reporter: Reporter) -> tuple[StreetData, str]:
@@ -34,22 +40,57 @@ def read_street_data(source: Any, keys: LineKeys, reporter: Reporter) -> tuple[S
     return data, name
 
 
-def _read_osm(path: Path, reporter: Reporter) -> StreetData | None:
-    """Read an extract or a graph, or return None for what may be a GIS file.
+def files_read(source: Path, keys: LineKeys) -> dict[str, Path]:
+    """Return every file that decides a source's streets, by role; or none, if that is not known."""
+    suffix = source.suffix.lower()
+    if source.is_dir():
+        files = sorted(file for file in source.rglob("*") if suffix == ".gdb" and file.is_file())
+        return {file.relative_to(source).as_posix(): file for file in files}
+    if not source.is_file():
+        return {}
+    with opened(source) as stream:
+        if kind := _osm_kind(_start(stream)):
+            return {kind: source}
+    if suffix not in _SELF_CONTAINED:
+        return {}
+    # Most formats name their layer after the file, and `layer` is checked against that.
+    role = source.name if keys.layer and suffix != ".gpkg" else suffix
+    # While a GeoPackage is open in QGIS, its latest edits are in a log beside it.
+    beside = [source.with_name(source.name + log) for log in ("-wal", "-journal")]
+    if suffix == ".shp":
+        beside = [file for file in parts_of(source) if file.suffix.lower() in _SHAPEFILE_PARTS]
+    others = [file for file in beside if file != source and file.is_file()]
+    return {role: source} | {f"+{file.name.removeprefix(source.stem)}": file for file in others}
 
-    Go by the content: downloads are often called `map`, `export.xml` or `interpreter`.
-    """
+
+def _read_osm(path: Path, reporter: Reporter) -> StreetData | None:
+    """Read an extract or a graph, or return None for what may be a GIS file."""
     with opened(path) as stream:
-        start = stream.read(4096).replace(b"\x00", b"")
-        stream.seek(0)
-        if b"<graphml" in start:
+        start = _start(stream)
+        kind = _osm_kind(start)
+        if kind == "graphml":
             from nodegeo.network.graphs import read_graphml
 
             return read_graphml(stream.read(), path.name, reporter)
-        if re.search(rb"<osm(?![\w:])", start):  # GML and KML may have an <osm_id>
+        if kind == "xml":
             return read_xml(stream, path.name)
-    if b"OSMHeader" in start[:32]:
+    if kind == "pbf":
         return read_pbf(path)
     if not start or b"<osmChange" in start:
         raise InputError(f"{path.name} is {'not street data' if start else 'empty'}. {SOURCES}")
     return None
+
+
+def _start(stream: BufferedIOBase) -> bytes:
+    start = stream.read(4096).replace(b"\x00", b"")
+    stream.seek(0)
+    return start
+
+
+def _osm_kind(start: bytes) -> str | None:
+    """Go by the content: downloads are often called `map`, `export.xml` or `interpreter`."""
+    if b"<graphml" in start:
+        return "graphml"
+    if re.search(rb"<osm(?![\w:])", start):  # GML and KML may have an <osm_id>
+        return "xml"
+    return "pbf" if b"OSMHeader" in start[:32] else None

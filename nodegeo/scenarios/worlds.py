@@ -8,7 +8,7 @@ import geopandas as gpd
 
 from nodegeo import loading
 from nodegeo.city import City, given_streets
-from nodegeo.config import AllocationSettings, NetworkSettings, SnappingSettings
+from nodegeo.config import AllocationSettings, Config, NetworkSettings
 from nodegeo.config_edits import BASE, Scenario
 from nodegeo.config_reader import checked
 from nodegeo.config_sources import CostSettings, LimitSettings
@@ -95,7 +95,7 @@ def _edited(
     )
     rules = city.config.snapping
     if world.streets is not None:
-        world = _with_street_edits(world, world.streets, rules, files)
+        world = _with_street_edits(world, world.streets, city.config, files)
     zones, more = edit_zones(scenario, world.zones, world.streets, rules, reporter)
     world = world._replace(zones=zones, touches=world.touches + more + _setting_touches(scenario))
     if world.costs is not None and (scenario.costs or scenario.new_zones):
@@ -105,15 +105,16 @@ def _edited(
 
 
 def _with_street_edits(
-    world: World, before: Streets, rules: SnappingSettings, files: dict[Any, Streets]
+    world: World, before: Streets, config: Config, files: dict[Any, Streets]
 ) -> World:
     scenario, network, reporter, zones = world.chain[-1], world.network, world.reporter, world.zones
+    rules = config.snapping
 
     def read(source: Any) -> Streets:
         if not isinstance(source, Path):
-            return given_streets(source, network, reporter)
+            return given_streets(source, network, config.download, reporter)
         if source not in files:
-            files[source] = loading.read_streets(source, network, reporter)
+            files[source] = loading.read_streets(source, network, config.download, reporter)
         return files[source]
 
     streets, touches = edit_streets(scenario, before, network, read, reporter)

@@ -14,9 +14,10 @@ import shapely
 from typer.testing import CliRunner
 
 import nodegeo
-from nodegeo import DownloadError, InputError, NodegeoWarning
+from nodegeo import DownloadError, InputError, NodegeoWarning, loading
 from nodegeo.cli import app
 from nodegeo.network.extent import fetch_areas
+from tests.network.streets import assert_same_streets
 
 PLACE = "Piedmont, California, USA"
 AREA = shapely.box(-122.245, 37.815, -122.215, 37.83)
@@ -178,6 +179,20 @@ def test_no_connection(zones, tmp_path):
     assert outcome.exit_code == 1
     assert "Retry 3 of 3" in outcome.stderr
     assert "could not be reached (ConnectionError); gave up after try 4" in outcome.stderr
+
+
+def test_fetched_streets_are_built_again_only_if_the_download_changes(server, monkeypatch):
+    real, built = loading.build_streets, []
+    monkeypatch.setattr(loading, "build_streets", lambda *a: built.append(a[2]) or real(*a))
+    first, _, third = (fetch(server, street_cache_mb=50) for _ in range(3))
+    assert len(built) == 2
+    assert_same_streets(third, first)
+    elements = json.loads(server.recorded["overpass"])["elements"]
+    fewer = [each for each in elements if each.get("tags", {}).get("highway") != "tertiary"]
+    server.recorded["overpass"] = json.dumps({"elements": fewer}).encode()
+    newer = fetch(server, street_cache_mb=50, refresh=True)
+    assert repr(newer) != repr(first)
+    assert_same_streets(fetch(server, street_cache_mb=50), newer)
 
 
 def test_osmnx_is_left_as_it_was(server, tmp_path, monkeypatch):
