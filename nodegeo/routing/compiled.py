@@ -61,7 +61,10 @@ def _cached(function: Function, **options: Any) -> Function:
         return function
     name, source, stamp = function.__qualname__, Path(function.__code__.co_filename), ""
     try:
-        stamp = _digest([source.read_bytes(), options, *_borrowed(function.__globals__)])
+        flags = sorted(options.get("fastmath", ()))  # a set prints in another order each run
+        stamp = _digest(
+            [source.read_bytes(), options | {"fastmath": flags}, *_borrowed(function.__globals__)]
+        )
         function.__qualname__ = f"{name}.{stamp}"
         # It tries NUMBA_CACHE_DIR, the package's `__pycache__`, and then the user's cache folder.
         dispatcher.enable_caching()

@@ -9,11 +9,11 @@ import pytest
 from nodegeo.routing.compiled import compiled
 from nodegeo.terminal import terminal_reporter
 
-HEAD = "from nodegeo.routing.compiled import compiled\n"
+HEAD = "from nodegeo.routing.compiled import compiled, vectorised\n"
 FILES = {
     "__init__": "",
     "sizes": "STEP = 1\n",
-    "inner": f"{HEAD}from loops.sizes import STEP\n@compiled\ndef step(x): return x + STEP\n",
+    "inner": f"{HEAD}from loops.sizes import STEP\n@vectorised\ndef step(x): return x + STEP\n",
     "outer": f"{HEAD}from loops import inner\n@compiled\ndef twice(x): return 2 * inner.step(x)\n",
 }
 CALL = """
