@@ -2,8 +2,6 @@
 
 import textwrap
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import nullcontext
-from functools import cache
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -29,37 +27,27 @@ from nodegeo.inputs.observed import Observed
 from nodegeo.limits import check_pairs
 from nodegeo.network.selection import Selection
 from nodegeo.outputs.captions import method_caption
-from nodegeo.outputs.exports import EXPORT_FILES, WITH_COSTS, Exported, write_export
-from nodegeo.outputs.files import write_chart, write_csv, write_summary
+from nodegeo.outputs.exports import EXPORT_FILES, WITH_COSTS
 from nodegeo.outputs.fit_layers import fit_layers
-from nodegeo.outputs.geopackage import write_geopackage
 from nodegeo.outputs.layers import flow_ends, flow_layer, residual_layer, zone_layer
 from nodegeo.outputs.map_data import Backdrop
-from nodegeo.outputs.report import report_page
 from nodegeo.outputs.staging import staged
 from nodegeo.outputs.street_layers import no_streets, street_layer
 from nodegeo.picking import as_typed, flows_using, select
 from nodegeo.reporting import Reporter
 from nodegeo.saving import (
     BASELINES,
-    CHART,
     FIT_CHART,
-    FLOWS,
-    GEOPACKAGE,
-    MAP,
-    OBSERVED_FLOWS,
-    REPORT,
-    SUMMARY,
     check_destination,
     check_names,
     earlier_files,
     files_of_run,
-    report_in,
 )
 from nodegeo.summary import cost_figures, reasons, variant_figures, warn_of_totals
 from nodegeo.tables import flow_figures, on_zones, trace_table, zone_figures
 from nodegeo.trips import street_loads
 from nodegeo.version import FORMAT_VERSION, __version__
+from nodegeo.writing import write_exports, write_files
 
 if TYPE_CHECKING:
     import folium
@@ -250,7 +238,7 @@ class Result:
         check_names(target, [*self._files, *self._texts], inputs)
         copies = {name: copy for name in self._texts if (copy := copy_if_edited(target / name))}
         with staged(target, earlier_files(target, inputs)) as scratch:
-            self._write(scratch, target)
+            write_files(self, scratch, target)
             for name, contents in copies.values():
                 (scratch / name).write_bytes(contents)
             for name, text in self._texts.items():
@@ -270,47 +258,11 @@ class Result:
         target = self._folder if folder is None else from_home(folder)
         check_destination(target, [n for kind in kinds for n in EXPORT_FILES[kind]], self._inputs())
         with staged(target) as scratch:
-            self._write_exports(scratch, kinds)
+            write_exports(self, scratch, kinds)
         return target
 
     def _inputs(self) -> list[Path]:
         return [Path(entry["file"]) for entry in self.summary["inputs"] if entry["file"]]
-
-    def _write(self, folder: Path, target: Path) -> None:
-        """Write the files in `folder`, from where they will move to `target`."""
-        report = report_in(target).name
-        self.summary["files"] = [report if name == REPORT else name for name in self._files]
-        backdrop = self._backdrop() if self._is_placed else None
-        with backdrop.made_meanwhile() if backdrop else nullcontext():
-            charts = self._plots()
-            write_chart(folder / CHART, charts["closure"])
-            if FIT_CHART in self._files:
-                write_chart(folder / FIT_CHART, charts["fit"])
-            self._write_tables(folder)
-        charts |= self._overview(backdrop)
-        page = report_page(self.summary, self._layers(), self.allocation.flows, charts)
-        (folder / report).write_text(page, encoding="utf-8")
-        if backdrop:
-            (folder / MAP).write_text(self._map(backdrop).get_root().render(), encoding="utf-8")
-        self._write_exports(folder, [k for k in self._export if EXPORT_FILES[k][0] in self._files])
-
-    def _write_tables(self, folder: Path) -> None:
-        extras = {"selected_flows": self.selected_flows, "trace": self.trace}
-        if self.fit is not None:
-            extras |= {"fit_flows": self.fit.flows, "fit_zones": self.fit.zones}
-            if BASELINES in self._files:
-                write_csv(folder / BASELINES, self.fit.baselines)
-        layers = self._layers() | {name: each for name, each in extras.items() if each is not None}
-        write_geopackage(folder / GEOPACKAGE, layers, self.summary)
-        write_csv(folder / FLOWS, self.flows.filter(self._flow_columns))
-        write_summary(folder / SUMMARY, self.summary)
-        if OBSERVED_FLOWS in self._files:
-            write_csv(folder / OBSERVED_FLOWS, self.observed)
-
-    def _write_exports(self, folder: Path, kinds: Sequence[str]) -> None:
-        exported = Exported(self._layers(), cache(self.costs.matrix), self.summary)
-        for kind in dict.fromkeys(kinds):
-            write_export(kind, folder, exported)
 
     def _layers(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in ("flows", "zones", "residuals", "streets")}

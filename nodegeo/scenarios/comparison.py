@@ -26,6 +26,7 @@ from nodegeo.saving import COMPARISON, check_destination, earlier_files, files_o
 from nodegeo.scenarios.differences import Difference, run_figures
 from nodegeo.scenarios.touches import Touch
 from nodegeo.scenarios.worlds import World
+from nodegeo.writing import write_files
 
 _IN_THE_CSV = ["scenario", "origin", "destination", "base", "flow", "change"]
 _TAKEN_ON_WINDOWS = re.compile(r"con|prn|aux|nul|(com|lpt)\d")
@@ -144,7 +145,7 @@ class Comparison:
         with staged(target, outdated) as scratch:
             for name, result in results.items():
                 (scratch / self._folders[name]).mkdir()
-                result._write(scratch / self._folders[name], target / self._folders[name])
+                write_files(result, scratch / self._folders[name], target / self._folders[name])
             geopackage, table, summary, page = (scratch / name for name in COMPARISON)
             layers = self._layers() | {"scenarios": self.table.reset_index()}
             write_geopackage(geopackage, layers, self.summary)
