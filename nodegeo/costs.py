@@ -159,7 +159,7 @@ def _rows(zones: gpd.GeoDataFrame, without: str, earlier_zones: int) -> Ints:
     """Return one side's rows in id order, which is the order that breaks ties."""
 
     def in_order(rows: Ints) -> Ints:
-        return rows[id_order(list(zones["zone"].iloc[rows]))]
+        return rows[id_order(zones["zone"].iloc[rows].tolist())]
 
     rows = in_order(np.flatnonzero(zones["role"] != without))
     # One new id that is no number must not turn the order of the earlier ones into that of text.

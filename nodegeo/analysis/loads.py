@@ -66,12 +66,15 @@ def _load_at(places: np.ndarray, first: np.ndarray, last: np.ndarray, load: Floa
 
 
 def _stretches(streets: Streets, segment: Ints, start: Floats, end: Floats) -> pd.DataFrame:
-    ways = streets.ways.iloc[streets.segments.way[segment]].reset_index(drop=True)
+    used, way = np.unique(streets.segments.way[segment], return_inverse=True)
+    ways = streets.ways.iloc[used]
+    numbers = np.array([ids[0] for ids in ways["ids"]], dtype=np.int64)
+    ways = ways[["name", "ref", "highway"]].iloc[way].reset_index(drop=True)
     ends = np.column_stack([streets.along(segment, start), streets.along(segment, end)]).round(7)
     return pd.DataFrame(
         {
-            "way": np.array([ids[0] for ids in ways["ids"]], dtype=np.int64),
-            **{name: ways[name] for name in ("name", "ref", "highway")},
+            "way": numbers[way],
+            **ways,
             "metres": streets.segments.metres[segment] * (end - start),
             **dict(zip(("x0", "y0", "x1", "y1"), ends.T, strict=True)),
         }

@@ -72,23 +72,23 @@ def lines_around(ends: Floats, bounds: Floats) -> Ints:
     """
     if not (len(bounds) and len(ends)):
         return np.empty(0, np.int64)
-    low, high = np.minimum(ends[:, 0], ends[:, 1]), np.maximum(ends[:, 0], ends[:, 1])
-    corner = [axis.min() for axis in low.T]
-    span = max(axis.max() - least for axis, least in zip(high.T, corner, strict=True))
+    tails, heads = np.ascontiguousarray(ends.transpose(1, 2, 0))
+    low, high = np.minimum(tails, heads), np.maximum(tails, heads)
+    corner = low.min(axis=1, keepdims=True)
+    span = (high.max(axis=1, keepdims=True) - corner).max()
     across = min(_CELLS_ACROSS, int(len(ends) ** 0.5) + 1)
     per_metre = across / max(span, SLACK)
 
     def cells(places: Floats) -> Ints:
-        return np.asarray(((places - corner) * per_metre).clip(0, across - 1).astype(np.int64).T)
+        return np.asarray(((places - corner) * per_metre).clip(0, across - 1).astype(np.int64))
 
     # Running sums turn marks at the boxes' corners into the cells covered, and then count those.
-    (west, south), (east, north) = cells(bounds[:, :2]), cells(bounds[:, 2:]) + 1
+    (west, south), (east, north) = cells(bounds.T[:2]), cells(bounds.T[2:]) + 1
     steps = np.zeros((across + 1, across + 1), np.int32)
     for x, y, sign in ((west, south, 1), (east, south, -1), (west, north, -1), (east, north, 1)):
         np.add.at(steps, (x, y), sign)
     covered = steps.cumsum(axis=0).cumsum(axis=1) > 0
-    total = np.pad(covered, (1, 0)).cumsum(axis=0).cumsum(axis=1)
+    total = np.pad(covered, (1, 0)).cumsum(axis=0, dtype=np.int32).cumsum(axis=1, dtype=np.int32)
     (west, south), (east, north) = cells(low), cells(high) + 1
-    return np.flatnonzero(
-        total[east, north] - total[west, north] - total[east, south] + total[west, south]
-    )
+    west, east, at = west * len(total), east * len(total), total.take
+    return np.flatnonzero(at(east + north) - at(west + north) - at(east + south) + at(west + south))
