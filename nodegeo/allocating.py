@@ -7,6 +7,7 @@ import numpy as np
 
 from nodegeo.allocated import Allocation
 from nodegeo.allocation.problem import DEFAULT_MAX_STEPS, DEFAULT_PASSES, DEFAULT_TIME_STEP
+from nodegeo.cluster import connected
 from nodegeo.config import AllocationSettings
 from nodegeo.config_reader import checked
 from nodegeo.config_sources import LimitSettings
@@ -20,6 +21,7 @@ from nodegeo.priors import earlier_flows
 from nodegeo.problems import pose
 from nodegeo.provenance import input_files
 from nodegeo.reporting import Reporter
+from nodegeo.spreading import spread
 
 
 def allocate(
@@ -46,6 +48,7 @@ def allocate(
     prior: Any = None,
     damping: float = 0.0,
     limits: Mapping[str, float] | None = None,
+    scheduler: Any = None,
 ) -> Allocation:
     """Match workers to jobs by NODE. Everything is matched by id, never by position.
 
@@ -93,6 +96,8 @@ def allocate(
         The share of every earlier flow to release: 0 allocates only the changes, and 1 everything.
     limits : dict, optional
         Keys of the configuration's ``[limits]`` table.
+    scheduler : str or dask.distributed.Client, optional
+        The address of a Dask scheduler, whose workers then share the work.
 
     Examples
     --------
@@ -112,4 +117,6 @@ def allocate(
     bounds = checked(LimitSettings, limits or {}, "allocate")
     check_files([as_source(barred), *input_files(settings).values()], bounds)
     reporter, earlier = Reporter(), earlier_flows(settings.prior, None)
-    return match(pose(workers, jobs, costs, barred, settings, bounds, reporter, earlier), reporter)
+    posed = pose(workers, jobs, costs, barred, settings, bounds, reporter, earlier)
+    with connected(scheduler, reporter) as cluster:
+        return match(posed, reporter, spread(posed, cluster))

@@ -28,6 +28,10 @@ OutFolder = Annotated[
     Path | None,
     typer.Option(metavar="DIR", help="Folder for the results; by default, beside CONFIG."),
 ]
+Scheduler = Annotated[
+    str | None,
+    typer.Option(metavar="ADDRESS", help="Share the work among a Dask scheduler's workers."),
+]
 
 
 def _show_version(asked: bool) -> None:
@@ -106,6 +110,7 @@ def run(
         list[str] | None, _flag("FORMAT", "Also write omx, parquet or flowmap. Repeatable.")
     ] = None,
     refresh: Annotated[bool, typer.Option("--refresh", help="Download everything again.")] = False,
+    scheduler: Scheduler = None,
 ) -> None:
     """Match workers to jobs, and write the flows, a map and a report.
 
@@ -137,7 +142,7 @@ def run(
         "output": {"export": _listed(export)},
         "download": {"refresh": refresh or None},
     }
-    _run(config, flags, out)
+    _run(config, flags, out, scheduler)
 
 
 def _listed(values: list[str] | None) -> tuple[str, ...]:
@@ -146,16 +151,21 @@ def _listed(values: list[str] | None) -> tuple[str, ...]:
     )
 
 
-def _run(config: Path | None, flags: dict[str, dict[str, Any]], out: Path | None) -> None:
+def _run(
+    config: Path | None,
+    flags: dict[str, dict[str, Any]],
+    out: Path | None,
+    scheduler: str | None = None,
+) -> None:
     with _explained(), terminal_reporter() as reporter:
         from nodegeo.pipeline import run_and_save
 
-        result, folder = run_and_save(config, flags, out, reporter)
+        result, folder = run_and_save(config, flags, out, reporter, scheduler)
     show_result(result.summary, folder, list(result._texts))
 
 
 @app.command()
-def compare(config: ConfigFile, out: OutFolder = None) -> None:
+def compare(config: ConfigFile, out: OutFolder = None, scheduler: Scheduler = None) -> None:
     """Run the base and each [[scenario]], and show who gains and who loses.
 
     A scenario closes, slows, tolls or adds streets, or moves workers and jobs. Congestion is not
@@ -164,7 +174,7 @@ def compare(config: ConfigFile, out: OutFolder = None) -> None:
     with _explained(), terminal_reporter() as reporter:
         from nodegeo.scenarios.comparing import compare_and_save
 
-        comparison, folder = compare_and_save(config, out, reporter)
+        comparison, folder = compare_and_save(config, out, reporter, scheduler)
     show_comparison(comparison.summary, comparison.base.summary, folder)
 
 

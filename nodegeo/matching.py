@@ -9,24 +9,26 @@ from nodegeo.allocated import RANGE_ENDS, Allocation
 from nodegeo.allocation.outcome import Outcome
 from nodegeo.allocation.problem import merged
 from nodegeo.allocation.residuals import STEP_LIMIT, TOO_FAR
-from nodegeo.allocation.solve import solve, with_matrix
+from nodegeo.allocation.solve import every_draw, mean_of, with_matrix
 from nodegeo.analysis.optimum import is_cheap
 from nodegeo.arrays import Floats
 from nodegeo.errors import counted
 from nodegeo.problems import Posed
 from nodegeo.reporting import Reporter, part_of
+from nodegeo.spreading import Begun
 
 
-def match(posed: Posed, reporter: Reporter) -> Allocation:
-    """Run the method, and label what it returns."""
+def match(posed: Posed, reporter: Reporter, begun: Begun = None) -> Allocation:
+    """Run the method, unless its draws were `begun` on a cluster, and label what it returns."""
     problems, settings, draws = posed.problems, posed.settings, posed.draws
     with reporter.stage(f"Matching by {settings.method}") as progress:
         # The costs will be wanted again: by the next draw or group, or for the optimum.
         again = draws * len(problems) > 1 or is_cheap(merged(problems))
-        if again and settings.method != "sweep":
+        if again and settings.method != "sweep" and begun is None:
             problems = with_matrix(problems, part_of(progress, 0, 2))
             progress = part_of(progress, 1, 2)
-        everyone, groups = solve(problems, settings.method, draws, progress)
+        own = begun(progress) if begun else every_draw(problems, settings.method, draws, progress)
+        everyone, groups = mean_of(own, draws)
 
     homes, places = posed.homes, posed.places
     by_name = {}

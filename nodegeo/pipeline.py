@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from nodegeo.city import City, Given, read_city
+from nodegeo.cluster import Cluster, connected
 from nodegeo.config import AllocationSettings, Config
 from nodegeo.config_reader import checked, read_values
 from nodegeo.config_sources import LimitSettings
@@ -27,6 +28,7 @@ from nodegeo.provenance import Recorder, input_files
 from nodegeo.reporting import Reporter
 from nodegeo.result import Result
 from nodegeo.saving import check_destination, files_of_run
+from nodegeo.spreading import spread
 from nodegeo.stages import ZoneSource
 
 
@@ -37,6 +39,7 @@ def run(
     network: Any = None,
     zones: ZoneSource | None = None,
     costs: Any = None,
+    scheduler: Any = None,
 ) -> Result:
     """Run the main job. Nothing is written until `Result.save`.
 
@@ -53,15 +56,18 @@ def run(
         Used in place of the zones' file.
     costs : DataFrame or path, optional
         A long or square table, or OMX, used in place of streets.
+    scheduler : str or dask.distributed.Client, optional
+        The address of a Dask scheduler, whose workers then share the work.
     """
     reporter = Reporter()
     name, settings = read_settings(config, reporter, {"census": {"place": place}})
     given = Given(*map(as_source, (network, zones, costs)))
-    return _run(settings, name, given, reporter, saves_settings=place is not None)
+    with connected(scheduler, reporter) as cluster:
+        return _run(settings, name, given, reporter, cluster, saves_settings=place is not None)
 
 
 def run_and_save(
-    path: Path | None, flags: Flags, out: Path | None, reporter: Reporter
+    path: Path | None, flags: Flags, out: Path | None, reporter: Reporter, scheduler: str | None
 ) -> tuple[Result, Path]:
     """Run a configuration, or flags, or both. Save to `out` or else the folder that they name."""
     try:
@@ -75,7 +81,8 @@ def run_and_save(
     saves_settings = any(map(is_given, flags["census"].values())) and not is_saved_already
     names = [*files_of_run(config.output.export), *[PLACE_FILE] * saves_settings]
     check_destination(folder, names, list(input_files(config).values()))
-    result = _run(config, name, Given(), reporter, saves_settings=saves_settings)
+    with connected(scheduler, reporter) as cluster:
+        result = _run(config, name, Given(), reporter, cluster, saves_settings=saves_settings)
     save(result, folder, reporter)
     return result, folder
 
@@ -102,7 +109,13 @@ def read_settings(
 
 
 def _run(
-    config: Config, name: str, given: Given, reporter: Reporter, *, saves_settings: bool
+    config: Config,
+    name: str,
+    given: Given,
+    reporter: Reporter,
+    cluster: Cluster | None,
+    *,
+    saves_settings: bool,
 ) -> Result:
     if config.calibration and config.allocation.hazard is None:
         reporter.show("This fits no hazard. For [calibration], use `nodegeo calibrate`.")
@@ -110,7 +123,7 @@ def _run(
     costs, settings = city.costs(reporter), city.config.allocation
     prior = earlier_flows(settings.prior, city.observed)
     posed = pose_on(costs, settings, config.limits, prior, reporter)
-    result = finish(city, posed, links, reporter)
+    result = finish(city, posed, links, reporter, cluster)
     if saves_settings:
         whole = city.config.model_copy(update={"scenario": config.scenario})
         result._texts[PLACE_FILE] = partial(as_toml, whole, PLACE_FILE, ())
@@ -130,10 +143,14 @@ def read_base(
 
 
 def finish(
-    city: City, posed: Posed, links: dict[str, Selection] | None, reporter: Reporter
+    city: City,
+    posed: Posed,
+    links: dict[str, Selection] | None,
+    reporter: Reporter,
+    cluster: Cluster | None = None,
 ) -> Result:
     """Match workers to jobs, and make the result."""
-    config, allocation = city.config, match(posed, reporter)
+    config, allocation = city.config, match(posed, reporter, spread(posed, cluster))
     record = city.facts | Recorder().record(config, city.inputs)
     assert posed.network is not None
     rest = record, reporter, links, city.observed, config.limits

@@ -1,7 +1,9 @@
 """Run a method for every group and every draw."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -10,8 +12,11 @@ from nodegeo.allocation.methods import METHODS
 from nodegeo.allocation.outcome import Outcome, added_up, by_group
 from nodegeo.allocation.problem import Problem, merged
 from nodegeo.allocation.tally import Tally
-from nodegeo.reporting import Progress, part_of
+from nodegeo.reporting import Progress, no_progress, part_of
 from nodegeo.routing.costs import HeldCosts, MatrixCosts
+from nodegeo.routing.threads import available_threads, in_threads
+
+_MOST_PAIRS_AT_ONCE = 100_000_000
 
 
 def with_matrix(problems: Sequence[Problem], progress: Progress) -> list[Problem]:
@@ -24,31 +29,43 @@ def with_matrix(problems: Sequence[Problem], progress: Progress) -> list[Problem
     return [replace(problem, costs=held) for problem in problems]
 
 
-def solve(
+def every_draw(
     problems: Sequence[Problem], method: str, draws: int, progress: Progress
-) -> tuple[Outcome, list[Outcome]]:
-    """Return the outcome for all workers, and for each group.
+) -> Iterator[list[Outcome]]:
+    """Make the draws on this machine: several at once, if their matrices are small."""
+    pairs = max(len(each.groups) * len(each.workers) * len(each.jobs) for each in problems)
+    threads = min(available_threads(), draws, _MOST_PAIRS_AT_ONCE // max(pairs, 1))
+    if threads > 1:
+        work = partial(drawn, problems, method, progress=no_progress)
+        return in_threads(work, range(draws), threads, progress)
+    return (drawn(problems, method, draw, part_of(progress, draw, draws)) for draw in range(draws))
+
+
+def drawn(problems: Sequence[Problem], method: str, draw: int, progress: Progress) -> list[Outcome]:
+    """Return one draw's outcome for each group, and then for all if there are several.
 
     There is one problem if the groups share their jobs, and otherwise one for each group.
     """
+    groups = []
+    for number, problem in enumerate(problems):
+        seeded = replace(problem, seed=_seed(problem.seed, draw, number))
+        report = part_of(progress, number, len(problems))
+        groups += by_group(problem, updated(seeded, METHODS[method], report))
+    if len(groups) > 1:
+        groups.append(added_up(groups, pooled=len(problems) == 1))
+    return groups
 
-    def drawn(draw: int) -> list[Outcome]:
-        groups = []
-        for number, problem in enumerate(problems):
-            report = part_of(progress, draw * len(problems) + number, draws * len(problems))
-            seeded = replace(problem, seed=_seed(problem.seed, draw, number))
-            groups += by_group(problem, updated(seeded, METHODS[method], report))
-        if len(groups) > 1:
-            groups.append(added_up(groups, pooled=len(problems) == 1))
-        return groups
 
-    outcomes = drawn(0)
-    if draws > 1:
-        tallies = [Tally() for _ in outcomes]
-        for draw in range(draws):
-            for tally, outcome in zip(tallies, drawn(draw) if draw else outcomes, strict=True):
-                tally.add(outcome)
-        outcomes = [tally.mean() for tally in tallies]
+def mean_of(each_draw: Iterator[list[Outcome]], draws: int) -> tuple[Outcome, list[Outcome]]:
+    """Return the mean outcome for all workers, and for each group."""
+    if draws == 1:
+        (outcomes,) = each_draw
+    else:
+        tallies: dict[int, Tally] = defaultdict(Tally)
+        for draw in each_draw:
+            for number, outcome in enumerate(draw):
+                tallies[number].add(outcome)
+        outcomes = [tally.mean() for tally in tallies.values()]
     return outcomes[-1], outcomes[:-1] or outcomes
 
 

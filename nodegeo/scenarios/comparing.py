@@ -1,10 +1,12 @@
 """The call that runs the base and every scenario, and compares them."""
 
 from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
 from nodegeo.city import City, Given, read_city
+from nodegeo.cluster import Cluster, connected
 from nodegeo.config import Config
 from nodegeo.config_edits import BASE
 from nodegeo.config_reader import read_config
@@ -22,9 +24,9 @@ from nodegeo.scenarios.caveats import warn_of_difference
 from nodegeo.scenarios.comparison import Comparison, files_of
 from nodegeo.scenarios.differences import Differ, Difference
 from nodegeo.scenarios.pairing import Paired
-from nodegeo.scenarios.runs import Run, run_world, without_edit
+from nodegeo.scenarios.runs import Run, begin_world, finish_world, without_edit
 from nodegeo.scenarios.touches import blamed_on
-from nodegeo.scenarios.worlds import build_worlds
+from nodegeo.scenarios.worlds import World, build_worlds
 from nodegeo.stages import ZoneSource
 
 
@@ -34,6 +36,7 @@ def compare(
     network: Any = None,
     zones: ZoneSource | None = None,
     costs: Any = None,
+    scheduler: Any = None,
 ) -> Comparison:
     """Run the base and each ``[[scenario]]``. Nothing is written until `Comparison.save`.
 
@@ -42,22 +45,29 @@ def compare(
     """
     reporter = Reporter()
     name, settings = read_settings(config, reporter, {})
-    return _compare(settings, name, Given(*map(as_source, (network, zones, costs))), reporter)
+    given = Given(*map(as_source, (network, zones, costs)))
+    with connected(scheduler, reporter) as cluster:
+        return _compare(settings, name, given, reporter, cluster)
 
 
-def compare_and_save(path: Path, out: Path | None, reporter: Reporter) -> tuple[Comparison, Path]:
+def compare_and_save(
+    path: Path, out: Path | None, reporter: Reporter, scheduler: str | None
+) -> tuple[Comparison, Path]:
     """Compare the scenarios of a file, and save to `out` or else the folder that it names."""
     config = read_config(path, reporter)
     folder, names = from_home(out or config.output.folder), [each.name for each in config.scenario]
     check_destination(
         folder, files_of(names, config.output.export), list(input_files(config).values())
     )
-    comparison = _compare(config, path.name, Given(), reporter)
+    with connected(scheduler, reporter) as cluster:
+        comparison = _compare(config, path.name, Given(), reporter, cluster)
     with reporter.stage("Writing results"):
         return comparison, comparison.save(folder)
 
 
-def _compare(config: Config, name: str, given: Given, reporter: Reporter) -> Comparison:
+def _compare(
+    config: Config, name: str, given: Given, reporter: Reporter, cluster: Cluster | None
+) -> Comparison:
     if not config.scenario:
         raise InputError(
             f"{name} has no scenario to compare. Add one at its end:\n[[scenario]]\n"
@@ -73,10 +83,17 @@ def _compare(config: Config, name: str, given: Given, reporter: Reporter) -> Com
     results: dict[str, Result] = {}
     differences: dict[str, Difference] = {}
     controls = {}
-    for world, own_links in zip(worlds.values(), links, strict=True):
+    in_order, ready = list(worlds.values()), {}
+    for number, (world, own_links) in enumerate(zip(in_order, links, strict=True)):
+        # A cluster is given later worlds too, but for those that wait for their parent's flows.
+        for each in in_order[number : number + 1 + (cluster.slots() if cluster else 0)]:
+            if each.name not in ready and (each.damping is None or each.parent in runs):
+                with _blamed(name, each):
+                    earlier = None if each.damping is None else runs[each.parent]
+                    ready[each.name] = begin_world(each, earlier, city, cluster)
         parent = runs[world.parent] if world.chain else None
-        with blamed_on(f"{name}, [[scenario]] '{world.name}'" if parent else ""):
-            run = run_world(world, parent, city)
+        with _blamed(name, world):
+            run = finish_world(ready.pop(world.name), city, cluster)
             result = results[world.name] = _result(run, city, recorder, own_links)
         if world.name in parents:
             runs[world.name] = run
@@ -84,7 +101,7 @@ def _compare(config: Config, name: str, given: Given, reporter: Reporter) -> Com
             continue
         with world.reporter.stage("Comparing") as progress:
             if (key := (world.parent, world.damping)) not in controls:
-                controls[key] = without_edit(parent, world.damping)
+                controls[key] = without_edit(parent, world.damping, cluster)
             control = controls[key]
             paired = Paired(parent, run, [control] if control else [], progress)
             both, threshold = (results[world.parent], result), config.comparison.threshold
@@ -93,6 +110,10 @@ def _compare(config: Config, name: str, given: Given, reporter: Reporter) -> Com
         warn_of_difference(world, found)
         result.summary["warnings"] = list(world.reporter.warnings)
     return Comparison(worlds, results, differences, config)
+
+
+def _blamed(name: str, world: World) -> AbstractContextManager[None]:
+    return blamed_on(f"{name}, [[scenario]] '{world.name}'" if world.chain else "")
 
 
 def _result(run: Run, city: City, recorder: Recorder, links: dict[str, Selection] | None) -> Result:
