@@ -6,16 +6,19 @@ import numpy as np
 import pandas as pd
 
 from nodegeo.allocated import RANGE_ENDS, Allocation
+from nodegeo.allocation.blocks import on_threads, row_blocks
 from nodegeo.allocation.outcome import Outcome
 from nodegeo.allocation.problem import merged
 from nodegeo.allocation.residuals import STEP_LIMIT, TOO_FAR
 from nodegeo.allocation.solve import every_draw, mean_of, with_matrix
 from nodegeo.analysis.optimum import is_cheap
-from nodegeo.arrays import Floats
+from nodegeo.arrays import Floats, Ints
 from nodegeo.errors import counted
 from nodegeo.problems import Posed
 from nodegeo.reporting import Reporter, part_of
 from nodegeo.spreading import Begun
+
+_IDS_AT_ONCE = 400_000
 
 
 def match(posed: Posed, reporter: Reporter, begun: Begun = None) -> Allocation:
@@ -59,11 +62,11 @@ def _labelled(outcome: Outcome, workers: Floats, jobs: Floats, posed: Posed) -> 
     is_mean = posed.draws > 1 or posed.settings.method in ("expected", "cells")
     kind = np.float64 if is_mean else _kind(workers, jobs, outcome.flow, workers_left, jobs_left)
 
-    origin, destination = outcome.ends()
-    flows = {"origin": origins[origin], "destination": destinations[destination]}
-    flows |= {"flow": outcome.flow.astype(kind), "cost": outcome.cost}
+    flows = {"origin": _ids(origins, outcome.origin)}
+    flows |= {"destination": _ids(destinations, outcome.destination)}
+    flows |= {"flow": outcome.flow.astype(kind, copy=False), "cost": outcome.cost}
     allocation = Allocation(
-        pd.DataFrame(flows),
+        pd.DataFrame(flows, copy=False),
         pd.Series(workers.astype(counts), origins, name="workers"),
         pd.Series(jobs.astype(counts), destinations, name="jobs"),
         pd.Series(workers_left.astype(kind), origins, name="unmatched_workers"),
@@ -107,6 +110,21 @@ def _labelled(outcome: Outcome, workers: Floats, jobs: Floats, posed: Posed) -> 
         ),
         mean_cost_range=(low, high),
     )
+
+
+def _ids(ids: pd.Index, places: Ints) -> pd.Index:
+    """Return the ids at these places. Millions of them, as text, take longer than the method."""
+    if len(places) <= _IDS_AT_ONCE or not isinstance(ids.dtype, pd.StringDtype):
+        return ids[places]
+    # Where every origin has the same destinations, one block of them serves for all.
+    run = int((np.diff(places[: len(ids) + 1]) <= 0).argmax()) + 1
+    blocks = row_blocks(len(places), 1, run * max(1, _IDS_AT_ONCE // run))
+    first = ids.take(places[blocks[0]])
+
+    def taken(own: slice) -> pd.Index:
+        return first if np.array_equal(places[own], places[blocks[0]]) else ids.take(places[own])
+
+    return first.append(on_threads(taken, blocks[1:]))
 
 
 def _kind(*amounts: Floats) -> type:

@@ -5,55 +5,89 @@ scales the odds by those of the best pair still open, leaves out the zones whose
 beside them, and runs until those would begin to count.
 """
 
+from functools import reduce
+from typing import Any
+
 import numpy as np
 
+from nodegeo.allocation.blocks import in_blocks, rows_of
 from nodegeo.allocation.dense import Dense
 from nodegeo.allocation.fluid import drain
 from nodegeo.allocation.problem import Matching, Problem
+from nodegeo.allocation.summing import summed_hazard
+from nodegeo.allocation.wide import Counts, Wide
+from nodegeo.arrays import Floats, Ints, appended
 from nodegeo.reporting import Progress, part_of
 
 #: A round leaves out pairs whose H is this far above the least.
 _WINDOW = 120.0
 #: It ends while their rates are still this far, in H, below the fastest.
 _MARGIN = 45.0
+#: Or it ends when less than this share of its pairs are open.
+_OPEN_SHARE = 0.5
+#: A round of at least this many pairs is shared among threads.
+_WIDE = 250_000
 
 
 def expected(problem: Problem, progress: Progress) -> Matching:
     """Let every pair take flow at the rate of its odds in the race, until none is open."""
     dense = Dense(problem, part_of(progress, 0, 2))
-    summed, workers, jobs = dense.summed_hazard(), dense.workers, dense.jobs
-    flows = np.zeros_like(summed)
-    if summed.size == 0:
-        return dense.matching(flows)
-    best, least = summed.argmin(axis=1), summed.min(axis=1)
-    while (floor := least[workers > 0].min(initial=np.inf)) < np.inf:
-        rows = np.flatnonzero((workers > 0) & (least - floor <= _WINDOW))
-        near = (summed[rows] - floor <= _WINDOW).any(axis=0)
-        columns = np.flatnonzero(near & (jobs > 0))
-        block = np.ix_(rows, columns)
-        odds = floor - summed[block]
-        odds[odds < -_WINDOW] = -np.inf
-        np.exp(odds, out=odds)
-        added, some_workers, some_jobs = np.zeros_like(odds), workers[rows], jobs[columns]
-        drain(
-            odds.ravel(),
-            np.arange(len(rows) + 1) * len(columns),
-            None,
-            added.ravel(),
-            some_workers,
-            some_jobs,
-            dense.all_workers[rows],
-            dense.all_jobs[columns],
-            max(workers.sum(), jobs.sum()) * np.exp(_MARGIN - _WINDOW),
-            0.5,
-        )
-        del odds
-        flows[block] += added
-        workers[rows], jobs[columns] = some_workers, some_jobs
-
-        stale = np.flatnonzero((workers > 0) & (jobs[best] == 0) & (least < np.inf))
-        still_open = np.where(jobs > 0, summed[stale], np.inf)
-        best[stale], least[stale] = still_open.argmin(axis=1), still_open.min(axis=1)
-        progress(0.5 + problem.share_matched(workers) / 2)
+    flows = _flows(dense, summed_hazard(dense), part_of(progress, 1, 2))
     dense.clear_dust(flows)
     return dense.matching(flows)
+
+
+def _flows(dense: Dense, summed: Floats, progress: Progress) -> Floats:
+    workers, jobs, flows = dense.workers, dense.jobs, np.zeros(summed.shape)
+    if summed.size == 0:
+        return flows
+    best, least = _best_open(summed, np.arange(len(workers)), jobs)
+    while (floor := least[workers > 0].min(initial=np.inf)) < np.inf:
+        rows = np.flatnonzero((workers > 0) & (least - floor <= _WINDOW))
+        columns = _near_columns(summed, rows, floor, jobs)
+        counts = Counts(
+            workers[rows], jobs[columns], dense.all_workers[rows], dense.all_jobs[columns]
+        )
+        slowest = max(workers.sum(), jobs.sum()) * np.exp(_MARGIN - _WINDOW)
+        if len(rows) * len(columns) < _WIDE:
+            block = np.ix_(rows, columns)
+            odds = floor - summed[block]
+            odds[odds < -_WINDOW] = -np.inf
+            np.exp(odds, out=odds)
+            added, start = np.zeros(odds.size), np.arange(len(rows) + 1) * len(columns)
+            drain(odds.ravel(), start, None, added, *counts, slowest, _OPEN_SHARE)
+            flows[block] += added.reshape(odds.shape)
+        else:
+            wide = Wide(summed, rows, columns, floor, _WINDOW)
+            for _ in wide.drain(flows, counts, slowest, _OPEN_SHARE):
+                workers[rows] = counts.workers
+                progress(dense.problem.share_matched(workers))
+            del wide
+        workers[rows], jobs[columns] = counts.workers, counts.jobs
+
+        stale = np.flatnonzero((workers > 0) & (jobs[best] == 0) & (least < np.inf))
+        if len(stale):
+            best[stale], least[stale] = _best_open(summed, stale, jobs)
+        progress(dense.problem.share_matched(workers))
+    return flows
+
+
+def _best_open(summed: Floats, rows: Ints, jobs: Floats) -> list[Any]:
+    """Return, for each of these rows, the column with jobs whose H is the least, and that H."""
+
+    def search(block: slice) -> tuple[Ints, Floats]:
+        own = rows_of(summed, rows[block])
+        own = own if jobs.all() else np.where(jobs > 0, own, np.inf)
+        best = own.argmin(axis=1)
+        return best, own[np.arange(len(own)), best]
+
+    return appended(*in_blocks(search, len(rows), len(jobs)))
+
+
+def _near_columns(summed: Floats, rows: Ints, floor: float, jobs: Floats) -> Ints:
+    """Return the columns with jobs that are within the window for any of these rows."""
+    columns = np.flatnonzero(jobs)
+    if summed[rows[0], columns].max() - floor <= _WINDOW:  # as is usual, one row shows them all
+        return columns
+    each = in_blocks(lambda own: rows_of(summed, rows[own]).min(axis=0), len(rows), len(jobs))
+    return np.asarray(columns[reduce(np.minimum, each)[columns] - floor <= _WINDOW])

@@ -12,7 +12,7 @@ from nodegeo.routing.compiled import compiled, vectorised
 
 #: A count that has fallen to this share of what it was is used up.
 USED_UP = 1e-14
-_LEAST_COUNT = 1e-150
+LEAST_COUNT = 1e-150
 #: A step may take about this share of a zone that is still full. The error goes by its square.
 _STRIDE = 0.04
 
@@ -36,47 +36,47 @@ def drain(
     every destination if that is None. It stops early, but never before one step, once no zone's
     rate is above `slowest` or under `open_share` of the pairs are open.
     """
-    _close(workers, all_workers)
-    _close(jobs, all_jobs)
+    close(workers, all_workers)
+    close(jobs, all_jobs)
     leaving, filling = np.empty(len(workers)), np.empty(len(jobs))
     for home in range(len(workers)):
         leaving[home] = _dot(odds, start[home], start[home + 1], columns, jobs)
     _spread(odds, start, columns, workers, filling)
     mean_workers, mean_jobs = np.empty(len(workers)), np.empty(len(jobs))
-    pace = max(_pace(leaving, workers, all_workers), _pace(filling, jobs, all_jobs))
+    pace = max(fastest(leaving, workers, all_workers), fastest(filling, jobs, all_jobs))
     while pace > 0:
         span = _STRIDE / pace
         for home in range(len(workers)):
-            mean_workers[home] = workers[home] * _mean_left(span * leaving[home])
+            mean_workers[home] = workers[home] * mean_left(span * leaving[home])
         _spread(odds, start, columns, mean_workers, filling)
         for work in range(len(jobs)):
-            mean_jobs[work] = jobs[work] * _mean_left(span * filling[work])
+            mean_jobs[work] = jobs[work] * mean_left(span * filling[work])
             jobs[work] *= np.exp(-span * filling[work])
-        open_jobs = _close(jobs, all_jobs)
+        open_jobs = close(jobs, all_jobs)
         for home in range(len(workers)):
             if workers[home] > 0:
                 first, last, weight = start[home], start[home + 1], span * mean_workers[home]
                 workers[home] -= _pour(odds, first, last, columns, mean_jobs, weight, flows)
                 leaving[home] = _dot(odds, first, last, columns, jobs)
-        open_pairs = open_jobs * _close(workers, all_workers)
-        pace = max(_pace(leaving, workers, all_workers), _pace(filling, jobs, all_jobs))
+        open_pairs = open_jobs * close(workers, all_workers)
+        pace = max(fastest(leaving, workers, all_workers), fastest(filling, jobs, all_jobs))
         if pace <= slowest or open_pairs < open_share * len(workers) * len(jobs):
             break
 
 
 @compiled
-def _close(left: Floats, whole: Floats) -> int:
+def close(left: Floats, whole: Floats) -> int:
     """Clear the counts that are used up, and return how many are not."""
     count = 0
     for zone in range(len(left)):
-        if left[zone] <= max(USED_UP * whole[zone], _LEAST_COUNT):
+        if left[zone] <= max(USED_UP * whole[zone], LEAST_COUNT):
             left[zone] = 0.0
         count += left[zone] > 0
     return count
 
 
 @compiled
-def _pace(rates: Floats, left: Floats, whole: Floats) -> float:
+def fastest(rates: Floats, left: Floats, whole: Floats) -> float:
     """Return the fastest rate. A zone counts for less as it empties, having less to misplace."""
     pace = 0.0
     for zone in range(len(left)):
@@ -86,7 +86,7 @@ def _pace(rates: Floats, left: Floats, whole: Floats) -> float:
 
 
 @compiled
-def _mean_left(decay: float) -> float:
+def mean_left(decay: float) -> float:
     """Return the mean of exp(-x) for x from 0 to `decay`."""
     return float(-np.expm1(-decay) / decay) if decay > 0 else 1.0
 

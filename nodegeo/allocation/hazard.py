@@ -68,12 +68,15 @@ class Function:
     _known: dict[float, Bands] = field(default_factory=dict)
 
     def summed(self, costs: Floats) -> Floats:
-        most = float(costs.max(initial=0.0))
+        return self.up_to(float(costs.max(initial=0.0))).summed(costs)
+
+    def up_to(self, most: float) -> Curve:
+        """Return bands that stand for the function at costs up to this."""
         if most == 0:
-            return np.zeros_like(costs)
+            return Falling(0.0)
         if most not in self._known:
             self._known[most] = self._bands(most)
-        return self._known[most].summed(costs)
+        return self._known[most]
 
     def _bands(self, most: float) -> Bands:
         # 0 itself is never asked for: a hazard may be infinite there and still have an integral.
@@ -140,6 +143,9 @@ class Hazard(NamedTuple):
 
     def summed(self, costs: Floats, origin: Ints, destination: Ints) -> Floats:
         """Return the curve's H: infinite where the cost is, and negative where pull makes it so."""
+        if costs.size and costs.min() >= 0 and costs.max() < np.inf:
+            with np.errstate(over="ignore"):
+                return self.by_place(self.curve.summed(costs), origin, destination)
         finite = np.isfinite(costs)
         with np.errstate(over="ignore"):
             summed = self.curve.summed(np.abs(costs, out=np.zeros_like(costs), where=finite))

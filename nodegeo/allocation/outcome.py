@@ -1,7 +1,7 @@
 """A table of flows with its figures by zone, for all workers or for one group."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,8 +13,8 @@ from nodegeo.arrays import Floats, Ints, ratio
 class Outcome(NamedTuple):
     """Flows above zero in the order of their pairs, and what is left over."""
 
-    #: ``origin * len(jobs_left) + destination``
-    pair: Ints
+    origin: Ints
+    destination: Ints
     flow: Floats
     cost: Floats
     workers_left: Floats
@@ -27,30 +27,39 @@ class Outcome(NamedTuple):
     #: From many draws: a low and a high row for each figure.
     ranges: dict[str, Floats] | None = None
 
-    def ends(self) -> tuple[Ints, Ints]:
-        """Return the origin and the destination of each flow."""
-        return np.divmod(self.pair, max(len(self.jobs_left), 1))
+    def pairs(self) -> Ints:
+        """Return a number for each flow's pair, which `ends_of` undoes."""
+        return self.origin * len(self.jobs_left) + self.destination
+
+
+def ends_of(pairs: Ints, destinations: int) -> tuple[Ints, Ints]:
+    """Return the origins and the destinations of numbered pairs."""
+    return np.divmod(pairs, max(destinations, 1))
 
 
 def by_group(problem: Problem, matching: Matching) -> list[Outcome]:
     """Return an outcome for each group. The jobs left are those that the groups share."""
     worker_reasons, job_reasons = explain(problem, matching)
-    pair, outcomes = matching.origin * len(problem.jobs) + matching.destination, []
+    if not matching.in_order:
+        row = matching.group * len(problem.workers) + matching.origin
+        order = np.argsort(row * len(problem.jobs) + matching.destination, kind="stable")
+        columns: Iterable[tuple[str, Any]] = zip(Matching._fields, matching[:5], strict=False)
+        matching = matching._replace(**{name: column[order] for name, column in columns})
+    starts, outcomes = np.searchsorted(matching.group, np.arange(len(problem.groups) + 1)), []
     for group, left in enumerate(matching.workers_left):
-        own = np.flatnonzero(matching.group == group)
-        own = own[np.argsort(pair[own], kind="stable")]
-        closure = np.full(len(problem.jobs), np.nan)
-        np.fmax.at(closure, matching.destination[own], matching.cost[own])
+        own = slice(starts[group], starts[group + 1])
+        destination, cost = matching.destination[own], matching.cost[own]
         outcomes.append(
             Outcome(
-                pair[own],
+                matching.origin[own],
+                destination,
                 matching.flow[own],
-                matching.cost[own],
+                cost,
                 left,
                 matching.jobs_left,
                 np.where(left > 0, worker_reasons, ""),
                 job_reasons,
-                closure,
+                highest_by_zone(destination, cost, len(problem.jobs)),
                 None if matching.by_step is None else matching.by_step[group],
             )
         )
@@ -60,7 +69,7 @@ def by_group(problem: Problem, matching: Matching) -> list[Outcome]:
 def added_up(groups: Sequence[Outcome], *, pooled: bool) -> Outcome:
     """Return the outcome of all groups together."""
     pair, first, place = np.unique(
-        np.concatenate([group.pair for group in groups]), return_index=True, return_inverse=True
+        np.concatenate([group.pairs() for group in groups]), return_index=True, return_inverse=True
     )
     employers = groups[:1] if pooled else groups
     by_step = None
@@ -69,7 +78,7 @@ def added_up(groups: Sequence[Outcome], *, pooled: bool) -> Outcome:
         for curve in filter(len, curves):
             by_step += np.pad(curve, (0, len(by_step) - len(curve)), mode="edge")
     return Outcome(
-        pair,
+        *ends_of(pair, len(groups[0].jobs_left)),
         np.bincount(place, np.concatenate([group.flow for group in groups])).astype(float),
         np.concatenate([group.cost for group in groups])[first],
         np.sum([group.workers_left for group in groups], axis=0),
@@ -90,3 +99,10 @@ def mean_by_zone(zone: Ints, flow: Floats, cost: Floats, zones: int) -> Floats:
     """Return the mean cost of the flows at each zone; NaN where it has none."""
     total, spent = np.bincount(zone, flow, zones), np.bincount(zone, flow * cost, zones)
     return ratio(spent, total, np.nan)
+
+
+def highest_by_zone(zone: Ints, cost: Floats, zones: int) -> Floats:
+    """Return the highest cost of the flows at each zone; NaN where it has none."""
+    highest = np.full(zones, -np.inf)
+    np.maximum.at(highest, zone, cost)
+    return np.where(highest > -np.inf, highest, np.nan)

@@ -130,7 +130,8 @@ class Problem:
     ) -> Floats:
         """Return the same, but infinite past `max_cost` too."""
         costs = self.unbarred_costs(origins, destinations, progress)
-        costs[costs > self.max_cost] = np.inf
+        if self.max_cost < np.inf:
+            costs[costs > self.max_cost] = np.inf
         return costs
 
     def felt(self, costs: Floats, origins: Ints, destinations: Ints) -> Floats:
@@ -169,6 +170,8 @@ class Matching(NamedTuple):
     jobs_left: Floats
     #: From `cells`: how many of each group (a row each) had been matched after each step.
     by_step: Floats | None = None
+    #: Whether the flows are known to go by group, then origin, then destination.
+    in_order: bool = False
 
 
 @compiled

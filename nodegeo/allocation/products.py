@@ -6,10 +6,12 @@ one thread, and blocks of a fixed size are shared out among threads of our own.
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from functools import cache
+from threading import Lock
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from nodegeo.arrays import Floats
 from nodegeo.routing.threads import available_threads
@@ -19,10 +21,39 @@ Product = Callable[[Floats, Floats], Floats]
 _ROWS_PER_BLOCK = 256
 
 
+class _OneBlasThread:
+    """Holds BLAS to one thread from when the first of our threads asks until the last is done."""
+
+    def __init__(self) -> None:
+        self._lock, self._users, self._limit = Lock(), 0, ExitStack()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if self._users == 0:
+                self._limit.enter_context(_libraries().limit(limits=1, user_api="blas"))
+            self._users += 1
+
+    def __exit__(self, *error: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if self._users == 0:
+                self._limit.close()
+
+
+#: Within this, ``@`` gives the same digits on any number of cores.
+one_blas_thread = _OneBlasThread()
+
+
+@cache
+def _libraries() -> ThreadpoolController:
+    """Look for them once: NumPy's BLAS is loaded with NumPy."""
+    return ThreadpoolController()
+
+
 @contextmanager
 def steady_products() -> Iterator[Product]:
     """Yield a function that multiplies two matrices."""
-    with threadpool_limits(1, "blas"), ThreadPoolExecutor(available_threads()) as pool:
+    with one_blas_thread, ThreadPoolExecutor(available_threads()) as pool:
 
         def product(left: Floats, right: Floats) -> Floats:
             blocks = np.split(left, range(_ROWS_PER_BLOCK, len(left), _ROWS_PER_BLOCK))

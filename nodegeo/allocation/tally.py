@@ -8,7 +8,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from nodegeo.allocation.outcome import Outcome, mean_by_zone
+from nodegeo.allocation.outcome import Outcome, ends_of, mean_by_zone
 from nodegeo.arrays import Floats, Ints
 
 #: The range runs between these percentiles. Each is a value that was drawn.
@@ -28,11 +28,11 @@ class Tally:
     def add(self, draw: Outcome) -> None:
         """Count one draw."""
         self._draws += 1
-        self._seen.append((draw.pair, draw.flow, draw.cost, np.ones_like(draw.pair)))
+        self._seen.append((draw.pairs(), draw.flow, draw.cost, np.ones_like(draw.origin)))
         sizes = [len(entry[0]) for entry in self._seen]
         if sum(sizes[1:]) > sizes[0]:
             self._merge()
-        origin, destination = draw.ends()
+        origin, destination = draw.origin, draw.destination
         for name, values in {
             "mean_cost": mean_by_zone(origin, draw.flow, draw.cost, len(draw.workers_left)),
             "mean_cost_in": mean_by_zone(destination, draw.flow, draw.cost, len(draw.jobs_left)),
@@ -63,7 +63,7 @@ class Tally:
         ranges["flow"] = np.where(ranks > 0, flow[found], 0.0)
         closed = np.isfinite(figures["closure_cost"]).sum(axis=0)
         return Outcome(
-            pair[starts],
+            *ends_of(pair[starts], figures["unfilled_jobs"].shape[1]),
             np.bincount(own, flow * times) / self._draws,
             cost[starts],
             figures["unmatched_workers"].mean(axis=0),

@@ -98,8 +98,12 @@ def tidy_costs(source: CostSource, workers: Counts, jobs: Counts, reporter: Repo
         raise InputError(
             f"`costs` holds something that is not a number ({error}). Use inf for no path."
         ) from error
-    # The padding answers for the position -1.
-    values = np.pad(given, (0, 1), constant_values=np.inf)[np.ix_(*positions)]
+    if all(map(np.array_equal, positions, map(np.arange, given.shape))):
+        values = np.array(given, order="C")
+    else:  # the padding answers for the position -1
+        values = np.pad(given, (0, 1), constant_values=np.inf)[np.ix_(*positions)]
+    if values.min(initial=0.0) >= 0:  # none is negative or NaN
+        return values
     if (values < 0).any():
         row, column = np.argwhere(values < 0)[0]
         raise InputError(

@@ -25,9 +25,14 @@ def compiled(function: Function) -> Function:
     return _cached(function, nogil=True)
 
 
+def fused(function: Function) -> Function:
+    """The same, and let a product and a sum be one instruction, where the processor has it."""
+    return _cached(function, nogil=True, fastmath={"contract"})
+
+
 def vectorised(function: Function) -> Function:
     """The same, and let a sum be taken several terms at a time. The order is the same each run."""
-    return _cached(function, nogil=True, fastmath={"reassoc"})
+    return _cached(function, nogil=True, fastmath={"contract", "reassoc"})
 
 
 @contextmanager
