@@ -12,12 +12,17 @@ from scipy.sparse.linalg import spilu
 
 from nodegeo.arrays import Ints, Mask
 from nodegeo.routing.compiled import compiled
-from nodegeo.routing.graph import NEVER, Links
+from nodegeo.routing.graph import NEVER, Graph, Links
 from nodegeo.routing.hierarchy import Hierarchy, Shortcuts
 
 
-def contract(links: Links, lots: Ints, size: int) -> tuple[Ints, Hierarchy, Shortcuts]:
-    """Return each node's rank, and the hierarchy on those ranks. No link may have a parallel."""
+def contract(graph: Graph, merged_into: Ints, lots: Ints) -> tuple[Ints, Hierarchy, Shortcuts]:
+    """Return each node's rank, and the hierarchy on those ranks.
+
+    A link's lot is the sum of the `lots` that were `merged_into` it.
+    """
+    size = len(graph.start) - 1
+    links = Links(np.repeat(np.arange(size), np.diff(graph.start)), graph.head, graph.cost)
     rank = _least_degree_first(links, size)
     tail, head = rank[links.tail], rank[links.head]
     low, high = np.minimum(tail, head), np.maximum(tail, head)
@@ -27,7 +32,8 @@ def contract(links: Links, lots: Ints, size: int) -> tuple[Ints, Hierarchy, Shor
 
     own = 2 * np.searchsorted(lower * size + upper, low * size + high) + (tail > head)
     cost, lot = np.full(2 * len(upper), NEVER), np.zeros(2 * len(upper), np.int64)
-    cost[own], lot[own] = links.cost, lots
+    cost[own] = links.cost
+    np.add.at(lot, own[merged_into[merged_into >= 0]], lots[merged_into >= 0])
     halves = np.full((len(cost), 2), -1, np.int32)
     kept = np.flatnonzero(_customise(start, upper, cost, lot, halves))
 

@@ -7,9 +7,9 @@ jobs find the same ties.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse.csgraph import breadth_first_order
 
-from nodegeo.arrays import Ints, Mask, adjacency, appended
+from nodegeo.arrays import Ints, Mask, appended
+from nodegeo.routing.compiled import compiled
 
 #: Greater than any cost, with room to add two without overflow.
 NEVER = 2**61
@@ -49,26 +49,62 @@ def best_links(links: Links, size: int, lots: Ints | None = None) -> Ints:
 
     Of equals it is the one with the least lot, and then the first.
     """
-    key = links.tail * size + links.head
-    kept = np.flatnonzero(links.tail != links.head)
-    kept = kept[np.argsort(key[kept], kind="stable")]
-    for values in (links.cost,) if lots is None else (links.cost, lots):
-        is_first = np.diff(key[kept], prepend=-1) > 0
-        least = np.minimum.reduceat(values[kept], np.flatnonzero(is_first))
-        kept = kept[values[kept] == least[np.cumsum(is_first) - 1]]
-    return kept[np.diff(key[kept], prepend=-1) > 0]
+    _, order = _sorted_by(links.head, np.arange(len(links.head)), size)
+    _, order = _sorted_by(links.tail[order], order, size)
+    return _best(links, links.cost if lots is None else lots, order)
 
 
 def to_graph(links: Links, size: int) -> Graph:
     """Index the best links by tail."""
     links = links.where(best_links(links, size))
-    return Graph(np.searchsorted(links.tail, np.arange(size + 1)), links.head, links.cost)
+    return Graph(np.append(0, np.bincount(links.tail, minlength=size).cumsum()), *links[1:])
 
 
 def reached_from(sources: Ints, links: Links, size: int) -> Mask:
     """Mark the nodes that some source leads to, the sources included."""
-    tail = np.concatenate([links.tail, np.full(len(sources), size)])
-    head = np.concatenate([links.head, sources])
-    reached = np.zeros(size + 1, dtype=bool)
-    reached[breadth_first_order(adjacency(tail, head, size + 1), size, True, False)] = True
-    return reached[:size]
+    return _reached(sources, *_sorted_by(links.tail, links.head, size))
+
+
+@compiled
+def _sorted_by(nodes: Ints, values: Ints, size: int) -> tuple[Ints, Ints]:
+    """Sort values by their nodes, keeping their order. Return where each node's start, and them."""
+    start, result = np.full(size + 2, 0), np.empty(len(values), np.int64)
+    for node in nodes:
+        start[node + 2] += 1
+    for node in range(size):
+        start[node + 2] += start[node + 1]
+    for index in range(len(nodes)):
+        result[start[nodes[index] + 1]] = values[index]
+        start[nodes[index] + 1] += 1
+    return start, result
+
+
+@compiled
+def _best(links: Links, lots: Ints, order: Ints) -> Ints:
+    tail, head, cost = links
+    kept, count = np.empty(len(order), np.int64), 0
+    for link in order:
+        last = kept[count - 1] if count else -1
+        if last >= 0 and tail[last] == tail[link] and head[last] == head[link]:
+            if cost[link] < cost[last] or (cost[link] == cost[last] and lots[link] < lots[last]):
+                kept[count - 1] = link
+        elif tail[link] != head[link]:
+            kept[count] = link
+            count += 1
+    return kept[:count]
+
+
+@compiled
+def _reached(sources: Ints, start: Ints, head: Ints) -> Mask:
+    reached, waiting, count = np.full(len(start) - 2, False), np.full(len(start), 0), 0
+    for source in sources:
+        if not reached[source]:
+            reached[source], waiting[0], count = True, source, 1
+        while count:
+            count -= 1
+            node = waiting[count]
+            for link in range(start[node], start[node + 1]):
+                if not reached[head[link]]:
+                    reached[head[link]], waiting[count] = True, head[link]
+                    count += 1
+    return reached

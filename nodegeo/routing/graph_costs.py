@@ -1,7 +1,7 @@
 """Costs between zones on a graph, found only when they are needed."""
 
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -78,11 +78,9 @@ class GraphCosts:
             origin_node,
             destination_node,
         )
-        merged_into = merged_into[: len(lots)]
-        merged_lots = np.zeros(len(links.cost) + 1, np.int64)  # the last answers for -1
-        np.add.at(merged_lots, merged_into, lots)
+        forward, merged_into = to_graph(links, len(old)), merged_into[: len(lots)]
         return cls(
-            to_graph(links, len(old)),
+            forward,
             to_graph(links.reversed(), len(old)),
             np.searchsorted(old, origin_node),
             np.searchsorted(old, destination_node),
@@ -90,8 +88,14 @@ class GraphCosts:
             ticks_per_unit,
             merged_into,
             lots,
-            *contract(links, merged_lots[:-1], len(old)),
+            *contract(forward, merged_into, lots),
         )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "hierarchy" not in state:  # pickled by a release that had none
+            built = contract(self.forward, self.merged_into, self.lots)
+            vars(self).update(zip(("rank", "hierarchy", "shortcuts"), built, strict=True))
 
     def transposed(self) -> "GraphCosts":
         return replace(

@@ -28,9 +28,8 @@ def simplify(links: Links, lots: Ints, size: int, origins: Ints, destinations: I
     Of two ways of equal cost between the same nodes, the one with the lesser sum of `lots` stays.
     """
     useful = reached_from(origins, links, size) & reached_from(destinations, links.reversed(), size)
-    ends = np.concatenate([origins, destinations])
     is_end = np.zeros(size, dtype=bool)
-    is_end[ends] = True
+    is_end[origins] = is_end[destinations] = True
 
     merged_into, before = np.arange(len(lots)), np.inf
     alive = np.flatnonzero(useful[links.tail] & useful[links.head])
@@ -44,14 +43,16 @@ def simplify(links: Links, lots: Ints, size: int, origins: Ints, destinations: I
         before = len(kept)
         both = joined(links, links.reversed())
         junction = is_end | (np.bincount(both.tail[best_links(both, size)], minlength=size) > 2)
-        start = np.searchsorted(links.tail, np.arange(size + 1))
+        start = np.append(0, np.bincount(links.tail, minlength=size).cumsum())
         head, cost, lots, first = _follow_chains(start, links.head, links.cost, lots, junction)
         links, merged_into = Links(links.tail, head, cost), np.append(first, -1)[merged_into]
         alive = np.flatnonzero(head >= 0)
 
-    old = np.unique(np.concatenate([ends, links.tail, links.head]))
-    tail, head = np.searchsorted(old, links.tail), np.searchsorted(old, links.head)
-    return Simplified(Links(tail, head, links.cost), old, merged_into)
+    stays = is_end.copy()
+    stays[links.tail] = stays[links.head] = True
+    new = stays.cumsum() - 1
+    links = Links(new[links.tail], new[links.head], links.cost)
+    return Simplified(links, np.flatnonzero(stays), merged_into)
 
 
 @compiled
