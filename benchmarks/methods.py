@@ -7,19 +7,15 @@ cost matrix to the table of flows, as the peer is. A whole run is `nodegeo run` 
 own, from the files to the results. Needs Linux.
 """
 
-import os
-import subprocess
 import sys
 import tempfile
-import time
 import warnings
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from frontier import measure
+from measuring import Usage, measure, whole_run
 
 import nodegeo
 from nodegeo.allocation.methods import METHODS
@@ -42,29 +38,6 @@ def gravity(workers: pd.Series, jobs: pd.Series, costs: pd.DataFrame) -> pd.Data
             return flows.stack().rename("flow").reset_index()
 
 
-class Usage(NamedTuple):
-    seconds: float
-    cpu_seconds: float
-    #: At least that of this process, which the command inherits.
-    peak_megabytes: float
-
-
-def whole_run(config: Path, **environment: str) -> Usage:
-    """Measure `nodegeo run` in a process of its own."""
-    # An installed package has its bytecode.
-    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": ""} | environment
-    command = [sys.executable, "-m", "nodegeo", "run", config]
-    with tempfile.TemporaryFile("w+") as printed:
-        start = time.perf_counter()
-        process = subprocess.Popen(command, stdout=printed, stderr=printed, env=environment)
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds, process.returncode = time.perf_counter() - start, os.waitstatus_to_exitcode(status)
-        if status:
-            printed.seek(0)
-            sys.exit(f"The run failed:\n{printed.read()}")
-    return Usage(seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024)
-
-
 def run_oahu(folder: Path, settings: dict[str, object]) -> Usage:
     with tempfile.TemporaryDirectory() as scratch:
         config = Path(scratch) / "oahu.toml"
@@ -77,8 +50,7 @@ def run_oahu(folder: Path, settings: dict[str, object]) -> Usage:
 
 
 def main(folder: Path) -> None:
-    # These go first, since a process inherits the peak memory of its parent. Each runs twice, to
-    # be warm.
+    # Each runs twice, to be warm.
     whole = {name: [run_oahu(folder, RUNS[name]) for _ in range(2)][1] for name in RUNS}
     warnings.simplefilter("ignore", nodegeo.NodegeoWarning)
     zones = nodegeo.read_zones(folder / "zones.gpkg", id="GEOID")

@@ -18,7 +18,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from methods import whole_run
+from measuring import whole_run
 from pages import blocks
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra

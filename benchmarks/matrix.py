@@ -1,0 +1,116 @@
+"""A full cost matrix, with its preprocessing, beside AequilibraE, pandana and SciPy.
+
+    pip install aequilibrae pandana
+    python benchmarks/matrix.py PORTO.osm.pbf [--zones 5000]
+
+All start from the links of nodegeo's simplified graph, and may use every core; SciPy uses one.
+pandana answers pair by pair, so after its preprocessing a sample of rows is timed and scaled up.
+"""
+
+import argparse
+import os
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from generated import PULL_KM, generate_zones
+from measuring import show, timed
+from searches import prepared_afresh, scipy_rows, sparse_links
+
+import nodegeo
+from nodegeo.routing.graph_costs import GraphCosts
+from nodegeo.routing.threads import available_threads
+
+PANDANA_ROWS = 100
+
+
+def by_aequilibrae(graph: GraphCosts) -> tuple[float, np.ndarray]:
+    os.environ["AEQ_SHOW_PROGRESS"] = "FALSE"
+    from aequilibrae.paths import Graph, NetworkSkimming
+
+    links, zones = sparse_links(graph).tocoo(), np.arange(1, len(graph.origin_node) + 1)
+    # It wants one centroid for both ends of a zone, and no path may pass through that.
+    number = np.arange(links.shape[0]) + len(zones) + 1
+    number[graph.origin_node] = number[graph.destination_node] = zones
+    table = {"link_id": np.arange(links.nnz) + 1, "direction": 1}
+    table |= {"a_node": number[links.row], "b_node": number[links.col]}
+    table = pd.DataFrame(table | {"time": links.data / graph.ticks_per_unit})
+
+    def skim() -> np.ndarray:
+        theirs = Graph()
+        theirs.network = table
+        theirs.prepare_graph(zones)
+        theirs.set_graph("time")
+        theirs.set_skimming(["time"])
+        theirs.set_blocked_centroid_flows(True)
+        skimming = NetworkSkimming(theirs)
+        skimming.set_cores(available_threads())
+        skimming.execute()
+        return skimming.results.skims.matrix["time"]
+
+    found = timed(skim)
+    return found.seconds, np.array(found.answer)
+
+
+def by_pandana(graph: GraphCosts) -> tuple[float, np.ndarray]:
+    from pandana import Network
+
+    links = sparse_links(graph).tocoo()
+    nowhere = pd.Series(np.zeros(links.shape[0]))
+    # It counts in thousandths of what it is given.
+    weights = pd.DataFrame({"cost": (links.data + 0.25) / 1000})
+    ends = pd.Series(links.row), pd.Series(links.col)
+    built = timed(lambda: Network(nowhere, nowhere, *ends, weights, twoway=False))
+    origins, destinations = graph.origin_node[:PANDANA_ROWS], graph.destination_node
+    pairs = np.repeat(origins, len(destinations)), np.tile(destinations, len(origins))
+    found = timed(lambda: built.answer.shortest_path_lengths(*pairs))
+    ticks = np.rint(np.reshape(found.answer, (len(origins), -1)) * 1000)
+    costs = np.where(ticks < 2**32 - 1, ticks / graph.ticks_per_unit, np.inf)
+    return built.seconds + found.seconds * len(graph.origin_node) / len(origins), costs
+
+
+def by_scipy(graph: GraphCosts) -> tuple[float, np.ndarray]:
+    found = timed(lambda: scipy_rows(graph, np.arange(len(graph.origin_node))))
+    return found.seconds, found.answer
+
+
+def compare(extract: Path, zones: int = 5_000) -> list[dict[str, object]]:
+    network = nodegeo.read_network(extract)
+    points = generate_zones(network, zones, zones, PULL_KM, 0).query("workers > 0")
+    layer = points[["geometry"]].assign(id=range(zones), workers=1, jobs=1)
+    graph, every = nodegeo.network_costs(layer, network)._graph, np.arange(zones)
+    graph.block(every[:1], every)
+    ours = timed(lambda: prepared_afresh(graph).block(every, every), 5)
+    from_zones = timed(lambda: nodegeo.network_costs(layer, network).matrix(), 3)
+    rows = []
+    for name, peer in (
+        ("AequilibraE", by_aequilibrae),
+        ("pandana", by_pandana),
+        ("SciPy", by_scipy),
+    ):
+        seconds, theirs = peer(graph)
+        # pandana keeps each link to seven digits.
+        same = np.isclose(theirs, ours.answer[: len(theirs)], rtol=1e-5, atol=0)
+        np.fill_diagonal(same, True)  # the peers have no trip within a zone
+        rows.append(
+            {
+                "work": f"matrix, {zones:,} x {zones:,}",
+                "peer": name,
+                "peer s": seconds,
+                "nodegeo s": ours.seconds,
+                "times faster": seconds / ours.seconds,
+                "CPU s": ours.cpu_seconds,
+                "with snapping and simplifying s": from_zones.seconds,
+                "agree": bool(same.all()),
+            }
+        )
+    return rows
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("extract", type=Path)
+    parser.add_argument("--zones", type=int, default=5_000)
+    warnings.simplefilter("ignore")
+    show(compare(**vars(parser.parse_args())))
