@@ -8,7 +8,7 @@ from nodegeo.reporting import no_progress
 from nodegeo.routing.graph import Links
 from nodegeo.routing.graph_costs import Ends, GraphCosts
 from nodegeo.routing.paths import follow
-from tests.cases import random_links
+from tests.cases import networkx_costs, random_links
 
 
 @pytest.mark.parametrize("seed", range(80))
@@ -43,3 +43,21 @@ def test_loads_are_those_of_networkx_paths(seed):
     found = follow(replace(costs, threads=1 + seed % 3), pairs, amounts, measures, no_progress)
     for own, expected in zip(found, (cost, sums, loads), strict=True):
         np.testing.assert_array_equal(own, expected)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_with_free_links_and_no_lots_each_trip_still_takes_one_least_path(seed):
+    random = np.random.default_rng(seed)
+    size = random.integers(2, 40)
+    links = random_links(random, size, 1)
+    ends = [Ends(random.integers(0, size, n), np.zeros(n, int)) for n in random.integers(1, 9, 2)]
+    costs = GraphCosts.build(links, size, *ends, given=links.where([]), ticks_per_unit=1)
+    expected = networkx_costs(links, size)[np.ix_(ends[0].node, ends[1].node)]
+    pairs = np.argwhere(np.isfinite(expected))
+    found = follow(costs, pairs, np.eye(len(pairs)), links.cost[:, None], no_progress)
+    for own in (found.cost, found.sums[:, 0], links.cost @ found.loads):
+        np.testing.assert_array_equal(own, expected[tuple(pairs.T)])
+    for (origin, destination), load in zip(pairs, found.loads.T, strict=True):
+        left = np.bincount(links.tail, load, size) - np.bincount(links.head, load, size)
+        nodes = np.eye(size)[[ends[0].node[origin], ends[1].node[destination]]]
+        np.testing.assert_array_equal(left, nodes[0] - nodes[1])
