@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from nodegeo.allocation.listing import Figures
 from nodegeo.allocation.problem import Cells, Problem, merged
 from nodegeo.allocation.tally import PERCENTILES
 from nodegeo.allocation.trace import Trace, trace
@@ -84,7 +85,8 @@ class Allocation:
     ----------
     flows : pandas.DataFrame
         `origin`, `destination`, `flow` and `cost` of each pair with a flow, in id order. With many
-        draws, also `flow_p05` and `flow_p95`.
+        draws, also `flow_p05` and `flow_p95`. Past `max_flows`, only the largest: see
+        `flows_left_out`.
     workers, jobs : pandas.Series
         The counts that were allocated, after any balancing.
     unmatched_workers, unfilled_jobs : pandas.Series
@@ -123,11 +125,12 @@ class Allocation:
     matched_by_step: pd.Series | None = None
     #: Empty for a group that shares its jobs.
     _problems: tuple[Problem, ...] = ()
+    #: None if `flows` has them all.
+    _of_all: Figures | None = None
 
     def __repr__(self) -> str:
-        return (
-            f"<Allocation: {amount(self.flows['flow'].sum())} matched on {len(self.flows):,} pairs>"
-        )
+        pairs = self._of_all.pairs if self._of_all else len(self.flows)
+        return f"<Allocation: {amount(self._matched)} matched on {pairs:,} pairs>"
 
     def __getstate__(self) -> dict[str, Any]:
         # A kernel's steps are closures, which cannot be pickled, and only the method needs them.
@@ -142,13 +145,28 @@ class Allocation:
     @property
     def mean_cost(self) -> float:
         """The mean cost of a matched worker's commute; NaN if nobody is matched."""
-        if self.flows.empty:
+        if (trips := self._lengths).empty:
             return float("nan")
-        return float(np.average(self.flows["cost"], weights=self.flows["flow"]))
+        return float(np.average(trips["cost"], weights=trips["flow"]))
+
+    @property
+    def flows_left_out(self) -> dict[str, float] | None:
+        """The `pairs` that are not in `flows`, their `commuters`, and those as a `share` of all.
+
+        None if `flows` has every flow. All other figures count those that are left out.
+        """
+        if self._of_all is None:
+            return None
+        commuters = max(self._matched - self.flows["flow"].sum().item(), 0)
+        pairs, share = self._of_all.pairs - len(self.flows), commuters / (self._matched or 1)
+        return {"pairs": pairs, "commuters": commuters, "share": share}
 
     def matrix(self) -> pd.DataFrame:
-        """Return the flows with origins as rows and destinations as columns."""
-        return self._matrix(*self._ends(), self.flows["flow"].to_numpy())
+        """Return every flow, with origins as rows and destinations as columns."""
+        matrix = np.zeros((len(self.workers), len(self.jobs)), dtype=self.flows["flow"].dtype)
+        for origin, destination, flow in self._pieces():
+            matrix[origin, destination] = flow
+        return pd.DataFrame(matrix, self.workers.index, self.jobs.index, copy=False)
 
     def optimum(self) -> Optimum:
         """Find the least total cost, and how far above it these flows are.
@@ -176,6 +194,39 @@ class Allocation:
     def _is_update(self) -> bool:
         return any(each.kept is not None and len(each.kept.flow) for each in self._problems)
 
+    @property
+    def _lengths(self) -> pd.DataFrame:
+        """Every commuter's trip, as `flow` and `cost`. Where flows are left out, in fine bands."""
+        if self._of_all is None:
+            return self.flows
+        flow = self._of_all.commuters.astype(self.flows["flow"].dtype)
+        return pd.DataFrame({"flow": flow, "cost": self._of_all.lengths})
+
+    @property
+    def _matched(self) -> float:
+        matched: float = self._lengths["flow"].sum().item()
+        return matched
+
+    def _pieces(self, progress: Progress = no_progress) -> Iterator[tuple[Any, Any, Any]]:
+        """Yield the origins and destinations, as numbers, and the sizes of all flows."""
+        if self._of_all is None:
+            yield *self._ends(), self.flows["flow"].to_numpy()
+            return
+        for piece in self._of_all.flows.pieces(progress=progress):
+            yield (
+                piece.origin,
+                piece.destination,
+                piece.flow.astype(self.flows["flow"].dtype, copy=False),
+            )
+
+    def _check_all_listed(self, needed_by: str) -> None:
+        if (left_out := self.flows_left_out) and left_out["pairs"]:
+            raise InputError(
+                f"{needed_by} needs every flow, but the run lists only the {len(self.flows):,} "
+                f"largest of {len(self.flows) + left_out['pairs']:,}. Use larger zones or "
+                '`max_cost`, or if you have the memory, set max_flows = "all" in [limits].'
+            )
+
     def _ends(self) -> tuple[np.ndarray, np.ndarray]:
         origin = self.workers.index.get_indexer(self.flows["origin"])
         return origin, self.jobs.index.get_indexer(self.flows["destination"])
@@ -195,7 +246,7 @@ class Allocation:
         rivals = list(self.groups.values()) if len(problems) > 1 else [self]
         for number, (problem, own) in enumerate(zip(problems, rivals, strict=True)):
             report = part_of(progress, number, len(problems))
-            found.append(yardstick(problem, float(own.flows["flow"].sum()), report))
+            found.append(yardstick(problem, float(own._matched), report))
         columns = {
             name: np.concatenate([getattr(each.best, name) for each in found])
             for name in ("origin", "destination", "flow", "cost")
@@ -205,7 +256,7 @@ class Allocation:
         flows["origin"] = self.workers.index[flows["origin"]]
         flows["destination"] = self.jobs.index[flows["destination"]]
         matched = float(flows["flow"].sum())
-        total, spent = (float((each["flow"] * each["cost"]).sum()) for each in (flows, self.flows))
+        total, spent = (float((own["flow"] * own["cost"]).sum()) for own in (flows, self._lengths))
         least = sum(each.least_for_as_many for each in found)
         return Optimum(
             flows,
@@ -223,7 +274,8 @@ class Allocation:
         if self._is_update:
             raise InputError("This sweep started from earlier flows, which have no steps.")
         problem = merged(self._own_problems("trace"))
-        return trace(problem, *self._ends(), self.flows["flow"].to_numpy(), band)
+        ((origin, destination, flow),) = self._pieces()
+        return trace(problem, origin, destination, flow, band)
 
     def _steps(self, steps: Trace) -> Iterator[Step]:
         workers, jobs = self.workers, self.jobs

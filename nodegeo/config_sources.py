@@ -12,6 +12,7 @@ from nodegeo.config_types import (
     ONE_OR_MORE,
     Amount,
     ColumnOrTable,
+    Count,
     CountColumns,
     Encoding,
     File,
@@ -223,3 +224,14 @@ class DownloadSettings(Section):
 class LimitSettings(Section):
     max_unpacked_mb: Positive = 8000.0
     max_pairs: Positive = 250e6
+    max_flows: Count | Literal["auto", "all"] = "auto"
+
+    @field_validator("max_flows", mode="wrap")
+    @classmethod
+    def _count_or_word(cls, value: Any, check: Any) -> Any:
+        try:
+            return check(value.lower() if isinstance(value, str) else value)
+        except ValueError:
+            raise ValueError(
+                f'is {value!r}. Give a whole number from 1, "all" or "auto".'
+            ) from None

@@ -176,7 +176,9 @@ def lengths_figures(
 
 
 def _alike(allocation: Allocation, observation: Observation, observed: csr_array) -> csr_array:
-    flows = observation.summed(*allocation._ends(), allocation.flows["flow"].to_numpy(float))
+    flows = csr_array(observation.flows.shape)
+    for origin, destination, flow in allocation._pieces():
+        flows = flows + observation.summed(origin, destination, np.asarray(flow, dtype=float))
     return flows * observation.scale(flows.sum(), observed.sum())
 
 

@@ -1,5 +1,6 @@
-"""Refuse what would not fit in memory, before any of it is taken."""
+"""Refuse or cut short what would not fit in memory, before any of it is taken."""
 
+import sys
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -8,6 +9,16 @@ from nodegeo.errors import InputError, amount
 from nodegeo.inputs.tables.sizes import check_unpacked
 
 _BYTES_A_PAIR = 8
+#: Unless told otherwise, a run lists all its flows up to the first number. Past it, the run lists
+#: the second number of them, which Excel can still open.
+_MOST_FLOWS, _FLOWS_THEN_LISTED = 25_000_000, 1_000_000
+
+
+def flows_to_list(limits: LimitSettings) -> tuple[int, int]:
+    """Return up to how many flows all are listed, and how many of the largest are past that."""
+    if isinstance(most := limits.max_flows, int):
+        return most, most
+    return (_MOST_FLOWS, _FLOWS_THEN_LISTED) if most == "auto" else (sys.maxsize, sys.maxsize)
 
 
 def check_files(sources: Iterable[object], limits: LimitSettings) -> None:

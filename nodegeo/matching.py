@@ -1,5 +1,6 @@
 """Match workers to jobs by id: the labelled face of the methods in `allocation`."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -7,16 +8,22 @@ import pandas as pd
 
 from nodegeo.allocated import RANGE_ENDS, Allocation
 from nodegeo.allocation.blocks import on_threads, row_blocks
+from nodegeo.allocation.dense import is_vast
+from nodegeo.allocation.listing import AllFlows, Figures, shortened
 from nodegeo.allocation.outcome import Outcome
 from nodegeo.allocation.problem import merged
 from nodegeo.allocation.residuals import STEP_LIMIT, TOO_FAR
 from nodegeo.allocation.solve import every_draw, mean_of, with_matrix
 from nodegeo.analysis.optimum import is_cheap
 from nodegeo.arrays import Floats, Ints
+from nodegeo.config_sources import LimitSettings
 from nodegeo.errors import counted
+from nodegeo.limits import flows_to_list
 from nodegeo.problems import Posed
 from nodegeo.reporting import Reporter, part_of
+from nodegeo.routing.costs import Costs
 from nodegeo.spreading import Begun
+from nodegeo.summary import warn_of_flows_left_out
 
 _IDS_AT_ONCE = 400_000
 
@@ -26,7 +33,8 @@ def match(posed: Posed, reporter: Reporter, begun: Begun = None) -> Allocation:
     problems, settings, draws = posed.problems, posed.settings, posed.draws
     with reporter.stage(f"Matching by {settings.method}") as progress:
         # The costs will be wanted again: by the next draw or group, or for the optimum.
-        again = draws * len(problems) > 1 or is_cheap(merged(problems))
+        together = merged(problems)
+        again = (draws * len(problems) > 1 and not is_vast(together)) or is_cheap(together)
         if again and settings.method != "sweep" and begun is None:
             problems = with_matrix(problems, part_of(progress, 0, 2))
             progress = part_of(progress, 1, 2)
@@ -34,10 +42,12 @@ def match(posed: Posed, reporter: Reporter, begun: Begun = None) -> Allocation:
         everyone, groups = mean_of(own, draws)
 
     homes, places = posed.homes, posed.places
+    outcomes = [everyone, *(groups if homes.groups else ())]
+    listed, *listed_by_group = _listed(outcomes, problems[0].costs, posed.limits, reporter)
     by_name = {}
     for number, name in enumerate(homes.groups or ()):
         own_jobs = places.by_group[number if places.groups else 0]
-        group = _labelled(groups[number], homes.by_group[number], own_jobs, posed)
+        group = _labelled(*listed_by_group[number], homes.by_group[number], own_jobs, posed)
         by_name[name] = replace(group, _problems=(problems[number],) if places.groups else ())
     stopped = sum(g.workers_left[g.worker_reasons == STEP_LIMIT].sum() for g in groups)
     if stopped:
@@ -47,11 +57,33 @@ def match(posed: Posed, reporter: Reporter, begun: Begun = None) -> Allocation:
             "the hazard or `acceptance` stays above 0"
             + ("." if settings.kernel is None else " and that the kernel leads to the jobs.")
         )
-    whole = _labelled(everyone, homes.values, places.values, posed)
+    whole = _labelled(*listed, homes.values, places.values, posed)
+    warn_of_flows_left_out(whole, reporter)
     return replace(whole, groups=by_name, _problems=tuple(problems))
 
 
-def _labelled(outcome: Outcome, workers: Floats, jobs: Floats, posed: Posed) -> Allocation:
+def _listed(
+    outcomes: list[Outcome], costs: Costs, limits: LimitSettings, reporter: Reporter
+) -> Sequence[tuple[Outcome, Figures | None]]:
+    """Return everyone's outcome and each group's as they are to be listed.
+
+    If any flow is left out, each comes with the figures of all its flows.
+    """
+    (all_up_to, then), everyone = flows_to_list(limits), outcomes[0]
+    if not everyone.sheets and len(everyone.flow) <= all_up_to:
+        return [(outcome, None) for outcome in outcomes]
+    with reporter.stage("Listing the largest flows") as progress:
+        # One sheet alone has too many. Those of groups may be for far fewer pairs than flows.
+        if len(everyone.sheets) > 1:
+            pairs = sum(len(piece.flow) for piece in AllFlows.of(everyone).pieces())
+            if pairs <= all_up_to:
+                return [(each, None) for each, _ in shortened(outcomes, costs, pairs, progress)]
+        return shortened(outcomes, costs, then, progress)
+
+
+def _labelled(
+    outcome: Outcome, of_all: Figures | None, workers: Floats, jobs: Floats, posed: Posed
+) -> Allocation:
     origins = posed.homes.labels.rename("origin")
     destinations = posed.places.labels.rename("destination")
     workers_left = np.where(posed.home_near, outcome.workers_left, workers)
@@ -60,7 +92,8 @@ def _labelled(outcome: Outcome, workers: Floats, jobs: Floats, posed: Posed) -> 
     job_reasons = np.where(~posed.place_near & (jobs > 0), TOO_FAR, outcome.job_reasons)
     counts = _kind(workers, jobs)
     is_mean = posed.draws > 1 or posed.settings.method in ("expected", "cells")
-    kind = np.float64 if is_mean else _kind(workers, jobs, outcome.flow, workers_left, jobs_left)
+    every = outcome.flow if of_all is None else of_all.flows.loose.flow
+    kind = np.float64 if is_mean else _kind(workers, jobs, every, workers_left, jobs_left)
 
     flows = {"origin": _ids(origins, outcome.origin)}
     flows |= {"destination": _ids(destinations, outcome.destination)}
@@ -78,6 +111,7 @@ def _labelled(outcome: Outcome, workers: Floats, jobs: Floats, posed: Posed) -> 
         posed.balance,
         posed.network,
         draws=posed.draws,
+        _of_all=of_all,
     )
     if outcome.by_step is not None:
         steps = pd.RangeIndex(1, len(outcome.by_step) + 1, name="step")

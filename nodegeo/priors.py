@@ -23,4 +23,5 @@ def earlier_flows(prior: Any, observed: Observed | None) -> FlowSource | None:
 
 def flows_of(allocation: Allocation) -> FlowSource:
     """Return an allocation's flows, with a column for each group."""
+    allocation._check_all_listed("Using one run's flows in another")
     return FlowSource(flow_figures(allocation), "prior")

@@ -43,9 +43,16 @@ from nodegeo.saving import (
     earlier_files,
     files_of_run,
 )
-from nodegeo.summary import cost_figures, reasons, variant_figures, warn_of_totals
-from nodegeo.tables import flow_figures, on_zones, trace_table, zone_figures
-from nodegeo.trips import street_loads
+from nodegeo.summary import (
+    cost_figures,
+    reasons,
+    totals_of_all,
+    variant_figures,
+    warn_of_flows_left_out,
+    warn_of_totals,
+)
+from nodegeo.tables import every_trip, flow_figures, on_zones, trace_table, zone_figures
+from nodegeo.trips import loads_in_pieces, street_loads
 from nodegeo.version import FORMAT_VERSION, __version__
 from nodegeo.writing import write_exports, write_files
 
@@ -117,7 +124,10 @@ class Result:
         self.selected_flows = None if links is None else self._flows_using(links)
         self.optimum = _optimum(allocation, output.optimum, reporter)
         self.trace = _trace(allocation, reporter) if output.trace else None
-        totals = headline(self.zones, flows, origin == destination)
+        totals = headline(self.zones, flows, origin == destination) | totals_of_all(
+            allocation, costs
+        )
+        warn_of_flows_left_out(allocation, reporter)
         warn_of_totals(allocation, totals, reporter)
         if len(flows) >= _ROWS_IN_EXCEL:
             reporter.warn(
@@ -206,14 +216,15 @@ class Result:
     def _overview(self, backdrop: Backdrop | None) -> dict[str, "Figure"]:
         from nodegeo.outputs.overview_chart import overview_chart  # Matplotlib is slow to load
 
-        return {"map": overview_chart(backdrop, self.allocation.flows)} if backdrop else {}
+        flows, matched = self.allocation.flows, self.summary["matched"]
+        return {"map": overview_chart(backdrop, flows, matched)} if backdrop else {}
 
     def _plots(self) -> dict[str, "Figure"]:
         from nodegeo.outputs.length_chart import calibration_chart, length_chart
 
         unit, calibration = self.costs.unit, self.summary["calibration"]
         charts = {
-            "trip_lengths": length_chart(self.allocation.flows, unit),
+            "trip_lengths": length_chart(self.allocation._lengths, unit),
             "closure": self.closure_chart(),
             "fit": self.fit is not None and FIT_CHART in self._files and self.fit.chart(),
             "calibration": calibration and calibration_chart(calibration, unit),
@@ -281,8 +292,10 @@ def _street_layer(
     if not isinstance(costs, NetworkCosts):
         return no_streets("cost", "load", "load_forward", "load_backward")
     groups = list(allocation.groups)
-    amounts = flows[["flow", *(f"flow_{name}" for name in groups)]].to_numpy(dtype=float)
     with reporter.stage("Loading the streets") as progress:
+        if allocation._of_all is not None:
+            return street_layer(loads_in_pieces(costs, every_trip(allocation, progress)), groups)
+        amounts = flows[["flow", *(f"flow_{name}" for name in groups)]].to_numpy(dtype=float)
         loads = street_loads(costs, np.column_stack(allocation._ends()), amounts, progress)
         return street_layer(loads, groups)
 

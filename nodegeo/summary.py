@@ -45,10 +45,21 @@ def variant_figures(allocation: Allocation, optimum: Optimum | None) -> dict[str
         "draws": allocation.draws,
         "damping": allocation._settings.damping if allocation._is_update else None,
         "mean_cost_range": _range(allocation),
+        "flows_left_out": allocation.flows_left_out,
         "groups": groups or None,
         "optimum": best,
         "matched_by_step": None if steps is None else steps.round(6).tolist(),
     }
+
+
+def totals_of_all(allocation: Allocation, costs: ZoneCosts) -> dict[str, Any]:
+    """Return the headline figures that the listed flows alone would get wrong."""
+    if allocation._of_all is None:
+        return {}
+    _, home, work = np.intersect1d(costs._origins, costs._destinations, return_indices=True)
+    within, matched = allocation._of_all.flows.on(home, work).sum(), allocation._matched
+    share = float(within / matched)
+    return {"matched": matched, "mean_cost": allocation.mean_cost, "within_zone_share": share}
 
 
 def cost_figures(costs: ZoneCosts) -> dict[str, Any]:
@@ -69,7 +80,7 @@ def _group_figures(group: Allocation, own_jobs: bool) -> dict[str, Any]:
     return {
         "workers": group.workers.sum().item(),
         "jobs": group.jobs.sum().item() if own_jobs else None,
-        "matched": group.flows["flow"].sum().item(),
+        "matched": group._matched,
         "unmatched_workers": group.unmatched_workers.sum().item(),
         "unfilled_jobs": group.unfilled_jobs.sum().item() if own_jobs else None,
         "mean_cost": _number(group.mean_cost),
@@ -84,6 +95,20 @@ def _range(allocation: Allocation) -> list[float] | None:
 
 def _number(value: float) -> float | None:
     return None if np.isnan(value) else value
+
+
+def warn_of_flows_left_out(allocation: Allocation, reporter: Reporter) -> None:
+    """Say how much is missing from the list of flows, and from what."""
+    if (left_out := allocation.flows_left_out) is None:
+        return
+    share = f"{left_out['share']:.1%}" if left_out["share"] >= 0.0005 else "under 0.1%"
+    reporter.warn(
+        f"The list of flows stops at the {len(allocation.flows):,} largest. Tables, layers, "
+        f"maps and exports of flows leave out {counted(left_out['pairs'], 'pair')} with "
+        f"{counted(left_out['commuters'], 'commuter')}: {share} of all. Totals, zones' figures, "
+        "trip lengths, street loads and the fit count every flow. To list more, raise "
+        '`max_flows` in [limits], or set it to "all".'
+    )
 
 
 def warn_of_totals(allocation: Allocation, totals: Mapping[str, Any], reporter: Reporter) -> None:

@@ -1,5 +1,6 @@
 """An allocation's figures as the columns of a result's layers. A group's end in its name."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,9 @@ import pandas as pd
 
 from nodegeo.allocated import Allocation
 from nodegeo.allocation.outcome import mean_by_zone
+from nodegeo.arrays import Floats, Ints
 from nodegeo.costs import ZoneCosts
+from nodegeo.reporting import Progress
 from nodegeo.summary import has_own_jobs
 
 _OF_THE_POOL = ("jobs", "filled", "unfilled_jobs")
@@ -30,13 +33,7 @@ def zone_figures(allocation: Allocation, costs: ZoneCosts) -> pd.DataFrame:
 
 
 def _figures(allocation: Allocation, costs: ZoneCosts) -> dict[str, pd.Series]:
-    flow, cost = (allocation.flows[name].to_numpy(dtype=float) for name in ("flow", "cost"))
-    leaving, arriving = (
-        pd.Series(mean_by_zone(ends, flow, cost, len(zones)), zones)
-        for ends, zones in zip(
-            allocation._ends(), (allocation.workers.index, allocation.jobs.index), strict=True
-        )
-    )
+    leaving, arriving = _mean_costs(allocation)
     figures = {
         "workers": (allocation.workers, 0),
         "jobs": (allocation.jobs, 0),
@@ -53,6 +50,19 @@ def _figures(allocation: Allocation, costs: ZoneCosts) -> dict[str, pd.Series]:
     return {name: on_zones(values, costs, none) for name, (values, none) in figures.items()}
 
 
+def _mean_costs(allocation: Allocation) -> tuple[pd.Series, pd.Series]:
+    """Return the mean commute from each origin, and into each destination."""
+    origins, destinations = allocation.workers.index, allocation.jobs.index
+    if (of_all := allocation._of_all) is not None:
+        return pd.Series(of_all.mean_cost, origins), pd.Series(of_all.mean_cost_in, destinations)
+    flow, cost = (allocation.flows[name].to_numpy(dtype=float) for name in ("flow", "cost"))
+    leaving, arriving = (
+        pd.Series(mean_by_zone(ends, flow, cost, len(zones)), zones)
+        for ends, zones in zip(allocation._ends(), (origins, destinations), strict=True)
+    )
+    return leaving, arriving
+
+
 def flow_figures(allocation: Allocation) -> pd.DataFrame:
     """Return a row for each pair with a flow."""
     pair, flows = ["origin", "destination"], allocation.flows
@@ -66,6 +76,14 @@ def flow_figures(allocation: Allocation) -> pd.DataFrame:
         for name, group in allocation.groups.items()
     ]
     return pd.concat([flows, *groups], axis=1)
+
+
+def every_trip(allocation: Allocation, progress: Progress) -> Iterator[tuple[Ints, Floats]]:
+    """Yield pairs and their flows, listed or not: a column for everyone, and one for each group."""
+    groups = [group._of_all.flows for group in allocation.groups.values() if group._of_all]
+    for origin, destination, flow in allocation._pieces(progress):
+        amounts = np.column_stack([flow, *(group.on(origin, destination) for group in groups)])
+        yield np.column_stack([origin, destination]), amounts.astype(float, copy=False)
 
 
 def trace_table(allocation: Allocation) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """Follow trips between zones over the streets."""
 
 from collections.abc import Iterable
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -31,7 +32,13 @@ class Trips(NamedTuple):
 
 def street_loads(costs: NetworkCosts, pairs: Ints, flows: Floats, progress: Progress) -> Loads:
     """Lay each column of `flows` on the streets. A pair is a row of origin and destination."""
-    return _loads(costs, _follow(costs, pairs, flows, [], progress))
+    return _loads(costs, _follow(costs, pairs, flows, [], progress).loads)
+
+
+def loads_in_pieces(costs: NetworkCosts, pieces: Iterable[tuple[Ints, Floats]]) -> Loads:
+    """Do the same for pairs and flows that are too many to hold at once."""
+    loads = (_follow(costs, pairs, flows, [], no_progress).loads for pairs, flows in pieces)
+    return _loads(costs, reduce(np.add, loads))
 
 
 def measured_trips(costs: ZoneCosts, pairs: Ints, flows: Floats, progress: Progress) -> Trips:
@@ -47,7 +54,7 @@ def measured_trips(costs: ZoneCosts, pairs: Ints, flows: Floats, progress: Progr
         / TICKS_PER_UNIT
         for ticks, own in zip(priced, paths.sums.T, strict=True)
     )
-    return Trips(paths.cost, minutes, km, toll, _loads(costs, paths))
+    return Trips(paths.cost, minutes, km, toll, _loads(costs, paths.loads))
 
 
 def trips_using(costs: NetworkCosts, pairs: Ints, links: Iterable[Selection]) -> Mask:
@@ -71,10 +78,10 @@ def _follow(
     return follow(costs._graph, pairs, flows, on_links, progress)
 
 
-def _loads(costs: NetworkCosts, paths: Paths) -> Loads:
+def _loads(costs: NetworkCosts, on_links: Floats) -> Loads:
     parts, real = costs._parts, costs._link >= 0
-    load = np.zeros((len(parts.segment), 2, paths.loads.shape[1]))
-    np.add.at(load, np.divmod(costs._link[real], 2), paths.loads[real])
+    load = np.zeros((len(parts.segment), 2, on_links.shape[1]))
+    np.add.at(load, np.divmod(costs._link[real], 2), on_links[real])
     used = load.any(axis=(1, 2))
     cost = costs._ticks(costs._prices).parts[used] / TICKS_PER_UNIT
     whole = costs._streets.spans.whole[parts.segment[used]]

@@ -39,7 +39,8 @@ def write_files(result: "Result", folder: Path, target: Path) -> None:
             write_chart(folder / FIT_CHART, charts["fit"])
         _write_tables(result, folder)
     charts |= result._overview(backdrop)
-    page = report_page(result.summary, result._layers(), result.allocation.flows, charts)
+    flows, lengths = result.allocation.flows, result.allocation._lengths
+    page = report_page(result.summary, result._layers(), flows, lengths, charts)
     (folder / report).write_text(page, encoding="utf-8")
     if backdrop:
         (folder / MAP).write_text(result._map(backdrop).get_root().render(), encoding="utf-8")

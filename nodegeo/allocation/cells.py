@@ -46,7 +46,7 @@ def _run(dense: Dense, walk: Walk, progress: Progress) -> Matching:
         progress(0.5 + problem.share_matched(workers) / 2)
     dense.clear_dust(flows)
     matched = np.cumsum(np.reshape(by_step, (-1, len(problem.groups))), axis=0, dtype=float).T
-    return dense.matching(flows)._replace(by_step=matched)
+    return dense.matching(flows, problem.most_flows)._replace(by_step=matched)
 
 
 def _acceptance(dense: Dense) -> Iterator[Floats]:

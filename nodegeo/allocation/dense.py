@@ -6,15 +6,23 @@ from functools import cached_property, partial
 import numpy as np
 
 from nodegeo.allocation.blocks import in_blocks, on_threads, row_blocks, rows_of
-from nodegeo.allocation.problem import Matching, Problem
+from nodegeo.allocation.problem import Matching, Problem, Sheet
 from nodegeo.arrays import Floats, Ints, Mask
 from nodegeo.reporting import Progress, no_progress
 from nodegeo.routing.costs import HeldCosts, MatrixCosts
 
 # Dust is measured against the whole city. It must not swallow a zone that is itself as small.
 _SMALLEST_SHARE = 1e-9
+#: Past this many pairs, costs are found a slab at a time, and again whenever they are wanted.
 _MOST_PAIRS_HELD = 50_000_000
 _PAIRS_PER_SLAB = 20_000_000
+
+
+def is_vast(problem: Problem) -> bool:
+    """Tell whether a problem has too many pairs for their costs to be held beside their odds."""
+    return bool(
+        np.count_nonzero(problem.workers) * np.count_nonzero(problem.jobs) > _MOST_PAIRS_HELD
+    )
 
 
 class Dense:
@@ -50,7 +58,7 @@ class Dense:
     def slabs(self) -> Iterator[tuple[slice, Floats]]:
         """Yield `costs` a run of `origins` at a time. Very many are found anew, and not held."""
         shape = len(self.origins), len(self.destinations)
-        if shape[0] * shape[1] <= _MOST_PAIRS_HELD:
+        if not is_vast(self.problem):
             yield slice(0, shape[0]), self.costs
             return
         for homes in row_blocks(*shape, _PAIRS_PER_SLAB):
@@ -102,11 +110,22 @@ class Dense:
         self.workers[(self.workers <= self.problem.dust) & (self.workers < self.all_workers)] = 0.0
         self.jobs[(self.jobs <= self.problem.dust) & (self.jobs < self.all_jobs)] = 0.0
 
-    def matching(self, flows: Floats) -> Matching:
-        """Return a matrix of flows, and what is left, in the problem's numbering."""
+    def matching(self, flows: Floats, most: float = np.inf) -> Matching:
+        """Return a matrix of flows, and what is left, in the problem's numbering.
+
+        If there are more than `most`, they stay a matrix.
+        """
         flows = np.ascontiguousarray(flows)
         counts = in_blocks(lambda rows: _counts(flows[rows]), *flows.shape)
         starts = np.cumsum(np.concatenate([[0], *counts]))
+        if starts[-1] > most:
+            none, sheet = (
+                np.empty(0, np.int64),
+                Sheet(self.group, self.origin, self.destinations, flows),
+            )
+            return self._with_what_is_left(none, none, none, *np.empty((2, 0)))._replace(
+                sheet=sheet
+            )
         group, origin, destination = (np.zeros(starts[-1], np.int64) for _ in range(3))
         cost, is_full = np.empty(starts[-1]), starts[-1] == flows.size
         flow = flows.ravel() if is_full else np.empty(starts[-1])

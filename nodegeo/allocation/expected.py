@@ -34,7 +34,7 @@ def expected(problem: Problem, progress: Progress) -> Matching:
     dense = Dense(problem, part_of(progress, 0, 2))
     flows = _flows(dense, summed_hazard(dense), part_of(progress, 1, 2))
     dense.clear_dust(flows)
-    return dense.matching(flows)
+    return dense.matching(flows, problem.most_flows)
 
 
 def _flows(dense: Dense, summed: Floats, progress: Progress) -> Floats:

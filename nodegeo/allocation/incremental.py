@@ -71,6 +71,7 @@ def updated(
         _tidied(fresh.workers_left, problem.dust),
         _tidied(fresh.jobs_left, problem.dust),
         by_step,
+        sheet=fresh.sheet,
     )
 
 

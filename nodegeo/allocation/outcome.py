@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nodegeo.allocation.problem import Matching, Problem
+from nodegeo.allocation.problem import Matching, Problem, Sheet
 from nodegeo.allocation.residuals import Reasons, explain
 from nodegeo.arrays import Floats, Ints, ratio
 
@@ -26,6 +26,8 @@ class Outcome(NamedTuple):
     by_step: Floats | None
     #: From many draws: a low and a high row for each figure.
     ranges: dict[str, Floats] | None = None
+    #: Further flows, which add to those listed. `closure_cost` does not yet count them.
+    sheets: tuple[Sheet, ...] = ()
 
     def pairs(self) -> Ints:
         """Return a number for each flow's pair, which `ends_of` undoes."""
@@ -61,6 +63,7 @@ def by_group(problem: Problem, matching: Matching) -> list[Outcome]:
                 job_reasons,
                 highest_by_zone(destination, cost, len(problem.jobs)),
                 None if matching.by_step is None else matching.by_step[group],
+                sheets=() if matching.sheet is None else (matching.sheet.of_group(group),),
             )
         )
     return outcomes
@@ -87,6 +90,7 @@ def added_up(groups: Sequence[Outcome], *, pooled: bool) -> Outcome:
         _every_reason([group.job_reasons for group in employers]),
         np.fmax.reduce([group.closure_cost for group in groups]),
         by_step,
+        sheets=tuple(sheet for group in groups for sheet in group.sheets),
     )
 
 

@@ -80,6 +80,8 @@ class Problem:
     cells: Cells = field(default_factory=Cells)
     #: For each origin, the destination that is the same zone, or -1.
     own: Ints | None = None
+    #: With more flows than this, a method may hand back a `Sheet` in place of a list.
+    most_flows: float = np.inf
     #: For an incremental update: the earlier flows that stay, and what they leave free.
     kept: "Matching | None" = None
     #: Where the counts are only those left free: the problem with them all.
@@ -157,6 +159,20 @@ def _within(pairs: Ints, origins: Ints, destinations: Ints) -> tuple[Ints, tuple
     return which, (rows, np.searchsorted(destinations, pairs[which, 1]))
 
 
+class Sheet(NamedTuple):
+    """Flows as a matrix, with no costs. The rows go by group and then by origin."""
+
+    group: Ints
+    origin: Ints
+    destinations: Ints
+    flows: Floats
+
+    def of_group(self, group: int) -> "Sheet":
+        """Return one group's rows."""
+        own = slice(*np.searchsorted(self.group, [group, group + 1]))
+        return Sheet(self.group[own], self.origin[own], self.destinations, self.flows[own])
+
+
 class Matching(NamedTuple):
     """Flows above zero, in any order, and what is left over. No pair is there twice for a group."""
 
@@ -172,6 +188,8 @@ class Matching(NamedTuple):
     by_step: Floats | None = None
     #: Whether the flows are known to go by group, then origin, then destination.
     in_order: bool = False
+    #: Further flows, too many to list, which add to these.
+    sheet: Sheet | None = None
 
 
 @compiled

@@ -63,7 +63,8 @@ class Part(NamedTuple):
                 group._replace(hazard=group.hazard._replace(curve=curve, terms=terms))
                 for group, (curve, terms) in zip(problem.groups, map(_parsed, own), strict=True)
             )
-            found.append(expected(replace(problem, groups=groups, kept=None), no_progress)[:5])
+            fresh = replace(problem, groups=groups, kept=None, most_flows=np.inf)
+            found.append(expected(fresh, no_progress)[:5])
         group, *columns = found[0] if len(found) == 1 else appended(*found)
         if len(hazards) == 1:
             return [Flows(*columns)]

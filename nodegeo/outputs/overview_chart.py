@@ -29,7 +29,7 @@ _MOST_FLOWS, _MOST_ZONES, _AREAS = 250, 150, 60
 _KM_PER_DEGREE = 111.2
 
 
-def overview_chart(backdrop: Backdrop, flows: pd.DataFrame) -> Figure:
+def overview_chart(backdrop: Backdrop, flows: pd.DataFrame, matched: float) -> Figure:
     """Draw the largest flows. Many zones are merged into areas, as on the flow map."""
     zones, view = backdrop.zones, backdrop.view
     km = _KM_PER_DEGREE * np.array([np.cos(np.radians(view[:, 1].mean())), 1])
@@ -71,7 +71,7 @@ def overview_chart(backdrop: Backdrop, flows: pd.DataFrame) -> Figure:
     handles = _circles(axes, on_page(places), own, word) + _arrows(axes, on_page(places), top)
     figure.legend(handles=handles, loc="lower center", ncols=4, frameon=False, fontsize=8.5)
 
-    share = np.floor(100 * (own.flow.sum() + top.flow.sum()) / (flows["flow"].sum() or 1) + 1e-6)
+    share = np.floor(100 * (own.flow.sum() + top.flow.sum()) / (matched or 1) + 1e-6)
     between = counted(len(places), word) + " of nearby zones" * (word == "area")
     drawn = counted(len(own.flow) + len(top.flow), "flow")
     title = (

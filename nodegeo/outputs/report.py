@@ -40,14 +40,18 @@ def report_page(
     summary: Mapping[str, Any],
     layers: Mapping[str, pd.DataFrame],
     flows: pd.DataFrame,
+    lengths: pd.DataFrame,
     charts: Mapping[str, "Figure"],
 ) -> str:
-    """Return the page. `flows` are all of them, whatever a user has done to the layer."""
+    """Return the page. `flows` are those listed, whatever a user has done to the layer.
+
+    `lengths` has the `flow` and `cost` of every commuter, listed or not.
+    """
     zones = layers["zones"]
     zones = pd.DataFrame(zones).assign(label=zone_labels(zones)).reset_index(drop=True)
     zones["reason"] = zone_reasons(zones, layers["residuals"])
     zones["left"] = zones["unmatched_workers"] + zones["unfilled_jobs"]
-    flow, cost = (flows[name].to_numpy(dtype=float) for name in ("flow", "cost"))
+    flow, cost = (lengths[name].to_numpy(dtype=float) for name in ("flow", "cost"))
     fit = summary["fit"] if summary["fit"] and summary["fit"]["cpc"] is not None else None
     return rendered(
         "report.html",

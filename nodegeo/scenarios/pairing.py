@@ -48,6 +48,7 @@ class Paired:
         return Side(before, one.cost, one.minutes), Side(after, other.cost, other.minutes)
 
     def _numbered(self, allocation: Allocation) -> Ints:
+        allocation._check_all_listed("`compare`")
         origin, destination = allocation._ends()
         origin = self._origins.get_indexer(allocation.workers.index)[origin]
         destination = self._destinations.get_indexer(allocation.jobs.index)[destination]

@@ -66,6 +66,7 @@ def finish_world(ready: Ready, city: City, cluster: Cluster | None) -> Run:
     """Allocate, and with a stochastic method make the other draws that show the noise."""
     world, earlier, posed, begun = ready
     allocation, settings = match(posed, world.reporter, begun), posed.settings
+    allocation._check_all_listed("`compare`")
     posed = posed._replace(problems=list(allocation._problems))
 
     others = []

@@ -1,0 +1,206 @@
+"""List only the largest flows of an outcome that has too many, and keep the figures of them all.
+
+A listed flow takes some sixty bytes, and ten times that once it has a line on a map. On a sheet it
+takes eight.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from nodegeo.allocation.blocks import row_blocks
+from nodegeo.allocation.outcome import Outcome, highest_by_zone
+from nodegeo.allocation.problem import Sheet
+from nodegeo.arrays import Floats, Ints, appended, ratio
+from nodegeo.reporting import Progress, no_progress, part_of
+from nodegeo.routing.costs import Costs
+
+_PAIRS_PER_PIECE = 4_000_000
+#: Costs that differ only in this many of a float's last bits, by under 0.03%, are one length.
+_BITS_DROPPED = 40
+
+
+class Piece(NamedTuple):
+    """Some flows above zero, in the order of their pairs."""
+
+    origin: Ints
+    destination: Ints
+    flow: Floats
+    #: Empty if it was not asked for.
+    cost: Floats
+
+
+class AllFlows(NamedTuple):
+    """Flows that are in a list, or on sheets, or the sum of both."""
+
+    loose: Piece
+    sheets: tuple[Sheet, ...]
+    #: The numbers of origins and of destinations.
+    shape: tuple[int, int]
+
+    @classmethod
+    def of(cls, outcome: Outcome) -> "AllFlows":
+        """Take them from an outcome."""
+        shape = len(outcome.workers_left), len(outcome.jobs_left)
+        return cls(Piece(*outcome[:4]), outcome.sheets, shape)
+
+    def pieces(
+        self, costs: Costs | None = None, progress: Progress = no_progress
+    ) -> Iterator[Piece]:
+        """Yield them all in order, a few million at a time. Sheets take their cost from `costs`."""
+        if not self.sheets:
+            yield self.loose
+            return
+        for homes in row_blocks(*self.shape, _PAIRS_PER_PIECE):
+            block = self._block(homes)
+            rows, columns = (np.flatnonzero(block.any(axis=axis)) for axis in (1, 0))
+            if (len(rows), len(columns)) != block.shape:
+                block = block[np.ix_(rows, columns)]
+            if block.size:
+                used, origins = block > 0, homes.start + rows
+                yield Piece(
+                    np.repeat(origins, used.sum(axis=1)),
+                    np.broadcast_to(columns, used.shape)[used],
+                    block[used],
+                    np.empty(0) if costs is None else costs.block(origins, columns)[used],
+                )
+            progress(homes.stop / self.shape[0])
+
+    def on(self, origin: Ints, destination: Ints) -> Floats:
+        """Return the flow on each of these pairs."""
+        loose, width, flow = self.loose, self.shape[1], np.zeros(len(origin))
+        place = _places(loose.origin * width + loose.destination, origin * width + destination)
+        flow[place >= 0] = loose.flow[place[place >= 0]]
+        for sheet in self.sheets:
+            row, column = _places(sheet.origin, origin), _places(sheet.destinations, destination)
+            known = (row >= 0) & (column >= 0)
+            flow[known] += sheet.flows[row[known], column[known]]
+        return flow
+
+    def _block(self, homes: slice) -> Floats:
+        ends, loose = [homes.start, homes.stop], self.loose
+        block = np.zeros((homes.stop - homes.start, self.shape[1]))
+        own = slice(*np.searchsorted(loose.origin, ends))
+        block[loose.origin[own] - homes.start, loose.destination[own]] = loose.flow[own]
+        for sheet in self.sheets:
+            own = slice(*np.searchsorted(sheet.origin, ends))
+            if sheet.flows[own].shape == block.shape:
+                block += sheet.flows[own]
+            else:
+                block[np.ix_(sheet.origin[own] - homes.start, sheet.destinations)] += sheet.flows[
+                    own
+                ]
+        return block
+
+
+class Figures(NamedTuple):
+    """What all the flows come to."""
+
+    flows: AllFlows
+    pairs: int
+    #: By origin, and by destination.
+    mean_cost: Floats
+    mean_cost_in: Floats
+    closure_cost: Floats
+    #: The commuters of each length of trip, from the shortest, and their mean cost.
+    commuters: Floats
+    lengths: Floats
+
+
+def shortened(
+    outcomes: Sequence[Outcome], costs: Costs, most: int, progress: Progress
+) -> list[tuple[Outcome, Figures]]:
+    """List the `most` largest flows of the first outcome, and the others' on the same pairs.
+
+    Of equal flows, those of the first pairs are listed.
+    """
+    largest, found = _Largest(most), []
+    for number, outcome in enumerate(outcomes):
+        flows = AllFlows.of(outcome)
+        sums = _Sums(flows)
+        for piece in flows.pieces(costs, part_of(progress, number, len(outcomes))):
+            sums.add(piece)
+            if number == 0:
+                largest.add(piece)
+        listed = largest.kept()
+        if number:
+            listed = listed._replace(flow=flows.on(listed.origin, listed.destination))
+            listed = _some(listed, np.flatnonzero(listed.flow))
+        figures = sums.figures()
+        found.append((_with_only(outcome, listed, figures), figures))
+    return found
+
+
+def _with_only(outcome: Outcome, listed: Piece, figures: Figures) -> Outcome:
+    short = outcome._replace(**listed._asdict(), sheets=())
+    if outcome.sheets:
+        short = short._replace(closure_cost=figures.closure_cost)
+    if outcome.ranges is not None:
+        own = outcome.ranges["flow"][:, _places(outcome.pairs(), short.pairs())]
+        short = short._replace(ranges=outcome.ranges | {"flow": own})
+    return short
+
+
+class _Largest:
+    """Takes pieces in order, and keeps the largest flows in that order."""
+
+    def __init__(self, most: int) -> None:
+        self._most, self._to_beat = most, 0.0
+        self._pieces = [
+            Piece(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0), np.empty(0))
+        ]
+
+    def add(self, piece: Piece) -> None:
+        self._pieces.append(_some(piece, np.flatnonzero(piece.flow > self._to_beat)))
+        if sum(len(each.flow) for each in self._pieces) > 2 * self._most:
+            self.kept()
+
+    def kept(self) -> Piece:
+        held = Piece(*appended(*self._pieces))
+        if len(held.flow) > self._most:
+            self._to_beat = np.partition(held.flow, -self._most)[-self._most]
+            stays = held.flow > self._to_beat
+            stays[np.flatnonzero(held.flow == self._to_beat)[: self._most - stays.sum()]] = True
+            held = _some(held, np.flatnonzero(stays))
+        self._pieces = [held]
+        return held
+
+
+class _Sums:
+    """Takes pieces, and sums their commuters and what those spend by zone and by length."""
+
+    def __init__(self, flows: AllFlows) -> None:
+        self._flows, self._pairs = flows, 0
+        # Only the few lengths that are met take any memory.
+        self._sums = [np.zeros((2, size)) for size in (*flows.shape, 2 ** (63 - _BITS_DROPPED))]
+        self._closure = np.full(flows.shape[1], np.nan)
+
+    def add(self, piece: Piece) -> None:
+        self._pairs += len(piece.flow)
+        length, spent = np.abs(piece.cost).view(np.int64) >> _BITS_DROPPED, piece.flow * piece.cost
+        for sums, place in zip(self._sums, (piece.origin, piece.destination, length), strict=True):
+            np.add.at(sums[0], place, piece.flow)
+            np.add.at(sums[1], place, spent)
+        highest = highest_by_zone(piece.destination, piece.cost, len(self._closure))
+        self._closure = np.fmax(self._closure, highest)
+
+    def figures(self) -> Figures:
+        out, into, by_length = self._sums
+        commuters, spent = by_length[:, np.flatnonzero(by_length[0])]
+        means = ratio(out[1], out[0], np.nan), ratio(into[1], into[0], np.nan)
+        return Figures(
+            self._flows, self._pairs, *means, self._closure, commuters, spent / commuters
+        )
+
+
+def _some(piece: Piece, which: Ints) -> Piece:
+    return Piece(
+        piece.origin[which], piece.destination[which], piece.flow[which], piece.cost[which]
+    )
+
+
+def _places(known: Ints, wanted: Ints) -> Ints:
+    """Return where each number is among others that rise, or -1."""
+    place = np.searchsorted(known, wanted)
+    return np.where(np.append(known, -1)[place] == wanted, place, -1)
