@@ -80,10 +80,15 @@ def flow_figures(allocation: Allocation) -> pd.DataFrame:
 
 def every_trip(allocation: Allocation, progress: Progress) -> Iterator[tuple[Ints, Floats]]:
     """Yield pairs and their flows, listed or not: a column for everyone, and one for each group."""
-    groups = [group._of_all.flows for group in allocation.groups.values() if group._of_all]
-    for origin, destination, flow in allocation._pieces(progress):
-        amounts = np.column_stack([flow, *(group.on(origin, destination) for group in groups)])
-        yield np.column_stack([origin, destination]), amounts.astype(float, copy=False)
+    everyone, *groups = (
+        each._of_all.flows for each in (allocation, *allocation.groups.values()) if each._of_all
+    )
+    # Paths are found from the side with fewer zones, and fastest with all of a zone's at once.
+    way = -1 if len(allocation.jobs) < len(allocation.workers) else 1
+    for piece in (everyone if way == 1 else everyone.transposed()).pieces(progress=progress):
+        origin, destination = (piece.origin, piece.destination)[::way]
+        amounts = [piece.flow, *(group.on(origin, destination) for group in groups)]
+        yield np.column_stack([origin, destination]), np.column_stack(amounts)
 
 
 def trace_table(allocation: Allocation) -> pd.DataFrame:

@@ -143,6 +143,22 @@ def test_a_run_loads_every_flow_and_says_what_its_files_lack(street, tmp_path):
     assert len(street.run(**summary["settings"]).flows) == 5
 
 
+@pytest.mark.parametrize("method", ["expected", "race"])
+def test_each_groups_loads_are_of_all_its_flows_with_fewer_destinations_than_origins(
+    street, method
+):
+    zones = street.zones()
+    zones = zones.assign(low=zones["workers"] // 3, high=zones["workers"] - zones["workers"] // 3)
+    homes = nodegeo.read_zones(zones, workers=["low", "high"], jobs=None)
+    places = nodegeo.read_zones(zones[1:5], workers=None)
+    costs = nodegeo.network_costs(nodegeo.combine_zones(homes, places), street.osm())
+    given = costs.group_workers, costs.jobs, costs
+    found = (allocate(*given, method=method, limits={"max_flows": n}) for n in (3, "all"))
+    cut, whole = (nodegeo.make_result(each, costs).streets.filter(like="load") for each in found)
+    assert cut["load_of_low"].any()
+    pd.testing.assert_frame_equal(cut, whole)
+
+
 def test_a_comparison_needs_every_flow(street):
     with pytest.raises(InputError, match="`compare` needs every flow"):
         street.compare({"hazard": 0.2}, allocation={"method": "expected"}, limits={"max_flows": 5})

@@ -67,6 +67,16 @@ class AllFlows(NamedTuple):
                 )
             progress(homes.stop / self.shape[0])
 
+    def transposed(self) -> "AllFlows":
+        """Return the same flows with the destinations as origins."""
+        loose = self.loose._replace(origin=self.loose.destination, destination=self.loose.origin)
+        sheets = tuple(
+            each._replace(origin=each.destinations, destinations=each.origin, flows=each.flows.T)
+            for each in self.sheets
+        )
+        order = np.argsort(loose.origin, kind="stable")
+        return AllFlows(_some(loose, order), sheets, self.shape[::-1])
+
     def on(self, origin: Ints, destination: Ints) -> Floats:
         """Return the flow on each of these pairs."""
         loose, width, flow = self.loose, self.shape[1], np.zeros(len(origin))
