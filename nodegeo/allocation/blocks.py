@@ -4,11 +4,15 @@ The blocks go by the matrix's shape alone, so that sums over them come out the s
 of cores.
 """
 
+import os
+from collections import deque
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache
 from typing import TypeVar
 
 from nodegeo.arrays import Floats, Ints
-from nodegeo.routing.threads import available_threads, in_threads, slices
+from nodegeo.routing.threads import available_threads, slices
 
 Part = TypeVar("Part")
 Found = TypeVar("Found")
@@ -23,8 +27,40 @@ def row_blocks(rows: int, columns: int, pairs: int | None = None) -> list[slice]
 
 
 def on_threads(work: Callable[[Part], Found], parts: Sequence[Part]) -> list[Found]:
-    """Return what `work` gives for each part, in their order."""
-    return list(in_threads(work, parts, available_threads() if len(parts) > 1 else 1))
+    """Return what `work` gives for each part, in their order.
+
+    The caller works too, and waits for no helper that has not begun. So helpers that are busy
+    with another caller's parts hold nobody up.
+    """
+    if len(parts) < 2 or (helpers := available_threads() - 1) == 0:
+        return list(map(work, parts))
+    waiting, found = deque(enumerate(parts)), {}
+
+    def work_through() -> None:
+        try:
+            while True:
+                try:
+                    number, part = waiting.popleft()
+                except IndexError:
+                    return
+                found[number] = work(part)
+        finally:
+            waiting.clear()  # after an error, the others stop too
+
+    pool = _helpers(helpers, os.getpid())
+    asked = [pool.submit(work_through) for _ in range(min(helpers, len(parts) - 1))]
+    try:
+        work_through()
+    finally:
+        for helper in [each for each in asked if not each.cancel()]:
+            helper.result()
+    return [found[number] for number in range(len(parts))]
+
+
+@lru_cache(maxsize=1)
+def _helpers(count: int, process: int) -> ThreadPoolExecutor:
+    """Keep the threads of a process: a pass over a matrix is over before a new one is at speed."""
+    return ThreadPoolExecutor(count)
 
 
 def in_blocks(work: Callable[[slice], Found], rows: int, columns: int) -> list[Found]:

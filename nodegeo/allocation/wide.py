@@ -13,7 +13,6 @@ A step there reads the odds three times and writes every flow. Here it reads the
 """
 
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -76,56 +75,41 @@ class Wide:
         close(jobs, all_jobs)
         bands, threads = len(self._edges) - 1, available_threads()
         shares = list(pairwise(np.unique(np.arange(threads + 1) * bands // threads).tolist()))
-        sums, leaving, mean_workers = np.empty((bands, len(jobs))), *np.zeros((2, len(workers)))
-        trend = np.zeros(len(workers))
+        sums = np.empty((bands, len(jobs)))
+        # By row: its rate, how fast that has been falling, and its mean count over the step.
+        leaving, trend, mean_workers = np.zeros((3, len(workers)))
+        fixed = self._odds, self._edges, counts, leaving, trend, mean_workers
         by_row, by_column = [], []
 
-        with ThreadPoolExecutor(threads) as pool:
+        def turn(ended: float, mean_jobs: Floats, begun: float) -> Floats:
+            """End a step of one length and begin another. Return how fast each column fills."""
+            on_threads(lambda own: _turn(*fixed, mean_jobs, sums, ended, begun, *own), shares)
+            return np.asarray(sums.sum(axis=0))
 
-            def turn(ended: float, mean_jobs: Floats, begun: float) -> Floats:
-                """End a step of one length and begin another. Return how fast each column fills."""
-                fixed = (
-                    self._odds,
-                    self._edges,
-                    counts,
-                    leaving,
-                    trend,
-                    mean_workers,
-                    mean_jobs,
-                    sums,
-                )
-                others = [pool.submit(_turn, *fixed, ended, begun, *own) for own in shares[1:]]
-                _turn(*fixed, ended, begun, *shares[0])
-                for other in others:
-                    other.result()
-                return np.asarray(sums.sum(axis=0))
+        def pace_of(filling: Floats) -> float:
+            return max(fastest(leaving, workers, all_workers), fastest(filling, jobs, all_jobs))
 
-            def pace_of(filling: Floats) -> float:
-                return max(fastest(leaving, workers, all_workers), fastest(filling, jobs, all_jobs))
-
-            pace = last_pace = pace_of(filling := turn(0.0, jobs, 0.0))
-            span = 0.0
-            while pace > 0:
-                if not _SHORTEST < span * pace / _STRIDE < _LONGEST:
-                    span = _STRIDE / pace
-                    filling = turn(0.0, jobs, span)
-                decay = span * filling
-                mean_jobs = np.divide(-np.expm1(-decay), decay, np.ones(len(jobs)), where=decay > 0)
-                mean_jobs *= jobs
-                jobs *= np.exp(-decay)
-                open_jobs = close(jobs, all_jobs)
-                by_row.append(span * mean_workers)
-                by_column.append(mean_jobs)
-                foreseen = _STRIDE / pace * (last_pace / pace)
-                next_filling = turn(span, mean_jobs, foreseen)
-                last_pace, pace = pace, pace_of(filling)
-                span, filling = foreseen, next_filling
-                yield
-                is_thin = open_jobs * np.count_nonzero(workers) < open_share * len(workers) * len(
-                    jobs
-                )
-                if pace <= slowest * self._lift or is_thin:
-                    break
+        pace = last_pace = pace_of(filling := turn(0.0, jobs, 0.0))
+        span = 0.0
+        while pace > 0:
+            if not _SHORTEST < span * pace / _STRIDE < _LONGEST:
+                span = _STRIDE / pace
+                filling = turn(0.0, jobs, span)
+            decay = span * filling
+            mean_jobs = np.divide(-np.expm1(-decay), decay, np.ones(len(jobs)), where=decay > 0)
+            mean_jobs *= jobs
+            jobs *= np.exp(-decay)
+            open_jobs = close(jobs, all_jobs)
+            by_row.append(span * mean_workers)
+            by_column.append(mean_jobs)
+            foreseen = _STRIDE / pace * (last_pace / pace)
+            next_filling = turn(span, mean_jobs, foreseen)
+            last_pace, pace = pace, pace_of(filling)
+            span, filling = foreseen, next_filling
+            yield
+            is_thin = open_jobs * np.count_nonzero(workers) < open_share * len(workers) * len(jobs)
+            if pace <= slowest * self._lift or is_thin:
+                break
         if by_row:
             self._pour(np.array(by_row).T, np.array(by_column), flows)
 

@@ -143,3 +143,14 @@ def test_a_full_table_has_the_right_ids_and_leaves_the_users_costs_alone(in_piec
     assert flows.set_index(["origin", "destination"])["cost"].to_dict() == costs.stack().to_dict()
     flows.loc[:, "cost"] = 0.0
     assert given.equals(costs)
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+def test_parts_come_back_in_order_from_within_other_parts_and_errors_come_through(
+    threads, in_pieces
+):
+    in_pieces(threads)
+    found = blocks.on_threads(lambda top: blocks.on_threads(abs, range(top)), range(20))
+    assert found == [list(range(top)) for top in range(20)]
+    with pytest.raises(IndexError):
+        blocks.on_threads([1, 2, 3].__getitem__, range(9))
