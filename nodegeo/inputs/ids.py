@@ -52,6 +52,8 @@ def locate(wanted: Sequence[str], known: Sequence[str], source: str, reporter: R
     An id that lost its leading zeros or gained ".0" is found if only one known id fits.
     """
     exact = {text: position for position, text in enumerate(known)}
+    if all(map(exact.__contains__, wanted)):
+        return np.array([exact[text] for text in wanted], dtype=np.int64)
     loose: dict[str, int] = {}
     for position, text in enumerate(known):
         if number := _AS_A_NUMBER.fullmatch(text):
