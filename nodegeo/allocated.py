@@ -219,14 +219,6 @@ class Allocation:
                 piece.flow.astype(self.flows["flow"].dtype, copy=False),
             )
 
-    def _check_all_listed(self, needed_by: str) -> None:
-        if (left_out := self.flows_left_out) and left_out["pairs"]:
-            raise InputError(
-                f"{needed_by} needs every flow, but the run lists only the {len(self.flows):,} "
-                f"largest of {len(self.flows) + left_out['pairs']:,}. Use larger zones or "
-                '`max_cost`, or if you have the memory, set max_flows = "all" in [limits].'
-            )
-
     def _ends(self) -> tuple[np.ndarray, np.ndarray]:
         origin = self.workers.index.get_indexer(self.flows["origin"])
         return origin, self.jobs.index.get_indexer(self.flows["destination"])

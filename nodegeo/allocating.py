@@ -14,7 +14,7 @@ from nodegeo.config_sources import LimitSettings
 from nodegeo.costs import ZoneCosts
 from nodegeo.inputs.labelled import CostSource, CountSource
 from nodegeo.inputs.pairs import PairSource
-from nodegeo.limits import check_files
+from nodegeo.limits import FOR_MEMORY, check_files
 from nodegeo.loading import as_source
 from nodegeo.matching import match
 from nodegeo.priors import earlier_flows
@@ -117,6 +117,6 @@ def allocate(
     bounds = checked(LimitSettings, limits or {}, "allocate")
     check_files([as_source(barred), *input_files(settings).values()], bounds)
     reporter, earlier = Reporter(), earlier_flows(settings.prior, None)
-    posed = pose(workers, jobs, costs, barred, settings, bounds, reporter, earlier)
+    posed = pose(workers, jobs, costs, barred, settings, bounds, reporter, earlier, FOR_MEMORY)
     with connected(scheduler, reporter) as cluster:
         return match(posed, reporter, spread(posed, cluster))

@@ -3,22 +3,33 @@
 import sys
 from collections.abc import Iterable
 from pathlib import Path
+from typing import NamedTuple
 
 from nodegeo.config_sources import LimitSettings
 from nodegeo.errors import InputError, amount
 from nodegeo.inputs.tables.sizes import check_unpacked
 
 _BYTES_A_PAIR = 8
-#: Unless told otherwise, a run lists all its flows up to the first number. Past it, the run lists
-#: the second number of them, which Excel can still open.
-_MOST_FLOWS, _FLOWS_THEN_LISTED = 25_000_000, 1_000_000
 
 
-def flows_to_list(limits: LimitSettings) -> tuple[int, int]:
-    """Return up to how many flows all are listed, and how many of the largest are past that."""
+class Listing(NamedTuple):
+    """Up to how many flows all are listed, and how many of the largest are past that."""
+
+    all_up_to: int
+    then: int
+
+
+#: What `max_flows = "auto"` means. Excel can still open a million rows.
+FOR_FILES = Listing(25_000_000, 1_000_000)
+FOR_MEMORY = Listing(100_000_000, 1_000_000)
+EVERY_FLOW = Listing(sys.maxsize, sys.maxsize)
+
+
+def flows_to_list(limits: LimitSettings, auto: Listing) -> Listing:
+    """Return what `max_flows` asks for."""
     if isinstance(most := limits.max_flows, int):
-        return most, most
-    return (_MOST_FLOWS, _FLOWS_THEN_LISTED) if most == "auto" else (sys.maxsize, sys.maxsize)
+        return Listing(most, most)
+    return auto if most == "auto" else EVERY_FLOW
 
 
 def check_files(sources: Iterable[object], limits: LimitSettings) -> None:

@@ -16,9 +16,8 @@ from nodegeo.allocation.residuals import STEP_LIMIT, TOO_FAR
 from nodegeo.allocation.solve import every_draw, mean_of, with_matrix
 from nodegeo.analysis.optimum import is_cheap
 from nodegeo.arrays import Floats, Ints
-from nodegeo.config_sources import LimitSettings
 from nodegeo.errors import counted
-from nodegeo.limits import flows_to_list
+from nodegeo.limits import Listing
 from nodegeo.problems import Posed
 from nodegeo.reporting import Reporter, part_of
 from nodegeo.routing.costs import Costs
@@ -43,7 +42,7 @@ def match(posed: Posed, reporter: Reporter, begun: Begun = None) -> Allocation:
 
     homes, places = posed.homes, posed.places
     outcomes = [everyone, *(groups if homes.groups else ())]
-    listed, *listed_by_group = _listed(outcomes, problems[0].costs, posed.limits, reporter)
+    listed, *listed_by_group = _listed(outcomes, problems[0].costs, posed.listing, reporter)
     by_name = {}
     for number, name in enumerate(homes.groups or ()):
         own_jobs = places.by_group[number if places.groups else 0]
@@ -63,13 +62,13 @@ def match(posed: Posed, reporter: Reporter, begun: Begun = None) -> Allocation:
 
 
 def _listed(
-    outcomes: list[Outcome], costs: Costs, limits: LimitSettings, reporter: Reporter
+    outcomes: list[Outcome], costs: Costs, listing: Listing, reporter: Reporter
 ) -> Sequence[tuple[Outcome, Figures | None]]:
     """Return everyone's outcome and each group's as they are to be listed.
 
     If any flow is left out, each comes with the figures of all its flows.
     """
-    (all_up_to, then), everyone = flows_to_list(limits), outcomes[0]
+    (all_up_to, then), everyone = listing, outcomes[0]
     if not everyone.sheets and len(everyone.flow) <= all_up_to:
         return [(outcome, None) for outcome in outcomes]
     with reporter.stage("Listing the largest flows") as progress:
@@ -163,5 +162,5 @@ def _ids(ids: pd.Index, places: Ints) -> pd.Index:
 
 def _kind(*amounts: Floats) -> type:
     """Return the type for these amounts: whole numbers if they all are."""
-    whole = all(((each % 1 == 0) & (each < 2**53)).all() for each in amounts)
+    whole = all(((np.floor(each) == each) & (each < 2**53)).all() for each in amounts)
     return np.int64 if whole else np.float64

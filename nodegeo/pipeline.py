@@ -18,6 +18,7 @@ from nodegeo.errors import InputError
 from nodegeo.flags import Flags, as_options, folder_for, with_flags
 from nodegeo.inputs.files import from_home
 from nodegeo.inputs.flows import FlowSource
+from nodegeo.limits import FOR_FILES, Listing
 from nodegeo.loading import FilePath, as_source
 from nodegeo.matching import match
 from nodegeo.network.selection import Selection
@@ -163,8 +164,9 @@ def pose_on(
     limits: LimitSettings,
     prior: FlowSource | None,
     reporter: Reporter,
+    auto: Listing = FOR_FILES,
 ) -> Posed:
     """Pose the problem of the costs' own zones."""
     workers = costs.workers if costs.group_workers is None else costs.group_workers
     jobs = costs.jobs if costs.group_jobs is None else costs.group_jobs
-    return pose(workers, jobs, costs, settings.barred, settings, limits, reporter, prior)
+    return pose(workers, jobs, costs, settings.barred, settings, limits, reporter, prior, auto)

@@ -2,12 +2,16 @@
 
 from typing import Any
 
+import pandas as pd
+
 from nodegeo.allocated import Allocation
+from nodegeo.arrays import appended
 from nodegeo.config_types import OBSERVED
 from nodegeo.errors import InputError
 from nodegeo.inputs.flows import FlowSource
 from nodegeo.inputs.observed import Observed
-from nodegeo.tables import flow_figures
+from nodegeo.reporting import no_progress
+from nodegeo.tables import every_trip, flow_figures
 
 
 def earlier_flows(prior: Any, observed: Observed | None) -> FlowSource | None:
@@ -22,6 +26,11 @@ def earlier_flows(prior: Any, observed: Observed | None) -> FlowSource | None:
 
 
 def flows_of(allocation: Allocation) -> FlowSource:
-    """Return an allocation's flows, with a column for each group."""
-    allocation._check_all_listed("Using one run's flows in another")
-    return FlowSource(flow_figures(allocation), "prior")
+    """Return all of an allocation's flows, listed or not, with a column for each group."""
+    if allocation.flows_left_out is None:
+        return FlowSource(flow_figures(allocation), "prior")
+    pairs, amounts = appended(*every_trip(allocation, no_progress))
+    table = pd.DataFrame(amounts, columns=["flow", *(f"flow_{name}" for name in allocation.groups)])
+    table["origin"] = allocation.workers.index[pairs[:, 0]]
+    table["destination"] = allocation.jobs.index[pairs[:, 1]]
+    return FlowSource(table, "prior")

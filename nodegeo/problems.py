@@ -20,7 +20,7 @@ from nodegeo.inputs.kernels import Moves, read_acceptance
 from nodegeo.inputs.labelled import CostSource, Counts, CountSource, tidy_costs, tidy_counts
 from nodegeo.inputs.multipliers import read_multipliers
 from nodegeo.inputs.pairs import PairSource, read_pairs, read_pull
-from nodegeo.limits import check_method, flows_to_list
+from nodegeo.limits import Listing, check_method, flows_to_list
 from nodegeo.outputs.layers import own_columns
 from nodegeo.relevance import is_random, is_set, warn_of_idle_settings, warn_of_unlikely_minutes
 from nodegeo.reporting import Reporter
@@ -39,7 +39,7 @@ class Posed(NamedTuple):
     balance: dict[str, Any] | None
     settings: AllocationSettings
     network: ZoneCosts | None
-    limits: LimitSettings
+    listing: Listing
 
     @property
     def draws(self) -> int:
@@ -55,7 +55,8 @@ def pose(
     settings: AllocationSettings,
     limits: LimitSettings,
     reporter: Reporter,
-    prior: FlowSource | None = None,
+    prior: FlowSource | None,
+    auto: Listing,
 ) -> Posed:
     """Check the inputs against each other, and number them."""
     homes, places = tidy_counts(workers, "workers"), tidy_counts(jobs, "jobs")
@@ -94,11 +95,12 @@ def pose(
     hazards = _hazards(settings, mode_of(costs), homes.groups, multipliers, reporter)
     groups = list(map(Group, homes.by_group * home_near, hazards))
     ids, pull = (homes.ids, places.ids), [] if settings.pull is None else settings.pull
+    to_list = flows_to_list(limits, auto)
     shared: dict[str, Any] = {
         "barred": read_pairs([] if barred is None else barred, *ids, reporter),
         "max_cost": np.inf if settings.max_cost is None else settings.max_cost,
         "pull": Pull(*read_pull(pull, *ids, reporter)),
-        "most_flows": flows_to_list(limits)[0],
+        "most_flows": to_list.all_up_to,
         "own": _own_zones(homes, places, costs),
         "cells": _cells(settings, homes, places, home_near, reporter),
         **settings.model_dump(include={"seed", "ties", "passes"}),
@@ -111,7 +113,7 @@ def pose(
     network = costs if isinstance(costs, ZoneCosts) else None
     warn_of_idle_settings(settings, network.unit if network else None, reporter)
     posed = Posed(
-        problems, homes, places, home_near, place_near, balance, settings, network, limits
+        problems, homes, places, home_near, place_near, balance, settings, network, to_list
     )
     return posed if prior is None else starting_from(posed, prior, settings.damping, reporter)
 

@@ -7,8 +7,9 @@ import pandas as pd
 import pytest
 
 import nodegeo
-from nodegeo import InputError, NodegeoWarning, allocate, limits
+from nodegeo import InputError, NodegeoWarning, allocate, allocating, pipeline
 from nodegeo.allocation import listing
+from nodegeo.limits import Listing
 from tests.cases import COSTS, JOBS, WORKERS, long_table, made_up_city
 
 pytestmark = pytest.mark.filterwarnings("ignore::nodegeo.NodegeoWarning")
@@ -77,8 +78,7 @@ def test_groups_on_the_same_pairs_count_once():
     ("most", "setting", "listed"), [(6, "auto", 6), (5, "auto", 2), (5, "All", 6), (5, 4, 4)]
 )
 def test_the_setting(monkeypatch, most, setting, listed):
-    monkeypatch.setattr(limits, "_MOST_FLOWS", most)
-    monkeypatch.setattr(limits, "_FLOWS_THEN_LISTED", 2)
+    monkeypatch.setattr(allocating, "FOR_MEMORY", Listing(most, 2))
     found = allocate(WORKERS, JOBS, COSTS, method="expected", limits={"max_flows": setting})
     assert len(found.flows) == listed
 
@@ -102,10 +102,15 @@ def test_a_fit_a_calibration_and_a_trace_count_every_flow():
     assert sum(step.increment.sum(axis=None) for step in swept.trace()) == 9
 
 
-def test_a_prior_needs_every_flow():
-    cut = allocate(WORKERS, JOBS, COSTS, method="expected", limits={"max_flows": 2})
-    with pytest.raises(InputError, match=r'only the 2 largest of 6.*max_flows = "all"'):
-        allocate(WORKERS, JOBS, COSTS, prior=cut)
+@pytest.mark.parametrize("groups", [None, "shared jobs", "own jobs"])
+def test_a_prior_has_every_flow(groups):
+    city = case(groups)
+    priors = (allocate(*city, method="expected", limits={"max_flows": n}) for n in ("all", 2))
+    whole, cut = (allocate(*city, prior=prior, damping=0.3) for prior in priors)
+    for one, other in zip(
+        (whole, *whole.groups.values()), (cut, *cut.groups.values()), strict=True
+    ):
+        pd.testing.assert_frame_equal(one.flows, other.flows)
 
 
 @pytest.fixture
@@ -159,6 +164,9 @@ def test_each_groups_loads_are_of_all_its_flows_with_fewer_destinations_than_ori
     pd.testing.assert_frame_equal(cut, whole)
 
 
-def test_a_comparison_needs_every_flow(street):
+def test_a_comparison_lists_every_flow_where_a_run_would_not(street, monkeypatch):
+    monkeypatch.setattr(pipeline.pose_on, "__defaults__", (Listing(5, 2),))
+    assert len(street.run(allocation={"method": "expected"}).flows) == 2
+    assert len(street.compare({"hazard": 0.2}, allocation={"method": "expected"}).base.flows) == 36
     with pytest.raises(InputError, match="`compare` needs every flow"):
         street.compare({"hazard": 0.2}, allocation={"method": "expected"}, limits={"max_flows": 5})

@@ -7,6 +7,7 @@ import numpy as np
 from nodegeo.allocated import Allocation
 from nodegeo.analysis.changes import Side
 from nodegeo.arrays import Floats, Ints
+from nodegeo.errors import InputError
 from nodegeo.reporting import Progress, part_of
 from nodegeo.scenarios.runs import Run
 from nodegeo.trips import Trips, measured_trips
@@ -48,7 +49,11 @@ class Paired:
         return Side(before, one.cost, one.minutes), Side(after, other.cost, other.minutes)
 
     def _numbered(self, allocation: Allocation) -> Ints:
-        allocation._check_all_listed("`compare`")
+        if (left_out := allocation.flows_left_out) and left_out["pairs"]:
+            raise InputError(
+                f"`compare` needs every flow, but `max_flows` leaves out {left_out['pairs']:,}. "
+                "Remove it from [limits]."
+            )
         origin, destination = allocation._ends()
         origin = self._origins.get_indexer(allocation.workers.index)[origin]
         destination = self._destinations.get_indexer(allocation.jobs.index)[destination]

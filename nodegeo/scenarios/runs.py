@@ -13,6 +13,7 @@ from nodegeo.city import City
 from nodegeo.cluster import Cluster
 from nodegeo.costs import ZoneCosts
 from nodegeo.inputs.flows import FlowSource
+from nodegeo.limits import EVERY_FLOW
 from nodegeo.matching import match
 from nodegeo.pipeline import pose_on
 from nodegeo.priors import earlier_flows, flows_of
@@ -58,7 +59,7 @@ def begin_world(world: World, earlier: Run | None, city: City, cluster: Cluster 
         prior: FlowSource | None = flows_of(earlier.allocation)
     else:
         prior = earlier_flows(settings.prior, city.observed)
-    posed = pose_on(costs, settings, config.limits, prior, reporter)
+    posed = pose_on(costs, settings, config.limits, prior, reporter, EVERY_FLOW)
     return Ready(world, earlier, posed, spread(posed, cluster))
 
 
@@ -66,7 +67,6 @@ def finish_world(ready: Ready, city: City, cluster: Cluster | None) -> Run:
     """Allocate, and with a stochastic method make the other draws that show the noise."""
     world, earlier, posed, begun = ready
     allocation, settings = match(posed, world.reporter, begun), posed.settings
-    allocation._check_all_listed("`compare`")
     posed = posed._replace(problems=list(allocation._problems))
 
     others = []
