@@ -34,7 +34,7 @@ def loosely(text: str) -> str:
 
 def id_order(ids: Sequence[str]) -> Ints:
     """Return the positions that sort ids: as numbers where all are whole, else as text."""
-    if all(_WHOLE.fullmatch(text) for text in ids):
+    if all(map(_WHOLE.fullmatch, ids)):
         order = sorted(range(len(ids)), key=lambda index: (int(ids[index]), ids[index]))
     else:
         order = sorted(range(len(ids)), key=ids.__getitem__)

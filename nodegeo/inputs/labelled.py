@@ -56,7 +56,10 @@ def _checked(source: Any, owner: str) -> tuple[list[Hashable], list[str], Floats
         raise InputError(
             f"{owner} is a {type(source).__name__}. Give a dict or Series, keyed by zone id."
         )
-    labels, given = list(source.keys()), [value for _, value in source.items()]
+    if isinstance(source, pd.Series):
+        labels, given = source.index.tolist(), source.tolist()
+    else:
+        labels, given = list(source), list(source.values())
     ids = _unique_ids(labels, owner)
     values = pd.to_numeric(pd.Series(given, dtype=object), errors="coerce").to_numpy(dtype=float)
     if (faulty := ~(np.isfinite(values) & (values >= 0))).any():
@@ -80,7 +83,7 @@ def tidy_costs(source: CostSource, workers: Counts, jobs: Counts, reporter: Repo
         frame = frame.apply(pd.to_timedelta) / pd.Timedelta(minutes=1)
     positions = []
     for counts, labels, side in ((workers, frame.index, "row"), (jobs, frame.columns, "column")):
-        known = _unique_ids(list(labels), f"The {side}s of `costs`")
+        known = _unique_ids(labels.tolist(), f"The {side}s of `costs`")
         found = locate(counts.ids, known, "`costs`", reporter)
         missing = [counts.ids[index] for index in np.flatnonzero((found < 0) & (counts.values > 0))]
         if missing and isinstance(source, pd.DataFrame):
