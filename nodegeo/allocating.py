@@ -7,21 +7,21 @@ import numpy as np
 
 from nodegeo.allocated import Allocation
 from nodegeo.allocation.problem import DEFAULT_MAX_STEPS, DEFAULT_PASSES, DEFAULT_TIME_STEP
-from nodegeo.cluster import connected
 from nodegeo.config import AllocationSettings
 from nodegeo.config_reader import checked
 from nodegeo.config_sources import LimitSettings
 from nodegeo.costs import ZoneCosts
+from nodegeo.finishing.provenance import input_files
 from nodegeo.inputs.labelled import CostSource, CountSource
 from nodegeo.inputs.pairs import PairSource
-from nodegeo.limits import FOR_MEMORY, check_files
-from nodegeo.loading import as_source
-from nodegeo.matching import match
-from nodegeo.priors import earlier_flows
-from nodegeo.problems import pose
-from nodegeo.provenance import input_files
 from nodegeo.reporting import Reporter
-from nodegeo.spreading import spread
+from nodegeo.running.cluster import connected
+from nodegeo.running.limits import FOR_MEMORY, check_files
+from nodegeo.running.loading import as_source
+from nodegeo.running.matching import match
+from nodegeo.running.priors import earlier_flows
+from nodegeo.running.problems import pose
+from nodegeo.running.spreading import spread
 
 
 def allocate(

@@ -12,7 +12,6 @@ from nodegeo.allocated import Allocation
 from nodegeo.allocation.problem import Problem, merged
 from nodegeo.allocation.solve import with_matrix
 from nodegeo.analysis.calibration import TripLengths
-from nodegeo.city import Given
 from nodegeo.config import AllocationSettings, Config, OutputSettings
 from nodegeo.config_calibration import CalibrationSettings
 from nodegeo.config_reader import checked
@@ -20,25 +19,26 @@ from nodegeo.config_sources import ObservedSettings
 from nodegeo.config_writer import CALIBRATED_FILE, as_toml, without_memory
 from nodegeo.costs import ZoneCosts
 from nodegeo.errors import InputError
+from nodegeo.finishing.provenance import input_files
+from nodegeo.finishing.saving import check_destination, files_of_run
 from nodegeo.fitting import Fit, ids_of
 from nodegeo.hazards import DEFAULT_HAZARDS, WITH_TERMS
 from nodegeo.inputs.files import from_home
 from nodegeo.inputs.flows import FlowSource
 from nodegeo.inputs.observed import Observed, read_observed
 from nodegeo.inputs.trip_lengths import read_trip_lengths
-from nodegeo.loading import FilePath, as_source
-from nodegeo.observing import line_up
 from nodegeo.outputs.fit_table import calibration_lines
 from nodegeo.outputs.layers import own_columns
 from nodegeo.pipeline import finish, pose_on, read_base, read_settings, save
-from nodegeo.priors import earlier_flows
-from nodegeo.problems import mode_of
-from nodegeo.provenance import input_files
 from nodegeo.reporting import Reporter
 from nodegeo.result import Result
-from nodegeo.saving import check_destination, files_of_run
+from nodegeo.running.city import Given
+from nodegeo.running.loading import FilePath, as_source
+from nodegeo.running.observing import line_up
+from nodegeo.running.priors import earlier_flows
+from nodegeo.running.problems import mode_of
+from nodegeo.running.targets import Calibrator
 from nodegeo.stages import ZoneSource
-from nodegeo.targets import Calibrator
 
 
 def calibrate(

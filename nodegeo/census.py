@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from nodegeo import loading
 from nodegeo.arrays import Ints
 from nodegeo.config_sources import CensusSettings, DownloadSettings, LimitSettings
 from nodegeo.errors import InputError, counted, listing
@@ -34,6 +33,7 @@ from nodegeo.inputs.retries import Patience
 from nodegeo.network.extent import SWAPPED, read_boundary
 from nodegeo.network.sphere import Shapes
 from nodegeo.reporting import Reporter
+from nodegeo.running import loading
 
 _LATEST_VERSION = 8
 # Their towns may lie within the extent of a state, whose blocks would be fetched in vain.

@@ -11,7 +11,7 @@ from typing import Any
 import tomli_w
 
 from nodegeo.config import Config
-from nodegeo.provenance import input_files
+from nodegeo.finishing.provenance import input_files
 from nodegeo.version import __version__
 
 PLACE_FILE, CALIBRATED_FILE = "place.toml", "calibrated.toml"

@@ -20,8 +20,8 @@ from nodegeo.errors import InputError, counted
 from nodegeo.inputs.crossing import plain_count
 from nodegeo.inputs.ids import as_text
 from nodegeo.inputs.observed import Observed
-from nodegeo.observing import line_up
 from nodegeo.reporting import Reporter, no_progress
+from nodegeo.running.observing import line_up
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -15,9 +15,9 @@ from nodegeo.inputs.cost_checks import lined_up, warn_of_odd_costs
 from nodegeo.inputs.cost_tables import CostKeys, read_cost_table
 from nodegeo.inputs.land_use import rows_with
 from nodegeo.inputs.tables.table import folded
-from nodegeo.limits import check_pairs
 from nodegeo.reporting import Reporter
 from nodegeo.routing.costs import MatrixCosts
+from nodegeo.running.limits import check_pairs
 
 _UNITS = {
     **dict.fromkeys(["min", "mins", "minute", "minutes"], "minutes"),

@@ -6,8 +6,6 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from nodegeo.city import City, Given, read_city
-from nodegeo.cluster import Cluster, connected
 from nodegeo.config import AllocationSettings, Config
 from nodegeo.config_reader import checked, read_values
 from nodegeo.config_sources import LimitSettings
@@ -15,21 +13,23 @@ from nodegeo.config_types import is_given
 from nodegeo.config_writer import PLACE_FILE, as_toml
 from nodegeo.costs import ZoneCosts
 from nodegeo.errors import InputError
+from nodegeo.finishing.provenance import Recorder, input_files
+from nodegeo.finishing.saving import check_destination, files_of_run
 from nodegeo.flags import Flags, as_options, folder_for, with_flags
 from nodegeo.inputs.files import from_home
 from nodegeo.inputs.flows import FlowSource
-from nodegeo.limits import FOR_FILES, Listing
-from nodegeo.loading import FilePath, as_source
-from nodegeo.matching import match
 from nodegeo.network.selection import Selection
-from nodegeo.picking import selected
-from nodegeo.priors import earlier_flows
-from nodegeo.problems import Posed, pose
-from nodegeo.provenance import Recorder, input_files
 from nodegeo.reporting import Reporter
 from nodegeo.result import Result
-from nodegeo.saving import check_destination, files_of_run
-from nodegeo.spreading import spread
+from nodegeo.running.city import City, Given, read_city
+from nodegeo.running.cluster import Cluster, connected
+from nodegeo.running.limits import FOR_FILES, Listing
+from nodegeo.running.loading import FilePath, as_source
+from nodegeo.running.matching import match
+from nodegeo.running.picking import selected
+from nodegeo.running.priors import earlier_flows
+from nodegeo.running.problems import Posed, pose
+from nodegeo.running.spreading import spread
 from nodegeo.stages import ZoneSource
 
 

@@ -21,10 +21,28 @@ from nodegeo.config_sources import LimitSettings
 from nodegeo.config_writer import copy_if_edited
 from nodegeo.costs import NetworkCosts, ZoneCosts
 from nodegeo.errors import InputError, amount
+from nodegeo.finishing.saving import (
+    BASELINES,
+    FIT_CHART,
+    check_destination,
+    check_names,
+    earlier_files,
+    files_of_run,
+)
+from nodegeo.finishing.summary import (
+    cost_figures,
+    reasons,
+    totals_of_all,
+    variant_figures,
+    warn_of_flows_left_out,
+    warn_of_totals,
+)
+from nodegeo.finishing.tables import every_trip, flow_figures, on_zones, trace_table, zone_figures
+from nodegeo.finishing.trips import loads_in_pieces, street_loads
+from nodegeo.finishing.writing import write_exports, write_files
 from nodegeo.fitting import Fit
 from nodegeo.inputs.files import from_home
 from nodegeo.inputs.observed import Observed
-from nodegeo.limits import check_pairs
 from nodegeo.network.selection import Selection
 from nodegeo.outputs.captions import method_caption
 from nodegeo.outputs.exports import EXPORT_FILES, WITH_COSTS
@@ -33,28 +51,10 @@ from nodegeo.outputs.layers import flow_ends, flow_layer, residual_layer, zone_l
 from nodegeo.outputs.map_data import Backdrop
 from nodegeo.outputs.staging import staged
 from nodegeo.outputs.street_layers import no_streets, street_layer
-from nodegeo.picking import as_typed, flows_using, select
 from nodegeo.reporting import Reporter
-from nodegeo.saving import (
-    BASELINES,
-    FIT_CHART,
-    check_destination,
-    check_names,
-    earlier_files,
-    files_of_run,
-)
-from nodegeo.summary import (
-    cost_figures,
-    reasons,
-    totals_of_all,
-    variant_figures,
-    warn_of_flows_left_out,
-    warn_of_totals,
-)
-from nodegeo.tables import every_trip, flow_figures, on_zones, trace_table, zone_figures
-from nodegeo.trips import loads_in_pieces, street_loads
+from nodegeo.running.limits import check_pairs
+from nodegeo.running.picking import as_typed, flows_using, select
 from nodegeo.version import FORMAT_VERSION, __version__
-from nodegeo.writing import write_exports, write_files
 
 if TYPE_CHECKING:
     import folium

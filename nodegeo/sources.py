@@ -4,19 +4,19 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from nodegeo import loading
 from nodegeo.census import Census, CensusReader
 from nodegeo.config import ZoneSettings
 from nodegeo.config_reader import checked
 from nodegeo.config_sources import CensusSettings, CostSettings, DownloadSettings, LimitSettings
+from nodegeo.finishing.provenance import input_files
 from nodegeo.inputs.ids import locate
 from nodegeo.inputs.zones import bare_zones
-from nodegeo.limits import check_files
-from nodegeo.loading import as_source
 from nodegeo.network.snapping import unsnapped
 from nodegeo.own_costs import OwnCosts, read_table
-from nodegeo.provenance import input_files
 from nodegeo.reporting import Quiet, Reporter
+from nodegeo.running import loading
+from nodegeo.running.limits import check_files
+from nodegeo.running.loading import as_source
 from nodegeo.stages import ZoneSource
 
 

@@ -7,7 +7,6 @@ from typing import Any, TypeAlias
 import geopandas as gpd
 import pandas as pd
 
-from nodegeo import loading
 from nodegeo.allocated import Allocation
 from nodegeo.config import (
     NetworkSettings,
@@ -21,12 +20,13 @@ from nodegeo.config_sources import DownloadSettings, LimitSettings
 from nodegeo.costs import NetworkCosts, ZoneCosts
 from nodegeo.errors import InputError
 from nodegeo.inputs import zone_sets
-from nodegeo.limits import check_files
-from nodegeo.loading import FilePath, as_source
 from nodegeo.network import snapping
 from nodegeo.network.model import Streets
 from nodegeo.reporting import Reporter
 from nodegeo.result import Result
+from nodegeo.running import loading
+from nodegeo.running.limits import check_files
+from nodegeo.running.loading import FilePath, as_source
 
 ZoneSource: TypeAlias = FilePath | pd.DataFrame
 

@@ -5,21 +5,21 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
-from nodegeo.city import City, Given, read_city
-from nodegeo.cluster import Cluster, connected
 from nodegeo.config import Config
 from nodegeo.config_edits import BASE
 from nodegeo.config_reader import read_config
 from nodegeo.errors import InputError
+from nodegeo.finishing.provenance import Recorder, input_files
+from nodegeo.finishing.saving import check_destination
 from nodegeo.inputs.files import from_home
-from nodegeo.loading import FilePath, as_source
 from nodegeo.network.selection import Selection
-from nodegeo.picking import selected
 from nodegeo.pipeline import read_settings
-from nodegeo.provenance import Recorder, input_files
 from nodegeo.reporting import Reporter
 from nodegeo.result import Result
-from nodegeo.saving import check_destination
+from nodegeo.running.city import City, Given, read_city
+from nodegeo.running.cluster import Cluster, connected
+from nodegeo.running.loading import FilePath, as_source
+from nodegeo.running.picking import selected
 from nodegeo.scenarios.caveats import warn_of_difference
 from nodegeo.scenarios.comparison import Comparison, files_of
 from nodegeo.scenarios.differences import Differ, Difference

@@ -14,6 +14,8 @@ import pandas as pd
 from nodegeo.config import Config
 from nodegeo.config_edits import BASE
 from nodegeo.errors import InputError, counted, listing, suggestion
+from nodegeo.finishing.saving import COMPARISON, check_destination, earlier_files, files_of_run
+from nodegeo.finishing.writing import write_files
 from nodegeo.inputs.files import from_home
 from nodegeo.inputs.vectors import DEGREES
 from nodegeo.outputs.comparison_page import comparison_page, difference_map
@@ -22,11 +24,9 @@ from nodegeo.outputs.files import write_csv, write_summary
 from nodegeo.outputs.geopackage import write_geopackage
 from nodegeo.outputs.staging import staged
 from nodegeo.result import NO_MAP, Result
-from nodegeo.saving import COMPARISON, check_destination, earlier_files, files_of_run
 from nodegeo.scenarios.differences import Difference, run_figures
 from nodegeo.scenarios.touches import Touch
 from nodegeo.scenarios.worlds import World
-from nodegeo.writing import write_files
 
 _IN_THE_CSV = ["scenario", "origin", "destination", "base", "flow", "change"]
 _TAKEN_ON_WINDOWS = re.compile(r"con|prn|aux|nul|(com|lpt)\d")

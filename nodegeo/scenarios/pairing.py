@@ -8,9 +8,9 @@ from nodegeo.allocated import Allocation
 from nodegeo.analysis.changes import Side
 from nodegeo.arrays import Floats, Ints
 from nodegeo.errors import InputError
+from nodegeo.finishing.trips import Trips, measured_trips
 from nodegeo.reporting import Progress, part_of
 from nodegeo.scenarios.runs import Run
-from nodegeo.trips import Trips, measured_trips
 
 
 class Paired:

@@ -9,19 +9,19 @@ import numpy as np
 
 from nodegeo.allocated import Allocation
 from nodegeo.allocation.solve import with_matrix
-from nodegeo.city import City
-from nodegeo.cluster import Cluster
 from nodegeo.costs import ZoneCosts
 from nodegeo.inputs.flows import FlowSource
-from nodegeo.limits import EVERY_FLOW
-from nodegeo.matching import match
 from nodegeo.pipeline import pose_on
-from nodegeo.priors import earlier_flows, flows_of
-from nodegeo.problems import Posed, starting_from
-from nodegeo.relevance import is_random
 from nodegeo.reporting import Quiet, no_progress
+from nodegeo.running.city import City
+from nodegeo.running.cluster import Cluster
+from nodegeo.running.limits import EVERY_FLOW
+from nodegeo.running.matching import match
+from nodegeo.running.priors import earlier_flows, flows_of
+from nodegeo.running.problems import Posed, starting_from
+from nodegeo.running.relevance import is_random
+from nodegeo.running.spreading import Begun, spread
 from nodegeo.scenarios.worlds import World
-from nodegeo.spreading import Begun, spread
 
 # Keeps the seeds of these runs apart from those of a run's own draws.
 _OWN_STREAM = 2**32 - 1

@@ -25,8 +25,8 @@ from nodegeo.network.alignment import differing
 from nodegeo.network.model import Streets
 from nodegeo.network.selection import Selection
 from nodegeo.network.speeds import CRUISING, MILE, parse_maxspeed
-from nodegeo.picking import as_typed, select
 from nodegeo.reporting import Reporter
+from nodegeo.running.picking import as_typed, select
 from nodegeo.scenarios.touches import Touch, blamed_on
 
 _KINDS = ("close", "direction", "speed", "add", "toll")

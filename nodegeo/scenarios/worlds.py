@@ -6,8 +6,6 @@ from typing import Any, NamedTuple
 
 import geopandas as gpd
 
-from nodegeo import loading
-from nodegeo.city import City, given_streets
 from nodegeo.config import AllocationSettings, Config, NetworkSettings
 from nodegeo.config_edits import BASE, Scenario
 from nodegeo.config_reader import checked
@@ -19,8 +17,10 @@ from nodegeo.inputs.land_use import rows_named
 from nodegeo.network.model import Streets
 from nodegeo.network.resnapping import carry_over
 from nodegeo.own_costs import read_table
-from nodegeo.picking import shown
 from nodegeo.reporting import Branch, Reporter
+from nodegeo.running import loading
+from nodegeo.running.city import City, given_streets
+from nodegeo.running.picking import shown
 from nodegeo.scenarios.stranding import without_gain
 from nodegeo.scenarios.street_edits import edit_streets
 from nodegeo.scenarios.touches import Touch, blamed_on

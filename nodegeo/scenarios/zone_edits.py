@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from nodegeo import loading
 from nodegeo.arrays import Ints
 from nodegeo.config import SnappingSettings, ZoneSettings
 from nodegeo.config_edits import CountEdit, NewZones, Scenario
@@ -25,8 +24,9 @@ from nodegeo.inputs.zones import BOTH, CORE_COLUMNS
 from nodegeo.network.extent import describe_extent
 from nodegeo.network.model import Streets
 from nodegeo.network.snapping import centres, snap_zones, unsnapped
-from nodegeo.picking import as_typed
 from nodegeo.reporting import Quiet, Reporter
+from nodegeo.running import loading
+from nodegeo.running.picking import as_typed
 from nodegeo.scenarios.touches import Touch, blamed_on
 
 

@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from nodegeo import allocate, matching
+from nodegeo import allocate
 from nodegeo.allocation import blocks, dense, expected, race, wide
 from nodegeo.allocation.exponents import exp_in_place, log_in_place
+from nodegeo.running import matching
 from tests.cases import made_up_city, random_case, slow_fluid
 
 EVERY = {"rate": 0.05, "power": 0.2, "jobs_passed": 0.3, "own_zone": 0.7, "job_size": 0.25}

@@ -14,9 +14,10 @@ import shapely
 from typer.testing import CliRunner
 
 import nodegeo
-from nodegeo import DownloadError, InputError, NodegeoWarning, loading
+from nodegeo import DownloadError, InputError, NodegeoWarning
 from nodegeo.cli import app
 from nodegeo.network.extent import fetch_areas
+from nodegeo.running import loading
 from tests.network.streets import assert_same_streets
 
 PLACE = "Piedmont, California, USA"

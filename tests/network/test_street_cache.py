@@ -16,8 +16,9 @@ import pytest
 import shapely
 
 import nodegeo
-from nodegeo import InputError, NodegeoWarning, loading
+from nodegeo import InputError, NodegeoWarning
 from nodegeo.network import stored, street_cache
+from nodegeo.running import loading
 from tests.network.streets import assert_same_streets
 from tests.towns import HOSTILE, line
 

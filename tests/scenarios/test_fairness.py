@@ -8,9 +8,10 @@ import pytest
 from pytest import approx
 
 import nodegeo
-from nodegeo import NodegeoWarning, loading
+from nodegeo import NodegeoWarning
 from nodegeo.allocation.methods import METHODS
 from nodegeo.hazards import default_hazard
+from nodegeo.running import loading
 from tests.towns import box, degrees, line
 
 VARIANTS = [{"method": method} for method in METHODS]

@@ -6,11 +6,7 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from nodegeo.outputs.exports import EXPORT_FILES, Exported, write_export
-from nodegeo.outputs.files import write_chart, write_csv, write_summary
-from nodegeo.outputs.geopackage import write_geopackage
-from nodegeo.outputs.report import report_page
-from nodegeo.saving import (
+from nodegeo.finishing.saving import (
     BASELINES,
     CHART,
     FIT_CHART,
@@ -22,6 +18,10 @@ from nodegeo.saving import (
     SUMMARY,
     report_in,
 )
+from nodegeo.outputs.exports import EXPORT_FILES, Exported, write_export
+from nodegeo.outputs.files import write_chart, write_csv, write_summary
+from nodegeo.outputs.geopackage import write_geopackage
+from nodegeo.outputs.report import report_page
 
 if TYPE_CHECKING:
     from nodegeo.result import Result

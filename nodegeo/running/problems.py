@@ -20,11 +20,16 @@ from nodegeo.inputs.kernels import Moves, read_acceptance
 from nodegeo.inputs.labelled import CostSource, Counts, CountSource, tidy_costs, tidy_counts
 from nodegeo.inputs.multipliers import read_multipliers
 from nodegeo.inputs.pairs import PairSource, read_pairs, read_pull
-from nodegeo.limits import Listing, check_method, flows_to_list
 from nodegeo.outputs.layers import own_columns
-from nodegeo.relevance import is_random, is_set, warn_of_idle_settings, warn_of_unlikely_minutes
 from nodegeo.reporting import Reporter
 from nodegeo.routing.costs import Costs, MatrixCosts
+from nodegeo.running.limits import Listing, check_method, flows_to_list
+from nodegeo.running.relevance import (
+    is_random,
+    is_set,
+    warn_of_idle_settings,
+    warn_of_unlikely_minutes,
+)
 
 
 class Posed(NamedTuple):

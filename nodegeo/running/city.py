@@ -6,27 +6,27 @@ from typing import Any, NamedTuple
 
 import geopandas as gpd
 
-from nodegeo import loading
 from nodegeo.config import Config, NetworkSettings, ZoneSettings
 from nodegeo.config_lines import LineSettings
 from nodegeo.config_reader import checked, name_of_setting
 from nodegeo.config_sources import CostSettings, DownloadSettings
 from nodegeo.costs import NetworkCosts, ZoneCosts
 from nodegeo.errors import InputError, listing
+from nodegeo.finishing.provenance import input_files
 from nodegeo.inputs.cost_cells import CostTable
 from nodegeo.inputs.files import require_file
 from nodegeo.inputs.land_use import KINDS, rows_with
 from nodegeo.inputs.observed import Observed
 from nodegeo.inputs.zone_sets import is_tidy
-from nodegeo.limits import check_files, check_method, check_pairs
 from nodegeo.network.model import Streets
 from nodegeo.network.snapping import snap_zones, unsnapped
 from nodegeo.outputs.exports import WITH_COSTS
 from nodegeo.own_costs import OwnCosts, read_table
-from nodegeo.provenance import input_files
 from nodegeo.reporting import Reporter
+from nodegeo.running import loading
+from nodegeo.running.limits import check_files, check_method, check_pairs
+from nodegeo.running.zoning import read_zoning
 from nodegeo.stages import Network
-from nodegeo.zoning import read_zoning
 
 _NO_STREETS = {"file": None, "place": None, "boundary": None}
 

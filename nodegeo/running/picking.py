@@ -12,12 +12,12 @@ from nodegeo.arrays import Ints
 from nodegeo.config_edits import Entry, StreetPick
 from nodegeo.costs import NetworkCosts
 from nodegeo.errors import InputError, listing
+from nodegeo.finishing.trips import trips_using
 from nodegeo.inputs.drawn import LINE, POLYGON, read_drawn
 from nodegeo.inputs.zones import free_names
 from nodegeo.network.model import Streets
 from nodegeo.network.selection import Pick, Selection
 from nodegeo.reporting import Reporter
-from nodegeo.trips import trips_using
 
 _SHAPES = {"within": (POLYGON,), "along": (LINE,), "across": (LINE, POLYGON)}
 

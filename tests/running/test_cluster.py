@@ -11,8 +11,8 @@ from distributed import SchedulerPlugin
 from typer.testing import CliRunner
 
 import nodegeo
-from nodegeo import cluster, spreading
 from nodegeo.cli import app
+from nodegeo.running import cluster, spreading
 from tests.clusters import Machines
 
 

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import geopandas as gpd
 import pandas as pd
 
-from nodegeo import loading
 from nodegeo.config import Config, ZoneFile
 from nodegeo.config_types import OBSERVED
 from nodegeo.errors import InputError
@@ -22,6 +21,7 @@ from nodegeo.inputs.zones import BOTH, DESTINATION, ORIGIN, NoCountsError, bare_
 from nodegeo.network.extent import fetch_areas
 from nodegeo.outputs.layers import own_columns
 from nodegeo.reporting import Reporter
+from nodegeo.running import loading
 
 _SETS = {"zones": BOTH, "origins": ORIGIN, "destinations": DESTINATION}
 

@@ -10,8 +10,8 @@ from nodegeo.allocated import Allocation
 from nodegeo.allocation.outcome import mean_by_zone
 from nodegeo.arrays import Floats, Ints
 from nodegeo.costs import ZoneCosts
+from nodegeo.finishing.summary import has_own_jobs
 from nodegeo.reporting import Progress
-from nodegeo.summary import has_own_jobs
 
 _OF_THE_POOL = ("jobs", "filled", "unfilled_jobs")
 

@@ -9,7 +9,7 @@ import pytest
 import nodegeo
 from nodegeo import InputError, NodegeoWarning, allocate, allocating, pipeline
 from nodegeo.allocation import listing
-from nodegeo.limits import Listing
+from nodegeo.running.limits import Listing
 from tests.cases import COSTS, JOBS, WORKERS, long_table, made_up_city
 
 pytestmark = pytest.mark.filterwarnings("ignore::nodegeo.NodegeoWarning")

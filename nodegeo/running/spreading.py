@@ -17,12 +17,12 @@ from nodegeo.allocation.outcome import Outcome
 from nodegeo.allocation.problem import merged
 from nodegeo.allocation.solve import drawn
 from nodegeo.arrays import Floats
-from nodegeo.cluster import Cluster
-from nodegeo.problems import Posed
 from nodegeo.reporting import Progress, no_progress
 from nodegeo.routing.costs import Costs, HeldCosts, MatrixCosts
 from nodegeo.routing.graph_costs import GraphCosts
 from nodegeo.routing.threads import available_threads, slices
+from nodegeo.running.cluster import Cluster
+from nodegeo.running.problems import Posed
 
 _PAIRS_PER_BLOCK = 8_000_000
 

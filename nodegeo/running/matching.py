@@ -17,12 +17,12 @@ from nodegeo.allocation.solve import every_draw, mean_of, with_matrix
 from nodegeo.analysis.optimum import is_cheap
 from nodegeo.arrays import Floats, Ints
 from nodegeo.errors import counted
-from nodegeo.limits import Listing
-from nodegeo.problems import Posed
+from nodegeo.finishing.summary import warn_of_flows_left_out
 from nodegeo.reporting import Reporter, part_of
 from nodegeo.routing.costs import Costs
-from nodegeo.spreading import Begun
-from nodegeo.summary import warn_of_flows_left_out
+from nodegeo.running.limits import Listing
+from nodegeo.running.problems import Posed
+from nodegeo.running.spreading import Begun
 
 _IDS_AT_ONCE = 400_000
 

@@ -1,0 +1,1 @@
+"""From an allocation to a result: its trips, tables, summary and files."""

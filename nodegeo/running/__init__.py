@@ -1,0 +1,1 @@
+"""From settings to an allocation: read the city, pose its problem, and run the method."""
