@@ -24,8 +24,8 @@ from nodegeo.analysis.observation import Grid
 from nodegeo.fitting import ids_of
 from nodegeo.hazards import DEFAULT_HAZARDS
 from nodegeo.inputs.observed import Observed
-from nodegeo.observing import line_up
 from nodegeo.reporting import Quiet
+from nodegeo.running.observing import line_up
 
 SPEEDS = (30, 50)
 FITTED = ("rate", "jobs_passed", "own_zone", "job_size")

@@ -50,7 +50,7 @@ def write_run(folder: Path, extract: Path, zones: gpd.GeoDataFrame, more: str = 
     config = f"[network]\nfile = '{extract.resolve()}'\n"
     for side, count in (("origins", "workers"), ("destinations", "jobs")):
         own = zones.loc[zones["role"] == side[:-1], ["zone", count, "geometry"]]
-        own.to_file(folder / f"{side}.gpkg")
+        own.assign(zone=side[0] + own["zone"]).to_file(folder / f"{side}.gpkg")
         config += f"[{side}]\nfile = '{side}.gpkg'\nid = 'zone'\n"
     (folder / "run.toml").write_text(config + more)
     return folder / "run.toml"

@@ -90,8 +90,9 @@ def compare(extract: Path, zones: int = 5_000) -> list[dict[str, object]]:
         ("SciPy", by_scipy),
     ):
         seconds, theirs = peer(graph)
-        # pandana keeps each link to seven digits.
-        same = np.isclose(theirs, ours.answer[: len(theirs)], rtol=1e-5, atol=0)
+        # pandana rounds some links by a tick, which is 0.00001 minutes.
+        slack = 1e-4 if peer is by_pandana else 1e-9
+        same = np.isclose(theirs, ours.answer[: len(theirs)], rtol=0, atol=slack)
         np.fill_diagonal(same, True)  # the peers have no trip within a zone
         rows.append(
             {

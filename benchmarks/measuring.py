@@ -1,5 +1,6 @@
 """How the benchmarks take time and memory, and show them."""
 
+import gc
 import os
 import subprocess
 import sys
@@ -18,7 +19,7 @@ import resource, subprocess, sys, time
 start = time.perf_counter()
 status = subprocess.call(sys.argv[1:], stdout=sys.stderr)
 used = resource.getrusage(resource.RUSAGE_CHILDREN)
-print(time.perf_counter() - start, used.ru_utime + used.ru_stime, used.ru_maxrss / 1024)
+print(time.perf_counter() - start, used.ru_utime + used.ru_stime, used.ru_maxrss * 1024 / 1e6)
 sys.exit(status)
 """
 
@@ -46,6 +47,7 @@ def timed(work: Callable[[], Any], repeats: int = 1) -> Timed:
     """Return the last answer, and the median times."""
     times = []
     for _ in range(repeats):
+        gc.collect()
         wall, cpu = time.perf_counter(), time.process_time()
         answer = work()
         times.append((time.perf_counter() - wall, time.process_time() - cpu))

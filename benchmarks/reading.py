@@ -9,11 +9,7 @@ the like-for-like figure. OSMnx's simplifying, which its users seldom go without
 """
 
 import argparse
-import gc
-import sys
-import time
 import warnings
-from collections.abc import Callable
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
@@ -24,20 +20,13 @@ import numpy as np
 import osmium
 import osmnx
 import pandas as pd
+from measuring import show, timed
 
 import nodegeo
 
 REPEATS = 3
 #: For a class of street that has no limit anywhere, which OSMnx would otherwise refuse.
 FALLBACK_KMH = 30
-
-
-def timed(work: Callable[[], Any]) -> tuple[Any, float, float]:
-    """Return the outcome, the seconds on the clock, and those of the processor."""
-    gc.collect()
-    start, used = time.perf_counter(), time.process_time()
-    outcome = work()
-    return outcome, time.perf_counter() - start, time.process_time() - used
 
 
 def write_same_streets(extract: Path, ways: set[int], path: Path) -> dict[int, dict[str, str]]:
@@ -134,9 +123,11 @@ def compare(extract: Path) -> dict:
     _, simplifying, _ = timed(lambda: osmnx.simplify_graph(graph))
     seconds, cpu = (median(values) for values in zip(*ours, strict=True))
     return {
+        "work": "extract to network",
+        "peer": "OSMnx",
         "peer s": peer,
         "nodegeo s": seconds,
-        "ratio": peer / seconds,
+        "times faster": peer / seconds,
         "ratio of CPU time": peer_cpu / cpu,
         "peer with simplifying s": peer + simplifying,
         "ratio with simplifying": (peer + simplifying) / seconds,
@@ -148,10 +139,7 @@ def compare(extract: Path) -> dict:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("extract", type=Path)
-    figures = compare(parser.parse_args().extract)
-    for name, value in figures.items():
-        print(f"{name:28}{round(value, 2) if isinstance(value, float) else value}")
-    sys.exit(0 if figures["agree"] else "The two networks differ.")
+    show([compare(parser.parse_args().extract)])
 
 
 if __name__ == "__main__":

@@ -5,7 +5,6 @@
 It reads the files that oahu_scenarios.toml names.
 """
 
-import time
 import tomllib
 import warnings
 from collections.abc import Callable
@@ -13,12 +12,13 @@ from contextlib import chdir
 from pathlib import Path
 
 import numpy as np
-from scipy.sparse import csr_array
+from measuring import timed
 from scipy.sparse.csgraph import dijkstra
+from searches import sparse_links
 
 import nodegeo
+from nodegeo.finishing.trips import street_loads
 from nodegeo.reporting import no_progress
-from nodegeo.trips import street_loads
 
 FIGURES = [
     *("mean_cost", "mean_cost_change", "mean_cost_change_noise", "worse_off_keeping_jobs"),
@@ -28,16 +28,13 @@ FIGURES = [
 
 
 def seconds(work: Callable[[], object]) -> float:
-    start = time.perf_counter()
-    work()
-    return time.perf_counter() - start
+    return timed(work).seconds
 
 
 def loading_over_scipy(result: nodegeo.Result) -> float:
     """The peer is a search from every origin on the same graph, which loads nothing yet."""
     graph, flows = result.costs._graph, result.flows[["flow"]].to_numpy(dtype=float)
-    start, head, cost = graph.forward
-    links = csr_array((cost.astype(float), head, start), shape=(len(start) - 1,) * 2)
+    links = sparse_links(graph)
     pairs = np.column_stack(result.allocation._ends())
     ours = seconds(lambda: street_loads(result.costs, pairs, flows, no_progress))
     return ours / seconds(lambda: dijkstra(links, indices=graph.origin_node))

@@ -1,25 +1,23 @@
 """`race` and `expected` beside PyTDLM's gravity draw, and as whole runs on 200 million pairs.
 
     pip install PyTDLM
-    python benchmarks/stochastic.py EXTRACT
+    python benchmarks/stochastic.py PORTO.osm.pbf
 
-Each time of the comparison is the best of several, taken in turn, from one matrix of costs.
+Each time of the comparison is the median of several, taken in turn, from one matrix of costs.
 """
 
 import json
-import os
-import subprocess
 import sys
 import tempfile
 import time
 import warnings
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from generated import generate_zones
+from generated import PULL_KM, generate_zones, write_run
+from measuring import show, timed, whole_run
 
 import nodegeo
 
@@ -28,32 +26,19 @@ SIDE = 3000
 #: Takes the generated counts to over a million workers.
 SCALE = 4
 LARGE = 20_000, 10_000
-PULL_KM = 5
 #: The peer's rate of decay, per minute.
 RATE = 0.07
-ROUNDS = 5
-
-
-def zones_on(
-    extract: Path, origins: int, destinations: int
-) -> tuple[pd.DataFrame, nodegeo.Network]:
-    with warnings.catch_warnings(action="ignore", category=nodegeo.NodegeoWarning):
-        network = nodegeo.read_network(extract)
-        return generate_zones(network, origins, destinations, PULL_KM, 0), network
-
-
-def timed(work: Callable) -> tuple[float, float]:
-    """Return the seconds on the clock, and those of all threads."""
-    clock, used = time.perf_counter(), time.process_time()
-    work()
-    return time.perf_counter() - clock, time.process_time() - used
+ROUNDS = 9
+#: BLAS keeps its threads spinning for a moment, which would be charged to whoever comes next.
+SECONDS_OF_REST = 0.5
 
 
 def compare(extract: Path) -> list[dict]:
     """Time each method beside one draw of the doubly constrained gravity model."""
     from TDLM import tdlm
 
-    streets = nodegeo.network_costs(*zones_on(extract, SIDE, SIDE))
+    network = nodegeo.read_network(extract)
+    streets = nodegeo.network_costs(generate_zones(network, SIDE, SIDE, PULL_KM, 0), network)
     workers, jobs, costs = streets.workers * SCALE, streets.jobs * SCALE, streets.matrix()
     out, into, minutes = workers.to_numpy(float), jobs.to_numpy(float), costs.to_numpy()
     options = {"model": "DCM", "out_trips": out, "in_trips": into, "repli": 1, "verbose": False}
@@ -70,16 +55,20 @@ def compare(extract: Path) -> list[dict]:
         flows = runs[name]().matrix()
         sums = (flows.sum(axis=1), workers), (flows.sum(axis=0), jobs)
         agree[name] = all(np.allclose(found, given, rtol=0, atol=1e-6) for found, given in sums)
-    rounds = [{name: timed(run) for name, run in runs.items()} for _ in range(ROUNDS)]
-    best = {name: min(each[name] for each in rounds) for name in runs}
+    times = {name: [] for name in runs}
+    for name in [*runs] * ROUNDS:
+        time.sleep(SECONDS_OF_REST)
+        times[name].append(timed(runs[name])[1:])
+    usual = {name: np.median(own, axis=0).tolist() for name, own in times.items()}
     return [
         {
-            "work": f"`{name}`, {SIDE:,} x {SIDE:,}, {workers.sum():,.0f} workers",
-            "peer s": best["peer"][0],
-            "nodegeo s": best[name][0],
-            "ratio": best["peer"][0] / best[name][0],
-            "peer CPU s": best["peer"][1],
-            "nodegeo CPU s": best[name][1],
+            "work": f"{name}, {SIDE:,} x {SIDE:,}",
+            "peer": "PyTDLM",
+            "peer s": usual["peer"][0],
+            "nodegeo s": usual[name][0],
+            "times faster": usual["peer"][0] / usual[name][0],
+            "CPU s": usual[name][1],
+            "workers": int(workers.sum()),
             "agree": bool(agree["peer"] and agree[name]),
         }
         for name in METHODS
@@ -88,48 +77,33 @@ def compare(extract: Path) -> list[dict]:
 
 def large(extract: Path) -> list[dict]:
     """Run each method from files to files, in a process of its own."""
-    zones, _ = zones_on(extract, *LARGE)
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(scratch)
-        for role, count in (("origin", "workers"), ("destination", "jobs")):
-            own = zones[zones["role"] == role]
-            own = own.assign(zone=role[0] + own["zone"])
-            own[["zone", count, "geometry"]].to_file(folder / f"{role}s.gpkg")
-        return [whole_run(extract, folder, method) for method in METHODS]
-
-
-def whole_run(extract: Path, folder: Path, method: str) -> dict:
-    config, out = folder / f"{method}.toml", folder / method
-    config.write_text(
-        f"[network]\nfile = {json.dumps(str(extract.resolve()))}\n"
-        '[origins]\nfile = "origins.gpkg"\nid = "zone"\n'
-        '[destinations]\nfile = "destinations.gpkg"\nid = "zone"\n'
-        f'[allocation]\nmethod = "{method}"\n'
-    )
-    command = [sys.executable, "-m", "nodegeo", "run", str(config), "--out", str(out)]
-    began = time.perf_counter()
-    log = folder / f"{method}.log"
-    with log.open("w") as said, subprocess.Popen(command, stdout=said, stderr=said) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    seconds = time.perf_counter() - began
-    if status:
-        raise RuntimeError(f"The run of {method} failed:\n{log.read_text()}")
-    summary = json.loads((out / "summary.json").read_text("utf-8"))
-    left_out = summary["flows_left_out"] or {"pairs": 0, "commuters": 0, "share": 0.0}
-    listed = pd.read_csv(out / "flows.csv", usecols=["flow"])["flow"]
-    counted = listed.sum() + left_out["commuters"] + summary["unmatched_workers"]
-    return {
-        "work": f"`{method}`, {LARGE[0]:,} x {LARGE[1]:,}, {summary['workers']:,.0f} workers",
-        "seconds": seconds,
-        "peak MB": usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6,
-        "files MB": sum(path.stat().st_size for path in out.iterdir()) / 1e6,
-        "flows listed": len(listed),
-        "pairs left out": left_out["pairs"],
-        "share left out": left_out["share"],
-        "agree": bool(np.isclose(counted, summary["workers"], rtol=1e-7)),
-    }
+    zones, rows = generate_zones(nodegeo.read_network(extract), *LARGE, PULL_KM, 0), []
+    for method in METHODS:
+        with tempfile.TemporaryDirectory() as scratch:
+            config = write_run(Path(scratch), extract, zones, f"[allocation]\nmethod = '{method}'")
+            usage, out = whole_run(config), config.with_name("results")
+            summary = json.loads((out / "summary.json").read_text("utf-8"))
+            listed = pd.read_csv(out / "flows.csv", usecols=["flow"])["flow"]
+            size = sum(path.stat().st_size for path in out.iterdir())
+        left_out = summary["flows_left_out"] or {"pairs": 0, "commuters": 0, "share": 0.0}
+        counted = listed.sum() + left_out["commuters"] + summary["unmatched_workers"]
+        rows.append(
+            {
+                "work": f"{method}, {LARGE[0]:,} x {LARGE[1]:,}",
+                "workers": summary["workers"],
+                "whole run s": usage.seconds,
+                "peak MB": usage.peak_megabytes,
+                "files MB": size / 1e6,
+                "flows listed": len(listed),
+                "pairs left out": left_out["pairs"],
+                "share left out": left_out["share"],
+                "agree": bool(np.isclose(counted, summary["workers"], rtol=1e-7)),
+            }
+        )
+    return rows
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", nodegeo.NodegeoWarning)
     for measure in (compare, large):
-        print(pd.DataFrame(measure(Path(sys.argv[1]))).round(3).to_string(index=False), flush=True)
+        show(measure(Path(sys.argv[1])))

@@ -10,7 +10,6 @@ nodegeo has simplified it. Needs Linux.
 
 import argparse
 import json
-import sys
 import tempfile
 import time
 import warnings
@@ -18,14 +17,12 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from measuring import whole_run
+from measuring import show, whole_run
 from pages import blocks
-from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
+from searches import SEARCHES_AT_ONCE, sparse_links
 
 import nodegeo
-
-SEARCHES_AT_ONCE = 100
 
 
 def scipy_costs(
@@ -33,8 +30,7 @@ def scipy_costs(
 ) -> tuple[float, np.ndarray]:
     """Return the seconds of all the searches, and each flow's cost: NaN if not in the sample."""
     graph = costs._graph
-    start, head, ticks = graph.forward
-    links = csr_array((ticks.astype(float), head, start), shape=(len(start) - 1,) * 2)
+    links = sparse_links(graph)
     home = costs.workers.index.get_indexer(flows["origin"])
     work = costs.jobs.index.get_indexer(flows["destination"])
     sides = (graph.origin_node, home), (graph.destination_node, work)
@@ -109,7 +105,8 @@ def compare(
     agree &= checked.any() and np.array_equal(flows["cost"][checked], expected[checked])
     (slow, slow_cpu, _), (quick, quick_cpu, _) = (np.median(runs[i::2], axis=0) for i in (0, 1))
     return {
-        "zones": len(layer),
+        "work": f"whole run, {len(layer):,} zones",
+        "peer": "SciPy's searches",
         "flows checked": int(checked.sum()),
         "peer s": peer,
         "nodegeo s": float(quick),
@@ -129,11 +126,7 @@ def main() -> None:
     parser.add_argument("--points", action="store_true", help="in place of polygons")
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--sample", type=int, help="time only so many of the peer's searches")
-    figures = compare(**vars(parser.parse_args()))
-    for name, value in figures.items():
-        print(f"{name:<24}{value:.2f}" if isinstance(value, float) else f"{name:<24}{value}")
-    if not figures["agree"]:
-        sys.exit("The answers differ.")
+    show([compare(**vars(parser.parse_args()))])
 
 
 if __name__ == "__main__":
