@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from itertools import product
+from itertools import pairwise, product
 from pathlib import Path
 
 import numpy as np
@@ -76,5 +76,5 @@ def grid(side: int, path: Path) -> Path:
     """Write a square grid of like streets, 100 m apart, on the equator so that all blocks tie."""
     ids = np.arange(side * side).reshape(side, side) + 1
     nodes = ((ids[i, j], 0.0009 * i, 0.0009 * (j - side // 2)) for i, j in np.ndindex(ids.shape))
-    streets = enumerate([*ids.tolist(), *ids.T.tolist()], 1)
+    streets = enumerate((pair for row in (*ids, *ids.T) for pair in pairwise(row)), 1)
     return write_extract(path, nodes, ((n, "highway=residential", own) for n, own in streets))

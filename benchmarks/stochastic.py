@@ -3,13 +3,12 @@
     pip install PyTDLM
     python benchmarks/stochastic.py PORTO.osm.pbf
 
-Each time of the comparison is the median of several, taken in turn, from one matrix of costs.
+Each time of the comparison is the median of several runs on end, from one matrix of costs.
 """
 
 import json
 import sys
 import tempfile
-import time
 import warnings
 from functools import partial
 from pathlib import Path
@@ -28,9 +27,7 @@ SCALE = 4
 LARGE = 20_000, 10_000
 #: The peer's rate of decay, per minute.
 RATE = 0.07
-ROUNDS = 9
-#: BLAS keeps its threads spinning for a moment, which would be charged to whoever comes next.
-SECONDS_OF_REST = 0.5
+REPEATS = 9
 
 
 def compare(extract: Path) -> list[dict]:
@@ -55,11 +52,7 @@ def compare(extract: Path) -> list[dict]:
         flows = runs[name]().matrix()
         sums = (flows.sum(axis=1), workers), (flows.sum(axis=0), jobs)
         agree[name] = all(np.allclose(found, given, rtol=0, atol=1e-6) for found, given in sums)
-    times = {name: [] for name in runs}
-    for name in [*runs] * ROUNDS:
-        time.sleep(SECONDS_OF_REST)
-        times[name].append(timed(runs[name])[1:])
-    usual = {name: np.median(own, axis=0).tolist() for name, own in times.items()}
+    usual = {name: timed(run, REPEATS)[1:] for name, run in runs.items()}
     return [
         {
             "work": f"{name}, {SIDE:,} x {SIDE:,}",
