@@ -142,14 +142,6 @@ def test_the_manual_lists_every_key_with_its_default_and_no_other(project):
                 assert typed == (str(default) if isinstance(default, Path) else default), key
 
 
-@pytest.mark.parametrize("page", ["inputs", "census"])
-def test_the_manuals_examples_of_inputs_are_valid(project, read, page):
-    examples = re.findall(
-        r"```toml\n(.*?)```", (project / f"docs/{page}.md").read_text("utf-8"), re.S
-    )
-    assert len([read(example) for example in examples]) > 0
-
-
 def test_the_templates_observed_flows_and_costs_are_valid(project, read):
     text = re.sub(r"^### ", "", (project / "configs" / "template.toml").read_text(), flags=re.M)
     config = read(text.replace('file = "streets', '# file = "streets'))

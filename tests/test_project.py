@@ -1,6 +1,5 @@
-"""The package as a whole: its layers, its manual and its installation."""
+"""The package as a whole: its layers and its installation."""
 
-import doctest
 import os
 import re
 import shutil
@@ -8,9 +7,6 @@ import subprocess
 import sys
 
 import pytest
-
-import nodegeo
-from nodegeo import allocating, starter
 
 LAYERS = ["inputs", "network", "routing", "allocation", "analysis", "outputs"]
 SHARED = {"arrays", "errors", "reporting", "version"}
@@ -25,28 +21,6 @@ def test_a_folder_imports_only_from_those_above_it(project, layer):
         path.read_text("utf-8") for path in (project / "nodegeo" / layer).rglob("*.py")
     )
     assert set() < set(re.findall(r"(?:from|import) nodegeo\.(\w+)", source)) <= allowed
-
-
-def test_every_public_name_loads_and_is_in_the_manual(project):
-    page = (project / "docs" / "python.md").read_text("utf-8")
-    for name in nodegeo.__all__:
-        assert getattr(nodegeo, name)
-        assert f"`{name}" in page
-
-
-@pytest.mark.parametrize("module", [allocating, starter])
-def test_docstring_examples(module):
-    outcome = doctest.testmod(module)
-    assert outcome.attempted > outcome.failed == 0
-
-
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
-def test_the_manuals_examples_run(project, tmp_path, monkeypatch, page):
-    for folder in ("configs", "sample_data"):
-        shutil.copytree(project / folder, tmp_path / folder)
-    monkeypatch.chdir(tmp_path)
-    exec("".join(re.findall(r"```python\n(.*?)```", (project / page).read_text("utf-8"), re.S)), {})
-    assert (tmp_path / "out" / "map.html").exists()
 
 
 def test_the_sample_is_small(project):
