@@ -230,7 +230,7 @@ class LimitSettings(Section):
     @classmethod
     def _count_or_word(cls, value: Any, check: Any) -> Any:
         try:
-            return check(value.lower() if isinstance(value, str) else value)
+            return check(value.strip().lower() if isinstance(value, str) else value)
         except ValueError:
             raise ValueError(
                 f'is {value!r}. Give a whole number from 1, "all" or "auto".'

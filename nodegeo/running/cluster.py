@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from hashlib import sha256
+from pathlib import Path
 from typing import Any
 from uuid import uuid4
 
 from nodegeo.errors import InputError, NodegeoError
 from nodegeo.reporting import Reporter
-from nodegeo.version import __version__
 
 _SECONDS_TO_CONNECT = 10
 _SECONDS_BETWEEN_LOOKS = 2
@@ -28,7 +28,8 @@ def connected(scheduler: Any, reporter: Reporter) -> Iterator["Cluster | None"]:
         from distributed import Client
     except ImportError:
         raise InputError(
-            f'A scheduler needs Dask. Install it with `pip install "nodegeo[dask]"`, {_ALONE}.'
+            "A scheduler needs Dask, from the extra nodegeo[dask]. Install it with "
+            f'`pip install "dask[distributed]"`, {_ALONE}.'
         ) from None
     client = scheduler if isinstance(scheduler, Client) else _client_at(scheduler)
     cluster = Cluster(client, reporter)
@@ -72,22 +73,25 @@ class Cluster:
         """Refuse a cluster on which the results might not be this machine's."""
 
         # Nested, so that it travels whole to a machine that has no nodegeo to find it in.
-        def installed() -> str | None:
+        def installed() -> str:
+            """Name the version, and its source: an install from git changes under one version."""
             try:
-                from nodegeo.version import __version__ as there
+                from nodegeo import version
             except ImportError:
-                return None
-            return there
+                return "no nodegeo"
+            files = Path(version.__file__).parent.rglob("*.py")
+            source = "".join(sorted(file.read_text("utf-8") for file in files))
+            return f"nodegeo {version.__version__} ({sha256(source.encode()).hexdigest()[:7]})"
 
         with self._explained():
             found = {self._name: self._client.run_on_scheduler(installed)}
             found |= self._client.run(installed, on_error="ignore")
-        for address, version in found.items():
-            if version != __version__:
-                has = f"nodegeo {version}" if version else "no nodegeo"
+        here = installed()
+        for address, there in found.items():
+            if there != here:
                 raise NodegeoError(
-                    f"{address} has {has}, and this machine has {__version__}. Install the same "
-                    "on the scheduler and on every worker, and start them again."
+                    f"{address} has {there}, and this machine has {here}. Install the same on the "
+                    "scheduler and on every worker, and start them again."
                 )
 
     def slots(self) -> int:

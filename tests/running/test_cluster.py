@@ -176,9 +176,10 @@ def test_a_function_that_cannot_be_sent_is_named(machines):
         toy(machines.address, method="race", hazard=lambda cost: 0 * cost + lock.locked())
 
 
-def test_another_version_on_the_cluster_is_refused(machines, monkeypatch):
-    monkeypatch.setattr(cluster, "__version__", "0.0")
-    with pytest.raises(nodegeo.NodegeoError, match=r"has nodegeo .*, and this machine has 0\.0"):
+@pytest.mark.parametrize("name", ["__version__", "__file__"])
+def test_another_version_or_source_on_the_cluster_is_refused(machines, monkeypatch, name):
+    monkeypatch.setattr(nodegeo.version, name, "0.0" if name == "__version__" else __file__)
+    with pytest.raises(nodegeo.NodegeoError, match=r"has nodegeo .*, and this machine has nodegeo"):
         toy(machines.address)
 
 
