@@ -3,6 +3,7 @@
 import atexit
 import gc
 import io
+import logging
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -225,4 +226,6 @@ def main() -> None:
     # again and again and once more on the way out, would take a tenth of a large run.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
+    # Dask would log tracebacks for the same faults that the command explains in a line.
+    logging.getLogger("distributed.client").addFilter(lambda record: False)
     app(prog_name="nodegeo")
