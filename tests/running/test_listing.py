@@ -170,3 +170,10 @@ def test_a_comparison_lists_every_flow_where_a_run_would_not(street, monkeypatch
     assert len(street.compare({"hazard": 0.2}, allocation={"method": "expected"}).base.flows) == 36
     with pytest.raises(InputError, match="`compare` needs every flow"):
         street.compare({"hazard": 0.2}, allocation={"method": "expected"}, limits={"max_flows": 5})
+
+
+def test_the_map_does_not_take_the_listed_flows_for_all(street, open_map):
+    page = open_map(street.run(allocation={"method": "expected"}, limits={"max_flows": 5}))
+    assert "every listed flow" in page.inner_text("#drawn")
+    said = page.inner_text("#replay")
+    assert "All listed commutes" in said and "in listed flows" in said and "filled" not in said

@@ -90,7 +90,7 @@ function drawFlowMap(map, data) {
     const isAll = count === table.count, between = level < finest ? ` between ${number(places.centres.length)} areas of nearby zones` : "";
     const share = drawn / (people().matched || 1), circled = own.length ? ` and ${number(own.length)} circles` : "";
     const which = flows.length === limit && limit ? ` (the ${number(limit)} largest arrows in view${circled})` : "";
-    choice("drawn").textContent = !table.count ? "" : isAll ? `Drawing every flow${between}: ${percent(share > 0.998 ? 1 : share)} of ${who()}.`
+    choice("drawn").textContent = !table.count ? "" : isAll ? `Drawing every ${document.getElementById("left-out") ? "listed " : ""}flow${between}: ${percent(share > 0.998 ? 1 : share)} of ${who()}.`
       : `Drawing ${number(count)} of ${number(table.count)} flows${between}${which}: ${percent(Math.min(0.999, share))} of ${who()}.`;
     return { circles: circles.drawn, arrows: arrows.drawn };
   }

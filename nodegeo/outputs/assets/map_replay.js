@@ -40,10 +40,13 @@ function replayOf(bar, data, changed) {
     describe({ workers, matchedBy }, jobs) {
       const now = stop(), open = jobs.filter(Boolean).length;
       const full = jobs.filter((count, row) => count && filled[row * stops + now] === 100).length;
-      const upTo = now < last ? `Up to ${costAt(now).toLocaleString("en", { maximumFractionDigits: 10 })} ${data.unit}` : "All commutes";
+      // Jobs that are filled by flows left out of the list would be counted as open.
+      const isCut = document.getElementById("left-out") !== null;
+      const upTo = now < last ? `Up to ${costAt(now).toLocaleString("en", { maximumFractionDigits: 10 })} ${data.unit}` : isCut ? "All listed commutes" : "All commutes";
       bar.querySelector("b").textContent = upTo;
       slider.setAttribute("aria-valuetext", upTo);
       bar.querySelector("span").textContent =
+        isCut ? `${number(matchedBy[now])} workers in listed flows (${percent(matchedBy[now] / workers || 0)}).` :
         `${number(matchedBy[now])} workers matched (${percent(Math.min(1, matchedBy[now] / workers + 1e-7) || 0)}). Jobs all filled in ${number(full)} of ${number(open)} zones${data.people.length > 1 ? ", by all groups together" : ""}.`;
       const added = matchedBy.map((total, at) => total - (matchedBy[at - 1] ?? 0)), most = largest(added) || 1;
       bar.querySelector("svg").setAttribute("viewBox", `0 0 ${stops} 1`);
