@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from generated import PULL_KM, generate_zones
-from measuring import show, timed
+from measuring import beside, show, timed
 from searches import prepared_afresh, scipy_rows, sparse_links
 
 import nodegeo
@@ -96,12 +96,7 @@ def compare(extract: Path, zones: int = 5_000) -> list[dict[str, object]]:
         np.fill_diagonal(same, True)  # the peers have no trip within a zone
         rows.append(
             {
-                "work": f"matrix, {zones:,} x {zones:,}",
-                "peer": name,
-                "peer s": seconds,
-                "nodegeo s": ours.seconds,
-                "times faster": seconds / ours.seconds,
-                "CPU s": ours.cpu_seconds,
+                **beside(f"matrix, {zones:,} x {zones:,}", name, seconds, ours),
                 "with snapping and simplifying s": from_zones.seconds,
                 "agree": bool(same.all()),
             }

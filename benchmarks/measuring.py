@@ -74,6 +74,18 @@ def whole_run(config: Path, **environment: str) -> Usage:
     return Usage(*map(float, done.stdout.split()))
 
 
+def beside(work: str, peer: str, peer_seconds: float, ours: Timed) -> dict[str, Any]:
+    """Return the figures that begin a row of a comparison."""
+    return {
+        "work": work,
+        "peer": peer,
+        "peer s": peer_seconds,
+        "nodegeo s": ours.seconds,
+        "times faster": peer_seconds / ours.seconds,
+        "CPU s": ours.cpu_seconds,
+    }
+
+
 def show(rows: list[dict[str, Any]]) -> None:
     """Print a column for each row, and fail if an answer differed from its peer's."""
     cells = [

@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from generated import PULL_KM, generate_zones, write_run
-from measuring import show, timed, whole_run
+from measuring import beside, show, timed, whole_run
 
 import nodegeo
 
@@ -52,15 +52,10 @@ def compare(extract: Path) -> list[dict]:
         flows = runs[name]().matrix()
         sums = (flows.sum(axis=1), workers), (flows.sum(axis=0), jobs)
         agree[name] = all(np.allclose(found, given, rtol=0, atol=1e-6) for found, given in sums)
-    usual = {name: timed(run, REPEATS)[1:] for name, run in runs.items()}
+    usual = {name: timed(run, REPEATS)._replace(answer=None) for name, run in runs.items()}
     return [
         {
-            "work": f"{name}, {SIDE:,} x {SIDE:,}",
-            "peer": "PyTDLM",
-            "peer s": usual["peer"][0],
-            "nodegeo s": usual[name][0],
-            "times faster": usual["peer"][0] / usual[name][0],
-            "CPU s": usual[name][1],
+            **beside(f"{name}, {SIDE:,} x {SIDE:,}", "PyTDLM", usual["peer"].seconds, usual[name]),
             "workers": int(workers.sum()),
             "agree": bool(agree["peer"] and agree[name]),
         }

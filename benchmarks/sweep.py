@@ -17,7 +17,7 @@ from pathlib import Path
 import networkx as nx
 import numpy as np
 from generated import PULL_KM, generate_zones, write_run
-from measuring import show, timed, whole_run
+from measuring import beside, show, timed, whole_run
 from searches import plain_problem, prepared_afresh, scipy_rows, smaller_side, sparse_links
 
 import nodegeo
@@ -79,12 +79,7 @@ def compare(
     }
     return [
         {
-            "work": f"sweep, {origins:,} x {destinations:,}",
-            "peer": name,
-            "peer s": seconds,
-            "nodegeo s": ours.seconds,
-            "times faster": seconds / ours.seconds,
-            "CPU s": ours.cpu_seconds,
+            **beside(f"sweep, {origins:,} x {destinations:,}", name, seconds, ours),
             "with snapping and simplifying s": from_zones.seconds,
             "peak MB of a whole run": peak,
             "agree": agree,
