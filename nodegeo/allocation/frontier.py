@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from nodegeo.allocation.outcome import ends_of
 from nodegeo.allocation.pairing import pair_off
 from nodegeo.allocation.problem import Matching, Problem
 from nodegeo.allocation.ties import tie_rule
@@ -45,7 +46,7 @@ def sweep_on_graph(problem: Problem, costs: GraphCosts, progress: Progress) -> M
             break
         progress(problem.share_matched(workers))
     pair, ticks, flow = appended(*bands)
-    origin, destination = np.divmod(pair, max(width, 1))
+    origin, destination = ends_of(pair, width)
     cost = ticks / costs.ticks_per_unit
     _, flows, pulls = np.intersect1d(pair, problem.pull.pairs @ [width, 1], return_indices=True)
     cost[flows] = pulled[pulls]

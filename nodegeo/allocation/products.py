@@ -5,7 +5,6 @@ one thread, and blocks of a fixed size are shared out among threads of our own.
 """
 
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import cache
 from threading import Lock
@@ -13,8 +12,8 @@ from threading import Lock
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from nodegeo.allocation.blocks import on_threads
 from nodegeo.arrays import Floats
-from nodegeo.routing.threads import available_threads
 
 Product = Callable[[Floats, Floats], Floats]
 
@@ -53,10 +52,10 @@ def _libraries() -> ThreadpoolController:
 @contextmanager
 def steady_products() -> Iterator[Product]:
     """Yield a function that multiplies two matrices."""
-    with one_blas_thread, ThreadPoolExecutor(available_threads()) as pool:
+    with one_blas_thread:
+        yield _product
 
-        def product(left: Floats, right: Floats) -> Floats:
-            blocks = np.split(left, range(_ROWS_PER_BLOCK, len(left), _ROWS_PER_BLOCK))
-            return np.concatenate(list(pool.map(lambda block: block @ right, blocks)))
 
-        yield product
+def _product(left: Floats, right: Floats) -> Floats:
+    blocks = np.split(left, range(_ROWS_PER_BLOCK, len(left), _ROWS_PER_BLOCK))
+    return np.concatenate(on_threads(lambda block: block @ right, blocks))

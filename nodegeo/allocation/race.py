@@ -9,6 +9,7 @@ import numpy as np
 from nodegeo.allocation.blocks import in_blocks
 from nodegeo.allocation.dense import Dense
 from nodegeo.allocation.lottery import AHEAD, Odds, draw, rebuild
+from nodegeo.allocation.outcome import ends_of
 from nodegeo.allocation.problem import Matching, Problem
 from nodegeo.allocation.summing import summed_hazard
 from nodegeo.arrays import Floats, Ints, appended
@@ -23,7 +24,7 @@ def race(problem: Problem, progress: Progress) -> Matching:
     """Draw one outcome of the race."""
     dense = Dense(problem, part_of(progress, 0, 2))
     pair, flow = _flows(dense, summed_hazard(dense), part_of(progress, 1, 2))
-    return dense.sparse_matching(*np.divmod(pair, max(len(dense.jobs), 1)), flow)
+    return dense.sparse_matching(*ends_of(pair, len(dense.jobs)), flow)
 
 
 def _flows(dense: Dense, summed: Floats, progress: Progress) -> tuple[Ints, Floats]:

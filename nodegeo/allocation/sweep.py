@@ -6,6 +6,7 @@ import numpy as np
 
 from nodegeo.allocation.dealing import dealt
 from nodegeo.allocation.frontier import sweep_on_graph
+from nodegeo.allocation.outcome import ends_of
 from nodegeo.allocation.problem import Matching, Problem, take
 from nodegeo.allocation.ties import Ties, lots, settle, tie_rule
 from nodegeo.arrays import Floats, Ints
@@ -33,7 +34,7 @@ def sweep(problem: Problem, progress: Progress) -> Matching:
     ties = tie_rule(problem) if problem.ties == "shared" else None
     _fill(order.pairs, order.felt, workers, jobs, ties, problem.dust, flows)
     used = np.flatnonzero(flows)
-    origin, destination = np.divmod(order.pairs[used], max(len(jobs), 1))
+    origin, destination = ends_of(order.pairs[used], len(jobs))
     group, cost = np.zeros_like(origin), order.cost[used]
     return dealt(
         problem, Matching(group, origin, destination, flows[used], cost, workers[None], jobs)

@@ -12,7 +12,7 @@ from scipy.sparse.linalg import spilu
 
 from nodegeo.arrays import Ints, Mask
 from nodegeo.routing.compiled import compiled
-from nodegeo.routing.graph import NEVER, Graph, Links
+from nodegeo.routing.graph import NEVER, Graph, Links, starts_of
 from nodegeo.routing.hierarchy import Hierarchy, Shortcuts
 
 
@@ -39,7 +39,7 @@ def contract(graph: Graph, merged_into: Ints, lots: Ints) -> tuple[Ints, Hierarc
 
     place = 2 * lower[kept // 2] + kept % 2
     kept = kept[np.argsort(place, kind="stable")]
-    start = np.append(0, np.bincount(place, minlength=2 * size).cumsum())
+    start = starts_of(place, 2 * size)
     renumbered = np.full(len(cost) + 1, -1)  # the last answers for -1
     renumbered[kept] = np.arange(len(kept))
     shortcuts = Shortcuts(

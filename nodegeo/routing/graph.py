@@ -54,10 +54,15 @@ def best_links(links: Links, size: int, lots: Ints | None = None) -> Ints:
     return _best(links, links.cost if lots is None else lots, order)
 
 
+def starts_of(nodes: Ints, size: int) -> Ints:
+    """Return where each node's entries start once sorted by node, and where the last one's end."""
+    return np.append(0, np.bincount(nodes, minlength=size).cumsum())
+
+
 def to_graph(links: Links, size: int) -> Graph:
     """Index the best links by tail."""
     links = links.where(best_links(links, size))
-    return Graph(np.append(0, np.bincount(links.tail, minlength=size).cumsum()), *links[1:])
+    return Graph(starts_of(links.tail, size), *links[1:])
 
 
 def reached_from(sources: Ints, links: Links, size: int) -> Mask:

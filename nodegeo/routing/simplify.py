@@ -6,7 +6,7 @@ import numpy as np
 
 from nodegeo.arrays import Ints, Mask
 from nodegeo.routing.compiled import compiled
-from nodegeo.routing.graph import Links, best_links, joined, reached_from
+from nodegeo.routing.graph import Links, best_links, joined, reached_from, starts_of
 
 # A further round costs more than it saves once it removes less than this share of the links.
 _WORTH_A_ROUND = 0.02
@@ -43,7 +43,7 @@ def simplify(links: Links, lots: Ints, size: int, origins: Ints, destinations: I
         before = len(kept)
         both = joined(links, links.reversed())
         junction = is_end | (np.bincount(both.tail[best_links(both, size)], minlength=size) > 2)
-        start = np.append(0, np.bincount(links.tail, minlength=size).cumsum())
+        start = starts_of(links.tail, size)
         head, cost, lots, first = _follow_chains(start, links.head, links.cost, lots, junction)
         links, merged_into = Links(links.tail, head, cost), np.append(first, -1)[merged_into]
         alive = np.flatnonzero(head >= 0)
