@@ -18,6 +18,7 @@ from nodegeo.allocation.summing import summed_hazard
 from nodegeo.allocation.wide import Counts, Wide
 from nodegeo.arrays import Floats, Ints, appended
 from nodegeo.reporting import Progress, part_of
+from nodegeo.routing.compiled import compiled
 
 #: A round leaves out pairs whose H is this far above the least.
 _WINDOW = 120.0
@@ -74,14 +75,21 @@ def _flows(dense: Dense, summed: Floats, progress: Progress) -> Floats:
 
 def _best_open(summed: Floats, rows: Ints, jobs: Floats) -> list[Any]:
     """Return, for each of these rows, the column with jobs whose H is the least, and that H."""
+    found = in_blocks(lambda own: _least_open(summed, rows[own], jobs), len(rows), len(jobs))
+    return appended(*found)
 
-    def search(block: slice) -> tuple[Ints, Floats]:
-        own = rows_of(summed, rows[block])
-        own = own if jobs.all() else np.where(jobs > 0, own, np.inf)
-        best = own.argmin(axis=1)
-        return best, own[np.arange(len(own)), best]
 
-    return appended(*in_blocks(search, len(rows), len(jobs)))
+@compiled
+def _least_open(summed: Floats, rows: Ints, jobs: Floats) -> tuple[Ints, Floats]:
+    bests, leasts = np.empty(len(rows), np.int64), np.empty(len(rows))
+    columns = np.flatnonzero(jobs).astype(np.uint64)
+    for place, row in enumerate(rows):
+        own, best, least = summed[row], np.uint64(0), np.inf
+        for column in columns:
+            if own[column] < least:
+                best, least = column, own[column]
+        bests[place], leasts[place] = best, least
+    return bests, leasts
 
 
 def _near_columns(summed: Floats, rows: Ints, floor: float, jobs: Floats) -> Ints:

@@ -1,13 +1,19 @@
 """A table of flows with its figures by zone, for all workers or for one group."""
 
 from collections.abc import Iterable, Sequence
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from nodegeo.allocation.blocks import on_threads
 from nodegeo.allocation.problem import Matching, Problem, Sheet
 from nodegeo.allocation.residuals import Reasons, explain
 from nodegeo.arrays import Floats, Ints, ratio
+from nodegeo.routing.compiled import compiled
+from nodegeo.routing.threads import slices
+
+_FLOWS_AT_ONCE = 2_000_000
 
 
 class Outcome(NamedTuple):
@@ -107,6 +113,16 @@ def mean_by_zone(zone: Ints, flow: Floats, cost: Floats, zones: int) -> Floats:
 
 def highest_by_zone(zone: Ints, cost: Floats, zones: int) -> Floats:
     """Return the highest cost of the flows at each zone; NaN where it has none."""
-    highest = np.full(zones, -np.inf)
-    np.maximum.at(highest, zone, cost)
+    runs = slices(len(zone), _FLOWS_AT_ONCE)
+    each = on_threads(lambda own: _highest(zone[own], cost[own], zones), runs)
+    highest = reduce(np.maximum, each, np.full(zones, -np.inf))
     return np.where(highest > -np.inf, highest, np.nan)
+
+
+@compiled
+def _highest(zone: Ints, cost: Floats, zones: int) -> Floats:
+    highest = np.full(zones, -np.inf)
+    for flow in range(len(zone)):
+        if cost[flow] > highest[zone[flow]]:
+            highest[zone[flow]] = cost[flow]
+    return highest

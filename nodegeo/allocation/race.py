@@ -12,8 +12,9 @@ from nodegeo.allocation.lottery import AHEAD, Odds, draw, rebuild
 from nodegeo.allocation.outcome import ends_of
 from nodegeo.allocation.problem import Matching, Problem
 from nodegeo.allocation.summing import summed_hazard
-from nodegeo.arrays import Floats, Ints, appended
+from nodegeo.arrays import Floats, Ints
 from nodegeo.reporting import Progress, part_of
+from nodegeo.routing.compiled import compiled
 
 _DRAWS_BETWEEN_REPORTS = 6250 * AHEAD
 #: Matches are added up by pair once there are this many, and more than there are flows.
@@ -40,24 +41,47 @@ def _flows(dense: Dense, summed: Floats, progress: Progress) -> tuple[Ints, Floa
         count, running = draw(odds, workers, jobs, pair, flow, problem.dust, random)
         matches.append((pair[:count], flow[:count]))
         if (len(matches) - 1) * _DRAWS_BETWEEN_REPORTS > max(_MATCHES_HELD, len(matches[0][0])):
-            matches = [_by_pair(*appended(*matches))]
+            matches = [_by_pair(matches, *summed.shape)]
         progress(problem.share_matched(workers))
-    return _by_pair(*appended(*matches))
+    return _by_pair(matches, *summed.shape)
 
 
-def _by_pair(pair: Ints, flow: Floats) -> tuple[Ints, Floats]:
-    """Add up the flows of each pair, in the order that they came. This overwrites `pair`."""
-    bits = len(pair).bit_length()
-    if int(pair.max(initial=0)).bit_length() + bits < 64:  # a plain sort is much the faster
-        pair <<= bits
-        pair |= np.arange(len(pair))
-        pair.sort()
-        order = pair & (1 << bits) - 1
-        pair >>= bits
-    else:
-        order = np.argsort(pair, kind="stable")
-        pair = pair[order]
-    is_first = np.ones(len(pair), bool)
-    np.not_equal(pair[1:], pair[:-1], out=is_first[1:])
-    starts = np.flatnonzero(is_first)
-    return pair[starts], np.bincount(np.cumsum(is_first) - 1, flow[order]).astype(float, copy=False)
+def _by_pair(matches: list[tuple[Ints, Floats]], rows: int, columns: int) -> tuple[Ints, Floats]:
+    """Add up the flows of each pair, in the order that they came."""
+    counts = np.sum([np.bincount(pair // columns, minlength=rows) for pair, _ in matches], axis=0)
+    ends = np.cumsum(counts) - counts
+    by_row = np.empty(counts.sum(), np.int64), np.empty(counts.sum())
+    for pair, flow in matches:
+        _deal_to_rows(pair, flow, columns, ends, *by_row)
+    count = _add_up_rows(*by_row, ends, columns)
+    return by_row[0][:count], by_row[1][:count]
+
+
+@compiled
+def _deal_to_rows(
+    pair: Ints, flow: Floats, columns: int, ends: Ints, pairs: Ints, flows: Floats
+) -> None:
+    """Put each match at the end of its row's run in `pairs` and `flows`, and move that end on."""
+    for match in range(len(pair)):
+        row = pair[match] // columns
+        pairs[ends[row]], flows[ends[row]] = pair[match], flow[match]
+        ends[row] += 1
+
+
+@compiled
+def _add_up_rows(pairs: Ints, flows: Floats, ends: Ints, columns: int) -> int:
+    """Overwrite the runs with each pair's sum, in rising order. Return how many pairs there are."""
+    sums, used = np.zeros(columns), np.empty(columns, np.int64)
+    start = count = 0
+    for row, end in enumerate(ends):
+        for match in range(start, end):
+            sums[pairs[match] - row * columns] += flows[match]
+        found = 0
+        for column in range(columns):  # with no branch, which would be guessed wrong too often
+            used[found] = column
+            found += sums[column] > 0
+        for column in used[:found]:
+            pairs[count], flows[count], sums[column] = row * columns + column, sums[column], 0.0
+            count += 1
+        start = end
+    return count

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from nodegeo import allocate
-from nodegeo.allocation import blocks, dense, expected, race, wide
+from nodegeo.allocation import blocks, dense, expected, outcome, race, wide
 from nodegeo.allocation.exponents import exp_in_place, log_in_place
 from nodegeo.running import matching
 from tests.cases import made_up_city, random_case, slow_fluid
@@ -23,6 +23,7 @@ def in_pieces(monkeypatch):
         monkeypatch.setattr(dense, "_PAIRS_PER_SLAB", 700)
         monkeypatch.setattr(expected, "_WIDE", 0)
         monkeypatch.setattr(matching, "_IDS_AT_ONCE", 100)
+        monkeypatch.setattr(outcome, "_FLOWS_AT_ONCE", 50)
         monkeypatch.setattr(race, "_DRAWS_BETWEEN_REPORTS", 640)
         monkeypatch.setattr(race, "_MATCHES_HELD", 0)
         monkeypatch.setattr(wide, "_PAIRS_PER_BAND", 300)
@@ -140,7 +141,9 @@ def test_a_full_table_has_the_right_ids_and_leaves_the_users_costs_alone(in_piec
     workers, jobs, costs = made_up_city(2, size=23)
     in_pieces()
     given = costs.copy()
-    flows = allocate(workers, jobs, given, method="expected").flows
+    found = allocate(workers, jobs, given, method="expected")
+    flows = found.flows
+    assert found.closure_costs.to_dict() == costs.max().to_dict()
     assert flows.set_index(["origin", "destination"])["cost"].to_dict() == costs.stack().to_dict()
     flows.loc[:, "cost"] = 0.0
     assert given.equals(costs)
