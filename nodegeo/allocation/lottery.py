@@ -4,7 +4,7 @@ An origin is drawn from a tree of sums, then a destination from a table of that 
 they once were, and the pair is kept with the chance *odds now / odds then*. Odds only fall, so an
 old table wastes draws but biases none. It is rebuilt when it has wasted enough of them.
 
-Each table is scaled by its own least H, and the origins by the least of those, so that no
+Each table has a scale of its own, and the origins are scaled by the least of those, so that no
 hazard is steep enough to make all the odds underflow.
 
 The tables are far larger than the processor's cache, so a draw would mostly wait for memory. A
@@ -15,19 +15,16 @@ A stored seed must keep its draws. So each takes three random numbers, the origi
 go in the zones' order, and the rule for rebuilding stays as it is.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from numpy.typing import NDArray
 
-from nodegeo.allocation.exponents import exp_in_place
 from nodegeo.allocation.problem import take
+from nodegeo.allocation.tables import PLACES_PER_PART, Odds, part_of_guide, rebuild
 from nodegeo.arrays import Floats, Ints
 from nodegeo.routing.compiled import compiled
 
 #: Draws are looked up this many at a time.
 AHEAD = 32
-_PLACES_PER_PART = 8
 _RESCALE_BELOW = 1e-100
 _ROUNDING = 1e-12
 #: An unsigned index is spared the check for one from the end.
@@ -37,32 +34,10 @@ _ONE = np.uint64(1)
 _THEN, _EACH_JOB, _LEEWAY, _MARK = range(4)
 
 
-class Odds(NamedTuple):
-    """For each origin: H, and a table of running sums of its odds, up to `total`."""
-
-    summed: Floats
-    tables: Floats
-    total: Floats
-    #: The column whose H scales the table, and that H.
-    best: Ints
-    least: Floats
-    #: For each of some equal parts of the total, where in the table to start looking.
-    guides: NDArray[np.uint32]
-    #: The draws that were rejected since the table was built.
-    wasted: Ints
-
-    @classmethod
-    def of(cls, summed: Floats) -> "Odds":
-        """Make room for the tables, which `rebuild` fills."""
-        rows, columns = summed.shape
-        guides = np.empty((rows, columns // _PLACES_PER_PART + 1), np.uint32)
-        tables, best, wasted = np.empty(summed.shape), np.full(rows, -1), np.zeros(rows, np.int64)
-        return cls(summed, tables, np.empty(rows), best, np.empty(rows), guides, wasted)
-
-
 @compiled
 def draw(
     odds: Odds,
+    wasted: Ints,
     workers: Floats,
     jobs: Floats,
     pairs: Ints,
@@ -72,9 +47,10 @@ def draw(
 ) -> tuple[int, bool]:
     """Make as many draws as `pairs` has room for, a multiple of `AHEAD`, and list the matches.
 
-    Return how many there were, and whether more are possible.
+    Return how many there were, and whether more are possible. `wasted` counts each origin's draws
+    that were rejected since its table was built.
     """
-    summed, tables, total, _, least, guides, wasted = odds
+    summed, is_mild, tables, total, _, least, guides = odds
     depth = 0
     while 1 << depth < len(workers):
         depth += 1
@@ -100,9 +76,11 @@ def draw(
             home = _pick(tree, depth, uniform[0, turn])
             if home != ends[0, turn] or found[_LEEWAY, turn] == -np.inf:
                 mark = uniform[1, turn] * total[home]
-                work = np.uint64(guides[home, _part(mark, total[home], guides.shape[1])])
+                work = np.uint64(guides[home, part_of_guide(mark, total[home], guides.shape[1])])
                 work, then = _scan(tables, home, work, mark)
-                each_job = np.exp(min(least[home] - summed[home, work], 0.0))
+                each_job = summed[home, work]
+        if not is_mild[home]:
+            each_job = np.exp(min(least[home] - each_job, 0.0))
         now = jobs[work] * each_job if jobs[work] else 0.0
         row, column = np.int64(home).item(), np.int64(work).item()
         if uniform[2, turn] * then < now:
@@ -113,8 +91,8 @@ def draw(
             wasted[home] += 1
             if wasted[home] * 32 < len(jobs) and then - now < total[home] / 2:
                 continue
-            rebuild(odds, row, row + 1, jobs)
-            shrink[home] = np.exp(scale - least[home])
+            rebuild(odds, row, jobs)
+            wasted[home], shrink[home] = 0, np.exp(scale - least[home])
             for later in range(AHEAD):
                 if ends[0, later] == home:
                     found[_LEEWAY, later] = -np.inf
@@ -132,7 +110,7 @@ def _look_ahead(
     tree: Floats, depth: int, odds: Odds, uniform: Floats, ends: NDArray[np.uint64], found: Floats
 ) -> None:
     """Find each draw's pair as things stand. Each loop is short, so that its waits overlap."""
-    summed, tables, total, _, least, guides, _ = odds
+    summed, _, tables, total, _, _, guides = odds
     leaves, last = np.uint64(1 << depth), np.uint64(tables.shape[1] - 1)
     for turn in range(AHEAD):
         ends[0, turn], found[_MARK, turn] = 1, uniform[0, turn] * tree[1]
@@ -150,20 +128,18 @@ def _look_ahead(
         found[_LEEWAY, turn] = min(to_either_end)
         home = ends[0, turn] = min(slot - leaves, np.uint64(len(total) - 1))
         mark = found[_MARK, turn] = uniform[1, turn] * total[home]
-        found[_THEN, turn] = _part(mark, total[home], guides.shape[1])
+        found[_THEN, turn] = part_of_guide(mark, total[home], guides.shape[1])
     for turn in range(AHEAD):
         ends[1, turn] = guides[ends[0, turn], np.uint32(found[_THEN, turn])]
     for turn in range(AHEAD):  # only to have these fetched
         home, work = ends[0, turn], ends[1, turn]
-        further = min(work + np.uint64(_PLACES_PER_PART), last)
+        further = min(work + np.uint64(PLACES_PER_PART), last)
         found[_THEN, turn] = tables[home, work] + tables[home, further]
     for turn in range(AHEAD):
         pair = _scan(tables, ends[0, turn], ends[1, turn], found[_MARK, turn])
         ends[1, turn], found[_THEN, turn] = pair
     for turn in range(AHEAD):
-        home, work = ends[0, turn], ends[1, turn]
-        found[_EACH_JOB, turn] = min(least[home] - summed[home, work], 0.0)
-    exp_in_place(found[_EACH_JOB])
+        found[_EACH_JOB, turn] = summed[ends[0, turn], ends[1, turn]]
 
 
 @compiled
@@ -179,50 +155,11 @@ def _pick(tree: Floats, depth: int, uniform: float) -> np.uint64:
 
 
 @compiled
-def _part(mark: float, total: float, parts: int) -> np.uint32:
-    """Return the part of a guide that a running sum is in."""
-    place = mark * np.divide(parts - 1, max(total, 1e-290))
-    return np.uint32(place if place < parts - 1 else parts - 1)
-
-
-@compiled
 def _scan(tables: Floats, home: np.uint64, work: np.uint64, mark: float) -> tuple[np.uint64, float]:
     """Return the first column from `work` on whose running sum is past the mark, and its odds."""
     while work < np.uint64(tables.shape[1] - 1) and tables[home, work] <= mark:
         work += _ONE
     return work, tables[home, work] - (tables[home, work - _ONE] if work else 0.0)
-
-
-@compiled
-def rebuild(odds: Odds, first: int, last: int, jobs: Floats) -> None:
-    """Fill these origins' tables and guides by the jobs that are left."""
-    for home in range(first, last):
-        table, summed, guide = odds.tables[home], odds.summed[home], odds.guides[home]
-        if odds.best[home] < 0 or jobs[odds.best[home]] == 0:
-            best, least = -1, np.inf
-            for work in range(len(jobs)):
-                if summed[work] < least and jobs[work] > 0:
-                    best, least = work, summed[work]
-            odds.best[home], odds.least[home] = best, least
-        least, total = odds.least[home], 0.0
-        for work in range(len(jobs)):
-            is_open = (jobs[work] > 0) & (summed[work] < np.inf)
-            table[work] = least - summed[work] if is_open else -np.inf
-        exp_in_place(table)
-        for work in range(len(jobs)):
-            total += jobs[work] * table[work]
-            table[work] = total
-        odds.total[home], odds.wasted[home] = total, 0
-        # A part starts after the last column, of every fourth, that lies in an earlier part.
-        parts, start = len(guide), 0
-        guide[:] = 0
-        for work in range(3, len(jobs) - 1, 4):
-            part = _part(table[work], total, parts) + 1
-            if part < parts:
-                guide[part] = work + 1
-        for each in range(parts):
-            start = max(start, guide[each])
-            guide[each] = start
 
 
 @compiled

@@ -8,10 +8,11 @@ import numpy as np
 
 from nodegeo.allocation.blocks import in_blocks
 from nodegeo.allocation.dense import Dense
-from nodegeo.allocation.lottery import AHEAD, Odds, draw, rebuild
+from nodegeo.allocation.lottery import AHEAD, draw
 from nodegeo.allocation.outcome import ends_of
 from nodegeo.allocation.problem import Matching, Problem
 from nodegeo.allocation.summing import summed_hazard
+from nodegeo.allocation.tables import Odds, build
 from nodegeo.arrays import Floats, Ints
 from nodegeo.reporting import Progress, part_of
 from nodegeo.routing.compiled import compiled
@@ -32,13 +33,13 @@ def _flows(dense: Dense, summed: Floats, progress: Progress) -> tuple[Ints, Floa
     """Return the pairs that have a flow, as places in the matrix in rising order; and the flows."""
     problem, workers, jobs = dense.problem, dense.workers, dense.jobs
     odds = Odds.of(summed)
-    in_blocks(lambda rows: rebuild(odds, rows.start, rows.stop, jobs), *summed.shape)
-    random = np.random.default_rng(problem.seed)
+    in_blocks(lambda rows: build(odds, rows.start, rows.stop, jobs), *summed.shape)
+    random, wasted = np.random.default_rng(problem.seed), np.zeros(len(workers), np.int64)
     matches = [(np.empty(0, np.int64), np.empty(0))]
     running = bool((odds.least < np.inf).any())
     while running:
         pair, flow = np.empty(_DRAWS_BETWEEN_REPORTS, np.int64), np.empty(_DRAWS_BETWEEN_REPORTS)
-        count, running = draw(odds, workers, jobs, pair, flow, problem.dust, random)
+        count, running = draw(odds, wasted, workers, jobs, pair, flow, problem.dust, random)
         matches.append((pair[:count], flow[:count]))
         if (len(matches) - 1) * _DRAWS_BETWEEN_REPORTS > max(_MATCHES_HELD, len(matches[0][0])):
             matches = [_by_pair(matches, *summed.shape)]

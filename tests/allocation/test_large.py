@@ -70,7 +70,7 @@ def slow_race(workers, jobs, summed, seed):
     return flows
 
 
-@pytest.mark.parametrize("rate", [0.05, 1.0, 12.0])
+@pytest.mark.parametrize("rate", [0.05, 1.0, 2.2, 12.0])  # at 2.2, some rows are mild and some not
 @pytest.mark.parametrize("shape", [(1, 5), (5, 1), (6, 150), (70, 90)])
 def test_a_seed_keeps_its_draws(rate, shape, in_pieces):
     workers, jobs, costs = random_case(4, *shape, most=20_000 // max(shape) // 4)
