@@ -29,8 +29,8 @@ _RESCALE_BELOW = 1e-100
 _ROUNDING = 1e-12
 #: An unsigned index is spared the check for one from the end.
 _ONE = np.uint64(1)
-# The rows of what is found ahead: the pair's odds in its table, and for one job; how far the odds
-# of all origins may fall before another could be picked; and room to work in.
+# The rows of what is found ahead: the pair's odds in its table, and its entry in `summed`; how far
+# the odds of all origins may fall before another could be picked; and room to work in.
 _THEN, _EACH_JOB, _LEEWAY, _MARK = range(4)
 
 
