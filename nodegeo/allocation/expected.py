@@ -14,7 +14,7 @@ from nodegeo.allocation.blocks import in_blocks, rows_of
 from nodegeo.allocation.dense import Dense
 from nodegeo.allocation.fluid import drain
 from nodegeo.allocation.problem import Matching, Problem
-from nodegeo.allocation.summing import summed_hazard
+from nodegeo.allocation.summing import least_open, summed_hazard
 from nodegeo.allocation.wide import Counts, Wide
 from nodegeo.arrays import Floats, Ints, appended
 from nodegeo.reporting import Progress, part_of
@@ -75,20 +75,15 @@ def _flows(dense: Dense, summed: Floats, progress: Progress) -> Floats:
 
 def _best_open(summed: Floats, rows: Ints, jobs: Floats) -> list[Any]:
     """Return, for each of these rows, the column with jobs whose H is the least, and that H."""
-    found = in_blocks(lambda own: _least_open(summed, rows[own], jobs), len(rows), len(jobs))
+    found = in_blocks(lambda own: _search_rows(summed, rows[own], jobs), len(rows), len(jobs))
     return appended(*found)
 
 
 @compiled
-def _least_open(summed: Floats, rows: Ints, jobs: Floats) -> tuple[Ints, Floats]:
+def _search_rows(summed: Floats, rows: Ints, jobs: Floats) -> tuple[Ints, Floats]:
     bests, leasts = np.empty(len(rows), np.int64), np.empty(len(rows))
-    columns = np.flatnonzero(jobs).astype(np.uint64)
     for place, row in enumerate(rows):
-        own, best, least = summed[row], np.uint64(0), np.inf
-        for column in columns:
-            if own[column] < least:
-                best, least = column, own[column]
-        bests[place], leasts[place] = best, least
+        bests[place], leasts[place] = least_open(summed[row], jobs)
     return bests, leasts
 
 

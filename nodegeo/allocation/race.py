@@ -16,6 +16,7 @@ from nodegeo.allocation.tables import Odds, build
 from nodegeo.arrays import Floats, Ints
 from nodegeo.reporting import Progress, part_of
 from nodegeo.routing.compiled import compiled
+from nodegeo.routing.graph import starts_of
 
 _DRAWS_BETWEEN_REPORTS = 6250 * AHEAD
 #: Matches are added up by pair once there are this many, and more than there are flows.
@@ -49,9 +50,8 @@ def _flows(dense: Dense, summed: Floats, progress: Progress) -> tuple[Ints, Floa
 
 def _by_pair(matches: list[tuple[Ints, Floats]], rows: int, columns: int) -> tuple[Ints, Floats]:
     """Add up the flows of each pair, in the order that they came."""
-    counts = np.sum([np.bincount(pair // columns, minlength=rows) for pair, _ in matches], axis=0)
-    ends = np.cumsum(counts) - counts
-    by_row = np.empty(counts.sum(), np.int64), np.empty(counts.sum())
+    starts = np.sum([starts_of(pair // columns, rows) for pair, _ in matches], axis=0)
+    ends, by_row = starts[:-1], (np.empty(starts[-1], np.int64), np.empty(starts[-1]))
     for pair, flow in matches:
         _deal_to_rows(pair, flow, columns, ends, *by_row)
     count = _add_up_rows(*by_row, ends, columns)

@@ -10,6 +10,7 @@ from nodegeo.allocation.hazard import Function, Hazard
 from nodegeo.allocation.terms import add_row_terms, stretch_by_size
 from nodegeo.arrays import Floats
 from nodegeo.reporting import no_progress
+from nodegeo.routing.compiled import compiled
 
 
 def summed_hazard(dense: Dense) -> Floats:
@@ -35,6 +36,16 @@ def summed_hazard(dense: Dense) -> Floats:
         rows = slice(*np.searchsorted(dense.group, [number, number + 1]))
         stretch_by_size(summed[rows], dense.all_workers[rows], dense.all_jobs, hazard.terms)
     return summed
+
+
+@compiled
+def least_open(row: Floats, jobs: Floats) -> tuple[int, float]:
+    """Return the column with jobs where a row of H is least, and that H; or -1 and infinity."""
+    best, least = -1, np.inf
+    for work in range(len(jobs)):
+        if row[work] < least and jobs[work] > 0:
+            best, least = work, row[work]
+    return best, least
 
 
 def _integrated(dense: Dense, group: int) -> Hazard:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nodegeo.allocation.exponents import exp_in_place
+from nodegeo.allocation.summing import least_open
 from nodegeo.arrays import Floats, Ints, Mask
 from nodegeo.routing.compiled import compiled
 
@@ -37,7 +38,8 @@ class Odds(NamedTuple):
         """Make room for the tables, which `build` fills. They take over `summed`."""
         rows, columns = summed.shape
         guides = np.empty((rows, columns // PLACES_PER_PART + 1), np.uint32)
-        tables, best, is_mild = np.empty(summed.shape), np.full(rows, -1), np.zeros(rows, bool)
+        best, is_mild = np.empty(rows, np.int64), np.zeros(rows, bool)
+        tables = np.empty(summed.shape)
         return cls(summed, is_mild, tables, np.empty(rows), best, np.empty(rows), guides)
 
 
@@ -45,15 +47,14 @@ class Odds(NamedTuple):
 def build(odds: Odds, first: int, last: int, jobs: Floats) -> None:
     """Fill these origins' tables for the first time."""
     for home in range(first, last):
-        _rescale(odds, home, jobs)
-        summed, least, steep = odds.summed[home], odds.least[home], 0
+        summed, steep = odds.summed[home], 0
+        best, least = least_open(summed, jobs)
+        odds.best[home], odds.least[home] = best, least
         for work in range(len(jobs)):
             steep += (summed[work] - least >= _MILD) & (summed[work] < np.inf)
         if not steep:
             odds.is_mild[home] = True
-            _for_one_job(summed, least, jobs, odds.tables[home])
-            for work in range(len(jobs)):
-                summed[work] = odds.tables[home, work]
+            _for_one_job(summed, least, jobs, summed)
         rebuild(odds, home, jobs)
 
 
@@ -63,22 +64,13 @@ def rebuild(odds: Odds, home: int, jobs: Floats) -> None:
     table, each = odds.tables[home], odds.summed[home]
     if not odds.is_mild[home]:
         if odds.best[home] >= 0 and jobs[odds.best[home]] == 0:
-            _rescale(odds, home, jobs)
+            odds.best[home], odds.least[home] = least_open(each, jobs)
         _for_one_job(each, odds.least[home], jobs, table)
         each = table
     total = odds.total[home] = _running_sums(each, jobs, table)
     if total == 0:
         odds.least[home] = np.inf
     _fill_guide(odds.guides[home], table, total)
-
-
-@compiled
-def _rescale(odds: Odds, home: int, jobs: Floats) -> None:
-    summed, best, least = odds.summed[home], -1, np.inf
-    for work in range(len(jobs)):
-        if summed[work] < least and jobs[work] > 0:
-            best, least = work, summed[work]
-    odds.best[home], odds.least[home] = best, least
 
 
 @compiled
