@@ -18,13 +18,13 @@ from cities import COUNTIES, City, bristol, lodes, oahu
 from scipy.optimize import minimize
 
 import nodegeo
+from nodegeo._utils.progress import Quiet
 from nodegeo.allocation.hazard import TERMS
 from nodegeo.analysis.calibration import Part
 from nodegeo.analysis.observation import Grid
 from nodegeo.fitting import ids_of
 from nodegeo.hazards import DEFAULT_HAZARDS
 from nodegeo.inputs.observed import Observed
-from nodegeo.reporting import Quiet
 from nodegeo.running.observing import line_up
 
 SPEEDS = (30, 50)

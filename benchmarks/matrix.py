@@ -19,8 +19,8 @@ from measuring import beside, show, timed
 from searches import prepared_afresh, scipy_rows, sparse_links
 
 import nodegeo
+from nodegeo._utils.threads import available_threads
 from nodegeo.routing.graph_costs import GraphCosts
-from nodegeo.routing.threads import available_threads
 
 PANDANA_ROWS = 100
 

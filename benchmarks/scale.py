@@ -25,9 +25,9 @@ from measuring import show, timed, whole_run
 from searches import plain_problem, prepared_afresh, scipy_rows
 
 import nodegeo
+from nodegeo._utils.progress import no_progress
 from nodegeo.allocation.problem import Matching
 from nodegeo.allocation.sweep import sweep
-from nodegeo.reporting import no_progress
 
 SAMPLE = 200
 

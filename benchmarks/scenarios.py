@@ -17,8 +17,8 @@ from scipy.sparse.csgraph import dijkstra
 from searches import sparse_links
 
 import nodegeo
+from nodegeo._utils.progress import no_progress
 from nodegeo.finishing.trips import street_loads
-from nodegeo.reporting import no_progress
 
 FIGURES = [
     *("mean_cost", "mean_cost_change", "mean_cost_change_noise", "worse_off_keeping_jobs"),

@@ -21,9 +21,9 @@ from measuring import beside, show, timed, whole_run
 from searches import plain_problem, prepared_afresh, scipy_rows, smaller_side, sparse_links
 
 import nodegeo
+from nodegeo._utils.progress import no_progress
 from nodegeo.allocation.problem import Matching, Problem
 from nodegeo.allocation.sweep import sweep
-from nodegeo.reporting import no_progress
 from nodegeo.routing.costs import MatrixCosts
 from nodegeo.routing.graph_costs import GraphCosts
 

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from nodegeo._utils.progress import Progress, no_progress, part_of
+from nodegeo._utils.text import amount
 from nodegeo.allocation.listing import Figures
 from nodegeo.allocation.problem import Cells, Problem, merged
 from nodegeo.allocation.tally import PERCENTILES
@@ -15,9 +17,8 @@ from nodegeo.analysis.optimum import yardstick
 from nodegeo.config import AllocationSettings, TraceSettings
 from nodegeo.config_reader import checked
 from nodegeo.costs import ZoneCosts
-from nodegeo.errors import InputError, amount
+from nodegeo.errors import InputError
 from nodegeo.outputs.layers import SPECK
-from nodegeo.reporting import Progress, no_progress, part_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from nodegeo._utils.progress import Reporter
 from nodegeo.allocated import Allocation
 from nodegeo.allocation.problem import DEFAULT_MAX_STEPS, DEFAULT_PASSES, DEFAULT_TIME_STEP
 from nodegeo.config import AllocationSettings
@@ -14,7 +15,6 @@ from nodegeo.costs import ZoneCosts
 from nodegeo.finishing.provenance import input_files
 from nodegeo.inputs.labelled import CostSource, CountSource
 from nodegeo.inputs.pairs import PairSource
-from nodegeo.reporting import Reporter
 from nodegeo.running.cluster import connected
 from nodegeo.running.limits import FOR_MEMORY, check_files
 from nodegeo.running.loading import as_source

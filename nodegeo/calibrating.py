@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from nodegeo._utils.progress import Reporter
 from nodegeo.allocated import Allocation
 from nodegeo.allocation.problem import Problem, merged
 from nodegeo.allocation.solve import with_matrix
@@ -30,7 +31,6 @@ from nodegeo.inputs.trip_lengths import read_trip_lengths
 from nodegeo.outputs.fit_table import calibration_lines
 from nodegeo.outputs.layers import own_columns
 from nodegeo.pipeline import finish, pose_on, read_base, read_settings, save
-from nodegeo.reporting import Reporter
 from nodegeo.result import Result
 from nodegeo.running.city import Given
 from nodegeo.running.loading import FilePath, as_source

@@ -10,9 +10,11 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from nodegeo.arrays import Ints
+from nodegeo._utils.arrays import Ints
+from nodegeo._utils.progress import Reporter
+from nodegeo._utils.text import counted, listing
 from nodegeo.config_sources import CensusSettings, DownloadSettings, LimitSettings
-from nodegeo.errors import InputError, counted, listing
+from nodegeo.errors import InputError
 from nodegeo.inputs.census.area import Area, blocks_named
 from nodegeo.inputs.census.checks import (
     check_counts,
@@ -32,7 +34,6 @@ from nodegeo.inputs.crossing import DROP, KEEP
 from nodegeo.inputs.retries import Patience
 from nodegeo.network.extent import SWAPPED, read_boundary
 from nodegeo.network.sphere import Shapes
-from nodegeo.reporting import Reporter
 from nodegeo.running import loading
 
 _LATEST_VERSION = 8

@@ -10,6 +10,7 @@ from pydantic import (
     model_validator,
 )
 
+from nodegeo._utils.text import listing, suggestion
 from nodegeo.allocation.methods import METHODS
 from nodegeo.allocation.problem import DEFAULT_MAX_STEPS, DEFAULT_PASSES, DEFAULT_TIME_STEP
 from nodegeo.allocation.ties import RULES
@@ -46,7 +47,6 @@ from nodegeo.config_types import (
     is_given,
     not_a_switch,
 )
-from nodegeo.errors import listing, suggestion
 from nodegeo.network.access import ACCESS_KEYS, CLASSES
 
 

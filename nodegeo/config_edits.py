@@ -6,6 +6,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
+from nodegeo._utils.text import listing
 from nodegeo.config_sources import CostSettings
 from nodegeo.config_types import (
     ONE_OR_MORE,
@@ -22,7 +23,6 @@ from nodegeo.config_types import (
     choice,
     not_a_switch,
 )
-from nodegeo.errors import listing
 from nodegeo.network.access import CLASSES
 from nodegeo.network.edits import REVERSED, TWO_WAY
 from nodegeo.network.headings import AS_DRAWN, HEADINGS

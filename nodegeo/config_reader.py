@@ -9,12 +9,13 @@ from typing import Any, TypeVar, get_args
 
 from pydantic import ValidationError
 
+from nodegeo._utils.progress import Reporter
+from nodegeo._utils.text import listing, suggestion
 from nodegeo.config import Config
 from nodegeo.config_edits import Entry
 from nodegeo.config_types import Section
-from nodegeo.errors import InputError, listing, suggestion
+from nodegeo.errors import InputError
 from nodegeo.inputs.files import read_text
-from nodegeo.reporting import Reporter
 
 Settings = TypeVar("Settings", bound=Section)
 

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, field_validator, model_validator
 
+from nodegeo._utils.text import suggestion
 from nodegeo.config_types import (
     ONE_OR_MORE,
     Amount,
@@ -24,7 +25,6 @@ from nodegeo.config_types import (
     choice,
     is_given,
 )
-from nodegeo.errors import suggestion
 from nodegeo.inputs.census.codes import FIRST_YEAR, GROUPS, JOB_TYPES, LEVELS
 from nodegeo.inputs.census.states import STATES, find_state
 from nodegeo.inputs.crossing import RULES

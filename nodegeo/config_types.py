@@ -21,7 +21,7 @@ from pydantic import (
     model_validator,
 )
 
-from nodegeo.errors import listing, suggestion
+from nodegeo._utils.text import listing, suggestion
 from nodegeo.hazards import checked_hazard
 from nodegeo.inputs.files import from_home
 from nodegeo.inputs.groups import fault_in_names

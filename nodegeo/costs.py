@@ -6,7 +6,8 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from nodegeo.arrays import Floats, Ints
+from nodegeo._utils.arrays import Floats, Ints
+from nodegeo._utils.progress import Reporter
 from nodegeo.config import NetworkSettings, SnappingSettings
 from nodegeo.inputs.groups import by_group
 from nodegeo.inputs.ids import id_order
@@ -23,7 +24,6 @@ from nodegeo.network.links import (
     within_zone_metres,
 )
 from nodegeo.network.model import Streets
-from nodegeo.reporting import Reporter
 from nodegeo.routing.costs import Costs
 from nodegeo.routing.graph import Links
 from nodegeo.routing.graph_costs import Ends, GraphCosts

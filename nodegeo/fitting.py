@@ -6,6 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
+from nodegeo._utils.arrays import Floats
+from nodegeo._utils.progress import Reporter, no_progress
+from nodegeo._utils.text import counted
 from nodegeo.allocated import Allocation
 from nodegeo.allocation.problem import merged
 from nodegeo.allocation.solve import with_matrix
@@ -14,13 +17,11 @@ from nodegeo.analysis.baselines import BLIND, BOTH, Excess, baseline_rows
 from nodegeo.analysis.misfit import worst_pairs, zone_errors
 from nodegeo.analysis.observation import Grid, Observation
 from nodegeo.analysis.optimum import is_cheap
-from nodegeo.arrays import Floats
 from nodegeo.config_types import OBSERVED
-from nodegeo.errors import InputError, counted
+from nodegeo.errors import InputError
 from nodegeo.inputs.crossing import plain_count
 from nodegeo.inputs.ids import as_text
 from nodegeo.inputs.observed import Observed
-from nodegeo.reporting import Reporter, no_progress
 from nodegeo.running.observing import line_up
 
 if TYPE_CHECKING:

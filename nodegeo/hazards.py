@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from nodegeo._utils.text import listing, suggestion
 from nodegeo.allocation.hazard import Bands, Curve, Falling, Function
 from nodegeo.allocation.terms import Terms
-from nodegeo.errors import listing, suggestion
 from nodegeo.inputs.groups import HAZARD_KEYS, in_group_order
 from nodegeo.inputs.ids import as_text
 

@@ -6,7 +6,8 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from nodegeo.arrays import Floats
+from nodegeo._utils.arrays import Floats
+from nodegeo._utils.progress import Reporter
 from nodegeo.config_sources import HALF_NEAREST, CostSettings, LimitSettings
 from nodegeo.costs import ZoneCosts
 from nodegeo.errors import InputError
@@ -15,7 +16,6 @@ from nodegeo.inputs.cost_checks import lined_up, warn_of_odd_costs
 from nodegeo.inputs.cost_tables import CostKeys, read_cost_table
 from nodegeo.inputs.land_use import rows_with
 from nodegeo.inputs.tables.table import folded
-from nodegeo.reporting import Reporter
 from nodegeo.routing.costs import MatrixCosts
 from nodegeo.running.limits import check_pairs
 

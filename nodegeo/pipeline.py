@@ -6,6 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from nodegeo._utils.progress import Reporter
 from nodegeo.config import AllocationSettings, Config
 from nodegeo.config_reader import checked, read_values
 from nodegeo.config_sources import LimitSettings
@@ -19,7 +20,6 @@ from nodegeo.flags import Flags, as_options, folder_for, with_flags
 from nodegeo.inputs.files import from_home
 from nodegeo.inputs.flows import FlowSource
 from nodegeo.network.selection import Selection
-from nodegeo.reporting import Reporter
 from nodegeo.result import Result
 from nodegeo.running.city import City, Given, read_city
 from nodegeo.running.cluster import Cluster, connected

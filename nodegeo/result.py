@@ -10,6 +10,8 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from nodegeo._utils.progress import Reporter
+from nodegeo._utils.text import amount
 from nodegeo.allocated import Allocation, Optimum
 from nodegeo.allocation.problem import merged
 from nodegeo.analysis.figures import headline
@@ -20,7 +22,7 @@ from nodegeo.config_reader import checked
 from nodegeo.config_sources import LimitSettings
 from nodegeo.config_writer import copy_if_edited
 from nodegeo.costs import NetworkCosts, ZoneCosts
-from nodegeo.errors import InputError, amount
+from nodegeo.errors import InputError
 from nodegeo.finishing.saving import (
     BASELINES,
     FIT_CHART,
@@ -51,7 +53,6 @@ from nodegeo.outputs.layers import flow_ends, flow_layer, residual_layer, zone_l
 from nodegeo.outputs.map_data import Backdrop
 from nodegeo.outputs.staging import staged
 from nodegeo.outputs.street_layers import no_streets, street_layer
-from nodegeo.reporting import Reporter
 from nodegeo.running.limits import check_pairs
 from nodegeo.running.picking import as_typed, flows_using, select
 from nodegeo.version import FORMAT_VERSION, __version__

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from nodegeo._utils.progress import Quiet, Reporter
 from nodegeo.census import Census, CensusReader
 from nodegeo.config import ZoneSettings
 from nodegeo.config_reader import checked
@@ -13,7 +14,6 @@ from nodegeo.inputs.ids import locate
 from nodegeo.inputs.zones import bare_zones
 from nodegeo.network.snapping import unsnapped
 from nodegeo.own_costs import OwnCosts, read_table
-from nodegeo.reporting import Quiet, Reporter
 from nodegeo.running import loading
 from nodegeo.running.limits import check_files
 from nodegeo.running.loading import as_source

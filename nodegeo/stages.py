@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 import geopandas as gpd
 import pandas as pd
 
+from nodegeo._utils.progress import Reporter
 from nodegeo.allocated import Allocation
 from nodegeo.config import (
     NetworkSettings,
@@ -22,7 +23,6 @@ from nodegeo.errors import InputError
 from nodegeo.inputs import zone_sets
 from nodegeo.network import snapping
 from nodegeo.network.model import Streets
-from nodegeo.reporting import Reporter
 from nodegeo.result import Result
 from nodegeo.running import loading
 from nodegeo.running.limits import check_files

@@ -11,11 +11,11 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from nodegeo.errors import amount
+from nodegeo._utils.progress import Progress, Reporter, no_progress
+from nodegeo._utils.text import amount
 from nodegeo.outputs.captions import NO_CONGESTION, census_caption, method_caption, pages_of
 from nodegeo.outputs.comparison_table import comparison_rows
 from nodegeo.outputs.fit_table import baseline_cells, calibration_lines, fit_lines
-from nodegeo.reporting import Progress, Reporter, no_progress
 
 _MAP = "map.html"
 
@@ -76,7 +76,7 @@ class TerminalReporter(Reporter):
 @contextmanager
 def terminal_reporter() -> Iterator[TerminalReporter]:
     """Yield the reporter of a command, which also says when code has to be compiled."""
-    from nodegeo.routing.compiled import on_compiling  # Numba is slow to load
+    from nodegeo._utils.compiled import on_compiling  # Numba is slow to load
 
     reporter = TerminalReporter()
     with on_compiling(reporter.show_compiling):

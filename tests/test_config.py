@@ -6,10 +6,10 @@ from typing import get_args
 import pytest
 
 from nodegeo import InputError
+from nodegeo._utils.progress import Reporter
 from nodegeo.config import Config
 from nodegeo.config_edits import Scenario
 from nodegeo.config_reader import read_config
-from nodegeo.reporting import Reporter
 
 SCENARIO = '[[scenario]]\nname = "A"\n'
 

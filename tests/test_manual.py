@@ -15,9 +15,9 @@ from typer.testing import CliRunner
 
 import nodegeo
 from nodegeo import allocating, starter
+from nodegeo._utils.progress import Reporter
 from nodegeo.cli import app
 from nodegeo.config_reader import read_config
-from nodegeo.reporting import Reporter
 
 PROJECT = Path(__file__).resolve().parent.parent
 PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]

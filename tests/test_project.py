@@ -9,7 +9,7 @@ import sys
 import pytest
 
 LAYERS = ["inputs", "network", "routing", "allocation", "analysis", "outputs"]
-SHARED = {"arrays", "errors", "reporting", "version"}
+SHARED = {"_utils", "errors", "version"}
 
 
 @pytest.mark.parametrize("layer", LAYERS)

@@ -11,8 +11,8 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
 from typing import TypeVar
 
-from nodegeo.arrays import Floats, Ints
-from nodegeo.routing.threads import available_threads, slices
+from nodegeo._utils.arrays import Floats, Ints
+from nodegeo._utils.threads import available_threads, slices
 
 Part = TypeVar("Part")
 Found = TypeVar("Found")

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from nodegeo._utils.arrays import Floats
+from nodegeo._utils.progress import Progress, part_of
 from nodegeo.allocation.dense import Dense
 from nodegeo.allocation.fluid import USED_UP
 from nodegeo.allocation.problem import Matching, Problem
 from nodegeo.allocation.products import steady_products
 from nodegeo.allocation.walks import JobwardWalk, KernelWalk, Walk
-from nodegeo.arrays import Floats
-from nodegeo.reporting import Progress, part_of
 
 
 def cells(problem: Problem, progress: Progress) -> Matching:

@@ -6,8 +6,8 @@ give the first all the near jobs.
 
 import numpy as np
 
+from nodegeo._utils.arrays import Floats, Ints
 from nodegeo.allocation.problem import Matching, Problem
-from nodegeo.arrays import Floats, Ints
 
 _GOLDEN = (5**0.5 - 1) / 2
 

@@ -5,10 +5,10 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from nodegeo._utils.arrays import Floats, Ints, Mask
+from nodegeo._utils.progress import Progress, no_progress
 from nodegeo.allocation.blocks import in_blocks, on_threads, row_blocks, rows_of
 from nodegeo.allocation.problem import Matching, Problem, Sheet
-from nodegeo.arrays import Floats, Ints, Mask
-from nodegeo.reporting import Progress, no_progress
 from nodegeo.routing.costs import HeldCosts, MatrixCosts
 
 # Dust is measured against the whole city. It must not swallow a zone that is itself as small.

@@ -10,15 +10,15 @@ from typing import Any
 
 import numpy as np
 
+from nodegeo._utils.arrays import Floats, Ints, appended
+from nodegeo._utils.compiled import compiled
+from nodegeo._utils.progress import Progress, part_of
 from nodegeo.allocation.blocks import in_blocks, rows_of
 from nodegeo.allocation.dense import Dense
 from nodegeo.allocation.fluid import drain
 from nodegeo.allocation.problem import Matching, Problem
 from nodegeo.allocation.summing import least_open, summed_hazard
 from nodegeo.allocation.wide import Counts, Wide
-from nodegeo.arrays import Floats, Ints, appended
-from nodegeo.reporting import Progress, part_of
-from nodegeo.routing.compiled import compiled
 
 #: A round leaves out pairs whose H is this far above the least.
 _WINDOW = 120.0

@@ -6,8 +6,8 @@ have no call or branch in them, so the processor takes several numbers at once.
 
 import numpy as np
 
-from nodegeo.arrays import Floats
-from nodegeo.routing.compiled import fused
+from nodegeo._utils.arrays import Floats
+from nodegeo._utils.compiled import fused
 
 #: ln 2 in two parts. The first ends in zeros, so that its multiples are exact.
 _LN2_HIGH = 2977044471 / 2**32

@@ -7,8 +7,8 @@ step. A step is as long as the fastest zone allows, so time runs ever faster as 
 
 import numpy as np
 
-from nodegeo.arrays import Floats, Ints
-from nodegeo.routing.compiled import compiled, vectorised
+from nodegeo._utils.arrays import Floats, Ints
+from nodegeo._utils.compiled import compiled, vectorised
 
 #: A count that has fallen to this share of what it was is used up.
 USED_UP = 1e-14

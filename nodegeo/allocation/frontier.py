@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from nodegeo._utils.arrays import Floats, Ints, appended
+from nodegeo._utils.progress import Progress
 from nodegeo.allocation.outcome import ends_of
 from nodegeo.allocation.pairing import pair_off
 from nodegeo.allocation.problem import Matching, Problem
 from nodegeo.allocation.ties import tie_rule
-from nodegeo.arrays import Floats, Ints, appended
 from nodegeo.errors import InputError
-from nodegeo.reporting import Progress
 from nodegeo.routing.costs import between
 from nodegeo.routing.graph import NEVER, Links, joined
 from nodegeo.routing.graph_costs import GraphCosts

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from nodegeo._utils.arrays import Floats, Ints
 from nodegeo.allocation.terms import Terms
-from nodegeo.arrays import Floats, Ints
 from nodegeo.errors import InputError
 
 # A steeper rate gives the same flows as this one, but could overflow and lose the costs' order.

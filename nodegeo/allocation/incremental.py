@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nodegeo._utils.arrays import Floats, Ints, appended
+from nodegeo._utils.progress import Progress
 from nodegeo.allocation.problem import Matching, Problem
-from nodegeo.arrays import Floats, Ints, appended
-from nodegeo.reporting import Progress
 from nodegeo.routing.costs import between
 
 # Sums of the same flows differ by far less than this share, whatever their order.

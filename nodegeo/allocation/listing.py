@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nodegeo._utils.arrays import Floats, Ints, appended, ratio
+from nodegeo._utils.progress import Progress, no_progress, part_of
 from nodegeo.allocation.blocks import row_blocks
 from nodegeo.allocation.outcome import Outcome, highest_by_zone
 from nodegeo.allocation.problem import Sheet
-from nodegeo.arrays import Floats, Ints, appended, ratio
-from nodegeo.reporting import Progress, no_progress, part_of
 from nodegeo.routing.costs import Costs
 
 _PAIRS_PER_PIECE = 4_000_000

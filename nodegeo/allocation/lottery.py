@@ -18,10 +18,10 @@ go in the zones' order, and the rule for rebuilding stays as it is.
 import numpy as np
 from numpy.typing import NDArray
 
+from nodegeo._utils.arrays import Floats, Ints
+from nodegeo._utils.compiled import compiled
 from nodegeo.allocation.problem import take
 from nodegeo.allocation.tables import PLACES_PER_PART, Odds, part_of_guide, rebuild
-from nodegeo.arrays import Floats, Ints
-from nodegeo.routing.compiled import compiled
 
 #: Draws are looked up this many at a time.
 AHEAD = 32

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 
+from nodegeo._utils.progress import Progress
 from nodegeo.allocation.cells import cells
 from nodegeo.allocation.expected import expected
 from nodegeo.allocation.offers import offers
 from nodegeo.allocation.problem import Matching, Problem
 from nodegeo.allocation.race import race
 from nodegeo.allocation.sweep import sweep
-from nodegeo.reporting import Progress
 
 METHODS: dict[str, Callable[[Problem, Progress], Matching]] = {
     "sweep": sweep,

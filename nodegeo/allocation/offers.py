@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from nodegeo._utils.arrays import Floats, Ints
+from nodegeo._utils.compiled import compiled
+from nodegeo._utils.progress import Progress, part_of
 from nodegeo.allocation.problem import Matching, Problem, take
 from nodegeo.allocation.sweep import in_order
-from nodegeo.arrays import Floats, Ints
-from nodegeo.reporting import Progress, part_of
-from nodegeo.routing.compiled import compiled
 
 
 def offers(problem: Problem, progress: Progress) -> Matching:

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from nodegeo._utils.arrays import Floats, Ints, ratio
+from nodegeo._utils.compiled import compiled
+from nodegeo._utils.threads import slices
 from nodegeo.allocation.blocks import on_threads
 from nodegeo.allocation.problem import Matching, Problem, Sheet
 from nodegeo.allocation.residuals import Reasons, explain
-from nodegeo.arrays import Floats, Ints, ratio
-from nodegeo.routing.compiled import compiled
-from nodegeo.routing.threads import slices
 
 _FLOWS_AT_ONCE = 2_000_000
 

@@ -13,10 +13,10 @@ import heapq
 
 import numpy as np
 
+from nodegeo._utils.arrays import Floats, Ints
+from nodegeo._utils.compiled import compiled
 from nodegeo.allocation.problem import take
 from nodegeo.allocation.ties import Ties, settle
-from nodegeo.arrays import Floats, Ints
-from nodegeo.routing.compiled import compiled
 from nodegeo.routing.graph import NEVER
 from nodegeo.routing.labels import Labels
 

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
+from nodegeo._utils.arrays import Floats, Ints
+from nodegeo._utils.compiled import compiled
+from nodegeo._utils.progress import Progress, no_progress
 from nodegeo.allocation.hazard import Hazard
-from nodegeo.arrays import Floats, Ints
-from nodegeo.reporting import Progress, no_progress
-from nodegeo.routing.compiled import compiled
 from nodegeo.routing.costs import Costs
 
 DEFAULT_PASSES = 100

@@ -12,8 +12,8 @@ from threading import Lock
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from nodegeo._utils.arrays import Floats
 from nodegeo.allocation.blocks import on_threads
-from nodegeo.arrays import Floats
 
 Product = Callable[[Floats, Floats], Floats]
 

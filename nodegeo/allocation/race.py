@@ -6,6 +6,9 @@ the hazard summed over the cost.
 
 import numpy as np
 
+from nodegeo._utils.arrays import Floats, Ints
+from nodegeo._utils.compiled import compiled
+from nodegeo._utils.progress import Progress, part_of
 from nodegeo.allocation.blocks import in_blocks
 from nodegeo.allocation.dense import Dense
 from nodegeo.allocation.lottery import AHEAD, draw
@@ -13,9 +16,6 @@ from nodegeo.allocation.outcome import ends_of
 from nodegeo.allocation.problem import Matching, Problem
 from nodegeo.allocation.summing import summed_hazard
 from nodegeo.allocation.tables import Odds, build
-from nodegeo.arrays import Floats, Ints
-from nodegeo.reporting import Progress, part_of
-from nodegeo.routing.compiled import compiled
 from nodegeo.routing.graph import starts_of
 
 _DRAWS_BETWEEN_REPORTS = 6250 * AHEAD

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from nodegeo._utils.arrays import Floats, Ints
 from nodegeo.allocation.problem import Matching, Problem
-from nodegeo.arrays import Floats, Ints
 
 NO_JOBS_LEFT = "no jobs left"
 NO_WORKERS_LEFT = "no workers left"

@@ -7,14 +7,14 @@ from functools import partial
 
 import numpy as np
 
+from nodegeo._utils.progress import Progress, no_progress, part_of
+from nodegeo._utils.threads import available_threads, in_threads
 from nodegeo.allocation.incremental import updated
 from nodegeo.allocation.methods import METHODS
 from nodegeo.allocation.outcome import Outcome, added_up, by_group
 from nodegeo.allocation.problem import Problem, merged
 from nodegeo.allocation.tally import Tally
-from nodegeo.reporting import Progress, no_progress, part_of
 from nodegeo.routing.costs import HeldCosts, MatrixCosts
-from nodegeo.routing.threads import available_threads, in_threads
 
 _MOST_PAIRS_AT_ONCE = 100_000_000
 

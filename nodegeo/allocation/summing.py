@@ -4,13 +4,13 @@ from functools import partial
 
 import numpy as np
 
+from nodegeo._utils.arrays import Floats
+from nodegeo._utils.compiled import compiled
+from nodegeo._utils.progress import no_progress
 from nodegeo.allocation.blocks import on_threads
 from nodegeo.allocation.dense import Dense
 from nodegeo.allocation.hazard import Function, Hazard
 from nodegeo.allocation.terms import add_row_terms, stretch_by_size
-from nodegeo.arrays import Floats
-from nodegeo.reporting import no_progress
-from nodegeo.routing.compiled import compiled
 
 
 def summed_hazard(dense: Dense) -> Floats:

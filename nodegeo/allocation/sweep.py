@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nodegeo._utils.arrays import Floats, Ints
+from nodegeo._utils.compiled import compiled
+from nodegeo._utils.progress import Progress, no_progress
 from nodegeo.allocation.dealing import dealt
 from nodegeo.allocation.frontier import sweep_on_graph
 from nodegeo.allocation.outcome import ends_of
 from nodegeo.allocation.problem import Matching, Problem, take
 from nodegeo.allocation.ties import Ties, lots, settle, tie_rule
-from nodegeo.arrays import Floats, Ints
-from nodegeo.reporting import Progress, no_progress
-from nodegeo.routing.compiled import compiled
 from nodegeo.routing.graph_costs import GraphCosts
 
 

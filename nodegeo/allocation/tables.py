@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from nodegeo._utils.arrays import Floats, Ints, Mask
+from nodegeo._utils.compiled import compiled
 from nodegeo.allocation.exponents import exp_in_place
 from nodegeo.allocation.summing import least_open
-from nodegeo.arrays import Floats, Ints, Mask
-from nodegeo.routing.compiled import compiled
 
 PLACES_PER_PART = 8
 #: A row whose finite H spans less than this never needs another scale.

@@ -8,8 +8,8 @@ from collections import defaultdict
 
 import numpy as np
 
+from nodegeo._utils.arrays import Floats, Ints
 from nodegeo.allocation.outcome import Outcome, ends_of, mean_by_zone
-from nodegeo.arrays import Floats, Ints
 
 #: The range runs between these percentiles. Each is a value that was drawn.
 PERCENTILES = (5, 95)

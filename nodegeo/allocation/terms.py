@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nodegeo._utils.arrays import Floats, Ints, ratio
+from nodegeo._utils.compiled import compiled
 from nodegeo.allocation.blocks import in_blocks
 from nodegeo.allocation.exponents import exp_in_place, log_in_place
-from nodegeo.arrays import Floats, Ints, ratio
-from nodegeo.routing.compiled import compiled
 
 #: Jobs passed are counted in thousandths of all jobs.
 _PARTS = 1000.0

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nodegeo._utils.arrays import Floats, Ints
+from nodegeo._utils.compiled import compiled
 from nodegeo.allocation.fluid import drain
 from nodegeo.allocation.problem import Problem, take
-from nodegeo.arrays import Floats, Ints
-from nodegeo.routing.compiled import compiled
 
 RULES = ("ordered", "random", "shared")
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nodegeo._utils.arrays import Floats, Ints
 from nodegeo.allocation.problem import Problem
 from nodegeo.allocation.sweep import in_order
-from nodegeo.arrays import Floats, Ints
 
 
 class Trace(NamedTuple):

@@ -4,11 +4,11 @@ from typing import Protocol
 
 import numpy as np
 
+from nodegeo._utils.arrays import Floats, Mask
+from nodegeo._utils.compiled import vectorised
 from nodegeo.allocation.dense import Dense
 from nodegeo.allocation.problem import Kernel
 from nodegeo.allocation.products import Product
-from nodegeo.arrays import Floats, Mask
-from nodegeo.routing.compiled import vectorised
 
 
 class Walk(Protocol):

@@ -19,13 +19,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from nodegeo._utils.arrays import Floats, Ints
+from nodegeo._utils.compiled import compiled, vectorised
+from nodegeo._utils.threads import available_threads
 from nodegeo.allocation.blocks import in_blocks, on_threads, row_blocks
 from nodegeo.allocation.exponents import exp_in_place
 from nodegeo.allocation.fluid import LEAST_COUNT, USED_UP, close, fastest, mean_left
 from nodegeo.allocation.products import one_blas_thread
-from nodegeo.arrays import Floats, Ints
-from nodegeo.routing.compiled import compiled, vectorised
-from nodegeo.routing.threads import available_threads
 
 #: As in `fluid`. It is longer here because a step allows for the fall of its rates.
 _STRIDE = 0.1

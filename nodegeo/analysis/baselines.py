@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from nodegeo._utils.arrays import Floats
+from nodegeo._utils.progress import Progress
 from nodegeo.analysis.calibration import hazard_parameters, parts_of, rounded, usable_flows
 from nodegeo.analysis.estimation import Estimator, Parameter
 from nodegeo.analysis.fit import on_grid
 from nodegeo.analysis.observation import Grid
 from nodegeo.analysis.optimum import least_cost_flows
 from nodegeo.analysis.rivals import Rivals
-from nodegeo.arrays import Floats
-from nodegeo.reporting import Progress
 
 ORIGINS, BOTH = "origins", "both"
 BLIND = "ignoring cost"

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nodegeo._utils.arrays import Floats, Ints, appended
+from nodegeo._utils.progress import Progress, no_progress
 from nodegeo.allocation.expected import expected
 from nodegeo.allocation.hazard import TERMS, Falling
 from nodegeo.allocation.problem import Problem
@@ -13,8 +15,6 @@ from nodegeo.allocation.terms import Terms
 from nodegeo.analysis.estimation import FOLDS, Estimator, Parameter
 from nodegeo.analysis.fit import by_band
 from nodegeo.analysis.observation import Grid
-from nodegeo.arrays import Floats, Ints, appended
-from nodegeo.reporting import Progress, no_progress
 
 #: A hazard as its terms, all of them, by name.
 Values = dict[str, float]

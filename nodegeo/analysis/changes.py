@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
+from nodegeo._utils.arrays import Floats, Ints
 from nodegeo.allocation.outcome import mean_by_zone
-from nodegeo.arrays import Floats, Ints
 
 #: Ends the names of figures for which everyone keeps their job.
 KEEPING = "_keeping_jobs"

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nodegeo.arrays import Floats, Ints, Mask
-from nodegeo.routing.threads import available_threads
+from nodegeo._utils.arrays import Floats, Ints, Mask
+from nodegeo._utils.threads import available_threads
 
 FOLDS = 5
 

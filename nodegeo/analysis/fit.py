@@ -6,8 +6,8 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.special import gammaln
 
+from nodegeo._utils.arrays import Floats, Ints, ratio
 from nodegeo.analysis.observation import Grid, Observation
-from nodegeo.arrays import Floats, Ints, ratio
 
 _SMOOTHING_ROUNDS = 15
 

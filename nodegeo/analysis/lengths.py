@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nodegeo.arrays import Floats
+from nodegeo._utils.arrays import Floats
 
 
 def cost_at(flow: Floats, cost: Floats, shares: Sequence[float]) -> list[float]:

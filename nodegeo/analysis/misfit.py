@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
+from nodegeo._utils.arrays import Floats, ratio
 from nodegeo.analysis.fit import within_zone
 from nodegeo.analysis.observation import Grid, Observation
-from nodegeo.arrays import Floats, ratio
 
 WORST_PAIRS = 1000
 

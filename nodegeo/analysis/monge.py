@@ -7,8 +7,8 @@ checks every `e` at once. It holds whenever `c[o, e]` or `c[p, d]` is infinite.
 
 import numpy as np
 
-from nodegeo.arrays import Floats, Ints
-from nodegeo.routing.compiled import compiled
+from nodegeo._utils.arrays import Floats, Ints
+from nodegeo._utils.compiled import compiled
 
 # Costs such as 0.1 + 0.2 must not fail by their last digit.
 _ROUNDING = 1e-12

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
+from nodegeo._utils.arrays import Floats, Ints, ratio
 from nodegeo.allocation.problem import Problem, merged
 from nodegeo.analysis.lengths import band_starts
-from nodegeo.arrays import Floats, Ints, ratio
 
 #: Totals that differ by more than this share are of different people. So too for zones left out.
 _UNLIKE = 0.05

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nodegeo._utils.arrays import Floats
+from nodegeo._utils.progress import Progress
 from nodegeo.allocation.dense import Dense
 from nodegeo.allocation.problem import Matching, Problem
 from nodegeo.analysis.monge import is_monge_array, is_monge_sequence
-from nodegeo.arrays import Floats
 from nodegeo.errors import NodegeoError
-from nodegeo.reporting import Progress
 
 #: A run finds the optimum unasked if zones with workers times zones with jobs is at most this.
 CHEAP_PAIRS = 1_000_000

@@ -6,12 +6,12 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
+from nodegeo._utils.arrays import Floats, ratio
+from nodegeo._utils.progress import no_progress
 from nodegeo.allocation.dense import Dense
 from nodegeo.allocation.problem import Problem
 from nodegeo.allocation.terms import Terms, with_terms
 from nodegeo.analysis.optimum import least_cost_flows
-from nodegeo.arrays import Floats, ratio
-from nodegeo.reporting import no_progress
 
 _ROUNDS = 500
 _BALANCED = 1e-7

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from nodegeo._utils.progress import Reporter
+from nodegeo._utils.text import amount, counted, listing
 from nodegeo.allocated import Allocation, Optimum
 from nodegeo.analysis.figures import by_reason, snapping_figures
 from nodegeo.costs import NetworkCosts, ZoneCosts
-from nodegeo.errors import amount, counted, listing
 from nodegeo.outputs.captions import scale_factors
 from nodegeo.own_costs import OwnCosts
-from nodegeo.reporting import Reporter
 
 
 def has_own_jobs(allocation: Allocation) -> bool:

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from nodegeo._utils.arrays import Floats, Ints
+from nodegeo._utils.progress import Progress
 from nodegeo.allocated import Allocation
 from nodegeo.allocation.outcome import mean_by_zone
-from nodegeo.arrays import Floats, Ints
 from nodegeo.costs import ZoneCosts
 from nodegeo.finishing.summary import has_own_jobs
-from nodegeo.reporting import Progress
 
 _OF_THE_POOL = ("jobs", "filled", "unfilled_jobs")
 

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nodegeo._utils.arrays import Floats, Ints, Mask
+from nodegeo._utils.progress import Progress, no_progress
 from nodegeo.analysis.loads import Loads
-from nodegeo.arrays import Floats, Ints, Mask
 from nodegeo.costs import NetworkCosts, ZoneCosts
 from nodegeo.network.links import TICKS_PER_UNIT, Prices
 from nodegeo.network.selection import Selection
-from nodegeo.reporting import Progress, no_progress
 from nodegeo.routing.costs import between
 from nodegeo.routing.paths import Paths, follow
 

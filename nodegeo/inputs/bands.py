@@ -4,12 +4,12 @@ import re
 
 import numpy as np
 
-from nodegeo.arrays import Floats, Ints
+from nodegeo._utils.arrays import Floats, Ints
+from nodegeo._utils.progress import Reporter
 from nodegeo.errors import InputError
 from nodegeo.inputs.keyed import amounts
 from nodegeo.inputs.tables.numbers import parse_number
 from nodegeo.inputs.tables.table import Table
-from nodegeo.reporting import Reporter
 
 _NUMBER = re.compile(r"[0-9]+(?:[.,][0-9]+)*")
 _BELOW = re.compile(r"<|\u2264|less|under|below|up to|fewer", re.IGNORECASE)

@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from nodegeo.arrays import Floats
-from nodegeo.errors import InputError, amount, counted
+from nodegeo._utils.arrays import Floats
+from nodegeo._utils.progress import Reporter
+from nodegeo._utils.text import amount, counted
+from nodegeo.errors import InputError
 from nodegeo.inputs.ids import as_text, loosely
 from nodegeo.inputs.tables.table import Table
-from nodegeo.reporting import Reporter
 
 _NO_PATH = (
     *("inf", "infinity", "nan", "nat", "na", "n/a", "#n/a", "null", "none", "-", "<na>", "<null>"),

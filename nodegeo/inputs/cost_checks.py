@@ -6,11 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from nodegeo.arrays import Floats, Ints
-from nodegeo.errors import InputError, counted, listing
+from nodegeo._utils.arrays import Floats, Ints
+from nodegeo._utils.progress import Reporter
+from nodegeo._utils.text import counted, listing
+from nodegeo.errors import InputError
 from nodegeo.inputs.cost_cells import CostTable
 from nodegeo.inputs.ids import locate, repeated
-from nodegeo.reporting import Reporter
 
 # A marker is far above every real cost, and is the very same for many pairs.
 _FAR_ABOVE = 3.0

@@ -3,12 +3,13 @@
 import re
 from dataclasses import replace
 
-from nodegeo.errors import InputError, listing
+from nodegeo._utils.progress import Quiet, Reporter
+from nodegeo._utils.text import listing
+from nodegeo.errors import InputError
 from nodegeo.inputs.flows import USUAL_ENDS
 from nodegeo.inputs.ids import locate
 from nodegeo.inputs.tables.headers import is_number
 from nodegeo.inputs.tables.table import Table, folded
-from nodegeo.reporting import Quiet, Reporter
 
 #: What r5py, r5r, QNEAT3 and ArcGIS call the cost that they minimised.
 _SURE_COSTS = ("travel_time", "travel_time_p50", "total_cost", "Total_TravelTime", "Total_Time")

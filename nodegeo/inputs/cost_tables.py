@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nodegeo.errors import InputError, listing
+from nodegeo._utils.progress import Quiet, Reporter
+from nodegeo._utils.text import listing
+from nodegeo.errors import InputError
 from nodegeo.inputs.cost_cells import CostTable, cost_grid, refuse_count_from_zero
 from nodegeo.inputs.cost_columns import (
     COST_ENDS,
@@ -24,7 +26,6 @@ from nodegeo.inputs.tables.spreadsheets import TableOptions, read_spreadsheet
 from nodegeo.inputs.tables.squares import DESTINATIONS, has_destinations_down, ids_first
 from nodegeo.inputs.tables.table import Table, folded
 from nodegeo.inputs.tables.totals import TOTAL, without_pair_totals
-from nodegeo.reporting import Quiet, Reporter
 
 _OWN_IDS = "Give it the zones' own ids."
 

@@ -4,14 +4,15 @@ from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
-from nodegeo.arrays import Floats
-from nodegeo.errors import InputError, amount, counted, listing
+from nodegeo._utils.arrays import Floats
+from nodegeo._utils.progress import Reporter
+from nodegeo._utils.text import amount, counted, listing
+from nodegeo.errors import InputError
 from nodegeo.inputs.groups import described
 from nodegeo.inputs.ids import locate
 from nodegeo.inputs.tables.numbers import is_ambiguous
 from nodegeo.inputs.tables.table import Table
 from nodegeo.inputs.tables.totals import labels_of, zone_totals
-from nodegeo.reporting import Reporter
 
 _CURE = "Give a number, or leave the cell empty for 0."
 

@@ -2,8 +2,8 @@
 
 from typing import Any, NamedTuple
 
-from nodegeo.errors import amount, counted
-from nodegeo.reporting import Reporter
+from nodegeo._utils.progress import Reporter
+from nodegeo._utils.text import amount, counted
 
 DROP, KEEP = "drop", "keep"
 RULES = (DROP, KEEP)

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nodegeo.errors import InputError, counted, listing
+from nodegeo._utils.progress import Reporter
+from nodegeo._utils.text import counted, listing
+from nodegeo.errors import InputError
 from nodegeo.inputs.census.codes import DIGITS
 from nodegeo.inputs.ids import locate, loosely
 from nodegeo.inputs.keyed import Layout, read_keyed, refuse_repeats
 from nodegeo.inputs.tables.table import Table
 from nodegeo.inputs.zones import USUAL_ID
-from nodegeo.reporting import Reporter
 
 _SETTING = "districts"
 _USUAL_DISTRICT = ("district", "district_id", "superdistrict", "sector", "tract", "county", "msoa")

@@ -8,10 +8,11 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from nodegeo.errors import InputError, counted
+from nodegeo._utils.progress import Reporter
+from nodegeo._utils.text import counted
+from nodegeo.errors import InputError
 from nodegeo.inputs.tables.table import Table
 from nodegeo.inputs.vectors import DEGREES, read_layer, to_degrees
-from nodegeo.reporting import Reporter
 
 LINE, POLYGON = 1, 2
 _KINDS = ("point", "line", "polygon")

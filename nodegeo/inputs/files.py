@@ -11,8 +11,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, cast
 
-from nodegeo.errors import InputError, suggestion
-from nodegeo.reporting import Reporter
+from nodegeo._utils.progress import Reporter
+from nodegeo._utils.text import suggestion
+from nodegeo.errors import InputError
 
 GZIP, BZIP2, ZIP, PARQUET = b"\x1f\x8b", b"BZh", b"PK\x03\x04", b"PAR1"
 _MARKS = (

@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nodegeo.arrays import Floats, Ints
-from nodegeo.errors import InputError, amount, counted, listing
+from nodegeo._utils.arrays import Floats, Ints
+from nodegeo._utils.progress import Reporter
+from nodegeo._utils.text import amount, counted, listing
+from nodegeo.errors import InputError
 from nodegeo.inputs.census.codes import DIGITS
 from nodegeo.inputs.counts import read_counts
 from nodegeo.inputs.groups import CountColumns
@@ -16,7 +18,6 @@ from nodegeo.inputs.ids import locate
 from nodegeo.inputs.keyed import Layout, read_keyed
 from nodegeo.inputs.tables.spreadsheets import TableOptions
 from nodegeo.inputs.tables.totals import one_row_a_pair
-from nodegeo.reporting import Reporter
 
 #: What the two ends of a pair are called, by people and by LODES, r5py, QGIS and ArcGIS.
 USUAL_ENDS = (

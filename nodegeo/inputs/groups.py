@@ -5,7 +5,8 @@ from typing import TypeAlias, TypeVar
 
 import pandas as pd
 
-from nodegeo.errors import InputError, listing, suggestion
+from nodegeo._utils.text import listing, suggestion
+from nodegeo.errors import InputError
 from nodegeo.inputs.tables.table import Table
 
 #: The column with a count, or a column for each group by its name.

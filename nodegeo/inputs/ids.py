@@ -7,9 +7,9 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
-from nodegeo.arrays import Ints
-from nodegeo.errors import counted
-from nodegeo.reporting import Reporter
+from nodegeo._utils.arrays import Ints
+from nodegeo._utils.progress import Reporter
+from nodegeo._utils.text import counted
 
 _WHOLE = re.compile(r"[+-]?[0-9]+")
 # data.census.gov puts the level of geography before each id, as in 1400000US06001400100.

@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array, diags_array
 
-from nodegeo.arrays import Floats, Ints, Mask
-from nodegeo.errors import InputError, counted, listing
+from nodegeo._utils.arrays import Floats, Ints, Mask
+from nodegeo._utils.progress import Reporter
+from nodegeo._utils.text import counted, listing
+from nodegeo.errors import InputError
 from nodegeo.inputs.ids import locate
 from nodegeo.inputs.keyed import Layout, amounts, positions, read_keyed, refuse_repeats
 from nodegeo.inputs.tables.table import Table
-from nodegeo.reporting import Reporter
 
 Value = TypeVar("Value")
 

@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nodegeo.arrays import Floats, Ints
-from nodegeo.errors import InputError, listing, suggestion
+from nodegeo._utils.arrays import Floats, Ints
+from nodegeo._utils.progress import Reporter
+from nodegeo._utils.text import listing, suggestion
+from nodegeo.errors import InputError
 from nodegeo.inputs.files import from_home
 from nodegeo.inputs.ids import locate
 from nodegeo.inputs.tables.spreadsheets import TableOptions, read_spreadsheet
@@ -22,7 +24,6 @@ from nodegeo.inputs.tables.squares import (
 )
 from nodegeo.inputs.tables.table import Table, folded
 from nodegeo.inputs.tables.totals import TOTAL, without_pair_totals
-from nodegeo.reporting import Reporter
 
 
 @dataclass(frozen=True)

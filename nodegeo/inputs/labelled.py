@@ -6,11 +6,12 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
-from nodegeo.arrays import Floats
-from nodegeo.errors import InputError, listing
+from nodegeo._utils.arrays import Floats
+from nodegeo._utils.progress import Reporter
+from nodegeo._utils.text import listing
+from nodegeo.errors import InputError
 from nodegeo.inputs.groups import fault_in_names
 from nodegeo.inputs.ids import as_text, id_order, locate, repeated
-from nodegeo.reporting import Reporter
 
 CountSource: TypeAlias = Mapping[Any, Any] | pd.Series | pd.DataFrame
 CostSource: TypeAlias = Mapping[tuple[Any, Any], float] | pd.DataFrame | pd.Series

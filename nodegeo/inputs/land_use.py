@@ -8,8 +8,10 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from nodegeo.arrays import Floats, Ints
-from nodegeo.errors import InputError, amount, counted, listing, suggestion
+from nodegeo._utils.arrays import Floats, Ints
+from nodegeo._utils.progress import Reporter
+from nodegeo._utils.text import amount, counted, listing, suggestion
+from nodegeo.errors import InputError
 from nodegeo.inputs.counts import without_totals
 from nodegeo.inputs.groups import group_column, group_columns, with_totals
 from nodegeo.inputs.ids import locate
@@ -17,7 +19,6 @@ from nodegeo.inputs.keyed import positions, refuse_repeats
 from nodegeo.inputs.tables.spreadsheets import TableOptions, read_spreadsheet
 from nodegeo.inputs.tables.table import Table, folded
 from nodegeo.inputs.zones import BOTH, DESTINATION, ORIGIN, USUAL_ID
-from nodegeo.reporting import Reporter
 
 KINDS = ("workers", "jobs")
 _CHANGES = [f"{verb}_{kind}" for verb in ("set", "scale", "add", "remove") for kind in KINDS]

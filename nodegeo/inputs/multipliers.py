@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nodegeo.arrays import Floats
-from nodegeo.errors import InputError, counted, listing
+from nodegeo._utils.arrays import Floats
+from nodegeo._utils.progress import Reporter
+from nodegeo._utils.text import counted, listing
+from nodegeo.errors import InputError
 from nodegeo.inputs.keyed import Layout, amounts, positions, read_keyed, refuse_repeats
 from nodegeo.inputs.tables.table import Table
 from nodegeo.inputs.zones import USUAL_ID
-from nodegeo.reporting import Reporter
 
 _CURE = "Give a number, 0 or more; 1 leaves the hazard as it is."
 

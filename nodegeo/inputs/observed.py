@@ -7,13 +7,13 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from nodegeo.errors import counted, listing
+from nodegeo._utils.progress import Reporter
+from nodegeo._utils.text import counted, listing
 from nodegeo.inputs.crossing import DROP, Crossing
 from nodegeo.inputs.districts import census_districts, read_districts
 from nodegeo.inputs.flows import FlowRows, FlowSource, LocatedFlows
 from nodegeo.inputs.groups import group_column, group_columns, with_totals
 from nodegeo.inputs.land_use import rows_with
-from nodegeo.reporting import Reporter
 
 
 class Observed(NamedTuple):

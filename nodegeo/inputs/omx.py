@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nodegeo.arrays import Floats
-from nodegeo.errors import InputError, listing, suggestion
+from nodegeo._utils.arrays import Floats
+from nodegeo._utils.progress import Quiet, Reporter
+from nodegeo._utils.text import listing, suggestion
+from nodegeo.errors import InputError
 from nodegeo.inputs.files import opened
 from nodegeo.inputs.ids import as_text, id_order, locate, repeated
-from nodegeo.reporting import Quiet, Reporter
 
 #: What `lookup` may be, for a file that has none.
 FROM_ONE, ID_ORDER = "1 to n", "id order"

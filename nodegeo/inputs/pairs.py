@@ -7,10 +7,10 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from nodegeo.arrays import Floats, Ints
+from nodegeo._utils.arrays import Floats, Ints
+from nodegeo._utils.progress import Reporter
 from nodegeo.inputs.keyed import Layout, amounts, positions, read_keyed, refuse_repeats
 from nodegeo.inputs.tables.table import Table
-from nodegeo.reporting import Reporter
 
 PairSource: TypeAlias = str | PathLike[str] | pd.DataFrame | Iterable[Sequence[Hashable]]
 

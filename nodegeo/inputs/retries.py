@@ -8,8 +8,8 @@ from typing import TypeVar
 import requests
 from urllib3.exceptions import HTTPError
 
+from nodegeo._utils.progress import Reporter
 from nodegeo.errors import DownloadError
-from nodegeo.reporting import Reporter
 
 Answer = TypeVar("Answer")
 

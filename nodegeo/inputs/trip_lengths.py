@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nodegeo.arrays import Floats
-from nodegeo.errors import InputError, listing
+from nodegeo._utils.arrays import Floats
+from nodegeo._utils.progress import Reporter
+from nodegeo._utils.text import listing
+from nodegeo.errors import InputError
 from nodegeo.inputs.bands import check_units, edges, last_end
 from nodegeo.inputs.keyed import amounts
 from nodegeo.inputs.tables.spreadsheets import TableOptions, read_spreadsheet
 from nodegeo.inputs.tables.table import Table
 from nodegeo.inputs.tables.totals import TOTAL
-from nodegeo.reporting import Reporter
 
 _SETTING = "`trip_lengths`"
 _FROM = ("from", "start", "lower", "min", "from_cost", "from_minutes")

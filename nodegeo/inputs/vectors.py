@@ -13,12 +13,13 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from pyproj import CRS
 from pyproj.exceptions import CRSError, ProjError
 
-from nodegeo.errors import InputError, listing, suggestion
+from nodegeo._utils.progress import Reporter
+from nodegeo._utils.text import listing, suggestion
+from nodegeo.errors import InputError
 from nodegeo.inputs.files import PARQUET, decoded, is_utf8, require_file
 from nodegeo.inputs.gdal_paths import readable
 from nodegeo.inputs.tables.parquet import read_parquet
 from nodegeo.inputs.tables.parts import Part, whole
-from nodegeo.reporting import Reporter
 
 DEGREES = "EPSG:4326"
 

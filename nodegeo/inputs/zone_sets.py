@@ -5,8 +5,10 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from nodegeo.arrays import Mask
-from nodegeo.errors import InputError, amount, counted, listing
+from nodegeo._utils.arrays import Mask
+from nodegeo._utils.progress import Reporter
+from nodegeo._utils.text import amount, counted, listing
+from nodegeo.errors import InputError
 from nodegeo.inputs.counts import read_counts
 from nodegeo.inputs.groups import CountColumns, count_columns, group_columns, with_totals
 from nodegeo.inputs.ids import locate
@@ -20,7 +22,6 @@ from nodegeo.inputs.zones import (
     ZoneColumns,
     checked_shapes,
 )
-from nodegeo.reporting import Reporter
 
 # Another datum or format moves a shape by some metres, and generalising it shaves its edges.
 _SAME_DEGREES = 1e-4

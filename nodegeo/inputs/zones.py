@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from nodegeo._utils.progress import Reporter
 from nodegeo.errors import InputError
 from nodegeo.inputs.counts import join_column_by_id, join_counts, read_counts, without_totals
 from nodegeo.inputs.groups import CountColumns, count_columns, tidy_names, with_totals
@@ -22,7 +23,6 @@ from nodegeo.inputs.tables.spreadsheets import (
 )
 from nodegeo.inputs.tables.table import Table, folded
 from nodegeo.inputs.vectors import DEGREES, is_projected, read_layer, to_degrees
-from nodegeo.reporting import Reporter
 
 #: A zone's `role`: whether it belongs to the set with the workers, the jobs, or both.
 ORIGIN, DESTINATION, BOTH = "origin", "destination", "both"

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from nodegeo.arrays import Ints, Mask, appended
+from nodegeo._utils.arrays import Ints, Mask, appended
+from nodegeo._utils.progress import Reporter
 from nodegeo.errors import InputError
 from nodegeo.network.access import Access
 from nodegeo.network.build import way_table
@@ -19,7 +20,6 @@ from nodegeo.network.model import Segments, Spans, Streets
 from nodegeo.network.rules import Rules, Use
 from nodegeo.network.sphere import Plane, great_circle
 from nodegeo.network.ways import Way, Ways
-from nodegeo.reporting import Reporter
 
 # An end this near a street was drawn on it, and one this near a node was drawn on that.
 _DRAWN_ON_METRES = 2.0

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from nodegeo.arrays import Ints, Mask
+from nodegeo._utils.arrays import Ints, Mask
 from nodegeo.network.model import Streets
 
 

@@ -5,15 +5,16 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from nodegeo.arrays import Floats, Ints, appended
-from nodegeo.errors import InputError, counted, listing
+from nodegeo._utils.arrays import Floats, Ints, appended
+from nodegeo._utils.progress import Reporter
+from nodegeo._utils.text import counted, listing
+from nodegeo.errors import InputError
 from nodegeo.network.access import CLASSES, Access, node_access
 from nodegeo.network.lines.checks import check_lines
 from nodegeo.network.model import Segments, Streets
 from nodegeo.network.rules import Rules, Use
 from nodegeo.network.sphere import great_circle
 from nodegeo.network.ways import StreetData, Tags, Ways, is_name_key
-from nodegeo.reporting import Reporter
 
 # An extract holds every mode's ways, but a graph has seldom this share that its own cannot use.
 _MADE_FOR_ANOTHER_MODE = 0.2

@@ -14,7 +14,7 @@ from typing import Any
 
 from platformdirs import user_cache_path
 
-from nodegeo.reporting import Reporter
+from nodegeo._utils.progress import Reporter
 
 
 def default_cache_folder() -> Path:

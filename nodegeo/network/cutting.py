@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from nodegeo.arrays import Floats, Ints
+from nodegeo._utils.arrays import Floats, Ints
 from nodegeo.network.alignment import align
 from nodegeo.network.links import cut_streets
 from nodegeo.network.model import Segments, Spans, Streets

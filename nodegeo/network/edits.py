@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from nodegeo.arrays import Floats, Ints, Mask
-from nodegeo.errors import counted, listing
+from nodegeo._utils.arrays import Floats, Ints, Mask
+from nodegeo._utils.text import counted, listing
 from nodegeo.network.access import Access
 from nodegeo.network.cutting import isolated
 from nodegeo.network.model import Streets

@@ -7,10 +7,10 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
+from nodegeo._utils.progress import Reporter
 from nodegeo.errors import InputError
 from nodegeo.inputs.vectors import DEGREES, read_layer, to_degrees
 from nodegeo.network.sphere import Plane, Shapes
-from nodegeo.reporting import Reporter
 
 Boundary: TypeAlias = Path | gpd.GeoDataFrame | gpd.GeoSeries | shapely.Geometry
 

@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 import osmnx
 import shapely
 
+from nodegeo._utils.progress import Reporter
 from nodegeo.errors import InputError
 from nodegeo.network.cache import Cache
 from nodegeo.network.extent import describe_extent
 from nodegeo.network.servers import Servers, ask
 from nodegeo.network.versions import LatestCopies
 from nodegeo.network.ways import StreetData
-from nodegeo.reporting import Reporter
 
 # Unfiltered by mode, so that our own rules decide and one download serves every mode.
 _FILTERS = ['["highway"]', '["route"="ferry"]']

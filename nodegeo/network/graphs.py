@@ -12,11 +12,12 @@ from pyproj import Transformer
 from pyproj.exceptions import ProjError
 from shapely.errors import ShapelyError
 
-from nodegeo.errors import InputError, counted
+from nodegeo._utils.progress import Reporter
+from nodegeo._utils.text import counted
+from nodegeo.errors import InputError
 from nodegeo.network.rules import is_rule_key
 from nodegeo.network.speeds import is_plausible
 from nodegeo.network.ways import StreetData, Tags, Way, is_barrier, is_street
-from nodegeo.reporting import Reporter
 
 _Edge = tuple[int, int, Mapping[str, Any]]
 

@@ -5,7 +5,7 @@ import pandas as pd
 import shapely
 from scipy.sparse.csgraph import connected_components
 
-from nodegeo.arrays import Floats, Ints, Mask, adjacency
+from nodegeo._utils.arrays import Floats, Ints, Mask, adjacency
 from nodegeo.network.sphere import Shapes
 
 COMPASS = {"northbound": (0, 1), "eastbound": (1, 0), "southbound": (0, -1), "westbound": (-1, 0)}

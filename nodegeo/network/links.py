@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from pandas.util import hash_array
 
-from nodegeo.arrays import Floats, Ints
+from nodegeo._utils.arrays import Floats, Ints
 from nodegeo.errors import InputError
 from nodegeo.network.model import Streets
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from nodegeo.arrays import Floats, Ints, Mask
+from nodegeo._utils.arrays import Floats, Ints, Mask
 from nodegeo.inputs.vectors import DEGREES
 from nodegeo.network.sphere import Shapes
 

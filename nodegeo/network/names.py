@@ -8,8 +8,9 @@ from difflib import get_close_matches
 import numpy as np
 import pandas as pd
 
-from nodegeo.arrays import Mask
-from nodegeo.errors import InputError, listing
+from nodegeo._utils.arrays import Mask
+from nodegeo._utils.text import listing
+from nodegeo.errors import InputError
 from nodegeo.network.model import Streets
 
 # Latin accents, and the letters that stand for an apostrophe, such as the Hawaiian okina.

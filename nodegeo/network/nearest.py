@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from nodegeo.arrays import Floats, Ints, Mask, appended
+from nodegeo._utils.arrays import Floats, Ints, Mask, appended
 from nodegeo.network.shortlists import SLACK, lines_around, nearest_lines
 from nodegeo.network.sphere import Shapes
 

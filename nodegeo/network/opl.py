@@ -17,7 +17,7 @@ import osmium
 import pyarrow as pa
 from pyarrow import csv
 
-from nodegeo.arrays import appended
+from nodegeo._utils.arrays import appended
 from nodegeo.network.ways import StreetData, Tags, Ways, is_street
 
 _FORMAT = "opl,add_metadata=false,locations_on_ways=true"

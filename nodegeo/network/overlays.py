@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from nodegeo.arrays import Floats, Ints
+from nodegeo._utils.arrays import Floats, Ints
 from nodegeo.network.sphere import Shapes
 
 # A street is along a line if it runs within 30 degrees of it.

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from nodegeo.arrays import Floats, Ints, Mask, adjacency
+from nodegeo._utils.arrays import Floats, Ints, Mask, adjacency
 from nodegeo.network.model import Streets
 
 # A piece is a place if it has this length of street,

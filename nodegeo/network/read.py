@@ -7,6 +7,7 @@ from typing import Any
 
 import geopandas as gpd
 
+from nodegeo._utils.progress import Reporter
 from nodegeo.errors import InputError
 from nodegeo.inputs.files import opened
 from nodegeo.inputs.gdal_paths import parts_of
@@ -15,7 +16,6 @@ from nodegeo.network.lines.keys import LineKeys
 from nodegeo.network.lines.layers import SOURCES
 from nodegeo.network.lines.read import read_lines
 from nodegeo.network.ways import StreetData
-from nodegeo.reporting import Reporter
 
 # Others, such as VRT, GML and MapInfo's, may draw on files that cannot be listed from outside.
 _SELF_CONTAINED = (".gpkg", ".geojson", ".json", ".fgb", ".parquet", ".geoparquet", ".zip", ".shp")

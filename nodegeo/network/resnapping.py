@@ -10,8 +10,9 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
-from nodegeo.arrays import Floats, Ints, Mask
-from nodegeo.errors import listing
+from nodegeo._utils.arrays import Floats, Ints, Mask
+from nodegeo._utils.progress import Reporter
+from nodegeo._utils.text import listing
 from nodegeo.network.access import Access
 from nodegeo.network.cutting import relocated
 from nodegeo.network.links import cut_streets
@@ -19,7 +20,6 @@ from nodegeo.network.model import Streets
 from nodegeo.network.pieces import Targets, snap_targets
 from nodegeo.network.snapping import find_streets, holding
 from nodegeo.network.sphere import Plane, great_circle
-from nodegeo.reporting import Reporter
 
 _SAME_PLACE_METRES = 1.0
 _FAIR_SHARE = 0.1

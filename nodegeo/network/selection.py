@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from nodegeo.arrays import Floats, Ints, Mask
-from nodegeo.errors import InputError, listing, suggestion
+from nodegeo._utils.arrays import Floats, Ints, Mask
+from nodegeo._utils.text import listing, suggestion
+from nodegeo.errors import InputError
 from nodegeo.network import headings, overlays
 from nodegeo.network.extent import describe_extent, far_from_streets
 from nodegeo.network.model import Streets

@@ -12,8 +12,8 @@ from typing import Any, TypeVar
 import osmnx
 import requests
 
+from nodegeo._utils.progress import Reporter
 from nodegeo.inputs.retries import BadReplyError, Patience, require_success, with_retries
-from nodegeo.reporting import Reporter
 
 Answer = TypeVar("Answer")
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from nodegeo.arrays import Floats, adjacency
+from nodegeo._utils.arrays import Floats, adjacency
 from nodegeo.network.access import ROADS
 from nodegeo.network.model import Streets
 

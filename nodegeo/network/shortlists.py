@@ -8,7 +8,7 @@ from itertools import chain
 import numpy as np
 from scipy.spatial import KDTree
 
-from nodegeo.arrays import Floats, Ints
+from nodegeo._utils.arrays import Floats, Ints
 
 #: Metres. Far more than any rounding, and so a line that is not this near to the best is no tie.
 SLACK = 1e-3

@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from nodegeo.arrays import Floats, Ints, Mask
-from nodegeo.errors import InputError, counted, listing
+from nodegeo._utils.arrays import Floats, Ints, Mask
+from nodegeo._utils.progress import Reporter
+from nodegeo._utils.text import counted, listing
+from nodegeo.errors import InputError
 from nodegeo.inputs.zones import PLACED, free_names
 from nodegeo.network.extent import SWAPPED, describe_extent
 from nodegeo.network.model import Streets
@@ -16,7 +18,6 @@ from nodegeo.network.nearest import Candidates, Snaps, middles, snap_shapes
 from nodegeo.network.pieces import snap_targets
 from nodegeo.network.settlement import settlement_weights
 from nodegeo.network.sphere import Plane, Shapes, great_circle
-from nodegeo.reporting import Reporter
 
 #: What snapping adds to the zones. `snap_segment` is -1 for a zone that is too far.
 SNAP_COLUMNS = (

@@ -5,7 +5,7 @@ import shapely
 from numpy.typing import NDArray
 from pyproj import Proj
 
-from nodegeo.arrays import Floats
+from nodegeo._utils.arrays import Floats
 
 RADIUS = 6_371_009.0
 

@@ -19,10 +19,10 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
+from nodegeo._utils.progress import Progress, Reporter
 from nodegeo.errors import InputError
 from nodegeo.network import stored
 from nodegeo.network.model import Streets
-from nodegeo.reporting import Progress, Reporter
 from nodegeo.version import __version__
 
 _USUAL_MB = 2000.0
@@ -152,5 +152,5 @@ def _code() -> list[str]:
     """Tell one reader from another: an install from git changes under the same version."""
     package = Path(__file__).parent.parent
     files = [file for name in ("inputs", "network") for file in (package / name).rglob("*.py")]
-    files += [package / "arrays.py", package / "errors.py"]
+    files += [*(package / "_utils").glob("*.py"), package / "errors.py"]
     return [*map(_digest, sorted(files)), *map(version, _LIBRARIES)]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nodegeo.arrays import Floats, Ints
+from nodegeo._utils.arrays import Floats, Ints
 
 Tags = Mapping[str, str]
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from nodegeo.errors import counted
+from nodegeo._utils.text import counted
 
 NO_CONGESTION = (
     "Loads are trips from home to work on their least-cost paths. Congestion is not modelled."

@@ -11,8 +11,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, StepPatch
 from matplotlib.ticker import MaxNLocator
 
-from nodegeo.arrays import Floats, Ints, Mask
-from nodegeo.errors import counted
+from nodegeo._utils.arrays import Floats, Ints, Mask
+from nodegeo._utils.text import counted
 from nodegeo.inputs.ids import as_text
 from nodegeo.outputs.captions import cost_label
 

@@ -9,7 +9,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from nodegeo.arrays import Floats
+from nodegeo._utils.arrays import Floats
 from nodegeo.inputs.ids import id_order
 from nodegeo.inputs.omx import OWN_IDS
 from nodegeo.outputs.files import STAMP, storable, write_csv

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from nodegeo.errors import counted
+from nodegeo._utils.text import counted
 
 _CONSTRAINTS = {"both": "Doubly constrained", "origins": "Origin-constrained"}
 _YARDSTICKS = ("ignoring cost", "optimum")

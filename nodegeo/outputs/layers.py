@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from nodegeo.arrays import Ints
+from nodegeo._utils.arrays import Ints
 from nodegeo.inputs.groups import group_columns
 from nodegeo.inputs.ids import as_text
 from nodegeo.inputs.vectors import DEGREES

@@ -8,8 +8,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from nodegeo._utils.arrays import Floats
 from nodegeo.analysis.lengths import band_starts, cost_at
-from nodegeo.arrays import Floats
 from nodegeo.outputs.captions import cost_label
 
 RUN, RULE = "#1f5fa3", "#12243a"

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from nodegeo.arrays import Floats
+from nodegeo._utils.arrays import Floats
 from nodegeo.inputs.vectors import DEGREES
 from nodegeo.network.model import Streets
 from nodegeo.network.snapping import centres

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
+from nodegeo._utils.arrays import Floats, Ints, Mask, ratio
+from nodegeo._utils.threads import available_threads
 from nodegeo.analysis.lengths import cost_at, round_step
-from nodegeo.arrays import Floats, Ints, Mask, ratio
 from nodegeo.outputs.layers import SPECK, flow_ends
 from nodegeo.outputs.packing import packed
-from nodegeo.routing.threads import available_threads
 
 #: Up to this many flows, the map holds them all.
 _ALL = 120_000

@@ -13,9 +13,9 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
+from nodegeo._utils.arrays import Floats
+from nodegeo._utils.text import amount, counted
 from nodegeo.analysis.lengths import round_step
-from nodegeo.arrays import Floats
-from nodegeo.errors import amount, counted
 from nodegeo.network.snapping import centres
 from nodegeo.network.sphere import Shapes
 from nodegeo.outputs.map_data import ON_A_CHART, Backdrop

@@ -11,7 +11,7 @@ import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 
-from nodegeo.arrays import Ints
+from nodegeo._utils.arrays import Ints
 from nodegeo.network.sphere import Shapes
 
 _LETTERS = np.frombuffer(

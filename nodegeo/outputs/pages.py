@@ -11,7 +11,7 @@ from jinja2 import Environment, FileSystemLoader
 from markupsafe import escape
 from xstatic.pkg import leaflet
 
-from nodegeo.errors import amount, counted
+from nodegeo._utils.text import amount, counted
 
 #: In the head of every page.
 GENERATOR = '<meta name="generator" content="nodegeo">'

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from nodegeo._utils.arrays import Floats
 from nodegeo.analysis.loads import Loads
-from nodegeo.arrays import Floats
 from nodegeo.inputs.vectors import DEGREES
 
 _ENDS = ["x0", "y0", "x1", "y1"]

@@ -3,7 +3,7 @@
 import numpy as np
 import shapely
 
-from nodegeo.arrays import Floats
+from nodegeo._utils.arrays import Floats
 from nodegeo.network.access import CLASSES
 from nodegeo.network.model import Streets
 from nodegeo.network.sphere import Shapes

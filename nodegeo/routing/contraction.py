@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from scipy.sparse import csc_array, csr_array, eye_array
 from scipy.sparse.linalg import spilu
 
-from nodegeo.arrays import Ints, Mask
-from nodegeo.routing.compiled import compiled
+from nodegeo._utils.arrays import Ints, Mask
+from nodegeo._utils.compiled import compiled
 from nodegeo.routing.graph import NEVER, Graph, Links, starts_of
 from nodegeo.routing.hierarchy import Hierarchy, Shortcuts
 

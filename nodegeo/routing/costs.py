@@ -5,8 +5,8 @@ from typing import Protocol
 
 import numpy as np
 
-from nodegeo.arrays import Floats, Ints
-from nodegeo.reporting import Progress, no_progress
+from nodegeo._utils.arrays import Floats, Ints
+from nodegeo._utils.progress import Progress, no_progress
 
 _ORIGINS_AT_ONCE = 512
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nodegeo.arrays import Ints, Mask, appended
-from nodegeo.routing.compiled import compiled
+from nodegeo._utils.arrays import Ints, Mask, appended
+from nodegeo._utils.compiled import compiled
 
 #: Greater than any cost, with room to add two without overflow.
 NEVER = 2**61

@@ -7,15 +7,15 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from nodegeo.arrays import Floats, Ints
-from nodegeo.reporting import Progress, no_progress
+from nodegeo._utils.arrays import Floats, Ints
+from nodegeo._utils.progress import Progress, no_progress
+from nodegeo._utils.threads import available_threads
 from nodegeo.routing.contraction import contract
 from nodegeo.routing.graph import NEVER, Graph, Links, joined, to_graph
 from nodegeo.routing.hierarchy import Hierarchy, Shortcuts
 from nodegeo.routing.labels import Labels, label
 from nodegeo.routing.matrix import all_costs
 from nodegeo.routing.simplify import simplify
-from nodegeo.routing.threads import available_threads
 
 
 class Ends(NamedTuple):

@@ -9,8 +9,8 @@ of its own side, and descends by those of the other.
 
 from typing import NamedTuple
 
-from nodegeo.arrays import Ints
-from nodegeo.routing.compiled import compiled
+from nodegeo._utils.arrays import Ints
+from nodegeo._utils.compiled import compiled
 from nodegeo.routing.graph import NEVER
 
 

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nodegeo.arrays import Ints
-from nodegeo.routing.compiled import compiled
+from nodegeo._utils.arrays import Ints
+from nodegeo._utils.compiled import compiled
+from nodegeo._utils.threads import in_threads, slices
 from nodegeo.routing.graph import NEVER
 from nodegeo.routing.hierarchy import Hierarchy, climb
-from nodegeo.routing.threads import in_threads, slices
 
 _ZONES_PER_TASK = 512
 

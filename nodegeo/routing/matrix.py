@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from nodegeo.arrays import Floats, Ints
-from nodegeo.reporting import Progress
-from nodegeo.routing.compiled import compiled
+from nodegeo._utils.arrays import Floats, Ints
+from nodegeo._utils.compiled import compiled
+from nodegeo._utils.progress import Progress
+from nodegeo._utils.threads import in_threads, slices
 from nodegeo.routing.graph import NEVER
 from nodegeo.routing.hierarchy import Hierarchy, climb
-from nodegeo.routing.threads import in_threads, slices
 
 _LANES = 32
 _BATCHES_PER_TASK = 8

@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nodegeo.arrays import Floats, Ints
-from nodegeo.reporting import Progress
-from nodegeo.routing.compiled import compiled
+from nodegeo._utils.arrays import Floats, Ints
+from nodegeo._utils.compiled import compiled
+from nodegeo._utils.progress import Progress
+from nodegeo._utils.threads import in_threads
 from nodegeo.routing.graph import NEVER
 from nodegeo.routing.graph_costs import GraphCosts
 from nodegeo.routing.hierarchy import Hierarchy
-from nodegeo.routing.threads import in_threads
 
 _TASKS = 32
 

@@ -19,8 +19,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from nodegeo.arrays import Floats, Ints, Mask, adjacency
-from nodegeo.routing.compiled import compiled
+from nodegeo._utils.arrays import Floats, Ints, Mask, adjacency
+from nodegeo._utils.compiled import compiled
 from nodegeo.routing.graph import Links, joined, reached_from, to_graph
 
 

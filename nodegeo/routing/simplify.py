@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nodegeo.arrays import Ints, Mask
-from nodegeo.routing.compiled import compiled
+from nodegeo._utils.arrays import Ints, Mask
+from nodegeo._utils.compiled import compiled
 from nodegeo.routing.graph import Links, best_links, joined, reached_from, starts_of
 
 # A further round costs more than it saves once it removes less than this share of the links.

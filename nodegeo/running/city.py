@@ -6,12 +6,14 @@ from typing import Any, NamedTuple
 
 import geopandas as gpd
 
+from nodegeo._utils.progress import Reporter
+from nodegeo._utils.text import listing
 from nodegeo.config import Config, NetworkSettings, ZoneSettings
 from nodegeo.config_lines import LineSettings
 from nodegeo.config_reader import checked, name_of_setting
 from nodegeo.config_sources import CostSettings, DownloadSettings
 from nodegeo.costs import NetworkCosts, ZoneCosts
-from nodegeo.errors import InputError, listing
+from nodegeo.errors import InputError
 from nodegeo.finishing.provenance import input_files
 from nodegeo.inputs.cost_cells import CostTable
 from nodegeo.inputs.files import require_file
@@ -22,7 +24,6 @@ from nodegeo.network.model import Streets
 from nodegeo.network.snapping import snap_zones, unsnapped
 from nodegeo.outputs.exports import WITH_COSTS
 from nodegeo.own_costs import OwnCosts, read_table
-from nodegeo.reporting import Reporter
 from nodegeo.running import loading
 from nodegeo.running.limits import check_files, check_method, check_pairs
 from nodegeo.running.zoning import read_zoning

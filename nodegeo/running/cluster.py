@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 from uuid import uuid4
 
+from nodegeo._utils.progress import Reporter
 from nodegeo.errors import InputError, NodegeoError
-from nodegeo.reporting import Reporter
 
 _SECONDS_TO_CONNECT = 10
 _SECONDS_BETWEEN_LOOKS = 2

@@ -5,8 +5,9 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
+from nodegeo._utils.text import amount
 from nodegeo.config_sources import LimitSettings
-from nodegeo.errors import InputError, amount
+from nodegeo.errors import InputError
 from nodegeo.inputs.tables.sizes import check_unpacked
 
 _BYTES_A_PAIR = 8

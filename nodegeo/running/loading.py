@@ -10,6 +10,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from nodegeo._utils.progress import Reporter
 from nodegeo.config import NetworkSettings, ZoneFile
 from nodegeo.config_sources import DownloadSettings, TableFile
 from nodegeo.errors import InputError
@@ -22,7 +23,6 @@ from nodegeo.network.extent import fetch_areas, read_boundary
 from nodegeo.network.model import Streets
 from nodegeo.network.read import files_read, read_street_data
 from nodegeo.network.street_cache import Recipe, StreetCache, default_cache_mb
-from nodegeo.reporting import Reporter
 
 if TYPE_CHECKING:
     from nodegeo.network.fetch import Place

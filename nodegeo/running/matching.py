@@ -6,6 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from nodegeo._utils.arrays import Floats, Ints
+from nodegeo._utils.progress import Reporter, part_of
+from nodegeo._utils.text import counted
 from nodegeo.allocated import RANGE_ENDS, Allocation
 from nodegeo.allocation.blocks import on_threads, row_blocks
 from nodegeo.allocation.dense import is_vast
@@ -15,10 +18,7 @@ from nodegeo.allocation.problem import merged
 from nodegeo.allocation.residuals import STEP_LIMIT, TOO_FAR
 from nodegeo.allocation.solve import every_draw, mean_of, with_matrix
 from nodegeo.analysis.optimum import is_cheap
-from nodegeo.arrays import Floats, Ints
-from nodegeo.errors import counted
 from nodegeo.finishing.summary import warn_of_flows_left_out
-from nodegeo.reporting import Reporter, part_of
 from nodegeo.routing.costs import Costs
 from nodegeo.running.limits import Listing
 from nodegeo.running.problems import Posed

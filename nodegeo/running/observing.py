@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
+from nodegeo._utils.progress import Reporter
+from nodegeo._utils.text import amount, counted
 from nodegeo.allocation.problem import Problem
 from nodegeo.analysis.observation import Observation
-from nodegeo.errors import amount, counted
 from nodegeo.inputs.ids import id_order
 from nodegeo.inputs.observed import Observed
-from nodegeo.reporting import Reporter
 
 
 class LinedUp(NamedTuple):

@@ -8,16 +8,17 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from nodegeo.arrays import Ints
+from nodegeo._utils.arrays import Ints
+from nodegeo._utils.progress import Reporter
+from nodegeo._utils.text import listing
 from nodegeo.config_edits import Entry, StreetPick
 from nodegeo.costs import NetworkCosts
-from nodegeo.errors import InputError, listing
+from nodegeo.errors import InputError
 from nodegeo.finishing.trips import trips_using
 from nodegeo.inputs.drawn import LINE, POLYGON, read_drawn
 from nodegeo.inputs.zones import free_names
 from nodegeo.network.model import Streets
 from nodegeo.network.selection import Pick, Selection
-from nodegeo.reporting import Reporter
 
 _SHAPES = {"within": (POLYGON,), "along": (LINE,), "across": (LINE, POLYGON)}
 

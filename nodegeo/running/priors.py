@@ -4,14 +4,14 @@ from typing import Any
 
 import pandas as pd
 
+from nodegeo._utils.arrays import appended
+from nodegeo._utils.progress import no_progress
 from nodegeo.allocated import Allocation
-from nodegeo.arrays import appended
 from nodegeo.config_types import OBSERVED
 from nodegeo.errors import InputError
 from nodegeo.finishing.tables import every_trip, flow_figures
 from nodegeo.inputs.flows import FlowSource
 from nodegeo.inputs.observed import Observed
-from nodegeo.reporting import no_progress
 
 
 def earlier_flows(prior: Any, observed: Observed | None) -> FlowSource | None:

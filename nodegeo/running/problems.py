@@ -5,14 +5,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from nodegeo._utils.arrays import Floats, Ints, Mask
+from nodegeo._utils.progress import Reporter
+from nodegeo._utils.text import amount, counted, listing, suggestion
 from nodegeo.allocation.hazard import Hazard
 from nodegeo.allocation.incremental import Prior, with_prior
 from nodegeo.allocation.problem import Cells, Group, Kernel, Problem, Pull
-from nodegeo.arrays import Floats, Ints, Mask
 from nodegeo.config import AllocationSettings
 from nodegeo.config_sources import LimitSettings
 from nodegeo.costs import NetworkCosts, ZoneCosts
-from nodegeo.errors import InputError, amount, counted, listing, suggestion
+from nodegeo.errors import InputError
 from nodegeo.hazards import WITH_TERMS, curves, default_hazard, for_each_group, terms_of
 from nodegeo.inputs.flows import FlowSource, read_flows
 from nodegeo.inputs.ids import locate
@@ -21,7 +23,6 @@ from nodegeo.inputs.labelled import CostSource, Counts, CountSource, tidy_costs,
 from nodegeo.inputs.multipliers import read_multipliers
 from nodegeo.inputs.pairs import PairSource, read_pairs, read_pull
 from nodegeo.outputs.layers import own_columns
-from nodegeo.reporting import Reporter
 from nodegeo.routing.costs import Costs, MatrixCosts
 from nodegeo.running.limits import Listing, check_method, flows_to_list
 from nodegeo.running.relevance import (

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from nodegeo.arrays import Floats
+from nodegeo._utils.arrays import Floats
+from nodegeo._utils.progress import Reporter
+from nodegeo._utils.text import listing
 from nodegeo.config import AllocationSettings
-from nodegeo.errors import listing
 from nodegeo.hazards import PLAIN_HAZARD
-from nodegeo.reporting import Reporter
 
 _WITH_A_HAZARD = ("race", "expected", "offers", "cells")
 #: A typical pair of a town's zones is further apart than the first, and of a state's nearer.

@@ -13,14 +13,14 @@ from typing import Any
 
 import numpy as np
 
+from nodegeo._utils.arrays import Floats
+from nodegeo._utils.progress import Progress, no_progress
+from nodegeo._utils.threads import available_threads, slices
 from nodegeo.allocation.outcome import Outcome
 from nodegeo.allocation.problem import merged
 from nodegeo.allocation.solve import drawn
-from nodegeo.arrays import Floats
-from nodegeo.reporting import Progress, no_progress
 from nodegeo.routing.costs import Costs, HeldCosts, MatrixCosts
 from nodegeo.routing.graph_costs import GraphCosts
-from nodegeo.routing.threads import available_threads, slices
 from nodegeo.running.cluster import Cluster
 from nodegeo.running.problems import Posed
 

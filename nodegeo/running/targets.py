@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from nodegeo._utils.arrays import Floats
+from nodegeo._utils.progress import Reporter, part_of
 from nodegeo.allocation.hazard import TERMS
 from nodegeo.allocation.problem import Problem
 from nodegeo.analysis.calibration import (
@@ -19,12 +21,10 @@ from nodegeo.analysis.calibration import (
 )
 from nodegeo.analysis.mean_costs import Reach, fit_to_means, mean_of, reach_of
 from nodegeo.analysis.observation import Grid, Observation
-from nodegeo.arrays import Floats
 from nodegeo.errors import InputError
 from nodegeo.fitting import lengths_figures
 from nodegeo.hazards import for_each_group
 from nodegeo.inputs.groups import in_group_order
-from nodegeo.reporting import Reporter, part_of
 
 #: A fit whose mean is further off than this share, or with fewer trips than that in the right
 #: band, is checked against the means that can be reached.

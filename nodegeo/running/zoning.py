@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import geopandas as gpd
 import pandas as pd
 
+from nodegeo._utils.progress import Reporter
 from nodegeo.config import Config, ZoneFile
 from nodegeo.config_types import OBSERVED
 from nodegeo.errors import InputError
@@ -20,7 +21,6 @@ from nodegeo.inputs.zone_sets import combine_zones
 from nodegeo.inputs.zones import BOTH, DESTINATION, ORIGIN, NoCountsError, bare_zones
 from nodegeo.network.extent import fetch_areas
 from nodegeo.outputs.layers import own_columns
-from nodegeo.reporting import Reporter
 from nodegeo.running import loading
 
 _SETS = {"zones": BOTH, "origins": ORIGIN, "destinations": DESTINATION}

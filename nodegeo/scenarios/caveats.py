@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from nodegeo.errors import amount, counted, listing
+from nodegeo._utils.text import amount, counted, listing
 from nodegeo.running.relevance import is_random
 from nodegeo.scenarios.differences import Difference
 from nodegeo.scenarios.worlds import World

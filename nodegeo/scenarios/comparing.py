@@ -5,6 +5,7 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
+from nodegeo._utils.progress import Reporter
 from nodegeo.config import Config
 from nodegeo.config_edits import BASE
 from nodegeo.config_reader import read_config
@@ -14,7 +15,6 @@ from nodegeo.finishing.saving import check_destination
 from nodegeo.inputs.files import from_home
 from nodegeo.network.selection import Selection
 from nodegeo.pipeline import read_settings
-from nodegeo.reporting import Reporter
 from nodegeo.result import Result
 from nodegeo.running.city import City, Given, read_city
 from nodegeo.running.cluster import Cluster, connected

@@ -11,9 +11,10 @@ import folium
 import geopandas as gpd
 import pandas as pd
 
+from nodegeo._utils.text import counted, listing, suggestion
 from nodegeo.config import Config
 from nodegeo.config_edits import BASE
-from nodegeo.errors import InputError, counted, listing, suggestion
+from nodegeo.errors import InputError
 from nodegeo.finishing.saving import COMPARISON, check_destination, earlier_files, files_of_run
 from nodegeo.finishing.writing import write_files
 from nodegeo.inputs.files import from_home

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from nodegeo._utils.arrays import Floats, Mask
 from nodegeo.allocated import Allocation
 from nodegeo.analysis.changes import (
     KEEPING,
@@ -19,7 +20,6 @@ from nodegeo.analysis.changes import (
     zone_gains,
 )
 from nodegeo.analysis.loads import side_by_side
-from nodegeo.arrays import Floats, Mask
 from nodegeo.inputs.vectors import DEGREES
 from nodegeo.network.resnapping import have_moved
 from nodegeo.network.snapping import centres

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from nodegeo._utils.arrays import Floats, Ints
+from nodegeo._utils.progress import Progress, part_of
 from nodegeo.allocated import Allocation
 from nodegeo.analysis.changes import Side
-from nodegeo.arrays import Floats, Ints
 from nodegeo.errors import InputError
 from nodegeo.finishing.trips import Trips, measured_trips
-from nodegeo.reporting import Progress, part_of
 from nodegeo.scenarios.runs import Run
 
 

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nodegeo._utils.progress import Quiet, no_progress
 from nodegeo.allocated import Allocation
 from nodegeo.allocation.solve import with_matrix
 from nodegeo.costs import ZoneCosts
 from nodegeo.inputs.flows import FlowSource
 from nodegeo.pipeline import pose_on
-from nodegeo.reporting import Quiet, no_progress
 from nodegeo.running.city import City
 from nodegeo.running.cluster import Cluster
 from nodegeo.running.limits import EVERY_FLOW

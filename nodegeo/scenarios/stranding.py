@@ -3,13 +3,13 @@
 import geopandas as gpd
 import numpy as np
 
-from nodegeo.arrays import Floats, Ints
+from nodegeo._utils.arrays import Floats, Ints
+from nodegeo._utils.progress import Quiet
 from nodegeo.config import NetworkSettings, SnappingSettings
 from nodegeo.costs import NetworkCosts
 from nodegeo.network.cutting import relocated
 from nodegeo.network.links import ACCESS_SPEED
 from nodegeo.network.model import Streets
-from nodegeo.reporting import Quiet
 
 
 def without_gain(

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import shapely
 
+from nodegeo._utils.progress import Reporter
+from nodegeo._utils.text import listing, suggestion
 from nodegeo.config import NetworkSettings
 from nodegeo.config_edits import (
     AddedLinks,
@@ -15,7 +17,7 @@ from nodegeo.config_edits import (
     StreetPick,
     TollEdit,
 )
-from nodegeo.errors import InputError, listing, suggestion
+from nodegeo.errors import InputError
 from nodegeo.inputs.drawn import LINE, read_drawn
 from nodegeo.inputs.tables.table import Table
 from nodegeo.network import edits
@@ -25,7 +27,6 @@ from nodegeo.network.alignment import differing
 from nodegeo.network.model import Streets
 from nodegeo.network.selection import Selection
 from nodegeo.network.speeds import CRUISING, MILE, parse_maxspeed
-from nodegeo.reporting import Reporter
 from nodegeo.running.picking import as_typed, select
 from nodegeo.scenarios.touches import Touch, blamed_on
 

@@ -6,18 +6,18 @@ from typing import Any, NamedTuple
 
 import geopandas as gpd
 
+from nodegeo._utils.progress import Branch, Reporter
+from nodegeo._utils.text import listing
 from nodegeo.config import AllocationSettings, Config, NetworkSettings
 from nodegeo.config_edits import BASE, Scenario
 from nodegeo.config_reader import checked
 from nodegeo.config_sources import CostSettings, LimitSettings
 from nodegeo.config_types import is_given
-from nodegeo.errors import listing
 from nodegeo.inputs.cost_cells import CostTable
 from nodegeo.inputs.land_use import rows_named
 from nodegeo.network.model import Streets
 from nodegeo.network.resnapping import carry_over
 from nodegeo.own_costs import read_table
-from nodegeo.reporting import Branch, Reporter
 from nodegeo.running import loading
 from nodegeo.running.city import City, given_streets
 from nodegeo.running.picking import shown

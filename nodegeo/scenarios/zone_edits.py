@@ -10,11 +10,13 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from nodegeo.arrays import Ints
+from nodegeo._utils.arrays import Ints
+from nodegeo._utils.progress import Quiet, Reporter
+from nodegeo._utils.text import amount, counted, listing
 from nodegeo.config import SnappingSettings, ZoneSettings
 from nodegeo.config_edits import CountEdit, NewZones, Scenario
 from nodegeo.config_reader import checked
-from nodegeo.errors import InputError, amount, counted, listing
+from nodegeo.errors import InputError
 from nodegeo.inputs import land_use
 from nodegeo.inputs.drawn import POLYGON, read_drawn
 from nodegeo.inputs.groups import group_columns
@@ -24,7 +26,6 @@ from nodegeo.inputs.zones import BOTH, CORE_COLUMNS
 from nodegeo.network.extent import describe_extent
 from nodegeo.network.model import Streets
 from nodegeo.network.snapping import centres, snap_zones, unsnapped
-from nodegeo.reporting import Quiet, Reporter
 from nodegeo.running import loading
 from nodegeo.running.picking import as_typed
 from nodegeo.scenarios.touches import Touch, blamed_on

@@ -3,10 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from nodegeo._utils.progress import no_progress
 from nodegeo.allocation.problem import Pull
 from nodegeo.allocation.residuals import explain
 from nodegeo.allocation.sweep import sweep
-from nodegeo.reporting import no_progress
 from nodegeo.routing.costs import MatrixCosts
 from nodegeo.routing.graph import Links, joined
 from nodegeo.routing.graph_costs import Ends, GraphCosts

@@ -6,8 +6,8 @@ import pytest
 from scipy.stats import chi2_contingency
 
 from nodegeo import allocate
+from nodegeo._utils.progress import no_progress
 from nodegeo.allocation.offers import offers
-from nodegeo.reporting import no_progress
 from nodegeo.routing.costs import MatrixCosts
 from tests.cases import COSTS, JOBS, SWEPT, WORKERS, problem
 

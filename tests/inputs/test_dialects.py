@@ -12,13 +12,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from nodegeo import InputError
+from nodegeo._utils.progress import Quiet
 from nodegeo.inputs.counts import join_counts
 from nodegeo.inputs.flows import FlowSource, read_flows
 from nodegeo.inputs.tables import delimited
 from nodegeo.inputs.tables.numbers import parse_number
 from nodegeo.inputs.tables.spreadsheets import TableOptions, read_spreadsheet
 from nodegeo.inputs.tables.table import Table
-from nodegeo.reporting import Quiet
 from tests.dialects import BARE_FORMATS, NOTATIONS, TEXT_FORMATS, Dialect, typed, write
 
 TITLES = ["Table 3", "Commuting by zone, 2020", "Home to work; all modes", "Año 2017"]

@@ -11,10 +11,10 @@ import pytest
 
 import nodegeo
 from nodegeo import InputError, NodegeoWarning, read_zones
+from nodegeo._utils.progress import Quiet
 from nodegeo.inputs.flows import FlowSource, read_flows
 from nodegeo.inputs.tables.spreadsheets import TableOptions, read_spreadsheet
 from nodegeo.inputs.tables.table import Table
-from nodegeo.reporting import Quiet
 from tests.dialects import dbf, parquet, xlsx, zipped
 
 CLEAN = "id,lon,lat,workers,jobs\n007,-71.25,-29.9,1250,340.5\nPeña,-71.3,-29.95,0,12400\n"

@@ -2,9 +2,9 @@ import pandas as pd
 import pytest
 
 from nodegeo import InputError, NodegeoWarning
+from nodegeo._utils.progress import Reporter
 from nodegeo.inputs.tables.spreadsheets import TableOptions
 from nodegeo.inputs.trip_lengths import read_trip_lengths
-from nodegeo.reporting import Reporter
 
 
 @pytest.fixture

@@ -6,10 +6,10 @@ import sys
 
 import pytest
 
-from nodegeo.routing.compiled import compiled
+from nodegeo._utils.compiled import compiled
 from nodegeo.terminal import terminal_reporter
 
-HEAD = "from nodegeo.routing.compiled import compiled, vectorised\n"
+HEAD = "from nodegeo._utils.compiled import compiled, vectorised\n"
 FILES = {
     "__init__": "",
     "sizes": "STEP = 1\n",
@@ -17,7 +17,7 @@ FILES = {
     "outer": f"{HEAD}from loops import inner\n@compiled\ndef twice(x): return 2 * inner.step(x)\n",
 }
 CALL = """
-from nodegeo.routing.compiled import on_compiling
+from nodegeo._utils.compiled import on_compiling
 from loops.outer import twice
 with on_compiling(lambda is_kept: print("kept" if is_kept else "lost", end=" ")):
     print(twice(10), end="")

@@ -4,7 +4,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from nodegeo.reporting import no_progress
+from nodegeo._utils.progress import no_progress
 from nodegeo.routing.graph import Links
 from nodegeo.routing.graph_costs import Ends, GraphCosts
 from nodegeo.routing.paths import follow

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import nodegeo
-from nodegeo.routing.threads import available_threads, in_threads
+from nodegeo._utils.threads import available_threads, in_threads
 
 
 def test_every_core_is_used_unless_a_number_is_given(monkeypatch):

@@ -195,7 +195,7 @@ def test_a_scheduler_with_no_worker_and_then_a_lost_one(tmp_path, monkeypatch):
             patch.setattr(cluster, "_SECONDS_WITHOUT_WORKERS", 0.5)
             toy(machines.address)
         monkeypatch.setattr(
-            nodegeo.reporting.Reporter, "show", lambda *_: machines.scheduler.kill()
+            nodegeo._utils.progress.Reporter, "show", lambda *_: machines.scheduler.kill()
         )
         with pytest.raises(nodegeo.NodegeoError, match="was lost"):
             toy(machines.address)

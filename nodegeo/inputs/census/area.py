@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from nodegeo.errors import InputError, listing
+from nodegeo._utils.text import listing
+from nodegeo.errors import InputError
 from nodegeo.inputs.census.codes import area_of
 from nodegeo.inputs.census.lodes import Lodes, own_ends
 from nodegeo.inputs.census.states import STATES, State, states_near

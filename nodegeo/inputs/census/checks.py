@@ -5,14 +5,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nodegeo.arrays import Ints
-from nodegeo.errors import InputError, amount, counted, listing
+from nodegeo._utils.arrays import Ints
+from nodegeo._utils.progress import Reporter
+from nodegeo._utils.text import amount, counted, listing
+from nodegeo.errors import InputError
 from nodegeo.inputs.census.codes import DIGITS, JOB_TYPES, area_of
 from nodegeo.inputs.census.lodes import Lodes, LodesFiles, own_ends
 from nodegeo.inputs.census.states import State
 from nodegeo.inputs.census.zones import BlockCounts
 from nodegeo.inputs.crossing import DROP, KEEP
-from nodegeo.reporting import Reporter
 
 # Blocks are numbered afresh at each census, so far more than this is missing from the wrong one.
 _OTHER_CENSUS = 0.1

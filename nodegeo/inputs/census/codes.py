@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nodegeo.arrays import Ints
+from nodegeo._utils.arrays import Ints
 
 FIRST_YEAR = 2002
 #: How many of a block's 15 digits name each area that it is in.

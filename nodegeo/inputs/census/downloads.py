@@ -12,10 +12,10 @@ from zipfile import BadZipFile, ZipFile
 
 import requests
 
+from nodegeo._utils.progress import Reporter
 from nodegeo.errors import DownloadError, InputError, OutputError
 from nodegeo.inputs.retries import BadReplyError, Patience, require_success, with_retries
 from nodegeo.inputs.tables.sizes import check_unpacked
-from nodegeo.reporting import Reporter
 from nodegeo.version import __version__
 
 _CHUNK = 1 << 18

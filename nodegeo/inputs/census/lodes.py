@@ -10,14 +10,15 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import csv
 
-from nodegeo.arrays import Ints
-from nodegeo.errors import InputError, listing
+from nodegeo._utils.arrays import Ints
+from nodegeo._utils.progress import Reporter
+from nodegeo._utils.text import listing
+from nodegeo.errors import InputError
 from nodegeo.inputs.census.codes import GROUPS, area_of
 from nodegeo.inputs.counts import read_counts, without_totals
 from nodegeo.inputs.files import opened
 from nodegeo.inputs.tables.spreadsheets import TableOptions, read_spreadsheet, warn_if_cut_by_excel
 from nodegeo.inputs.tables.table import Table
-from nodegeo.reporting import Reporter
 
 _KEYS = {
     "od": {"home": "h_geocode", "work": "w_geocode"},

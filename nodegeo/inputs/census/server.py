@@ -6,7 +6,8 @@ from datetime import date
 from itertools import product
 from pathlib import Path
 
-from nodegeo.errors import DownloadError, InputError, listing
+from nodegeo._utils.text import listing
+from nodegeo.errors import DownloadError, InputError
 from nodegeo.inputs.census.codes import FIRST_YEAR, JOB_TYPES
 from nodegeo.inputs.census.downloads import Downloads
 from nodegeo.inputs.census.lodes import LodesFiles, has_rows

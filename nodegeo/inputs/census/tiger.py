@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from nodegeo.arrays import Ints
-from nodegeo.errors import InputError, listing
+from nodegeo._utils.arrays import Ints
+from nodegeo._utils.progress import Reporter
+from nodegeo._utils.text import listing
+from nodegeo.errors import InputError
 from nodegeo.inputs.census.codes import DIGITS, LEVELS
 from nodegeo.inputs.tables.table import Table
 from nodegeo.inputs.vectors import read_layer, to_degrees
-from nodegeo.reporting import Reporter
 
 _IDS = ("GEOID20", "GEOID10", "GEOID", "BLOCKID10", "FIPS", "id", "zone")
 

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from nodegeo.arrays import Floats, Ints
-from nodegeo.errors import counted, listing
+from nodegeo._utils.arrays import Floats, Ints
+from nodegeo._utils.progress import Reporter
+from nodegeo._utils.text import counted, listing
 from nodegeo.inputs.census.codes import DIGITS, EVERYONE, area_of
 from nodegeo.inputs.census.lodes import Lodes
 from nodegeo.inputs.census.tiger import CensusShapes
@@ -16,7 +17,6 @@ from nodegeo.inputs.crossing import DROP, Crossing
 from nodegeo.inputs.groups import group_column, with_totals
 from nodegeo.inputs.vectors import DEGREES
 from nodegeo.inputs.zones import BOTH, PLACED, points_at
-from nodegeo.reporting import Reporter
 
 _KM_PER_DEGREE = 111.195
 

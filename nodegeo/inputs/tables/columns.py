@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from nodegeo.arrays import Floats, Ints
+from nodegeo._utils.arrays import Floats, Ints
 from nodegeo.inputs.ids import as_text
 
 #: Text that takes little more memory than it does in the file.

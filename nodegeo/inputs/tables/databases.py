@@ -11,11 +11,11 @@ import pandas as pd
 import pyogrio
 from pyogrio.errors import DataLayerError, DataSourceError
 
+from nodegeo._utils.progress import Reporter
 from nodegeo.errors import InputError
 from nodegeo.inputs.files import guess_encoding
 from nodegeo.inputs.gdal_paths import readable
 from nodegeo.inputs.tables.parts import Part
-from nodegeo.reporting import Reporter
 
 SQLITE = b"SQLite format 3\0"
 _DBF_VERSIONS = b"\x03\x04\x05\x30\x31\x32\x83\x8b\xf5"

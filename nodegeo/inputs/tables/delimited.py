@@ -9,13 +9,13 @@ from contextlib import suppress
 from io import BufferedIOBase, BytesIO
 from itertools import islice
 
+from nodegeo._utils.progress import Reporter
 from nodegeo.errors import InputError
 from nodegeo.inputs.files import decoded, is_utf8
 from nodegeo.inputs.tables.blocks import read_block
 from nodegeo.inputs.tables.headers import HEADER_WITHIN, Header, Names, Row, filled, find_header
 from nodegeo.inputs.tables.parts import Part
 from nodegeo.inputs.tables.rows import Block
-from nodegeo.reporting import Reporter
 
 _CHUNK_BYTES = 8_000_000
 #: Less text than this is read row by row, so one odd row slows only its neighbours.

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from nodegeo.arrays import Floats, Mask
+from nodegeo._utils.arrays import Floats, Mask
 
 # The minus sign, and the full-width forms of East Asian keyboards.
 _PLAIN = {0x2212: ord("-")} | {code: code - 0xFEE0 for code in range(0xFF0B, 0xFF1A)}

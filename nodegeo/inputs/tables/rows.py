@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from nodegeo.arrays import Ints
-from nodegeo.errors import InputError, counted, listing
+from nodegeo._utils.arrays import Ints
+from nodegeo._utils.progress import Reporter
+from nodegeo._utils.text import counted, listing
+from nodegeo.errors import InputError
 from nodegeo.inputs.ids import as_text
 from nodegeo.inputs.tables.headers import HEADER_WITHIN, Header, Row, filled, is_number, key, reach
 from nodegeo.inputs.tables.numbers import parse_number
-from nodegeo.reporting import Reporter
 
 _SPLIT_NUMBER = re.compile(r",\d{1,3},\d{3}[,.]")
 _MARKED = re.compile(r"[#*©]|\S+:")

@@ -15,7 +15,8 @@ from zipfile import BadZipFile, ZipFile
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from nodegeo.errors import InputError, amount
+from nodegeo._utils.text import amount
+from nodegeo.errors import InputError
 from nodegeo.inputs.files import BZIP2, GZIP, PARQUET, ZIP, unpacking
 
 _MB = 1_000_000

@@ -8,7 +8,9 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from nodegeo.errors import InputError, listing, suggestion
+from nodegeo._utils.progress import Quiet, Reporter
+from nodegeo._utils.text import listing, suggestion
+from nodegeo.errors import InputError
 from nodegeo.inputs.files import PARQUET, decoded, require_file
 from nodegeo.inputs.gdal_paths import LAYER_FILES
 from nodegeo.inputs.tables.databases import SQLITE, is_dbf, layers_of, read_attributes, read_dbf
@@ -19,7 +21,6 @@ from nodegeo.inputs.tables.parts import Part, unpacked_name, whole
 from nodegeo.inputs.tables.rows import below_header
 from nodegeo.inputs.tables.table import Table, TableOptions, folded
 from nodegeo.inputs.tables.workbooks import is_markup, is_workbook, markup_sheets, workbook_sheets
-from nodegeo.reporting import Quiet, Reporter
 
 __all__ = [
     "TableOptions",

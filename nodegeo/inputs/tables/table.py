@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from nodegeo.arrays import Floats, Ints, Mask
-from nodegeo.errors import InputError, listing, suggestion
+from nodegeo._utils.arrays import Floats, Ints, Mask
+from nodegeo._utils.text import listing, suggestion
+from nodegeo.errors import InputError
 from nodegeo.inputs.ids import repeated
 from nodegeo.inputs.tables.columns import coded, spoilt_id, stored_and_typed
 from nodegeo.inputs.tables.numbers import Numerals, decimal_marks, parse_number

@@ -6,11 +6,12 @@ from collections.abc import Collection, Sequence
 import numpy as np
 import pandas as pd
 
-from nodegeo.arrays import Floats, Ints, Mask
-from nodegeo.errors import InputError, counted, listing
+from nodegeo._utils.arrays import Floats, Ints, Mask
+from nodegeo._utils.progress import Reporter
+from nodegeo._utils.text import counted, listing
+from nodegeo.errors import InputError
 from nodegeo.inputs.tables.columns import coded
 from nodegeo.inputs.tables.table import Table
-from nodegeo.reporting import Reporter
 
 _SURE = r"(grand |sub[- ]?)?(totals?|totale[sn]?|totaal|totais|(ins)?gesamt(ergebnis|summe)?)"
 #: How the label of a total may start. So may a zone's name: All Saints, SoMa.

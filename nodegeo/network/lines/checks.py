@@ -4,9 +4,9 @@ import numpy as np
 import shapely
 from scipy.sparse.csgraph import connected_components
 
-from nodegeo.arrays import Floats, adjacency
+from nodegeo._utils.arrays import Floats, adjacency
+from nodegeo._utils.progress import Reporter
 from nodegeo.network.model import Streets
-from nodegeo.reporting import Reporter
 
 # Every network has a few scraps. It is broken if much lies outside its largest piece, or if a
 # little does in many pieces.

@@ -4,13 +4,14 @@ import re
 from collections import Counter
 from functools import cache
 
-from nodegeo.arrays import Floats
-from nodegeo.errors import InputError, amount, listing, suggestion
+from nodegeo._utils.arrays import Floats
+from nodegeo._utils.progress import Reporter
+from nodegeo._utils.text import amount, listing, suggestion
+from nodegeo.errors import InputError
 from nodegeo.inputs.tables.table import Table, folded
 from nodegeo.network.access import CLASSES
 from nodegeo.network.lines.keys import CLOSED, LineKeys
 from nodegeo.network.lines.tags import OTHER_THINGS, Variants, values_of
-from nodegeo.reporting import Reporter
 
 _GEOFABRIK = {"unknown": "road", **{f"track_grade{grade}": "track" for grade in range(1, 6)}}
 # The first of these that has a word of an unknown class decides it: a rail trail is a path.

@@ -1,10 +1,11 @@
 """Read which way each line may be travelled, from the codes that GIS programs use."""
 
-from nodegeo.errors import InputError, counted, listing
+from nodegeo._utils.progress import Reporter
+from nodegeo._utils.text import counted, listing
+from nodegeo.errors import InputError
 from nodegeo.inputs.tables.table import Table
 from nodegeo.network.lines.keys import CLOSED, ONEWAY, LineKeys
 from nodegeo.network.lines.tags import Variants, tag_key, values_of
-from nodegeo.reporting import Reporter
 
 _USUAL = {
     "both": (

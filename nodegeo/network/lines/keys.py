@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from nodegeo.errors import listing
+from nodegeo._utils.progress import Reporter
+from nodegeo._utils.text import listing
 from nodegeo.network.speeds import MILE
-from nodegeo.reporting import Reporter
 
 KMH = {"km/h": 1.0, "mph": MILE}
 SECONDS = {"minutes": 60.0, "seconds": 1.0, "hours": 3600.0}

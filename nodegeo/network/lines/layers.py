@@ -10,15 +10,16 @@ import pyogrio
 import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
 
-from nodegeo.arrays import Ints
-from nodegeo.errors import InputError, counted, listing
+from nodegeo._utils.arrays import Ints
+from nodegeo._utils.progress import Reporter
+from nodegeo._utils.text import counted, listing
+from nodegeo.errors import InputError
 from nodegeo.inputs.gdal_paths import readable
 from nodegeo.inputs.tables.table import Table
 from nodegeo.inputs.vectors import read_layer, to_degrees
 from nodegeo.network.extent import SWAPPED, describe_extent
 from nodegeo.network.lines.keys import LineKeys
 from nodegeo.network.sphere import Shapes
-from nodegeo.reporting import Reporter
 
 SOURCES = "Give an .osm.pbf, .osm or .graphml file, an OSMnx graph, or a GIS layer of lines."
 # What GDAL, Geofabrik and nodegeo itself call the streets, among their other layers of lines.

@@ -7,7 +7,7 @@ import pandas as pd
 import shapely
 from scipy.sparse.csgraph import connected_components
 
-from nodegeo.arrays import Floats, Ints, Mask, adjacency
+from nodegeo._utils.arrays import Floats, Ints, Mask, adjacency
 from nodegeo.network.sphere import Plane, Shapes
 
 # Lines that already meet within this many join distances of an end need no second joint.

@@ -5,8 +5,10 @@ from typing import Any
 import numpy as np
 import shapely
 
-from nodegeo.arrays import Floats, Ints
-from nodegeo.errors import InputError, counted
+from nodegeo._utils.arrays import Floats, Ints
+from nodegeo._utils.progress import Reporter
+from nodegeo._utils.text import counted
+from nodegeo.errors import InputError
 from nodegeo.inputs.tables.table import Table, folded
 from nodegeo.network.lines.classes import class_column, classify
 from nodegeo.network.lines.directions import direction_column, read_directions, with_direction
@@ -25,7 +27,6 @@ from nodegeo.network.lines.twins import undoubled
 from nodegeo.network.lines.unread import report_unread
 from nodegeo.network.sphere import great_circle
 from nodegeo.network.ways import StreetData, Way, Ways
-from nodegeo.reporting import Reporter
 
 _SIDES = {"forward": (True, False), "backward": (False, True), CLOSED: (False, False)}
 

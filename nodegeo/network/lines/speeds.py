@@ -5,14 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nodegeo.arrays import Floats, Mask
-from nodegeo.errors import InputError, counted
+from nodegeo._utils.arrays import Floats, Mask
+from nodegeo._utils.progress import Reporter
+from nodegeo._utils.text import counted
+from nodegeo.errors import InputError
 from nodegeo.inputs.ids import as_text
 from nodegeo.inputs.tables.numbers import parse_number
 from nodegeo.inputs.tables.table import Table
 from nodegeo.network.lines.keys import KMH, SECONDS, LineKeys
 from nodegeo.network.speeds import is_plausible, parse_maxspeed
-from nodegeo.reporting import Reporter
 
 # Unlike a limit, a speed in a jam or up a flight of steps may be very low.
 _SLOWEST_KMH, _FASTEST_KMH = 0.5, 160.0

@@ -2,13 +2,13 @@
 
 import re
 
-from nodegeo.errors import listing
+from nodegeo._utils.progress import Reporter
+from nodegeo._utils.text import listing
 from nodegeo.inputs.tables.table import Table, folded
 from nodegeo.network.lines.classes import class_column
 from nodegeo.network.lines.directions import direction_column
 from nodegeo.network.lines.keys import LineKeys
 from nodegeo.network.lines.tags import Variants, tag_key
-from nodegeo.reporting import Reporter
 
 _LOOKS_LIKE = {
     "speed": re.compile(r"speed|spd|mph|kph|kmh|km/h|velocid|vitesse|geschw"),

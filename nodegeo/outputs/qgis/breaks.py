@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nodegeo.arrays import Floats
+from nodegeo._utils.arrays import Floats
 
 # The round numbers in each power of ten, from the most to the fewest.
 _LADDERS = ((1, 1.5, 2, 3, 5, 7), (1, 2, 5), (1, 3))

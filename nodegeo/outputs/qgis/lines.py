@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from nodegeo.arrays import Floats
+from nodegeo._utils.arrays import Floats
 from nodegeo.outputs.qgis import symbols
 from nodegeo.outputs.qgis.breaks import Band, least_shown, size_bands
 from nodegeo.outputs.qgis.qml import Rule

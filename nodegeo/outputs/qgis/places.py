@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from nodegeo.arrays import Floats
-from nodegeo.errors import counted
+from nodegeo._utils.arrays import Floats
+from nodegeo._utils.text import counted
 from nodegeo.outputs.qgis import symbols
 from nodegeo.outputs.qgis.breaks import bands, fifths, figure, size_bands
 from nodegeo.outputs.qgis.qml import Rule

@@ -65,7 +65,7 @@ class Branch(Reporter):
 
 def _depth_of_caller() -> int:
     """Count the frames up to the user's own code, where a warning should point."""
-    package = Path(__file__).parent
+    package = Path(__file__).parent.parent
     frame, depth = inspect.currentframe(), 0
     while frame is not None and Path(frame.f_code.co_filename).is_relative_to(package):
         frame, depth = frame.f_back, depth + 1

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
+from nodegeo._utils.progress import Progress, no_progress
 from nodegeo.errors import InputError
-from nodegeo.reporting import Progress, no_progress
 
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")

@@ -1,0 +1,1 @@
+"""What every folder may use: arrays, progress, threads, compiling and text."""
