@@ -18,7 +18,7 @@ from nodegeo.config import AllocationSettings, TraceSettings
 from nodegeo.config_reader import checked
 from nodegeo.costs import ZoneCosts
 from nodegeo.errors import InputError
-from nodegeo.outputs.layers import SPECK
+from nodegeo.outputs.layers import NEGLIGIBLE_COUNT
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -185,11 +185,11 @@ class Allocation:
 
     def closure_chart(self) -> "Figure":
         """Draw a bar for each destination up to its closure cost, with a tick for each flow."""
-        from nodegeo.outputs.closure_chart import closure_chart  # Matplotlib is slow to load
+        from nodegeo.outputs.charts.closure import draw_closure_chart  # Matplotlib is slow to load
 
         method, unit = self._settings.method, self._costs.unit if self._costs else None
-        filled = self.unfilled_jobs <= (self.jobs / 1000).clip(upper=SPECK)
-        return closure_chart(self.flows, self.closure_costs, filled, method, unit, self.draws)
+        filled = self.unfilled_jobs <= (self.jobs / 1000).clip(upper=NEGLIGIBLE_COUNT)
+        return draw_closure_chart(self.flows, self.closure_costs, filled, method, unit, self.draws)
 
     @property
     def _is_update(self) -> bool:

@@ -28,8 +28,8 @@ from nodegeo.inputs.files import from_home
 from nodegeo.inputs.flows import FlowSource
 from nodegeo.inputs.observed import Observed, read_observed
 from nodegeo.inputs.trip_lengths import read_trip_lengths
-from nodegeo.outputs.fit_table import calibration_lines
-from nodegeo.outputs.layers import own_columns
+from nodegeo.outputs.layers import select_user_columns
+from nodegeo.outputs.text_tables import describe_calibration
 from nodegeo.pipeline import finish, pose_on, read_base, read_settings, save
 from nodegeo.result import Result
 from nodegeo.running.city import Given
@@ -151,7 +151,7 @@ def _calibrate(config: Config, name: str, given: Given, reporter: Reporter) -> R
     city = city._replace(config=used, facts=city.facts | {"calibration": figures})
     result = finish(city, posed, links, reporter)
     whole = without_memory(used.model_copy(update={"scenario": config.scenario}), city.inputs)
-    notes = calibration_lines(result.summary)
+    notes = describe_calibration(result.summary)
     result._texts[CALIBRATED_FILE] = partial(as_toml, whole, CALIBRATED_FILE, notes)
     return result
 
@@ -217,7 +217,7 @@ def _observed(
     zones = None
     if (costs := allocation._costs) is not None:
         sides = (costs._zones.iloc[rows] for rows in (costs._origins, costs._destinations))
-        zones = own_columns(pd.concat(sides))
+        zones = select_user_columns(pd.concat(sides))
     source, groups = FlowSource(source.table, "observed"), list(allocation.groups)
     return read_observed(source, ids_of(allocation), districts, zones, groups, reporter)
 

@@ -111,13 +111,13 @@ class Fit:
 
     def chart(self) -> "Figure":
         """Draw the trip lengths, and each model's CPC between the floor and the ceiling."""
-        from nodegeo.outputs.fit_chart import fit_chart  # Matplotlib is slow to load
+        from nodegeo.outputs.charts.trip_lengths import draw_fit_chart  # Matplotlib is slow to load
 
         if self.trip_lengths is None:
             raise InputError(
                 "There is nothing to chart: no flows, or too many pairs to measure their lengths."
             )
-        return fit_chart(self.summary, self._method, self._unit)
+        return draw_fit_chart(self.summary, self._method, self._unit)
 
     def _by_cost(self, grid: Grid, flows: Floats, reporter: Reporter) -> None:
         total, problems = self.summary["observed"], grid.problems

@@ -46,13 +46,19 @@ from nodegeo.fitting import Fit
 from nodegeo.inputs.files import from_home
 from nodegeo.inputs.observed import Observed
 from nodegeo.network.selection import Selection
-from nodegeo.outputs.captions import method_caption
-from nodegeo.outputs.exports import EXPORT_FILES, WITH_COSTS
-from nodegeo.outputs.fit_layers import fit_layers
-from nodegeo.outputs.layers import flow_ends, flow_layer, residual_layer, zone_layer
-from nodegeo.outputs.map_data import Backdrop
+from nodegeo.outputs.captions import describe_method
+from nodegeo.outputs.exports import EXPORT_FILES, FORMATS_WITH_SKIM
+from nodegeo.outputs.layers import (
+    build_empty_street_layer,
+    build_fit_layers,
+    build_flow_layer,
+    build_residual_layer,
+    build_street_layer,
+    build_zone_layer,
+    find_flow_ends,
+)
 from nodegeo.outputs.staging import staged
-from nodegeo.outputs.street_layers import no_streets, street_layer
+from nodegeo.outputs.web.backdrop import Backdrop
 from nodegeo.running.limits import check_pairs
 from nodegeo.running.picking import as_typed, flows_using, select
 from nodegeo.version import FORMAT_VERSION, __version__
@@ -112,11 +118,11 @@ class Result:
         #: Settings to save, by the name of their file: each gives its text for a folder.
         self._texts: dict[str, Callable[[Path], str]] = {}
         snapped, flows = costs._zones, flow_figures(allocation)
-        origin, destination = flow_ends(flows, snapped)
-        self.zones = zone_layer(snapped, zone_figures(allocation, costs))
-        self.flows = flow_layer(flows, self.zones, origin, destination)
+        origin, destination = find_flow_ends(flows, snapped)
+        self.zones = build_zone_layer(snapped, zone_figures(allocation, costs))
+        self.flows = build_flow_layer(flows, self.zones, origin, destination)
         self._flow_columns = list(flows.columns)
-        self.residuals = residual_layer(
+        self.residuals = build_residual_layer(
             self.zones,
             on_zones(allocation.unmatched_reasons, costs, ""),
             on_zones(allocation.unfilled_reasons, costs, ""),
@@ -144,7 +150,9 @@ class Result:
         of_fit = []
         if observed is not None:
             fit = Fit(allocation, observed, output.baselines, reporter, self._limits.max_pairs)
-            fit.flows, fit.zones = fit_layers(fit.flows, fit.zones, self.zones, observed.districts)
+            fit.flows, fit.zones = build_fit_layers(
+                fit.flows, fit.zones, self.zones, observed.districts
+            )
             tables = {FIT_CHART: fit.trip_lengths, BASELINES: fit.baselines}
             self.fit = fit
             of_fit = [name for name, table in tables.items() if table is not None]
@@ -157,7 +165,7 @@ class Result:
             "title": output.title,
             "note": output.note,
             "method": allocation._settings.method,
-            "method_note": method_caption(allocation._settings.method, allocation.draws),
+            "method_note": describe_method(allocation._settings.method, allocation.draws),
             **totals,
             "cost_unit": costs.unit,
             **reasons(allocation),
@@ -182,9 +190,9 @@ class Result:
         return self._map(self._backdrop())
 
     def _map(self, backdrop: Backdrop) -> "folium.Map":
-        from nodegeo.outputs.flow_map import flow_map  # folium is slow to load
+        from nodegeo.outputs.web.flow_map import build_flow_map  # folium is slow to load
 
-        return flow_map(self._layers(), backdrop, self.summary)
+        return build_flow_map(self._layers(), backdrop, self.summary)
 
     def _backdrop(self) -> Backdrop:
         return Backdrop(self.zones, self.streets, self._streets)
@@ -215,20 +223,22 @@ class Result:
         return self._overview(self._backdrop() if self._is_placed else None) | self._plots()
 
     def _overview(self, backdrop: Backdrop | None) -> dict[str, "Figure"]:
-        from nodegeo.outputs.overview_chart import overview_chart  # Matplotlib is slow to load
+        from nodegeo.outputs.charts.overview import (
+            draw_overview_chart,  # Matplotlib is slow to load
+        )
 
         flows, matched = self.allocation.flows, self.summary["matched"]
-        return {"map": overview_chart(backdrop, flows, matched)} if backdrop else {}
+        return {"map": draw_overview_chart(backdrop, flows, matched)} if backdrop else {}
 
     def _plots(self) -> dict[str, "Figure"]:
-        from nodegeo.outputs.length_chart import calibration_chart, length_chart
+        from nodegeo.outputs.charts.trip_lengths import draw_calibration_chart, draw_length_chart
 
         unit, calibration = self.costs.unit, self.summary["calibration"]
         charts = {
-            "trip_lengths": length_chart(self.allocation._lengths, unit),
+            "trip_lengths": draw_length_chart(self.allocation._lengths, unit),
             "closure": self.closure_chart(),
             "fit": self.fit is not None and FIT_CHART in self._files and self.fit.chart(),
-            "calibration": calibration and calibration_chart(calibration, unit),
+            "calibration": calibration and draw_calibration_chart(calibration, unit),
         }
         return {name: figure for name, figure in charts.items() if figure}
 
@@ -264,7 +274,7 @@ class Result:
         kinds = checked(OutputSettings, {"export": formats}, "export").export
         if "flowmap" in kinds and not self._is_placed:
             raise InputError(NO_MAP)
-        if {*kinds} & {*WITH_COSTS}:
+        if {*kinds} & {*FORMATS_WITH_SKIM}:
             size = len(self.costs.workers), len(self.costs.jobs)
             check_pairs(*size, "The export", "take the flows from `flows`", self._limits)
         target = self._folder if folder is None else from_home(folder)
@@ -291,14 +301,16 @@ def _street_layer(
     allocation: Allocation, flows: pd.DataFrame, costs: ZoneCosts, reporter: Reporter
 ) -> gpd.GeoDataFrame:
     if not isinstance(costs, NetworkCosts):
-        return no_streets("cost", "load", "load_forward", "load_backward")
+        return build_empty_street_layer("cost", "load", "load_forward", "load_backward")
     groups = list(allocation.groups)
     with reporter.stage("Loading the streets") as progress:
         if allocation._of_all is not None:
-            return street_layer(loads_in_pieces(costs, every_trip(allocation, progress)), groups)
+            return build_street_layer(
+                loads_in_pieces(costs, every_trip(allocation, progress)), groups
+            )
         amounts = flows[["flow", *(f"flow_{name}" for name in groups)]].to_numpy(dtype=float)
         loads = street_loads(costs, np.column_stack(allocation._ends()), amounts, progress)
-        return street_layer(loads, groups)
+        return build_street_layer(loads, groups)
 
 
 def _optimum(allocation: Allocation, wanted: bool | str, reporter: Reporter) -> Optimum | None:

@@ -13,9 +13,13 @@ from rich.text import Text
 
 from nodegeo._utils.progress import Progress, Reporter, no_progress
 from nodegeo._utils.text import amount
-from nodegeo.outputs.captions import NO_CONGESTION, census_caption, method_caption, pages_of
-from nodegeo.outputs.comparison_table import comparison_rows
-from nodegeo.outputs.fit_table import baseline_cells, calibration_lines, fit_lines
+from nodegeo.outputs.captions import NO_CONGESTION, describe_census, describe_method, list_pages
+from nodegeo.outputs.text_tables import (
+    describe_calibration,
+    tabulate_baselines,
+    tabulate_comparison,
+    tabulate_fit,
+)
 
 _MAP = "map.html"
 
@@ -115,13 +119,13 @@ def show_result(summary: Mapping[str, Any], folder: Path, settings: Sequence[str
         _add_optimum(table, summary)
         table.add_row("Work in their own zone", f"{summary['within_zone_share']:.1%}")
     if summary["fit"] and summary["fit"]["cpc"] is not None:
-        for label, value in fit_lines(summary):
+        for label, value in tabulate_fit(summary):
             table.add_row(_text(label), value)
     _add_crossing(table, summary["cross_boundary"])
 
     say(f"\n{summary['title']}")
     if summary["census"]:
-        say(census_caption(summary["census"]))
+        say(describe_census(summary["census"]))
     if summary["note"]:
         say(summary["note"])
     Console().print(table)
@@ -130,7 +134,7 @@ def show_result(summary: Mapping[str, Any], folder: Path, settings: Sequence[str
     if summary["fit"] and summary["fit"]["baselines"]:
         _show_baselines(summary)
     if summary["calibration"]:
-        say("\n" + "\n".join(calibration_lines(summary)))
+        say("\n" + "\n".join(describe_calibration(summary)))
     folder, files = folder.absolute(), summary["files"]
     say(f"\nFor QGIS: {folder / 'results.gpkg'}")
     if exports := [
@@ -141,12 +145,12 @@ def show_result(summary: Mapping[str, Any], folder: Path, settings: Sequence[str
         say(f"The fit, beside it: {', '.join(charts)}")
     for name in settings:
         say(f"Settings, to edit and run again: {folder / name}")
-    say(f"Report: {folder / pages_of(summary)['Report']}")
+    say(f"Report: {folder / list_pages(summary)['Report']}")
     say(f"Map: {folder / _MAP}" if _MAP in files else "Map: none, as the zones have no geometry")
 
 
 def _show_baselines(summary: Mapping[str, Any]) -> None:
-    heads, *rows = baseline_cells(summary)
+    heads, *rows = tabulate_baselines(summary)
     table = Table(box=None, pad_edge=False)
     for number, head in enumerate(heads):
         table.add_column(head, justify="right" if number else "left", overflow="fold")
@@ -188,7 +192,7 @@ def show_comparison(summary: Mapping[str, Any], base: Mapping[str, Any], folder:
             say(f"  {edit['kind']}: {edit['edit']}\n    {edit['touched']}")
 
     names = ["Base", *(each["name"] for each in summary["scenarios"])]
-    rows, console = comparison_rows(summary), Console()
+    rows, console = tabulate_comparison(summary), Console()
     at_once = max(1, (console.width - _LABEL_WIDTH) // _COLUMN_WIDTH)
     for first in range(0, len(names), at_once):
         table = Table(box=None, pad_edge=False)
@@ -201,7 +205,7 @@ def show_comparison(summary: Mapping[str, Any], base: Mapping[str, Any], folder:
             cells = [_text(cell) for cell in row.cells[first : first + at_once]]
             table.add_row(_text(f"  {row.label}" if row.cells else row.label), *cells)
         console.print("", table)
-    caption = method_caption(summary["method"], summary["draws"])
+    caption = describe_method(summary["method"], summary["draws"])
     say(f"{caption} {NO_CONGESTION if base['network'] else ''}".strip())
     if base["fit"] and base["fit"]["cpc"] is not None:
         cpc = base["fit"]["cpc_like_for_like"] or base["fit"]["cpc"]

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from nodegeo.errors import InputError
 from nodegeo.outputs.exports import EXPORT_FILES
-from nodegeo.outputs.pages import GENERATOR
 from nodegeo.outputs.staging import check_closed, recover
+from nodegeo.outputs.web.pages import GENERATOR
 
 GEOPACKAGE, FLOWS, SUMMARY = "results.gpkg", "flows.csv", "summary.json"
 MAP, REPORT, CHART = "map.html", "report.html", "closure_chart.png"

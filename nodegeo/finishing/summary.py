@@ -12,7 +12,7 @@ from nodegeo._utils.text import amount, counted, listing
 from nodegeo.allocated import Allocation, Optimum
 from nodegeo.analysis.figures import by_reason, snapping_figures
 from nodegeo.costs import NetworkCosts, ZoneCosts
-from nodegeo.outputs.captions import scale_factors
+from nodegeo.outputs.captions import get_scale_factors
 from nodegeo.own_costs import OwnCosts
 
 
@@ -119,7 +119,7 @@ def warn_of_totals(allocation: Allocation, totals: Mapping[str, Any], reporter: 
             _warn_of_excess(group.workers.sum(), group.jobs.sum(), f" in '{name}'", reporter)
     elif balance is None:
         _warn_of_excess(totals["workers"], totals["jobs"], "", reporter)
-    elif factors := scale_factors(balance):
+    elif factors := get_scale_factors(balance):
         kind = balance["scaled"]
         by = listing(f"{v:.6g}" + (f" in '{name}'" if name else "") for name, v in factors.items())
         reporter.warn(

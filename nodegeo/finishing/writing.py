@@ -20,8 +20,8 @@ from nodegeo.finishing.saving import (
 )
 from nodegeo.outputs.exports import EXPORT_FILES, Exported, write_export
 from nodegeo.outputs.files import write_chart, write_csv, write_summary
-from nodegeo.outputs.geopackage import write_geopackage
-from nodegeo.outputs.report import report_page
+from nodegeo.outputs.gis.geopackage import write_geopackage
+from nodegeo.outputs.web.report import render_report
 
 if TYPE_CHECKING:
     from nodegeo.result import Result
@@ -32,7 +32,7 @@ def write_files(result: "Result", folder: Path, target: Path) -> None:
     report = report_in(target).name
     result.summary["files"] = [report if name == REPORT else name for name in result._files]
     backdrop = result._backdrop() if result._is_placed else None
-    with backdrop.made_meanwhile() if backdrop else nullcontext():
+    with backdrop.simplify_in_background() if backdrop else nullcontext():
         charts = result._plots()
         write_chart(folder / CHART, charts["closure"])
         if FIT_CHART in result._files:
@@ -40,7 +40,7 @@ def write_files(result: "Result", folder: Path, target: Path) -> None:
         _write_tables(result, folder)
     charts |= result._overview(backdrop)
     flows, lengths = result.allocation.flows, result.allocation._lengths
-    page = report_page(result.summary, result._layers(), flows, lengths, charts)
+    page = render_report(result.summary, result._layers(), flows, lengths, charts)
     (folder / report).write_text(page, encoding="utf-8")
     if backdrop:
         (folder / MAP).write_text(result._map(backdrop).get_root().render(), encoding="utf-8")

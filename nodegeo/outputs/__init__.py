@@ -1,1 +1,1 @@
-"""Results as files and maps."""
+"""Tables and a summary in, files out: GIS layers, web pages, charts and exports."""

@@ -13,7 +13,7 @@ from nodegeo._utils.arrays import Floats
 from nodegeo.inputs.ids import id_order
 from nodegeo.inputs.omx import OWN_IDS
 from nodegeo.outputs.files import STAMP, storable, write_csv
-from nodegeo.outputs.layers import zone_names
+from nodegeo.outputs.layers import find_zone_names
 
 _LAYERS = ("flows", "zones", "residuals", "streets")
 EXPORT_FILES = {
@@ -21,8 +21,8 @@ EXPORT_FILES = {
     "parquet": (*(f"{name}.parquet" for name in _LAYERS), "costs.parquet"),
     "flowmap": ("flowmap_locations.csv", "flowmap_flows.csv"),
 }
-#: The formats that hold every pair's cost.
-WITH_COSTS = ("omx", "parquet")
+#: The formats that hold every OD pair's cost.
+FORMATS_WITH_SKIM = ("omx", "parquet")
 
 _PAIRS_AT_ONCE = 4_000_000
 
@@ -31,7 +31,7 @@ class Exported(NamedTuple):
     """What there is to export."""
 
     layers: Mapping[str, gpd.GeoDataFrame]
-    #: Gives the costs, with origins as rows.
+    #: Returns the skim, with origins as rows.
     costs: Callable[[], pd.DataFrame]
     summary: Mapping[str, Any]
 
@@ -46,11 +46,11 @@ def _write_omx(paths: list[Path], result: Exported) -> None:
     import h5py  # slow to load
 
     costs, flows = result.costs(), result.layers["flows"]
-    every = list(dict.fromkeys([*costs.index, *costs.columns]))
-    ids = pd.Index([every[position] for position in id_order(every)])
-    numbers = _zone_numbers(list(ids))
-    ends = ids.get_indexer(flows["origin"]), ids.get_indexer(flows["destination"])
-    known = (ends[0] >= 0) & (ends[1] >= 0)
+    all_ids = list(dict.fromkeys([*costs.index, *costs.columns]))
+    ids = pd.Index([all_ids[position] for position in id_order(all_ids)])
+    numbers = _number_zones(list(ids))
+    origin, destination = ids.get_indexer(flows["origin"]), ids.get_indexer(flows["destination"])
+    known = (origin >= 0) & (destination >= 0)
     with paths[0].open("w+b") as stream, h5py.File(stream, "w") as file:
         file.attrs["OMX_VERSION"] = np.bytes_("0.2")
         file.attrs["SHAPE"] = np.array([len(ids)] * 2, np.int32)
@@ -58,7 +58,7 @@ def _write_omx(paths: list[Path], result: Exported) -> None:
             file.attrs[key] = np.bytes_(value)
         data = file.create_group("data")
 
-        def add(name: str, values: Floats) -> Any:
+        def add_matrix(name: str, values: Floats) -> Any:
             # Readers that are built on PyTables see only a matrix that is chunked.
             return data.create_dataset(
                 name, data=values, chunks=True, compression="gzip", compression_opts=1, shuffle=True
@@ -66,9 +66,9 @@ def _write_omx(paths: list[Path], result: Exported) -> None:
 
         for column in ["flow", *(f"flow_{name}" for name in result.summary["groups"] or ())]:
             values = np.zeros((len(ids), len(ids)))
-            values[ends[0][known], ends[1][known]] = flows[column].to_numpy()[known]
-            add(column.replace("/", "_"), values)
-        cost = add("cost", costs.reindex(ids, columns=ids, fill_value=np.inf).to_numpy())
+            values[origin[known], destination[known]] = flows[column].to_numpy()[known]
+            add_matrix(column.replace("/", "_"), values)
+        cost = add_matrix("cost", costs.reindex(ids, columns=ids, fill_value=np.inf).to_numpy())
         cost.attrs["unit"] = np.bytes_(result.summary["cost_unit"].encode())
         file.create_group("lookup").create_dataset("zone", data=numbers)
         if list(map(str, numbers)) != list(ids):
@@ -77,7 +77,7 @@ def _write_omx(paths: list[Path], result: Exported) -> None:
     write_csv(paths[1], pd.DataFrame(rows))
 
 
-def _zone_numbers(ids: list[str]) -> np.ndarray:
+def _number_zones(ids: list[str]) -> np.ndarray:
     """Return the ids as whole numbers if they all are, and else number the zones from 1."""
     if all(re.fullmatch(r"[0-9]{1,18}", text) for text in ids):
         numbers = np.array(list(map(int, ids)), dtype=np.int64)
@@ -98,9 +98,9 @@ def _write_parquet(paths: list[Path], result: Exported) -> None:
 
     costs = result.costs()
     origins, destinations = (pa.array(list(ids), pa.string()) for ids in costs.axes)
-    kinds = {"origin": pa.string(), "destination": pa.string(), "cost": pa.float64()}
+    types = {"origin": pa.string(), "destination": pa.string(), "cost": pa.float64()}
     step = max(1, _PAIRS_AT_ONCE // max(len(destinations), 1))
-    schema = pa.schema(kinds, metadata=STAMP)
+    schema = pa.schema(types, metadata=STAMP)
     with paths[-1].open("wb") as stream, parquet.ParquetWriter(stream, schema) as writer:
         for first in range(0, len(origins), step):
             block = costs.to_numpy()[first : first + step]
@@ -112,12 +112,11 @@ def _write_parquet(paths: list[Path], result: Exported) -> None:
 def _write_flowmap(paths: list[Path], result: Exported) -> None:
     zones, flows = result.layers["zones"], result.layers["flows"]
     # An id that two sets of zones share for different places needs another for one of them.
-    is_second = zones["zone"].duplicated(keep=False) & (zones["role"] == "destination")
-    ids = zones["zone"].mask(is_second, zones["zone"] + " (jobs)")
-    names = zone_names(zones) or ids
-    locations = {"id": ids, "name": [n or i for n, i in zip(names, ids, strict=True)]}
-    locations |= {"lat": zones["centre_lat"], "lon": zones["centre_lon"]}
+    is_shared = zones["zone"].duplicated(keep=False) & (zones["role"] == "destination")
+    ids = zones["zone"].mask(is_shared, zones["zone"] + " (jobs)")
+    names = [name or zone for name, zone in zip(find_zone_names(zones) or ids, ids, strict=True)]
+    locations = {"id": ids, "name": names, "lat": zones["centre_lat"], "lon": zones["centre_lon"]}
     write_csv(paths[0], pd.DataFrame(locations))
-    renamed = dict(zip(zones["zone"][is_second], ids[is_second], strict=True))
+    renamed = dict(zip(zones["zone"][is_shared], ids[is_shared], strict=True))
     rows = {"origin": flows["origin"], "dest": flows["destination"].replace(renamed)}
     write_csv(paths[1], pd.DataFrame({**rows, "count": flows["flow"]}))

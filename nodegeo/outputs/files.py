@@ -30,8 +30,8 @@ def storable(layer: pd.DataFrame) -> pd.DataFrame:
     if isinstance(layer, gpd.GeoDataFrame) and len(layer) and layer.geometry.isna().all():
         layer = pd.DataFrame(layer.drop(columns=layer.geometry.name))
     # A user's column may hold lists, durations, or a spreadsheet's mix of numbers and text.
-    odd = [column for column, kind in layer.dtypes.items() if not _STORABLE.match(kind.name)]
-    return layer.assign(**{column: layer[column].astype(object).map(as_text) for column in odd})
+    unstorable = [name for name, dtype in layer.dtypes.items() if not _STORABLE.match(dtype.name)]
+    return layer.assign(**{name: layer[name].astype(object).map(as_text) for name in unstorable})
 
 
 def write_csv(path: Path, rows: pd.DataFrame) -> None:
@@ -57,26 +57,27 @@ def write_summary(path: Path, summary: Mapping[str, Any]) -> None:
 
 def write_chart(path: Path, figure: "Figure") -> None:
     """Save a chart as a picture."""
-    with _any_script():
+    with _ignore_missing_glyphs():
         figure.savefig(path, dpi="figure", metadata={"Software": None})
     # It may be drawn again for the report, and laying it out is half the work.
     figure.set_layout_engine("none")
 
 
-def as_svg(figure: "Figure", name: str) -> str:
+def render_svg(figure: "Figure", name: str) -> str:
     """Return a chart for a page. Its text stays text, so the browser finds a font for it."""
     from matplotlib import rc_context  # slow to load
 
-    stream, options = io.StringIO(), {"svg.fonttype": "none", "svg.hashsalt": name}
-    with _any_script(), rc_context({**options, "svg.image_inline": True}):  # type: ignore[dict-item]
+    stream = io.StringIO()
+    style = rc_context({"svg.fonttype": "none", "svg.hashsalt": name, "svg.image_inline": True})
+    with _ignore_missing_glyphs(), style:
         blank = dict.fromkeys(["Creator", "Date", "Format", "Type"])
         figure.savefig(stream, format="svg", dpi="figure", metadata=blank)
     return stream.getvalue()[stream.getvalue().index("<svg") :]
 
 
 @contextmanager
-def _any_script() -> Iterator[None]:
-    """In a picture, a letter that the font lacks is drawn as a box, which is warning enough."""
+def _ignore_missing_glyphs() -> Iterator[None]:
+    """Hide warnings of letters that the font lacks: they are drawn as boxes, which is plain."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         yield

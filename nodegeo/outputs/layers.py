@@ -1,30 +1,32 @@
-"""The layers of a result, as GeoDataFrames."""
+"""The layers of a result, as GeoDataFrames: zones, flows, residuals, link volumes and the fit."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
 
-from nodegeo._utils.arrays import Ints
+from nodegeo._utils.arrays import Floats, Ints
+from nodegeo.analysis.loads import Loads
 from nodegeo.inputs.groups import group_columns
 from nodegeo.inputs.ids import as_text
+from nodegeo.inputs.land_use import KINDS, rows_with
 from nodegeo.inputs.vectors import DEGREES
 from nodegeo.inputs.zones import CORE_COLUMNS, DESTINATION, ORIGIN, PLACED, free_names, points_at
 from nodegeo.network.snapping import SNAP_COLUMNS, centres
 
 ZONE_COUNTS = ("workers", "jobs", "unmatched_workers", "unfilled_jobs")
 ZONE_COSTS = ("mean_cost", "mean_cost_in", "closure_cost")
-_KEPT_FROM_SNAPPING = [
-    *("snap_distance", "snap_street", "snap_way", "snap_lon", "snap_lat"),
-    *("centre_lon", "centre_lat"),
-]
+#: Mean flows leave fractions of a worker or job over. Pages and charts show none under this.
+NEGLIGIBLE_COUNT = 0.005
+
+_CENTRE_COLUMNS = ["centre_lon", "centre_lat"]
+_CONNECTOR_COLUMNS = ["snap_distance", "snap_street", "snap_way", "snap_lon", "snap_lat"]
+_END_COLUMNS = ["x0", "y0", "x1", "y1"]
 # A GeoPackage has columns of its own by these names.
 _RESERVED = ("fid", "geom", "geometry")
-#: Mean flows leave specks of a worker or job over. Pages and charts show none that is under this.
-SPECK = 0.005
 _LOOP_DEGREES = 0.0002  # about 20 m
 # What a column of zone names is called, the likeliest first. The third is TIGER's.
 _NAME_COLUMNS = (
@@ -35,37 +37,36 @@ _NAME_COLUMNS = (
 )
 
 
-def flow_ends(flows: pd.DataFrame, zones: pd.DataFrame) -> tuple[Ints, Ints]:
-    """Return the rows of `zones` at which each flow starts and ends, or -1."""
+def find_flow_ends(flows: pd.DataFrame, zones: pd.DataFrame) -> tuple[Ints, Ints]:
+    """Return the rows of `zones` that are each flow's origin and destination, or -1."""
 
-    def find(ids: pd.Series, without: str) -> Ints:
-        rows = np.flatnonzero(zones["role"] != without)
+    def find_rows(ids: pd.Series, other_role: str) -> Ints:
+        rows = np.flatnonzero(zones["role"] != other_role)
         return np.asarray(np.append(rows, -1)[pd.Index(zones["zone"].iloc[rows]).get_indexer(ids)])
 
-    return find(flows["origin"], DESTINATION), find(flows["destination"], ORIGIN)
+    return find_rows(flows["origin"], DESTINATION), find_rows(flows["destination"], ORIGIN)
 
 
-def own_columns(snapped: gpd.GeoDataFrame) -> pd.DataFrame:
+def select_user_columns(snapped: gpd.GeoDataFrame) -> pd.DataFrame:
     """Return the columns of snapped zones that are the user's own."""
     groups = [*group_columns(snapped, "workers"), *group_columns(snapped, "jobs")]
-    return pd.DataFrame(
-        snapped.drop(columns=[*CORE_COLUMNS, *SNAP_COLUMNS, *groups, *PLACED], errors="ignore")
-    )
+    ours = [*CORE_COLUMNS, *SNAP_COLUMNS, *groups, *PLACED]
+    return pd.DataFrame(snapped.drop(columns=ours, errors="ignore"))
 
 
-def own_columns_beside(snapped: gpd.GeoDataFrame, ours: Iterable[str]) -> pd.DataFrame:
-    """Return the same, under names that are free in a layer with these columns of ours."""
-    theirs = own_columns(snapped)
+def rename_user_columns(snapped: gpd.GeoDataFrame, ours: Iterable[str]) -> pd.DataFrame:
+    """Return the user's columns of snapped zones, renamed where they clash with `ours`."""
+    theirs = select_user_columns(snapped)
     return theirs.set_axis(free_names(list(map(str, theirs.columns)), [*ours, *_RESERVED]), axis=1)
 
 
-def zone_reasons(zones: pd.DataFrame, residuals: pd.DataFrame) -> pd.Series:
-    """Return why each zone has something left, or empty text."""
+def find_zone_reasons(zones: pd.DataFrame, residuals: pd.DataFrame) -> pd.Series:
+    """Return why each zone has workers or jobs left, or empty text."""
     keys = ["zone", "role"]
     return zones[keys].merge(residuals, how="left", on=keys)["reason"].fillna("").astype(str)
 
 
-def zone_names(zones: pd.DataFrame) -> list[str] | None:
+def find_zone_names(zones: pd.DataFrame) -> list[str] | None:
     """Return the names in the user's own columns of a zone layer, if one of them holds names."""
     for pattern in _NAME_COLUMNS:
         for column in zones:
@@ -77,43 +78,118 @@ def zone_names(zones: pd.DataFrame) -> list[str] | None:
     return None
 
 
-def zone_labels(zones: pd.DataFrame) -> list[str]:
+def label_zones(zones: pd.DataFrame) -> list[str]:
     """Return each zone's id, after its name if it has one, and its role if two have that id."""
     roles = np.where(zones["role"] == ORIGIN, ", homes", ", jobs")
     ids = zones["zone"].where(~zones["zone"].duplicated(keep=False), zones["zone"] + roles)
-    if (names := zone_names(zones)) is None:
+    if (names := find_zone_names(zones)) is None:
         return list(ids.tolist())
     rows = zip(zones["zone"].tolist(), ids.tolist(), names, strict=True)
-    return [f"{name} ({own})" if name and name != zone else own for zone, own, name in rows]
+    return [f"{name} ({label})" if name and name != zone else label for zone, label, name in rows]
 
 
-def zone_layer(snapped: gpd.GeoDataFrame, figures: pd.DataFrame) -> gpd.GeoDataFrame:
+def build_zone_layer(snapped: gpd.GeoDataFrame, figures: pd.DataFrame) -> gpd.GeoDataFrame:
     """Return the zones with their figures, then the user's own columns, renamed if they clash."""
-    ours = pd.concat([snapped[["zone", "role"]], figures, snapped[_KEPT_FROM_SNAPPING]], axis=1)
-    table = pd.concat([ours, own_columns_beside(snapped, ours.columns)], axis=1)
+    location = snapped[_CONNECTOR_COLUMNS + _CENTRE_COLUMNS]
+    ours = pd.concat([snapped[["zone", "role"]], figures, location], axis=1)
+    table = pd.concat([ours, rename_user_columns(snapped, ours.columns)], axis=1)
     return gpd.GeoDataFrame(table, geometry=snapped.geometry.to_numpy(), crs=DEGREES)
 
 
-def flow_layer(
+def build_flow_layer(
     flows: pd.DataFrame, zones: pd.DataFrame, origin: Ints, destination: Ints
 ) -> gpd.GeoDataFrame:
-    """Draw flows from centre to centre. One that goes nowhere is a small loop, to stay valid."""
+    """Draw desire lines from centre to centre. An intrazonal one is a small loop, to stay valid."""
     start, end = centres(zones)[origin], centres(zones)[destination]
     lines = np.full(len(flows), None, dtype=object)
-    placed, still = np.isfinite(start + end).all(axis=1), (start == end).all(axis=1)
-    lines[placed] = shapely.linestrings(np.stack([start, end], axis=1)[placed])
+    is_placed, is_loop = np.isfinite(start + end).all(axis=1), (start == end).all(axis=1)
+    lines[is_placed] = shapely.linestrings(np.stack([start, end], axis=1)[is_placed])
     diamond = np.array([[0, 0], [1, 1], [0, 2], [-1, 1], [0, 0]]) * _LOOP_DEGREES
-    lines[still] = shapely.linestrings(start[still][:, None] + diamond)
+    lines[is_loop] = shapely.linestrings(start[is_loop][:, None] + diamond)
     return gpd.GeoDataFrame(flows.copy(), geometry=lines, crs=DEGREES)
 
 
-def residual_layer(
+def build_residual_layer(
     zones: pd.DataFrame, unmatched: pd.Series, unfilled: pd.Series
 ) -> gpd.GeoDataFrame:
-    """Return a point for each zone with something left, given each zone's reasons."""
-    left = (zones["unmatched_workers"] > 0) | (zones["unfilled_jobs"] > 0)
-    pairs = zip(unmatched[left], unfilled[left], strict=True)
+    """Return a point for each zone with workers or jobs left, given each zone's reasons."""
+    has_left = (zones["unmatched_workers"] > 0) | (zones["unfilled_jobs"] > 0)
+    pairs = zip(unmatched[has_left], unfilled[has_left], strict=True)
     reasons = ["; ".join(dict.fromkeys(filter(None, pair))) for pair in pairs]
-    table = zones.loc[left, ["zone", "role", "unmatched_workers", "unfilled_jobs"]]
+    table = zones.loc[has_left, ["zone", "role", "unmatched_workers", "unfilled_jobs"]]
     table = pd.DataFrame(table).reset_index(drop=True).assign(reason=pd.Series(reasons, dtype=str))
-    return gpd.GeoDataFrame(table, geometry=points_at(centres(zones[left])), crs=DEGREES)
+    return gpd.GeoDataFrame(table, geometry=points_at(centres(zones[has_left])), crs=DEGREES)
+
+
+def build_street_layer(loads: Loads, groups: Sequence[str]) -> gpd.GeoDataFrame:
+    """Return the streets that carry anyone. The volumes are everyone's, and then each group's."""
+    volumes = loads.load[:, :, 0]
+    total = volumes.sum(axis=1)
+    figures = {"load": total, "load_forward": volumes[:, 0], "load_backward": volumes[:, 1]}
+    for name, volume in zip(groups, loads.load.sum(axis=1).T[1:], strict=True):
+        figures[f"load_of_{name}"] = volume
+    spent = (volumes * loads.cost).sum(axis=1)
+    mean_cost = np.divide(spent, total, out=np.zeros_like(spent), where=spent > 0)
+    return join_stretches(loads.stretches().assign(cost=mean_cost), figures)
+
+
+def build_empty_street_layer(*figures: str) -> gpd.GeoDataFrame:
+    """Return the street layer of a run on the user's own skim, with these further columns."""
+    dtypes = {"way": np.int64, "name": str, "ref": str, "highway": str, "metres": float}
+    dtypes |= dict.fromkeys(figures, float)
+    table = pd.DataFrame({name: pd.Series(dtype=dtype) for name, dtype in dtypes.items()})
+    return gpd.GeoDataFrame(table, geometry=[], crs=DEGREES)
+
+
+def join_stretches(stretches: pd.DataFrame, figures: Mapping[str, Floats]) -> gpd.GeoDataFrame:
+    """Join the stretches that follow on with the same figures, adding up `metres` and `cost`."""
+    summed = list(stretches.columns.intersection(["metres", "cost"]))
+    table = stretches.assign(**figures)
+    table = table[table[summed].any(axis=1)]
+    start, end = np.hsplit(table[_END_COLUMNS].to_numpy(), 2)
+    keys = table[["way", *figures]].fillna(0).to_numpy()
+    is_first = np.ones(len(table), dtype=bool)
+    is_first[1:] = (keys[1:] != keys[:-1]).any(axis=1) | (start[1:] != end[:-1]).any(axis=1)
+    first, line = np.flatnonzero(is_first), np.cumsum(is_first) - 1
+    points, owner = np.insert(end, first, start[first], axis=0), np.insert(line, first, line[first])
+    sums = {name: np.bincount(line, table[name]).astype(float) for name in summed}
+    return gpd.GeoDataFrame(
+        table.iloc[first].drop(columns=_END_COLUMNS).assign(**sums).reset_index(drop=True),
+        geometry=shapely.linestrings(points, indices=owner) if len(points) else [],
+        crs=DEGREES,
+    )
+
+
+def build_fit_layers(
+    flows: pd.DataFrame,
+    errors: pd.DataFrame,
+    zones: gpd.GeoDataFrame,
+    districts: tuple[dict[str, str], dict[str, str]] | None,
+) -> tuple[gpd.GeoDataFrame, gpd.GeoDataFrame]:
+    """Give geometry to the worst OD pairs and the zones' errors. A district is its zones merged."""
+    sides = [zones.iloc[rows_with(zones, kind)] for kind in KINDS]
+    if districts is not None:
+        pairs = zip(sides, districts, strict=True)
+        sides = [side.assign(zone=side["zone"].map(district_of)) for side, district_of in pairs]
+    origins, destinations = (side.groupby("zone")[_CENTRE_COLUMNS].mean() for side in sides)
+    origin = origins.index.get_indexer(flows["origin"])
+    destination = destinations.index.get_indexer(flows["destination"]) + len(origins)
+    lines = build_flow_layer(flows, pd.concat([origins, destinations]), origin, destination)
+
+    all_zones = pd.concat(sides)
+    all_zones = all_zones[~all_zones.index.duplicated()]
+    shapes, members = all_zones.geometry.to_numpy(), all_zones.groupby("zone").indices
+    merged = [_merge_shapes(shapes[members[zone]]) for zone in errors["zone"]]
+    return lines, gpd.GeoDataFrame(errors, geometry=np.array(merged, dtype=object), crs=DEGREES)
+
+
+def _merge_shapes(shapes: np.ndarray) -> shapely.Geometry | None:
+    if len(shapes) == 1 or shapely.is_missing(shapes).all():
+        return shapes[0]
+    union = shapely.union_all(shapely.make_valid(shapes))
+    if union.geom_type != "GeometryCollection":
+        return union
+    # A layer holds one kind of shape, so a district of points and polygons is its polygons.
+    parts = shapely.get_parts(union)
+    dimensions = shapely.get_dimensions(parts)
+    return shapely.union_all(parts[dimensions == dimensions.max()])

@@ -22,7 +22,7 @@ from nodegeo.inputs.observed import Observed
 from nodegeo.inputs.zone_sets import is_tidy
 from nodegeo.network.model import Streets
 from nodegeo.network.snapping import snap_zones, unsnapped
-from nodegeo.outputs.exports import WITH_COSTS
+from nodegeo.outputs.exports import FORMATS_WITH_SKIM
 from nodegeo.own_costs import OwnCosts, read_table
 from nodegeo.running import loading
 from nodegeo.running.limits import check_files, check_method, check_pairs
@@ -128,7 +128,7 @@ def _check_size(config: Config, zones: gpd.GeoDataFrame) -> None:
     for key in ("optimum", "baselines", "trace"):
         if getattr(output, key) is True:
             check_pairs(rows, columns, f"{key} = true", f"{key} = false", limits)
-    for kind in sorted({*output.export} & {*WITH_COSTS}):
+    for kind in sorted({*output.export} & {*FORMATS_WITH_SKIM}):
         rows, columns = (len(rows_with(zones, each)) for each in KINDS)
         if kind == "omx":
             rows = columns = zones["zone"].nunique()

@@ -22,7 +22,7 @@ from nodegeo.inputs.kernels import Moves, read_acceptance
 from nodegeo.inputs.labelled import CostSource, Counts, CountSource, tidy_costs, tidy_counts
 from nodegeo.inputs.multipliers import read_multipliers
 from nodegeo.inputs.pairs import PairSource, read_pairs, read_pull
-from nodegeo.outputs.layers import own_columns
+from nodegeo.outputs.layers import select_user_columns
 from nodegeo.routing.costs import Costs, MatrixCosts
 from nodegeo.running.limits import Listing, check_method, flows_to_list
 from nodegeo.running.relevance import (
@@ -77,7 +77,7 @@ def pose(
         source = costs._source
         zones = [costs._zones.iloc[rows] for rows in (costs._origins, costs._destinations)]
         home_near, place_near = (side["snap_segment"].to_numpy() >= 0 for side in zones)
-        zones = [own_columns(side) for side in zones]
+        zones = [select_user_columns(side) for side in zones]
     else:
         source, zones = MatrixCosts(tidy_costs(costs, homes, places, reporter)), [None, None]
         warn_of_unlikely_minutes(settings, source.values, reporter)

@@ -20,7 +20,7 @@ from nodegeo.inputs.observed import Observed, ObservedReader, read_observed
 from nodegeo.inputs.zone_sets import combine_zones
 from nodegeo.inputs.zones import BOTH, DESTINATION, ORIGIN, NoCountsError, bare_zones
 from nodegeo.network.extent import fetch_areas
-from nodegeo.outputs.layers import own_columns
+from nodegeo.outputs.layers import select_user_columns
 from nodegeo.running import loading
 
 _SETS = {"zones": BOTH, "origins": ORIGIN, "destinations": DESTINATION}
@@ -136,6 +136,6 @@ def _observed(
     assert config.observed is not None
     homes, places = (zones.iloc[rows_with(zones, kind)] for kind in KINDS)
     ids, groups = (list(homes["zone"]), list(places["zone"])), by_group(zones, "workers")
-    own = own_columns(pd.concat([homes, places]))
+    own = select_user_columns(pd.concat([homes, places]))
     names = [] if groups is None else list(groups.columns)
     return read_observed(source, ids, config.observed.districts, own, names, reporter)

@@ -19,11 +19,14 @@ from nodegeo.finishing.saving import COMPARISON, check_destination, earlier_file
 from nodegeo.finishing.writing import write_files
 from nodegeo.inputs.files import from_home
 from nodegeo.inputs.vectors import DEGREES
-from nodegeo.outputs.comparison_page import comparison_page, difference_map
-from nodegeo.outputs.difference_data import difference_data
 from nodegeo.outputs.files import write_csv, write_summary
-from nodegeo.outputs.geopackage import write_geopackage
+from nodegeo.outputs.gis.geopackage import write_geopackage
 from nodegeo.outputs.staging import staged
+from nodegeo.outputs.web.comparison import (
+    build_difference_data,
+    build_difference_map,
+    render_comparison,
+)
 from nodegeo.result import NO_MAP, Result
 from nodegeo.scenarios.differences import Difference, run_figures
 from nodegeo.scenarios.touches import Touch
@@ -126,7 +129,7 @@ class Comparison:
             )
         if not self.base._is_placed:
             raise InputError(NO_MAP)
-        return difference_map(self._map_data([name]), name)
+        return build_difference_map(self._map_data([name]), name)
 
     def save(self, folder: str | PathLike[str] | None = None) -> Path:
         """Write the comparison, and a folder for each run. Return where.
@@ -154,7 +157,7 @@ class Comparison:
             write_summary(summary, self.summary)
             data = self._map_data(list(self.scenarios)) if self.base._is_placed else None
             runs = {self._folders[name]: result.summary for name, result in results.items()}
-            text = comparison_page(self.summary, runs, data)
+            text = render_comparison(self.summary, runs, data)
             page.write_text(text, encoding="utf-8")
         return target
 
@@ -165,7 +168,9 @@ class Comparison:
     def _map_data(self, names: list[str]) -> dict[str, Any]:
         zones = {name: self.scenarios[name].zones for name in names}
         units = {name: self.scenarios[name].summary["cost_unit"] for name in names}
-        return difference_data(self.base.zones, self.base._streets, zones, units, self._layers())
+        return build_difference_data(
+            self.base.zones, self.base._streets, zones, units, self._layers()
+        )
 
 
 def _stacked(layers: Mapping[str, gpd.GeoDataFrame]) -> gpd.GeoDataFrame:

@@ -27,11 +27,12 @@ from nodegeo.network.sphere import Plane
 from nodegeo.outputs.layers import (
     ZONE_COSTS,
     ZONE_COUNTS,
-    flow_layer,
-    own_columns_beside,
-    zone_reasons,
+    build_empty_street_layer,
+    build_flow_layer,
+    find_zone_reasons,
+    join_stretches,
+    rename_user_columns,
 )
-from nodegeo.outputs.street_layers import joined_stretches, no_streets
 from nodegeo.result import Result
 from nodegeo.scenarios.pairing import Paired
 from nodegeo.scenarios.runs import Run
@@ -161,10 +162,10 @@ class Differ:
             "knock_on": np.where(touched, 0.0, columns["changed_job"]),
             "km_from_edit": self._km_from_edit(centres(after)),
             "snapped_again": np.pad(moved, (0, len(new) - len(old))),
-            "reason": zone_reasons(after, self._results[1].residuals),
+            "reason": find_zone_reasons(after, self._results[1].residuals),
         }
         # Stacking the scenarios adds a column.
-        theirs = own_columns_beside(self._runs[1].costs._zones, [*columns, "scenario"])
+        theirs = rename_user_columns(self._runs[1].costs._zones, [*columns, "scenario"])
         table = pd.concat([pd.DataFrame(columns), theirs], axis=1)
         return gpd.GeoDataFrame(table, geometry=after.geometry.to_numpy(), crs=DEGREES)
 
@@ -205,12 +206,12 @@ class Differ:
             table[name] = np.where(np.isfinite(side.cost), side.cost, np.nan)[used]
         if all(result.flows["flow"].dtype.kind == "i" for result in self._results):
             table = table.astype(dict.fromkeys(["base", "flow", "change"], np.int64))
-        return flow_layer(table, zones, home, work)
+        return build_flow_layer(table, zones, home, work)
 
     def _streets(self) -> gpd.GeoDataFrame:
         one, other = (trips.loads for trips in self._paired.trips)
         if one is None or other is None:
-            return no_streets(
+            return build_empty_street_layer(
                 "base", "load", "change", "noise", "change_forward", "change_backward"
             )
         stretches, before, after = side_by_side(one, other)
@@ -218,7 +219,7 @@ class Differ:
         by_side = difference(before[:, :, 0], after[:, :, 0])
         figures |= {"change_forward": by_side[:, 0], "change_backward": by_side[:, 1]}
         used = (figures["base"] > 0) | (figures["load"] > 0)
-        return joined_stretches(stretches[used], {k: v[used] for k, v in figures.items()})
+        return join_stretches(stretches[used], {k: v[used] for k, v in figures.items()})
 
     def _changes(self, name: str, before: Floats, after: Floats) -> dict[str, Floats]:
         """The first column is the run's own, and the others are of other seeds."""

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 import nodegeo
-from nodegeo.outputs.geopackage import write_geopackage
+from nodegeo.outputs.gis.geopackage import write_geopackage
 from tests.towns import HOSTILE, box, line
 
 TRICKY = f"[% 1+1 %] <a b='&amp;'>]]> \\' \x01\t\r\n\x7f {HOSTILE} \U0001f68c\\"

@@ -12,8 +12,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import nodegeo
-from nodegeo.outputs.geopackage import write_geopackage
-from nodegeo.outputs.qgis.breaks import change_limits, fifths, least_shown, size_bands
+from nodegeo.outputs.gis.geopackage import write_geopackage
+from nodegeo.outputs.gis.rules import (
+    choose_change_limits,
+    choose_cutoff,
+    choose_quintiles,
+    choose_size_bands,
+)
 from tests.outputs.qgis_cases import THEIRS, TRICKY, mixed_town, own_costs, written
 
 PAGE = 4096
@@ -128,10 +133,13 @@ def test_the_descriptions_have_the_runs_unit(town):
 )
 def test_classes_rise_and_each_value_is_in_one(values, most):
     values = np.array(values)
-    least = least_shown(values, most)
+    least = choose_cutoff(values, most)
     shown = values[values >= (least or 0)]
     assert len(shown) > 0
-    for bands, own in ((size_bands(values, least, 4), shown), (fifths(values), values)):
+    for bands, own in (
+        (choose_size_bands(values, least, 4), shown),
+        (choose_quintiles(values), values),
+    ):
         limits = [band.high for band in bands[:-1]]
         assert len(bands) <= 5 and limits == sorted(set(limits))
         assert [float(f"{limit:.3g}") for limit in limits] == limits
@@ -140,6 +148,12 @@ def test_classes_rise_and_each_value_is_in_one(values, most):
 
 
 def test_limits_are_round():
-    assert [band.high for band in fifths(np.linspace(3.3, 47.1, 500))] == [10, 20, 30, 40, None]
-    assert [band.high for band in size_bands(np.arange(1.0, 4), None, 5)] == [2, 3, None]
-    assert change_limits(np.array([-5.0, 0.2])) == [0.1, 0.3, 1, 3]
+    assert [band.high for band in choose_quintiles(np.linspace(3.3, 47.1, 500))] == [
+        10,
+        20,
+        30,
+        40,
+        None,
+    ]
+    assert [band.high for band in choose_size_bands(np.arange(1.0, 4), None, 5)] == [2, 3, None]
+    assert choose_change_limits(np.array([-5.0, 0.2])) == [0.1, 0.3, 1, 3]

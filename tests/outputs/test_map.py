@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 
 import nodegeo
-from nodegeo.outputs.map_flows import Steps
-from nodegeo.outputs.packing import packed
-from nodegeo.outputs.pages import script
+from nodegeo.outputs.web.flow_map import Steps
+from nodegeo.outputs.web.packing import pack_numbers
+from nodegeo.outputs.web.pages import render_script
 from tests.towns import HOSTILE, box, degrees
 
 BLUE, ORANGE, PURPLE = "b > r + 40 && g > r", "r > b + 90 && g > b", "b > g + 40 && r > g + 15"
@@ -175,7 +175,7 @@ def test_the_sample_reads_with_no_tiles_and_fits_a_phone(open_map):
 
 
 def test_the_slider_admits_no_cost_that_is_just_past_it():
-    assert Steps(width=0.5, last=20, digits=3).of(np.array([5, 5.00001, 99])).tolist() == [
+    assert Steps(width=0.5, last=20, digits=3).find_stops(np.array([5, 5.00001, 99])).tolist() == [
         10,
         11,
         20,
@@ -213,8 +213,8 @@ def test_the_page_unpacks_what_was_packed(browser_page):
     values = np.random.default_rng(2).normal(0, 1, 300) * 10.0 ** (np.arange(300) % 12)
     values[:3] = np.nan, 0, -0.004
     for own, steps in ((values, False), (np.sort(values[1:]), True)):
-        code = script(
-            [], "window.found = ((_, data) => unpack(data))", "0", packed(own, 2, steps=steps)
+        code = render_script(
+            [], "window.found = ((_, data) => unpack(data))", "0", pack_numbers(own, 2, steps=steps)
         )
         browser_page.add_script_tag(content=code)
         found = np.array(browser_page.evaluate("found"), dtype=float)

@@ -1,6 +1,7 @@
 """Whatever stops a run, the earlier results stay whole, and other people's files untouched."""
 
 import json
+import os
 import shutil
 import sqlite3
 import subprocess
@@ -15,19 +16,19 @@ from typer.testing import CliRunner
 import nodegeo
 from nodegeo import InputError, OutputError
 from nodegeo.cli import app
+from nodegeo.outputs import staging
 from nodegeo.outputs.staging import recover, staged
 from tests.towns import Town
 
 NAMES = ["a.csv", "base/b.gpkg", "summary.json"]
-# Replaces those three, adds one in a new folder and removes one, but waits before the nth move.
+# Replaces those three, adds one in a new folder and removes one, but waits before the nth move,
+# or at -1 before any is planned.
 WRITER = """
 import sys, time
 from pathlib import Path
 from nodegeo.outputs.staging import staged
 
 folder, moves, replace = Path(sys.argv[1]), iter(range(99)), Path.replace
-if sys.argv[3] == "alone":
-    sys.executable = ""
 
 def slow(source, target):
     if next(moves) == int(sys.argv[2]):
@@ -40,6 +41,9 @@ with staged(folder, ["old.csv"]) as scratch:
     for name in ("a.csv", "base/b.gpkg", "more/c.csv", "summary.json"):
         (scratch / name).parent.mkdir(exist_ok=True)
         (scratch / name).write_text("new")
+    if sys.argv[2] == "-1":
+        print("waiting", flush=True)
+        time.sleep(60)
 """
 
 
@@ -75,8 +79,8 @@ def folder(tmp_path):
     return tmp_path / "out"
 
 
-def waiting_writer(folder, move, company):
-    command = [sys.executable, "-c", WRITER, folder, str(move), company]
+def waiting_writer(folder, move):
+    command = [sys.executable, "-c", WRITER, folder, str(move)]
     writer = subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
     assert writer.stdout.readline() == "waiting\n"
     return writer
@@ -138,28 +142,87 @@ def test_a_move_that_fails_is_undone(folder, monkeypatch, failing_move, fault):
     assert contents(folder) == before
 
 
-@pytest.mark.parametrize("move", [0, 2, 5, 7])
-def test_a_killed_process_is_cleared_up_after(folder, move):
+@pytest.mark.parametrize("move", [-1, 0, 2, 5, 7])
+def test_a_killed_save_is_undone_by_recovery(folder, move):
     before = contents(folder)
-    with waiting_writer(folder, move, "watched") as writer:
+    with waiting_writer(folder, move) as writer:
         assert contents(folder) != before
         writer.kill()
-    deadline = time.monotonic() + 60
-    while list(folder.glob(".nodegeo-*")) and time.monotonic() < deadline:
-        time.sleep(0.02)
+    assert list(folder.glob(".nodegeo-*"))
+    recover(folder)
     assert contents(folder) == before
 
 
-def test_after_a_power_cut_the_next_run_puts_things_back(folder):
+def test_a_killed_save_is_undone_by_the_next_save(folder):
     before = contents(folder)
-    with waiting_writer(folder, 6, "alone") as writer:
+    with waiting_writer(folder, 6) as writer:
+        writer.kill()
+    with staged(folder) as scratch:
+        (scratch / "export.csv").write_text("new")
+    assert contents(folder) == before | {"export.csv": b"new"}
+
+
+def test_a_killed_save_does_not_stop_the_next_run(earlier):
+    out, before, result = earlier
+    with waiting_writer(out, 2) as writer:
+        writer.kill()
+    assert {"a.csv", "summary.json"} & contents(out).keys() == {"a.csv"}
+    assert contents(result.save(out)).keys() == before.keys()
+
+
+@pytest.mark.parametrize("has_locks", [True, False])
+def test_a_save_is_left_alone_until_it_is_killed(folder, monkeypatch, has_locks):
+    def refuse_to_lock(*_, **__):
+        raise OSError(37, "No locks available")
+
+    if not has_locks:
+        monkeypatch.setattr(staging, "FileLock", refuse_to_lock)
+    before = contents(folder)
+    with waiting_writer(folder, 6) as writer:
         midway = contents(folder)
         assert midway["a.csv"] == b"new" and "summary.json" not in midway
         recover(folder)
-        assert contents(folder) == midway  # the run is still alive, and is left alone
+        assert contents(folder) == midway
         writer.kill()
     recover(folder)
     assert contents(folder) == before
+
+
+def test_a_scratch_folder_with_no_sign_of_its_owner_goes_after_a_day(folder):
+    """A save leaves one if it is killed just as it makes the folder, or as it removes it."""
+    before, scratch = contents(folder), folder / ".nodegeo-0123abcd"
+    (scratch / "new").mkdir(parents=True)
+    recover(folder)
+    assert scratch.exists()
+    yesterday = time.time() - 25 * 3600
+    os.utime(scratch, (yesterday, yesterday))
+    recover(folder)
+    assert contents(folder) == before
+
+
+def test_a_summary_that_the_user_copied_back_does_not_hinder_recovery(folder):
+    before = contents(folder)
+    with waiting_writer(folder, 6) as writer:
+        writer.kill()
+    shutil.copy(next(folder.glob(".nodegeo-*/old/summary.json")), folder)
+    recover(folder)
+    assert contents(folder) == before
+
+
+def test_a_save_that_cannot_be_undone_is_kept_until_a_later_one_is_complete(folder):
+    with waiting_writer(folder, 4) as writer:
+        writer.kill()
+    (folder / "a.csv").write_text("put there since")
+    recover(folder)
+    (scratch,) = folder.glob(".nodegeo-*")
+    assert (folder / "a.csv").read_text() == "put there since"
+    assert (scratch / "old" / "a.csv").read_text() == "earlier a.csv"
+    with staged(folder) as new:
+        for name in ("a.csv", "summary.json"):
+            (new / name).write_text("a later run")
+    recover(folder)
+    assert not scratch.exists()
+    assert (folder / "a.csv").read_text() == (folder / "summary.json").read_text() == "a later run"
 
 
 def test_files_that_cannot_be_put_back_at_once_are_by_the_next_run(folder, monkeypatch):
@@ -172,7 +235,6 @@ def test_files_that_cannot_be_put_back_at_once_are_by_the_next_run(folder, monke
 
     with monkeypatch.context() as patch:
         patch.setattr(Path, "replace", failing)
-        patch.setattr(sys, "executable", "")
         with pytest.raises(OutputError, match="until the next run"), staged(folder) as scratch:
             for name in ("a.csv", "summary.json"):
                 (scratch / name).write_text("new")

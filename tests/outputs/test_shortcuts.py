@@ -10,17 +10,18 @@ import pytest
 import shapely
 
 import nodegeo
-from nodegeo.outputs import geopackage, map_flows, thinning
-from nodegeo.outputs.map_flows import Steps, Trips
-from nodegeo.outputs.packing import packed
+from nodegeo.outputs.gis import geopackage
+from nodegeo.outputs.web import backdrop, flow_map
+from nodegeo.outputs.web.flow_map import Steps, Trips
+from nodegeo.outputs.web.packing import pack_numbers
 
 STEPS = Steps(1.0, 30, 3)
 
 
 def every_pair(zones, flow_of):
     random = np.random.default_rng(zones)
-    home, work = np.divmod(np.arange(zones**2), zones)
-    return Trips(home, work, flow_of(random, zones**2), random.uniform(0, 40, zones**2))
+    origin, destination = np.divmod(np.arange(zones**2), zones)
+    return Trips(origin, destination, flow_of(random, zones**2), random.uniform(0, 40, zones**2))
 
 
 @pytest.mark.parametrize(
@@ -33,21 +34,22 @@ def every_pair(zones, flow_of):
 )
 def test_the_map_holds_the_flows_that_a_full_sort_picks(flow_of):
     trips, sharing = every_pair(150, flow_of), 7
-    (table,) = map_flows.flow_tables(trips, [], 150, STEPS, sharing)
-    ranked = pd.DataFrame(trips.ranked()._asdict())
-    held = (ranked.index < 15_000 / sharing) | (ranked["home"] == ranked["work"])
-    for end in ("home", "work"):
+    (table,) = flow_map.pack_flows(trips, [], 150, STEPS, sharing)
+    ranked = pd.DataFrame(trips.sort_by_flow()._asdict())
+    held = (ranked.index < 15_000 / sharing) | (ranked["origin"] == ranked["destination"])
+    ends = ("origin", "destination")
+    for end in ends:
         held |= ranked.groupby(end).cumcount() < 20
     assert table["count"] == 150**2 > held.sum()
-    assert [table["home"], table["work"]] == [packed(ranked[held][end]) for end in ("home", "work")]
+    assert [table["home"], table["work"]] == [pack_numbers(ranked[held][end]) for end in ends]
 
 
 def test_jobs_fill_alike_in_blocks_of_zones(monkeypatch):
     trips = every_pair(50, lambda random, count: random.lognormal(0, 1, count))
-    jobs = np.bincount(trips.work, trips.flow) * np.resize([1, 1.5], 50)
-    at_once = map_flows.filling(trips, jobs, STEPS)
-    monkeypatch.setattr(map_flows, "_ZONES_AT_ONCE", 7)
-    assert map_flows.filling(trips, jobs, STEPS) == at_once
+    jobs = np.bincount(trips.destination, trips.flow) * np.resize([1, 1.5], 50)
+    at_once = flow_map.pack_filling(trips, jobs, STEPS)
+    monkeypatch.setattr(flow_map, "_ZONES_AT_ONCE", 7)
+    assert flow_map.pack_filling(trips, jobs, STEPS) == at_once
 
 
 def test_streets_are_those_that_fit_once_every_class_is_joined(town):
@@ -64,9 +66,9 @@ def test_streets_are_those_that_fit_once_every_class_is_joined(town):
         classes.append(shapely.simplify(shapely.get_parts(joined), 0.0001))
     sizes = np.cumsum([shapely.get_num_coordinates(lines).sum() for lines in classes])
     view = np.array([streets.places.min(axis=0), streets.places.max(axis=0)])
-    lines = thinning.StreetLines(streets, view)
+    lines = backdrop.StreetLines(streets, view)
     for room in (sizes[0], sizes[1] - 1, sizes[2], sizes[1], sizes[2] - 1):
-        drawn = np.concatenate(list(lines.within(room).values()))
+        drawn = np.concatenate(list(lines.simplify(room).values()))
         assert drawn.tolist() == np.concatenate(classes[: (sizes <= room).sum()]).tolist()
 
 
@@ -83,5 +85,5 @@ def test_a_long_layer_is_stored_as_a_short_one_is(town, config, tmp_path, monkey
             return [database.execute(f"SELECT {query}").fetchall() for query in queries]
 
     short = stored("short.gpkg")
-    monkeypatch.setattr(geopackage, "_LONG", 1)
+    monkeypatch.setattr(geopackage, "_MIN_ARROW_ROWS", 1)
     assert stored("long.gpkg") == short

@@ -5,7 +5,7 @@ from typing import Any
 
 from nodegeo.outputs.captions import NO_CONGESTION
 
-Meanings = dict[str, str]
+Descriptions = dict[str, str]
 
 _LAYERS = {
     "flows": "Commuters from each home zone to each zone of work. A trip within a zone is a loop.",
@@ -25,9 +25,12 @@ _LAYERS = {
 # The user's own columns follow these, under any name that is free.
 _LAST_OF_OURS = {"zones": "centre_lat", "zone_changes": "reason"}
 
-_PAIR = {"origin": "id of the home zone", "destination": "id of the zone of work"}
+_OD_PAIR = {"origin": "id of the home zone", "destination": "id of the zone of work"}
 _ZONE = {"zone": "the zone's id", "role": "origin, destination or both"}
-_LEFT = {"unmatched_workers": "workers left with no job", "unfilled_jobs": "jobs left unfilled"}
+_RESIDUALS = {
+    "unmatched_workers": "workers left with no job",
+    "unfilled_jobs": "jobs left unfilled",
+}
 _REASON = {"reason": "why workers or jobs are left"}
 _SCENARIO = {"scenario": "the scenario's name"}
 _STRETCH = {
@@ -37,15 +40,26 @@ _STRETCH = {
     "highway": "its OpenStreetMap class",
     "metres": "length of the stretch, metres",
 }
+_FIT_FLOWS = _OD_PAIR | {
+    "flow": "modelled commuters",
+    "observed": "observed commuters",
+    "error": "modelled less observed, commuters",
+    "geh": "GEH statistic; chance seldom gives over 3",
+}
+_EDITS = _SCENARIO | {
+    "kind": "the edit's key, such as close or add",
+    "edit": "the edit as it was typed",
+    "touched": "what it changed",
+}
 _NOISE = "how far chance may move {}, 19 times in 20"
 
 
-def about_layer(name: str, note: str) -> str:
+def describe_layer(name: str, note: str) -> str:
     """Return a layer's description, which ends in the run's note."""
     return f"{_LAYERS.get(name, '')} {note}".strip()
 
 
-def meanings_of(name: str, columns: Sequence[str], summary: Mapping[str, Any]) -> Meanings:
+def describe_fields(name: str, columns: Sequence[str], summary: Mapping[str, Any]) -> Descriptions:
     """Return the meaning of each of a layer's columns that is ours."""
     if name not in _FIELDS:
         return {}
@@ -53,28 +67,32 @@ def meanings_of(name: str, columns: Sequence[str], summary: Mapping[str, Any]) -
         columns = columns[: columns.index(last) + 1]
     runs = [summary["base"], *summary["scenarios"]] if "base" in summary else [summary]
     units = list(dict.fromkeys(run["cost_unit"] for run in runs))
-    unit = " or ".join(units) + " by scenario" * (len(units) > 1)
-    every = _FIELDS[name](unit, list(summary.get("groups") or ()))
-    return {column: every[column] for column in columns if column in every}
+    unit = " or ".join(units) + (" by scenario" if len(units) > 1 else "")
+    fields = _FIELDS[name](unit, list(summary.get("groups") or ()))
+    return {column: fields[column] for column in columns if column in fields}
 
 
-def _with_variants(figures: Meanings, groups: Sequence[str]) -> Meanings:
+def _add_ranges_and_groups(figures: Descriptions, groups: Sequence[str]) -> Descriptions:
     """Add the figures' ranges over the draws, and each group's own figures and ranges."""
-    every = figures | {
+    fields = figures | {
         f"{name}_p{rank:02}": f"{text}; {rank}th percentile of the draws"
         for name, text in figures.items()
         for rank in (5, 95)
     }
-    return every | {f"{n}_{g}": f"{text}; group {g}" for g in groups for n, text in every.items()}
+    return fields | {
+        f"{name}_{group}": f"{text}; group {group}"
+        for group in groups
+        for name, text in fields.items()
+    }
 
 
-def _flows(unit: str, groups: Sequence[str]) -> Meanings:
-    own = {"link": "the chosen link", "cost": f"cost of one trip, {unit}"}
-    return _PAIR | own | _with_variants({"flow": "commuters"}, groups)
+def _describe_flows(unit: str, groups: Sequence[str]) -> Descriptions:
+    fields = {"link": "the chosen link", "cost": f"cost of one trip, {unit}"}
+    return _OD_PAIR | fields | _add_ranges_and_groups({"flow": "commuters"}, groups)
 
 
-def _zone_figures(unit: str) -> Meanings:
-    return _LEFT | {
+def _describe_zone_figures(unit: str) -> Descriptions:
+    return _RESIDUALS | {
         "workers": "workers who live here",
         "jobs": "jobs here",
         "mean_cost": f"mean commute of its matched residents, {unit}",
@@ -83,11 +101,11 @@ def _zone_figures(unit: str) -> Meanings:
     }
 
 
-def _zones(unit: str, groups: Sequence[str]) -> Meanings:
-    figures = _zone_figures(unit) | {"filled": "whether it has no job left"}
+def _describe_zones(unit: str, groups: Sequence[str]) -> Descriptions:
+    figures = _describe_zone_figures(unit) | {"filled": "whether it has no job left"}
     return {
         **_ZONE,
-        **_with_variants(figures, groups),
+        **_add_ranges_and_groups(figures, groups),
         "snap_distance": "distance to its street, metres",
         "snap_street": "that street's name or class",
         "snap_way": "that street's OpenStreetMap id",
@@ -98,7 +116,7 @@ def _zones(unit: str, groups: Sequence[str]) -> Meanings:
     }
 
 
-def _streets(unit: str, groups: Sequence[str]) -> Meanings:
+def _describe_streets(unit: str, groups: Sequence[str]) -> Descriptions:
     return {
         **_STRETCH,
         "cost": f"cost of the stretch for its mean commuter, {unit}",
@@ -109,8 +127,8 @@ def _streets(unit: str, groups: Sequence[str]) -> Meanings:
     }
 
 
-def _trace(unit: str, _: Sequence[str]) -> Meanings:
-    return _PAIR | {
+def _describe_trace(unit: str, _: Sequence[str]) -> Descriptions:
+    return _OD_PAIR | {
         "step": "the step at which the pair opened",
         "cost": f"cost of one trip, {unit}",
         "adjusted_cost": f"cost after pull, which set the order, {unit}",
@@ -120,79 +138,72 @@ def _trace(unit: str, _: Sequence[str]) -> Meanings:
     }
 
 
-def _fit_flows(*_: object) -> Meanings:
-    return _PAIR | {
-        "flow": "modelled commuters",
-        "observed": "observed commuters",
-        "error": "modelled less observed, commuters",
-        "geh": "GEH statistic; chance seldom gives over 3",
-    }
-
-
-def _fit_zones(unit: str, _: Sequence[str]) -> Meanings:
-    meanings = {
+def _describe_fit_zones(unit: str, _: Sequence[str]) -> Descriptions:
+    fields = {
         "zone": "id of the zone or district",
         "within_zone": "modelled commuters who stay in it",
         "observed_within_zone": "observed commuters who stay in it",
     }
-    for end, way in (("", "from here"), ("_in", "to here")):
-        meanings |= {
-            f"flow{end}": f"modelled commuters {way}",
-            f"observed{end}": f"observed commuters {way}",
-            f"misplaced{end}": f"modelled commuters {way} beyond their pair's observed count",
-            f"cpc{end}": f"common part of commuters {way}, 0 to 1",
-            f"mean_cost{end}": f"modelled mean commute {way}, {unit}",
-            f"observed_mean_cost{end}": f"observed mean commute {way}, {unit}",
-            f"mean_cost_error{end}": f"modelled less observed mean commute {way}, {unit}",
+    for suffix, direction in (("", "from here"), ("_in", "to here")):
+        modelled = f"modelled commuters {direction}"
+        fields |= {
+            f"flow{suffix}": modelled,
+            f"observed{suffix}": f"observed commuters {direction}",
+            f"misplaced{suffix}": f"{modelled} beyond their pair's observed count",
+            f"cpc{suffix}": f"common part of commuters {direction}, 0 to 1",
+            f"mean_cost{suffix}": f"modelled mean commute {direction}, {unit}",
+            f"observed_mean_cost{suffix}": f"observed mean commute {direction}, {unit}",
+            f"mean_cost_error{suffix}": f"modelled less observed mean commute {direction}, {unit}",
         }
-    return meanings
+    return fields
 
 
-def _gains(unit: str) -> Meanings:
+def _describe_gains(unit: str) -> Descriptions:
     """Return the figures that a zone and a whole scenario both have."""
-    meanings = {
+    fields = {
         "cut_off": "workers who can no longer reach the job they had",
         "changed_job": "fewest workers who must change their zone of work",
         "lost_job": "workers who are matched only before",
         "found_job": "workers who are matched only after",
         "knock_on": "workers who change job though the edit does not touch their zone",
     }
-    for end, how in (("", "after re-matching"), ("_keeping_jobs", "if everyone keeps their job")):
-        meanings |= {
-            f"better_off{end}": f"workers whose cost falls by over the threshold, {how}",
-            f"worse_off{end}": f"workers whose cost rises by over the threshold, {how}",
-            f"cost_saved{end}": f"cost saved on one trip each, {how}, {unit}",
-            f"minutes_saved{end}": f"travel time saved on one trip each, {how}, minutes",
+    for suffix, how in (
+        ("", "after re-matching"),
+        ("_keeping_jobs", "if everyone keeps their job"),
+    ):
+        fields |= {
+            f"better_off{suffix}": f"workers whose cost falls by over the threshold, {how}",
+            f"worse_off{suffix}": f"workers whose cost rises by over the threshold, {how}",
+            f"cost_saved{suffix}": f"cost saved on one trip each, {how}, {unit}",
+            f"minutes_saved{suffix}": f"travel time saved on one trip each, {how}, minutes",
         }
-        for name, own in ((f"cost_saved{end}", unit), (f"minutes_saved{end}", "minutes")):
-            meanings[f"{name}_noise"] = f"{_NOISE.format(name)}, {own}"
-    return meanings
+        for name, units in ((f"cost_saved{suffix}", unit), (f"minutes_saved{suffix}", "minutes")):
+            fields[f"{name}_noise"] = f"{_NOISE.format(name)}, {units}"
+    return fields
 
 
-def _zone_changes(unit: str, _: Sequence[str]) -> Meanings:
-    meanings = _SCENARIO | _ZONE | _REASON | _gains(unit)
-    for name, text in _zone_figures(unit).items():
-        meanings |= {
+def _describe_zone_changes(unit: str, _: Sequence[str]) -> Descriptions:
+    fields = _SCENARIO | _ZONE | _REASON | _describe_gains(unit)
+    for name, text in _describe_zone_figures(unit).items():
+        fields |= {
             name: f"{text}; in the scenario",
             f"{name}_base": f"{text}; in the run compared with",
             f"{name}_change": f"change in {text}",
         }
-    for end, how in (
-        ("_keeping_jobs", "if everyone keeps their job"),
-        ("_same_workers", "of those matched in both runs"),
-    ):
-        meanings[f"mean_cost_change{end}"] = f"change in the mean commute {how}, {unit}"
-    for name in [name for name in meanings if name.startswith("mean_cost_change")]:
-        meanings[f"{name}_noise"] = f"{_NOISE.format(name)}, {unit}"
-    return meanings | {
+    change = "change in the mean commute"
+    fields["mean_cost_change_keeping_jobs"] = f"{change} if everyone keeps their job, {unit}"
+    fields["mean_cost_change_same_workers"] = f"{change} of those matched in both runs, {unit}"
+    for name in [name for name in fields if name.startswith("mean_cost_change")]:
+        fields[f"{name}_noise"] = f"{_NOISE.format(name)}, {unit}"
+    return fields | {
         "km_from_edit": "distance from its centre to the nearest edit, km",
         "snapped_again": "whether its point on the streets moved",
     }
 
 
-def _line_changes(unit: str, _: Sequence[str]) -> Meanings:
+def _describe_line_changes(unit: str, _: Sequence[str]) -> Descriptions:
     return {
-        **(_SCENARIO | _PAIR | _STRETCH),
+        **(_SCENARIO | _OD_PAIR | _STRETCH),
         "base": "commuters in the run compared with",
         "flow": "commuters in the scenario",
         "load": "commuters in the scenario, both ways",
@@ -205,17 +216,9 @@ def _line_changes(unit: str, _: Sequence[str]) -> Meanings:
     }
 
 
-def _edits(*_: object) -> Meanings:
-    return _SCENARIO | {
-        "kind": "the edit's key, such as close or add",
-        "edit": "the edit as it was typed",
-        "touched": "what it changed",
-    }
-
-
-def _scenarios(unit: str, _: Sequence[str]) -> Meanings:
+def _describe_scenarios(unit: str, _: Sequence[str]) -> Descriptions:
     return {
-        **(_SCENARIO | _LEFT | _gains(unit)),
+        **(_SCENARIO | _RESIDUALS | _describe_gains(unit)),
         "compared_with": "the base, or the period before",
         "cost_unit": "the unit of its costs",
         "workers": "all workers",
@@ -231,18 +234,19 @@ def _scenarios(unit: str, _: Sequence[str]) -> Meanings:
     }
 
 
-_FIELDS: dict[str, Callable[[str, Sequence[str]], Meanings]] = {
-    "flows": _flows,
-    "zones": _zones,
-    "residuals": lambda *_: _ZONE | _LEFT | _REASON,
-    "streets": _streets,
-    "selected_flows": _flows,
-    "trace": _trace,
-    "fit_flows": _fit_flows,
-    "fit_zones": _fit_zones,
-    "zone_changes": _zone_changes,
-    "flow_changes": _line_changes,
-    "street_changes": _line_changes,
-    "edits": _edits,
-    "scenarios": _scenarios,
+#: For each layer, a function of the unit of cost and the groups' names.
+_FIELDS: dict[str, Callable[[str, Sequence[str]], Descriptions]] = {
+    "flows": _describe_flows,
+    "zones": _describe_zones,
+    "residuals": lambda *_: _ZONE | _RESIDUALS | _REASON,
+    "streets": _describe_streets,
+    "selected_flows": _describe_flows,
+    "trace": _describe_trace,
+    "fit_flows": lambda *_: _FIT_FLOWS,
+    "fit_zones": _describe_fit_zones,
+    "zone_changes": _describe_zone_changes,
+    "flow_changes": _describe_line_changes,
+    "street_changes": _describe_line_changes,
+    "edits": lambda *_: _EDITS,
+    "scenarios": _describe_scenarios,
 }

@@ -7,7 +7,7 @@ import folium
 import numpy as np
 from branca.element import Element
 
-from nodegeo.outputs.pages import head, script
+from nodegeo.outputs.web.pages import render_head, render_script
 
 
 class _Verbatim(Element):  # type: ignore[misc]
@@ -29,7 +29,7 @@ class _Script(_Verbatim):
         return ""
 
 
-def folium_page(
+def build_folium_page(
     scripts: Sequence[str], title: str, body: str, call: str, data: Mapping[str, Any]
 ) -> folium.Map:
     """Return a map that these scripts draw, with the style sheet that is named as the last."""
@@ -43,7 +43,7 @@ def folium_page(
     )
     page.default_js, page.default_css = [], []
     root = page.get_root()
-    root.header.add_child(_Verbatim(head(title, scripts[-1])))
+    root.header.add_child(_Verbatim(render_head(title, scripts[-1])))
     root.html.add_child(_Verbatim(body))
-    page.add_child(_Script(script(scripts, call, page.get_name(), data)))
+    page.add_child(_Script(render_script(scripts, call, page.get_name(), data)))
     return page

@@ -4,6 +4,7 @@ A whole number takes a letter for each five bits. That is a third of the size of
 compressed data it needs no new browser and does not look like a hidden file to a mail filter.
 """
 
+import math
 from itertools import pairwise
 from typing import Any
 
@@ -22,38 +23,38 @@ _PER_DEGREE = 1e5
 _GREATEST = 2.0**50  # JavaScript counts exactly to here, with room for a sign and a step
 
 
-def packed(values: ArrayLike, digits: int = 0, *, steps: bool = False) -> dict[str, Any]:
+def pack_numbers(values: ArrayLike, digits: int = 0, *, steps: bool = False) -> dict[str, Any]:
     """Pack figures to so many decimals. NaN becomes null. Sorted ones are shorter as `steps`."""
     figures = np.asarray(values, dtype=float)
-    known = np.isfinite(figures)
-    while abs(figures[known]).max(initial=0) * 10.0**digits > _GREATEST:
+    is_finite = np.isfinite(figures)
+    while abs(figures[is_finite]).max(initial=0) * 10.0**digits > _GREATEST:
         digits -= 1
-    whole = np.rint(np.where(known, figures, 0) * 10.0**digits).astype(np.int64)
-    codes = _codes(np.diff(whole, prepend=0) if steps else whole) * known
-    return {"text": _text(codes)[0], "digits": digits, "steps": steps}
+    integers = np.rint(np.where(is_finite, figures, 0) * 10.0**digits).astype(np.int64)
+    codes = np.where(is_finite, _fold_signs(np.diff(integers, prepend=0) if steps else integers), 0)
+    return {"text": _encode_letters(codes)[0], "digits": digits, "steps": steps}
 
 
-def paths(lines: Shapes) -> list[str]:
+def pack_lines(lines: Shapes) -> list[str]:
     """Pack each line as steps of latitude and longitude, to about a metre."""
-    places, owner = shapely.get_coordinates(lines, return_index=True)
-    points = np.rint(places[:, ::-1] * _PER_DEGREE).astype(np.int64)
+    coordinates, owner = shapely.get_coordinates(lines, return_index=True)
+    points = np.rint(coordinates[:, ::-1] * _PER_DEGREE).astype(np.int64)
     steps = np.diff(points, axis=0, prepend=0)
-    first = np.diff(owner, prepend=-1) > 0
-    steps[first] = points[first]
-    text, lengths = _text(_codes(steps.ravel()))
+    is_first = np.diff(owner, prepend=-1) > 0
+    steps[is_first] = points[is_first]
+    text, lengths = _encode_letters(_fold_signs(steps.ravel()))
     ends = np.bincount(np.repeat(owner, 2), lengths, len(lines)).cumsum().astype(np.int64)
     return [text[start:end] for start, end in pairwise([0, *ends.tolist()])]
 
 
-def _codes(whole: Ints) -> Ints:
+def _fold_signs(integers: Ints) -> Ints:
     """Fold the sign into the lowest bit, and keep 0 for null."""
-    return np.asarray(2 * abs(whole) + (whole >= 0))
+    return np.asarray(2 * abs(integers) + (integers >= 0))
 
 
-def _text(codes: Ints) -> tuple[str, Ints]:
+def _encode_letters(codes: Ints) -> tuple[str, Ints]:
     """Return the letters, and how many each number took. All but its last are of the upper 32."""
-    places = np.arange(max(1, -(-int(codes.max(initial=0)).bit_length() // _BITS)))
-    left = codes[:, None] >> (_BITS * places)
-    used = (left > 0) | (places == 0)
-    letters = left % 2**_BITS + 2**_BITS * (left >= 2**_BITS)
+    position = np.arange(max(1, math.ceil(int(codes.max(initial=0)).bit_length() / _BITS)))
+    remaining = codes[:, None] >> (_BITS * position)
+    used = (remaining > 0) | (position == 0)
+    letters = remaining % 2**_BITS + 2**_BITS * (remaining >= 2**_BITS)
     return _LETTERS[letters[used]].tobytes().decode("ascii"), used.sum(axis=1)

@@ -1,0 +1,1 @@
+"""GeoPackages, with a QGIS style for each layer and a description of each field."""

@@ -1,0 +1,189 @@
+"""Write a GeoPackage, with the tables that hold its styles and the descriptions of its fields."""
+
+import sqlite3
+from collections.abc import Mapping
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import pandas as pd
+import pyogrio
+import shapely
+from pyogrio.errors import DataLayerError, DataSourceError
+
+from nodegeo.errors import InputError
+from nodegeo.inputs.gdal_paths import writable
+from nodegeo.outputs.files import STAMP, storable
+from nodegeo.outputs.gis.descriptions import describe_fields, describe_layer
+from nodegeo.outputs.gis.qml import clean_caption, cut_at_nul, render_qml
+from nodegeo.outputs.gis.styles import build_display_expression, build_styles
+
+_MAX_COLUMNS = 1990
+_LINE_LAYERS = ("flows", "selected_flows", "fit_flows", "flow_changes", "streets", "street_changes")
+_GEOMETRY_TYPES = {**dict.fromkeys(_LINE_LAYERS, "LineString"), "residuals": "Point"}
+_MIN_ARROW_ROWS = 5000
+_HAS_ARROW = pyogrio.__gdal_version__ >= (3, 8)
+_BUFFER_DEGREES = 0.0001  # about 10 m
+_SCHEMA_EXTENSION = "http://www.geopackage.org/spec121/#extension_schema"
+# The columns of the first are QGIS's, and those of the others the GeoPackage standard's.
+_TABLES = {
+    "layer_styles": """
+        id INTEGER PRIMARY KEY AUTOINCREMENT NOT NULL,
+        f_table_catalog TEXT, f_table_schema TEXT, f_table_name TEXT, f_geometry_column TEXT,
+        styleName TEXT, styleQML TEXT, styleSLD TEXT, useAsDefault BOOLEAN,
+        description TEXT, owner TEXT, ui TEXT,
+        update_time DATETIME DEFAULT (strftime('%Y-%m-%dT%H:%M:%fZ', 'now'))
+    """,
+    "gpkg_data_columns": """
+        table_name TEXT NOT NULL, column_name TEXT NOT NULL,
+        name TEXT, title TEXT, description TEXT, mime_type TEXT, constraint_name TEXT,
+        PRIMARY KEY (table_name, column_name), UNIQUE (table_name, name)
+    """,
+    "gpkg_data_column_constraints": """
+        constraint_name TEXT NOT NULL, constraint_type TEXT NOT NULL, value TEXT,
+        min NUMERIC, min_is_inclusive BOOLEAN, max NUMERIC, max_is_inclusive BOOLEAN,
+        description TEXT,
+        UNIQUE (constraint_name, constraint_type, value)
+    """,
+}
+
+
+def write_geopackage(
+    path: Path, layers: Mapping[str, pd.DataFrame], summary: Mapping[str, Any]
+) -> None:
+    """Write a new file with the layers of a run or a comparison, styled, described and stamped.
+
+    Raises
+    ------
+    OSError
+        If it cannot be written whole. Nothing of it is then left.
+    """
+    for name, layer in layers.items():
+        if len(layer.columns) > _MAX_COLUMNS:
+            raise InputError(
+                f"The layer '{name}' would have {len(layer.columns):,} columns, and a GeoPackage "
+                f"holds {_MAX_COLUMNS:,}. Remove columns from the zones, or use fewer groups."
+            )
+    ready = {name: _flatten_collections(storable(layer)) for name, layer in layers.items()}
+    try:
+        with writable(path) as target:
+            _write_file(target, ready, summary)
+    except BaseException:
+        for suffix in ("", "-journal", "-wal", "-shm"):
+            path.with_name(path.name + suffix).unlink(missing_ok=True)
+        raise
+
+
+def _write_file(path: Path, layers: Mapping[str, pd.DataFrame], summary: Mapping[str, Any]) -> None:
+    try:
+        for name, layer in layers.items():
+            _write_layer(path, name, layer, describe_layer(name, summary["note"]))
+        with closing(sqlite3.connect(path)) as database, database:
+            database.execute("BEGIN")
+            _create_style_tables(database)
+            for name, layer in layers.items():
+                _check_complete(database, name, layer)
+                _store_styles(database, name, layer, summary)
+    except (DataLayerError, DataSourceError, sqlite3.Error) as error:
+        # GDAL quotes the whole statement that failed, and then gives the cause.
+        raise OSError(str(error).rpartition(" failed: ")[2]) from error
+
+
+def _write_layer(path: Path, name: str, layer: pd.DataFrame, description: str) -> None:
+    has_shapes = isinstance(layer, gpd.GeoDataFrame)
+    # QGIS takes an empty layer of no stated shape for a table.
+    shape = _GEOMETRY_TYPES.get(name, "LineString" if layer.empty else None)
+    is_mixed = has_shapes and layer.geom_type.nunique() > 1
+    is_long = len(layer) >= _MIN_ARROW_ROWS
+    pyogrio.write_dataframe(
+        layer,
+        path,
+        layer=name,
+        driver="GPKG",
+        geometry_type=shape if has_shapes else None,
+        promote_to_multi=is_mixed,
+        # Quicker for long layers. The others hold a user's columns, whose types it might change.
+        use_arrow=_HAS_ARROW and is_long and name in _LINE_LAYERS and not is_mixed,
+        dataset_metadata=STAMP,
+        # 1.2 opens in older QGIS with no warning.
+        dataset_options={"VERSION": "1.2"},
+        layer_options={"DESCRIPTION": description},
+    )
+
+
+def _check_complete(database: sqlite3.Connection, name: str, layer: pd.DataFrame) -> None:
+    """Count a layer's rows, and its index's: GDAL says nothing if it fails to write the index."""
+    counts = {name: len(layer)}
+    if isinstance(layer, gpd.GeoDataFrame):
+        shapes = layer.geometry.to_numpy()
+        counts[f"rtree_{name}_geom_rowid"] = int((shapely.get_num_coordinates(shapes) > 0).sum())
+    tables = {table for (table,) in database.execute("SELECT name FROM sqlite_master")}
+    for table, rows in counts.items():
+        query = f'SELECT count(*) FROM "{table}"'
+        if table not in tables or database.execute(query).fetchone() != (rows,):
+            raise OSError(f"the layer '{name}' was written only in part; the disk may be full")
+
+
+def _flatten_collections(layer: pd.DataFrame) -> pd.DataFrame:
+    """Turn each collection of unlike shapes, which QGIS would not draw, into polygons."""
+    if not isinstance(layer, gpd.GeoDataFrame):
+        return layer
+    shapes = layer.geometry.to_numpy().copy()
+    is_collection = shapely.get_type_id(shapes) == shapely.GeometryType.GEOMETRYCOLLECTION
+    if not is_collection.any():
+        return layer
+    shapes[is_collection] = [_convert_to_one_kind(shape) for shape in shapes[is_collection]]
+    return layer.set_geometry(gpd.array.from_shapely(shapes, layer.crs))
+
+
+def _convert_to_one_kind(collection: shapely.Geometry) -> shapely.Geometry:
+    union = shapely.union_all(shapely.get_parts(collection))
+    if union.geom_type != "GeometryCollection":
+        return union
+    parts = shapely.get_parts(union)
+    is_thin = shapely.get_dimensions(parts) < 2
+    parts[is_thin] = shapely.buffer(parts[is_thin], _BUFFER_DEGREES, quad_segs=2)
+    return shapely.union_all(parts)
+
+
+def _create_style_tables(database: sqlite3.Connection) -> None:
+    """Make the empty tables for styles and descriptions, and register them."""
+    for name, columns in _TABLES.items():
+        database.execute(f"CREATE TABLE {name} ({columns})")
+    database.execute(
+        "INSERT INTO gpkg_contents (table_name, data_type, identifier, description) "
+        "VALUES ('layer_styles', 'attributes', 'layer_styles', 'The styles for QGIS.')"
+    )
+    database.executemany(
+        "INSERT INTO gpkg_extensions VALUES (?, NULL, 'gpkg_schema', ?, 'read-write')",
+        [(name, _SCHEMA_EXTENSION) for name in _TABLES if name.startswith("gpkg")],
+    )
+
+
+def _store_styles(
+    database: sqlite3.Connection, name: str, layer: pd.DataFrame, summary: Mapping[str, Any]
+) -> None:
+    """Store the descriptions of a written layer's fields, and its styles."""
+    columns = [column for column in layer.columns if column != "geometry"]
+    descriptions = describe_fields(name, columns, summary)
+    database.executemany(
+        "INSERT INTO gpkg_data_columns (table_name, column_name, description) VALUES (?, ?, ?)",
+        [(name, cut_at_nul(column), clean_caption(text)) for column, text in descriptions.items()],
+    )
+    ours = layer.filter([*descriptions, "geometry"])
+    display = build_display_expression(name, list(descriptions))
+    for position, style in enumerate(build_styles(name, ours, summary)):
+        # QGIS finds no style whose schema, or whose table's geometry column, is NULL.
+        database.execute(
+            "INSERT INTO layer_styles (f_table_catalog, f_table_schema, f_table_name, "
+            "f_geometry_column, styleName, description, styleQML, useAsDefault) "
+            "VALUES ('', '', :layer, :shapes, :style, :style, :qml, :is_default)",
+            {
+                "layer": name,
+                "shapes": "geom" if "geometry" in layer else "",
+                "style": clean_caption(style.name),
+                "qml": render_qml(style, columns, descriptions, display),
+                "is_default": position == 0,
+            },
+        )

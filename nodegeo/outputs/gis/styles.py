@@ -1,0 +1,234 @@
+"""The QGIS styles of each layer. The first is the one that it opens in."""
+
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nodegeo.outputs.gis import qml, rules
+from nodegeo.outputs.gis.qml import Rule, Style, quote_field, quote_text
+from nodegeo.outputs.gis.rules import Sign, WidthScale, build_zone_rules, select_finite
+
+Summary = Mapping[str, Any]
+
+_FLOW, _SELECTED, _LOAD = "#17457a", "#1b1b1b", "#6a3d9a"
+_UNMATCHED, _UNFILLED = "#c2186b", "#00806e"
+_LESS, _MORE = rules.BLUES[-1], rules.REDS[-1]
+_CHANGES = (Sign(_MORE, "up by "), Sign(_LESS, "down by ", is_negative=True))
+_ERRORS = (Sign(_MORE, "too many by "), Sign(_LESS, "too few by ", is_negative=True))
+
+# More lines than these, at first, would hide one another.
+_MAX_FLOWS, _MAX_PICKED, _MAX_STRETCHES, _MAX_CHANGED = 500, 200, 20_000, 1500
+# Every style repeats its layer's aliases, which also grow with the groups.
+_MAX_GROUPS = 12
+
+_LOADS = "both ways; no congestion"
+#: For each change in mean cost: its words, and a pin for those whom that mean leaves out.
+_MEAN_CHANGES = {
+    "mean_cost_change_same_workers": (
+        "after re-matching",
+        [("lost_job", "left without a job", _MORE), ("found_job", "find a job", _LESS)],
+    ),
+    "mean_cost_change_keeping_jobs": (
+        "if everyone keeps their job",
+        [("cut_off", "cut off from their job", _MORE)],
+    ),
+}
+
+
+def build_styles(name: str, layer: pd.DataFrame, summary: Summary) -> list[Style]:
+    """Return a layer's styles. It must have our columns alone, and its shapes if there are any."""
+    styles = []
+    if "geometry" in layer:
+        # A user may drop columns before saving, and then has QGIS's plain style.
+        with suppress(KeyError):
+            styles = _STYLES[name](layer, summary)
+    return styles or [Style("Fields")]
+
+
+def build_display_expression(name: str, columns: Sequence[str]) -> str:
+    """Return the expression by which QGIS names a feature in forms and in Identify Results."""
+    parts = [quote_field(key) for key in ("scenario", "link", "zone", "kind") if key in columns]
+    if {"origin", "destination"} <= set(columns):
+        parts.append(""""origin" || ' → ' || "destination\"""")
+    if {"name", "ref", "highway"} <= set(columns):
+        parts.append("""coalesce(nullif("name", ''), nullif("ref", ''), "highway")""")
+    return " || ': ' || ".join(parts) or quote_text(name)
+
+
+def _style_shades(title: str, layer: pd.DataFrame, shades: Sequence[rules.Shade]) -> Style:
+    legend = [Rule(title, children=build_zone_rules(layer, shades))]
+    return Style(title, legend, is_transparent=True)
+
+
+def _list_groups(summary: Summary) -> list[str]:
+    return list(summary["groups"] or ())[:_MAX_GROUPS]
+
+
+def _style_flows(layer: pd.DataFrame, summary: Summary) -> list[Style]:
+    groups = {f"flow_{name}": f"Commuters of group {name}" for name in _list_groups(summary)}
+    styles = []
+    for column, title in {"flow": "Commuters", **groups}.items():
+        scale = WidthScale(layer, column, [Sign(_FLOW)], _MAX_FLOWS, 5)
+        styles.append(Style(title, scale.build_flow_rules(title, "commuters"), quote_field(column)))
+    return styles
+
+
+def _style_selected_flows(layer: pd.DataFrame, _: Summary) -> list[Style]:
+    def build_rules(rows: pd.DataFrame) -> list[Rule]:
+        scale = WidthScale(rows, "flow", [Sign(_SELECTED)], _MAX_PICKED, 4)
+        return scale.build_flow_rules("Commuters", "commuters")
+
+    links = [
+        Rule(link, f'"link" = {quote_text(link)}', children=build_rules(rows), is_on=position == 0)
+        for position, (link, rows) in enumerate(layer.groupby("link", sort=False))
+    ]
+    return [Style("Commuters on a link", links or build_rules(layer), '"flow"')]
+
+
+def _style_streets(layer: pd.DataFrame, summary: Summary) -> list[Style]:
+    groups = {f"load_of_{name}": f"Commuters of group {name}" for name in _list_groups(summary)}
+    styles = []
+    for column, who in {"load": "Commuters", **groups}.items():
+        if column in layer:
+            scale = WidthScale(layer, column, [Sign(_LOAD)], _MAX_STRETCHES, 6)
+            rule = Rule(f"{who}, {_LOADS}", children=scale.build_street_rules("all loads"))
+            styles.append(Style(rule.label, [rule], quote_field(column)))
+    return styles
+
+
+def _style_zones(layer: pd.DataFrame, summary: Summary) -> list[Style]:
+    views = [
+        ("mean_cost", "Mean commute of residents", "no commuters live here"),
+        ("mean_cost_in", "Mean commute of those who work there", "no commuters work here"),
+        ("closure_cost", "Closure cost", "no commuters work here"),
+    ]
+    for name in _list_groups(summary):
+        views.append((f"mean_cost_{name}", f"Mean commute of group {name}", "none of them"))
+    unit = summary["cost_unit"]
+    return [
+        _style_shades(f"{title}, {unit}", layer, rules.shade_quintiles(layer, column, null_label))
+        for column, title, null_label in views
+    ]
+
+
+def _style_residuals(layer: pd.DataFrame, _: Summary) -> list[Style]:
+    kinds = {
+        "unmatched_workers": ("Unmatched workers", partial(qml.make_disc, _UNMATCHED)),
+        "unfilled_jobs": ("Unfilled jobs", partial(qml.make_ring, _UNFILLED)),
+    }
+    # A fraction of a worker must not get the widest circle for want of a larger one.
+    greatest = float(max(select_finite(layer, column).max(initial=10) for column in kinds))
+    legend = [
+        Rule(title, children=rules.build_circle_rules(layer, column, greatest, make_symbol))
+        for column, (title, make_symbol) in kinds.items()
+    ]
+    # The small circles go on top, where the large cannot hide them.
+    order = '-("unmatched_workers" + "unfilled_jobs")'
+    return [Style("Unmatched workers and unfilled jobs", legend, order)]
+
+
+def _style_fit_flows(layer: pd.DataFrame, _: Summary) -> list[Style]:
+    scale, title = WidthScale(layer, "error", _ERRORS, _MAX_PICKED, 3), "Modelled against observed"
+    rule = Rule(title, children=scale.build_flow_rules("Commuters", "these errors"))
+    return [Style(title, [rule], 'abs("error")')]
+
+
+def _style_fit_zones(layer: pd.DataFrame, summary: Summary) -> list[Style]:
+    title, order, null_label = "Common part of commuters, 0 to 1", '-"cpc"', "nothing to compare"
+    shades = rules.shade_quintiles(layer, "cpc", null_label)
+    styles = [_style_shades(title, layer, shades)]
+    if len(errors := select_finite(layer, "mean_cost_error")):
+        title = f"Mean commute against observed, {summary['cost_unit']}"
+        order, limits = 'abs("mean_cost_error")', rules.choose_change_limits(errors)
+        shades = rules.shade_changes("mean_cost_error", limits, "", null_label)
+        styles.insert(0, _style_shades(title, layer, shades))
+    # It opens as squares, since its areas and those of `zones` would hide or tint each other.
+    squares = Rule(title, children=build_zone_rules(layer, shades, squares=True))
+    return [Style(f"{title}; as squares", [squares], order), *styles]
+
+
+def _split_by_scenario(
+    layer: pd.DataFrame, summary: Summary, build_rules: Callable[[pd.DataFrame, str], list[Rule]]
+) -> list[Rule]:
+    """Return a rule for each scenario, the first on. `build_rules` takes its rows and its unit."""
+    rows_of, legend = layer.groupby("scenario", sort=False).indices, list[Rule]()
+    for scenario in summary["scenarios"]:
+        name = scenario["name"]
+        children = build_rules(layer.iloc[rows_of.get(name, [])], scenario["cost_unit"])
+        condition = f'"scenario" = {quote_text(name)}'
+        legend.append(Rule(name, condition, children=children, is_on=not legend))
+    return legend
+
+
+def _express_beyond_noise(rows: pd.DataFrame, column: str, noise: str) -> str:
+    """Return the condition that a change exceeds its noise, or an empty one if there is none."""
+    condition = f"abs({quote_field(column)}) > coalesce({quote_field(noise)}, 0)"
+    return condition if select_finite(rows, noise).any() else ""
+
+
+def _style_zone_changes(layer: pd.DataFrame, summary: Summary) -> list[Style]:
+    def build_rules(column: str, rows: pd.DataFrame, unit: str) -> list[Rule]:
+        how, left_out = _MEAN_CHANGES[column]
+        changes = np.concatenate([select_finite(rows, name) for name in _MEAN_CHANGES])
+        limits = rules.choose_change_limits(changes)
+        beyond_noise = _express_beyond_noise(rows, column, f"{column}_noise")
+        shades = rules.shade_changes(column, limits, beyond_noise, "no commuters to compare")
+        pins = []
+        for count_column, label, colour in left_out:
+            if (greatest := select_finite(rows, count_column).max(initial=0)) >= 0.5:
+                cutoff = float(f"{max(0.5, greatest / 25):.1g}")
+                condition = f"{quote_field(count_column)} >= {cutoff!r}"
+                pins.append((f"{rules.format_number(cutoff)} or more {label}", condition, colour))
+        return [Rule(f"Mean commute {how}, {unit}", children=build_zone_rules(rows, shades, pins))]
+
+    styles = []
+    for column, (how, _) in _MEAN_CHANGES.items():
+        legend = _split_by_scenario(layer, summary, partial(build_rules, column))
+        styles.append(Style(f"Mean commute {how}", legend, is_transparent=True))
+    return styles
+
+
+def _style_line_changes(layer: pd.DataFrame, summary: Summary) -> list[Style]:
+    def build_rules(rows: pd.DataFrame, _: str) -> list[Rule]:
+        change, noise = (rows[key].to_numpy(float, na_value=np.nan) for key in ("change", "noise"))
+        rows = rows.assign(change=np.where(np.abs(change) <= noise, 0.0, change))
+        if "origin" in rows:
+            scale = WidthScale(rows, "change", _CHANGES, _MAX_PICKED, 3)
+            lines = scale.build_flow_rules("Commuters", "such change")
+        else:
+            scale = WidthScale(rows, "change", _CHANGES, _MAX_CHANGED, 5)
+            lines = [Rule(f"Commuters, {_LOADS}", children=scale.build_street_rules("such change"))]
+        if beyond_noise := _express_beyond_noise(rows, "change", "noise"):
+            return [Rule("Changes beyond their noise", beyond_noise, children=lines)]
+        return lines
+
+    legend = _split_by_scenario(layer, summary, build_rules)
+    return [Style("Change in commuters", legend, 'abs("change")')]
+
+
+def _style_edits(layer: pd.DataFrame, summary: Summary) -> list[Style]:
+    symbol = qml.make_highlight(qml.LINE, dotted=False)
+    blank = [Rule("no edit with a place", "$geometry IS NOT NULL", symbol)]
+    legend = _split_by_scenario(
+        layer, summary, lambda rows, _: rules.build_edit_rules(rows) or blank
+    )
+    return [Style("Edits", legend)]
+
+
+_STYLES: dict[str, Callable[[pd.DataFrame, Summary], list[Style]]] = {
+    "flows": _style_flows,
+    "zones": _style_zones,
+    "residuals": _style_residuals,
+    "streets": _style_streets,
+    "selected_flows": _style_selected_flows,
+    "fit_flows": _style_fit_flows,
+    "fit_zones": _style_fit_zones,
+    "zone_changes": _style_zone_changes,
+    "flow_changes": _style_line_changes,
+    "street_changes": _style_line_changes,
+    "edits": _style_edits,
+}

@@ -1,0 +1,1 @@
+"""The report, the flow map and the comparison: web pages that need no connection."""

@@ -1,0 +1,179 @@
+"""The page that compares scenarios, and its difference maps, which stay small for any city."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from markupsafe import Markup
+
+from nodegeo.inputs.vectors import DEGREES
+from nodegeo.network.model import Streets
+from nodegeo.outputs.captions import NO_CONGESTION, describe_method_plainly, list_pages
+from nodegeo.outputs.layers import ZONE_COSTS, find_flow_ends
+from nodegeo.outputs.text_tables import tabulate_comparison
+from nodegeo.outputs.web import backdrop
+from nodegeo.outputs.web.packing import pack_lines
+from nodegeo.outputs.web.pages import render_head, render_script, render_template
+
+if TYPE_CHECKING:
+    import folium
+
+_MAX_FLOWS = 300
+_MAX_STRETCHES = 4000
+_MAX_EDIT_POINTS = 20_000
+# A change in load under this share of the greatest would not show.
+_FAINTEST = 0.005
+_FIGURES = (
+    *(name + suffix for name in ZONE_COSTS for suffix in ("_base", "", "_change")),
+    *("mean_cost_change_keeping_jobs", "mean_cost_change_keeping_jobs_noise"),
+    *("mean_cost_change_same_workers", "mean_cost_change_same_workers_noise"),
+    *("unmatched_workers_change", "unfilled_jobs_change"),
+    *("workers_change", "jobs_change", "cut_off", "lost_job", "found_job"),
+)
+
+
+def render_comparison(
+    summary: Mapping[str, Any], runs: Mapping[str, Any], data: Mapping[str, Any] | None
+) -> str:
+    """Return the table across scenarios, and each one's edits, caveats and maps.
+
+    `runs` are the summaries of the base and then of each scenario, by their folders.
+    """
+    base = next(iter(runs.values()))
+    head = render_head(f"{summary['title']}: scenarios", "differences", "page", "comparison")
+    script = render_script(["differences"], "drawComparison", "document", data) if data else ""
+    return render_template(
+        "comparison.html",
+        summary=summary,
+        rows=tabulate_comparison(summary),
+        fit=base["fit"],
+        pages={folder: list_pages(run) for folder, run in runs.items()},
+        caption=describe_method_plainly(base),
+        no_congestion=NO_CONGESTION if base["network"] else "",
+        head=Markup(head),
+        script=Markup(script),
+    )
+
+
+def build_difference_map(data: Mapping[str, Any], title: str) -> "folium.Map":
+    """Return the map of the data's first scenario, for a notebook."""
+    from nodegeo.outputs.web.folium_page import build_folium_page  # folium is slow to load
+
+    return build_folium_page(["differences"], title, "", "drawDifferences", data)
+
+
+def build_difference_data(
+    base: gpd.GeoDataFrame,
+    streets: Streets | None,
+    zones: Mapping[str, gpd.GeoDataFrame],
+    units: Mapping[str, str],
+    layers: Mapping[str, gpd.GeoDataFrame],
+) -> dict[str, Any]:
+    """Return the base's zones and streets once, and for each scenario what it changes.
+
+    `zones` are each scenario's own. A user may have sorted, filtered or projected any layer.
+    """
+    base = base.to_crs(DEGREES)
+    zones = {name: layer.to_crs(DEGREES) for name, layer in zones.items()}
+    view = backdrop.choose_view(pd.concat([base, *zones.values()]))
+    scenarios = []
+    for name, scenario_zones in zones.items():
+        changes = {
+            key: layer[layer["scenario"] == name].to_crs(DEGREES) for key, layer in layers.items()
+        }
+        new = scenario_zones[~scenario_zones["zone"].isin(base["zone"])]
+        all_zones = pd.concat([base, new], ignore_index=True)[["zone", "role"]]
+        figures = _align_with_zones(all_zones, changes["zone_changes"])
+        all_zones = all_zones.assign(role=figures["role"])
+        scenarios.append(
+            {
+                "unit": units[name],
+                "newZones": backdrop.pack_zones(new, view),
+                "zones": {column: _round(figures[column], 3) for column in _FIGURES},
+                "reason": list(figures["reason"].fillna("")),
+                "flows": _pack_flow_changes(changes["flow_changes"], all_zones),
+                "loads": _pack_volume_changes(changes["street_changes"]),
+                "edits": _pack_edits(changes["edits"]),
+            }
+        )
+    return {
+        "view": view[:, ::-1].tolist(),
+        "zones": backdrop.pack_zones(base, view),
+        "streets": backdrop.pack_streets(backdrop.StreetLines(streets, view)),
+        "scenarios": scenarios,
+    }
+
+
+def _align_with_zones(zones: pd.DataFrame, changes: pd.DataFrame) -> pd.DataFrame:
+    """Put changes in the zones' order. An edit may change a role, so that only breaks ties."""
+    shared_ids = zones["zone"][zones["zone"].duplicated()]
+
+    def make_keys(table: pd.DataFrame) -> pd.MultiIndex:
+        role = table["role"].where(table["zone"].isin(shared_ids), "")
+        return pd.MultiIndex.from_arrays([table["zone"], role])
+
+    keyed = pd.DataFrame(changes).set_axis(make_keys(changes))
+    return keyed.reindex(make_keys(zones)).reset_index(drop=True)
+
+
+def _select_beyond_noise(changes: pd.DataFrame) -> pd.DataFrame:
+    """Return the changes that are more than noise, the largest last."""
+    size = changes["change"].abs()
+    return changes.loc[size[size > changes["noise"].fillna(0)].sort_values(kind="stable").index]
+
+
+def _pack_flow_changes(changes: pd.DataFrame, zones: pd.DataFrame) -> dict[str, Any]:
+    top = _select_beyond_noise(changes).tail(_MAX_FLOWS)
+    origin, destination = find_flow_ends(top, zones)
+    columns = origin.tolist(), destination.tolist(), _round(top["base"]), _round(top["change"])
+    return {
+        "rows": [
+            [start, end, before, change]
+            for start, end, before, change in zip(*columns, strict=True)
+            if start >= 0 and end >= 0 and change
+        ],
+        "share": float(top["change"].abs().sum() / (changes["change"].abs().sum() or 1)),
+    }
+
+
+def _pack_volume_changes(changes: gpd.GeoDataFrame) -> dict[str, Any]:
+    real = _select_beyond_noise(changes)
+    size = real["change"].abs()
+    top = real[size >= max(size.max() * _FAINTEST, 0.01)].tail(_MAX_STRETCHES)
+    lines = pack_lines(shapely.simplify(top.geometry.to_numpy(), 0.00005))
+    columns = lines, backdrop.name_streets(top), _round(top["base"]), _round(top["change"])
+    return {
+        "rows": [list(row) for row in zip(*columns, strict=True)],
+        "least": float(top["change"].abs().min()) if 0 < len(top) < len(real) else None,
+    }
+
+
+def _pack_edits(edits: gpd.GeoDataFrame) -> list[dict[str, Any]]:
+    edits = edits[shapely.get_num_coordinates(edits.geometry.to_numpy()) > 0]
+    packed = []
+    for edit in edits.itertuples():
+        parts = shapely.get_parts(edit.geometry)
+        dimensions = shapely.get_dimensions(parts)
+        merged = shapely.line_merge(shapely.MultiLineString(list(parts[dimensions == 1])))
+        lines = np.append(shapely.get_parts(merged), shapely.get_rings(parts[dimensions == 2]))
+        packed.append(
+            {
+                "kind": edit.kind,
+                "text": [f"{edit.kind}: {edit.edit}", edit.touched],
+                "lines": pack_lines(
+                    backdrop.Simplifier(lines).simplify(_MAX_EDIT_POINTS // len(edits))
+                ),
+                "points": shapely.get_coordinates(parts[dimensions == 0])[:, ::-1]
+                .round(5)
+                .tolist(),
+            }
+        )
+    return packed
+
+
+def _round(values: pd.Series, digits: int = 2) -> list[float | None]:
+    """Return figures for JSON, which has null for NaN."""
+    return [None if np.isnan(value) else round(value, digits) for value in values.astype(float)]

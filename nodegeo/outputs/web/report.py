@@ -1,0 +1,158 @@
+"""The report: one page, for print, that says what a run found and how far to trust it."""
+
+import re
+from collections.abc import Mapping
+from pathlib import PureWindowsPath
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from markupsafe import Markup
+
+from nodegeo.allocation import residuals
+from nodegeo.analysis.lengths import cost_at
+from nodegeo.inputs.zones import DESTINATION, ORIGIN
+from nodegeo.outputs.captions import describe_census, describe_method_plainly
+from nodegeo.outputs.files import render_svg
+from nodegeo.outputs.layers import NEGLIGIBLE_COUNT, find_flow_ends, find_zone_reasons, label_zones
+from nodegeo.outputs.text_tables import describe_calibration, tabulate_baselines, tabulate_fit
+from nodegeo.outputs.web.pages import render_head, render_template
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_LISTED, _FEW = 10, 5
+_LONGEST_SETTING = 160
+_FAR_METRES = 500
+_ABSOLUTE_PATH = re.compile(r"[\\/]|[A-Za-z]:[\\/]")
+_REASONS = {
+    residuals.NO_JOBS_LEFT: "Other workers took all the jobs.",
+    residuals.NO_WORKERS_LEFT: "All the workers took other jobs.",
+    residuals.UNREACHABLE: "No path joins them to what is left, as on an island.",
+    residuals.PAST_MAX_COST: "What is left lies beyond the longest commute allowed.",
+    residuals.BARRED: "What is left is on pairs of zones that the settings rule out.",
+    residuals.STEP_LIMIT: "The search stopped while matches could still be made.",
+    residuals.TOO_FAR: "Their zone has no street near it, and was left out.",
+}
+
+
+def render_report(
+    summary: Mapping[str, Any],
+    layers: Mapping[str, pd.DataFrame],
+    flows: pd.DataFrame,
+    lengths: pd.DataFrame,
+    charts: Mapping[str, "Figure"],
+) -> str:
+    """Return the page. `flows` are those listed, whatever a user has done to the layer.
+
+    `lengths` has the `flow` and `cost` of every commuter, listed or not.
+    """
+    zones = layers["zones"]
+    zones = pd.DataFrame(zones).assign(label=label_zones(zones)).reset_index(drop=True)
+    zones["reason"] = find_zone_reasons(zones, layers["residuals"])
+    zones["left"] = zones["unmatched_workers"] + zones["unfilled_jobs"]
+    flow, cost = (lengths[name].to_numpy(dtype=float) for name in ("flow", "cost"))
+    percentiles = cost_at(flow, cost, [0.25, 0.5, 0.75, 0.9])
+    left = zones[zones["left"] >= NEGLIGIBLE_COUNT]
+    populous = zones[zones["workers"] >= zones["workers"].mean() / 10]
+    calibration = describe_calibration(summary, with_bands=False) if summary["calibration"] else []
+    fit = None
+    if summary["fit"] and summary["fit"]["cpc"] is not None:
+        cells = tabulate_baselines(summary) if summary["fit"]["baselines"] else None
+        fit = {"lines": tabulate_fit(summary), "cells": cells}
+    return render_template(
+        "report.html",
+        summary=summary,
+        head=Markup(render_head(f"{summary['title']}: report", "page", "report", has_maps=False)),
+        charts={name: Markup(render_svg(figure, name)) for name, figure in charts.items()},
+        source=describe_census(summary["census"]) if summary["census"] else None,
+        caption=describe_method_plainly(summary),
+        speck=NEGLIGIBLE_COUNT,
+        zone_count=len(zones),
+        has_own_zones=not zones["role"].isin([ORIGIN, DESTINATION]).all(),
+        within=dict(zip((25, 50, 75, 90), percentiles, strict=True)),
+        flows=_list_largest_flows(flows, zones),
+        workplaces=_list_top(zones, "jobs", _FEW),
+        longest=_list_top(populous, "mean_cost", _FEW),
+        reasons=_explain_residuals(summary),
+        left=_list_top(left, "left", _LISTED),
+        left_count=len(left),
+        fit=fit,
+        calibration=calibration,
+        snapping=_summarise_connectors(zones) if summary["snapping"] else None,
+        settings=_list_settings(summary),
+        inputs=[entry | {"file": _strip_folder(entry["file"])} for entry in summary["inputs"]],
+    )
+
+
+def _list_top(table: pd.DataFrame, column: str, count: int) -> list[dict[str, Any]]:
+    return list(table[table[column] > 0].nlargest(count, column).to_dict("records"))
+
+
+def _list_largest_flows(flows: pd.DataFrame, zones: pd.DataFrame) -> list[dict[str, Any]]:
+    """Return the largest flows from one zone to another."""
+    top = flows.nlargest(_LISTED + len(zones), "flow")
+    origin, destination = find_flow_ends(top, zones)
+    labels = zones["label"].to_numpy()
+    is_intrazonal = np.where(origin < 0, top["origin"] == top["destination"], origin == destination)
+    top = top.assign(
+        origin=np.where(origin >= 0, labels[origin], top["origin"]),
+        destination=np.where(destination >= 0, labels[destination], top["destination"]),
+    )
+    return _list_top(top[~is_intrazonal], "flow", _LISTED)
+
+
+def _explain_residuals(summary: Mapping[str, Any]) -> list[dict[str, Any]]:
+    workers, jobs = summary["unmatched_by_reason"], summary["unfilled_by_reason"]
+    return [
+        {
+            "reason": reason,
+            "meaning": " ".join(_REASONS[part] for part in reason.split("; ")),
+            "workers": workers.get(reason, 0),
+            "jobs": jobs.get(reason, 0),
+        }
+        for reason in {**workers, **jobs}
+    ]
+
+
+def _summarise_connectors(zones: pd.DataFrame) -> dict[str, Any]:
+    is_left_out = zones["snap_lon"].isna()
+    connected, left_out = zones[~is_left_out], zones[is_left_out]
+    far = connected[connected["snap_distance"] > _FAR_METRES]
+    return {
+        "far_metres": _FAR_METRES,
+        "far": len(far),
+        "farthest": _list_top(connected, "snap_distance", _FEW),
+        "out": left_out.sort_values("left", ascending=False).head(_LISTED).to_dict("records"),
+        "workers_out": left_out["workers"].sum(),
+        "jobs_out": left_out["jobs"].sum(),
+    }
+
+
+def _strip_folder(path: str | None) -> str | None:
+    """Return a file's name alone: a report is made public, and a path may name a person."""
+    return PureWindowsPath(path).name if path else None
+
+
+def _list_settings(summary: Mapping[str, Any]) -> dict[str, dict[str, str]]:
+    """Return each table's keys, less those that are empty or cannot move a figure."""
+    tables: dict[str, dict[str, str]] = {}
+    for name, table in (summary["settings"] or {}).items():
+        if name in ("download", "limits", "output", "scenario"):
+            continue
+        for key, value in table.items():
+            if value not in ("", [], {}) and not key.endswith("folder"):
+                text = _format_setting(value)
+                ellipsis = "\u2026" if len(text) > _LONGEST_SETTING else ""
+                tables.setdefault(name, {})[key] = text[:_LONGEST_SETTING] + ellipsis
+    return tables
+
+
+def _format_setting(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "{ " + ", ".join(f"{key} = {_format_setting(value[key])}" for key in value) + " }"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_format_setting, value[:_LONGEST_SETTING]))}]"
+    if isinstance(value, str):
+        return PureWindowsPath(value).name if _ABSOLUTE_PATH.match(value) else value
+    return str(value).lower()
