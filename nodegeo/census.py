@@ -32,8 +32,7 @@ from nodegeo.inputs.census.tiger import CensusShapes, joined_shapes, read_census
 from nodegeo.inputs.census.zones import BlockCounts, clipped, with_shapes
 from nodegeo.inputs.crossing import DROP, KEEP
 from nodegeo.inputs.retries import Patience
-from nodegeo.network.extent import SWAPPED, read_boundary
-from nodegeo.network.sphere import Shapes
+from nodegeo.network.geography import SWAPPED_AXES, Shapes, read_boundary
 from nodegeo.running import loading
 
 _LATEST_VERSION = 8
@@ -174,7 +173,7 @@ class CensusReader:
             name = settings.boundary.name if isinstance(settings.boundary, Path) else "`boundary`"
             parts = read_boundary(settings.boundary, self._reporter, settings.layer, settings.crs)
             if np.abs(shapely.bounds(parts)[:, 1::2]).max() > 90:
-                raise InputError(f"{name} lies beyond the poles. {SWAPPED}")
+                raise InputError(f"{name} lies beyond the poles. {SWAPPED_AXES}")
             return Area(name, shapely.union_all(shapely.make_valid(parts)), states=states)
         if settings.county:
             return Area(f"county {listing(settings.county)}", None, list(map(int, settings.county)))

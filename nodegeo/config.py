@@ -47,7 +47,7 @@ from nodegeo.config_types import (
     is_given,
     not_a_switch,
 )
-from nodegeo.network.access import ACCESS_KEYS, CLASSES
+from nodegeo.network.tag_rules import ACCESS_KEYS, STREET_CLASSES
 
 
 class NetworkSettings(LineSettings):
@@ -64,7 +64,7 @@ class NetworkSettings(LineSettings):
     @field_validator("speeds")
     @classmethod
     def _known_classes(cls, speeds: dict[str, float]) -> dict[str, float]:
-        known = ("default", *CLASSES)
+        known = ("default", *STREET_CLASSES)
         for name in speeds:
             if name not in known:
                 cure = suggestion(name, known) or f" Use one of {listing(known, 30)}."

@@ -23,10 +23,9 @@ from nodegeo.config_types import (
     choice,
     not_a_switch,
 )
-from nodegeo.network.access import CLASSES
-from nodegeo.network.edits import REVERSED, TWO_WAY
-from nodegeo.network.headings import AS_DRAWN, HEADINGS
-from nodegeo.network.speeds import MILE
+from nodegeo.network.edits.operations import REVERSED, TWO_WAY
+from nodegeo.network.edits.selection import AS_DRAWN, HEADINGS
+from nodegeo.network.tag_rules import KM_PER_MILE, STREET_CLASSES
 
 BASE = "base"
 #: The keys of a scenario that need streets.
@@ -96,7 +95,7 @@ class Speed(Section):
     @property
     def speed(self) -> float | None:
         """In km/h."""
-        return self.mph * MILE if self.mph else self.kmh
+        return self.mph * KM_PER_MILE if self.mph else self.kmh
 
 
 class SpeedEdit(Speed, StreetPick):
@@ -144,7 +143,7 @@ class Drawing(Entry):
 
 
 class AddedLinks(Speed, Drawing):
-    highway: Annotated[str, choice(*CLASSES)] | None = None
+    highway: Annotated[str, choice(*STREET_CLASSES)] | None = None
     oneway: bool | None = None
     tolerance: Positive | None = None
     dead_end: bool | None = None

@@ -8,8 +8,15 @@ from pyproj import CRS
 
 from nodegeo.config_types import Amount, Encoding, Name, Section, choice
 from nodegeo.inputs.ids import as_text
-from nodegeo.network.access import CLASSES
-from nodegeo.network.lines.keys import CLOSED, JOIN_METRES, KMH, ONEWAY, SECONDS, LineKeys
+from nodegeo.network.lines.layers import (
+    CLOSED,
+    JOIN_METRES,
+    KMH_PER_UNIT,
+    ONEWAY_TAGS,
+    SECONDS_PER_UNIT,
+    LineKeys,
+)
+from nodegeo.network.tag_rules import STREET_CLASSES
 
 
 def _one_or_two(value: Any) -> str | tuple[str, str]:
@@ -37,8 +44,10 @@ def _named_crs(crs: Any) -> Any:
 
 
 Columns = Annotated[str | tuple[str, str], BeforeValidator(_one_or_two)]
-Directions = Annotated[dict[str, Annotated[str, choice(*ONEWAY)]], BeforeValidator(_by_text)]
-Classes = Annotated[dict[str, Annotated[str, choice(CLOSED, *CLASSES)]], BeforeValidator(_by_text)]
+Directions = Annotated[dict[str, Annotated[str, choice(*ONEWAY_TAGS)]], BeforeValidator(_by_text)]
+Classes = Annotated[
+    dict[str, Annotated[str, choice(CLOSED, *STREET_CLASSES)]], BeforeValidator(_by_text)
+]
 
 
 class LineSettings(Section):
@@ -46,9 +55,9 @@ class LineSettings(Section):
     crs: Annotated[Name, BeforeValidator(_named_crs)] | None = None
     encoding: Encoding | None = None
     speed: Columns | None = None
-    speed_unit: Annotated[str, choice(*KMH), BeforeValidator(_speed_unit)] | None = None
+    speed_unit: Annotated[str, choice(*KMH_PER_UNIT), BeforeValidator(_speed_unit)] | None = None
     time: Columns | None = None
-    time_unit: Annotated[str, choice(*SECONDS)] | None = None
+    time_unit: Annotated[str, choice(*SECONDS_PER_UNIT)] | None = None
     direction: Name | None = None
     directions: Directions | None = None
     highway: Name | None = None

@@ -12,18 +12,18 @@ from nodegeo.config import NetworkSettings, SnappingSettings
 from nodegeo.inputs.groups import by_group
 from nodegeo.inputs.ids import id_order
 from nodegeo.inputs.zones import DESTINATION, ORIGIN
-from nodegeo.network.access import Access
 from nodegeo.network.links import (
-    ACCESS_SPEED,
+    CONNECTOR_KMH,
     TICKS_PER_UNIT,
     Prices,
-    cut_streets,
+    draw_tie_breakers,
+    estimate_intrazonal_metres,
+    price_whole_segments,
+    split_segments,
     to_ticks,
-    whole_lots,
-    whole_ticks,
-    within_zone_metres,
 )
 from nodegeo.network.model import Streets
+from nodegeo.network.tag_rules import Access
 from nodegeo.routing.costs import Costs
 from nodegeo.routing.graph import Links
 from nodegeo.routing.graph_costs import Ends, GraphCosts
@@ -93,7 +93,7 @@ class NetworkCosts(ZoneCosts):
         unit = network.unit(tolled=bool(streets.tolls(network.toll_per_km).any()))
         super().__init__(zones, unit, earlier_zones)
         self._streets, self._network, self._snapping = streets, network, snapping
-        self._parts = cut_streets(
+        self._parts = split_segments(
             streets, zones["snap_segment"].to_numpy(), zones["snap_position"].to_numpy()
         )
         self._prices = _prices(network, streets, reporter)
@@ -105,17 +105,19 @@ class NetworkCosts(ZoneCosts):
 
     def _ticks(self, prices: Prices) -> Ticks:
         def off_street(metres: Floats) -> Ints:
-            speed = self._snapping.access_speed or ACCESS_SPEED[self._streets.mode]
+            speed = self._snapping.access_speed or CONNECTOR_KMH[self._streets.mode]
             return prices.ticks(metres * 3.6 / speed, metres)
 
         distance = self._zones["snap_distance"].to_numpy()
-        within = off_street(within_zone_metres(self._zones["settled_km2"].to_numpy(), distance))
+        within = off_street(
+            estimate_intrazonal_metres(self._zones["settled_km2"].to_numpy(), distance)
+        )
         if (stated := self._snapping.within_zone_cost) is not None:
             # A stated cost is taken to be all time, or with no weight on time all distance.
             own = self._prices
             weight = prices.minute / own.minute if own.minute else prices.km / own.km
             within = to_ticks(np.full(len(within), stated * weight))
-        whole = whole_ticks(self._streets, prices, self._network.toll_per_km)
+        whole = price_whole_segments(self._streets, prices, self._network.toll_per_km)
         return Ticks(self._parts.shares(whole), off_street(distance), within)
 
     def _on_links(self, values: Ints) -> Ints:
@@ -151,7 +153,7 @@ class NetworkCosts(ZoneCosts):
             ),
             given=Links(pairs[0], pairs[1], ticks.within[both]).where(near[both]),
             ticks_per_unit=TICKS_PER_UNIT,
-            lots=self._on_links(self._parts.shares(whole_lots(self._streets))),
+            lots=self._on_links(self._parts.shares(draw_tie_breakers(self._streets))),
         )
 
 

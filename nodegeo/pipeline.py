@@ -19,7 +19,7 @@ from nodegeo.finishing.saving import check_destination, files_of_run
 from nodegeo.flags import Flags, as_options, folder_for, with_flags
 from nodegeo.inputs.files import from_home
 from nodegeo.inputs.flows import FlowSource
-from nodegeo.network.selection import Selection
+from nodegeo.network.edits.selection import Selection
 from nodegeo.result import Result
 from nodegeo.running.city import City, Given, read_city
 from nodegeo.running.cluster import Cluster, connected

@@ -45,7 +45,7 @@ from nodegeo.finishing.writing import write_exports, write_files
 from nodegeo.fitting import Fit
 from nodegeo.inputs.files import from_home
 from nodegeo.inputs.observed import Observed
-from nodegeo.network.selection import Selection
+from nodegeo.network.edits.selection import Selection
 from nodegeo.outputs.captions import describe_method
 from nodegeo.outputs.exports import EXPORT_FILES, FORMATS_WITH_SKIM
 from nodegeo.outputs.layers import (

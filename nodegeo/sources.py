@@ -12,7 +12,7 @@ from nodegeo.config_sources import CensusSettings, CostSettings, DownloadSetting
 from nodegeo.finishing.provenance import input_files
 from nodegeo.inputs.ids import locate
 from nodegeo.inputs.zones import bare_zones
-from nodegeo.network.snapping import unsnapped
+from nodegeo.network.snapping.connectors import locate_zones_without_streets
 from nodegeo.own_costs import OwnCosts, read_table
 from nodegeo.running import loading
 from nodegeo.running.limits import check_files
@@ -74,4 +74,4 @@ def read_costs(
         origins, destinations = (list(ids) for ids in table.values.axes)
         others = locate(destinations, origins, table.source, Quiet()) < 0
         zones = bare_zones([*origins, *table.values.columns[others]])
-    return OwnCosts(unsnapped(zones), table, settings, reporter)
+    return OwnCosts(locate_zones_without_streets(zones), table, settings, reporter)

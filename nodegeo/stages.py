@@ -21,8 +21,8 @@ from nodegeo.config_sources import DownloadSettings, LimitSettings
 from nodegeo.costs import NetworkCosts, ZoneCosts
 from nodegeo.errors import InputError
 from nodegeo.inputs import zone_sets
-from nodegeo.network import snapping
 from nodegeo.network.model import Streets
+from nodegeo.network.snapping import connectors
 from nodegeo.result import Result
 from nodegeo.running import loading
 from nodegeo.running.limits import check_files
@@ -188,7 +188,7 @@ def snap_zones(
     given = {"max_distance": max_distance, "centre": centre}
     rules = checked(SnappingSettings, given, "snap_zones")
     streets = _as_network(network)._streets
-    return snapping.snap_zones(
+    return connectors.snap_zones(
         read_zones(zones), streets, rules.max_distance, rules.centre, Reporter()
     )
 
@@ -220,11 +220,11 @@ def network_costs(
     given = {"access_speed": access_speed, "within_zone_cost": within_zone_cost}
     access = checked(SnappingSettings, given, "network_costs")
     network, snapped = _as_network(network), read_zones(zones)
-    if not set(snapping.SNAP_COLUMNS) <= set(snapped.columns):
-        snapped = snapping.snap_zones(
+    if not set(connectors.SNAP_COLUMNS) <= set(snapped.columns):
+        snapped = connectors.snap_zones(
             snapped, network._streets, access.max_distance, access.centre, Reporter()
         )
-    elif not snapping.is_snapped_to(snapped, network._streets):
+    elif not connectors.is_snapped_to(snapped, network._streets):
         raise InputError(
             "network_costs: these zones were snapped to another network, or have moved since. "
             "Call snap_zones again."

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from nodegeo._utils.arrays import Floats, Ints
-from nodegeo.network.alignment import align
+from nodegeo.network.cuts import match_segments
 from nodegeo.network.model import Streets
 
 
@@ -32,7 +32,9 @@ def side_by_side(before: Loads, after: Loads) -> tuple[pd.DataFrame, Floats, Flo
 
     The two may have their segments cut at other places, and be on other networks.
     """
-    twin, flipped = (column[before.segment] for column in align(before.streets, after.streets))
+    twin, flipped = (
+        column[before.segment] for column in match_segments(before.streets, after.streets)
+    )
     count = len(after.streets.segments.way)
     segment = np.where(twin >= 0, twin, count + before.segment)
     # A complex number sorts by segment and then by position. Rounding undoes that of 1 - x.

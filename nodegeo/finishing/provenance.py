@@ -10,7 +10,7 @@ from nodegeo.config import Config
 from nodegeo.config_types import Section
 from nodegeo.hazards import default_hazard
 from nodegeo.inputs.gdal_paths import parts_of
-from nodegeo.network.links import ACCESS_SPEED
+from nodegeo.network.links import CONNECTOR_KMH
 
 _COMPANIONS = (".shx", ".dbf", ".prj", ".cpg", ".dat", ".map", ".id", ".mid")
 # Those whose versions can move a number: the random draws, the snapping and the projections.
@@ -50,7 +50,7 @@ class Recorder:
         mode = "drive" if config.costs else config.network.mode
         settings["allocation"].setdefault("hazard", default_hazard(config.allocation.method, mode))
         if config.costs is None:
-            settings["snapping"].setdefault("access_speed", ACCESS_SPEED[config.network.mode])
+            settings["snapping"].setdefault("access_speed", CONNECTOR_KMH[config.network.mode])
         entries: list[dict[str, str | None]] = []
         for setting, path in {**input_files(config), **given}.items():
             if path is None:

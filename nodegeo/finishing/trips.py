@@ -10,8 +10,8 @@ from nodegeo._utils.arrays import Floats, Ints, Mask
 from nodegeo._utils.progress import Progress, no_progress
 from nodegeo.analysis.loads import Loads
 from nodegeo.costs import NetworkCosts, ZoneCosts
+from nodegeo.network.edits.selection import Selection
 from nodegeo.network.links import TICKS_PER_UNIT, Prices
-from nodegeo.network.selection import Selection
 from nodegeo.routing.costs import between
 from nodegeo.routing.paths import Paths, follow
 

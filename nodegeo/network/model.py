@@ -10,7 +10,7 @@ import shapely
 
 from nodegeo._utils.arrays import Floats, Ints, Mask
 from nodegeo.inputs.vectors import DEGREES
-from nodegeo.network.sphere import Shapes
+from nodegeo.network.geography import Shapes
 
 
 class Segments(NamedTuple):
@@ -26,18 +26,22 @@ class Segments(NamedTuple):
     access: Ints
     seconds: Floats
 
+    @property
+    def ends(self) -> Ints:
+        """A row of tail and head for each segment."""
+        return np.column_stack([self.tail, self.head])
+
 
 class Spans(NamedTuple):
-    """Where each segment lies on the whole one that it was cut from, between 0 and 1."""
+    """Where each segment lies, between 0 and 1, on its *whole*: itself before any edit cut it."""
 
     whole: Ints
     start: Floats
     end: Floats
 
-    def place(self, segment: Ints, position: Floats) -> np.ndarray:
-        """Return places as complex numbers, which sort by whole segment and then along it."""
-        along = self.start[segment] * (1 - position) + self.end[segment] * position
-        return np.asarray(self.whole[segment] + 1j * along)
+    def position_on_whole(self, segment: Ints, position: Floats) -> Floats:
+        """Turn positions along segments into positions along their wholes, both from 0 to 1."""
+        return np.asarray(self.start[segment] * (1 - position) + self.end[segment] * position)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -71,7 +75,7 @@ class Streets:
         return self.cuts or Spans(np.arange(count), np.zeros(count), np.ones(count))
 
     def uncut(self) -> "Streets":
-        """Return the whole segments, for their places, lengths and ways."""
+        """Return the whole segments as streets. Only their places, lengths and ways hold."""
         if self.cuts is None:
             return self
         first = np.flatnonzero(np.diff(self.cuts.whole, prepend=-1))
@@ -91,10 +95,9 @@ class Streets:
         """Whether each segment is open in some direction."""
         return np.asarray(np.logical_or(*self.segments.access.T))
 
-    def directed(self) -> tuple[Ints, Ints]:
-        """Return the tail and head of every direction that is open."""
-        ends = np.column_stack([self.segments.tail, self.segments.head])
-        is_open = self.segments.access > 0
+    def directed_links(self) -> tuple[Ints, Ints]:
+        """Return the tail and head node of every directed link that is open."""
+        ends, is_open = self.segments.ends, self.segments.access > 0
         return ends[is_open], ends[:, ::-1][is_open]
 
     def tolls(self, toll_per_km: float) -> Floats:
@@ -105,14 +108,15 @@ class Streets:
         road, crossing = np.moveaxis(self.edited_tolls, 2, 0)
         return np.asarray(np.where(np.isnan(road), tagged, road) + crossing)
 
-    def place_keys(self) -> Ints:
-        """Return a number for each node that stands for its place, to OSM's seven decimals."""
-        east, north = np.rint(self.places * 1e7).astype(np.int64).T
-        return np.asarray(north * 2**33 + east)
+    @property
+    def bounds(self) -> Floats:
+        """The west, south, east and north of the nodes, in degrees."""
+        return np.concatenate([self.places.min(axis=0), self.places.max(axis=0)])
 
     def along(self, segment: Ints, position: Floats) -> Floats:
         """Return the longitude and latitude of positions, from 0 to 1, along segments."""
-        tail, head = (self.places[end[segment]] for end in self.segments[:2])
+        tail = self.places[self.segments.tail[segment]]
+        head = self.places[self.segments.head[segment]]
         step = (head - tail + 180) % 360 - 180
         return np.asarray(tail + step * position[:, None])
 
@@ -129,27 +133,29 @@ class Streets:
 
     def lines(self, chosen: Mask) -> tuple[Shapes, Ints]:
         """Join the chosen segments into unbroken lines, and say which line each is in."""
-        tail, head, way = (column[chosen] for column in self.segments[:3])
+        segments = self.segments
+        tail, head, way = segments.tail[chosen], segments.head[chosen], segments.way[chosen]
         starts = np.ones(len(tail), dtype=bool)
         starts[1:] = (way[1:] != way[:-1]) | (tail[1:] != head[:-1])
         line = np.cumsum(starts) - 1
         first = np.flatnonzero(starts)
-        nodes, owner = np.insert(head, first, tail[first]), np.insert(line, first, line[first])
+        nodes = np.insert(head, first, tail[first])
+        line_of_node = np.insert(line, first, line[first])
         if len(nodes) == 0:
             return np.empty(0, dtype=object), line
-        return shapely.linestrings(self.places[nodes], indices=owner), line
+        return shapely.linestrings(self.places[nodes], indices=line_of_node), line
 
     def table(self) -> gpd.GeoDataFrame:
         """Return a line for each unbroken stretch of way, with its length and times."""
-        real = self.segments.metres > 0
-        lines, line = self.lines(real)
-        first = np.flatnonzero(real)[np.flatnonzero(np.diff(line, prepend=-1))]
+        has_length = self.segments.metres > 0
+        lines, line = self.lines(has_length)
+        first = np.flatnonzero(has_length)[np.flatnonzero(np.diff(line, prepend=-1))]
         ways = self.ways.iloc[self.segments.way[first]].reset_index(drop=True)
-        seconds = np.where(self.segments.access > 0, self.segments.seconds, np.nan)[real]
+        seconds = np.where(self.segments.access > 0, self.segments.seconds, np.nan)[has_length]
         columns = {
             "way": [ids[0] for ids in ways["ids"]],
             **{name: ways[name] for name in ("name", "ref", "highway")},
-            "metres": np.bincount(line, self.segments.metres[real]),
+            "metres": np.bincount(line, self.segments.metres[has_length]),
             "forward_minutes": np.bincount(line, seconds[:, 0]) / 60,
             "backward_minutes": np.bincount(line, seconds[:, 1]) / 60,
             "private": self.segments.access[first].max(axis=1) == 1,

@@ -33,7 +33,7 @@ class Way(NamedTuple):
 
 @dataclass(frozen=True)
 class Ways:
-    """Many a `Way`, in columns. Those of one kind share their tags and speeds."""
+    """The fields of many ways, in columns. Ways of one `kind` share their tags and speeds."""
 
     ids: list[tuple[int, ...]]
     #: The nodes of all the ways, end to end, and how many each has.
@@ -42,13 +42,13 @@ class Ways:
     #: NaN where it is not known.
     metres: Floats
     drive_seconds: Floats
-    #: Each way's place in `tags` and `kmh`.
+    #: Each way's index into `tags` and `kmh`.
     kind: Ints
     tags: list[tuple[Tags, ...]]
     kmh: list[tuple[float, float] | None]
 
     @classmethod
-    def of(cls, ways: Sequence[Way]) -> "Ways":
+    def from_ways(cls, ways: Sequence[Way]) -> "Ways":
         """Put ways in columns, each as a kind of its own."""
         return cls(
             [way.ids for way in ways],
@@ -64,18 +64,18 @@ class Ways:
     def take(self, rows: Ints) -> tuple["Ways", list[int]]:
         """Return some of the ways, in the order given, and which kinds are left."""
         sizes = self.sizes[rows]
-        moved = np.cumsum(self.sizes)[rows] - np.cumsum(sizes)
+        shift = np.cumsum(self.sizes)[rows] - np.cumsum(sizes)
         used, kind = np.unique(self.kind[rows], return_inverse=True)
         kinds = used.tolist()
         taken = Ways(
             [self.ids[row] for row in rows.tolist()],
-            self.nodes[np.arange(sizes.sum()) + np.repeat(moved, sizes)],
+            self.nodes[np.arange(sizes.sum()) + np.repeat(shift, sizes)],
             sizes,
             self.metres[rows],
             self.drive_seconds[rows],
             kind,
-            [self.tags[each] for each in kinds],
-            [self.kmh[each] for each in kinds],
+            [self.tags[index] for index in kinds],
+            [self.kmh[index] for index in kinds],
         )
         return taken, kinds
 
@@ -89,19 +89,25 @@ class StreetData:
     lon: Floats
     lat: Floats
     barriers: dict[int, Tags] = field(default_factory=dict)
-    #: Whether the nodes were worked out from where lines lie.
+    #: Whether it is from a line layer, whose nodes were worked out from where the lines lie.
     is_drawn: bool = False
 
     @classmethod
-    def of(
+    def from_ways(
         cls,
         ways: Mapping[int, Way],
-        places: Mapping[int, tuple[float, float]],
+        coordinates: Mapping[int, tuple[float, float]],
         barriers: dict[int, Tags],
     ) -> "StreetData":
         """Make street data from ways and from longitudes and latitudes, both by id."""
-        lon, lat = np.array(list(places.values()), dtype=float).reshape(-1, 2).T
-        return cls(Ways.of(list(ways.values())), np.fromiter(places, np.int64), lon, lat, barriers)
+        lon, lat = np.array(list(coordinates.values()), dtype=float).reshape(-1, 2).T
+        return cls(
+            Ways.from_ways(list(ways.values())),
+            np.fromiter(coordinates, np.int64),
+            lon,
+            lat,
+            barriers,
+        )
 
 
 def is_street(tags: Tags) -> bool:

@@ -15,7 +15,7 @@ from nodegeo.inputs.ids import as_text
 from nodegeo.inputs.land_use import KINDS, rows_with
 from nodegeo.inputs.vectors import DEGREES
 from nodegeo.inputs.zones import CORE_COLUMNS, DESTINATION, ORIGIN, PLACED, free_names, points_at
-from nodegeo.network.snapping import SNAP_COLUMNS, centres
+from nodegeo.network.snapping.connectors import SNAP_COLUMNS, get_zone_centres
 
 ZONE_COUNTS = ("workers", "jobs", "unmatched_workers", "unfilled_jobs")
 ZONE_COSTS = ("mean_cost", "mean_cost_in", "closure_cost")
@@ -100,7 +100,7 @@ def build_flow_layer(
     flows: pd.DataFrame, zones: pd.DataFrame, origin: Ints, destination: Ints
 ) -> gpd.GeoDataFrame:
     """Draw desire lines from centre to centre. An intrazonal one is a small loop, to stay valid."""
-    start, end = centres(zones)[origin], centres(zones)[destination]
+    start, end = get_zone_centres(zones)[origin], get_zone_centres(zones)[destination]
     lines = np.full(len(flows), None, dtype=object)
     is_placed, is_loop = np.isfinite(start + end).all(axis=1), (start == end).all(axis=1)
     lines[is_placed] = shapely.linestrings(np.stack([start, end], axis=1)[is_placed])
@@ -118,7 +118,9 @@ def build_residual_layer(
     reasons = ["; ".join(dict.fromkeys(filter(None, pair))) for pair in pairs]
     table = zones.loc[has_left, ["zone", "role", "unmatched_workers", "unfilled_jobs"]]
     table = pd.DataFrame(table).reset_index(drop=True).assign(reason=pd.Series(reasons, dtype=str))
-    return gpd.GeoDataFrame(table, geometry=points_at(centres(zones[has_left])), crs=DEGREES)
+    return gpd.GeoDataFrame(
+        table, geometry=points_at(get_zone_centres(zones[has_left])), crs=DEGREES
+    )
 
 
 def build_street_layer(loads: Loads, groups: Sequence[str]) -> gpd.GeoDataFrame:

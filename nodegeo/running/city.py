@@ -21,7 +21,7 @@ from nodegeo.inputs.land_use import KINDS, rows_with
 from nodegeo.inputs.observed import Observed
 from nodegeo.inputs.zone_sets import is_tidy
 from nodegeo.network.model import Streets
-from nodegeo.network.snapping import snap_zones, unsnapped
+from nodegeo.network.snapping.connectors import locate_zones_without_streets, snap_zones
 from nodegeo.outputs.exports import FORMATS_WITH_SKIM
 from nodegeo.own_costs import OwnCosts, read_table
 from nodegeo.running import loading
@@ -93,7 +93,9 @@ def read_city(config: Config, name: str, given: Given, reporter: Reporter) -> Ci
         if not isinstance(config.costs.file, Path):
             inputs["costs.file"] = None
         table = read_table(config.costs, zones, config.limits, reporter)
-        return City(config, unsnapped(zones), None, table, observed, facts, inputs)
+        return City(
+            config, locate_zones_without_streets(zones), None, table, observed, facts, inputs
+        )
     if given.network is None and network.file is None:
         streets, inputs["network.file"] = loading.fetch_streets(
             network.boundary, zones, network, config.download, reporter

@@ -17,16 +17,20 @@ from nodegeo.errors import InputError
 from nodegeo.inputs.files import from_home
 from nodegeo.inputs.zone_sets import is_tidy, tidied
 from nodegeo.inputs.zones import Source, ZoneColumns, read_zones
-from nodegeo.network.build import build_streets
-from nodegeo.network.cache import Cache, default_cache_folder
-from nodegeo.network.extent import fetch_areas, read_boundary
+from nodegeo.network.builder import build_streets
+from nodegeo.network.cache import (
+    DownloadCache,
+    Recipe,
+    StreetCache,
+    default_cache_folder,
+    default_cache_mb,
+)
+from nodegeo.network.geography import outline_download_areas, read_boundary
 from nodegeo.network.model import Streets
-from nodegeo.network.read import files_read, read_street_data
-from nodegeo.network.street_cache import Recipe, StreetCache, default_cache_mb
+from nodegeo.network.sources import list_source_files, read_street_data
 
 if TYPE_CHECKING:
-    from nodegeo.network.fetch import Place
-    from nodegeo.network.servers import Servers
+    from nodegeo.network.osm.downloads import Place, Servers
 
 FilePath = str | PathLike[str]
 
@@ -73,7 +77,9 @@ def read_streets(
     with reporter.stage("Reading streets"):
         if not isinstance(source, Path):
             return _checked(build(reporter), reporter)
-        recipe = Recipe(lambda: files_read(source, keys), [network.mode, network.speeds, keys])
+        recipe = Recipe(
+            lambda: list_source_files(source, keys), [network.mode, network.speeds, keys]
+        )
         return _checked(_street_cache(download).get(recipe, source.name, build, reporter), reporter)
 
 
@@ -85,7 +91,10 @@ def fetch_streets(
     reporter: Reporter,
 ) -> tuple[Streets, Path]:
     """Fetch streets for a place, else a boundary, else the zones. Return their cache file too."""
-    from nodegeo.network.fetch import fetch_street_data, street_file  # OSMnx is slow to load
+    from nodegeo.network.osm.downloads import (
+        fetch_street_data,
+        locate_street_download,  # OSMnx is slow to load
+    )
 
     with reporter.stage("Fetching streets"):
         name = "OpenStreetMap"
@@ -102,9 +111,9 @@ def fetch_streets(
             shapes = zones.geometry.to_numpy()
         else:
             raise InputError("There is no area to fetch. Give `place`, `boundary` or `zones`.")
-        areas = fetch_areas(shapes, network.buffer, download.max_area)
+        areas = outline_download_areas(shapes, network.buffer, download.max_area)
         servers, cache = _servers(download), cache_of(download)
-        file = street_file(areas, servers, cache)
+        file = locate_street_download(areas, servers, cache)
 
         def build(own: Reporter) -> Streets:
             data = fetch_street_data(areas, servers, cache, reporter)
@@ -117,14 +126,14 @@ def fetch_streets(
 
 def find_place(name: str, download: DownloadSettings, reporter: Reporter) -> "Place":
     """Look up a place's outline."""
-    from nodegeo.network import fetch
+    from nodegeo.network.osm import downloads
 
-    return fetch.find_place(name, _servers(download), cache_of(download), reporter)
+    return downloads.find_place(name, _servers(download), cache_of(download), reporter)
 
 
-def cache_of(download: DownloadSettings) -> Cache:
+def cache_of(download: DownloadSettings) -> DownloadCache:
     """Return where downloads are kept."""
-    return Cache(download.cache_folder or default_cache_folder(), download.refresh)
+    return DownloadCache(download.cache_folder or default_cache_folder(), download.refresh)
 
 
 def _street_cache(download: DownloadSettings) -> StreetCache:
@@ -133,7 +142,7 @@ def _street_cache(download: DownloadSettings) -> StreetCache:
 
 
 def _servers(download: DownloadSettings) -> "Servers":
-    from nodegeo.network.servers import Servers
+    from nodegeo.network.osm.downloads import Servers
 
     return Servers(**download.model_dump(include={each.name for each in fields(Servers)}))
 

@@ -17,8 +17,8 @@ from nodegeo.errors import InputError
 from nodegeo.finishing.trips import trips_using
 from nodegeo.inputs.drawn import LINE, POLYGON, read_drawn
 from nodegeo.inputs.zones import free_names
+from nodegeo.network.edits.selection import Pick, Selection
 from nodegeo.network.model import Streets
-from nodegeo.network.selection import Pick, Selection
 
 _SHAPES = {"within": (POLYGON,), "along": (LINE,), "across": (LINE, POLYGON)}
 

@@ -19,7 +19,7 @@ from nodegeo.inputs.land_use import KINDS, rows_with
 from nodegeo.inputs.observed import Observed, ObservedReader, read_observed
 from nodegeo.inputs.zone_sets import combine_zones
 from nodegeo.inputs.zones import BOTH, DESTINATION, ORIGIN, NoCountsError, bare_zones
-from nodegeo.network.extent import fetch_areas
+from nodegeo.network.geography import outline_download_areas
 from nodegeo.outputs.layers import select_user_columns
 from nodegeo.running import loading
 
@@ -49,7 +49,9 @@ def read_zoning(
 
     from nodegeo.census import CensusReader  # only a census run needs the means to download
 
-    check = partial(fetch_areas, buffer=config.network.buffer, max_area=config.download.max_area)
+    check = partial(
+        outline_download_areas, buffer=config.network.buffer, max_area=config.download.max_area
+    )
     reader = CensusReader(config.census, config.download, config.limits, reporter)
     census = reader.read(check if fetches_streets else None, placed=config.costs is None)
     observed = None

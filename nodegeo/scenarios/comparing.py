@@ -13,7 +13,7 @@ from nodegeo.errors import InputError
 from nodegeo.finishing.provenance import Recorder, input_files
 from nodegeo.finishing.saving import check_destination
 from nodegeo.inputs.files import from_home
-from nodegeo.network.selection import Selection
+from nodegeo.network.edits.selection import Selection
 from nodegeo.pipeline import read_settings
 from nodegeo.result import Result
 from nodegeo.running.city import City, Given, read_city

@@ -21,9 +21,8 @@ from nodegeo.analysis.changes import (
 )
 from nodegeo.analysis.loads import side_by_side
 from nodegeo.inputs.vectors import DEGREES
-from nodegeo.network.resnapping import have_moved
-from nodegeo.network.snapping import centres
-from nodegeo.network.sphere import Plane
+from nodegeo.network.geography import Plane
+from nodegeo.network.snapping.connectors import get_zone_centres, mark_moved_connectors
 from nodegeo.outputs.layers import (
     ZONE_COSTS,
     ZONE_COUNTS,
@@ -157,10 +156,10 @@ class Differ:
             columns[f"{name}_noise"] = self._noise(by_zone[name], [each[name] for each in others])
         touched = self._touched(columns["workers_change"] != 0, columns["jobs_change"] != 0)
         old, new = (run.world.zones for run in self._runs)
-        moved = have_moved(old, new.iloc[: len(old)])
+        moved = mark_moved_connectors(old, new.iloc[: len(old)])
         columns |= {
             "knock_on": np.where(touched, 0.0, columns["changed_job"]),
-            "km_from_edit": self._km_from_edit(centres(after)),
+            "km_from_edit": self._km_from_edit(get_zone_centres(after)),
             "snapped_again": np.pad(moved, (0, len(new) - len(old))),
             "reason": find_zone_reasons(after, self._results[1].residuals),
         }

@@ -7,8 +7,8 @@ from nodegeo._utils.arrays import Floats, Ints
 from nodegeo._utils.progress import Quiet
 from nodegeo.config import NetworkSettings, SnappingSettings
 from nodegeo.costs import NetworkCosts
-from nodegeo.network.cutting import relocated
-from nodegeo.network.links import ACCESS_SPEED
+from nodegeo.network.cuts import relocate_points
+from nodegeo.network.links import CONNECTOR_KMH
 from nodegeo.network.model import Streets
 
 
@@ -25,7 +25,7 @@ def without_gain(
         return after
     streets, edited = networks
     segment, position = (after[key].to_numpy()[rows] for key in ("snap_segment", "snap_position"))
-    segment, position = relocated(edited, segment, position, streets)
+    segment, position = relocate_points(edited, segment, position, streets)
     rows, moved = rows[segment >= 0], before.copy()  # a new street may well be a gain
     moved.loc[rows, "snap_segment"] = segment[segment >= 0]
     moved.loc[rows, "snap_position"] = position[segment >= 0]
@@ -41,7 +41,7 @@ def without_gain(
         was, now = (_rows_of(costs, these, len(others), turn) for costs in (old, new))
         saved = np.subtract(was, now, out=np.zeros_like(was), where=np.isfinite(was))
         np.maximum.at(gain, own[these], saved.max(axis=1, initial=0))
-    kmh = snapping.access_speed or ACCESS_SPEED[streets.mode]
+    kmh = snapping.access_speed or CONNECTOR_KMH[streets.mode]
     per_metre = (network.cost.time * 60 / kmh + network.cost.distance) / 1000
     lengthened = moved["snap_distance"] + np.ceil(gain / per_metre) + (gain > 0)
     return after.assign(

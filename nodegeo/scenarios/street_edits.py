@@ -20,13 +20,12 @@ from nodegeo.config_edits import (
 from nodegeo.errors import InputError
 from nodegeo.inputs.drawn import LINE, read_drawn
 from nodegeo.inputs.tables.table import Table
-from nodegeo.network import edits
-from nodegeo.network.access import CLASSES
-from nodegeo.network.additions import NewLink, add_links
-from nodegeo.network.alignment import differing
+from nodegeo.network.cuts import find_changed_segments
+from nodegeo.network.edits import operations
+from nodegeo.network.edits.operations import NewLink, add_links
+from nodegeo.network.edits.selection import Selection
 from nodegeo.network.model import Streets
-from nodegeo.network.selection import Selection
-from nodegeo.network.speeds import CRUISING, MILE, parse_maxspeed
+from nodegeo.network.tag_rules import CRUISING_KMH, KM_PER_MILE, STREET_CLASSES, parse_maxspeed
 from nodegeo.running.picking import as_typed, select
 from nodegeo.scenarios.touches import Touch, blamed_on
 
@@ -49,7 +48,7 @@ def edit_streets(
         touches += _swapped(before, streets, reporter)
     if not any(getattr(scenario, kind) for kind in _KINDS):
         return streets, touches
-    streets = edits.remembered(streets)
+    streets = operations.record_access(streets)
     for kind in _KINDS:
         if kind == "add" and scenario.add:
             streets, added = _added(scenario.add, streets, settings, reporter)
@@ -68,51 +67,53 @@ def edit_streets(
                 reporter.warn(f"{kind} = {{ {typed} }} changes nothing: its streets are {cause}.")
             streets = edited.streets
             touches.append(_touch(kind, typed, edited, picked.is_crossing))
-    return edits.remembered(streets), touches
+    return operations.record_access(streets), touches
 
 
 def _edited(
     entry: StreetPick, picked: Selection, settings: NetworkSettings, reporter: Reporter
-) -> edits.Edited:
+) -> operations.Edited:
     if isinstance(entry, DirectionEdit):
-        return edits.change_direction(picked, entry.make or "")
+        return operations.change_direction(picked, entry.make or "")
     if isinstance(entry, SpeedEdit):
         _warn_of_haste(entry.speed, settings.mode, reporter)
-        return edits.change_speed(picked, entry.speed, entry.factor)
+        return operations.change_speed(picked, entry.speed, entry.factor)
     if not isinstance(entry, TollEdit):
-        return edits.close(picked)
+        return operations.close_streets(picked)
     if not settings.weights.toll and (entry.charge or entry.per_km):
         raise InputError(
             "A toll is money, and the cost gives money no weight. Set `value_of_time`, in money "
             "per hour, here or under [network]."
         )
-    return edits.set_toll(picked, entry.per_km, entry.charge, settings.toll_per_km)
+    return operations.set_toll(picked, entry.per_km, entry.charge, settings.toll_per_km)
 
 
 def _warn_of_haste(kmh: float | None, mode: str, reporter: Reporter) -> None:
-    if kmh and kmh > 2 * CRUISING.get(mode, np.inf):
+    if kmh and kmh > 2 * CRUISING_KMH.get(mode, np.inf):
         reporter.warn(
             f'{kmh:.3g} km/h is taken as the speed of travel for mode = "{mode}", not as a limit.'
         )
 
 
-def _touch(kind: str, typed: str, edited: edits.Edited, crossings: bool = False) -> Touch:
+def _touch(kind: str, typed: str, edited: operations.Edited, crossings: bool = False) -> Touch:
     streets, segment, remark = edited
     if len(segment) == 0:
         return Touch(kind, typed, "Nothing changed.")
-    text = f"{edits.describe(streets, segment, crossings=crossings)}. {remark}".strip()
-    return Touch(kind, typed, text, edits.outline(streets, segment))
+    text = (
+        f"{operations.describe_segments(streets, segment, crossings=crossings)}. {remark}".strip()
+    )
+    return Touch(kind, typed, text, operations.outline_segments(streets, segment))
 
 
 def _swapped(before: Streets, after: Streets, reporter: Reporter) -> list[Touch]:
-    gone, new, changed = differing(before, after)
+    gone, new, changed = find_changed_segments(before, after)
     if before.segments.metres[gone].sum() > before.kilometres * 1000 / 10:
         reporter.warn(
             f"{after.source} lacks, or draws differently, over a tenth of the streets of "
             f"{before.source}. Every such difference counts as part of the scenario."
         )
     found = [
-        _touch(kind, f'network = "{after.source}"', edits.Edited(streets, segment))
+        _touch(kind, f'network = "{after.source}"', operations.Edited(streets, segment))
         for kind, streets, segment in (
             ("close", before, gone),
             ("add", after, new),
@@ -159,10 +160,10 @@ def _new_links(entry: AddedLinks, reporter: Reporter) -> Iterator[NewLink]:
         place = table.place(row) if len(shapes) > 1 else table.source
         if table.source == "`line`" and len(shapes) == 1:
             place = f"The link '{name}'" if name else "The link"
-        if highway not in CLASSES:
+        if highway not in STREET_CLASSES:
             raise InputError(
-                f"{place}: 'highway' is \"{highway}\".{suggestion(highway, CLASSES)} Use one of "
-                f"{listing(CLASSES, 30)}."
+                f"{place}: 'highway' is \"{highway}\".{suggestion(highway, STREET_CLASSES)} Use "
+                f"one of {listing(STREET_CLASSES, 30)}."
             )
         direction = _ONE_WAY.get(oneway.lower()) if entry.oneway is None else int(entry.oneway)
         if direction is None:
@@ -207,4 +208,4 @@ def _plain_speed(text: str, name: str) -> float | None:
         value = float(text.replace(",", "."))
     except ValueError:
         return parse_maxspeed(text)
-    return value * (MILE if name == "mph" else 1) if 0 < value < np.inf else None
+    return value * (KM_PER_MILE if name == "mph" else 1) if 0 < value < np.inf else None

@@ -16,7 +16,7 @@ from nodegeo.config_types import is_given
 from nodegeo.inputs.cost_cells import CostTable
 from nodegeo.inputs.land_use import rows_named
 from nodegeo.network.model import Streets
-from nodegeo.network.resnapping import carry_over
+from nodegeo.network.snapping.connectors import resnap_zones
 from nodegeo.own_costs import read_table
 from nodegeo.running import loading
 from nodegeo.running.city import City, given_streets
@@ -122,7 +122,7 @@ def _with_street_edits(
         with blamed_on("`snap_again`"):
             rows = rows_named(zones, "workers", scenario.snap_again or [], reporter)
         asked = zones["zone"].isin(zones["zone"].iloc[rows]).to_numpy()
-        zones, stranded = carry_over(zones, before, streets, asked, rules.max_distance, reporter)
+        zones, stranded = resnap_zones(zones, before, streets, asked, rules.max_distance, reporter)
         zones = without_gain(world.zones, zones, stranded, (before, streets), network, rules)
     return world._replace(zones=zones, streets=streets, touches=touches)
 

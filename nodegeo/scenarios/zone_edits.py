@@ -23,9 +23,13 @@ from nodegeo.inputs.groups import group_columns
 from nodegeo.inputs.ids import locate
 from nodegeo.inputs.land_use import KINDS
 from nodegeo.inputs.zones import BOTH, CORE_COLUMNS
-from nodegeo.network.extent import describe_extent
+from nodegeo.network.geography import describe_extent
 from nodegeo.network.model import Streets
-from nodegeo.network.snapping import centres, snap_zones, unsnapped
+from nodegeo.network.snapping.connectors import (
+    get_zone_centres,
+    locate_zones_without_streets,
+    snap_zones,
+)
 from nodegeo.running import loading
 from nodegeo.running.picking import as_typed
 from nodegeo.scenarios.touches import Touch, blamed_on
@@ -44,7 +48,7 @@ def edit_zones(
         with blamed_on(f"new_zones = {{ {as_typed(new)} }}"):
             more = _new_zones(new, zones, reporter)
             if streets is None:
-                more = unsnapped(more)
+                more = locate_zones_without_streets(more)
             else:
                 more = snap_zones(more, streets, rules.max_distance, rules.centre, reporter)
         before, zones = zones, pd.concat([zones, more], ignore_index=True)
@@ -82,7 +86,7 @@ def _rows(
     shapes = read_drawn(source, key, (POLYGON,), entry.layer, entry.crs, reporter).shapes
     rows = land_use.rows_with(zones, kind)
     area = shapely.union_all(shapely.make_valid(shapes))
-    rows = rows[shapely.intersects_xy(area, *centres(zones)[rows].T)]
+    rows = rows[shapely.intersects_xy(area, *get_zone_centres(zones)[rows].T)]
     if len(rows) == 0:
         raise InputError(
             f"No zone has its centre within the shape at {describe_extent(area.bounds)}; the zones "

@@ -11,7 +11,7 @@ from osmium.osm import mutable
 
 import nodegeo
 from nodegeo import InputError
-from nodegeo.network import extracts, opl
+from nodegeo.network.osm import extracts
 from tests.network.streets import assert_same_streets
 
 ODD = [
@@ -90,7 +90,7 @@ def in_bulk(monkeypatch):
 @pytest.mark.parametrize("mode", ["drive", "bike", "walk"])
 @pytest.mark.parametrize(("seed", "batch"), [(0, 1), (1, 2000), (2, 10**6), (3, 10**6)])
 def test_a_pbf_has_the_streets_of_its_xml(tmp_path, monkeypatch, in_bulk, mode, seed, batch):
-    monkeypatch.setattr(opl, "_BATCH_BYTES", batch)
+    monkeypatch.setattr(extracts, "_BATCH_BYTES", batch)
     pbf, xml = random_extract(tmp_path / "town", seed)
     assert_same_streets(*(nodegeo.read_network(path, mode=mode) for path in (pbf, xml)))
 
@@ -150,7 +150,7 @@ def test_a_disk_that_fills_up_does_not_end_the_process(tmp_path):
     pytest.importorskip("resource")
     pbf, _ = random_extract(tmp_path / "town", 6)
     program = (
-        "import pathlib, resource, sys; from nodegeo.network.extracts import read_pbf;"
+        "import pathlib, resource, sys; from nodegeo.network.osm.extracts import read_pbf;"
         "resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100));"
         "print(len(read_pbf(pathlib.Path(sys.argv[1])).ways.ids))"
     )

@@ -16,7 +16,7 @@ from typer.testing import CliRunner
 import nodegeo
 from nodegeo import DownloadError, InputError, NodegeoWarning
 from nodegeo.cli import app
-from nodegeo.network.extent import fetch_areas
+from nodegeo.network.geography import outline_download_areas
 from nodegeo.running import loading
 from tests.network.streets import assert_same_streets
 
@@ -206,6 +206,6 @@ def test_osmnx_is_left_as_it_was(server, tmp_path, monkeypatch):
 
 def test_a_far_zone_brings_no_ocean_along_and_a_vast_area_is_refused():
     shapes = shapely.points([(-158, 21.3), (-157.7, 21.6), (-171, 26)])
-    assert len(fetch_areas(shapes, 2000, 500)) == 2
+    assert len(outline_download_areas(shapes, 2000, 500)) == 2
     with pytest.raises(InputError, match="more than max_area = 50"):
-        fetch_areas(shapes, 2000, 50)
+        outline_download_areas(shapes, 2000, 50)

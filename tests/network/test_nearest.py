@@ -4,8 +4,13 @@ import numpy as np
 import pytest
 import shapely
 
-from nodegeo.network.nearest import Candidates, snap_shapes
-from nodegeo.network.shortlists import SLACK, lines_around, nearest_lines
+from nodegeo.network.snapping.nearest import (
+    TOLERANCE_METRES,
+    Candidates,
+    find_nearest_lines,
+    shortlist_lines,
+    snap_shapes,
+)
 
 MAX_DISTANCE = 150
 
@@ -24,8 +29,8 @@ def test_the_nearest_lines_are_those_of_a_full_search(count):
     random = np.random.default_rng(count)
     ends, points = scattered_lines(random, 1500), 10.0 * random.integers(-200, 500, (count, 2))
     apart = shapely.distance(shapely.points(points)[:, None], shapely.linestrings(ends))
-    expected = np.nonzero(apart <= apart.min(axis=1, keepdims=True) + SLACK)
-    np.testing.assert_array_equal(nearest_lines(ends, points), expected)
+    expected = np.nonzero(apart <= apart.min(axis=1, keepdims=True) + TOLERANCE_METRES)
+    np.testing.assert_array_equal(find_nearest_lines(ends, points), expected)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -35,7 +40,7 @@ def test_no_line_that_meets_a_box_is_missed(seed):
     bounds = np.hstack([low, low + 20 * random.integers(0, 9, (12, 2))])
     boxes = shapely.envelope(shapely.linestrings(bounds.reshape(-1, 2, 2)))
     met = shapely.intersects(shapely.linestrings(ends)[:, None], boxes).any(axis=1)
-    found = lines_around(ends, bounds)
+    found = shortlist_lines(ends, bounds)
     assert set() < set(np.flatnonzero(met)) <= set(found) and len(found) < len(ends) / 2
 
 

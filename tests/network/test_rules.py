@@ -1,7 +1,12 @@
 import pytest
 
-from nodegeo.network.access import node_access, way_access
-from nodegeo.network.speeds import parse_duration, parse_maxspeed, way_speed
+from nodegeo.network.tag_rules import (
+    parse_duration,
+    parse_maxspeed,
+    read_node_access,
+    read_way_access,
+    read_way_speed,
+)
 from tests.towns import tagged
 
 # For drive, bike and walk: forward then backward, as open, private or closed.
@@ -61,7 +66,7 @@ SIGNS = "-po"
     ],
 )
 def test_access_to_ways(tags, expected):
-    found = [way_access(tagged(tags), mode) for mode in ("drive", "bike", "walk")]
+    found = [read_way_access(tagged(tags), mode) for mode in ("drive", "bike", "walk")]
     assert " ".join(SIGNS[along] + SIGNS[against] for along, against in found) == expected
 
 
@@ -80,7 +85,7 @@ def test_access_to_ways(tags, expected):
     ],
 )
 def test_access_through_nodes(tags, expected):
-    found = [node_access(tagged(tags), mode) for mode in ("drive", "bike", "walk")]
+    found = [read_node_access(tagged(tags), mode) for mode in ("drive", "bike", "walk")]
     assert "".join(SIGNS[access] for access in found) == expected
 
 
@@ -127,7 +132,7 @@ def test_maxspeed(text, kmh):
     ],
 )
 def test_speeds(tags, mode, speeds, expected):
-    assert way_speed(tagged(tags), mode, "forward", speeds) == expected
+    assert read_way_speed(tagged(tags), mode, "forward", speeds) == expected
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,5 @@
 import math
+import re
 
 import pytest
 import shapely
@@ -6,7 +7,7 @@ from pytest import approx
 
 import nodegeo
 from nodegeo import InputError, NodegeoWarning
-from tests.towns import box, degrees
+from tests.towns import Town, box, degrees, line
 
 
 @pytest.fixture
@@ -183,3 +184,28 @@ def test_zones_snapped_to_another_network_are_refused(town):
     town.street((0, 500), (100, 500))
     with pytest.raises(InputError, match="snapped to another network"):
         nodegeo.network_costs(snapped, town.osm())
+
+
+def test_zones_that_move_are_told_apart_by_cause(tmp_path):
+    town = Town(tmp_path)
+    town.street((0, 0), (1000, 0), (2000, 0), name="Main")
+    town.street((0, 0), (0, -500), name="Side")
+    town.street((2000, 0), (2000, 500), name="East")
+    town.zone("lost", (10, -200))
+    town.zone("asked", (1000, 300))
+    town.zone("remote", (2000, 3000))
+    links = [line((2000, 310), (900, 310)), line((2000, 500), (2000, 2990))]
+    scenario = {
+        "close": ["Side"],
+        "add": [{"line": link, "kmh": 30, "name": "New", "dead_end": True} for link in links],
+        "snap_again": "asked",
+    }
+    with pytest.warns(NodegeoWarning) as caught:
+        town.compare(scenario, snapping={"max_distance": 1000})
+    messages = "\n".join(str(warning.message) for warning in caught)
+    for pattern in (
+        r"Lost their street, .*: 1 zone .*: lost \(to Main\)\.",
+        r"as `snap_again` asks: 1 zone .*: asked \(to New\)\.",
+        r"Had no street, .*: 1 zone .*: remote \(to New\)\.",
+    ):
+        assert re.search(pattern, messages)

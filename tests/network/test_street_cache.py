@@ -2,6 +2,7 @@
 
 import errno
 import os
+import re
 import shutil
 import sqlite3
 import threading
@@ -17,7 +18,7 @@ import shapely
 
 import nodegeo
 from nodegeo import InputError, NodegeoWarning
-from nodegeo.network import stored, street_cache
+from nodegeo.network import cache
 from nodegeo.running import loading
 from tests.network.streets import assert_same_streets
 from tests.towns import HOSTILE, line
@@ -109,13 +110,29 @@ def test_another_setting_is_another_entry(tmp_path, built, keys):
 
 @pytest.mark.parametrize(
     "change",
-    [(street_cache, "__version__", "9"), (stored, "FORMAT", 0), (street_cache, "_code", list)],
+    [
+        (cache, "__version__", "9"),
+        (cache, "STREET_FILE_FORMAT", 0),
+        (cache, "_fingerprint_code", list),
+    ],
 )
 def test_another_program_builds_its_own(osm, built, monkeypatch, change):
     nodegeo.read_network(osm)
     monkeypatch.setattr(*change)
     nodegeo.read_network(osm)
     assert len(built) == 2
+
+
+def test_the_key_covers_all_the_code_that_builds_streets(project):
+    sources = cache.list_builder_sources()
+    assert all(file.is_file() for file in sources)
+    needed = set((project / "nodegeo" / "network").rglob("*.py"))
+    for file in sources:
+        for module in re.findall(r"from (nodegeo\.[\w.]+) import", file.read_text("utf-8")):
+            path = project.joinpath(*module.split("."))
+            needed.add(path / "__init__.py" if path.is_dir() else path.with_suffix(".py"))
+    # The version is in the key as a number.
+    assert needed - set(sources) <= {project / "nodegeo" / "version.py"}
 
 
 @pytest.mark.parametrize("suffix", [".shp", ".gpkg", ".geojson", ".fgb", ".parquet", ".gdb"])
@@ -218,14 +235,18 @@ def test_an_id_too_large_to_store_is_still_read(osm):
 
 
 def test_runs_that_store_the_same_streets_at_once(osm, folder, monkeypatch):
-    expected, real, together = fresh(osm), stored.write_streets, threading.Barrier(3, timeout=60)
+    expected, real, together = (
+        fresh(osm),
+        cache.write_street_file,
+        threading.Barrier(3, timeout=60),
+    )
 
     def in_step(*arguments):
         together.wait()
         real(*arguments)
         together.wait()
 
-    monkeypatch.setattr(stored, "write_streets", in_step)
+    monkeypatch.setattr(cache, "write_street_file", in_step)
     with ThreadPoolExecutor(3) as pool:
         networks = list(pool.map(nodegeo.read_network, [osm] * 3))
     monkeypatch.delattr(loading, "build_streets")

@@ -182,7 +182,7 @@ def test_a_zone_moves_only_if_its_own_street_is_closed(river):
     river.zone("beside", (250, 300))
     river.zone("on", (250, 10))
     new = {"line": line((0, 310), (2000, 310)), "kmh": 5}
-    with pytest.warns(NodegeoWarning, match=r"Snapped again.*1 zone .*: on \(to Far Bridge\)"):
+    with pytest.warns(NodegeoWarning, match=r"Lost their street.*1 zone .*: on \(to Far Bridge\)"):
         comparison = river.compare({"close": ["West Road"]}, {"add": [new]})
     assert comparison.zone_changes.query("snapped_again")[
         ["scenario", "zone"]

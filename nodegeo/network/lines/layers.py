@@ -1,6 +1,7 @@
-"""Open a layer of lines, from a GIS file or from memory."""
+"""Open a layer of lines, from a GIS file or from memory, with the keys that a user gave for it."""
 
 import warnings
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,13 +18,46 @@ from nodegeo.errors import InputError
 from nodegeo.inputs.gdal_paths import readable
 from nodegeo.inputs.tables.table import Table
 from nodegeo.inputs.vectors import read_layer, to_degrees
-from nodegeo.network.extent import SWAPPED, describe_extent
-from nodegeo.network.lines.keys import LineKeys
-from nodegeo.network.sphere import Shapes
+from nodegeo.network.geography import SWAPPED_AXES, Shapes, describe_extent
+from nodegeo.network.tag_rules import KM_PER_MILE
 
-SOURCES = "Give an .osm.pbf, .osm or .graphml file, an OSMnx graph, or a GIS layer of lines."
+SOURCES_HINT = "Give an .osm.pbf, .osm or .graphml file, an OSMnx graph, or a GIS layer of lines."
 # What GDAL, Geofabrik and nodegeo itself call the streets, among their other layers of lines.
 _USUAL_LAYERS = ("lines", "gis_osm_roads_free_1", "gis_osm_roads_free", "streets")
+
+KMH_PER_UNIT = {"km/h": 1.0, "mph": KM_PER_MILE}
+SECONDS_PER_UNIT = {"minutes": 60.0, "seconds": 1.0, "hours": 3600.0}
+#: The `oneway` tag for each direction. Forward is as the line was drawn.
+ONEWAY_TAGS = {"both": "no", "forward": "yes", "backward": "-1", "closed": "reversible"}
+CLOSED = "closed"
+JOIN_METRES = 0.5
+
+
+class LineKeys(NamedTuple):
+    """The keys of [network] that are for line layers. Two columns are forward and backward."""
+
+    layer: str | None = None
+    crs: str | None = None
+    encoding: str | None = None
+    speed: str | tuple[str, str] | None = None
+    speed_unit: str | None = None
+    time: str | tuple[str, str] | None = None
+    time_unit: str | None = None
+    direction: str | None = None
+    directions: Mapping[str, str] | None = None
+    highway: str | None = None
+    classes: Mapping[str, str] | None = None
+    join_distance: float = JOIN_METRES
+
+    def warn_of_no_effect(self, source: str, reporter: Reporter) -> None:
+        """Warn of any keys that were given for streets that are no line layer."""
+        defaults = self._field_defaults
+        given = [f"`{key}`" for key in defaults if getattr(self, key) != defaults[key]]
+        if given:
+            reporter.warn(
+                f"{source} is not a line layer, so {listing(given, 12)} in [network] "
+                f"{'have' if len(given) > 1 else 'has'} no effect on it."
+            )
 
 
 class LineLayer(NamedTuple):
@@ -39,19 +73,18 @@ def open_lines(source: Any, keys: LineKeys, reporter: Reporter) -> LineLayer:
     """Read a path, a GeoDataFrame or a GeoSeries, and leave it as it is."""
     if isinstance(source, Path):
         name = source.name
-        frame = read_layer(
-            source, _line_layer(source, keys.layer, reporter), keys.encoding, reporter=reporter
-        )
+        layer_name = _choose_layer(source, keys.layer, reporter)
+        frame = read_layer(source, layer_name, keys.encoding, reporter=reporter)
     else:
         name = "The line layer"
         frame = source.to_frame("geometry") if isinstance(source, gpd.GeoSeries) else source
         # OSMnx keeps u, v and ids in the index.
-        if levels := [each for each in frame.index.names if each and each not in frame.columns]:
+        if levels := [level for level in frame.index.names if level and level not in frame.columns]:
             frame = frame.reset_index(levels)
     if not isinstance(frame, gpd.GeoDataFrame) or frame.active_geometry_name not in frame:
-        raise InputError(f"{name} is a table with no shapes. {SOURCES}")
+        raise InputError(f"{name} is a table with no shapes. {SOURCES_HINT}")
 
-    lines, feature = _parts(frame.geometry.to_numpy())
+    lines, feature = _split_into_lines(frame.geometry.to_numpy())
     if len(lines) == 0:
         kinds = listing(sorted(frame.geom_type.dropna().unique())) or "no shapes"
         raise InputError(f"{name} has no lines (it holds {kinds}). Give the streets' centre lines.")
@@ -69,15 +102,17 @@ def open_lines(source: Any, keys: LineKeys, reporter: Reporter) -> LineLayer:
     return layer
 
 
-def _line_layer(path: Path, chosen: str | None, reporter: Reporter) -> str | None:
+def _choose_layer(path: Path, chosen: str | None, reporter: Reporter) -> str | None:
     """Return the layer to read, or None where `read_layer` is to choose or to refuse."""
     try:
         with readable(path) as name, warnings.catch_warnings():
             warnings.simplefilter("ignore")  # GDAL's asides on versions and measures
-            kinds = {str(each): kind for each, kind in pyogrio.list_layers(name) if kind}
+            kinds = {str(layer): kind for layer, kind in pyogrio.list_layers(name) if kind}
     except (DataSourceError, DataLayerError, UnicodeDecodeError, OSError) as error:
         if "not recognized" in str(error) and path.suffix.lower() != ".shp":
-            raise InputError(f"{path.name} is not street data, or is damaged. {SOURCES}") from error
+            raise InputError(
+                f"{path.name} is not street data, or is damaged. {SOURCES_HINT}"
+            ) from error
         return chosen
     if chosen is not None:
         # A scenario's file is read with the base's keys, but its one layer has a name of its own.
@@ -86,27 +121,27 @@ def _line_layer(path: Path, chosen: str | None, reporter: Reporter) -> str | Non
             reporter.warn(f"{path.name} has no layer '{chosen}', so its only one was read: {only}.")
             return only
         return chosen
-    found = [name for name, kind in kinds.items() if "Line" in kind or "Curve" in kind]
-    found = found or [name for name, kind in kinds.items() if kind.startswith("Unknown")]
-    if len(found) <= 1:
-        return found[0] if found else None
-    if len(usual := [name for name in found if name in _USUAL_LAYERS]) == 1:
+    layers = [name for name, kind in kinds.items() if "Line" in kind or "Curve" in kind]
+    layers = layers or [name for name, kind in kinds.items() if kind.startswith("Unknown")]
+    if len(layers) <= 1:
+        return layers[0] if layers else None
+    if len(usual := [name for name in layers if name in _USUAL_LAYERS]) == 1:
         reporter.warn(f"{path.name}: the layer '{usual[0]}' was read. For another, set `layer`.")
         return usual[0]
     raise InputError(
         f"{path.name} has several layers of lines. Set `layer` in [network] to one of: "
-        f"{listing(found, 30)}."
+        f"{listing(layers, 30)}."
     )
 
 
-def _parts(shapes: Shapes) -> tuple[Shapes, Ints]:
+def _split_into_lines(shapes: Shapes) -> tuple[Shapes, Ints]:
     """Return every single line that has a length, and the shape that it is from."""
-    owner = np.arange(len(shapes))
+    feature = np.arange(len(shapes))
     while (shapely.get_type_id(shapes) >= shapely.GeometryType.MULTIPOINT).any():
         shapes, within = shapely.get_parts(shapes, return_index=True)
-        owner = owner[within]
+        feature = feature[within]
     is_line = (shapely.get_dimensions(shapes) == 1) & (shapely.length(shapes) > 0)
-    return shapes[is_line], owner[is_line]
+    return shapes[is_line], feature[is_line]
 
 
 def _require_degrees(layer: LineLayer) -> None:
@@ -117,7 +152,7 @@ def _require_degrees(layer: LineLayer) -> None:
     if (np.abs(points) <= [90, 180]).all():
         raise InputError(
             f"{layer.table.source} spans {describe_extent(shapely.total_bounds(layer.lines))}. "
-            f'{SWAPPED} In QGIS, run "Swap X and Y coordinates".'
+            f'{SWAPPED_AXES} In QGIS, run "Swap X and Y coordinates".'
         )
     east, north = points[wrong[0]]
     raise InputError(

@@ -16,8 +16,8 @@ from matplotlib.path import Path
 from nodegeo._utils.arrays import Floats
 from nodegeo._utils.text import amount, counted
 from nodegeo.analysis.lengths import round_step
-from nodegeo.network.snapping import centres
-from nodegeo.network.sphere import Shapes
+from nodegeo.network.geography import Shapes
+from nodegeo.network.snapping.connectors import get_zone_centres
 from nodegeo.outputs.web.backdrop import (
     CHART_OUTLINE_POINTS,
     CHART_STREET_POINTS,
@@ -63,7 +63,7 @@ def draw_overview_chart(backdrop: Backdrop, flows: pd.DataFrame, matched: float)
         add_lines(lines, fill=False, ec="#8d8780", lw=0.45 if kind == "main" else 0.15)
 
     trips = Trips.from_table(flows, zones)
-    trips, lonlat, word = trips.select(trips.is_placed), centres(zones), "zone"
+    trips, lonlat, word = trips.select(trips.is_placed), get_zone_centres(zones), "zone"
     if len(zones) > _MAX_ZONES:
         areas = merge_zones(zones, view, _AREAS)
         trips, lonlat, word = trips.sum_by_area(areas.area), areas.centre, "area"

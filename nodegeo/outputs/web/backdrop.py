@@ -12,10 +12,10 @@ import shapely
 
 from nodegeo._utils.arrays import Floats
 from nodegeo.inputs.vectors import DEGREES
-from nodegeo.network.access import CLASSES
+from nodegeo.network.geography import Shapes
 from nodegeo.network.model import Streets
-from nodegeo.network.snapping import centres
-from nodegeo.network.sphere import Shapes
+from nodegeo.network.snapping.connectors import get_zone_centres
+from nodegeo.network.tag_rules import STREET_CLASSES
 from nodegeo.outputs.layers import label_zones
 from nodegeo.outputs.web.packing import pack_lines
 
@@ -27,7 +27,7 @@ _MAX_STRETCHES = 20_000
 _MAX_OVERHANG = 0.22
 _FINEST_DEGREES = 0.00005
 _DOUBLINGS = 8
-_MAIN_RANK = CLASSES.index("secondary_link")
+_MAIN_RANK = STREET_CLASSES.index("secondary_link")
 
 
 def wrap_longitudes(lonlat: Floats, view: Floats) -> Floats:
@@ -171,7 +171,10 @@ def choose_view(zones: gpd.GeoDataFrame) -> Floats:
     east is past 180.
     """
     zones = zones[zones["snap_lon"].notna()] if zones["snap_lon"].notna().any() else zones
-    lonlat, bounds = centres(zones), shapely.total_bounds(zones.geometry.to_numpy()).reshape(2, 2)
+    lonlat, bounds = (
+        get_zone_centres(zones),
+        shapely.total_bounds(zones.geometry.to_numpy()).reshape(2, 2),
+    )
     if np.ptp(lonlat[:, 0] % 360) < np.ptp(lonlat[:, 0]) - 1:
         lonlat = np.column_stack([lonlat[:, 0] % 360, lonlat[:, 1]])
     low, high = lonlat.min(axis=0), lonlat.max(axis=0)
@@ -192,7 +195,7 @@ def pack_zones(
         outlines[row].append(ring)
     return {
         "label": label_zones(zones),
-        "centre": wrap_longitudes(centres(zones), view)[:, ::-1].round(5).tolist(),
+        "centre": wrap_longitudes(get_zone_centres(zones), view)[:, ::-1].round(5).tolist(),
         "outline": outlines,
     }
 

@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 from nodegeo._utils.arrays import Floats, Ints, Mask, ratio
 from nodegeo._utils.threads import available_threads
 from nodegeo.analysis.lengths import cost_at, round_step
-from nodegeo.network.snapping import centres
+from nodegeo.network.snapping.connectors import get_zone_centres
 from nodegeo.outputs.captions import NO_CONGESTION, describe_census, describe_method_plainly
 from nodegeo.outputs.layers import (
     NEGLIGIBLE_COUNT,
@@ -199,7 +199,7 @@ def _choose_steps(trips: Trips) -> Steps:
 
 def merge_zones(zones: pd.DataFrame, view: Floats, count: int) -> Areas:
     """Gather zones into about `count` areas, by k-means from a fixed start."""
-    lonlat = wrap_longitudes(centres(zones), view).clip(view[0], view[1])
+    lonlat = wrap_longitudes(get_zone_centres(zones), view).clip(view[0], view[1])
     weight = (zones["workers"] + zones["jobs"]).to_numpy(float)
     weight = weight + (weight.mean() or 1) / 1000
     flat = lonlat * [np.cos(np.radians(lonlat[:, 1].mean())), 1]

@@ -13,7 +13,7 @@ import shapely
 from numpy.typing import ArrayLike
 
 from nodegeo._utils.arrays import Ints
-from nodegeo.network.sphere import Shapes
+from nodegeo.network.geography import Shapes
 
 _LETTERS = np.frombuffer(
     b"ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_", np.uint8

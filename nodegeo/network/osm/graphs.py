@@ -15,8 +15,7 @@ from shapely.errors import ShapelyError
 from nodegeo._utils.progress import Reporter
 from nodegeo._utils.text import counted
 from nodegeo.errors import InputError
-from nodegeo.network.rules import is_rule_key
-from nodegeo.network.speeds import is_plausible
+from nodegeo.network.tag_rules import is_plausible_limit, is_rule_key
 from nodegeo.network.ways import StreetData, Tags, Way, is_barrier, is_street
 
 _Edge = tuple[int, int, Mapping[str, Any]]
@@ -47,13 +46,13 @@ def read_graph(graph: "nx.DiGraph[Any]", name: str, reporter: Reporter) -> Stree
             f"{name} is undirected, so its one-way streets are lost. Give the MultiDiGraph."
         )
     number: dict[Hashable, int] = {node: n for n, node in enumerate(sorted(graph, key=str))}
-    places: dict[int, tuple[float, float]] = {}
+    coordinates: dict[int, tuple[float, float]] = {}
     barriers: dict[int, Tags] = {}
     for node, attributes in graph.nodes(data=True):
         if "x" not in attributes or "y" not in attributes:
             raise InputError(f"{name}: node {node} has no 'x' and 'y'. Give it coordinates.")
-        places[number[node]] = float(attributes["x"]), float(attributes["y"])
-        if is_barrier(tags := _tags(attributes)[0]):
+        coordinates[number[node]] = float(attributes["x"]), float(attributes["y"])
+        if is_barrier(tags := _list_tag_sets(attributes)[0]):
             barriers[number[node]] = tags
 
     edges = [(number[tail], number[head], data) for tail, head, data in graph.edges(data=True)]
@@ -61,15 +60,17 @@ def read_graph(graph: "nx.DiGraph[Any]", name: str, reporter: Reporter) -> Stree
     unclassed = {} if any("highway" in data for _, _, data in edges) else {"highway": "road"}
     new_numbers = count(len(number))
     ways: dict[int, Way] = {}
-    for (tail, head, data), oneway in _undoubled(edges, places):
-        ids = tuple(sorted(int(id_) for id_ in _values(data.get("osmid")) if _is_whole(id_)))
+    for (tail, head, data), oneway in _pair_opposite_edges(edges, coordinates):
+        texts = _list_texts(data.get("osmid"))
+        ids = tuple(sorted(int(text) for text in texts if text.removeprefix("-").isdecimal()))
         # One short bridge gives its tag to the whole of a merged edge.
-        partial = {"bridge": "no", "tunnel": "no"} if len(ids) > 1 else {}
-        variants = tuple({**tags, **unclassed, **oneway, **partial} for tags in _tags(data))
+        at_grade = {"bridge": "no", "tunnel": "no"} if len(ids) > 1 else {}
+        overrides = {**unclassed, **oneway, **at_grade}
+        variants = tuple({**tags, **overrides} for tags in _list_tag_sets(data))
         if any(is_street(tags) for tags in variants):
-            bends = {next(new_numbers): place for place in _bends(data, places[tail])}
-            places |= bends
-            measures = _measure(data, "length"), _travel_time(data)
+            bends = {next(new_numbers): point for point in _list_bends(data, coordinates[tail])}
+            coordinates |= bends
+            measures = _read_number(data, "length"), _read_travel_time(data)
             ways[len(ways)] = Way(ids or (0,), [tail, *bends, head], variants, *measures)
 
     if merged := sum(map(_is_in_doubt, ways.values())):
@@ -77,7 +78,7 @@ def read_graph(graph: "nx.DiGraph[Any]", name: str, reporter: Reporter) -> Stree
             f"{name} has {counted(merged, 'simplified edge')} made of ways whose tags may differ. "
             "Each takes the strictest access and the mean pace. For exact costs use simplify=False."
         )
-    streets = StreetData.of(ways, places, barriers)
+    streets = StreetData.from_ways(ways, coordinates, barriers)
     try:
         to_degrees = Transformer.from_crs(graph.graph.get("crs", 4326), 4326, always_xy=True)
     except ProjError as error:
@@ -95,41 +96,43 @@ def _is_in_doubt(way: Way) -> bool:
     return len({frozenset({**tags, "maxspeed": ""}.items()) for tags in way.tags}) > 1
 
 
-def _travel_time(data: Mapping[str, Any]) -> float | None:
+def _read_travel_time(data: Mapping[str, Any]) -> float | None:
     """Return an edge's seconds, unless OSMnx worked them out from a limit such as 5030."""
-    kmh = _measure(data, "speed_kph")
-    if "maxspeed" in data and kmh is not None and not is_plausible(kmh):
+    kmh = _read_number(data, "speed_kph")
+    if "maxspeed" in data and kmh is not None and not is_plausible_limit(kmh):
         return None
-    return _measure(data, "travel_time")
+    return _read_number(data, "travel_time")
 
 
-def _undoubled(
-    edges: list[_Edge], places: Mapping[int, tuple[float, float]]
+def _pair_opposite_edges(
+    edges: list[_Edge], coordinates: Mapping[int, tuple[float, float]]
 ) -> Iterator[tuple[_Edge, Tags]]:
     """Yield each street once, with the `oneway` tag that the graph's edges imply.
 
     OSMnx doubles every way that it takes for two-way, and overwrites the tag. The two edges are
     put together again, so that motorways and circular junctions can be one-way after all.
     """
-    waiting: dict[Hashable, list[_Edge]] = {}
+    unpaired: dict[Hashable, list[_Edge]] = {}
     for edge in edges:
         tail, head, data = edge
-        alike = (
-            tuple(tuple(sorted(tags.items())) for tags in _tags(data)),
-            *(round(_measure(data, key) or 0, 3) for key in ("length", "travel_time")),
+        signature = (
+            tuple(tuple(sorted(tags.items())) for tags in _list_tag_sets(data)),
+            *(round(_read_number(data, key) or 0, 3) for key in ("length", "travel_time")),
         )
-        bends = _bends(data, places[tail])
-        if twins := waiting.get((head, tail, bends[::-1], alike)):
+        bends = _list_bends(data, coordinates[tail])
+        if twins := unpaired.get((head, tail, bends[::-1], signature)):
             twin = twins.pop()
-            drawn = [e for e in (edge, twin) if _values(e[2].get("reversed")) == ["False"]]
+            drawn = [e for e in (edge, twin) if _list_texts(e[2].get("reversed")) == ["False"]]
             yield (drawn[0], {}) if len(drawn) == 1 else (twin, {"oneway": "no"})
         else:
-            waiting.setdefault((tail, head, bends, alike), []).append(edge)
-    for singles in waiting.values():
+            unpaired.setdefault((tail, head, bends, signature), []).append(edge)
+    for singles in unpaired.values():
         yield from ((edge, {"oneway": "yes"}) for edge in singles)
 
 
-def _bends(data: Mapping[str, Any], tail: tuple[float, float]) -> tuple[tuple[float, float], ...]:
+def _list_bends(
+    data: Mapping[str, Any], tail: tuple[float, float]
+) -> tuple[tuple[float, float], ...]:
     """Return the points between an edge's ends, from its tail on."""
     points = [(point[0], point[1]) for point in getattr(data.get("geometry"), "coords", ())]
     if points and math.dist(points[-1], tail) < math.dist(points[0], tail):
@@ -137,28 +140,24 @@ def _bends(data: Mapping[str, Any], tail: tuple[float, float]) -> tuple[tuple[fl
     return tuple(points[1:-1])
 
 
-def _tags(data: Mapping[str, Any]) -> list[Tags]:
+def _list_tag_sets(edge: Mapping[str, Any]) -> list[Tags]:
     """Return every set of tags that an edge's lists allow."""
-    names = {key: ";".join(found) for key in ("name", "ref") if (found := _values(data.get(key)))}
+    names = {key: text for key in ("name", "ref") if (text := ";".join(_list_texts(edge.get(key))))}
     lists = {
-        key: found
-        for key, value in data.items()
-        if key != "oneway" and is_rule_key(str(key)) and (found := _values(value))
+        key: texts
+        for key, value in edge.items()
+        if key != "oneway" and is_rule_key(str(key)) and (texts := _list_texts(value))
     }
     return [dict(zip(lists, choice, strict=True)) | names for choice in product(*lists.values())]
 
 
-def _values(value: object) -> list[str]:
+def _list_texts(value: object) -> list[str]:
     """Return an attribute as sorted text, since the order of OSMnx's lists varies by run."""
     items = value if isinstance(value, list | tuple | set) else [value]
     return sorted({str(item) for item in items if item is not None} - {"", "nan"})
 
 
-def _is_whole(text: str) -> bool:
-    return text.removeprefix("-").isdecimal()
-
-
-def _measure(data: Mapping[str, Any], key: str) -> float | None:
+def _read_number(data: Mapping[str, Any], key: str) -> float | None:
     try:
         value = float(data[key])
     except (KeyError, TypeError, ValueError):

@@ -11,10 +11,9 @@ from nodegeo._utils.progress import Reporter
 from nodegeo.errors import InputError
 from nodegeo.inputs.files import opened
 from nodegeo.inputs.gdal_paths import parts_of
-from nodegeo.network.extracts import read_pbf, read_xml
-from nodegeo.network.lines.keys import LineKeys
-from nodegeo.network.lines.layers import SOURCES
-from nodegeo.network.lines.read import read_lines
+from nodegeo.network.lines.layers import SOURCES_HINT, LineKeys
+from nodegeo.network.lines.reader import read_lines
+from nodegeo.network.osm.extracts import read_pbf, read_xml
 from nodegeo.network.ways import StreetData
 
 # Others, such as VRT, GML and MapInfo's, may draw on files that cannot be listed from outside.
@@ -27,20 +26,21 @@ def read_street_data(source: Any, keys: LineKeys, reporter: Reporter) -> tuple[S
     if isinstance(source, gpd.GeoDataFrame | gpd.GeoSeries):
         return read_lines(source, keys, reporter)
     if isinstance(source, Path):
-        data, name = None if source.is_dir() else _read_osm(source, reporter), source.name
+        name = source.name
+        data = None if source.is_dir() else _read_osm(source, reporter)
         if data is None:
             return read_lines(source, keys, reporter)
     elif hasattr(source, "is_directed"):
-        from nodegeo.network.graphs import read_graph  # NetworkX is slow to load
+        from nodegeo.network.osm.graphs import read_graph  # NetworkX is slow to load
 
         data, name = read_graph(source, "The graph", reporter), "The graph"
     else:
-        raise InputError(f"Streets cannot be read from a {type(source).__name__}. {SOURCES}")
+        raise InputError(f"Streets cannot be read from a {type(source).__name__}. {SOURCES_HINT}")
     keys.warn_of_no_effect(name, reporter)
     return data, name
 
 
-def files_read(source: Path, keys: LineKeys) -> dict[str, Path]:
+def list_source_files(source: Path, keys: LineKeys) -> dict[str, Path]:
     """Return every file that decides a source's streets, by role; or none, if that is not known."""
     suffix = source.suffix.lower()
     if source.is_dir():
@@ -49,7 +49,7 @@ def files_read(source: Path, keys: LineKeys) -> dict[str, Path]:
     if not source.is_file():
         return {}
     with opened(source) as stream:
-        if kind := _osm_kind(_start(stream)):
+        if kind := _detect_osm_format(_peek(stream)):
             return {kind: source}
     if suffix not in _SELF_CONTAINED:
         return {}
@@ -66,10 +66,10 @@ def files_read(source: Path, keys: LineKeys) -> dict[str, Path]:
 def _read_osm(path: Path, reporter: Reporter) -> StreetData | None:
     """Read an extract or a graph, or return None for what may be a GIS file."""
     with opened(path) as stream:
-        start = _start(stream)
-        kind = _osm_kind(start)
+        start = _peek(stream)
+        kind = _detect_osm_format(start)
         if kind == "graphml":
-            from nodegeo.network.graphs import read_graphml
+            from nodegeo.network.osm.graphs import read_graphml
 
             return read_graphml(stream.read(), path.name, reporter)
         if kind == "xml":
@@ -77,18 +77,19 @@ def _read_osm(path: Path, reporter: Reporter) -> StreetData | None:
     if kind == "pbf":
         return read_pbf(path)
     if not start or b"<osmChange" in start:
-        raise InputError(f"{path.name} is {'not street data' if start else 'empty'}. {SOURCES}")
+        fault = "not street data" if start else "empty"
+        raise InputError(f"{path.name} is {fault}. {SOURCES_HINT}")
     return None
 
 
-def _start(stream: BufferedIOBase) -> bytes:
+def _peek(stream: BufferedIOBase) -> bytes:
     start = stream.read(4096).replace(b"\x00", b"")
     stream.seek(0)
     return start
 
 
-def _osm_kind(start: bytes) -> str | None:
-    """Go by the content: downloads are often called `map`, `export.xml` or `interpreter`."""
+def _detect_osm_format(start: bytes) -> str | None:
+    """Return "graphml", "xml" or "pbf" by content, as downloads have names such as `map`."""
     if b"<graphml" in start:
         return "graphml"
     if re.search(rb"<osm(?![\w:])", start):  # GML and KML may have an <osm_id>

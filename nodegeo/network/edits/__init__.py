@@ -1,0 +1,1 @@
+"""A scenario's changes to the streets."""

@@ -1,0 +1,1 @@
+"""OpenStreetMap's extracts, downloads and graphs, read as ways."""

@@ -1,0 +1,1 @@
+"""Connectors: where each zone joins the streets."""

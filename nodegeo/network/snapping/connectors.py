@@ -1,0 +1,369 @@
+"""Give each zone a connector to a point on a street, and keep it when the streets are edited.
+
+After an edit a zone stays where it was snapped, unless its street is gone: closed, or cut off from
+the rest while a fair share of the zone's other streets is not. One stranded cul-de-sac must not
+make a tract an island.
+"""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from nodegeo._utils.arrays import Floats, Ints, Mask
+from nodegeo._utils.progress import Reporter
+from nodegeo._utils.text import counted, listing
+from nodegeo.errors import InputError
+from nodegeo.inputs.zones import PLACED, free_names
+from nodegeo.network.cuts import relocate_points
+from nodegeo.network.geography import (
+    SWAPPED_AXES,
+    Plane,
+    Shapes,
+    describe_extent,
+    great_circle,
+    is_near,
+)
+from nodegeo.network.links import split_segments
+from nodegeo.network.model import Streets
+from nodegeo.network.snapping.nearest import Candidates, Snaps, find_interior_centres, snap_shapes
+from nodegeo.network.snapping.targets import find_snap_targets, weigh_by_settlement
+from nodegeo.network.tag_rules import Access
+
+#: What snapping adds to the zones. `snap_distance` is the connector's length in metres, and
+#: `snap_segment` is -1 for a zone that is too far from any street.
+SNAP_COLUMNS = (
+    *("centre_lon", "centre_lat", "settled_km2", "snap_distance", "snap_lon", "snap_lat"),
+    *("snap_way", "snap_street", "snap_segment", "snap_position"),
+)
+
+# A point this near a node is at the node.
+_AT_NODE_METRES = 0.05
+_MOVED_DEGREES = 1e-4
+# A zone that reaches a street within this many metres has passed over nothing that matters.
+_ON_A_STREET_METRES = 100
+
+_SAME_PLACE_METRES = 1.0
+_FAIR_SHARE_OF_STREETS = 0.1
+_FAR_METRES = 100
+
+
+class _Connectors(NamedTuple):
+    """Each zone's values of `SNAP_COLUMNS`, and the piece of network that it joins."""
+
+    columns: dict[str, Any]
+    piece: Ints
+    #: Whether a nearer street was passed over, as it is cut off from the rest.
+    passed_over: Mask
+
+
+def snap_zones(
+    zones: gpd.GeoDataFrame, streets: Streets, max_distance: float, centre: str, reporter: Reporter
+) -> gpd.GeoDataFrame:
+    """Return the zones with `SNAP_COLUMNS`. `centre` is "streets" or "shape"."""
+    if np.abs(zones.total_bounds[1::2]).max() > 90:
+        raise _no_street_error(zones, streets, max_distance)
+    connectors = find_connectors(zones, streets, max_distance, centre)
+    if (connectors.columns["snap_segment"] < 0).all():
+        raise _no_street_error(zones, streets, max_distance)
+    snapped = _add_snap_columns(zones, connectors.columns)
+    _report_snapping(snapped, connectors.piece, connectors.passed_over, max_distance, reporter)
+    return snapped
+
+
+def find_connectors(
+    zones: gpd.GeoDataFrame, streets: Streets, max_distance: float, centre: str | None
+) -> _Connectors:
+    """Find each zone's connector. With no rule for the `centre`, zones keep the one they have."""
+    plane = Plane(*streets.places.T)
+    points = plane.metres(streets.places)
+    ends = points.take(streets.segments.ends, axis=0)
+    targets = find_snap_targets(streets, points)
+    shapes, placed = plane.flatten(zones.geometry.to_numpy()), _read_placed_columns(zones)
+    known_centres = plane.metres(placed[:, :2] if centre else get_zone_centres(zones))
+    by_streets = centre == "streets"
+    has_areas = by_streets and (shapely.get_dimensions(shapes) == 2).any()
+    weight = weigh_by_settlement(streets) if has_areas else np.ones(len(ends))
+
+    def snap(rows: Ints, usable: Mask) -> Snaps:
+        lines = np.flatnonzero(usable)
+        candidates = Candidates(ends.take(lines, axis=0), targets.piece[lines], weight[lines])
+        snaps = snap_shapes(shapes[rows], candidates, max_distance, known_centres[rows], by_streets)
+        return snaps._replace(line=lines[snaps.line])
+
+    snaps = snap(np.arange(len(zones)), targets.preferred)
+    if len(too_far := np.flatnonzero(~snaps.near)):
+        for column, second_try in zip(snaps, snap(too_far, targets.fallback), strict=True):
+            column[too_far] = second_try
+
+    position = _measure_position(ends[snaps.line], snaps.on_street)
+    on_street = streets.along(snaps.line, position)
+    ways = streets.ways.iloc[streets.segments.way[snaps.line]]
+    names = ways["name"].where(ways["name"] != "", ways["highway"]).to_numpy()
+    centre_lon, centre_lat = plane.degrees(snaps.centre).round(7).T
+    columns = {
+        "centre_lon": centre_lon,
+        "centre_lat": centre_lat,
+        "settled_km2": np.where(snaps.area > 0, snaps.area / 1e6, np.nan_to_num(placed[:, 2])),
+        "snap_distance": great_circle(*plane.degrees(snaps.in_zone).T, *on_street.T).round(1),
+        "snap_lon": np.where(snaps.near, on_street[:, 0], np.nan),
+        "snap_lat": np.where(snaps.near, on_street[:, 1], np.nan),
+        "snap_way": pd.arrays.IntegerArray(np.array([ids[0] for ids in ways["ids"]]), ~snaps.near),
+        "snap_street": np.where(snaps.near, names, ""),
+        "snap_segment": np.where(snaps.near, snaps.line, -1),
+        "snap_position": position,
+    }
+    scraps = shapely.linestrings(ends[targets.unjoined_scrap])
+    passed_over = _mark_passed_over(scraps, shapes, snaps) & targets.preferred[snaps.line]
+    return _Connectors(columns, targets.piece[snaps.line], passed_over)
+
+
+def locate_zones_without_streets(zones: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """Return the zones with `SNAP_COLUMNS` for a run with no streets, where none is too far."""
+    shapes, points = zones.geometry.to_numpy(), _read_placed_columns(zones)[:, :2].copy()
+    if len(rows := np.flatnonzero(~shapely.is_missing(shapes) & np.isnan(points[:, 0]))):
+        if np.abs((bounds := shapely.total_bounds(shapes))[1::2]).max() > 90:
+            raise InputError(f"The zones span {describe_extent(bounds)}. {SWAPPED_AXES}")
+        plane = Plane(*shapely.get_coordinates(shapely.centroid(shapes[rows])).T)
+        centres = find_interior_centres(plane.flatten(shapes[rows]))
+        points[rows] = plane.degrees(shapely.get_coordinates(centres))
+    columns: dict[str, Any] = dict.fromkeys(SNAP_COLUMNS, np.nan)
+    columns["centre_lon"], columns["centre_lat"] = points.round(7).T
+    columns.update(snap_way=pd.array([None] * len(zones), "Int64"), snap_street="", snap_segment=0)
+    return _add_snap_columns(zones, columns)
+
+
+def _add_snap_columns(zones: gpd.GeoDataFrame, columns: dict[str, Any]) -> gpd.GeoDataFrame:
+    if "snap_segment" not in zones:  # else they are our own, from an earlier snapping
+        zones = zones.set_axis(free_names(list(zones.columns), SNAP_COLUMNS), axis=1)
+    return zones.assign(**columns)
+
+
+def _read_placed_columns(zones: pd.DataFrame) -> Floats:
+    """Return the columns `PLACED`, with NaN for a zone that has none, or has moved away since."""
+    placed = pd.DataFrame(zones).reindex(columns=PLACED).to_numpy(dtype=float, copy=True)
+    if PLACED[0] in zones:
+        extents = shapely.envelope(zones.geometry.to_numpy())
+        placed[~shapely.dwithin(extents, shapely.points(placed[:, :2]), _MOVED_DEGREES)] = np.nan
+    return np.asarray(placed)
+
+
+def get_zone_centres(zones: pd.DataFrame) -> Floats:
+    """Return a row of longitude and latitude for the centre of each snapped zone."""
+    return np.asarray(zones[["centre_lon", "centre_lat"]].to_numpy(dtype=float))
+
+
+def describe_zones(zones: gpd.GeoDataFrame) -> str:
+    """Count zones, with their workers and jobs, for a message."""
+    workers, jobs = counted(zones["workers"].sum(), "worker"), counted(zones["jobs"].sum(), "job")
+    return f"{counted(len(zones), 'zone')} with {workers} and {jobs}"
+
+
+def is_snapped_to(zones: gpd.GeoDataFrame, streets: Streets) -> bool:
+    """Tell whether snapped zones were snapped to these streets, from where they are now."""
+    near = zones[zones["snap_segment"] >= 0]
+    extents = shapely.envelope(near.geometry.to_numpy())
+    if not shapely.dwithin(extents, shapely.points(get_zone_centres(near)), _MOVED_DEGREES).all():
+        return False
+    segment, position = near["snap_segment"].to_numpy(), near["snap_position"].to_numpy()
+    if (segment >= len(streets.segments.tail)).any():
+        return False
+    stored = near[["snap_lon", "snap_lat"]].to_numpy()
+    return bool(np.allclose(streets.along(segment, position), stored, rtol=0, atol=1e-9))
+
+
+def _measure_position(ends: Floats, points: Floats) -> Floats:
+    from_tail, from_head = (np.hypot(*(points - ends[:, side]).T) for side in (0, 1))
+    position = from_tail / np.maximum(from_tail + from_head, _AT_NODE_METRES)
+    position[from_head < _AT_NODE_METRES] = 1.0
+    return np.where(from_tail < _AT_NODE_METRES, 0.0, position)
+
+
+def _mark_passed_over(scraps: Shapes, shapes: Shapes, snaps: Snaps) -> Mask:
+    """Mark the zones that have a scrap at under half the distance of their street."""
+    gap = shapely.distance(shapes, shapely.points(snaps.on_street))
+    away = np.flatnonzero(snaps.near & (gap > _ON_A_STREET_METRES))
+    with_scrap, _ = shapely.STRtree(scraps).query(shapes[away], "dwithin", gap[away] / 2)
+    return np.isin(np.arange(len(shapes)), away[with_scrap])
+
+
+def _no_street_error(zones: gpd.GeoDataFrame, streets: Streets, max_distance: float) -> InputError:
+    bounds, extent = zones.total_bounds, streets.bounds
+    if is_near(bounds[[1, 0, 3, 2]], extent):
+        cure = SWAPPED_AXES
+    else:
+        cure = "Check that both are of the same city, the zones' `crs`, and `max_distance`."
+    return InputError(
+        f"No zone is within {max_distance:,.0f} m of a street. The zones span "
+        f"{describe_extent(bounds)}; the streets ({streets.source}) span "
+        f"{describe_extent(extent)}. {cure}"
+    )
+
+
+def _report_snapping(
+    zones: gpd.GeoDataFrame, piece: Ints, passed_over: Mask, max_distance: float, reporter: Reporter
+) -> None:
+    near = zones["snap_segment"].to_numpy() >= 0
+    if not near.all():
+        far = zones[~near]
+        named = (
+            f"{zone} ({metres / 1000:,.1f} km)"
+            for zone, metres in zip(far["zone"], far["snap_distance"], strict=True)
+        )
+        reporter.warn(
+            f"Left out, as more than {max_distance:,.0f} m from a street: {describe_zones(far)}: "
+            f"{listing(named)}. To include them, raise `max_distance` or take in more streets."
+        )
+    cut_off = zones[near & (piece != np.bincount(piece[near]).argmax())]
+    if len(cut_off):
+        reporter.warn(
+            f"On streets cut off from the rest, as on an island: {describe_zones(cut_off)}: "
+            f"{listing(cut_off['zone'])}. If they should be joined, use a wider extract, "
+            "or mend the gaps in a line layer."
+        )
+    if passed_over.any():
+        reporter.warn(
+            "Joined to a street farther away, as the nearest are cut off from the rest: "
+            f"{describe_zones(zones[passed_over])}: {listing(zones['zone'][passed_over])}. If "
+            "water lies between, set `max_distance` below their `snap_distance`."
+        )
+
+
+def resnap_zones(
+    zones: gpd.GeoDataFrame,
+    before: Streets,
+    after: Streets,
+    asked: Mask,
+    max_distance: float,
+    reporter: Reporter,
+) -> tuple[gpd.GeoDataFrame, Ints]:
+    """Return zones that were snapped to `before` as snapped to `after`.
+
+    Those `asked` snap afresh. Also return the rows of any that left a street which is only cut off.
+    """
+    old_segment, position = zones["snap_segment"].to_numpy(), zones["snap_position"].to_numpy()
+    segment, position = relocate_points(before, old_segment, position, after)
+    carried = zones.assign(snap_segment=segment, snap_position=position)
+
+    # A zone at a junction keeps its place while any street there is open.
+    parts = split_segments(after, segment, position)
+    is_open = after.is_open[parts.segment]
+    open_nodes = [parts.tail[is_open], parts.head[is_open]]
+    lost = (old_segment >= 0) & ~np.isin(parts.zone_node, open_nodes)
+    has_new_ways = after.ways is not before.ways
+    afresh = asked | ((old_segment < 0) & has_new_ways)
+
+    # A closure gives no one the use of private roads, so what only they still reach is no refuge.
+    public = _close_private_roads(after)
+    was_main, was_preferred = _mark_main_piece(_close_private_roads(before))
+    is_main, _ = _mark_main_piece(public)
+    was_public = (old_segment >= 0) & was_preferred[old_segment]
+    main_share = np.full(len(zones), np.nan)
+    rows = np.flatnonzero(was_public & was_main[old_segment] & (lost | ~is_main[segment]))
+    rows = rows[lost[rows] | after.is_open[segment[rows]]]
+    was_usable = was_main & was_preferred
+    main_share[rows] = _measure_share_marked(zones.iloc[rows], before, was_usable, after, is_main)
+    to_main = (main_share >= _FAIR_SHARE_OF_STREETS) & ~asked
+
+    for chosen, streets in (
+        (to_main, _close_all_but(public, is_main)),
+        (lost & was_public & ~to_main, public),
+        ((lost & ~was_public) | afresh, after),
+    ):
+        if chosen.any():
+            connectors = find_connectors(zones[chosen], streets, max_distance, None)
+            for name, values in connectors.columns.items():
+                if name.startswith("snap_"):
+                    carried.loc[chosen, name] = values
+    main_share[lost] = np.nan  # it is reported only where the street is cut off, and not closed
+    _report_resnapping(zones, carried, lost | to_main, asked, main_share, max_distance, reporter)
+    if has_new_ways:
+        _report_nearer_streets(carried, after, max_distance, reporter)
+    return carried, np.flatnonzero(to_main & ~lost & (carried["snap_segment"] >= 0))
+
+
+def mark_moved_connectors(before: gpd.GeoDataFrame, after: gpd.GeoDataFrame) -> Mask:
+    """Mark the zones whose connector joins the streets elsewhere, or in only one of the two."""
+    had, has = (zones["snap_segment"].to_numpy() >= 0 for zones in (before, after))
+    ends = (zones[key].to_numpy() for zones in (before, after) for key in ("snap_lon", "snap_lat"))
+    return np.asarray((had != has) | (great_circle(*ends) > _SAME_PLACE_METRES))
+
+
+def _close_all_but(streets: Streets, kept: Mask) -> Streets:
+    access = streets.segments.access * kept.reshape(len(kept), -1)
+    return replace(streets, segments=streets.segments._replace(access=access))
+
+
+def _close_private_roads(streets: Streets) -> Streets:
+    return _close_all_but(streets, streets.segments.access == Access.OPEN)
+
+
+def _mark_main_piece(public: Streets) -> tuple[Mask, Mask]:
+    """Mark the segments of the piece with most street to snap to, and all preferred segments."""
+    targets = find_snap_targets(public, Plane(*public.places.T).metres(public.places))
+    length = np.bincount(targets.piece, public.segments.metres * targets.preferred)
+    return targets.inside & (targets.piece == length.argmax()), targets.preferred
+
+
+def _measure_share_marked(
+    zones: gpd.GeoDataFrame, before: Streets, among: Mask, after: Streets, marked: Mask
+) -> Floats:
+    """Of each polygon's segments `among`, return the share by length that is `marked` `after`."""
+    segment = np.flatnonzero(among if len(zones) else [])
+    middles = shapely.points(before.along(segment, np.full(len(segment), 0.5)))
+    zone, inside = shapely.STRtree(middles).query(zones.geometry.to_numpy(), "contains_properly")
+    later, _ = relocate_points(before, segment[inside], np.full(len(inside), 0.5), after)
+    metres = before.segments.metres[segment[inside]]
+    total = np.bincount(zone, metres, len(zones))
+    kept = np.bincount(zone, metres * np.append(marked, False)[later], len(zones))
+    return np.asarray(kept / np.maximum(total, 1.0))
+
+
+def _report_resnapping(
+    before: gpd.GeoDataFrame,
+    after: gpd.GeoDataFrame,
+    lost: Mask,
+    asked: Mask,
+    main_share: Floats,
+    max_distance: float,
+    reporter: Reporter,
+) -> None:
+    moved, near = mark_moved_connectors(before, after), after["snap_segment"].to_numpy() >= 0
+    for cause, applies in (
+        ("Lost their street, and were joined to the nearest usable one", lost),
+        ("Joined to a street afresh, as `snap_again` asks", asked & ~lost),
+        ("Had no street, and were joined to one that is now near", ~asked & ~lost),
+    ):
+        if len(rejoined := after[moved & near & applies]):
+            notes = [
+                "" if np.isnan(share) else f"; {1 - share:.0%} of its streets are cut off"
+                for share in main_share[moved & near & applies]
+            ]
+            named = map("{} (to {}{})".format, rejoined["zone"], rejoined["snap_street"], notes)
+            reporter.warn(
+                f"{cause}: {describe_zones(rejoined)}: {listing(named)}. Their costs change "
+                "for that reason too."
+            )
+    if len(left_out := after[moved & ~near]):
+        reporter.warn(
+            f"Left out, as their street is gone and no other is within {max_distance:,.0f} m: "
+            f"{describe_zones(left_out)}: {listing(left_out['zone'])}."
+        )
+
+
+def _report_nearer_streets(
+    zones: gpd.GeoDataFrame, streets: Streets, max_distance: float, reporter: Reporter
+) -> None:
+    far = zones[(zones["snap_distance"] > _FAR_METRES) & (zones["snap_segment"] >= 0)]
+    if far.empty:
+        return
+    metres = find_connectors(far, streets, max_distance, None).columns["snap_distance"]
+    if (nearer := metres < far["snap_distance"].to_numpy() / 2).any():
+        reporter.warn(
+            f"Kept where they were snapped, though a street is now less than half as far: "
+            f"{describe_zones(far[nearer])}: {listing(far['zone'][nearer])}. If they should use "
+            "it, name them in `snap_again`."
+        )
