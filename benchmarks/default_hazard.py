@@ -22,10 +22,9 @@ from nodegeo._utils.progress import Quiet
 from nodegeo.allocation.hazard import TERMS
 from nodegeo.analysis.calibration import Part
 from nodegeo.analysis.observation import Grid
-from nodegeo.fitting import ids_of
-from nodegeo.hazards import DEFAULT_HAZARDS
+from nodegeo.config.hazard import DEFAULT_HAZARDS
 from nodegeo.inputs.observed import Observed
-from nodegeo.running.observing import line_up
+from nodegeo.model.fit import line_up, list_ids
 
 SPEEDS = (30, 50)
 FITTED = ("rate", "jobs_passed", "own_zone", "job_size")
@@ -36,8 +35,10 @@ MODES = {"bike": ("bicycle", 15 / 1.25), "walk": ("foot", 4.8 / 1.25)}
 class Case:
     def __init__(self, region: str, name: str, city: City) -> None:
         self.region, self.name, allocation = region, name, city.allocate()
-        problems = allocation._problems
-        found = line_up(Observed(None, city.flows, 0), ids_of(allocation), [], problems[0], Quiet())
+        problems = allocation.basis.problems
+        found = line_up(
+            Observed(None, city.flows, 0), list_ids(allocation), [], problems[0], Quiet()
+        )
         self._part, self._grid = Part(problems, ()), Grid(problems, found.observation)
         table = nodegeo.measure_fit(allocation, city.flows).baselines
         self.gravity = table.query("model == 'gravity, exponential'")["cpc"].iloc[0]

@@ -41,7 +41,7 @@ class Ours:
         self.observed = table.loc[self.ids, self.ids].fillna(0).to_numpy(dtype=float, copy=True)
         rows = nodegeo.measure_fit(allocation, city.flows).summary["baselines"]
         self._rows = {(row["model"], row["constraint"]): row for row in rows}
-        self._rivals = Rivals(allocation._problems[0])
+        self._rivals = Rivals(allocation.basis.problems[0])
 
     def fitted(self, name: str, constraint: str) -> tuple[np.ndarray, float | None, float]:
         """Return the flows, the parameter and the CPC."""

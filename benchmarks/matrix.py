@@ -79,7 +79,7 @@ def compare(extract: Path, zones: int = 5_000) -> list[dict[str, object]]:
     network = nodegeo.read_network(extract)
     points = generate_zones(network, zones, zones, PULL_KM, 0).query("workers > 0")
     layer = points[["geometry"]].assign(id=range(zones), workers=1, jobs=1)
-    graph, every = nodegeo.network_costs(layer, network)._graph, np.arange(zones)
+    graph, every = nodegeo.network_costs(layer, network).skims, np.arange(zones)
     graph.block(every[:1], every)
     ours = timed(lambda: prepared_afresh(graph).block(every, every), 5)
     from_zones = timed(lambda: nodegeo.network_costs(layer, network).matrix(), 3)

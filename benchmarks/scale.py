@@ -75,7 +75,7 @@ def is_stable(found: Matching, origins: np.ndarray, rows: np.ndarray) -> bool:
 
 def junctions(network: nodegeo.Network) -> int:
     """Count the nodes at which three or more stretches of street meet."""
-    return int((np.bincount(np.concatenate(network._streets.segments[:2])) > 2).sum())
+    return int((np.bincount(np.concatenate(network.basis.streets.segments[:2])) > 2).sum())
 
 
 def measured(case: Case, folder: Path) -> dict[str, object]:
@@ -83,7 +83,7 @@ def measured(case: Case, folder: Path) -> dict[str, object]:
     zones = generate_zones(network, case.zones - sites, sites, case.pull_km, 0, case.in_a_corner)
     zones["jobs"] *= case.jobs_per_worker
     costs = nodegeo.network_costs(zones, network)
-    problem, graph = replace(plain_problem(costs), ties=case.ties), costs._graph
+    problem, graph = replace(plain_problem(costs), ties=case.ties), costs.skims
     sweep(replace(problem, max_cost=0), no_progress)  # loads the compiled code
     ours = timed(lambda: sweep(replace(problem, costs=prepared_afresh(graph)), no_progress))
     sample = np.random.default_rng(0).choice(len(costs.workers), SAMPLE, replace=False)

@@ -18,7 +18,7 @@ from searches import sparse_links
 
 import nodegeo
 from nodegeo._utils.progress import no_progress
-from nodegeo.finishing.trips import street_loads
+from nodegeo.results.allocation import number_flow_ends
 
 FIGURES = [
     *("mean_cost", "mean_cost_change", "mean_cost_change_noise", "worse_off_keeping_jobs"),
@@ -33,10 +33,10 @@ def seconds(work: Callable[[], object]) -> float:
 
 def loading_over_scipy(result: nodegeo.Result) -> float:
     """The peer is a search from every origin on the same graph, which loads nothing yet."""
-    graph, flows = result.costs._graph, result.flows[["flow"]].to_numpy(dtype=float)
+    graph, flows = result.costs.skims, result.flows[["flow"]].to_numpy(dtype=float)
     links = sparse_links(graph)
-    pairs = np.column_stack(result.allocation._ends())
-    ours = seconds(lambda: street_loads(result.costs, pairs, flows, no_progress))
+    pairs = np.column_stack(number_flow_ends(result.allocation))
+    ours = seconds(lambda: result.costs.assign([(pairs, flows)], no_progress))
     return ours / seconds(lambda: dijkstra(links, indices=graph.origin_node))
 
 

@@ -23,7 +23,7 @@ def prepared_afresh(graph: GraphCosts) -> GraphCosts:
 
 def plain_problem(costs: nodegeo.NetworkCosts) -> Problem:
     workers = Group(costs.workers.to_numpy(float), Hazard(Falling(0.0)))
-    return Problem((workers,), costs.jobs.to_numpy(float), costs._graph)
+    return Problem((workers,), costs.jobs.to_numpy(float), costs.skims)
 
 
 def sparse_links(graph: GraphCosts) -> csr_array:

@@ -65,7 +65,7 @@ def compare(
         config = write_run(Path(scratch), extract, zones)
         peak = [whole_run(config) for _ in range(2)][1].peak_megabytes
     costs = nodegeo.network_costs(zones, network)
-    problem, graph = plain_problem(costs), costs._graph
+    problem, graph = plain_problem(costs), costs.skims
     ours = timed(lambda: sweep(replace(problem, costs=prepared_afresh(graph)), no_progress), 5)
     workers, jobs = costs.workers, costs.jobs
     from_zones = timed(

@@ -29,7 +29,7 @@ def scipy_costs(
     costs: nodegeo.NetworkCosts, flows: pd.DataFrame, sample: int | None
 ) -> tuple[float, np.ndarray]:
     """Return the seconds of all the searches, and each flow's cost: NaN if not in the sample."""
-    graph = costs._graph
+    graph = costs.skims
     links = sparse_links(graph)
     home = costs.workers.index.get_indexer(flows["origin"])
     work = costs.jobs.index.get_indexer(flows["destination"])

@@ -6,33 +6,31 @@ The names in ``__all__`` are the whole public interface. Submodules are internal
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from nodegeo._compat import install_old_paths
 from nodegeo.errors import DownloadError, InputError, NodegeoError, NodegeoWarning, OutputError
-from nodegeo.starter import demo, init
 from nodegeo.version import __version__
 
 if TYPE_CHECKING:
-    from nodegeo.allocated import Allocation, Optimum, Step
-    from nodegeo.allocating import allocate
-    from nodegeo.calibrating import calibrate, fit_hazard, measure_fit
-    from nodegeo.census import Census
-    from nodegeo.costs import NetworkCosts
-    from nodegeo.fitting import Fit
-    from nodegeo.own_costs import OwnCosts
-    from nodegeo.pipeline import run
-    from nodegeo.result import Result
-    from nodegeo.scenarios.comparing import compare
-    from nodegeo.scenarios.comparison import Comparison
-    from nodegeo.sources import read_census, read_costs
-    from nodegeo.stages import (
-        Network,
+    from nodegeo.api.distribution import allocate, fit_hazard, measure_fit
+    from nodegeo.api.runs import calibrate, compare, load, run
+    from nodegeo.api.sources import (
         combine_zones,
         fetch_network,
-        make_result,
-        network_costs,
+        read_census,
+        read_costs,
         read_network,
         read_zones,
-        snap_zones,
     )
+    from nodegeo.api.stages import make_result, network_costs, snap_zones
+    from nodegeo.api.starter import demo, init
+    from nodegeo.costs.matrix import OwnCosts
+    from nodegeo.costs.street_supply import Network
+    from nodegeo.costs.streets import NetworkCosts
+    from nodegeo.model.census import Census
+    from nodegeo.results.allocation import Allocation, Optimum, Step
+    from nodegeo.results.comparison import Comparison
+    from nodegeo.results.fit import Fit
+    from nodegeo.results.result import Result
 
 __all__ = [
     "Allocation",
@@ -59,6 +57,7 @@ __all__ = [
     "fetch_network",
     "fit_hazard",
     "init",
+    "load",
     "make_result",
     "measure_fit",
     "network_costs",
@@ -69,23 +68,37 @@ __all__ = [
     "run",
     "snap_zones",
 ]
-_HOMES = {
-    **dict.fromkeys(["Census", "OwnCosts", "read_census", "read_costs"], "sources"),
-    **dict.fromkeys(["calibrate", "fit_hazard", "measure_fit"], "calibrating"),
-    "Fit": "fitting",
-    "run": "pipeline",
-    "allocate": "allocating",
-    "Optimum": "allocated",
-    "Step": "allocated",
-    "compare": "scenarios.comparing",
-    "Comparison": "scenarios.comparison",
+_MODULES = {
+    "api.distribution": ("allocate", "fit_hazard", "measure_fit"),
+    "api.runs": ("calibrate", "compare", "load", "run"),
+    "api.sources": (
+        "combine_zones",
+        "fetch_network",
+        "read_census",
+        "read_costs",
+        "read_network",
+        "read_zones",
+    ),
+    "api.stages": ("make_result", "network_costs", "snap_zones"),
+    "api.starter": ("demo", "init"),
+    "costs.matrix": ("OwnCosts",),
+    "costs.street_supply": ("Network",),
+    "costs.streets": ("NetworkCosts",),
+    "model.census": ("Census",),
+    "results.allocation": ("Allocation", "Optimum", "Step"),
+    "results.comparison": ("Comparison",),
+    "results.fit": ("Fit",),
+    "results.result": ("Result",),
 }
+
+install_old_paths()
 
 
 def __getattr__(name: str) -> object:
     # Loaded on first use, so that `nodegeo --help` need not wait for GeoPandas and Numba.
-    if name in __all__:
-        return getattr(import_module(f"nodegeo.{_HOMES.get(name, 'stages')}"), name)
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(import_module(f"nodegeo.{module}"), name)
     raise AttributeError(f"module 'nodegeo' has no attribute {name!r}")
 
 

@@ -1,5 +1,8 @@
 """What nodegeo raises and warns with."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 
 class NodegeoError(Exception):
     """The base of every error that nodegeo raises on purpose."""
@@ -19,3 +22,12 @@ class OutputError(NodegeoError, OSError):
 
 class NodegeoWarning(UserWarning):
     """Something that the user should know before relying on the numbers."""
+
+
+@contextmanager
+def blame_on(place: str) -> Iterator[None]:
+    """Put a place in front of any fault in the input."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}" if place else str(error)) from None

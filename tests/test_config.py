@@ -8,8 +8,8 @@ import pytest
 from nodegeo import InputError
 from nodegeo._utils.progress import Reporter
 from nodegeo.config import Config
-from nodegeo.config_edits import Scenario
-from nodegeo.config_reader import read_config
+from nodegeo.config.reader import read_config
+from nodegeo.config.scenario import Scenario
 
 SCENARIO = '[[scenario]]\nname = "A"\n'
 
@@ -18,7 +18,7 @@ SCENARIO = '[[scenario]]\nname = "A"\n'
 def read(tmp_path):
     def read(text, encoding="utf-8"):
         (tmp_path / "city.toml").write_bytes(text.encode(encoding))
-        return read_config(tmp_path / "city.toml", Reporter())
+        return read_config(tmp_path / "city.toml", Reporter())[1]
 
     return read
 
@@ -100,7 +100,7 @@ def test_a_fault_is_named_with_its_cure(read, text, message):
 
 
 def test_every_example_is_valid(project):
-    configs = [read_config(path, Reporter()) for path in (project / "configs").glob("*.toml")]
+    configs = [read_config(path, Reporter())[1] for path in (project / "configs").glob("*.toml")]
     assert len(configs) >= 4
 
 

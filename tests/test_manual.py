@@ -1,6 +1,5 @@
 """The manual's examples run, and its links lead somewhere."""
 
-import doctest
 import re
 import shlex
 import shutil
@@ -14,10 +13,9 @@ from typer.main import get_command
 from typer.testing import CliRunner
 
 import nodegeo
-from nodegeo import allocating, starter
 from nodegeo._utils.progress import Reporter
 from nodegeo.cli import app
-from nodegeo.config_reader import read_config
+from nodegeo.config.reader import read_config
 
 PROJECT = Path(__file__).resolve().parent.parent
 PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
@@ -50,12 +48,6 @@ def test_every_public_name_loads_and_is_in_the_manual():
         assert f"`{name}" in text(PROJECT / "docs" / "python.md")
 
 
-@pytest.mark.parametrize("module", [allocating, starter])
-def test_docstring_examples(module):
-    outcome = doctest.testmod(module)
-    assert outcome.attempted > outcome.failed == 0
-
-
 @with_examples("python")
 def test_python_examples_run(clone, page):
     exec("".join(examples(page, "python")), {})
@@ -69,7 +61,7 @@ def test_examples_of_settings_are_valid(tmp_path, page):
         alternatives = [f"[allocation]\n{line}" for line in example.splitlines()]
         for each in [example] if example.lstrip().startswith("[") else alternatives:
             (tmp_path / "city.toml").write_text(each, "utf-8")
-            config = read_config(tmp_path / "city.toml", Reporter())
+            _, config = read_config(tmp_path / "city.toml", Reporter())
             assert config.model_fields_set == set(tomllib.loads(each))
 
 

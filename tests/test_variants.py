@@ -141,7 +141,7 @@ def test_a_multiplier_comes_from_its_own_sides_file_or_table(run, town):
 
 
 def test_warnings_of_a_column_in_two_groups_and_of_too_many_flows(run, monkeypatch):
-    monkeypatch.setattr("nodegeo.result._ROWS_IN_EXCEL", 3)
+    monkeypatch.setattr("nodegeo.model.path._ROWS_IN_EXCEL", 3)
     warnings = " ".join(run('workers = { a = "w_low", b = "W_LOW" }')[2]["warnings"])
     assert "its workers count twice" in warnings
     assert "more than Excel can open" in warnings

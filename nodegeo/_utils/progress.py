@@ -2,14 +2,17 @@
 
 import inspect
 import warnings
-from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from functools import partial
 from pathlib import Path
 
-from nodegeo.errors import NodegeoWarning
+from nodegeo.errors import InputError, NodegeoWarning
 
 #: Takes the share of a stage that is done, from 0 to 1.
 Progress = Callable[[float], None]
+#: A caller's own: it takes the name of a stage as well, and may raise an exception to cancel.
+ProgressCallback = Callable[[str, float], object]
 
 
 def no_progress(share: float) -> None:
@@ -24,8 +27,9 @@ def part_of(progress: Progress, done: int, parts: int) -> Progress:
 class Reporter:
     """Keeps the warnings of one run, and shows them as Python warnings."""
 
-    def __init__(self) -> None:
+    def __init__(self, callback: ProgressCallback | None = None) -> None:
         self.warnings: list[str] = []
+        self._callback = callback
 
     def warn(self, message: str) -> None:
         """Record and show a warning, once."""
@@ -35,11 +39,45 @@ class Reporter:
 
     def show(self, message: str) -> None:
         """Show a message without recording it."""
-        warnings.warn(message, NodegeoWarning, stacklevel=_depth_of_caller())
+        warnings.warn(message, NodegeoWarning, stacklevel=_count_own_frames())
 
     def stage(self, description: str) -> AbstractContextManager[Progress]:
-        """Mark a stage that may take long."""
-        return nullcontext(no_progress)
+        """Mark a stage that may take long, and yield what takes the share of it that is done."""
+        return self._follow(description)
+
+    @contextmanager
+    def _follow(self, description: str) -> Iterator[Progress]:
+        progress = partial(self._call_back, description)
+        progress(0.0)
+        yield progress
+        progress(1.0)
+
+    def _call_back(self, description: str, share: float) -> None:
+        if self._callback is not None:
+            try:
+                self._callback(description, min(max(float(share), 0.0), 1.0))
+            except Exception as error:
+                raise _Cancelled(error) from None
+
+
+class _Cancelled(BaseException):
+    """Carries a callback's exception past the code that would take it for a fault in a file."""
+
+
+@contextmanager
+def report_to(callback: ProgressCallback | None) -> Iterator[Reporter]:
+    """Yield the reporter of a public call. What its callback raises comes out unchanged."""
+    if callback is not None and not callable(callback):
+        raise InputError(
+            f"`progress` is {callback!r}. Give a function that takes a stage's name and the share "
+            "of it that is done, such as `print`."
+        )
+    try:
+        yield Reporter(callback)
+        return
+    except _Cancelled as cancelled:
+        (error,) = cancelled.args
+    raise error
 
 
 class Quiet(Reporter):
@@ -49,7 +87,7 @@ class Quiet(Reporter):
         pass
 
 
-class Branch(Reporter):
+class ScenarioReporter(Reporter):
     """Keeps the warnings of one scenario, and shows under its name those that the base lacks."""
 
     def __init__(self, base: Reporter, name: str, inherited: list[str]) -> None:
@@ -63,7 +101,7 @@ class Branch(Reporter):
         return self._base.stage(f"{self._name}: {description}")
 
 
-def _depth_of_caller() -> int:
+def _count_own_frames() -> int:
     """Count the frames up to the user's own code, where a warning should point."""
     package = Path(__file__).parent.parent
     frame, depth = inspect.currentframe(), 0

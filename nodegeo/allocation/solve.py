@@ -19,8 +19,8 @@ from nodegeo.routing.costs import HeldCosts, MatrixCosts
 _MOST_PAIRS_AT_ONCE = 100_000_000
 
 
-def with_matrix(problems: Sequence[Problem], progress: Progress) -> list[Problem]:
-    """Search for the costs that the problems share once, and hold them."""
+def hold_skims(problems: Sequence[Problem], progress: Progress) -> list[Problem]:
+    """Skim the costs that the problems share once, and hold the matrix."""
     whole = merged(problems)
     if isinstance(whole.costs, MatrixCosts | HeldCosts):
         return list(problems)
@@ -29,34 +29,38 @@ def with_matrix(problems: Sequence[Problem], progress: Progress) -> list[Problem
     return [replace(problem, costs=held) for problem in problems]
 
 
-def every_draw(
+def make_draws(
     problems: Sequence[Problem], method: str, draws: int, progress: Progress
 ) -> Iterator[list[Outcome]]:
     """Make the draws on this machine: several at once, if their matrices are small."""
     pairs = max(len(each.groups) * len(each.workers) * len(each.jobs) for each in problems)
     threads = min(available_threads(), draws, _MOST_PAIRS_AT_ONCE // max(pairs, 1))
     if threads > 1:
-        work = partial(drawn, problems, method, progress=no_progress)
+        work = partial(make_draw, problems, method, progress=no_progress)
         return in_threads(work, range(draws), threads, progress)
-    return (drawn(problems, method, draw, part_of(progress, draw, draws)) for draw in range(draws))
+    return (
+        make_draw(problems, method, draw, part_of(progress, draw, draws)) for draw in range(draws)
+    )
 
 
-def drawn(problems: Sequence[Problem], method: str, draw: int, progress: Progress) -> list[Outcome]:
+def make_draw(
+    problems: Sequence[Problem], method: str, draw: int, progress: Progress
+) -> list[Outcome]:
     """Return one draw's outcome for each group, and then for all if there are several.
 
     There is one problem if the groups share their jobs, and otherwise one for each group.
     """
     groups = []
     for number, problem in enumerate(problems):
-        seeded = replace(problem, seed=_seed(problem.seed, draw, number))
+        seeded = replace(problem, seed=_derive_seed(problem.seed, draw, number))
         report = part_of(progress, number, len(problems))
-        groups += by_group(problem, updated(seeded, METHODS[method], report))
+        groups += by_group(problem, updated(seeded, METHODS[method].solver, report))
     if len(groups) > 1:
         groups.append(added_up(groups, pooled=len(problems) == 1))
     return groups
 
 
-def mean_of(each_draw: Iterator[list[Outcome]], draws: int) -> tuple[Outcome, list[Outcome]]:
+def average_draws(each_draw: Iterator[list[Outcome]], draws: int) -> tuple[Outcome, list[Outcome]]:
     """Return the mean outcome for all workers, and for each group."""
     if draws == 1:
         (outcomes,) = each_draw
@@ -69,7 +73,7 @@ def mean_of(each_draw: Iterator[list[Outcome]], draws: int) -> tuple[Outcome, li
     return outcomes[-1], outcomes[:-1] or outcomes
 
 
-def _seed(seed: int, draw: int, number: int) -> int:
+def _derive_seed(seed: int, draw: int, number: int) -> int:
     """Give each draw of each problem a stream of its own. The first has the user's seed itself."""
     if draw == number == 0:
         return seed

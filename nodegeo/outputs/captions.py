@@ -4,46 +4,22 @@ from collections.abc import Mapping
 from typing import Any
 
 from nodegeo._utils.text import counted
+from nodegeo.allocation.methods import METHODS
 
 NO_CONGESTION = (
     "Loads are trips from home to work on their least-cost paths. Congestion is not modelled."
 )
 
-_METHODS = {
-    "sweep": (
-        "Sweep: near-shortest commutes, not a forecast. For who commutes where, set "
-        'method = "expected".'
-    ),
-    "race": "Race: {draws} of who commutes where.",
-    "expected": "Expected: who commutes where, on average.",
-    "offers": "Offers: {draws} of a sweep in which jobs may be declined; not a forecast.",
-    "cells": "Cells: who commutes where, if workers move and look for jobs step by step.",
-}
-#: For readers who have not met the methods.
-_PLAIN = {
-    "sweep": (
-        "Workers take the nearest jobs still open, shortest trips first. That shows how short "
-        "commutes could be. It is not a forecast: real commutes are longer."
-    ),
-    "race": "A model's estimate of who commutes where, not a count: {draws} of workers' choices.",
-    "expected": "A model's estimate of who commutes where on average, not a count.",
-    "offers": (
-        "Workers are offered the nearest jobs first, and may decline them. This is {draws}, and "
-        "not a forecast."
-    ),
-    "cells": "A model's estimate of who commutes where, if workers look for jobs step by step.",
-}
-
 
 def describe_method(method: str, count: int) -> str:
     """Say what a method's flows show, as the mean of `count` draws."""
-    return _fill_in_draws(_METHODS[method], count)
+    return _fill_in_draws(METHODS[method].caption, count)
 
 
 def describe_method_plainly(summary: Mapping[str, Any]) -> str:
     """Tell the public what a run's flows show, and whether it scaled the counts."""
     method, damping, balance = summary["method"], summary["damping"], summary["balance"]
-    words = _fill_in_draws(_PLAIN[method], summary["draws"])
+    words = _fill_in_draws(METHODS[method].plain_caption, summary["draws"])
     if damping is not None:
         freed = f"{100 * damping:g}% of them, and any" if damping else "any"
         words = (

@@ -31,8 +31,10 @@ class Exported(NamedTuple):
     """What there is to export."""
 
     layers: Mapping[str, gpd.GeoDataFrame]
-    #: Returns the skim, with origins as rows.
-    costs: Callable[[], pd.DataFrame]
+    #: Of the origins, and of the destinations.
+    zone_ids: tuple[pd.Index, pd.Index]
+    #: Returns the skim, with origins as rows. None if it is not known.
+    costs: Callable[[], pd.DataFrame] | None
     summary: Mapping[str, Any]
 
 
@@ -42,12 +44,16 @@ def write_export(kind: str, folder: Path, result: Exported) -> None:
     write([folder / name for name in EXPORT_FILES[kind]], result)
 
 
+def list_omx_zones(origins: pd.Index, destinations: pd.Index) -> pd.Index:
+    """Return the ids of the rows, and so of the columns, of an OMX file's square matrices."""
+    ids = list(dict.fromkeys([*origins, *destinations]))
+    return pd.Index([ids[position] for position in id_order(ids)])
+
+
 def _write_omx(paths: list[Path], result: Exported) -> None:
     import h5py  # slow to load
 
-    costs, flows = result.costs(), result.layers["flows"]
-    all_ids = list(dict.fromkeys([*costs.index, *costs.columns]))
-    ids = pd.Index([all_ids[position] for position in id_order(all_ids)])
+    ids, flows = list_omx_zones(*result.zone_ids), result.layers["flows"]
     numbers = _number_zones(list(ids))
     origin, destination = ids.get_indexer(flows["origin"]), ids.get_indexer(flows["destination"])
     known = (origin >= 0) & (destination >= 0)
@@ -68,8 +74,9 @@ def _write_omx(paths: list[Path], result: Exported) -> None:
             values = np.zeros((len(ids), len(ids)))
             values[origin[known], destination[known]] = flows[column].to_numpy()[known]
             add_matrix(column.replace("/", "_"), values)
-        cost = add_matrix("cost", costs.reindex(ids, columns=ids, fill_value=np.inf).to_numpy())
-        cost.attrs["unit"] = np.bytes_(result.summary["cost_unit"].encode())
+        if result.costs is not None:
+            skim = result.costs().reindex(ids, columns=ids, fill_value=np.inf).to_numpy()
+            add_matrix("cost", skim).attrs["unit"] = np.bytes_(result.summary["cost_unit"].encode())
         file.create_group("lookup").create_dataset("zone", data=numbers)
         if list(map(str, numbers)) != list(ids):
             file.create_dataset(OWN_IDS, data=np.array([text.encode() for text in ids]))
@@ -95,7 +102,8 @@ def _write_parquet(paths: list[Path], result: Exported) -> None:
         table.attrs = dict(STAMP)
         with path.open("wb") as stream:
             table.to_parquet(stream, index=False)
-
+    if result.costs is None:
+        return
     costs = result.costs()
     origins, destinations = (pa.array(list(ids), pa.string()) for ids in costs.axes)
     types = {"origin": pa.string(), "destination": pa.string(), "cost": pa.float64()}

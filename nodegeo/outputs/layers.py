@@ -22,8 +22,8 @@ ZONE_COSTS = ("mean_cost", "mean_cost_in", "closure_cost")
 #: Mean flows leave fractions of a worker or job over. Pages and charts show none under this.
 NEGLIGIBLE_COUNT = 0.005
 
-_CENTRE_COLUMNS = ["centre_lon", "centre_lat"]
-_CONNECTOR_COLUMNS = ["snap_distance", "snap_street", "snap_way", "snap_lon", "snap_lat"]
+CENTRE_COLUMNS = ["centre_lon", "centre_lat"]
+CONNECTOR_COLUMNS = ["snap_distance", "snap_street", "snap_way", "snap_lon", "snap_lat"]
 _END_COLUMNS = ["x0", "y0", "x1", "y1"]
 # A GeoPackage has columns of its own by these names.
 _RESERVED = ("fid", "geom", "geometry")
@@ -90,7 +90,7 @@ def label_zones(zones: pd.DataFrame) -> list[str]:
 
 def build_zone_layer(snapped: gpd.GeoDataFrame, figures: pd.DataFrame) -> gpd.GeoDataFrame:
     """Return the zones with their figures, then the user's own columns, renamed if they clash."""
-    location = snapped[_CONNECTOR_COLUMNS + _CENTRE_COLUMNS]
+    location = snapped[CONNECTOR_COLUMNS + CENTRE_COLUMNS]
     ours = pd.concat([snapped[["zone", "role"]], figures, location], axis=1)
     table = pd.concat([ours, rename_user_columns(snapped, ours.columns)], axis=1)
     return gpd.GeoDataFrame(table, geometry=snapped.geometry.to_numpy(), crs=DEGREES)
@@ -173,7 +173,7 @@ def build_fit_layers(
     if districts is not None:
         pairs = zip(sides, districts, strict=True)
         sides = [side.assign(zone=side["zone"].map(district_of)) for side, district_of in pairs]
-    origins, destinations = (side.groupby("zone")[_CENTRE_COLUMNS].mean() for side in sides)
+    origins, destinations = (side.groupby("zone")[CENTRE_COLUMNS].mean() for side in sides)
     origin = origins.index.get_indexer(flows["origin"])
     destination = destinations.index.get_indexer(flows["destination"]) + len(origins)
     lines = build_flow_layer(flows, pd.concat([origins, destinations]), origin, destination)

@@ -1,133 +1,197 @@
-"""The call that runs the base and every scenario, and compares them."""
+"""Run the base and every scenario, compare them, and say what must be known before quoting that."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
-from pathlib import Path
-from typing import Any
+from dataclasses import replace
+from typing import Any, cast
+
+import geopandas as gpd
+import pandas as pd
 
 from nodegeo._utils.progress import Reporter
-from nodegeo.config import Config
-from nodegeo.config_edits import BASE
-from nodegeo.config_reader import read_config
-from nodegeo.errors import InputError
-from nodegeo.finishing.provenance import Recorder, input_files
-from nodegeo.finishing.saving import check_destination
-from nodegeo.inputs.files import from_home
-from nodegeo.network.edits.selection import Selection
-from nodegeo.pipeline import read_settings
-from nodegeo.result import Result
-from nodegeo.running.city import City, Given, read_city
-from nodegeo.running.cluster import Cluster, connected
-from nodegeo.running.loading import FilePath, as_source
-from nodegeo.running.picking import selected
-from nodegeo.scenarios.caveats import warn_of_difference
-from nodegeo.scenarios.comparison import Comparison, files_of
-from nodegeo.scenarios.differences import Differ, Difference
-from nodegeo.scenarios.pairing import Paired
-from nodegeo.scenarios.runs import Run, begin_world, finish_world, without_edit
-from nodegeo.scenarios.touches import blamed_on
-from nodegeo.scenarios.worlds import World, build_worlds
-from nodegeo.stages import ZoneSource
+from nodegeo._utils.text import amount, counted, listing
+from nodegeo.config.scenario import BASE, ComparisonSettings
+from nodegeo.costs.street_picks import pick_select_links
+from nodegeo.errors import InputError, blame_on
+from nodegeo.inputs.vectors import DEGREES
+from nodegeo.model.cluster import Cluster
+from nodegeo.model.loading import Request, load_model
+from nodegeo.model.problems import TripDistribution
+from nodegeo.results.allocation import Allocation
+from nodegeo.results.comparison import Comparison, name_folders
+from nodegeo.results.result import Result
+from nodegeo.results.summary import ComparisonSummary, Heading
+from nodegeo.scenarios import EditReport
+from nodegeo.scenarios.differences import Difference, DifferenceFinder, get_run_figures
+from nodegeo.scenarios.models import Case, build_cases
+from nodegeo.scenarios.runs import Run, begin_case, finish_case, run_without_edit
 
 
-def compare(
-    config: FilePath | Mapping[str, Any],
-    *,
-    network: Any = None,
-    zones: ZoneSource | None = None,
-    costs: Any = None,
-    scheduler: Any = None,
-) -> Comparison:
-    """Run the base and each ``[[scenario]]``. Nothing is written until `Comparison.save`.
-
-    The arguments are those of `run`. In a dict, "scenario" is a list of dicts, and a GeoDataFrame,
-    a Shapely shape or a DataFrame may stand wherever a scenario takes a file.
-    """
-    reporter = Reporter()
-    name, settings = read_settings(config, reporter, {})
-    given = Given(*map(as_source, (network, zones, costs)))
-    with connected(scheduler, reporter) as cluster:
-        return _compare(settings, name, given, reporter, cluster)
-
-
-def compare_and_save(
-    path: Path, out: Path | None, reporter: Reporter, scheduler: str | None
-) -> tuple[Comparison, Path]:
-    """Compare the scenarios of a file, and save to `out` or else the folder that it names."""
-    config = read_config(path, reporter)
-    folder, names = from_home(out or config.output.folder), [each.name for each in config.scenario]
-    check_destination(
-        folder, files_of(names, config.output.export), list(input_files(config).values())
-    )
-    with connected(scheduler, reporter) as cluster:
-        comparison = _compare(config, path.name, Given(), reporter, cluster)
-    with reporter.stage("Writing results"):
-        return comparison, comparison.save(folder)
-
-
-def _compare(
-    config: Config, name: str, given: Given, reporter: Reporter, cluster: Cluster | None
-) -> Comparison:
-    if not config.scenario:
+def compare_scenarios(request: Request, reporter: Reporter, cluster: Cluster | None) -> Comparison:
+    """Take the one path for the base and for each scenario, and set each against its parent."""
+    if not request.settings.scenario:
         raise InputError(
-            f"{name} has no scenario to compare. Add one at its end:\n[[scenario]]\n"
+            f"{request.name} has no scenario to compare. Add one at its end:\n[[scenario]]\n"
             'name = "Bridge closed"\nclose = [{ name = "Old Bridge Road" }]'
         )
-    city = read_city(config, name, given, reporter)
-    config, worlds = city.config, build_worlds(city, name, reporter)
-    every = [world.streets for world in worlds.values() if world.streets is not None]
-    links = selected(config.output.select_links, every, reporter) or [None] * len(worlds)
-
-    recorder, parents = Recorder(), {each.after for each in config.scenario}
-    runs: dict[str, Run] = {}
+    base = load_model(request, reporter)
+    cases = _pick_links(build_cases(base, request.name, reporter), reporter)
     results: dict[str, Result] = {}
     differences: dict[str, Difference] = {}
-    controls = {}
-    in_order, ready = list(worlds.values()), {}
-    for number, (world, own_links) in enumerate(zip(in_order, links, strict=True)):
-        # A cluster is given later worlds too, but for those that wait for their parent's flows.
-        for each in in_order[number : number + 1 + (cluster.slots() if cluster else 0)]:
-            if each.name not in ready and (each.damping is None or each.parent in runs):
-                with _blamed(name, each):
-                    earlier = None if each.damping is None else runs[each.parent]
-                    ready[each.name] = begin_world(each, earlier, city, cluster)
-        parent = runs[world.parent] if world.chain else None
-        with _blamed(name, world):
-            run = finish_world(ready.pop(world.name), city, cluster)
-            result = results[world.name] = _result(run, city, recorder, own_links)
-        if world.name in parents:
-            runs[world.name] = run
+    controls: dict[tuple[str, float | None], Allocation | None] = {}
+    for parent, run in _run_in_order(cases, request.name, cluster):
+        case = run.case
+        results[case.name] = run.result
         if parent is None:
             continue
-        with world.reporter.stage("Comparing") as progress:
-            if (key := (world.parent, world.damping)) not in controls:
-                controls[key] = without_edit(parent, world.damping, cluster)
-            control = controls[key]
-            paired = Paired(parent, run, [control] if control else [], progress)
-            both, threshold = (results[world.parent], result), config.comparison.threshold
-            found = Differ((parent, run), both, paired, control, threshold).difference()
-        differences[world.name] = found
-        warn_of_difference(world, found)
-        result.summary["warnings"] = list(world.reporter.warnings)
-    return Comparison(worlds, results, differences, config)
+        with case.reporter.stage("Comparing") as progress:
+            if (key := (case.parent, case.damping)) not in controls:
+                controls[key] = run_without_edit(parent, case.damping, cluster)
+            differences[case.name] = DifferenceFinder(parent, run, controls[key], progress).find()
+        _warn_of_difference(case, differences[case.name])
+        run.result.summary["warnings"] = list(case.reporter.warnings)
+    layers = {
+        "zone_changes": _stack({name: each.zones for name, each in differences.items()}),
+        "flow_changes": _stack({name: each.flows for name, each in differences.items()}),
+        "street_changes": _stack({name: each.streets for name, each in differences.items()}),
+        "edits": _stack({case.name: _draw_edits(case.edits) for case in cases[1:]}),
+    }
+    summary = _summarise(results, differences, base.settings.comparison)
+    return Comparison(results, layers, summary, base.settings.output.folder)
 
 
-def _blamed(name: str, world: World) -> AbstractContextManager[None]:
-    return blamed_on(f"{name}, [[scenario]] '{world.name}'" if world.chain else "")
+def _pick_links(cases: list[Case], reporter: Reporter) -> list[Case]:
+    """Pick `select_links` in every case's streets. A link that a scenario adds is not in all."""
+    networks = [case.model.streets for case in cases if case.model.streets is not None]
+    if not networks:
+        return cases
+    picked = pick_select_links(cases[0].model.settings.output.select_links, networks, reporter)
+    return [
+        case._replace(model=replace(case.model, links=links))
+        for case, links in zip(cases, picked, strict=True)
+    ]
 
 
-def _result(run: Run, city: City, recorder: Recorder, links: dict[str, Selection] | None) -> Result:
-    world, output = run.world, city.config.output
-    record = city.facts | recorder.record(
-        city.config.model_copy(update={"scenario": world.chain}), city.inputs
+def _run_in_order(
+    cases: list[Case], owner: str, cluster: Cluster | None
+) -> Iterator[tuple[Run | None, Run]]:
+    """Yield each case's run after that of its parent, which is None for the base."""
+
+    def blame(case: Case) -> AbstractContextManager[None]:
+        return blame_on(f"{owner}, [[scenario]] '{case.name}'" if case.chain else "")
+
+    def find_earlier(case: Case) -> Run | None:
+        return None if case.damping is None else parents[case.parent]
+
+    parents: dict[str, Run] = {}
+    begun: dict[str, TripDistribution] = {}
+    for number, case in enumerate(cases):
+        # A cluster is given later cases too, but for those that wait for their parent's flows.
+        for ahead in cases[number : number + 1 + (cluster.count_slots() if cluster else 0)]:
+            if ahead.name not in begun and (ahead.damping is None or ahead.parent in parents):
+                with blame(ahead):
+                    begun[ahead.name] = begin_case(ahead, find_earlier(ahead), cluster)
+        with blame(case):
+            run = finish_case(case, begun.pop(case.name), find_earlier(case), cluster)
+        if any(later.parent == case.name for later in cases[1:]):
+            parents[case.name] = run
+        yield parents[case.parent] if case.chain else None, run
+
+
+def _summarise(
+    results: Mapping[str, Result],
+    differences: Mapping[str, Difference],
+    settings: ComparisonSettings,
+) -> ComparisonSummary:
+    base: Mapping[str, Any] = results[BASE].summary
+    folders, scenarios = name_folders(list(differences)), []
+    for name, difference in differences.items():
+        summary = results[name].summary
+        warnings = [text for text in summary["warnings"] if text not in base["warnings"]]
+        figures = {
+            "folder": folders[name],
+            **difference.figures,
+            "groups": difference.groups or None,
+        }
+        scenarios.append({**summary["scenario"], **figures, "warnings": warnings})
+    heading = {key: base[key] for key in Heading.__annotations__}
+    figures = {**settings.model_dump(), BASE: get_run_figures(base), "scenarios": scenarios}
+    return cast(ComparisonSummary, heading | figures)
+
+
+def _stack(layers: Mapping[str, gpd.GeoDataFrame]) -> gpd.GeoDataFrame:
+    # An empty part would have a say in the columns' types.
+    parts = {name: each for name, each in layers.items() if len(each)} or layers
+    stacked = pd.concat(parts, names=["scenario", None]).reset_index(level=0)
+    return stacked.astype({"scenario": str}).reset_index(drop=True)
+
+
+def _draw_edits(edits: Sequence[EditReport]) -> gpd.GeoDataFrame:
+    rows = [(edit.kind, edit.edit, edit.touched) for edit in edits]
+    texts = pd.DataFrame(rows, columns=["kind", "edit", "touched"], dtype=str)
+    return gpd.GeoDataFrame(texts, geometry=[edit.shape for edit in edits], crs=DEGREES)
+
+
+def _warn_of_difference(case: Case, difference: Difference) -> None:
+    """Warn of workers cut off, links that nobody uses, reshuffling and noise."""
+    figures, warn = difference.figures, case.reporter.warn
+    settings = case.model.settings.allocation
+    if figures["cut_off"]:
+        zones = difference.zones.sort_values("cut_off", ascending=False, kind="stable")
+        closes_lengths = any(pick.across is None for pick in case.chain[-1].close)
+        cure = (
+            " To close a road at one place only, draw a line `across` it." if closes_lengths else ""
+        )
+        warn(
+            f"{counted(round(figures['cut_off'], 1), 'worker')} can no longer reach the job they "
+            f"had, most of all from {listing(zones['zone'][zones['cut_off'] > 0], 3)}. They are "
+            f"not in the time saved with everyone keeping their job.{cure}"
+        )
+    if figures["lost_job"] >= 0.5:
+        warn(
+            f"{figures['lost_job']:,.0f} of the workers who had a job are left without one. They "
+            "are not among those worse off, or in the time saved after re-matching. So a shorter "
+            "mean commute need not be a gain."
+        )
+    used = set(difference.streets["way"][difference.streets["load"] > 0])
+    links = [edit for edit in case.edits if edit.way is not None]
+    if idle := [link.edit for link in links if link.way not in used]:
+        warn(
+            f"No commuter uses {len(idle)} of {counted(len(links), 'new link')} ({idle[0]}). If "
+            "some should, check its speed and direction, and that what it joins is not one-way, "
+            "private or behind a gate."
+        )
+    moved, anyway = (figures[key] for key in ("changed_job", "changed_job_without_edit"))
+    is_stochastic = settings.is_random
+    drifts = not is_stochastic and (anyway or 0) >= 0.5
+    if is_stochastic and moved:
+        warn(_describe_noise(figures))
+    if drifts:
+        warn(
+            f"With damping = {case.damping:g}, {anyway:,.0f} would change job with no edit at "
+            f"all, beside {moved:,.0f} with it. To see the edit alone, put `prior` and `damping` "
+            "under [allocation] instead."
+        )
+    elif settings.chosen.has_steps and figures["knock_on"]:
+        far = f", up to {km:,.1f} km from it" if (km := figures["knock_on_km"]) else ""
+        warn(
+            f"The {settings.method} reshuffles: {amount(figures['knock_on'])} of the "
+            f"{amount(moved)} workers who change job live in zones whose own commutes the edit "
+            f"does not touch{far}. Trust totals more than single flows, or use "
+            'method = "expected".'
+        )
+
+
+def _describe_noise(figures: Mapping[str, Any]) -> str:
+    cure = 'Raise `draws`, or use method = "expected", which has none.'
+    if figures["changed_job_without_edit"] is None:
+        return f"Its differences include noise, which noise_runs = 0 leaves unmeasured. {cure}"
+    text = (
+        f"Noise: another seed alone changes the job of {figures['changed_job_without_edit']:,.0f} "
+        f"workers. With the same seed, this scenario changes that of {figures['changed_job']:,.0f}."
     )
-    if world.name != BASE:
-        output = output.model_copy(update={"title": f"{output.title}: {world.name}"})
-        edits = [dict(zip(each._fields[:3], each, strict=False)) for each in world.touches]
-        about = {"name": world.name, "compared_with": world.parent, "damping": world.damping}
-        record = {"scenario": about | {"edits": edits}, **record}
-    observed = city.observed if world.name == BASE else None
-    limits = city.config.limits
-    return Result(
-        run.allocation, run.costs, output, record, world.reporter, links, observed, limits
-    )
+    change, spread = figures["mean_cost_change"], figures["mean_cost_change_noise"]
+    if change is not None and spread is not None:
+        verdict = "more than" if abs(change) > spread else "within"
+        text += f" The mean commute changes by {change:+.3f}, {verdict} its noise of {spread:.3f}."
+    return f"{text} {cure}"

@@ -1,111 +1,96 @@
-"""Run a world, and run it again to see what changes with no edit at all."""
+"""Run a case, and run it again to see what changes with no edit at all."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from nodegeo._utils.progress import Quiet, no_progress
-from nodegeo.allocated import Allocation
-from nodegeo.allocation.solve import with_matrix
-from nodegeo.costs import ZoneCosts
-from nodegeo.inputs.flows import FlowSource
-from nodegeo.pipeline import pose_on
-from nodegeo.running.city import City
-from nodegeo.running.cluster import Cluster
-from nodegeo.running.limits import EVERY_FLOW
-from nodegeo.running.matching import match
-from nodegeo.running.priors import earlier_flows, flows_of
-from nodegeo.running.problems import Posed, starting_from
-from nodegeo.running.relevance import is_random
-from nodegeo.running.spreading import Begun, spread
-from nodegeo.scenarios.worlds import World
+from nodegeo.allocation.solve import hold_skims
+from nodegeo.config.limits import EVERY_FLOW
+from nodegeo.model.cluster import Cluster, submit_draws
+from nodegeo.model.distribution import distribute
+from nodegeo.model.path import build_costs, build_model_problem, finish_run
+from nodegeo.model.problems import TripDistribution, start_from_prior
+from nodegeo.model.tables import read_prior
+from nodegeo.results.allocation import Allocation
+from nodegeo.results.result import Result
+from nodegeo.scenarios.models import Case
 
 # Keeps the seeds of these runs apart from those of a run's own draws.
 _OWN_STREAM = 2**32 - 1
 
 
 class Run(NamedTuple):
-    """A world's allocation, and what is needed to make others like it."""
+    """A case's result, and what is needed to make other draws like it."""
 
-    world: World
-    costs: ZoneCosts
-    posed: Posed
-    allocation: Allocation
-    #: With a stochastic method: single draws, of the same other seeds in every world.
+    case: Case
+    result: Result
+    distribution: TripDistribution
+    #: With a stochastic method: single draws, of the same other seeds in every case.
     others: list[Allocation]
 
 
-class Ready(NamedTuple):
-    """A world whose problem is posed, and perhaps begun on a cluster."""
-
-    world: World
-    #: The run whose flows it starts from.
-    earlier: Run | None
-    posed: Posed
-    begun: Begun
-
-
-def begin_world(world: World, earlier: Run | None, city: City, cluster: Cluster | None) -> Ready:
-    """Pose it afresh, from the configuration's prior, or from the `earlier` run's flows."""
-    reporter, settings, config = world.reporter, world.allocation, city.config
-    edited = config.model_copy(update={"network": world.network, "costs": world.costs})
-    own = city._replace(config=edited, zones=world.zones, streets=world.streets, table=world.table)
-    costs = own.costs(reporter, len(city.zones))
+def begin_case(case: Case, earlier: Run | None, cluster: Cluster | None) -> TripDistribution:
+    """Set out a case's trip distribution, from the `earlier` run's flows if there is one."""
+    model, reporter = case.model, case.reporter
     if earlier:
-        settings = settings.model_copy(update={"prior": world.parent, "damping": world.damping})
-        prior: FlowSource | None = flows_of(earlier.allocation)
-    else:
-        prior = earlier_flows(settings.prior, city.observed)
-    posed = pose_on(costs, settings, config.limits, prior, reporter, EVERY_FLOW)
-    return Ready(world, earlier, posed, spread(posed, cluster))
+        allocation = model.settings.allocation.model_copy(
+            update={"damping": case.damping, "prior": None}
+        )
+        settings = model.settings.model_copy(update={"allocation": allocation})
+        model = replace(model, settings=settings, prior=read_prior(earlier.result, None))
+    distribution = build_model_problem(model, build_costs(model, reporter), reporter, EVERY_FLOW)
+    return submit_draws(distribution, cluster)
 
 
-def finish_world(ready: Ready, city: City, cluster: Cluster | None) -> Run:
-    """Allocate, and with a stochastic method make the other draws that show the noise."""
-    world, earlier, posed, begun = ready
-    allocation, settings = match(posed, world.reporter, begun), posed.settings
-    posed = posed._replace(problems=list(allocation._problems))
-
-    others = []
-    if is_random(settings) and (runs := city.config.comparison.noise_runs):
-        with world.reporter.stage("Measuring the noise") as progress:
-            if settings.method != "sweep" and cluster is None:
-                posed = posed._replace(problems=with_matrix(posed.problems, no_progress))
-            single = posed._replace(settings=settings.model_copy(update={"draws": 1}))
+def finish_case(
+    case: Case, distribution: TripDistribution, earlier: Run | None, cluster: Cluster | None
+) -> Run:
+    """Build the result, and with a stochastic method make the other draws that show the noise."""
+    result, settings = finish_run(case.model, distribution, case.reporter), distribution.settings
+    problems, others = list(result.allocation.basis.problems), []
+    if settings.is_random and (runs := case.model.settings.comparison.noise_runs):
+        with case.reporter.stage("Measuring the noise") as progress:
+            if settings.chosen.needs_matrix and cluster is None:
+                problems = hold_skims(problems, no_progress)
+            single = distribution._replace(
+                problems=problems, settings=settings.model_copy(update={"draws": 1})
+            )
             priors = earlier.others if earlier else [None] * runs
-            again = [
-                _again(single, number, prior, world.damping, cluster)
+            reseeded = [
+                _begin_with_other_seed(single, number, prior, case.damping, cluster)
                 for number, prior in enumerate(priors, 1)
             ]
-            for finish in again:
-                others.append(finish())
+            for other in reseeded:
+                others.append(distribute(other, Quiet()))
                 progress(len(others) / runs)
-    assert posed.network is not None
-    return Run(world, posed.network, posed, allocation, others)
+    return Run(case, result, distribution._replace(problems=problems, remote_draws=None), others)
 
 
-def without_edit(parent: Run, damping: float | None, cluster: Cluster | None) -> Allocation | None:
+def run_without_edit(
+    parent: Run, damping: float | None, cluster: Cluster | None
+) -> Allocation | None:
     """Return what a scenario with no edit and another seed would give, if that can differ."""
-    if not parent.others and (damping is None or is_random(parent.posed.settings)):
+    if not parent.others and (damping is None or parent.distribution.settings.is_random):
         return None
-    prior = None if damping is None else parent.allocation
-    return _again(parent.posed, 0, prior, damping, cluster)()
+    prior = None if damping is None else parent.result.allocation
+    return distribute(
+        _begin_with_other_seed(parent.distribution, 0, prior, damping, cluster), Quiet()
+    )
 
 
-def _again(
-    posed: Posed,
+def _begin_with_other_seed(
+    distribution: TripDistribution,
     number: int,
     prior: Allocation | None,
     damping: float | None,
     cluster: Cluster | None,
-) -> Callable[[], Allocation]:
-    """Begin a run with another seed, and return what finishes it."""
-    stream = np.random.SeedSequence(posed.settings.seed, spawn_key=(_OWN_STREAM, number))
+) -> TripDistribution:
+    stream = np.random.SeedSequence(distribution.settings.seed, spawn_key=(_OWN_STREAM, number))
     seed = int(stream.generate_state(1, "u8")[0])
-    posed = posed._replace(problems=[replace(problem, seed=seed) for problem in posed.problems])
-    if prior is not None:
-        posed = starting_from(posed, flows_of(prior), damping or 0.0, Quiet())
-    return partial(match, posed, Quiet(), spread(posed, cluster))
+    problems = [replace(problem, seed=seed) for problem in distribution.problems]
+    distribution = distribution._replace(problems=problems, remote_draws=None)
+    if flows := read_prior(prior, None):
+        distribution = start_from_prior(distribution, flows, damping or 0.0, Quiet())
+    return submit_draws(distribution, cluster)

@@ -8,8 +8,8 @@ import shapely
 
 from nodegeo._utils.progress import Reporter
 from nodegeo._utils.text import listing, suggestion
-from nodegeo.config import NetworkSettings
-from nodegeo.config_edits import (
+from nodegeo.config.network import NetworkSettings
+from nodegeo.config.scenario import (
     AddedLinks,
     DirectionEdit,
     Scenario,
@@ -17,7 +17,8 @@ from nodegeo.config_edits import (
     StreetPick,
     TollEdit,
 )
-from nodegeo.errors import InputError
+from nodegeo.costs.street_picks import pick_streets
+from nodegeo.errors import InputError, blame_on
 from nodegeo.inputs.drawn import LINE, read_drawn
 from nodegeo.inputs.tables.table import Table
 from nodegeo.network.cuts import find_changed_segments
@@ -26,8 +27,7 @@ from nodegeo.network.edits.operations import NewLink, add_links
 from nodegeo.network.edits.selection import Selection
 from nodegeo.network.model import Streets
 from nodegeo.network.tag_rules import CRUISING_KMH, KM_PER_MILE, STREET_CLASSES, parse_maxspeed
-from nodegeo.running.picking import as_typed, select
-from nodegeo.scenarios.touches import Touch, blamed_on
+from nodegeo.scenarios import EditReport
 
 _KINDS = ("close", "direction", "speed", "add", "toll")
 _JOINS_WITHIN_METRES = 50.0
@@ -40,43 +40,43 @@ def edit_streets(
     settings: NetworkSettings,
     read: Callable[[Any], Streets],
     reporter: Reporter,
-) -> tuple[Streets, list[Touch]]:
+) -> tuple[Streets, list[EditReport]]:
     """Swap, close, turn, slow, add and toll, in that order: only a toll meets a new link."""
-    touches = []
+    reports = []
     if scenario.network is not None:
         before, streets = streets, read(scenario.network)
-        touches += _swapped(before, streets, reporter)
+        reports += _report_swap(before, streets, reporter)
     if not any(getattr(scenario, kind) for kind in _KINDS):
-        return streets, touches
+        return streets, reports
     streets = operations.record_access(streets)
     for kind in _KINDS:
         if kind == "add" and scenario.add:
-            streets, added = _added(scenario.add, streets, settings, reporter)
-            touches += added
+            streets, added = _add_links(scenario.add, streets, settings, reporter)
+            reports += added
             continue
         for entry in getattr(scenario, kind):
-            typed = as_typed(entry)
-            with blamed_on(f"{kind} = {{ {typed} }}"):
+            typed = entry.as_typed()
+            with blame_on(f"{kind} = {{ {typed} }}"):
                 if kind != "toll" and {*(entry.name or ())} & {link.name for link in scenario.add}:
                     raise InputError("That link is added afterwards. Describe it in `add`.")
                 whole_ways = kind in ("direction", "speed")
-                picked = select(entry, streets, reporter, whole_ways=whole_ways)
-                edited = _edited(entry, picked, settings, reporter)
+                picked = pick_streets(entry, streets, reporter, whole_ways=whole_ways)
+                edited = _make_edit(entry, picked, settings, reporter)
             if len(edited.segment) == 0:
                 cause = "so already" if streets.is_open[picked.segment].any() else "closed"
                 reporter.warn(f"{kind} = {{ {typed} }} changes nothing: its streets are {cause}.")
             streets = edited.streets
-            touches.append(_touch(kind, typed, edited, picked.is_crossing))
-    return operations.record_access(streets), touches
+            reports.append(_report_edit(kind, typed, edited, picked.is_crossing))
+    return operations.record_access(streets), reports
 
 
-def _edited(
+def _make_edit(
     entry: StreetPick, picked: Selection, settings: NetworkSettings, reporter: Reporter
 ) -> operations.Edited:
     if isinstance(entry, DirectionEdit):
         return operations.change_direction(picked, entry.make or "")
     if isinstance(entry, SpeedEdit):
-        _warn_of_haste(entry.speed, settings.mode, reporter)
+        _warn_of_unlikely_speed(entry.speed, settings.mode, reporter)
         return operations.change_speed(picked, entry.speed, entry.factor)
     if not isinstance(entry, TollEdit):
         return operations.close_streets(picked)
@@ -88,24 +88,26 @@ def _edited(
     return operations.set_toll(picked, entry.per_km, entry.charge, settings.toll_per_km)
 
 
-def _warn_of_haste(kmh: float | None, mode: str, reporter: Reporter) -> None:
+def _warn_of_unlikely_speed(kmh: float | None, mode: str, reporter: Reporter) -> None:
     if kmh and kmh > 2 * CRUISING_KMH.get(mode, np.inf):
         reporter.warn(
             f'{kmh:.3g} km/h is taken as the speed of travel for mode = "{mode}", not as a limit.'
         )
 
 
-def _touch(kind: str, typed: str, edited: operations.Edited, crossings: bool = False) -> Touch:
+def _report_edit(
+    kind: str, typed: str, edited: operations.Edited, crossings: bool = False
+) -> EditReport:
     streets, segment, remark = edited
     if len(segment) == 0:
-        return Touch(kind, typed, "Nothing changed.")
+        return EditReport(kind, typed, "Nothing changed.")
     text = (
         f"{operations.describe_segments(streets, segment, crossings=crossings)}. {remark}".strip()
     )
-    return Touch(kind, typed, text, operations.outline_segments(streets, segment))
+    return EditReport(kind, typed, text, operations.outline_segments(streets, segment))
 
 
-def _swapped(before: Streets, after: Streets, reporter: Reporter) -> list[Touch]:
+def _report_swap(before: Streets, after: Streets, reporter: Reporter) -> list[EditReport]:
     gone, new, changed = find_changed_segments(before, after)
     if before.segments.metres[gone].sum() > before.kilometres * 1000 / 10:
         reporter.warn(
@@ -113,7 +115,7 @@ def _swapped(before: Streets, after: Streets, reporter: Reporter) -> list[Touch]
             f"{before.source}. Every such difference counts as part of the scenario."
         )
     found = [
-        _touch(kind, f'network = "{after.source}"', operations.Edited(streets, segment))
+        _report_edit(kind, f'network = "{after.source}"', operations.Edited(streets, segment))
         for kind, streets, segment in (
             ("close", before, gone),
             ("add", after, new),
@@ -121,40 +123,42 @@ def _swapped(before: Streets, after: Streets, reporter: Reporter) -> list[Touch]
         )
         if len(segment)
     ]
-    return found or [Touch("network", f'"{after.source}"', "Nothing changed.")]
+    return found or [EditReport("network", f'"{after.source}"', "Nothing changed.")]
 
 
-def _added(
+def _add_links(
     entries: tuple[AddedLinks, ...], streets: Streets, settings: NetworkSettings, reporter: Reporter
-) -> tuple[Streets, list[Touch]]:
+) -> tuple[Streets, list[EditReport]]:
     links, labels = [], []
     for entry in entries:
-        with blamed_on(f"add = {{ {as_typed(entry)} }}"):
-            own = list(_new_links(entry, reporter))
-        links += own
-        labels += [as_typed(entry)] * len(own)
+        with blame_on(f"add = {{ {entry.as_typed()} }}"):
+            drawn = list(_read_new_links(entry, reporter))
+        links += drawn
+        labels += [entry.as_typed()] * len(drawn)
     for link in links:
-        _warn_of_haste(None if link.highway == "ferry" else link.kmh, settings.mode, reporter)
-    with blamed_on("`add`"):
+        _warn_of_unlikely_speed(
+            None if link.highway == "ferry" else link.kmh, settings.mode, reporter
+        )
+    with blame_on("`add`"):
         added = add_links(streets, links, settings.speeds, reporter)
     streets = added[0].streets
     ids = streets.ways["ids"].tail(len(added))
     return streets, [
-        _touch("add", label, edited)._replace(way=way)
+        _report_edit("add", label, edited)._replace(way=way)
         for label, edited, (way,) in zip(labels, added, ids, strict=True)
     ]
 
 
-def _new_links(entry: AddedLinks, reporter: Reporter) -> Iterator[NewLink]:
+def _read_new_links(entry: AddedLinks, reporter: Reporter) -> Iterator[NewLink]:
     """Yield each line of an entry. The entry's own keys overrule a layer's columns."""
     shapes, table = read_drawn(entry.line, "line", (LINE,), entry.layer, entry.crs, reporter)
 
-    def texts(*names: str) -> list[str]:
+    def read_texts(*names: str) -> list[str]:
         return table.texts(column) if (column := table.find(names)) else [""] * len(shapes)
 
-    limits = texts("maxspeed")
-    speeds = [entry.speed] * len(shapes) if entry.speed else _speeds(table)
-    columns = zip(shapes, texts("name"), texts("highway"), texts("oneway"), speeds, strict=True)
+    limits = read_texts("maxspeed")
+    speeds = [entry.speed] * len(shapes) if entry.speed else _read_speeds(table)
+    columns = zip(shapes, *map(read_texts, ("name", "highway", "oneway")), speeds, strict=True)
     for row, (shape, name, highway, oneway, kmh) in enumerate(columns):
         name, highway = entry.name or name, entry.highway or highway.lower() or "road"
         place = table.place(row) if len(shapes) > 1 else table.source
@@ -187,14 +191,14 @@ def _new_links(entry: AddedLinks, reporter: Reporter) -> Iterator[NewLink]:
             )
 
 
-def _speeds(table: Table) -> list[float | None]:
+def _read_speeds(table: Table) -> list[float | None]:
     """Return each feature's km/h, from the first column of speeds in which it has a value."""
     found: list[float | None] = [None] * len(table.cells)
     for name in ("kmh", "mph", "speed"):
         column = table.find([name])
         for row, text in enumerate(table.texts(column) if column else []):
             if text and found[row] is None:
-                speed = _plain_speed(text, name)
+                speed = _parse_speed(text, name)
                 if speed is None:
                     raise InputError(
                         f"{table.place(row)}: '{column}' is \"{text}\". Give a speed above 0."
@@ -203,7 +207,7 @@ def _speeds(table: Table) -> list[float | None]:
     return found
 
 
-def _plain_speed(text: str, name: str) -> float | None:
+def _parse_speed(text: str, name: str) -> float | None:
     try:
         value = float(text.replace(",", "."))
     except ValueError:

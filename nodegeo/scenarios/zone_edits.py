@@ -13,16 +13,18 @@ import shapely
 from nodegeo._utils.arrays import Ints
 from nodegeo._utils.progress import Quiet, Reporter
 from nodegeo._utils.text import amount, counted, listing
-from nodegeo.config import SnappingSettings, ZoneSettings
-from nodegeo.config_edits import CountEdit, NewZones, Scenario
-from nodegeo.config_reader import checked
-from nodegeo.errors import InputError
+from nodegeo.config.network import SnappingSettings
+from nodegeo.config.reader import validate_settings
+from nodegeo.config.scenario import CountEdit, NewZones, Scenario
+from nodegeo.config.zones import ZoneSettings
+from nodegeo.errors import InputError, blame_on
 from nodegeo.inputs import land_use
 from nodegeo.inputs.drawn import POLYGON, read_drawn
 from nodegeo.inputs.groups import group_columns
 from nodegeo.inputs.ids import locate
 from nodegeo.inputs.land_use import KINDS
 from nodegeo.inputs.zones import BOTH, CORE_COLUMNS
+from nodegeo.model.zones import load_zones
 from nodegeo.network.geography import describe_extent
 from nodegeo.network.model import Streets
 from nodegeo.network.snapping.connectors import (
@@ -30,9 +32,7 @@ from nodegeo.network.snapping.connectors import (
     locate_zones_without_streets,
     snap_zones,
 )
-from nodegeo.running import loading
-from nodegeo.running.picking import as_typed
-from nodegeo.scenarios.touches import Touch, blamed_on
+from nodegeo.scenarios import EditReport
 
 
 def edit_zones(
@@ -41,39 +41,39 @@ def edit_zones(
     streets: Streets | None,
     rules: SnappingSettings,
     reporter: Reporter,
-) -> tuple[gpd.GeoDataFrame, list[Touch]]:
+) -> tuple[gpd.GeoDataFrame, list[EditReport]]:
     """Add new zones after the others, apply the table, and then `workers` and `jobs`."""
-    touches, start = [], zones
+    reports, start = [], zones
     for new in scenario.new_zones:
-        with blamed_on(f"new_zones = {{ {as_typed(new)} }}"):
-            more = _new_zones(new, zones, reporter)
+        with blame_on(f"new_zones = {{ {new.as_typed()} }}"):
+            more = _read_new_zones(new, zones, reporter)
             if streets is None:
                 more = locate_zones_without_streets(more)
             else:
                 more = snap_zones(more, streets, rules.max_distance, rules.centre, reporter)
         before, zones = zones, pd.concat([zones, more], ignore_index=True)
         added = np.arange(len(before), len(zones))
-        touches.append(_touch("new_zones", as_typed(new), before, zones, added))
+        reports.append(_report_edit("new_zones", new.as_typed(), before, zones, added))
     if scenario.land_use is not None:
         before, zones = zones, land_use.changed_by_table(zones, scenario.land_use, reporter)
         name = f'"{scenario.land_use.name}"' if isinstance(scenario.land_use, Path) else "a table"
-        touches.append(_touch("land_use", name, before, zones, None))
+        reports.append(_report_edit("land_use", name, before, zones, None))
     for kind in KINDS:
         for entry in getattr(scenario, kind):
-            with blamed_on(f"{kind} = {{ {as_typed(entry)} }}"):
-                rows = _rows(entry, "", zones, kind, reporter)
-                before, zones = zones, _with_edit(entry, zones, kind, rows, reporter)
-            touches.append(_touch(kind, as_typed(entry), before, zones, rows))
-    off_streets = _change(start, zones).any(axis=1) & (zones["snap_segment"] < 0)
+            with blame_on(f"{kind} = {{ {entry.as_typed()} }}"):
+                rows = _find_rows(entry, "", zones, kind, reporter)
+                before, zones = zones, _edit_counts(entry, zones, kind, rows, reporter)
+            reports.append(_report_edit(kind, entry.as_typed(), before, zones, rows))
+    off_streets = _subtract_counts(start, zones).any(axis=1) & (zones["snap_segment"] < 0)
     if off_streets.any():
         reporter.warn(
             f"The edits change the counts of {listing(zones['zone'][off_streets])}, too far from a "
             "street to be matched."
         )
-    return zones, touches
+    return zones, reports
 
 
-def _rows(
+def _find_rows(
     entry: CountEdit, prefix: str, zones: gpd.GeoDataFrame, kind: str, reporter: Reporter
 ) -> Ints | None:
     """Return the zones that are named, or whose centres are within a shape; None for neither."""
@@ -95,7 +95,7 @@ def _rows(
     return np.asarray(rows)
 
 
-def _with_edit(
+def _edit_counts(
     entry: CountEdit, zones: gpd.GeoDataFrame, kind: str, rows: Ints | None, reporter: Reporter
 ) -> gpd.GeoDataFrame:
     columns = land_use.count_columns_of(zones, kind, entry.group)
@@ -108,29 +108,28 @@ def _with_edit(
         counts[rows] = land_use.changed(counts[rows], mix, verb, getattr(entry, verb), kind)
         return land_use.with_counts(zones, kind, columns, counts)
 
-    source = _rows(entry, "from_", zones, kind, reporter)
+    source = _find_rows(entry, "from_", zones, kind, reporter)
     source = np.setdiff1d(everywhere if source is None else source, rows)
     left = land_use.changed(counts[source], mix, "remove", entry.move, kind)
     # Each group gains what it lost, so that no job changes its group by moving.
     for group, moved in enumerate((counts[source] - left).sum(axis=0).round(9)):
-        own = counts[rows, group, None]
-        counts[rows, group] = land_use.changed(own, np.ones(1), "add", moved, kind)[:, 0]
+        before = counts[rows, group, None]
+        counts[rows, group] = land_use.changed(before, np.ones(1), "add", moved, kind)[:, 0]
     counts[source] = left
     return land_use.with_counts(zones, kind, columns, counts)
 
 
-def _new_zones(entry: NewZones, zones: gpd.GeoDataFrame, reporter: Reporter) -> gpd.GeoDataFrame:
-    source, keys = (
-        entry.file,
-        {key: getattr(entry, key) for key in entry.given(*NewZones.model_fields)},
-    )
+def _read_new_zones(
+    entry: NewZones, zones: gpd.GeoDataFrame, reporter: Reporter
+) -> gpd.GeoDataFrame:
+    source, keys = entry.file, {key: value for key, value in entry if value is not None}
     if source is None:
-        source, keys = _typed_zone(entry)
+        source, keys = _tabulate_typed_zone(entry)
     keys.pop("file", None)
-    how = loading.zone_columns(checked(ZoneSettings, keys, "its keys"))
+    how = validate_settings(ZoneSettings, keys, "its keys").to_columns()
     how = replace(how, may_lack=[kind for kind in KINDS if kind not in keys])
     how = replace(how, needs_shapes=bool(zones.geometry.notna().all()))
-    new = loading.load_zones(source, None, how, reporter)
+    new = load_zones(source, None, how, reporter)
 
     taken = locate(list(new["zone"]), list(zones["zone"]), "", Quiet())
     if len(taken := taken[taken >= 0]):
@@ -139,10 +138,10 @@ def _new_zones(entry: NewZones, zones: gpd.GeoDataFrame, reporter: Reporter) -> 
             "id, or change the old one with `workers` and `jobs`."
         )
     for kind in KINDS:
-        columns, own = group_columns(zones, kind), group_columns(new, kind)
-        for name in own:
+        columns, given = group_columns(zones, kind), group_columns(new, kind)
+        for name in given:
             land_use.count_columns_of(zones, kind, name.partition(":")[2])
-        if columns and not own:  # a plain count has the city's mix of groups
+        if columns and not given:  # a plain count has the city's mix of groups
             mix, empty = zones[columns].to_numpy().sum(axis=0), np.zeros((1, len(columns)))
             new[columns] = np.vstack([land_use.shared_out(n, empty, mix) for n in new[kind]])
         new = new.assign(**{name: 0.0 for name in columns if name not in new})
@@ -150,7 +149,7 @@ def _new_zones(entry: NewZones, zones: gpd.GeoDataFrame, reporter: Reporter) -> 
     return new[kept].assign(role=BOTH)
 
 
-def _typed_zone(entry: NewZones) -> tuple[pd.DataFrame, dict[str, Any]]:
+def _tabulate_typed_zone(entry: NewZones) -> tuple[pd.DataFrame, dict[str, Any]]:
     """Return a zone that is typed in the configuration as a table, and the keys that read it."""
     row = {"id": entry.id, "x": entry.x, "y": entry.y}
     keys: dict[str, Any] = {"crs": entry.crs}
@@ -163,28 +162,28 @@ def _typed_zone(entry: NewZones) -> tuple[pd.DataFrame, dict[str, Any]]:
     return pd.DataFrame([row]), keys
 
 
-def _change(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
+def _subtract_counts(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
     return after[list(KINDS)] - before[list(KINDS)].reindex(after.index, fill_value=0)
 
 
-def _touch(
+def _report_edit(
     kind: str, typed: str, before: gpd.GeoDataFrame, after: gpd.GeoDataFrame, rows: Ints | None
-) -> Touch:
+) -> EditReport:
     """Report the change in counts. The shape is of `rows`, or else of the zones that changed."""
-    change, new = _change(before, after), after[len(before) :]
+    change, new = _subtract_counts(before, after), after[len(before) :]
     places = map("{} ({}, {:,.0f} m)".format, new["zone"], new["snap_street"], new["snap_distance"])
     texts = (
         [f"New, and snapped: {listing(places, 3)}"] if new["snap_distance"].notna().any() else []
     )
     for name in KINDS:
-        for word, own in (("more", change[name]), ("fewer", -change[name])):
-            own = own[own > 0].sort_values(ascending=False, kind="stable")
-            if len(own):
-                where = f"{counted(len(own), 'zone')} ({listing(after['zone'][own.index], 3)})"
-                texts.append(f"{amount(own.sum())} {word} {name} in {where}")
+        for word, sizes in (("more", change[name]), ("fewer", -change[name])):
+            sizes = sizes[sizes > 0].sort_values(ascending=False, kind="stable")
+            if len(sizes):
+                where = f"{counted(len(sizes), 'zone')} ({listing(after['zone'][sizes.index], 3)})"
+                texts.append(f"{amount(sizes.sum())} {word} {name} in {where}")
     rows = np.flatnonzero(change.any(axis=1)) if rows is None else rows
     if len(rows) in (0, len(after)) and len(after) > 1:
         shape = None
     else:
         shape = shapely.union_all(after.geometry.to_numpy()[rows]) or None
-    return Touch(kind, typed, f"{'; '.join(texts) or 'No count changed'}.", shape)
+    return EditReport(kind, typed, f"{'; '.join(texts) or 'No count changed'}.", shape)

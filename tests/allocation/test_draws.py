@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from nodegeo import allocate
-from nodegeo.allocation.solve import _seed
+from nodegeo.allocation.solve import _derive_seed
 from tests.cases import COSTS, JOBS, WORKERS, random_case
 
 
@@ -16,7 +16,7 @@ def test_means_and_ranges_are_those_of_the_draws_kept_whole(method, draws, unit)
     workers, jobs, costs = random_case(4, most=12)
     case, options = (workers * unit, jobs, costs), {"method": method, "max_cost": 11}
     found = allocate(*case, draws=draws, seed=7, **options)
-    each = [allocate(*case, seed=_seed(7, draw, 0), **options) for draw in range(draws)]
+    each = [allocate(*case, seed=_derive_seed(7, draw, 0), **options) for draw in range(draws)]
 
     def ends(values):
         return np.nanquantile(values, [0.05, 0.95], axis=0, method="inverted_cdf")

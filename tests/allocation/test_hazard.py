@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from nodegeo import InputError, NodegeoWarning, allocate
-from nodegeo.hazards import checked_hazard, curves
+from nodegeo.config.hazard import build_curves, validate_hazard
 from tests.cases import COSTS, JOBS, SWEPT, WORKERS
 
 AMPLE = dict.fromkeys(JOBS, 10**12)
@@ -39,7 +39,7 @@ def odds(summed):
     ],
 )
 def test_each_form_is_integrated(hazard, integral):
-    (curve,) = curves(checked_hazard(hazard), None)
+    (curve,) = build_curves(validate_hazard(hazard), None)
     np.testing.assert_allclose(curve.summed(AT), integral, rtol=1e-6, atol=1e-6)
 
 

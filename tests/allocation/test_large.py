@@ -7,7 +7,7 @@ import pytest
 from nodegeo import allocate
 from nodegeo.allocation import blocks, dense, expected, outcome, race, wide
 from nodegeo.allocation.exponents import exp_in_place, log_in_place
-from nodegeo.running import matching
+from nodegeo.model import distribution
 from tests.cases import made_up_city, random_case, slow_fluid
 
 EVERY = {"rate": 0.05, "power": 0.2, "jobs_passed": 0.3, "own_zone": 0.7, "job_size": 0.25}
@@ -22,7 +22,7 @@ def in_pieces(monkeypatch):
         monkeypatch.setattr(dense, "_MOST_PAIRS_HELD", 0)
         monkeypatch.setattr(dense, "_PAIRS_PER_SLAB", 700)
         monkeypatch.setattr(expected, "_WIDE", 0)
-        monkeypatch.setattr(matching, "_IDS_AT_ONCE", 100)
+        monkeypatch.setattr(distribution, "_IDS_AT_ONCE", 100)
         monkeypatch.setattr(outcome, "_FLOWS_AT_ONCE", 50)
         monkeypatch.setattr(race, "_DRAWS_BETWEEN_REPORTS", 640)
         monkeypatch.setattr(race, "_MATCHES_HELD", 0)

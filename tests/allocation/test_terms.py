@@ -6,7 +6,7 @@ import pytest
 
 import nodegeo
 from nodegeo import InputError, NodegeoWarning, allocate
-from nodegeo.hazards import DEFAULT_HAZARDS
+from nodegeo.config.hazard import DEFAULT_HAZARDS
 from tests.cases import COSTS, JOBS, WORKERS, made_up_city, slow_fluid
 
 EVERY = {"rate": 0.05, "power": 0.2, "jobs_passed": 0.3, "own_zone": 0.7, "job_size": 0.25}

@@ -8,7 +8,7 @@ import pytest
 
 from nodegeo import InputError, NodegeoWarning, allocate, fit_hazard
 from nodegeo.analysis import estimation
-from nodegeo.hazards import DEFAULT_HAZARDS
+from nodegeo.config.hazard import DEFAULT_HAZARDS
 from tests.cases import COSTS, JOBS, WORKERS, cpc, long_table, made_up_city
 
 CITY = made_up_city(0)

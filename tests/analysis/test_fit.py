@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from nodegeo import InputError, NodegeoWarning, allocate, fit_hazard, fitting, measure_fit
+from nodegeo import InputError, NodegeoWarning, allocate, fit_hazard, measure_fit
 from tests.cases import COSTS, JOBS, WORKERS, cpc, long_table, made_up_city
 
 SEEN = pd.DataFrame([[2, 1, 1], [2, 2, 1]], index=list(WORKERS), columns=list(JOBS))
@@ -243,7 +243,7 @@ def test_groups_have_a_fit_and_baselines_of_their_own(city):
 
 
 def test_a_large_run_leaves_out_what_needs_every_cost(city, monkeypatch):
-    monkeypatch.setattr(fitting, "_MOST_PAIRS", 100)
+    monkeypatch.setattr("nodegeo.model.fit._MOST_PAIRS", 100)
     allocation = allocate(*city[:3])
     with pytest.warns(NodegeoWarning, match="With 576 pairs, the fit leaves out"):
         brief = measure_fit(allocation, city[3])

@@ -16,8 +16,8 @@ from typer.testing import CliRunner
 import nodegeo
 from nodegeo import DownloadError, InputError, NodegeoWarning
 from nodegeo.cli import app
+from nodegeo.costs import street_supply
 from nodegeo.network.geography import outline_download_areas
-from nodegeo.running import loading
 from tests.network.streets import assert_same_streets
 
 PLACE = "Piedmont, California, USA"
@@ -183,8 +183,8 @@ def test_no_connection(zones, tmp_path):
 
 
 def test_fetched_streets_are_built_again_only_if_the_download_changes(server, monkeypatch):
-    real, built = loading.build_streets, []
-    monkeypatch.setattr(loading, "build_streets", lambda *a: built.append(a[2]) or real(*a))
+    real, built = street_supply.build_streets, []
+    monkeypatch.setattr(street_supply, "build_streets", lambda *a: built.append(a[2]) or real(*a))
     first, _, third = (fetch(server, street_cache_mb=50) for _ in range(3))
     assert len(built) == 2
     assert_same_streets(third, first)

@@ -18,8 +18,8 @@ import shapely
 
 import nodegeo
 from nodegeo import InputError, NodegeoWarning
+from nodegeo.costs import street_supply
 from nodegeo.network import cache
-from nodegeo.running import loading
 from tests.network.streets import assert_same_streets
 from tests.towns import HOSTILE, line
 
@@ -28,8 +28,10 @@ from tests.towns import HOSTILE, line
 def built(monkeypatch):
     """Turn the cache on, and list the sources that are really read."""
     monkeypatch.delenv("NODEGEO_STREET_CACHE_MB")
-    real, names = loading.read_street_data, []
-    monkeypatch.setattr(loading, "read_street_data", lambda *a: names.append(a[0]) or real(*a))
+    real, names = street_supply.read_street_data, []
+    monkeypatch.setattr(
+        street_supply, "read_street_data", lambda *a: names.append(a[0]) or real(*a)
+    )
     return names
 
 
@@ -191,13 +193,13 @@ def test_a_file_that_points_to_others_is_not_kept(tmp_path, folder):
 
 
 def test_a_file_that_changes_while_it_is_read_is_not_kept(osm, folder, monkeypatch):
-    real = loading.read_street_data
+    real = street_supply.read_street_data
 
     def overtaken(*arguments):
         osm.write_bytes(osm.read_bytes().replace(b'v="50"', b'v="60"'))
         return real(*arguments)
 
-    monkeypatch.setattr(loading, "read_street_data", overtaken)
+    monkeypatch.setattr(street_supply, "read_street_data", overtaken)
     nodegeo.read_network(osm)
     assert not folder.exists()
 
@@ -249,7 +251,7 @@ def test_runs_that_store_the_same_streets_at_once(osm, folder, monkeypatch):
     monkeypatch.setattr(cache, "write_street_file", in_step)
     with ThreadPoolExecutor(3) as pool:
         networks = list(pool.map(nodegeo.read_network, [osm] * 3))
-    monkeypatch.delattr(loading, "build_streets")
+    monkeypatch.delattr(street_supply, "build_streets")
     for network in [*networks, nodegeo.read_network(osm)]:
         assert_same_streets(network, expected)
     assert len(list(folder.iterdir())) == 1

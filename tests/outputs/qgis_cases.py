@@ -13,9 +13,10 @@ THEIRS = {"mean_cost_p50": 1, "jobs_low": 2, "scenario": "mine", "cut_off": 3, "
 
 def written(town, found):
     """Write the GeoPackage alone, which is far quicker than all of a result's files."""
-    layers = found._layers()
     if isinstance(found, nodegeo.Comparison):
-        layers |= {"scenarios": found.table.reset_index()}
+        layers = found._gather_layers() | {"scenarios": found.table.reset_index()}
+    else:
+        layers = {name: getattr(found, name) for name in ("flows", "zones", "residuals", "streets")}
     write_geopackage(town.folder / "alone.gpkg", layers, found.summary)
     return town.folder / "alone.gpkg"
 

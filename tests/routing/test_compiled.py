@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from nodegeo._utils.compiled import compiled
-from nodegeo.terminal import terminal_reporter
+from nodegeo.cli.terminal import open_terminal_reporter
 
 HEAD = "from nodegeo._utils.compiled import compiled, vectorised\n"
 FILES = {
@@ -68,6 +68,6 @@ def test_the_command_line_says_once_that_it_is_compiling(tmp_path, capsys):
     exec(compile(source, tmp_path / "fresh.py", "exec"), names)
     one, two = (compiled(names[name]) for name in ("one", "two"))
     for times in (1, 0):
-        with terminal_reporter():
+        with open_terminal_reporter():
             assert one() + two() == 3
         assert capsys.readouterr().err.count("only the first time") == times

@@ -12,7 +12,7 @@ from pytest import approx
 
 import nodegeo
 from nodegeo import InputError, NodegeoWarning, OutputError
-from nodegeo.scenarios.comparison import folders_of
+from nodegeo.results.comparison import name_folders
 from tests.towns import HOSTILE, line
 
 
@@ -193,7 +193,7 @@ def test_the_manual_names_every_figure(river, project):
 
 def test_folders_are_safe_and_distinct():
     names = ["../up", "Up", "CON", "base.", "東京 案", "???", "x" * 300, "comparison.gpkg"]
-    assert list(folders_of(names).values()) == [
+    assert list(name_folders(names).values()) == [
         *(
             "base",
             "up",

@@ -10,8 +10,8 @@ from pytest import approx
 import nodegeo
 from nodegeo import NodegeoWarning
 from nodegeo.allocation.methods import METHODS
-from nodegeo.hazards import default_hazard
-from nodegeo.running import loading
+from nodegeo.config.hazard import choose_default_hazard
+from nodegeo.costs import street_supply
 from tests.towns import box, degrees, line
 
 VARIANTS = [{"method": method} for method in METHODS]
@@ -32,7 +32,7 @@ def test_no_effective_change_gives_exactly_no_difference(town, allocation):
     town.street((500, 500), (700, 700), name="Unused")
     for number, place in enumerate([(0, 0), (1500, 1500), (1500, 0), (20, 1250), (1000, 500)]):
         town.zone(number, place, workers=9 + 7 * number, jobs=40 - 6 * number)
-    same = default_hazard(allocation.get("method", "sweep"), "drive")
+    same = choose_default_hazard(METHODS[allocation.get("method", "sweep")], "drive")
     comparison = town.compare(
         {},
         {"close": ["Unused"]},
@@ -224,8 +224,10 @@ def test_a_new_zone_with_a_name_leaves_the_order_of_numbers(river):
 def test_each_file_of_streets_is_read_once(river, monkeypatch):
     later = river.folder / "later.osm"
     later.write_bytes(river.osm().read_bytes())
-    real, read = loading.read_street_data, []
-    monkeypatch.setattr(loading, "read_street_data", lambda *a: read.append(a[0].name) or real(*a))
+    real, read = street_supply.read_street_data, []
+    monkeypatch.setattr(
+        street_supply, "read_street_data", lambda *a: read.append(a[0].name) or real(*a)
+    )
     river.compare(
         {"close": [2]}, {"close": [4]}, *[{"network": later}] * 2, {"network": river.osm()}
     )

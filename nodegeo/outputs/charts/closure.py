@@ -13,6 +13,7 @@ from matplotlib.ticker import MaxNLocator
 
 from nodegeo._utils.arrays import Floats, Ints, Mask
 from nodegeo._utils.text import counted
+from nodegeo.allocation.methods import METHODS
 from nodegeo.inputs.ids import as_text
 from nodegeo.outputs.captions import label_cost_axis
 
@@ -57,7 +58,7 @@ def draw_closure_chart(
     axes.spines[["top", "right"]].set_visible(False)
     axes.set_xlabel(label_cost_axis(unit), parse_math=False)
     title = f'How far each destination reached for workers, by method "{method}"'
-    if method in ("expected", "cells"):
+    if METHODS[method].gives_means:
         title += "\nA bar ends at its last flow, which may be a tiny fraction of a worker"
     if left_out := int((closure.isna() & ~filled).sum()):
         title += f"\nNot shown: {counted(left_out, 'destination')} with jobs and no flow"

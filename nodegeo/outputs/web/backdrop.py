@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeAlias
 
 import geopandas as gpd
 import numpy as np
@@ -76,20 +76,27 @@ class _StreetClass:
         return self._joined
 
 
+#: A whole network, or the layer of the streets that carry anyone, or none.
+DrawnStreets: TypeAlias = Streets | gpd.GeoDataFrame | None
+
+
 class StreetLines:
     """The streets in and around a view."""
 
-    def __init__(self, streets: Streets | None, view: Floats) -> None:
+    def __init__(self, streets: DrawnStreets, view: Floats) -> None:
         self._streets = streets
         self._classes: dict[int, _StreetClass] = {}
-        #: Each segment's class; -1 if it is not shown.
+        #: Each segment's or line's class; -1 if it is not shown.
         self._rank = np.empty(0, np.int64)
-        if streets is not None:
+        if isinstance(streets, Streets):
             margin = (view[1] - view[0]).max() / 2 + 0.02
             lonlat = wrap_longitudes(streets.places, view)
             in_view = ((lonlat > view[0] - margin) & (lonlat < view[1] + margin)).all(axis=1)
             shown = in_view[streets.segments.tail] & streets.is_open & (streets.segments.metres > 0)
             self._rank = np.where(shown, streets.of_way("rank").astype(np.int64), -1)
+        elif streets is not None:
+            ranks = pd.Index(STREET_CLASSES).get_indexer(streets["highway"])
+            self._rank = np.where(ranks >= 0, ranks, len(STREET_CLASSES))
 
     def simplify(self, max_points: int) -> dict[str, Shapes]:
         """Return the main and the minor streets: the greatest classes that fit."""
@@ -110,8 +117,13 @@ class StreetLines:
 
     def _get_class(self, rank: int) -> _StreetClass:
         if rank not in self._classes:
-            assert self._streets is not None
-            self._classes[rank] = _StreetClass(self._streets.lines(self._rank == rank)[0])
+            streets, is_of_class = self._streets, self._rank == rank
+            assert streets is not None
+            if isinstance(streets, Streets):
+                lines, _ = streets.lines(is_of_class)
+            else:
+                lines = streets.geometry[is_of_class].to_crs(DEGREES).to_numpy()
+            self._classes[rank] = _StreetClass(lines)
         return self._classes[rank]
 
 
@@ -132,7 +144,7 @@ class Backdrop:
     """
 
     def __init__(
-        self, zones: gpd.GeoDataFrame, loads: gpd.GeoDataFrame, streets: Streets | None
+        self, zones: gpd.GeoDataFrame, loads: gpd.GeoDataFrame, streets: DrawnStreets
     ) -> None:
         self.zones = zones.to_crs(DEGREES)
         loads = loads.sort_values("load", kind="stable")

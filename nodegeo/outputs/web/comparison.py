@@ -10,11 +10,11 @@ import shapely
 from markupsafe import Markup
 
 from nodegeo.inputs.vectors import DEGREES
-from nodegeo.network.model import Streets
 from nodegeo.outputs.captions import NO_CONGESTION, describe_method_plainly, list_pages
 from nodegeo.outputs.layers import ZONE_COSTS, find_flow_ends
 from nodegeo.outputs.text_tables import tabulate_comparison
 from nodegeo.outputs.web import backdrop
+from nodegeo.outputs.web.backdrop import DrawnStreets
 from nodegeo.outputs.web.packing import pack_lines
 from nodegeo.outputs.web.pages import render_head, render_script, render_template
 
@@ -67,7 +67,7 @@ def build_difference_map(data: Mapping[str, Any], title: str) -> "folium.Map":
 
 def build_difference_data(
     base: gpd.GeoDataFrame,
-    streets: Streets | None,
+    streets: DrawnStreets,
     zones: Mapping[str, gpd.GeoDataFrame],
     units: Mapping[str, str],
     layers: Mapping[str, gpd.GeoDataFrame],

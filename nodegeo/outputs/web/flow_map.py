@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 
 from nodegeo._utils.arrays import Floats, Ints, Mask, ratio
 from nodegeo._utils.threads import available_threads
+from nodegeo.allocation.methods import METHODS
 from nodegeo.analysis.lengths import cost_at, round_step
 from nodegeo.network.snapping.connectors import get_zone_centres
 from nodegeo.outputs.captions import NO_CONGESTION, describe_census, describe_method_plainly
@@ -170,6 +171,7 @@ def build_flow_map(
     panel = render_template(
         "map.html",
         summary=summary,
+        method=METHODS[summary["method"]],
         source=describe_census(summary["census"]) if summary["census"] else None,
         caption=describe_method_plainly(summary),
         no_congestion=NO_CONGESTION,

@@ -10,6 +10,7 @@ import pandas as pd
 from markupsafe import Markup
 
 from nodegeo.allocation import residuals
+from nodegeo.allocation.methods import METHODS
 from nodegeo.analysis.lengths import cost_at
 from nodegeo.inputs.zones import DESTINATION, ORIGIN
 from nodegeo.outputs.captions import describe_census, describe_method_plainly
@@ -40,19 +41,23 @@ def render_report(
     summary: Mapping[str, Any],
     layers: Mapping[str, pd.DataFrame],
     flows: pd.DataFrame,
-    lengths: pd.DataFrame,
+    lengths: pd.DataFrame | None,
     charts: Mapping[str, "Figure"],
 ) -> str:
     """Return the page. `flows` are those listed, whatever a user has done to the layer.
 
-    `lengths` has the `flow` and `cost` of every commuter, listed or not.
+    `lengths` has the `flow` and `cost` of every commuter, listed or not, if they are known.
     """
     zones = layers["zones"]
     zones = pd.DataFrame(zones).assign(label=label_zones(zones)).reset_index(drop=True)
     zones["reason"] = find_zone_reasons(zones, layers["residuals"])
     zones["left"] = zones["unmatched_workers"] + zones["unfilled_jobs"]
-    flow, cost = (lengths[name].to_numpy(dtype=float) for name in ("flow", "cost"))
-    percentiles = cost_at(flow, cost, [0.25, 0.5, 0.75, 0.9])
+    within = {}
+    if lengths is not None:
+        flow, cost = (lengths[name].to_numpy(dtype=float) for name in ("flow", "cost"))
+        within = dict(
+            zip((25, 50, 75, 90), cost_at(flow, cost, [0.25, 0.5, 0.75, 0.9]), strict=True)
+        )
     left = zones[zones["left"] >= NEGLIGIBLE_COUNT]
     populous = zones[zones["workers"] >= zones["workers"].mean() / 10]
     calibration = describe_calibration(summary, with_bands=False) if summary["calibration"] else []
@@ -63,6 +68,7 @@ def render_report(
     return render_template(
         "report.html",
         summary=summary,
+        method=METHODS[summary["method"]],
         head=Markup(render_head(f"{summary['title']}: report", "page", "report", has_maps=False)),
         charts={name: Markup(render_svg(figure, name)) for name, figure in charts.items()},
         source=describe_census(summary["census"]) if summary["census"] else None,
@@ -70,7 +76,7 @@ def render_report(
         speck=NEGLIGIBLE_COUNT,
         zone_count=len(zones),
         has_own_zones=not zones["role"].isin([ORIGIN, DESTINATION]).all(),
-        within=dict(zip((25, 50, 75, 90), percentiles, strict=True)),
+        within=within,
         flows=_list_largest_flows(flows, zones),
         workplaces=_list_top(zones, "jobs", _FEW),
         longest=_list_top(populous, "mean_cost", _FEW),

@@ -1,0 +1,1 @@
+"""The public functions. Their arguments are the configuration's keys."""

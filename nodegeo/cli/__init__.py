@@ -1,0 +1,246 @@
+"""The command line. Heavy libraries load only once a command needs them."""
+
+import atexit
+import gc
+import io
+import logging
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from nodegeo.api import starter
+from nodegeo.cli.terminal import open_terminal_reporter, say
+from nodegeo.errors import InputError, NodegeoError
+from nodegeo.version import __version__
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+def _flag(metavar: str, about: str) -> Any:
+    return typer.Option(metavar=metavar, help=about, show_default=False)
+
+
+_CONFIG = typer.Argument(help="A TOML file; `nodegeo init` writes one.", show_default=False)
+OutFolder = Annotated[
+    Path | None,
+    _flag("DIR", "Folder for the results; by default beside CONFIG, or named after the area."),
+]
+Place = Annotated[str | None, _flag("NAME", 'A US place: "Providence, Rhode Island".')]
+Scheduler = Annotated[
+    str | None,
+    typer.Option(metavar="ADDRESS", help="Share the work among a Dask scheduler's workers."),
+]
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        say(f"nodegeo {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _nodegeo(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Estimate who commutes where in a city, from OpenStreetMap streets and census zones.
+
+    Choose the method by your question. "sweep" (the default) shows how short commutes could be,
+    and where competition for jobs binds; it is not a forecast. "expected" estimates who
+    commutes where, and "race" draws that at random. "offers" and "cells" are the paper's other
+    forms. `calibrate` fits "expected" to what you know of your city's commutes.
+    """
+
+
+@app.command()
+def demo(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Folder for the results.")] = Path(
+        "nodegeo-demo"
+    ),
+) -> None:
+    """Run the bundled sample, with no connection."""
+    _run(starter.find_bundled_config(starter.SAMPLE), {}, out)
+
+
+@app.command()
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to write it.")] = Path(),
+) -> None:
+    """Write a commented configuration to start from."""
+    with _explain_failures():
+        path = starter.init(folder)
+    shown = f'"{path}"' if " " in str(path) else path
+    say(f"Wrote {path}. Name your files and columns in it, then: nodegeo run {shown}")
+
+
+@app.command()
+def run(
+    config: Annotated[Path | None, _CONFIG] = None,
+    out: OutFolder = None,
+    place: Place = None,
+    county: Annotated[list[str] | None, _flag("FIPS", "A US county: 44007. Repeatable.")] = None,
+    state: Annotated[list[str] | None, _flag("CODE", "A US state: RI. Repeatable.")] = None,
+    boundary: Annotated[Path | None, _flag("FILE", "A GIS file with a US area's outline.")] = None,
+    level: Annotated[str | None, _flag("NAME", "tract (default), block-group or block.")] = None,
+    year: Annotated[int | None, _flag("YYYY", "Of LODES; by default the latest.")] = None,
+    job_type: Annotated[
+        str | None, _flag("NAME", "all (default), primary, private, federal, or JT00 to JT05.")
+    ] = None,
+    groups: Annotated[str | None, _flag("NAME", "earnings, age or industry.")] = None,
+    cross_boundary: Annotated[
+        str | None, _flag("RULE", "Those who commute in or out: drop (default) or keep.")
+    ] = None,
+    method: Annotated[str | None, _flag("NAME", "sweep (default), expected, race, ...")] = None,
+    mode: Annotated[str | None, _flag("NAME", "drive (default), bike or walk.")] = None,
+    export: Annotated[
+        list[str] | None, _flag("FORMAT", "Also write omx, parquet or flowmap. Repeatable.")
+    ] = None,
+    refresh: Annotated[bool, typer.Option("--refresh", help="Download everything again.")] = False,
+    scheduler: Scheduler = None,
+) -> None:
+    """Match workers to jobs, and write the flows, a map and a report.
+
+    Give a configuration, or a US area, whose census counts and streets are downloaded. Options
+    overrule the configuration.
+
+    Set method = "sweep" for how short commutes could be, or method = "expected" for who commutes
+    where.
+    """
+    _check_area("run", config, place, has_other_area=bool(county or state or boundary))
+    census: dict[str, Any] = {
+        "place": place,
+        "boundary": boundary and boundary.absolute(),
+        "level": level,
+    }
+    census |= {
+        "county": _split_commas(county),
+        "state": _split_commas(state),
+        "year": year,
+        "groups": groups,
+    }
+    flags: dict[str, dict[str, Any]] = {
+        "census": census | {"job_type": job_type, "cross_boundary": cross_boundary},
+        "allocation": {"method": method},
+        "network": {"mode": mode},
+        "output": {"export": _split_commas(export)},
+        "download": {"refresh": refresh or None},
+    }
+    _run(config, flags, out, scheduler)
+
+
+def _check_area(
+    command: str, config: Path | None, place: str | None, *, has_other_area: bool = False
+) -> None:
+    with _explain_failures():
+        if not (config or place or has_other_area):
+            raise InputError(
+                f"There is nothing to {command}. Give a configuration, which `nodegeo init` "
+                f"writes, or a US area, as in: nodegeo {command} --place "
+                '"Providence, Rhode Island"'
+            )
+        if place and config and not (config.suffix or config.exists()):
+            raise InputError(f'Put quotes around the name: --place "{place} {config}"')
+
+
+def _split_commas(values: list[str] | None) -> tuple[str, ...]:
+    return tuple(
+        part.strip() for value in values or () for part in value.split(",") if part.strip()
+    )
+
+
+def _run(
+    config: Path | None,
+    flags: dict[str, dict[str, Any]],
+    out: Path | None,
+    scheduler: str | None = None,
+) -> None:
+    with _explain_failures(), open_terminal_reporter() as reporter:
+        from nodegeo.cli.jobs import Job
+
+        Job(config, flags, out, scheduler, reporter).run()
+
+
+@app.command()
+def compare(
+    config: Annotated[Path, _CONFIG],
+    out: OutFolder = None,
+    place: Place = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Run the base and each [[scenario]], and show who gains and who loses.
+
+    A scenario closes, slows, tolls or adds streets, or moves workers and jobs. Congestion is not
+    modelled. method = "expected" gives the steadiest differences.
+    """
+    _check_area("compare", config, place)
+    with _explain_failures(), open_terminal_reporter() as reporter:
+        from nodegeo.cli.jobs import Job
+
+        flags = {"census": {"place": place}}
+        Job(config, flags, out, scheduler, reporter).compare()
+
+
+@app.command()
+def calibrate(
+    config: Annotated[Path | None, _CONFIG] = None,
+    out: OutFolder = None,
+    mean_cost: Annotated[float | None, _flag("NUMBER", "The mean commute to fit to.")] = None,
+    trip_lengths: Annotated[
+        Path | None, _flag("FILE", "A table of trips by band of cost, to fit to.")
+    ] = None,
+    place: Place = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Fit the hazard, run with it, and write calibrated.toml, which repeats the run.
+
+    It fits to a mean commute or to trip lengths if one is given, here or under [calibration], and
+    otherwise to the observed flows.
+    """
+    _check_area("calibrate", config, place)
+    with _explain_failures(), open_terminal_reporter() as reporter:
+        from nodegeo.cli.jobs import Job
+
+        target = {"mean_cost": mean_cost, "trip_lengths": trip_lengths and trip_lengths.absolute()}
+        flags: dict[str, dict[str, Any]] = {"census": {"place": place}, "calibration": target}
+        Job(config, flags, out, scheduler, reporter).calibrate()
+
+
+@contextmanager
+def _explain_failures() -> Iterator[None]:
+    """Turn a known failure into one message and an exit code: 2 for the user's input, else 1."""
+    try:
+        yield
+    except (NodegeoError, MemoryError) as error:
+        message = str(error)
+        if isinstance(error, MemoryError):
+            message = 'Out of memory. Use fewer zones, a smaller extract, or method = "sweep".'
+        say(message, label="Error: ", style="bold red", stderr=True)
+        raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
+    except KeyboardInterrupt:
+        say("Stopped. No results are left half written.", stderr=True)
+        raise typer.Exit(130) from None
+
+
+def main() -> None:
+    """Run the command line."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a Windows code page lacks most letters
+            stream.reconfigure(errors="replace")
+    # Loading the libraries makes a million objects and little garbage. Searching them all for it,
+    # again and again and once more on the way out, would take a tenth of a large run.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
+    # Dask would log tracebacks for the same faults that the command explains in a line.
+    logging.getLogger("distributed.client").addFilter(lambda record: False)
+    app(prog_name="nodegeo")

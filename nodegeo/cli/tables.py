@@ -1,0 +1,150 @@
+"""The tables that close a command: the headline figures, and where the results are."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from rich.console import Console
+from rich.table import Table
+
+from nodegeo._utils.text import amount
+from nodegeo.allocation.methods import METHODS
+from nodegeo.cli.terminal import make_safe, say
+from nodegeo.outputs.captions import NO_CONGESTION, describe_census, describe_method, list_pages
+from nodegeo.outputs.destination import MAP
+from nodegeo.outputs.text_tables import (
+    describe_calibration,
+    tabulate_baselines,
+    tabulate_comparison,
+    tabulate_fit,
+)
+
+_LABEL_WIDTH, _COLUMN_WIDTH = 38, 14
+
+
+def show_result(summary: Mapping[str, Any], folder: Path, settings: Sequence[str]) -> None:
+    """Print the headline figures, and where the results and any saved `settings` are."""
+    table = Table(box=None, show_header=False, pad_edge=False)
+    table.add_column()
+    table.add_column(justify="right")
+    groups = {f"  in {name}": group for name, group in (summary["groups"] or {}).items()}
+    for key in ("workers", "jobs", "matched"):
+        table.add_row(key.capitalize(), amount(summary[key]))
+    for key, reasons in (
+        ("unmatched_workers", "unmatched_by_reason"),
+        ("unfilled_jobs", "unfilled_by_reason"),
+    ):
+        table.add_row(key.replace("_", " ").capitalize(), amount(summary[key]))
+        for reason, count in summary[reasons].items():
+            table.add_row(f"  {reason}", amount(count))
+        for label, group in groups.items():
+            if group[key]:
+                table.add_row(make_safe(label), amount(group[key]))
+    if summary["matched"]:
+        table.add_row(
+            make_safe(f"Mean commute ({summary['cost_unit']})"), f"{summary['mean_cost']:.2f}"
+        )
+        if summary["mean_cost_range"]:
+            table.add_row(
+                "  5% to 95% of draws", "{:.2f} to {:.2f}".format(*summary["mean_cost_range"])
+            )
+        for label, group in groups.items():
+            mean = "none" if group["mean_cost"] is None else f"{group['mean_cost']:.2f}"
+            table.add_row(make_safe(label), mean)
+        _add_optimum(table, summary)
+        table.add_row("Work in their own zone", f"{summary['within_zone_share']:.1%}")
+    if summary["fit"] and summary["fit"]["cpc"] is not None:
+        for label, value in tabulate_fit(summary):
+            table.add_row(make_safe(label), value)
+    _add_crossing(table, summary["cross_boundary"])
+
+    say(f"\n{summary['title']}")
+    if summary["census"]:
+        say(describe_census(summary["census"]))
+    if summary["note"]:
+        say(summary["note"])
+    Console().print(table)
+    advice = METHODS[summary["method"]].advice if summary["draws"] == 1 else ""
+    say(f"{summary['method_note']} {advice}".strip())
+    if summary["fit"] and summary["fit"]["baselines"]:
+        _show_baselines(summary)
+    if summary["calibration"]:
+        say("\n" + "\n".join(describe_calibration(summary)))
+    folder, files = folder.absolute(), summary["files"]
+    say(f"\nFor QGIS: {folder / 'results.gpkg'}")
+    if exports := [
+        name for name in files if name.endswith((".omx", ".parquet")) or "flowmap" in name
+    ]:
+        say(f"Exports beside it: {', '.join(exports)}")
+    if charts := [name for name in files if name in ("fit_chart.png", "baselines.csv")]:
+        say(f"The fit, beside it: {', '.join(charts)}")
+    for name in settings:
+        say(f"Settings, to edit and run again: {folder / name}")
+    say(f"Report: {folder / list_pages(summary)['Report']}")
+    say(f"Map: {folder / MAP}" if MAP in files else "Map: none, as the zones have no geometry")
+
+
+def _show_baselines(summary: Mapping[str, Any]) -> None:
+    heads, *rows = tabulate_baselines(summary)
+    table = Table(box=None, pad_edge=False)
+    for number, head in enumerate(heads):
+        table.add_column(head, justify="right" if number else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*row)
+    Console().print("", table)
+
+
+def _add_crossing(table: Table, crossing: Mapping[str, Any] | None) -> None:
+    if crossing and (crossing["commute_out"] or crossing["commute_in"]):
+        fate = "left out" if crossing["rule"] == "drop" else "counted"
+        bound = "" if crossing["complete"] else "at least "
+        out, into = (bound + amount(crossing[key]) for key in ("commute_out", "commute_in"))
+        table.add_row(f"Residents who work outside, {fate}", out)
+        table.add_row(f"Jobs held from outside, {fate}", into)
+
+
+def _add_optimum(table: Table, summary: Mapping[str, Any]) -> None:
+    if (optimum := summary["optimum"]) is None:
+        if summary["settings"]["output"]["optimum"] == "auto":
+            table.add_row("Least possible mean", "set optimum = true")
+        return
+    if optimum["matched"] - summary["matched"] > 0.005:
+        table.add_row("Most that could be matched", amount(optimum["matched"]))
+    else:
+        table.add_row("Least possible mean", f"{optimum['mean_cost']:.2f}")
+    if optimum["ratio"] is not None:
+        table.add_row("Cost above the least possible", f"{optimum['ratio'] - 1:.1%}")
+
+
+def show_comparison(summary: Mapping[str, Any], base: Mapping[str, Any], folder: Path) -> None:
+    """Print what each edit touched, the table across scenarios, and where the results are."""
+    say(f"\n{summary['title']}")
+    if summary["note"]:
+        say(summary["note"])
+    for scenario in summary["scenarios"]:
+        say(f"\n{scenario['name']}")
+        for edit in scenario["edits"]:
+            say(f"  {edit['kind']}: {edit['edit']}\n    {edit['touched']}")
+
+    names = ["Base", *(each["name"] for each in summary["scenarios"])]
+    rows, console = tabulate_comparison(summary), Console()
+    at_once = max(1, (console.width - _LABEL_WIDTH) // _COLUMN_WIDTH)
+    for first in range(0, len(names), at_once):
+        table = Table(box=None, pad_edge=False)
+        table.add_column()
+        for name in names[first : first + at_once]:
+            table.add_column(
+                make_safe(name), justify="right", overflow="fold", max_width=_COLUMN_WIDTH - 2
+            )
+        for row in rows:
+            cells = [make_safe(cell) for cell in row.cells[first : first + at_once]]
+            table.add_row(make_safe(f"  {row.label}" if row.cells else row.label), *cells)
+        console.print("", table)
+    caption = describe_method(summary["method"], summary["draws"])
+    say(f"{caption} {NO_CONGESTION if base['network'] else ''}".strip())
+    if base["fit"] and base["fit"]["cpc"] is not None:
+        cpc = base["fit"]["cpc_like_for_like"] or base["fit"]["cpc"]
+        say(f"The base has {cpc:.1%} of commuters in common with the observed flows.")
+    page = "Maps" if MAP in base["files"] else "Table"
+    folder = folder.absolute()
+    say(f"\nFor QGIS: {folder / 'comparison.gpkg'}\n{page}: {folder / 'comparison.html'}")

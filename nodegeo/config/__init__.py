@@ -1,0 +1,104 @@
+"""Every setting, with its default. Python arguments are checked by the same sections."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from nodegeo._utils.text import suggestion
+from nodegeo.config.allocation import AllocationSettings, CalibrationSettings
+from nodegeo.config.download import DownloadSettings
+from nodegeo.config.limits import LimitSettings
+from nodegeo.config.network import CostSettings, NetworkSettings, SnappingSettings
+from nodegeo.config.output import OutputSettings
+from nodegeo.config.scenario import BASE, STREET_EDITS, ComparisonSettings, Scenario
+from nodegeo.config.types import OBSERVED, ONE_OR_MORE, Section, is_given
+from nodegeo.config.zones import (
+    CensusSettings,
+    DestinationSettings,
+    ObservedSettings,
+    OriginSettings,
+    ZoneSettings,
+)
+
+
+class Config(Section):
+    """A whole configuration."""
+
+    network: NetworkSettings = NetworkSettings()
+    costs: CostSettings | None = None
+    census: CensusSettings | None = None
+    zones: ZoneSettings | None = None
+    origins: OriginSettings | None = None
+    destinations: DestinationSettings | None = None
+    snapping: SnappingSettings = SnappingSettings()
+    allocation: AllocationSettings = AllocationSettings()
+    observed: ObservedSettings | None = None
+    calibration: CalibrationSettings | None = None
+    scenario: Annotated[tuple[Scenario, ...], ONE_OR_MORE] = ()
+    comparison: ComparisonSettings = ComparisonSettings()
+    download: DownloadSettings = Field(default={}, validate_default=True)
+    limits: LimitSettings = LimitSettings()
+    output: OutputSettings = Field(default={}, validate_default=True)
+
+    @model_validator(mode="after")
+    def _zones_once(self) -> Self:
+        if self.zones and (self.origins or self.destinations):
+            raise ValueError("has [zones] as well as [origins] or [destinations]. Keep one kind.")
+        if bool(self.origins) != bool(self.destinations):
+            raise ValueError("has only one of [origins] and [destinations]. Add the other.")
+        if self.census and (self.zones or self.origins):
+            raise ValueError("has both [census] and zones of its own. Keep one kind.")
+        return self
+
+    @model_validator(mode="after")
+    def _costs_once(self) -> Self:
+        if self.costs and (self.network.file or self.network.place or self.network.boundary):
+            raise ValueError("has both [costs] and streets under [network]. Keep one.")
+        if self.costs and self.output.select_links:
+            raise ValueError("has `select_links`, but [costs] has no streets. Remove one.")
+        for scenario in self.scenario:
+            used = [key for key in STREET_EDITS if is_given(getattr(scenario, key))]
+            if self.costs and used:
+                raise ValueError(
+                    f"has `{used[0]}` in the scenario '{scenario.name}', but [costs] has no "
+                    'streets. Give the scenario a matrix of its own, as costs = "after.omx".'
+                )
+            if scenario.costs and not self.costs:
+                raise ValueError(
+                    f"has `costs` in the scenario '{scenario.name}', but the base runs on streets. "
+                    "Give the base's matrix under [costs]."
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _observed_is_there(self) -> Self:
+        uses = {"prior": None if self.census else self.allocation.prior}
+        for zones in filter(None, (self.zones, self.origins, self.destinations)):
+            uses["table"] = OBSERVED if zones.table is OBSERVED else uses.get("table")
+        for key, value in uses.items():
+            if value is OBSERVED and not self.has_observed:
+                raise ValueError(
+                    f'has {key} = "{OBSERVED}", but no `file` under [observed]. Add it.'
+                )
+        return self
+
+    @property
+    def has_observed(self) -> bool:
+        """Whether [observed] names a table."""
+        return self.observed is not None and self.observed.file is not None
+
+    @model_validator(mode="after")
+    def _scenarios_in_order(self) -> Self:
+        names: list[str] = []
+        for scenario in self.scenario:
+            name, after = scenario.name, scenario.after
+            if name.casefold() in (BASE, *map(str.casefold, names)):
+                whose = "the base" if name.casefold() == BASE else "another scenario"
+                raise ValueError(f"has a scenario called '{name}', as {whose} is. Rename it.")
+            if after not in (BASE, *names):
+                raise ValueError(
+                    f"has after = \"{after}\" in the scenario '{name}', but none above it has "
+                    f"that name.{suggestion(after, names)} Put periods in their order."
+                )
+            names.append(name)
+        return self

@@ -1,0 +1,244 @@
+"""The kinds of value that settings take, each with its check."""
+
+import codecs
+import json
+import re
+from collections.abc import Collection, Mapping
+from numbers import Real
+from os import PathLike
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    ValidationInfo,
+    model_validator,
+)
+
+from nodegeo._utils.text import listing, suggestion
+from nodegeo.config.hazard import validate_hazard
+from nodegeo.inputs.files import from_home
+from nodegeo.inputs.groups import fault_in_names
+from nodegeo.inputs.ids import as_text
+from nodegeo.inputs.tables.spreadsheets import has_table_suffix
+from nodegeo.inputs.tables.squares import ROWS
+from nodegeo.inputs.tables.table import TableOptions
+
+FilePath = str | PathLike[str]
+
+#: As `prior`, or as the zones' `table`, it stands for the flows of the table with this name.
+OBSERVED = "observed"
+
+
+class Section(BaseModel):
+    """A table of the configuration. An unknown key is an error."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True)
+
+    def list_files(self, prefix: str = "") -> dict[str, Path]:
+        """Return the input files that it names, by setting. Entries of a list count from 1."""
+        files = {}
+        for key, value in self:
+            entries = {prefix + key: value}
+            if isinstance(value, tuple):
+                entries = {f"{prefix}{key}.{number}": each for number, each in enumerate(value, 1)}
+            for setting, entry in entries.items():
+                if isinstance(entry, Path) and not key.endswith("folder"):
+                    files[setting] = entry
+                elif isinstance(entry, Section):
+                    files |= entry.list_files(f"{setting}.")
+        return files
+
+
+def as_source(given: Any) -> Any:
+    """Return a path as a `Path`, and anything else as it is."""
+    return from_home(given) if isinstance(given, str | PathLike) else given
+
+
+def as_words(value: object) -> str:
+    """Return a value in lower case, with one space for each run of spaces, hyphens and so on."""
+    return re.sub(r"[\s_-]+", " ", str(value).strip().lower())
+
+
+def choice(*choices: str) -> BeforeValidator:
+    """Accept one of these words, in any case."""
+    return choice_among(choices)
+
+
+def choice_among(choices: Collection[str]) -> BeforeValidator:
+    """Accept a word that is in a collection by the time that it is checked."""
+
+    def check(value: object) -> str:
+        word = str(value).strip().lower()
+        if word not in choices:
+            options = listing((f'"{each}"' for each in choices), 40)
+            raise ValueError(f"is {value!r}.{suggestion(word, choices)} Use one of {options}.")
+        return word
+
+    return BeforeValidator(check)
+
+
+def _resolve_path(path: Path, info: ValidationInfo) -> Path:
+    folder: Path = (info.context or {}).get("folder", Path())
+    whole = folder / from_home(path)
+    if "\\" in str(path) and not whole.exists():  # typed on Windows, and run elsewhere
+        whole = folder / str(path).replace("\\", "/")
+    return whole.resolve()
+
+
+def is_given(value: object) -> bool:
+    """Tell whether a setting, which may hold a DataFrame, has a value."""
+    return value is not None and not (isinstance(value, tuple) and not value)
+
+
+def refuse_switch(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError(f"is {str(value).lower()}. Give a number.")
+    return value
+
+
+def _refuse_blank(value: object) -> object:
+    if isinstance(value, str) and not value.strip():
+        raise ValueError("is empty. Give a path, or remove the line.")
+    return value
+
+
+def _check_encoding(name: str) -> str:
+    try:
+        codecs.lookup(name)
+    except LookupError:
+        raise ValueError(
+            f'is "{name}", which is not an encoding. Try "utf-8" or "cp1252".'
+        ) from None
+    return name
+
+
+def _resolve_if_path(value: Any, info: ValidationInfo) -> Any:
+    """Resolve a path. Anything else is checked when it is read, against the zones."""
+    if isinstance(_refuse_blank(value), str | PathLike):
+        return _resolve_path(Path(value), info)
+    return value
+
+
+def _resolve_unless_column(value: Any, info: ValidationInfo) -> Any:
+    is_column = isinstance(value, str) and not has_table_suffix(Path(value))
+    return value if is_column else _resolve_if_path(value, info)
+
+
+def _resolve_unless_observed(value: Any, info: ValidationInfo) -> Any:
+    is_observed = isinstance(value, str) and value.strip().lower() == OBSERVED
+    return OBSERVED if is_observed else _resolve_if_path(value, info)
+
+
+def _record_as_json(value: Any) -> Any:
+    """Return a setting as JSON. What only Python can hold is just named."""
+
+    def named(part: Any) -> Any:
+        if isinstance(part, Path):
+            return str(part)
+        return part.item() if isinstance(part, np.generic) else f"<{type(part).__name__}>"
+
+    try:
+        return json.loads(json.dumps(value, default=named, allow_nan=False))
+    except (TypeError, ValueError):
+        return named(value)
+
+
+def _check_count_columns(value: Any) -> str | dict[str, str]:
+    if isinstance(value, list | tuple):
+        pairs = [(name, name) for name in value]
+    else:
+        pairs = list(value.items()) if isinstance(value, Mapping) else [(None, value)]
+    if not all(isinstance(name, str | Real) and name != "" for _, name in pairs):
+        raise ValueError(
+            f"is {value!r}. Give the name of a column, or one for each group, as in "
+            '{ low = "CE01", high = "CE03" }.'
+        )
+    if not isinstance(value, list | tuple | Mapping):
+        return str(value)
+    if fault := fault_in_names([as_text(group) for group, _ in pairs]):
+        raise ValueError(fault)
+    return {as_text(group): str(name) for group, name in pairs}
+
+
+def _make_list(value: Any) -> Any:
+    if isinstance(value, str | Mapping | Section | PathLike) or not hasattr(value, "__iter__"):
+        return [value]
+    return [each.item() if hasattr(each, "item") else each for each in value]
+
+
+#: Lets one value stand for a list of one.
+ONE_OR_MORE = BeforeValidator(_make_list)
+File = Annotated[Path, AfterValidator(_resolve_path), BeforeValidator(_refuse_blank)]
+Amount = Annotated[float, Field(ge=0, allow_inf_nan=False), BeforeValidator(refuse_switch)]
+Positive = Annotated[Amount, Field(gt=0)]
+Share = Annotated[Amount, Field(le=1)]
+Whole = Annotated[int, Field(ge=0), BeforeValidator(refuse_switch)]
+Count = Annotated[Whole, Field(ge=1)]
+Name = Annotated[str, Field(min_length=1)]
+CountColumns = Annotated[str | dict[str, str], PlainValidator(_check_count_columns)]
+Recorded = Annotated[Any, PlainSerializer(_record_as_json, when_used="json")]
+Tabular = Annotated[Recorded, AfterValidator(_resolve_if_path)]
+ObservedOrTable = Annotated[Recorded, AfterValidator(_resolve_unless_observed)]
+ColumnOrTable = Annotated[Recorded, AfterValidator(_resolve_unless_column)]
+Encoding = Annotated[Name, AfterValidator(_check_encoding)]
+HazardSetting = Annotated[Recorded, AfterValidator(validate_hazard)]
+
+
+class TableFile(Section):
+    """What a user may have to say about any table."""
+
+    sheet: Name | None = None
+    encoding: Encoding | None = None
+    decimal: Literal[".", ","] | None = None
+
+    @property
+    def options(self) -> TableOptions:
+        return TableOptions(self.sheet, self.encoding, self.decimal)
+
+
+class PairFile(TableFile):
+    """What a user may have to say about a table of OD pairs."""
+
+    origin: Name | None = None
+    destination: Name | None = None
+    rows: Annotated[str, choice(*ROWS)] | None = None
+
+    @property
+    def options(self) -> TableOptions:
+        return TableOptions(self.sheet, self.encoding, self.decimal, self.rows)
+
+
+class Weights(Section):
+    """A generalised cost: so much for each minute, each kilometre and each unit of toll."""
+
+    time: Amount = 0.0
+    distance: Amount = 0.0
+    toll: Amount = 0.0
+
+    @model_validator(mode="after")
+    def _not_free(self) -> Self:
+        if not (self.time or self.distance):
+            raise ValueError("gives no weight to `time` or `distance`. Set one of them above 0.")
+        return self
+
+
+def _weigh_named_cost(value: Any) -> Any:
+    if isinstance(value, dict | Weights):
+        return value
+    if (word := str(value).strip().lower()) in ("time", "distance"):
+        return {word: 1.0}
+    raise ValueError(
+        f'is {value!r}. Use "time", "distance", or weights such as '
+        "{ time = 1, distance = 0.2, toll = 4 }."
+    )
+
+
+Cost = Annotated[Weights, BeforeValidator(_weigh_named_cost)]

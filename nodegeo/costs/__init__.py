@@ -1,0 +1,9 @@
+"""The cost sources. A new kind is a file here, and an entry in `SUPPLIES`."""
+
+from nodegeo.costs.matrix import MatrixSupply
+from nodegeo.costs.source import Supply
+from nodegeo.costs.street_supply import StreetSupply
+from nodegeo.costs.streets import NetworkCosts as NetworkCosts  # pickles of format 1 look here
+
+#: A run takes the first that serves its configuration.
+SUPPLIES: list[type[Supply]] = [MatrixSupply, StreetSupply]

@@ -1,1 +1,0 @@
-"""From an allocation to a result: its trips, tables, summary and files."""

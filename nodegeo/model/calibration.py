@@ -1,0 +1,343 @@
+"""Calibration: fit the hazard to whichever target there is, and say what came of it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, cast
+
+import numpy as np
+
+from nodegeo._utils.arrays import Floats
+from nodegeo._utils.progress import Reporter, part_of
+from nodegeo.allocation.hazard import TERMS
+from nodegeo.allocation.problem import Problem, merged
+from nodegeo.allocation.solve import hold_skims
+from nodegeo.analysis.calibration import (
+    Part,
+    Search,
+    TripLengths,
+    Values,
+    fit_to_flows,
+    fit_to_lengths,
+    parts_of,
+    usable_flows,
+)
+from nodegeo.analysis.mean_costs import Reach, fit_to_means, mean_of, reach_of
+from nodegeo.analysis.observation import Grid, Observation
+from nodegeo.config import Config
+from nodegeo.config.allocation import AllocationSettings, CalibrationSettings
+from nodegeo.config.hazard import DEFAULT_HAZARDS, split_hazard_by_group
+from nodegeo.config.writer import CALIBRATED_FILE, SettingsFile, mark_inputs_from_memory
+from nodegeo.costs.source import CostSource
+from nodegeo.errors import InputError
+from nodegeo.inputs.groups import in_group_order
+from nodegeo.inputs.observed import Observed
+from nodegeo.inputs.trip_lengths import read_trip_lengths
+from nodegeo.model.cluster import Cluster
+from nodegeo.model.fit import line_up, tabulate_bands
+from nodegeo.model.loading import Model, Request, load_base
+from nodegeo.model.path import build_costs, build_model_problem, run_model
+from nodegeo.outputs.text_tables import describe_calibration
+from nodegeo.results.result import Result
+from nodegeo.results.summary import CalibrationSummary
+
+#: A fit whose mean is further off than this share, or with fewer trips than that in the right
+#: band, is checked against the means that can be reached.
+_FAR_MEAN, _POOR_OVERLAP = 0.1, 0.9
+_NOTHING = dict.fromkeys(TERMS, 0.0)
+
+
+def run_calibrated(request: Request, reporter: Reporter, cluster: Cluster | None) -> Result:
+    """Fit the hazard of a configuration's base, and run with it."""
+    name, config = request.name, request.settings
+    target = config.calibration or CalibrationSettings()
+    needs_flows = target.mean_cost is None and target.trip_lengths is None
+    no_target = InputError(
+        f"{name} has nothing to fit the hazard to. Name a table of flows under [observed], or give "
+        "`mean_cost` or `trip_lengths` under [calibration]."
+    )
+    if needs_flows and not (config.has_observed or config.census):
+        raise no_target
+    allocation = _choose_method(config.allocation, name, reporter)
+    settings = config.model_copy(update={"allocation": allocation})
+    model = load_base(request._replace(settings=settings), reporter)
+    if needs_flows and model.observed is None:
+        raise no_target
+
+    costs = build_costs(model, reporter)
+    model = _calibrate_model(model, costs, target, reporter)
+    result = run_model(model, costs, reporter, cluster)
+    settings = model.settings.model_copy(update={"scenario": config.scenario})
+    settings = mark_inputs_from_memory(settings, model.provenance.inputs)
+    file = SettingsFile(settings, CALIBRATED_FILE, describe_calibration(result.summary))
+    result.plan = result.plan._replace(settings=(file,))
+    return result
+
+
+def fit_to_target(
+    problems: Sequence[Problem],
+    ids: Sequence[list[str]],
+    groups: Sequence[str],
+    hazard: Any,
+    costs: CostSource | None,
+    observed: Observed | None,
+    target: CalibrationSettings,
+    reporter: Reporter,
+) -> CalibrationSummary:
+    """Fit to the target's mean or trip lengths, or else to the observed flows.
+
+    `ids` are those of the origins and of the destinations, and `hazard` is the setting.
+    """
+    lengths, terms, unit = None, list(dict.fromkeys(target.terms)), costs.unit if costs else None
+    if (table := target.trip_lengths) is not None:
+        lengths = TripLengths(*read_trip_lengths(table, target.options, groups, unit, reporter))
+    with reporter.stage("Finding every cost") as progress:
+        problems = hold_skims(problems, progress)
+    default = DEFAULT_HAZARDS[(costs or CostSource).mode]
+    calibrator = _Calibrator(problems, groups, hazard, default, unit, reporter)
+    if target.mean_cost is not None:
+        return calibrator.fit_mean(target.mean_cost)
+    if lengths is not None:
+        source = table.name if isinstance(table, Path) else "`trip_lengths`"
+        return calibrator.fit_lengths(lengths, terms, source)
+    assert observed is not None
+    observation = line_up(observed, ids, groups, merged(problems), reporter).observation
+    return calibrator.fit_flows(observation, terms)
+
+
+def _calibrate_model(
+    model: Model, costs: CostSource, target: CalibrationSettings, reporter: Reporter
+) -> Model:
+    def set_hazard(hazard: object) -> Config:
+        allocation = model.settings.allocation.model_copy(update={"hazard": hazard})
+        return model.settings.model_copy(update={"allocation": allocation})
+
+    if model.prior is not None:
+        reporter.warn("The hazard is fitted to a fresh run. The results then start from `prior`.")
+    # Any hazard will do but the default, which would be checked against the costs' unit.
+    blank = build_model_problem(replace(model, settings=set_hazard(0.0)), costs, reporter)
+    workers, hazard = blank.origins.counts, model.settings.allocation.hazard
+    ids, groups = (workers.ids, blank.destinations.counts.ids), workers.groups or []
+    fitted = fit_to_target(
+        blank.problems, ids, groups, hazard, costs, model.observed, target, reporter
+    )
+    settings, facts = set_hazard(fitted["hazard"]), model.provenance.facts | {"calibration": fitted}
+    provenance = replace(model.provenance, settings=settings, facts=facts)
+    return replace(model, settings=settings, provenance=provenance)
+
+
+def _choose_method(
+    settings: AllocationSettings, name: str, reporter: Reporter
+) -> AllocationSettings:
+    if settings.chosen.has_terms:
+        return settings
+    if "hazard" in settings.chosen.settings:
+        raise InputError(
+            f'{name} has method = "{settings.method}", but `calibrate` fits the hazard of '
+            '"expected" and "race", which means something else there. Use one of those.'
+        )
+    if "method" in settings.model_fields_set:
+        reporter.warn(
+            f'The {settings.method} has no hazard to fit, so this runs method = "expected".'
+        )
+    return settings.model_copy(update={"method": "expected"})
+
+
+class _Calibrator:
+    """Fits the hazard of some problems, whose costs should be held.
+
+    `hazard` is the setting, if there is one. A fit keeps those of its terms that it does not fit.
+    """
+
+    def __init__(
+        self,
+        problems: Sequence[Problem],
+        groups: Sequence[str],
+        hazard: Any,
+        default: Values,
+        unit: str | None,
+        reporter: Reporter,
+    ) -> None:
+        self._problems, self._groups, self._reporter = problems, list(groups), reporter
+        self._hazard, self._default, self._unit = hazard, default, f" {unit}" if unit else ""
+
+    def fit_flows(self, observation: Observation, terms: Sequence[str]) -> CalibrationSummary:
+        """Fit every term that helps, or those named."""
+        grid, by_group = Grid(self._problems, observation), bool(observation.by_group)
+        parts, fitted, fits = self._split_into_parts(by_group, "flows"), [], []
+        with self._reporter.stage("Fitting the hazard") as progress:
+            for done, part in enumerate(parts):
+                usable, names = usable_flows(grid, part), self._name_groups(part)
+                for name, flows in zip(names, usable, strict=True):
+                    if not flows.any():
+                        raise InputError(
+                            f"There is nothing to fit to: no observed commuter{name} goes from a "
+                            "zone with workers to a zone with jobs that this run can reach. Check "
+                            "the flows against the zones' counts, and `max_cost`."
+                        )
+                fixed = self._get_given_terms(part, _NOTHING) if terms else [_NOTHING] * len(usable)
+                search = Search(terms or TERMS, fixed, is_sparing=not terms)
+                found = fit_to_flows(
+                    grid, part, usable, search, part_of(progress, done, len(parts))
+                )
+                if found is None:
+                    raise InputError(
+                        "There is nothing to fit to: the totals alone settle the observed flows, "
+                        "whatever the hazard. Give flows between more zones, or `mean_cost`."
+                    )
+                fits.append(found)
+                for number, hazard in enumerate(found.hazards):
+                    means = [grid.mean_cost(f[number]) or 0.0 for f in (found.flows, usable)]
+                    fitted.append(
+                        {"hazard": hazard, "mean_cost": means[0], "target_mean": means[1]}
+                    )
+                    if abs(means[0] - means[1]) > _FAR_MEAN * means[1]:
+                        reach = reach_of(part, found.hazards, number)
+                        self._reporter.warn(
+                            f"The observed flows{names[number]} have a mean cost of "
+                            f"{means[1]:,.2f}, but the best fit has {means[0]:,.2f}. "
+                            + self._describe_range(reach, means[1])
+                        )
+        overall: dict[str, Any] = {"cpc": grid.common_part(_add_up(f.flows for f in fits))}
+        if all(fit.held_out is not None for fit in fits):
+            overall["cpc_held_out"] = grid.common_part(_add_up(f.held_out for f in fits))
+        return self._summarise("observed flows", fitted, by_group, overall)
+
+    def fit_lengths(
+        self, lengths: TripLengths, terms: Sequence[str], source: str
+    ) -> CalibrationSummary:
+        """Fit the curve, or the terms named. Bands of cost say little of the rest."""
+        by_group, fitted = len(lengths.shares) == len(self._groups), []
+        usual = _NOTHING if terms else _NOTHING | self._default | {"jobs_passed": 0.0}
+        with self._reporter.stage("Fitting the hazard"):
+            for part in self._split_into_parts(by_group, "trip lengths"):
+                search = Search(terms or ("rate", "power"), self._get_given_terms(part, usual))
+                hazards, flows = fit_to_lengths(lengths, part, search)
+                for number, (hazard, trips) in enumerate(zip(hazards, flows, strict=True)):
+                    wanted = lengths.shares[part.groups[number] if by_group else 0]
+                    found = lengths.of(trips)
+                    overlap = float(np.minimum(wanted, found).sum())
+                    if overlap < _POOR_OVERLAP:
+                        reach, name = (
+                            reach_of(part, hazards, number),
+                            self._name_groups(part)[number],
+                        )
+                        self._check_lengths(lengths, wanted, overlap, reach, source + name)
+                    bands = tabulate_bands(lengths.starts, wanted, found, lengths.end)
+                    figures = {"hazard": hazard, "mean_cost": mean_of(trips)}
+                    fitted.append(figures | {"trip_length_overlap": overlap, "trip_lengths": bands})
+        return self._summarise("trip lengths", fitted, by_group, {})
+
+    def fit_mean(self, mean: float | dict[str, float]) -> CalibrationSummary:
+        """Fit the rate; and where even a rate of 0 is too steep, scale the other terms down."""
+        by_group, fitted = isinstance(mean, dict), []
+        cure = "Give one number, or one for each."
+        targets = (
+            in_group_order(mean, self._groups, "mean_cost", cure)
+            if isinstance(mean, dict)
+            else [mean]
+        )
+        with self._reporter.stage("Fitting the hazard"):
+            for part in self._split_into_parts(by_group, "a mean"):
+                aims = [targets[number] for number in part.groups or [0]]
+                found = fit_to_means(
+                    aims, part, self._get_given_terms(part, _NOTHING | self._default)
+                )
+                for name, aim, hazard, got, reach in zip(
+                    self._name_groups(part), aims, *found, strict=True
+                ):
+                    if reach is not None:
+                        text = self._describe_range(reach, aim)
+                        if len(aims) > 1:
+                            text += " That is with the other groups as near their own as can be."
+                        raise InputError(f"No hazard gives a mean cost of {aim:,g}{name}. {text}")
+                    fitted.append({"hazard": hazard, "mean_cost": got, "target_mean": aim})
+        return self._summarise("mean cost", fitted, by_group, {})
+
+    def _split_into_parts(self, by_group: bool, target: str) -> list[Part]:
+        if len(self._groups) > 1 and not by_group:
+            self._reporter.warn(
+                f"One hazard is fitted for all groups. For one each, give {target} for each group."
+            )
+        parts = parts_of(self._problems, by_group=by_group)
+        for part in parts:
+            for name, workers in zip(self._name_groups(part), part.workers(), strict=True):
+                if not any(map(_can_match, part.problems, workers)):
+                    raise InputError(
+                        f"There is no hazard to fit: no worker{name} can reach a job. Check the "
+                        "counts, the costs and `max_cost`."
+                    )
+        return parts
+
+    def _name_groups(self, part: Part) -> list[str]:
+        return [f" in '{self._groups[number]}'" for number in part.groups] or [""]
+
+    def _get_given_terms(self, part: Part, otherwise: Values) -> list[Values]:
+        """Return the terms of each hazard as the settings have them."""
+        given = split_hazard_by_group(self._hazard, self._groups)
+        if not part.groups and any(each != given[0] for each in given):
+            given = [None]
+        given = [given[number] for number in part.groups or [0]]
+        if any(callable(each) or (isinstance(each, dict) and "bands" in each) for each in given):
+            self._reporter.warn("A hazard of bands, or a function, is not fitted, but replaced.")
+            given = [None] * len(given)
+        return [
+            otherwise
+            if each is None
+            else _NOTHING | (each if isinstance(each, dict) else {"rate": each})
+            for each in given
+        ]
+
+    def _describe_range(self, reach: Reach, wanted: float) -> str:
+        text = (
+            f"On these costs a hazard can give a mean from {reach.shortest:,.2f}{self._unit}, with "
+            f"the nearest jobs first, to {reach.longest:,.2f}, ignoring cost."
+        )
+        if wanted > reach.longest:
+            return (
+                f"{text} Check the unit. Times that people report are often far above free-flow "
+                "ones, and count trips out of the area: fit on congested costs, or to distances."
+            )
+        if wanted < reach.shortest:
+            return f"{text} Check the unit, and the cost of a trip within a zone."
+        return text
+
+    def _check_lengths(
+        self, lengths: TripLengths, shares: Floats, overlap: float, reach: Reach, source: str
+    ) -> None:
+        least = float((shares * lengths.starts).sum())
+        most = float(
+            (shares[shares > 0] * np.append(lengths.starts[1:], lengths.end)[shares > 0]).sum()
+        )
+        if least > reach.longest or most < reach.shortest:
+            bound = f"at least {least:,.2f}" if least > reach.longest else f"at most {most:,.2f}"
+            raise InputError(
+                f"{source}: no hazard gives these trip lengths, whose mean is {bound}. "
+                + self._describe_range(reach, least)
+            )
+        self._reporter.warn(
+            f"{source}: the best hazard puts only {overlap:.0%} of trips in the right band. "
+            + self._describe_range(reach, float(np.clip(least, *reach)))
+        )
+
+    def _summarise(
+        self, target: str, fitted: list[dict[str, Any]], by_group: bool, overall: dict[str, Any]
+    ) -> CalibrationSummary:
+        for group in fitted:
+            hazard = group["hazard"].items()
+            group["hazard"] = {term: value for term, value in hazard if value or term in TERMS[:2]}
+        figures = {"target": target, "hazard": None, "cpc": None, "cpc_held_out": None} | overall
+        if not by_group:
+            return cast(CalibrationSummary, figures | fitted[0] | {"groups": None})
+        groups = dict(zip(self._groups, fitted, strict=True))
+        hazards = {name: group["hazard"] for name, group in groups.items()}
+        return cast(CalibrationSummary, figures | {"hazard": hazards, "groups": groups})
+
+
+def _add_up(parts: Any) -> Floats:
+    return np.asarray(sum(flows for part in parts for flows in part))
+
+
+def _can_match(problem: Problem, workers: Floats) -> bool:
+    costs = problem.admitted_costs(np.flatnonzero(workers), np.flatnonzero(problem.jobs))
+    return bool(np.isfinite(costs).any())

@@ -1,0 +1,285 @@
+"""Measure how near an allocation comes to observed flows, and how near other models come."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import csr_array
+
+from nodegeo._utils.arrays import Floats
+from nodegeo._utils.progress import Progress, Reporter
+from nodegeo._utils.text import amount, counted
+from nodegeo.allocation.problem import Problem, merged
+from nodegeo.allocation.solve import hold_skims
+from nodegeo.analysis import fit
+from nodegeo.analysis.baselines import BLIND, BOTH, Excess, baseline_rows
+from nodegeo.analysis.misfit import worst_pairs, zone_errors
+from nodegeo.analysis.observation import Grid, Observation
+from nodegeo.analysis.optimum import is_cheap
+from nodegeo.config.reader import validate_settings
+from nodegeo.config.types import OBSERVED
+from nodegeo.config.zones import ObservedSettings
+from nodegeo.errors import InputError
+from nodegeo.inputs.crossing import plain_count
+from nodegeo.inputs.flows import FlowSource
+from nodegeo.inputs.ids import as_text, id_order
+from nodegeo.inputs.observed import Observed, read_observed
+from nodegeo.model.tables import read_prior
+from nodegeo.outputs.layers import select_user_columns
+from nodegeo.results.allocation import Allocation, iterate_flows
+from nodegeo.results.fit import Fit
+from nodegeo.results.summary import FitSummary
+
+#: Past this many pairs, the figures that need every cost are found only if asked for.
+_MOST_PAIRS = 25_000_000
+
+
+class LinedUp(NamedTuple):
+    """An observation of the trips that it covers, the same as it was given, and their ids."""
+
+    observation: Observation
+    as_given: Observation
+    rows: pd.Index
+    columns: pd.Index
+
+
+def measure_fit(
+    allocation: Allocation,
+    observed: Observed,
+    baselines: bool | str,
+    reporter: Reporter,
+    max_pairs: float = np.inf,
+) -> Fit:
+    """Set an allocation against observed flows. The `Fit` has no geometry yet."""
+    basis, names = allocation.basis, list(allocation.groups)
+    problems, method = basis.require_problems("measure_fit"), basis.settings.method
+    everyone, ids = merged(problems), list_ids(allocation)
+    observation, as_given, rows, columns = line_up(observed, ids, names, everyone, reporter)
+    seen = observation.flows
+    flows = _sum_like_observed(allocation, observation, seen)
+    unscaled = _sum_like_observed(allocation, as_given, seen) if observation.is_partial else flows
+    pairs = fit.count_pairs(observation, everyone.workers, everyone.jobs)
+    summary: dict[str, Any] = {
+        "cpc": fit.common_part(unscaled, seen),
+        "observed": plain_count(seen.sum()),
+        "observed_outside": plain_count(observed.outside),
+        "districts": None if observed.districts is None else len(rows.union(columns)),
+        "cpc_like_for_like": fit.common_part(flows, seen) if observation.is_partial else None,
+        "floor": fit.floor(observation, everyone.workers, everyone.jobs, flows.sum()),
+        "ceiling": None,
+        **fit.errors(flows, seen, pairs),
+        "within_zone_share": _measure_intrazonal_share(flows, observation),
+        "observed_within_zone_share": _measure_intrazonal_share(seen, observation),
+        **dict.fromkeys(["mean_cost", "observed_mean_cost", "trip_length_overlap"]),
+        **dict.fromkeys(["excess_commuting", "trip_lengths", "baselines", "groups"]),
+    }
+    if basis.settings.prior == OBSERVED and basis.is_update:
+        reporter.warn("This run starts from the observed flows, so its fit to them is no test.")
+
+    grid, size = None, np.count_nonzero(everyone.workers) * np.count_nonzero(everyone.jobs)
+    if size > min(_MOST_PAIRS, max_pairs) and baselines is not True:
+        reporter.warn(
+            f"With {size:,} pairs, the fit leaves out what needs every cost: mean costs, trip "
+            "lengths and the ceiling. For them, set baselines = true under [output]."
+        )
+    elif seen.nnz and flows.nnz:
+        with reporter.stage("Measuring the fit") as progress:
+            grid = Grid(hold_skims(problems, progress), observation)
+            _warn_of_impossible_trips(grid, summary["observed"], reporter)
+            summary |= _measure_by_cost(grid, grid.dense(flows))
+    if observation.by_group:
+        groups = zip(allocation.groups.items(), observation.by_group, strict=True)
+        summary["groups"] = {
+            name: _measure_group(_sum_like_observed(group, observation, counts), counts, grid)
+            for (name, group), counts in groups
+        }
+    is_wanted = is_cheap(everyone) if baselines == "auto" else baselines
+    if grid is not None and is_wanted and summary["observed_mean_cost"] is not None:
+        with reporter.stage("Fitting the baselines") as progress:
+            summary |= _fit_baselines(grid, grid.dense(flows), pairs, allocation, summary, progress)
+    return Fit(
+        cast(FitSummary, summary),
+        worst_pairs(flows, seen, rows, columns),
+        zone_errors(flows, observation, grid, rows, columns),
+        method,
+        basis.costs.unit if basis.costs else None,
+    )
+
+
+def read_observed_for(
+    allocation: Allocation, table: object, districts: object, call: str, reporter: Reporter
+) -> Observed:
+    """Read the flows given to a call, between an allocation's zones or their districts."""
+    require_allocation(allocation, call)
+    districts = validate_settings(ObservedSettings, {"districts": districts}, call).districts
+    if (source := read_prior(table, None)) is None:
+        raise InputError(f"{call}: `observed` is None. Give a table of flows.")
+    columns = None
+    if (costs := allocation.basis.costs) is not None:
+        rows = np.concatenate([costs.zones.origins, costs.zones.destinations])
+        columns = select_user_columns(costs.zones.table.iloc[rows])
+    source, groups = FlowSource(source.table, "observed"), list(allocation.groups)
+    return read_observed(source, list_ids(allocation), districts, columns, groups, reporter)
+
+
+def require_allocation(allocation: object, call: str) -> Sequence[Problem]:
+    """Return the problems of an allocation that was given to a call, and refuse anything else."""
+    if not isinstance(allocation, Allocation):
+        raise InputError(
+            f"{call}: give what `allocate` returns, or a result's `allocation`, and not a "
+            f"{type(allocation).__name__}."
+        )
+    return allocation.basis.require_problems(call)
+
+
+def line_up(
+    observed: Observed,
+    ids: Sequence[list[str]],
+    groups: Sequence[str],
+    problem: Problem,
+    reporter: Reporter,
+) -> LinedUp:
+    """Line observed flows up with a problem, given the ids of its origins and destinations."""
+    named = list(ids)
+    if observed.districts is not None:
+        named = [[by[z] for z in side] for by, side in zip(observed.districts, ids, strict=True)]
+    distinct = [list(dict.fromkeys(filter(None, side))) for side in named]
+    if observed.districts is not None:
+        distinct = [[side[at] for at in id_order(side)] for side in distinct]
+    rows, columns = map(pd.Index, distinct)
+    flows = observed.flows
+    ends = rows.get_indexer(flows["origin"]), columns.get_indexer(flows["destination"])
+
+    def to_matrix(column: str) -> csr_array:
+        found = csr_array((flows[column].to_numpy(float), ends), (len(rows), len(columns)))
+        found.eliminate_zeros()
+        return found
+
+    names = [f"flow_{name}" for name in groups]
+    given = Observation(
+        rows.get_indexer(named[0]),
+        columns.get_indexer(named[1]),
+        np.asarray(problem.own if observed.districts is None else columns.get_indexer(rows)),
+        to_matrix("flow"),
+        list(map(to_matrix, names)) if set(names) <= set(flows.columns) else [],
+    )
+    covered = given.as_covered(problem.workers, problem.jobs)
+    _warn_of_coverage(given, covered, problem, reporter)
+    return LinedUp(covered, given, rows, columns)
+
+
+def _warn_of_coverage(
+    given: Observation, covered: Observation, problem: Problem, reporter: Reporter
+) -> None:
+    """Say how observed flows that are not of all the run's commuters are compared with it."""
+    if not covered.is_partial:
+        return
+    text = (
+        f"The observed flows hold {counted(given.flows.sum(), 'commuter')}, but the run could "
+        f"match {amount(round(problem.matchable))}."
+    )
+    before, after = (each.margins(problem.workers, problem.jobs) for each in (given, covered))
+    cut = [
+        f"{np.count_nonzero(kept):,} of {np.count_nonzero(every):,} {side}"
+        for side, every, kept in zip(("origins", "destinations"), before, after, strict=True)
+        if (every != kept).any()
+    ]
+    if cut:
+        text += f" They cover {' and '.join(cut)}."
+    if len(cut) == 2:
+        text += " If those are coarser zones, set `districts`."
+    if covered.lacks_own:
+        text += " They have no trip within a zone."
+    reporter.warn(
+        f"{text} So all figures of fit but `cpc` are like for like: of the trips that they cover, "
+        "scaled to their total."
+    )
+
+
+def _warn_of_impossible_trips(grid: Grid, total: float, reporter: Reporter) -> None:
+    possible = grid.possible(grid.problems, [problem.workers for problem in grid.problems])
+    if (lost := total - (grid.observed * possible).sum()) > 0.01 * total:
+        reporter.warn(
+            f"{counted(lost, 'observed commuter')} ({lost / total:.1%}) go where this run "
+            "cannot: with no path, no worker or no job, barred, or past `max_cost`. They count "
+            "against the CPC, and keep it from its ceiling."
+        )
+
+
+def _measure_by_cost(grid: Grid, flows: Floats) -> dict[str, Any]:
+    starts = grid.band_starts
+    observed, modelled = (fit.by_band(grid.costs, each, starts) for each in (grid.observed, flows))
+    return {
+        "ceiling": fit.ceiling(grid),
+        "mean_cost": grid.mean_cost(flows),
+        "observed_mean_cost": grid.mean_cost(grid.observed),
+        "trip_length_overlap": float(np.minimum(observed, modelled).sum()),
+        "trip_lengths": tabulate_bands(starts, observed, modelled),
+    }
+
+
+def _fit_baselines(
+    grid: Grid,
+    flows: Floats,
+    pairs: int,
+    allocation: Allocation,
+    summary: Mapping[str, Any],
+    progress: Progress,
+) -> dict[str, Any]:
+    excess = Excess(grid)
+    others = baseline_rows(grid, pairs, list(allocation.groups), excess, progress)
+    this_run = {
+        "model": f"this run ({allocation.basis.settings.method})",
+        "constraint": BOTH,
+        **fit.on_grid(grid, flows, pairs),
+        "excess_commuting": excess.of(flows),
+    }
+    seen = {"model": "observed", "excess_commuting": excess.of(grid.observed)}
+    seen |= {key: summary[f"observed_{key}"] for key in ("mean_cost", "within_zone_share")}
+    blank = dict.fromkeys([*this_run, "parameters"])
+    return {
+        "excess_commuting": seen["excess_commuting"],
+        # Unlike the plain floor, it heeds islands, groups and the run's limits.
+        "floor": next(row["cpc"] for row in others if row["model"] == BLIND),
+        "baselines": [blank | row for row in (seen, this_run, *others)],
+    }
+
+
+def list_ids(allocation: Allocation) -> tuple[list[str], list[str]]:
+    """Return the ids of the origins and of the destinations, as text."""
+    return list(map(as_text, allocation.workers.index)), list(map(as_text, allocation.jobs.index))
+
+
+def tabulate_bands(
+    starts: Floats, observed: Floats, modelled: Floats, end: float = np.inf
+) -> dict[str, list[Any]]:
+    """Return two distributions of trip lengths as plain columns."""
+    edges = starts.tolist()
+    shares = {"observed": observed.tolist(), "modelled": modelled.tolist()}
+    return {"from": edges, "to": [*edges[1:], end if end < np.inf else None], **shares}
+
+
+def _sum_like_observed(
+    allocation: Allocation, observation: Observation, observed: csr_array
+) -> csr_array:
+    """Add the flows up to the observed zones, and scale them to a sample's total."""
+    flows = csr_array(observation.flows.shape)
+    for origin, destination, flow in iterate_flows(allocation):
+        flows = flows + observation.summed(origin, destination, np.asarray(flow, dtype=float))
+    return flows * observation.scale(flows.sum(), observed.sum())
+
+
+def _measure_intrazonal_share(flows: csr_array, observation: Observation) -> float | None:
+    if not flows.sum() or (observation.own < 0).all() or observation.lacks_own:
+        return None
+    return float(fit.within_zone(flows, observation.own).sum() / flows.sum())
+
+
+def _measure_group(flows: csr_array, observed: csr_array, grid: Grid | None) -> dict[str, Any]:
+    return {
+        "cpc": fit.common_part(flows, observed),
+        "observed": plain_count(observed.sum()),
+        "mean_cost": grid and grid.mean_cost(grid.dense(flows)),
+        "observed_mean_cost": grid and grid.mean_cost(grid.dense(observed)),
+    }

@@ -1,0 +1,225 @@
+"""The one path: load_model, build_costs, solve, build_result.
+
+`run` takes it once. `calibrate` fits the model's hazard on the way, `compare` takes it for the base
+and for each edited model, and the stage calls join it part of the way along.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from nodegeo._utils.progress import Reporter, no_progress
+from nodegeo.allocation.problem import merged
+from nodegeo.analysis.loads import Loads
+from nodegeo.analysis.optimum import is_cheap
+from nodegeo.config import Config
+from nodegeo.config.limits import FOR_FILES, Listing
+from nodegeo.config.output import OutputSettings
+from nodegeo.config.writer import PLACE_FILE, SettingsFile
+from nodegeo.costs.source import Assignable, CostSource, ZoneSystem, number_zones
+from nodegeo.costs.street_picks import list_flows_using
+from nodegeo.inputs.observed import Observed
+from nodegeo.model.cluster import Cluster, submit_draws
+from nodegeo.model.distribution import distribute, warn_of_flows_left_out
+from nodegeo.model.fit import measure_fit
+from nodegeo.model.loading import Model, Request, load_base
+from nodegeo.model.problems import TripDistribution, build_problem
+from nodegeo.model.summary import summarise, warn_of_totals
+from nodegeo.model.tables import (
+    iterate_all_trips,
+    spread_over_zones,
+    tabulate_flows,
+    tabulate_trace,
+    tabulate_zones,
+)
+from nodegeo.network.edits.selection import Selection
+from nodegeo.outputs.destination import BASELINES, FIT_CHART, OBSERVED_FLOWS, list_run_files
+from nodegeo.outputs.layers import (
+    build_empty_street_layer,
+    build_fit_layers,
+    build_flow_layer,
+    build_residual_layer,
+    build_street_layer,
+    build_zone_layer,
+    find_flow_ends,
+)
+from nodegeo.results.allocation import Allocation, Optimum, find_optimum, number_flow_ends
+from nodegeo.results.result import NO_MAP, Result, SavePlan
+from nodegeo.results.summary import Record
+
+_ROWS_IN_EXCEL = 1_048_576
+
+
+class Solution(NamedTuple):
+    """Trips that are distributed and assigned, with the costs that they were found on."""
+
+    costs: CostSource
+    allocation: Allocation
+    #: The listed flows, with the columns of every group.
+    flows: pd.DataFrame
+    #: None where the costs have no links.
+    loads: Loads | None
+
+
+def run_base(
+    request: Request, reporter: Reporter, cluster: Cluster | None, *, saves_place: bool
+) -> Result:
+    """Run a configuration without its scenarios. One that was made from flags `saves_place`."""
+    if request.settings.calibration and request.settings.allocation.hazard is None:
+        reporter.show("This fits no hazard. For [calibration], use `nodegeo calibrate`.")
+    model = load_base(request, reporter)
+    result = run_model(model, build_costs(model, reporter), reporter, cluster)
+    if saves_place:
+        settings = model.settings.model_copy(update={"scenario": request.settings.scenario})
+        result.plan = result.plan._replace(settings=(SettingsFile(settings, PLACE_FILE),))
+    return result
+
+
+def run_model(
+    model: Model, costs: CostSource, reporter: Reporter, cluster: Cluster | None
+) -> Result:
+    """Solve a model on its costs, and build its result."""
+    distribution = submit_draws(build_model_problem(model, costs, reporter), cluster)
+    return finish_run(model, distribution, reporter)
+
+
+def build_costs(model: Model, reporter: Reporter) -> CostSource:
+    """Prepare the costs between a model's zones."""
+    zones = number_zones(model.zones, model.base_zones)
+    return model.supply.build_costs(zones, model.settings, reporter)
+
+
+def build_model_problem(
+    model: Model, costs: CostSource, reporter: Reporter, auto_listing: Listing | None = None
+) -> TripDistribution:
+    """Set out the trip distribution of a model's own workers and jobs."""
+    return build_problem(
+        costs.workers if costs.group_workers is None else costs.group_workers,
+        costs.jobs if costs.group_jobs is None else costs.group_jobs,
+        costs,
+        model.settings.allocation,
+        model.settings.limits,
+        reporter,
+        prior=model.prior,
+        auto_listing=auto_listing or FOR_FILES,
+    )
+
+
+def finish_run(model: Model, distribution: TripDistribution, reporter: Reporter) -> Result:
+    """Take the rest of the path. Until this is called, a cluster can work on several models."""
+    solution, record = solve(distribution, reporter), model.provenance.record()
+    return build_result(solution, model.settings, record, reporter, model.observed, model.links)
+
+
+def solve(distribution: TripDistribution, reporter: Reporter) -> Solution:
+    """Distribute the trips, and assign them."""
+    assert distribution.costs is not None
+    return assign(distribute(distribution, reporter), distribution.costs, reporter)
+
+
+def assign(allocation: Allocation, costs: CostSource, reporter: Reporter) -> Solution:
+    """Assign every flow, listed or not, to its least-cost path, if the costs have links."""
+    flows, loads = tabulate_flows(allocation), None
+    if isinstance(costs, Assignable):
+        with reporter.stage("Loading the streets") as progress:
+            if allocation.basis.totals is None:
+                pairs = np.column_stack(number_flow_ends(allocation))
+                sizes = flows[["flow", *(f"flow_{name}" for name in allocation.groups)]]
+                loads = costs.assign([(pairs, sizes.to_numpy(dtype=float))], progress)
+            else:
+                loads = costs.assign(iterate_all_trips(allocation, progress), no_progress)
+    return Solution(costs, allocation, flows, loads)
+
+
+def build_result(
+    solution: Solution,
+    settings: Config,
+    record: Record,
+    reporter: Reporter,
+    observed: Observed | None = None,
+    links: dict[str, Selection] | None = None,
+) -> Result:
+    """Make a solution's layers and summary, with the analyses that the settings ask for."""
+    costs, allocation, table, loads = solution
+    output, system = settings.output, costs.zones
+    origin, destination = find_flow_ends(table, system.table)
+    zones = build_zone_layer(system.table, tabulate_zones(allocation, system))
+    flows = build_flow_layer(table, zones, origin, destination)
+    unmatched = spread_over_zones(allocation.unmatched_reasons, system, "")
+    unfilled = spread_over_zones(allocation.unfilled_reasons, system, "")
+    if loads is None:
+        streets = build_empty_street_layer("cost", "load", "load_forward", "load_backward")
+    else:
+        streets = build_street_layer(loads, list(allocation.groups))
+    selected_flows = None
+    if links is not None and isinstance(costs, Assignable):
+        selected_flows = list_flows_using(links, flows, costs)
+    optimum = _find_optimum_if_wanted(allocation, output.optimum, reporter)
+    trace = _trace_if_possible(allocation, reporter) if output.trace else None
+
+    summary = summarise(allocation, costs, zones, origin == destination, optimum, output)
+    warn_of_flows_left_out(allocation, reporter)
+    warn_of_totals(allocation, summary, reporter)
+    _warn_of_files(len(flows), system, output, reporter)
+    fit, further = None, []
+    if observed is not None:
+        fit = measure_fit(
+            allocation, observed, output.baselines, reporter, settings.limits.max_pairs
+        )
+        fit.flows, fit.zones = build_fit_layers(fit.flows, fit.zones, zones, observed.districts)
+        # Flows from the census are in no file of the user's, so they are written out.
+        of_census = observed.flows if observed.source.table is observed.flows else None
+        tables = {OBSERVED_FLOWS: of_census, FIT_CHART: fit.trip_lengths, BASELINES: fit.baselines}
+        further = [name for name, table in tables.items() if table is not None]
+        summary["fit"] = fit.summary
+    files = list_run_files(output.export, is_placed=system.is_placed, further=further)
+    summary = {**summary, "files": files, "warnings": list(reporter.warnings), **record}
+    return Result(
+        flows=flows,
+        zones=zones,
+        residuals=build_residual_layer(zones, unmatched, unfilled),
+        streets=streets,
+        selected_flows=selected_flows,
+        observed=None if observed is None else observed.flows,
+        fit=fit,
+        costs=costs,
+        summary=summary,
+        allocation=allocation,
+        optimum=optimum,
+        trace=trace,
+        plan=SavePlan(output.folder, list(files), list(table.columns), settings.limits),
+    )
+
+
+def _find_optimum_if_wanted(
+    allocation: Allocation, wanted: bool | str, reporter: Reporter
+) -> Optimum | None:
+    problems = allocation.basis.problems
+    if not (problems and wanted) or (wanted == "auto" and not is_cheap(merged(problems))):
+        return None
+    return find_optimum(allocation, reporter)
+
+
+def _trace_if_possible(allocation: Allocation, reporter: Reporter) -> pd.DataFrame | None:
+    if not allocation.basis.settings.chosen.has_steps:
+        reporter.warn("`trace` has no effect: only the sweep opens pairs in steps.")
+        return None
+    if allocation.basis.is_update:
+        reporter.warn("`trace` has no effect: this sweep started from earlier flows.")
+        return None
+    with reporter.stage("Tracing the sweep"):
+        return tabulate_trace(allocation)
+
+
+def _warn_of_files(
+    flows: int, zones: ZoneSystem, output: OutputSettings, reporter: Reporter
+) -> None:
+    if flows >= _ROWS_IN_EXCEL:
+        reporter.warn(
+            f"There are {flows:,} flows, more than Excel can open. Filter them in QGIS first, or "
+            "use fewer zones or `max_cost`."
+        )
+    if not zones.is_placed:
+        also = " Nor is there an export for flowmap.blue." if "flowmap" in output.export else ""
+        reporter.warn(NO_MAP + also)

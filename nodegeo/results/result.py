@@ -1,0 +1,410 @@
+"""A finished run: its layers and its summary, its map and charts, and saving them."""
+
+import textwrap
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import geopandas as gpd
+import pandas as pd
+
+from nodegeo._utils.progress import Progress, ProgressCallback, Reporter, report_to
+from nodegeo._utils.text import amount
+from nodegeo.config.arguments import Direction, ExportFormat, ShapeSource
+from nodegeo.config.limits import LimitSettings
+from nodegeo.config.output import OutputSettings
+from nodegeo.config.reader import validate_arguments, validate_settings
+from nodegeo.config.scenario import StreetPick
+from nodegeo.config.types import FilePath
+from nodegeo.config.writer import SettingsFile, copy_if_edited, format_toml
+from nodegeo.costs.source import Assignable, CostSource
+from nodegeo.costs.street_picks import list_flows_using, pick_streets
+from nodegeo.errors import InputError
+from nodegeo.inputs.files import from_home
+from nodegeo.outputs.destination import (
+    BASELINES,
+    FLOWS,
+    OBSERVED_FLOWS,
+    REPORT,
+    check_destination,
+    check_names,
+    choose_report_path,
+    list_earlier_files,
+)
+from nodegeo.outputs.exports import EXPORT_FILES, FORMATS_WITH_SKIM
+from nodegeo.outputs.run_files import (
+    RunOutputs,
+    draw_charts,
+    draw_map,
+    list_exports,
+    write_exports,
+    write_run_files,
+)
+from nodegeo.outputs.staging import staged
+from nodegeo.outputs.web.backdrop import DrawnStreets
+from nodegeo.results.allocation import (
+    NOT_SAVED,
+    Allocation,
+    Optimum,
+    SavedTotals,
+    list_trip_lengths,
+)
+from nodegeo.results.fit import Fit
+from nodegeo.results.summary import Summary
+
+if TYPE_CHECKING:
+    import folium
+    from matplotlib.figure import Figure
+
+NO_MAP = (
+    "There is no map, because the zones have no shapes or coordinates. For one, give [zones] a GIS "
+    "`file` with the counts as its `table`, or columns `x` and `y`."
+)
+
+
+class SavePlan(NamedTuple):
+    """What `Result.save` writes, and where by default. It is internal, and may change."""
+
+    folder: Path
+    files: list[str]
+    #: Those of ``flows.csv``, to which a user's own additions to the layer do not belong.
+    flow_columns: list[str]
+    limits: LimitSettings
+    settings: tuple[SettingsFile, ...] = ()
+
+
+@dataclass(repr=False, eq=False)
+class Result:
+    """What `run` returns, and `load` for the folder of a run.
+
+    Attributes
+    ----------
+    flows, zones, residuals, streets : geopandas.GeoDataFrame
+        The layers of ``results.gpkg``.
+    selected_flows : geopandas.GeoDataFrame or None
+        The flows that use each of `select_links`, if any were given.
+    observed : pandas.DataFrame or None
+        The observed `origin`, `destination` and `flow` between the zones.
+    fit : Fit or None
+        How near the flows come to those.
+    costs : NetworkCosts or OwnCosts
+    summary : dict
+        The contents of ``summary.json``.
+    allocation : Allocation
+        The same flows with no geometry, and as a matrix.
+    optimum : Optimum or None
+        The least total cost, if the run found it.
+    trace : pandas.DataFrame or None
+        The sweep's steps, if they were asked for.
+    """
+
+    flows: gpd.GeoDataFrame
+    zones: gpd.GeoDataFrame
+    residuals: gpd.GeoDataFrame
+    streets: gpd.GeoDataFrame
+    selected_flows: gpd.GeoDataFrame | None
+    observed: pd.DataFrame | None
+    fit: Fit | None
+    costs: CostSource
+    summary: Summary
+    allocation: Allocation
+    optimum: Optimum | None
+    trace: pd.DataFrame | None
+    plan: SavePlan
+
+    def __repr__(self) -> str:
+        matched, workers = amount(self.summary["matched"]), amount(self.summary["workers"])
+        return f"<Result: {matched} of {workers} workers matched in {len(self.zones):,} zones>"
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "plan" not in state:  # a pickle of format 1
+            settings = tuple(SettingsFile(*text.args) for text in state["_texts"].values())
+            kept = (state[key] for key in ("_folder", "_files", "_flow_columns", "_limits"))
+            state["plan"] = SavePlan._make([*kept, settings])
+        vars(self).update({key: state[key] for key in state if not key.startswith("_")})
+
+    def map(self) -> "folium.Map":
+        """Draw the flow map, which shows in a notebook.
+
+        Returns
+        -------
+        folium.Map
+
+        Raises
+        ------
+        InputError
+            If the zones have no shapes or coordinates.
+
+        Examples
+        --------
+        >>> nodegeo.demo().map().save("flows.html")
+        """
+        if not self.costs.zones.is_placed:
+            raise InputError(NO_MAP)
+        return draw_map(gather_outputs(self))
+
+    def flows_using(
+        self,
+        name: str | Sequence[str] | None = None,
+        *,
+        way: int | Sequence[int] | None = None,
+        ref: str | Sequence[str] | None = None,
+        highway: str | Sequence[str] | None = None,
+        within: ShapeSource | None = None,
+        along: ShapeSource | None = None,
+        across: ShapeSource | None = None,
+        tolerance: float | None = None,
+        heading: Direction | None = None,
+        layer: str | None = None,
+        crs: str | int | None = None,
+    ) -> gpd.GeoDataFrame:
+        """List the flows whose paths use a link: a select-link analysis.
+
+        The link is picked as for a scenario's edit: it is the streets that meet every argument.
+
+        Parameters
+        ----------
+        name, ref, highway : str or list of str, optional
+            The street's name, its route number, and its OpenStreetMap class.
+        way : int or list of int, optional
+            OpenStreetMap ids.
+        within, along, across : path, GeoDataFrame, Shapely shape or list of points, optional
+            A polygon that the streets lie within, or a line that they follow or cross.
+        tolerance : float, optional
+            Metres that a street may lie from the line `along`.
+        heading : str, optional
+            Only one direction of travel, such as "eastbound".
+        layer, crs : str, optional
+            The layer and the coordinate system of the shapes.
+
+        Returns
+        -------
+        geopandas.GeoDataFrame
+            The `link`, and the columns of `flows`. The largest flow comes first.
+
+        Raises
+        ------
+        InputError
+            If no street is picked, or the result has none: it is on your own costs, or was loaded
+            from files.
+
+        Examples
+        --------
+        >>> len(nodegeo.demo().flows_using("Puente Fiscal")) > 0
+        True
+        """
+        entry = validate_arguments(StreetPick, locals(), "flows_using")
+        if not isinstance(self.costs, Assignable):
+            if self.summary["network"]:
+                raise InputError(
+                    "flows_using needs the whole network, and this result was loaded from its "
+                    f"saved files. {NOT_SAVED}"
+                )
+            raise InputError("flows_using: this run was on your own costs, and has no streets.")
+        link = pick_streets(entry, self.costs.streets, Reporter())
+        return list_flows_using({entry.as_typed(): link}, self.flows, self.costs)
+
+    def closure_chart(self) -> "Figure":
+        """Draw a bar for each destination up to its closure cost, under the result's `note`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> nodegeo.demo().closure_chart().savefig("closure.png")
+        """
+        figure = self.allocation.closure_chart()
+        if self.summary["note"]:
+            note = textwrap.fill(self.summary["note"], 120, max_lines=4)
+            figure.suptitle(note, x=0.01, ha="left", size=8.5, style="italic", parse_math=False)
+        return figure
+
+    def charts(self) -> dict[str, "Figure"]:
+        """Draw the report's charts.
+
+        Returns
+        -------
+        dict of matplotlib.figure.Figure
+            "trip_lengths" and "closure", and where they apply "map", "fit" and "calibration".
+
+        Examples
+        --------
+        >>> list(nodegeo.demo().charts())
+        ['map', 'trip_lengths', 'closure']
+        """
+        _warn_of_missing_lengths(self, Reporter())
+        return draw_charts(gather_outputs(self))
+
+    def save(
+        self, folder: FilePath | None = None, *, progress: ProgressCallback | None = None
+    ) -> Path:
+        """Write the result's files. Earlier ones are replaced only once all are complete.
+
+        Parameters
+        ----------
+        folder : path, optional
+            By default that of the configuration's ``[output]``, or the one it was loaded from.
+        progress : function, optional
+            Called with a stage's name and its share done, as for `run`. Raise in it to cancel.
+
+        Returns
+        -------
+        pathlib.Path
+            The folder.
+
+        Raises
+        ------
+        InputError
+            If an input, or a file of your own, would be written over.
+        OutputError
+            If a file is open in another program, or cannot be written.
+
+        Examples
+        --------
+        >>> (nodegeo.demo().save("out") / "map.html").exists()
+        True
+        """
+        target = self.plan.folder if folder is None else from_home(folder)
+        check_destination(target, self.plan.files, list_input_files(self))
+        with report_to(progress) as reporter:
+            save_result(self, target, reporter)
+        return target
+
+    def export(
+        self,
+        formats: ExportFormat | Sequence[ExportFormat],
+        folder: FilePath | None = None,
+        *,
+        progress: ProgressCallback | None = None,
+    ) -> Path:
+        """Write files for other programs, and no others.
+
+        Parameters
+        ----------
+        formats : {"omx", "parquet", "flowmap"}, or a list of them
+            The first two hold the skim matrix too, unless the result was loaded without it.
+        folder : path, optional
+            As for `save`.
+        progress : function, optional
+            Called with a stage's name and its share done, as for `run`. Raise in it to cancel.
+
+        Returns
+        -------
+        pathlib.Path
+            The folder.
+
+        Raises
+        ------
+        InputError
+            If the matrix is past `max_pairs`, "flowmap" meets zones with no shapes, or a file of
+            your own would be written over.
+        OutputError
+            If a file is open in another program, or cannot be written.
+
+        Examples
+        --------
+        >>> (nodegeo.demo().export("omx", "out") / "matrices.omx").exists()
+        True
+        """
+        kinds = validate_settings(OutputSettings, {"export": formats}, "export").export
+        if "flowmap" in kinds and not self.costs.zones.is_placed:
+            raise InputError(NO_MAP)
+        if set(kinds) & set(FORMATS_WITH_SKIM):
+            size = len(self.costs.workers), len(self.costs.jobs)
+            self.plan.limits.check_pairs(*size, "The export", "take the flows from `flows`")
+        target = self.plan.folder if folder is None else from_home(folder)
+        names = [name for kind in kinds for name in EXPORT_FILES[kind]]
+        check_destination(target, names, list_input_files(self))
+        with (
+            report_to(progress) as reporter,
+            staged(target) as scratch,
+            reporter.stage("Exporting"),
+        ):
+            _warn_of_missing_skims(self, kinds, reporter)
+            write_exports(gather_outputs(self), scratch, kinds)
+        return target
+
+
+def list_input_files(result: Result) -> list[Path]:
+    """Return the files that a run read, which must never be written over."""
+    return [Path(entry["file"]) for entry in result.summary["inputs"] if entry["file"]]
+
+
+def get_backdrop_streets(result: Result) -> DrawnStreets:
+    """Return the streets to draw: all of them, or after `load` those that carry anyone."""
+    if isinstance(result.costs, Assignable):
+        return result.costs.streets
+    return result.streets if result.summary["network"] else None
+
+
+def gather_outputs(result: Result) -> RunOutputs:
+    """Return a result as the tables and the summary that its files are made from."""
+    fit, allocation, costs = result.fit, result.allocation, result.costs
+    names = ("flows", "zones", "residuals", "streets", "selected_flows", "trace")
+    layers = {name: getattr(result, name) for name in names}
+    tables = {FLOWS: result.flows.filter(result.plan.flow_columns), OBSERVED_FLOWS: result.observed}
+    if fit is not None:
+        layers |= {"fit_flows": fit.flows, "fit_zones": fit.zones}
+        tables[BASELINES] = fit.baselines
+    has_lengths = not isinstance(allocation.basis.totals, SavedTotals)
+    return RunOutputs(
+        result.summary,
+        layers={name: layer for name, layer in layers.items() if layer is not None},
+        tables={name: table for name, table in tables.items() if name in result.plan.files},
+        flows=allocation.flows,
+        trip_lengths=list_trip_lengths(allocation) if has_lengths else None,
+        streets=get_backdrop_streets(result),
+        is_placed=costs.zones.is_placed,
+        draw_closure_chart=result.closure_chart,
+        zone_ids=(costs.workers.index, costs.jobs.index),
+        skim=costs.matrix if costs.has_skims else None,
+    )
+
+
+def save_result(result: Result, target: Path, reporter: Reporter) -> dict[str, str]:
+    """Write a result. Return the name of each copy made of edited settings, by theirs."""
+    inputs, settings = list_input_files(result), result.plan.settings
+    # The caller has looked for open files, and `staged` will again before it replaces any.
+    check_names(target, [*result.plan.files, *(file.name for file in settings)], inputs)
+    copies = {}
+    with (
+        staged(target, list_earlier_files(target, inputs)) as scratch,
+        reporter.stage("Writing results") as progress,
+    ):
+        write_result(result, scratch, target, reporter, progress)
+        for file in settings:
+            if edited := copy_if_edited(target / file.name):
+                copies[file.name], contents = edited
+                (scratch / copies[file.name]).write_bytes(contents)
+            (scratch / file.name).write_text(format_toml(file, target), encoding="utf-8")
+    return copies
+
+
+def write_result(
+    result: Result, scratch: Path, target: Path, reporter: Reporter, progress: Progress
+) -> None:
+    """Write a result's files in `scratch`, from where they will move to `target`."""
+    report = choose_report_path(target).name
+    result.summary["files"] = [report if name == REPORT else name for name in result.plan.files]
+    _warn_of_missing_lengths(result, reporter)
+    _warn_of_missing_skims(result, list_exports(result.plan.files), reporter)
+    write_run_files(gather_outputs(result), scratch, progress)
+
+
+def _warn_of_missing_lengths(result: Result, reporter: Reporter) -> None:
+    if isinstance(result.allocation.basis.totals, SavedTotals):
+        reporter.show(
+            "There is no chart of trip lengths: it needs every flow, and only the largest were "
+            f"saved. {NOT_SAVED}"
+        )
+
+
+def _warn_of_missing_skims(result: Result, exports: Collection[str], reporter: Reporter) -> None:
+    if not result.costs.has_skims and set(exports) & set(FORMATS_WITH_SKIM):
+        reporter.show(
+            "The export has the flows but no matrix of costs: that needs the streets or costs of "
+            f"the run, and this result was loaded from its saved files. {NOT_SAVED}"
+        )

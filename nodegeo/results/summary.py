@@ -1,0 +1,192 @@
+"""The schema of ``summary.json`` and ``comparison.json``. The manual gives each key's meaning.
+
+A key that is added within a format must be `NotRequired`, or earlier results would not load.
+"""
+
+from typing import Any, NotRequired
+
+from typing_extensions import TypedDict
+
+from nodegeo.costs.source import CostSummary
+
+#: A hazard's terms by name.
+HazardTerms = dict[str, float]
+TripLengthBands = TypedDict(
+    "TripLengthBands",
+    {
+        "from": list[float],
+        "to": list[float | None],
+        "observed": list[float],
+        "modelled": list[float],
+    },
+)
+
+
+class FlowsLeftOut(TypedDict):
+    pairs: float
+    commuters: float
+    share: float
+
+
+class BalanceSummary(TypedDict):
+    scaled: str
+    factor: float
+    total_before: float
+    factor_by_group: NotRequired[dict[str, float]]
+
+
+class GroupSummary(TypedDict):
+    workers: float
+    jobs: float | None
+    matched: float
+    unmatched_workers: float
+    unfilled_jobs: float | None
+    mean_cost: float | None
+    mean_cost_range: list[float] | None
+
+
+class OptimumSummary(TypedDict):
+    matched: float
+    total_cost: float
+    mean_cost: float | None
+    ratio: float | None
+    monge_array: bool
+    monge_sequence: bool
+
+
+class FitSummary(TypedDict):
+    cpc: float | None
+    observed: float | None
+    observed_outside: float | None
+    districts: int | None
+    cpc_like_for_like: float | None
+    floor: float | None
+    ceiling: float | None
+    rmse: float | None
+    mean_absolute_error: float | None
+    within_zone_share: float | None
+    observed_within_zone_share: float | None
+    mean_cost: float | None
+    observed_mean_cost: float | None
+    trip_length_overlap: float | None
+    excess_commuting: float | None
+    trip_lengths: TripLengthBands | None
+    #: The rows of ``baselines.csv``.
+    baselines: list[dict[str, Any]] | None
+    groups: dict[str, dict[str, float | None]] | None
+
+
+class FittedHazard(TypedDict, total=False):
+    hazard: HazardTerms | dict[str, HazardTerms]
+    mean_cost: float
+    target_mean: float
+    trip_length_overlap: float
+    trip_lengths: TripLengthBands
+
+
+class CalibrationSummary(FittedHazard):
+    target: str
+    cpc: float | None
+    cpc_held_out: float | None
+    groups: dict[str, FittedHazard] | None
+
+
+class CensusSummary(TypedDict):
+    area: str
+    states: list[str]
+    version: int | None
+    year: int | None
+    job_type: str | None
+    level: str
+    blocks: int
+    zones: int
+
+
+class CrossBoundarySummary(TypedDict):
+    rule: str
+    resident_workers: float
+    jobs: float
+    live_and_work_inside: float | None
+    commute_out: float | None
+    commute_in: float | None
+    complete: bool
+
+
+class ScenarioEdits(TypedDict):
+    name: str
+    compared_with: str
+    damping: float | None
+    #: Each has its `kind`, the `edit` as it was typed, and what it `touched`.
+    edits: list[dict[str, str]]
+
+
+class InputFile(TypedDict):
+    setting: str
+    file: str | None
+    sha256: str | None
+
+
+class Record(TypedDict, total=False):
+    """Where a run came from, and what is needed to repeat it."""
+
+    calibration: CalibrationSummary | None
+    census: CensusSummary | None
+    cross_boundary: CrossBoundarySummary | None
+    scenario: ScenarioEdits
+    settings: dict[str, Any] | None
+    inputs: list[InputFile]
+    libraries: dict[str, str]
+
+
+class Heading(TypedDict):
+    """What both kinds of summary have."""
+
+    format_version: int
+    version: str
+    title: str
+    note: str
+    method: str
+    draws: int
+    warnings: list[str]
+
+
+class Summary(Heading, CostSummary, Record):
+    """The contents of ``summary.json``."""
+
+    method_note: str
+    workers: float
+    jobs: float
+    matched: float
+    unmatched_workers: float
+    unfilled_jobs: float
+    mean_cost: float | None
+    within_zone_share: float | None
+    cost_unit: str
+    unmatched_by_reason: dict[str, float]
+    unfilled_by_reason: dict[str, float]
+    balance: BalanceSummary | None
+    damping: float | None
+    mean_cost_range: list[float] | None
+    flows_left_out: FlowsLeftOut | None
+    groups: dict[str, GroupSummary] | None
+    optimum: OptimumSummary | None
+    matched_by_step: list[float] | None
+    fit: FitSummary | None
+    files: list[str]
+
+
+class ScenarioSummary(ScenarioEdits):
+    """Its further keys are the columns of `Comparison.table`."""
+
+    folder: str
+    groups: dict[str, dict[str, float | None]] | None
+    warnings: list[str]
+
+
+class ComparisonSummary(Heading):
+    """The contents of ``comparison.json``."""
+
+    threshold: float
+    noise_runs: int
+    base: dict[str, float | str | None]
+    scenarios: list[ScenarioSummary]

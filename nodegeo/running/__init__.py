@@ -1,1 +1,0 @@
-"""From settings to an allocation: read the city, pose its problem, and run the method."""

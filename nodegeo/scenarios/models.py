@@ -1,0 +1,231 @@
+"""Make the model of each scenario from its parent's, before anything is run."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import geopandas as gpd
+import numpy as np
+
+from nodegeo._utils.arrays import Ints
+from nodegeo._utils.progress import Quiet, Reporter, ScenarioReporter
+from nodegeo._utils.text import listing
+from nodegeo.config.network import CostSettings, NetworkSettings
+from nodegeo.config.reader import validate_settings
+from nodegeo.config.scenario import BASE, Scenario, format_value
+from nodegeo.config.types import is_given
+from nodegeo.costs.matrix import MatrixSupply, read_skim_table
+from nodegeo.costs.source import number_zones
+from nodegeo.costs.street_supply import StreetSupply, read_streets
+from nodegeo.costs.streets import NetworkCosts
+from nodegeo.errors import blame_on
+from nodegeo.inputs.land_use import rows_named
+from nodegeo.model.loading import Model
+from nodegeo.network.cuts import relocate_points
+from nodegeo.network.model import Streets
+from nodegeo.network.snapping.connectors import resnap_zones
+from nodegeo.results.comparison import name_folders
+from nodegeo.results.summary import ScenarioEdits
+from nodegeo.scenarios import EditReport
+from nodegeo.scenarios.street_edits import edit_streets
+from nodegeo.scenarios.zone_edits import edit_zones
+
+_PRICES = ("cost", "toll_per_km", "value_of_time")
+
+
+class Case(NamedTuple):
+    """The base or a scenario: its model, and how that came about."""
+
+    model: Model
+    reporter: Reporter
+    #: The scenarios whose edits it has, in order; none for the base.
+    chain: tuple[Scenario, ...] = ()
+    edits: Sequence[EditReport] = ()
+    #: If it starts from its parent's flows, the share of them that it releases.
+    damping: float | None = None
+
+    @property
+    def name(self) -> str:
+        return self.chain[-1].name if self.chain else BASE
+
+    @property
+    def parent(self) -> str:
+        """The name of the case that it was edited from, and is compared with."""
+        return self.chain[-1].after
+
+
+def build_cases(base: Model, owner: str, reporter: Reporter) -> list[Case]:
+    """Make every edit, so that a fault in the last is found before the first is run."""
+    cases = {BASE: Case(base, reporter)}
+    files = {} if base.streets is None else {base.settings.network.file: base.streets}
+    for scenario in base.settings.scenario:
+        parent = cases[scenario.after]
+        branch = ScenarioReporter(reporter, scenario.name, parent.reporter.warnings)
+        with blame_on(f"{owner}, [[scenario]] '{scenario.name}'"):
+            model, edits = edit_model(parent.model, scenario, files, branch)
+        damping = parent.damping if scenario.damping is None else scenario.damping
+        cases[scenario.name] = Case(model, branch, (*parent.chain, scenario), edits, damping)
+        _warn_of_settings(parent, cases[scenario.name])
+    return [case._replace(model=_describe_case(case, base)) for case in cases.values()]
+
+
+def edit_model(
+    model: Model, scenario: Scenario, files: dict[Any, Streets], reporter: Reporter
+) -> tuple[Model, list[EditReport]]:
+    """Return a model with a scenario's edits. `files` keeps the streets that have been read."""
+    before = model.settings
+    edits: list[EditReport] = []
+    allocation = before.allocation.model_copy(update=_get_given(scenario, "hazard"))
+    changes = {"network": _reprice(before.network, scenario), "allocation": allocation}
+    model = replace(model, settings=before.model_copy(update=changes), observed=None)
+    if model.streets is not None:
+        model, edits = _edit_street_supply(model, model.streets, scenario, files, reporter)
+    zones, of_zones = edit_zones(scenario, model.zones, model.streets, before.snapping, reporter)
+    model, edits = replace(model, zones=zones), [*edits, *of_zones, *_report_settings(scenario)]
+    if before.costs is not None and (scenario.costs or scenario.new_zones):
+        model, of_costs = _edit_matrix_supply(model, before.costs, scenario, reporter)
+        edits += of_costs
+    return model, edits
+
+
+def _describe_case(case: Case, base: Model) -> Model:
+    """Give a case's model its title and folder, and the record from which it can be repeated."""
+    output, facts = base.settings.output, base.provenance.facts
+    folders = name_folders([scenario.name for scenario in base.settings.scenario])
+    changes: dict[str, object] = {"folder": output.folder / folders[case.name]}
+    if case.chain:
+        changes["title"] = f"{output.title}: {case.name}"
+        edits = [{"kind": e.kind, "edit": e.edit, "touched": e.touched} for e in case.edits]
+        about: ScenarioEdits = {
+            "name": case.name,
+            "compared_with": case.parent,
+            "damping": case.damping,
+            "edits": edits,
+        }
+        facts = {"scenario": about, **facts}
+    recorded = base.settings.model_copy(update={"scenario": case.chain})
+    return replace(
+        case.model,
+        settings=case.model.settings.model_copy(
+            update={"output": output.model_copy(update=changes)}
+        ),
+        provenance=replace(base.provenance, settings=recorded, facts=facts),
+    )
+
+
+def _edit_street_supply(
+    model: Model, before: Streets, scenario: Scenario, files: dict[Any, Streets], reporter: Reporter
+) -> tuple[Model, list[EditReport]]:
+    settings, zones = model.settings, model.zones
+
+    def read(source: object) -> Streets:
+        if not isinstance(source, Path):
+            return read_streets(source, settings.network, settings.download, reporter)
+        if source not in files:
+            files[source] = read_streets(source, settings.network, settings.download, reporter)
+        return files[source]
+
+    streets, edits = edit_streets(scenario, before, settings.network, read, reporter)
+    if streets is not before or scenario.snap_again:
+        with blame_on("`snap_again`"):
+            rows = rows_named(zones, "workers", scenario.snap_again or [], reporter)
+        asked = zones["zone"].isin(zones["zone"].iloc[rows]).to_numpy()
+        max_distance = settings.snapping.max_distance
+        zones, stranded = resnap_zones(zones, before, streets, asked, max_distance, reporter)
+        if len(stranded):
+            zones = _lengthen_connectors(model, before, zones, streets, stranded)
+    return replace(model, zones=zones, supply=StreetSupply(streets)), edits
+
+
+def _lengthen_connectors(
+    model: Model, streets: Streets, after: gpd.GeoDataFrame, edited: Streets, rows: Ints
+) -> gpd.GeoDataFrame:
+    """See that zones gain nothing by being moved off a street that was cut off.
+
+    Their `snap_distance` grows until no trip would cost less on the unedited streets.
+    """
+    before, network, snapping = model.zones, model.settings.network, model.settings.snapping
+    segment, position = (after[key].to_numpy()[rows] for key in ("snap_segment", "snap_position"))
+    segment, position = relocate_points(edited, segment, position, streets)
+    rows, moved = rows[segment >= 0], before.copy()  # a new street may well be a gain
+    moved.loc[rows, "snap_segment"] = segment[segment >= 0]
+    moved.loc[rows, "snap_position"] = position[segment >= 0]
+    moved.loc[rows, "snap_distance"] = np.maximum(before["snap_distance"], after["snap_distance"])
+    old, new = (
+        NetworkCosts(number_zones(zones), streets, network, snapping, Quiet())
+        for zones in (before, moved)
+    )
+
+    gain, origins, destinations = np.zeros(len(before)), old.zones.origins, old.zones.destinations
+    for starts, ends, both_skims in (
+        (origins, destinations, (old.skims, new.skims)),
+        (destinations, origins, (old.skims.transposed(), new.skims.transposed())),
+    ):
+        stranded = np.flatnonzero(np.isin(starts, rows))
+        was, now = (skims.block(stranded, np.arange(len(ends))) for skims in both_skims)
+        saved = np.subtract(was, now, out=np.zeros_like(was), where=np.isfinite(was))
+        np.maximum.at(gain, starts[stranded], saved.max(axis=1, initial=0))
+    kmh = snapping.connector_speed(streets.mode)
+    per_metre = (network.cost.time * 60 / kmh + network.cost.distance) / 1000
+    lengthened = moved["snap_distance"] + np.ceil(gain / per_metre) + (gain > 0)
+    is_moved = after.index.isin(rows)
+    return after.assign(snap_distance=after["snap_distance"].mask(is_moved, lengthened))
+
+
+def _edit_matrix_supply(
+    model: Model, before: CostSettings, scenario: Scenario, reporter: Reporter
+) -> tuple[Model, list[EditReport]]:
+    """A scenario's keys overrule those of the costs before it, and the rest hold."""
+    keys = {key: value for key, value in scenario.costs or () if is_given(value)}
+    renamed = {"matrix": None, "cost": None} if keys.keys() & {"matrix", "cost"} else {}
+    costs = before.model_copy(update=renamed | keys)
+    table = read_skim_table(costs, model.zones, model.settings.limits, reporter)
+    typed = listing(f"{key} = {format_value(value)}" for key, value in keys.items())
+    edits = [EditReport("costs", typed, f"Costs are those of {table.source}.")] if keys else []
+    settings = model.settings.model_copy(update={"costs": costs})
+    return replace(model, supply=MatrixSupply(table), settings=settings), edits
+
+
+def _get_given(scenario: Scenario, *keys: str) -> dict[str, Any]:
+    return {key: value for key in keys if (value := getattr(scenario, key)) is not None}
+
+
+def _reprice(before: NetworkSettings, scenario: Scenario) -> NetworkSettings:
+    """A scenario's price of money, in either form, takes the place of the one before."""
+    prices = {key: getattr(before, key) for key in _PRICES} | _get_given(scenario, *_PRICES)
+    if scenario.value_of_time:
+        prices["cost"] = prices["cost"].model_copy(update={"toll": 0.0})
+    elif scenario.cost and scenario.cost.toll:
+        prices["value_of_time"] = None
+    validate_settings(NetworkSettings, prices, "with the settings of [network]")
+    return before.model_copy(update=prices)
+
+
+def _report_settings(scenario: Scenario) -> list[EditReport]:
+    values = scenario.model_dump(mode="json", include={"hazard", *_PRICES}, exclude_none=True)
+    return [
+        EditReport(key, json.dumps(value).removesuffix(".0"), "It holds for every trip.")
+        for key, value in values.items()
+    ]
+
+
+def _warn_of_settings(parent: Case, case: Case) -> None:
+    warn, scenario, streets = case.reporter.warn, case.chain[-1], case.model.streets
+    before, after = parent.model.settings.network, case.model.settings.network
+    method = case.model.settings.allocation.chosen
+    if not (case.edits or case.damping is not None or scenario.snap_again):
+        warn(f"It has no edit, so it is the same as '{parent.name}'.")
+    if scenario.hazard is not None and "hazard" not in method.settings:
+        warn(
+            f'`hazard` has no effect on the {method.name}. Set method = "expected" under '
+            "[allocation]."
+        )
+    if scenario.value_of_time and streets and not streets.tolls(after.toll_per_km).any():
+        warn("`value_of_time` turns tolls into minutes, and there are none, so it has no effect.")
+    if (before.cost.time, before.cost.distance) != (after.cost.time, after.cost.distance):
+        warn(
+            f"Its costs have other weights than those of '{parent.name}', so costs saved and "
+            "workers better off compare unlike things. Go by the minutes and kilometres."
+        )
