@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 import nodegeo
-from nodegeo.inputs.zones import PLACED
+from nodegeo.inputs.zones.zone_sets import CENTROID_COLUMNS
 
 KMH = 40.0
 LODES = {
@@ -80,7 +80,7 @@ def lodes(data: Path, state: str, level: str = "tract", groups: str = "none") ->
     """A zone is placed, and measured, by where its blocks' workers and jobs are."""
     od, crosswalk = (data / name for name in LODES[state])
     census = nodegeo.read_census(od=od, crosswalk=crosswalk, level=level, groups=groups)
-    lon, lat, km2 = (census.zones[name] for name in PLACED)
+    lon, lat, km2 = (census.zones[name] for name in CENTROID_COLUMNS)
     points = gpd.GeoSeries.from_xy(lon, lat, crs=4326)
     return City(straight(census.zones["zone"], points, km2), census.flows)
 

@@ -23,7 +23,7 @@ from nodegeo.allocation.hazard import TERMS
 from nodegeo.analysis.calibration import Part
 from nodegeo.analysis.observation import Grid
 from nodegeo.config.hazard import DEFAULT_HAZARDS
-from nodegeo.inputs.observed import Observed
+from nodegeo.inputs.flows.observed import Observed
 from nodegeo.model.fit import line_up, list_ids
 
 SPEEDS = (30, 50)

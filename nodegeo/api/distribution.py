@@ -23,9 +23,9 @@ from nodegeo.config.reader import validate_arguments, validate_settings
 from nodegeo.config.types import as_source
 from nodegeo.costs.source import CostSource
 from nodegeo.errors import InputError
-from nodegeo.inputs.labelled import CostSource as CostMatrix
-from nodegeo.inputs.labelled import CountSource
-from nodegeo.inputs.pairs import PairSource
+from nodegeo.inputs.flows.allocation_tables import PairSource
+from nodegeo.inputs.skims.alignment import CostMatrix
+from nodegeo.inputs.zones.counts import CountSource
 from nodegeo.model import fit
 from nodegeo.model.calibration import fit_to_target
 from nodegeo.model.cluster import connect_cluster, submit_draws

@@ -10,7 +10,7 @@ from nodegeo.config.arguments import DaskClient, Keys, TableSource
 from nodegeo.config.reader import Flags, read_config
 from nodegeo.config.types import FilePath, as_source
 from nodegeo.errors import InputError
-from nodegeo.inputs.files import from_home
+from nodegeo.inputs.files import expand_home
 from nodegeo.model.calibration import run_calibrated
 from nodegeo.model.cluster import connect_cluster
 from nodegeo.model.loading import Request
@@ -211,7 +211,7 @@ def load(folder: FilePath, *, progress: ProgressCallback | None = None) -> Resul
     if not isinstance(folder, str | PathLike):
         raise InputError(f"load: `folder` is a {type(folder).__name__}. Give a path.")
     with report_to(progress) as reporter:
-        return load_saved(from_home(folder), reporter)
+        return load_saved(expand_home(folder), reporter)
 
 
 def _read_request(

@@ -26,7 +26,7 @@ from nodegeo.config.zones import CensusSettings, ZoneSettings
 from nodegeo.costs.matrix import OwnCosts, read_own_costs
 from nodegeo.costs.street_supply import Network, fetch_streets, read_streets
 from nodegeo.errors import InputError
-from nodegeo.inputs import zone_sets
+from nodegeo.inputs.zones import zone_sets
 from nodegeo.model.census import Census, CensusReader
 from nodegeo.model.zones import load_zones
 from nodegeo.network.lines.layers import JOIN_METRES

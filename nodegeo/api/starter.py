@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from nodegeo._utils.progress import ProgressCallback
 from nodegeo.errors import InputError, OutputError
-from nodegeo.inputs.files import from_home
+from nodegeo.inputs.files import expand_home
 
 if TYPE_CHECKING:
     from nodegeo.results.result import Result
@@ -83,7 +83,7 @@ def init(folder: str | PathLike[str] = ".") -> Path:
     >>> nodegeo.init("mycity").name
     'nodegeo.toml'
     """
-    path = from_home(folder) / "nodegeo.toml"
+    path = expand_home(folder) / "nodegeo.toml"
     if path.exists():
         raise InputError(f"{path} exists already. Rename it, or name another folder.")
     if path.parent.is_file():

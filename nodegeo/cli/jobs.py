@@ -11,7 +11,7 @@ from nodegeo.config.reader import Flags, read_config
 from nodegeo.config.types import is_given
 from nodegeo.config.writer import CALIBRATED_FILE, PLACE_FILE
 from nodegeo.errors import InputError
-from nodegeo.inputs.files import from_home
+from nodegeo.inputs.files import expand_home
 from nodegeo.model.calibration import run_calibrated
 from nodegeo.model.cluster import connect_cluster
 from nodegeo.model.loading import Request
@@ -73,7 +73,7 @@ class Job(NamedTuple):
                 raise
             raise InputError(_name_options(str(error))) from None
         usual = settings.output.folder if self.path else _name_folder(self.flags["census"])
-        return Request(name, settings), from_home(self.out or usual)
+        return Request(name, settings), expand_home(self.out or usual)
 
     def _check(self, request: Request, folder: Path, files: list[str]) -> None:
         check_destination(folder, files, list(request.settings.list_files().values()))

@@ -12,7 +12,7 @@ from nodegeo._utils.text import listing, suggestion
 from nodegeo.allocation.hazard import Bands, Curve, Falling, Function
 from nodegeo.allocation.methods import Method
 from nodegeo.allocation.terms import Terms
-from nodegeo.inputs.groups import HAZARD_KEYS, in_group_order
+from nodegeo.inputs.groups import HAZARD_KEYS, order_by_group
 from nodegeo.inputs.ids import as_text
 
 #: For `offers` and `cells`, where the hazard is the chance of accepting. It is not fitted.
@@ -68,7 +68,7 @@ def split_hazard_by_group(hazard: Any, groups: Sequence[str] | None) -> list[Any
         "A hazard for everyone is a number, or has `rate` and `power`, or `bands`. By zone, use "
         "`origin_multiplier` or `destination_multiplier`."
     )
-    return in_group_order(hazard, groups or (), "hazard", cure, _KEYS)
+    return order_by_group(hazard, groups or (), "hazard", cure, _KEYS)
 
 
 def _is_by_group(value: Any, groups: Sequence[str] | None = None) -> bool:

@@ -10,7 +10,7 @@ from nodegeo._utils.text import amount
 from nodegeo.allocation.methods import Method
 from nodegeo.config.types import Count, Positive, Section
 from nodegeo.errors import InputError
-from nodegeo.inputs.tables.sizes import check_unpacked
+from nodegeo.inputs.tables.archives import check_unpacked_size
 
 _BYTES_A_PAIR = 8
 
@@ -53,7 +53,7 @@ class LimitSettings(Section):
         """Refuse any of these that is a file which unpacks to more than the limit."""
         for source in sources:
             if isinstance(source, Path):
-                check_unpacked(source, self.max_unpacked_mb)
+                check_unpacked_size(source, self.max_unpacked_mb)
 
     def check_pairs(self, rows: int, columns: int, needed_by: str, cure: str) -> None:
         """Refuse a matrix past the limit. `cure` is one way to do without it."""

@@ -24,11 +24,11 @@ from pydantic import (
 
 from nodegeo._utils.text import listing, suggestion
 from nodegeo.config.hazard import validate_hazard
-from nodegeo.inputs.files import from_home
-from nodegeo.inputs.groups import fault_in_names
+from nodegeo.inputs.files import expand_home
+from nodegeo.inputs.groups import find_group_name_fault
 from nodegeo.inputs.ids import as_text
-from nodegeo.inputs.tables.spreadsheets import has_table_suffix
-from nodegeo.inputs.tables.squares import ROWS
+from nodegeo.inputs.tables.keyed import SQUARE_ROWS
+from nodegeo.inputs.tables.reader import has_table_suffix
 from nodegeo.inputs.tables.table import TableOptions
 
 FilePath = str | PathLike[str]
@@ -59,7 +59,7 @@ class Section(BaseModel):
 
 def as_source(given: Any) -> Any:
     """Return a path as a `Path`, and anything else as it is."""
-    return from_home(given) if isinstance(given, str | PathLike) else given
+    return expand_home(given) if isinstance(given, str | PathLike) else given
 
 
 def as_words(value: object) -> str:
@@ -87,7 +87,7 @@ def choice_among(choices: Collection[str]) -> BeforeValidator:
 
 def _resolve_path(path: Path, info: ValidationInfo) -> Path:
     folder: Path = (info.context or {}).get("folder", Path())
-    whole = folder / from_home(path)
+    whole = folder / expand_home(path)
     if "\\" in str(path) and not whole.exists():  # typed on Windows, and run elsewhere
         whole = folder / str(path).replace("\\", "/")
     return whole.resolve()
@@ -163,7 +163,7 @@ def _check_count_columns(value: Any) -> str | dict[str, str]:
         )
     if not isinstance(value, list | tuple | Mapping):
         return str(value)
-    if fault := fault_in_names([as_text(group) for group, _ in pairs]):
+    if fault := find_group_name_fault([as_text(group) for group, _ in pairs]):
         raise ValueError(fault)
     return {as_text(group): str(name) for group, name in pairs}
 
@@ -209,7 +209,7 @@ class PairFile(TableFile):
 
     origin: Name | None = None
     destination: Name | None = None
-    rows: Annotated[str, choice(*ROWS)] | None = None
+    rows: Annotated[str, choice(*SQUARE_ROWS)] | None = None
 
     @property
     def options(self) -> TableOptions:

@@ -23,10 +23,9 @@ from nodegeo.config.types import (
     choice,
     is_given,
 )
-from nodegeo.inputs.census.codes import FIRST_YEAR, GROUPS, JOB_TYPES, LEVELS
-from nodegeo.inputs.census.states import STATES, find_state
-from nodegeo.inputs.crossing import RULES
-from nodegeo.inputs.zones import ZoneColumns
+from nodegeo.inputs.census.codes import FIRST_YEAR, GROUPS, JOB_TYPES, LEVELS, STATES, find_state
+from nodegeo.inputs.flows.od_tables import CROSS_BOUNDARY_RULES
+from nodegeo.inputs.zones.zone_sets import ZoneColumns
 
 #: The keys of [census] that name an area. A `state` may narrow a place or a boundary.
 AREA_KEYS = ("place", "county", "boundary", "state")
@@ -95,7 +94,7 @@ def _check_state(value: Any) -> str:
 
 
 Files = Annotated[tuple[File, ...], ONE_OR_MORE]
-CrossBoundary = Annotated[str, choice(*RULES)]
+CrossBoundary = Annotated[str, choice(*CROSS_BOUNDARY_RULES)]
 
 
 class CensusSettings(Section):

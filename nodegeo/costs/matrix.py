@@ -23,13 +23,12 @@ from nodegeo.costs.source import (
     number_zones,
 )
 from nodegeo.errors import InputError
-from nodegeo.inputs.cost_cells import CostTable
-from nodegeo.inputs.cost_checks import lined_up, warn_of_odd_costs
-from nodegeo.inputs.cost_tables import CostKeys, read_cost_table
-from nodegeo.inputs.ids import locate
-from nodegeo.inputs.land_use import rows_with
-from nodegeo.inputs.tables.table import folded
-from nodegeo.inputs.zones import bare_zones
+from nodegeo.inputs.ids import locate_ids
+from nodegeo.inputs.skims.alignment import align_skim, warn_of_odd_costs
+from nodegeo.inputs.skims.reader import SkimOptions, SkimTable, read_skim
+from nodegeo.inputs.tables.table import fold_name
+from nodegeo.inputs.zones.land_use import find_rows_with
+from nodegeo.inputs.zones.zone_sets import make_bare_zones
 from nodegeo.network.snapping.connectors import locate_zones_without_streets
 from nodegeo.routing.costs import MatrixCosts
 
@@ -55,10 +54,10 @@ class OwnCosts(CostSource):
     """
 
     def __init__(
-        self, zones: ZoneSystem, table: CostTable, settings: CostSettings, reporter: Reporter
+        self, zones: ZoneSystem, table: SkimTable, settings: CostSettings, reporter: Reporter
     ) -> None:
         self.zones, self.unit = zones, _name_unit(settings, table)
-        values = lined_up(table, self.workers, self.jobs, settings.unreachable, reporter)
+        values = align_skim(table, self.workers, self.jobs, settings.unreachable, reporter)
         intrazonal, stated = zones.find_intrazonal_pairs(), settings.within_zone_cost
         if stated is not None:
             values[intrazonal] = np.inf
@@ -93,7 +92,7 @@ class OwnCosts(CostSource):
 class MatrixSupply(Supply):
     """The table that ``[costs]`` names."""
 
-    table: CostTable
+    table: SkimTable
 
     @staticmethod
     def serves(config: Config) -> bool:
@@ -128,19 +127,19 @@ def read_own_costs(
     table = read_skim_table(settings, zones, limits, reporter)
     if zones is None:
         origins, destinations = (list(ids) for ids in table.values.axes)
-        is_no_origin = locate(destinations, origins, table.source, Quiet()) < 0
-        zones = bare_zones([*origins, *table.values.columns[is_no_origin]])
+        is_no_origin = locate_ids(destinations, origins, table.source, Quiet()) < 0
+        zones = make_bare_zones([*origins, *table.values.columns[is_no_origin]])
     return OwnCosts(number_zones(locate_zones_without_streets(zones)), table, settings, reporter)
 
 
 def read_skim_table(
     settings: CostSettings, zones: pd.DataFrame | None, limits: LimitSettings, reporter: Reporter
-) -> CostTable:
+) -> SkimTable:
     """Read the costs that the settings name: those of the zones, if there are any yet."""
     if settings.file is None:
         raise InputError('[costs] names no file. Add file = "...", or remove the table.')
     origins, destinations = (
-        [] if zones is None else list(zones["zone"].iloc[rows_with(zones, kind)])
+        [] if zones is None else list(zones["zone"].iloc[find_rows_with(zones, kind)])
         for kind in ("workers", "jobs")
     )
     name = settings.file.name if isinstance(settings.file, Path) else "The table of costs"
@@ -149,7 +148,7 @@ def read_skim_table(
         limits.check_pairs(rows, columns, name, "streets with the sweep")
 
     check_size(len(origins), len(destinations))
-    keys = CostKeys(
+    keys = SkimOptions(
         settings.matrix or settings.cost,
         settings.lookup,
         settings.origin,
@@ -158,7 +157,7 @@ def read_skim_table(
         settings.options,
     )
     with reporter.stage("Reading costs"):
-        return read_cost_table(settings.file, keys, (origins, destinations), check_size, reporter)
+        return read_skim(settings.file, keys, (origins, destinations), check_size, reporter)
 
 
 def _halve_nearest(values: Floats) -> Floats:
@@ -168,8 +167,8 @@ def _halve_nearest(values: Floats) -> Floats:
     return np.where(known, nearest, np.median(nearest[known]) if known.any() else np.inf) / 2
 
 
-def _name_unit(settings: CostSettings, table: CostTable) -> str:
+def _name_unit(settings: CostSettings, table: SkimTable) -> str:
     unit = settings.unit
     if unit is None and settings.scale in (None, 1):
-        unit = table.unit or ("minutes" if folded(table.name) in _IN_MINUTES else None)
+        unit = table.unit or ("minutes" if fold_name(table.name) in _IN_MINUTES else None)
     return "cost units" if unit is None else _UNITS.get(unit.strip().lower(), unit.strip())

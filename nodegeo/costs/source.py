@@ -19,9 +19,9 @@ from nodegeo._utils.arrays import Floats, Ints, Mask
 from nodegeo._utils.progress import Progress, Reporter
 from nodegeo.analysis.loads import Loads
 from nodegeo.config import Config
-from nodegeo.inputs.groups import by_group
-from nodegeo.inputs.ids import id_order
-from nodegeo.inputs.land_use import rows_with
+from nodegeo.inputs.groups import get_group_counts
+from nodegeo.inputs.ids import argsort_ids
+from nodegeo.inputs.zones.land_use import find_rows_with
 from nodegeo.network.edits.selection import Selection
 from nodegeo.network.model import Streets
 from nodegeo.network.snapping.connectors import locate_zones_without_streets
@@ -53,10 +53,10 @@ def number_zones(zones: gpd.GeoDataFrame, base_zones: int = 0) -> ZoneSystem:
     """Put the origins and destinations in id order. The first `base_zones` rows keep theirs."""
 
     def sort_by_id(rows: Ints) -> Ints:
-        return rows[id_order(zones["zone"].iloc[rows].tolist())]
+        return rows[argsort_ids(zones["zone"].iloc[rows].tolist())]
 
     def number(kind: str) -> Ints:
-        rows = sort_by_id(rows_with(zones, kind))
+        rows = sort_by_id(find_rows_with(zones, kind))
         # A scenario's new id that is no number must not turn the base's order into that of text.
         is_of_base = rows < base_zones
         rows[is_of_base] = sort_by_id(rows[is_of_base])
@@ -146,12 +146,12 @@ class CostSource(ABC):
     @cached_property
     def group_workers(self) -> pd.DataFrame | None:
         """The workers with a column for each group, if the zones were read with groups."""
-        return by_group(self.zones.table.iloc[self.zones.origins], "workers")
+        return get_group_counts(self.zones.table.iloc[self.zones.origins], "workers")
 
     @cached_property
     def group_jobs(self) -> pd.DataFrame | None:
         """The jobs with a column for each group, if the groups have their own."""
-        return by_group(self.zones.table.iloc[self.zones.destinations], "jobs")
+        return get_group_counts(self.zones.table.iloc[self.zones.destinations], "jobs")
 
     def matrix(self) -> pd.DataFrame:
         """Return the skim matrix: the cost of every OD pair.

@@ -12,8 +12,8 @@ from nodegeo._utils.text import listing
 from nodegeo.config.scenario import StreetPick
 from nodegeo.costs.source import Assignable
 from nodegeo.errors import InputError
-from nodegeo.inputs.drawn import LINE, POLYGON, read_drawn
-from nodegeo.inputs.zones import free_names
+from nodegeo.inputs.gis import LINE, POLYGON, read_drawn_shapes
+from nodegeo.inputs.zones.zone_sets import make_unique_names
 from nodegeo.network.edits.selection import Pick, Selection
 from nodegeo.network.model import Streets
 
@@ -31,7 +31,7 @@ def pick_streets(
     for key in entry.given(*_SHAPES):
         source = getattr(entry, key)
         kinds = (POLYGON, LINE) if key == "across" and _is_ring(source) else _SHAPES[key]
-        drawings[key] = read_drawn(source, key, kinds, entry.layer, entry.crs, reporter)
+        drawings[key] = read_drawn_shapes(source, key, kinds, entry.layer, entry.crs, reporter)
         given[key] = drawings[key].shapes
     found = Selection(streets, Pick(**given, whole_ways=whole_ways))
     for key, (_, table) in drawings.items():
@@ -52,7 +52,7 @@ def pick_select_links(
     Each must be in one at least, unless the run `has_more` networks that it may be in.
     """
     found: list[dict[str, Selection]] = [{} for _ in networks]
-    labels = free_names([entry.as_typed() for entry in entries], [])
+    labels = make_unique_names([entry.as_typed() for entry in entries], [])
     for label, entry in zip(labels, entries, strict=True):
         faults = []
         for links, streets in zip(found, networks, strict=True):

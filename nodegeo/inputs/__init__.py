@@ -1,1 +1,1 @@
-"""Files to tidy tables: zones, counts, pairs and cost matrices."""
+"""Files and services to tidy tables of zones, flows and skims."""

@@ -16,7 +16,7 @@ from nodegeo._utils.text import suggestion
 from nodegeo.errors import InputError
 
 GZIP, BZIP2, ZIP, PARQUET = b"\x1f\x8b", b"BZh", b"PK\x03\x04", b"PAR1"
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -30,14 +30,14 @@ def require_file(path: Path) -> None:
     try:
         if path.exists():
             return
-        beside = [other.name for other in path.parent.iterdir()] if path.parent.is_dir() else []
+        siblings = [other.name for other in path.parent.iterdir()] if path.parent.is_dir() else []
     except OSError as error:
         raise InputError(f"{path} cannot be opened ({error.strerror}). Check the path.") from error
-    cure = suggestion(path.name, beside) or " Check the path."
+    cure = suggestion(path.name, siblings) or " Check the path."
     raise InputError(f"{path}: there is no such file.{cure}")
 
 
-def from_home(path: str | PathLike[str]) -> Path:
+def expand_home(path: str | PathLike[str]) -> Path:
     """Expand a leading ~, unless it is part of a name, as in Excel's ~$zones.xlsx."""
     try:
         return Path(path).expanduser()
@@ -46,14 +46,14 @@ def from_home(path: str | PathLike[str]) -> Path:
 
 
 @contextmanager
-def opened(path: Path) -> Iterator[BufferedIOBase]:
+def open_bytes(path: Path) -> Iterator[BufferedIOBase]:
     """Open a file's bytes, unpacking gzip and bzip2, and explain any failure to read them."""
     require_file(path)
     if path.is_dir():
         raise InputError(f"{path} is a folder. Name a file in it.")
     try:
         with path.open("rb") as raw:
-            yield unpacking(raw)
+            yield unpack_stream(raw)
     except PermissionError as error:
         raise InputError(
             f"{path} may not be read. Close it in any other program, and check its permissions."
@@ -64,8 +64,8 @@ def opened(path: Path) -> Iterator[BufferedIOBase]:
         ) from error
 
 
-def unpacking(raw: Any) -> BufferedIOBase:
-    """Return a stream that can peek as it is, or unpacked if it is gzip or bzip2."""
+def unpack_stream(raw: Any) -> BufferedIOBase:
+    """Unpack a stream if it is gzip or bzip2, else return it as it is. It must have `peek`."""
     start = raw.peek(3)[:3]
     if start.startswith(GZIP):
         return gzip.GzipFile(fileobj=raw, mode="rb")
@@ -74,26 +74,26 @@ def unpacking(raw: Any) -> BufferedIOBase:
 
 def read_text(path: Path, encoding: str | None, reporter: Reporter) -> str:
     """Return a file's text."""
-    with opened(path) as stream:
-        return decoded(stream.read(), path.name, encoding, reporter)
+    with open_bytes(path) as stream:
+        return decode_text(stream.read(), path.name, encoding, reporter)
 
 
 def is_utf8(data: bytes) -> bool:
     """Tell whether bytes are UTF-8, and not UTF-16 that happens to pass for it."""
     try:
-        return not _is_wide(data) and (data.isascii() or bool(data.decode()))
+        return not _is_utf16(data) and (data.isascii() or bool(data.decode()))
     except UnicodeDecodeError:
         return False
 
 
-def _is_wide(data: bytes) -> bool:
+def _is_utf16(data: bytes) -> bool:
     return data[:200].count(0) * 8 > len(data[:200])
 
 
-def decoded(data: bytes, source: str, encoding: str | None, reporter: Reporter) -> str:
-    """Decode by the mark, else as told, else as UTF-8, else by a guess that is reported."""
-    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None and _is_wide(data):
+def decode_text(data: bytes, source: str, encoding: str | None, reporter: Reporter) -> str:
+    """Decode by the byte order mark, else as told, else as UTF-8, else by a reported guess."""
+    marked = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
+    if encoding is None and _is_utf16(data):
         encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
     try:
         return data.decode(marked or encoding or "utf-8").lstrip("\ufeff").rstrip("\x1a")

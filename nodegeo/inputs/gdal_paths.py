@@ -10,26 +10,26 @@ from zipfile import BadZipFile, ZipFile
 LAYER_FILES = {".shp", ".gpkg", ".geojson", ".json", ".fgb", ".gml", ".kml", ".tab", ".mif"}
 
 
-def parts_of(path: Path) -> list[Path]:
+def list_sidecar_files(path: Path) -> list[Path]:
     """Return a file and those beside it that differ only in their suffix, as a shapefile's do."""
     return sorted(file for file in path.parent.iterdir() if file.stem.lower() == path.stem.lower())
 
 
 @contextmanager
-def readable(path: Path) -> Iterator[str]:
+def open_gdal_source(path: Path) -> Iterator[str]:
     """Yield a name to read a GIS file by: its own, a copy's, or a place within its zip."""
     if not _is_misread(path):
-        yield _within_zip(path)
+        yield _point_into_zip(path)
         return
     with TemporaryDirectory() as scratch:
-        for part in parts_of(path):
+        for part in list_sidecar_files(path):
             copy = shutil.copytree if part.is_dir() else shutil.copyfile
-            copy(part, Path(scratch, _plain(part.name)))
-        yield _within_zip(Path(scratch, _plain(path.name)))
+            copy(part, Path(scratch, _replace_address_marks(part.name)))
+        yield _point_into_zip(Path(scratch, _replace_address_marks(path.name)))
 
 
 @contextmanager
-def writable(path: Path) -> Iterator[Path]:
+def open_gdal_target(path: Path) -> Iterator[Path]:
     """Yield a path to write one GIS file to, which ends up at `path`."""
     if not _is_misread(path):
         yield path
@@ -40,14 +40,15 @@ def writable(path: Path) -> Iterator[Path]:
 
 
 def _is_misread(path: Path) -> bool:
+    """Tell whether pyogrio would take a `!` or `;` in a path for part of an address."""
     return "!" in str(path) or ";" in path.name
 
 
-def _plain(name: str) -> str:
+def _replace_address_marks(name: str) -> str:
     return name.replace("!", "_").replace(";", "_")
 
 
-def _within_zip(path: Path) -> str:
+def _point_into_zip(path: Path) -> str:
     """Point into a zip whose layers are in a folder, as when the folder itself was zipped."""
     if path.suffix.lower() != ".zip" or path.is_dir():
         return str(path)
@@ -56,11 +57,11 @@ def _within_zip(path: Path) -> str:
             names = [PurePosixPath(name) for name in archive.namelist()]
     except BadZipFile:
         return str(path)
-    found = {
+    layers = {
         name.parent if name.suffix.lower() in (".shp", ".gdbtable") else name
         for name in names
         if name.suffix.lower() in {*LAYER_FILES, ".gdbtable"} and not name.name.startswith("._")
     }
-    if len(found) != 1 or found == {PurePosixPath()}:
+    if len(layers) != 1 or layers == {PurePosixPath()}:
         return str(path)
-    return f"/vsizip/{path.absolute().as_posix()}/{found.pop()}"
+    return f"/vsizip/{path.absolute().as_posix()}/{layers.pop()}"

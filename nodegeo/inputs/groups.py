@@ -14,12 +14,13 @@ CountColumns: TypeAlias = str | Mapping[str, str]
 
 Value = TypeVar("Value")
 
+KINDS = ("workers", "jobs")
 HAZARD_KEYS = ("rate", "power", "bands")
 # A group's name ends the names of its columns, as in `mean_cost_low`; these end others already.
 _ENDINGS = ("in", "p05", "p95")
 
 
-def fault_in_names(names: Sequence[str]) -> str | None:
+def find_group_name_fault(names: Sequence[str]) -> str | None:
     """Say what is wrong with the names of groups, as the rest of a sentence, if anything is."""
     folded = [name.casefold() for name in names]
     if not names:
@@ -35,7 +36,7 @@ def fault_in_names(names: Sequence[str]) -> str | None:
     return None
 
 
-def in_group_order(
+def order_by_group(
     given: Mapping[str, Value], groups: Sequence[str], key: str, cure: str, also: Sequence[str] = ()
 ) -> list[Value]:
     """Return a setting's value for each group. `also` are other names that may have been meant."""
@@ -51,46 +52,46 @@ def in_group_order(
     return [given[name] for name in groups]
 
 
-def group_column(kind: str, group: str = "") -> str:
+def name_group_column(kind: str, group: str = "") -> str:
     """Return the tidy column of one group's "workers" or "jobs"."""
     return f"group_{kind}:{group}"
 
 
-def tidy_names(kind: str, columns: CountColumns) -> dict[str, str]:
+def map_count_columns(kind: str, columns: CountColumns) -> dict[str, str]:
     """Return the user's columns of "workers" or "jobs", by the tidy column that each becomes."""
     if isinstance(columns, str):
         return {kind: columns}
-    return {group_column(kind, group): name for group, name in columns.items()}
+    return {name_group_column(kind, group): name for group, name in columns.items()}
 
 
-def group_columns(zones: pd.DataFrame, kind: str) -> list[str]:
+def list_group_columns(zones: pd.DataFrame, kind: str) -> list[str]:
     """Return the columns of tidy zones that hold groups of "workers" or "jobs"."""
-    return [name for name in zones.columns if str(name).startswith(group_column(kind))]
+    return [name for name in zones.columns if str(name).startswith(name_group_column(kind))]
 
 
-def by_group(zones: pd.DataFrame, kind: str) -> pd.DataFrame | None:
+def get_group_counts(zones: pd.DataFrame, kind: str) -> pd.DataFrame | None:
     """Return "workers" or "jobs" by zone id, with a column for each group, if there are groups."""
-    if not (columns := group_columns(zones, kind)):
+    if not (columns := list_group_columns(zones, kind)):
         return None
     table = pd.DataFrame(zones.set_index("zone")[columns])
-    return table.rename(columns=lambda name: name.removeprefix(group_column(kind)))
+    return table.rename(columns=lambda name: name.removeprefix(name_group_column(kind)))
 
 
-def count_columns(table: Table, kinds: Mapping[str, CountColumns]) -> dict[str, str]:
+def find_count_columns(table: Table, kinds: Mapping[str, CountColumns]) -> dict[str, str]:
     """Find the columns of "workers" and "jobs" in a table, by the tidy column that each becomes."""
     return {
         tidy: table.column([name], kind)
         for kind, columns in kinds.items()
-        for tidy, name in tidy_names(kind, columns).items()
+        for tidy, name in map_count_columns(kind, columns).items()
     }
 
 
-def with_totals(zones: pd.DataFrame) -> pd.DataFrame:
+def sum_groups(zones: pd.DataFrame) -> pd.DataFrame:
     """Set `workers` and `jobs` to the sums of their groups, where they have groups."""
-    groups = {kind: group_columns(zones, kind) for kind in ("workers", "jobs")}
-    return zones.assign(**{kind: zones[own].sum(axis=1) for kind, own in groups.items() if own})
+    groups = {kind: names for kind in KINDS if (names := list_group_columns(zones, kind))}
+    return zones.assign(**{kind: zones[names].sum(axis=1) for kind, names in groups.items()})
 
 
-def described(column: str) -> str:
+def describe_count(column: str) -> str:
     """Name a tidy column of counts in a message: "workers", or "workers of group low"."""
     return column.removeprefix("group_").replace(":", " of group ", 1)

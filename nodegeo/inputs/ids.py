@@ -2,16 +2,20 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 
 import numpy as np
 import pandas as pd
 
 from nodegeo._utils.arrays import Ints
 from nodegeo._utils.progress import Reporter
-from nodegeo._utils.text import counted
+from nodegeo._utils.text import counted, listing
+from nodegeo.errors import InputError
 
-_WHOLE = re.compile(r"[+-]?[0-9]+")
+#: How many of the 15 digits of a US census block's code name each area that it is in.
+GEOID_DIGITS = {"state": 2, "county": 5, "tract": 11, "block group": 12, "block": 15}
+
+_WHOLE_NUMBER = re.compile(r"[+-]?[0-9]+")
 # data.census.gov puts the level of geography before each id, as in 1400000US06001400100.
 _AS_A_NUMBER = re.compile(r"(?:[0-9]{7}US)?0*([0-9]+)(?:[.,]0+)?")
 
@@ -27,26 +31,28 @@ def as_text(value: object) -> str:
     return str(value)
 
 
-def loosely(text: str) -> str:
+def normalise_id(text: str) -> str:
     """Return an id without the zeros that a spreadsheet takes from it or adds to it."""
     return number[1] if (number := _AS_A_NUMBER.fullmatch(text)) else text
 
 
-def id_order(ids: Sequence[str]) -> Ints:
+def argsort_ids(ids: Sequence[str]) -> Ints:
     """Return the positions that sort ids: as numbers where all are whole, else as text."""
-    if all(map(_WHOLE.fullmatch, ids)):
+    if all(map(_WHOLE_NUMBER.fullmatch, ids)):
         order = sorted(range(len(ids)), key=lambda index: (int(ids[index]), ids[index]))
     else:
         order = sorted(range(len(ids)), key=ids.__getitem__)
     return np.array(order, dtype=np.int64)
 
 
-def repeated(ids: Iterable[str]) -> list[str]:
+def find_repeats(ids: Iterable[str]) -> list[str]:
     """Return the ids that occur more than once."""
     return [text for text, times in Counter(ids).items() if times > 1]
 
 
-def locate(wanted: Sequence[str], known: Sequence[str], source: str, reporter: Reporter) -> Ints:
+def locate_ids(
+    wanted: Sequence[str], known: Sequence[str], source: str, reporter: Reporter
+) -> Ints:
     """Return where each wanted id is among the known ones, or -1.
 
     An id that lost its leading zeros or gained ".0" is found if only one known id fits.
@@ -54,18 +60,18 @@ def locate(wanted: Sequence[str], known: Sequence[str], source: str, reporter: R
     exact = {text: position for position, text in enumerate(known)}
     if all(map(exact.__contains__, wanted)):
         return np.array([exact[text] for text in wanted], dtype=np.int64)
-    loose: dict[str, int] = {}
+    by_number: dict[str, int] = {}
     for position, text in enumerate(known):
         if number := _AS_A_NUMBER.fullmatch(text):
-            loose[number[1]] = -1 if number[1] in loose else position
+            by_number[number[1]] = -1 if number[1] in by_number else position
 
     positions = np.full(len(wanted), -1)
     mended = {}
     for index, text in enumerate(wanted):
         if text in exact:
             positions[index] = exact[text]
-        elif (number := _AS_A_NUMBER.fullmatch(text)) and loose.get(number[1], -1) >= 0:
-            positions[index] = loose[number[1]]
+        elif (number := _AS_A_NUMBER.fullmatch(text)) and by_number.get(number[1], -1) >= 0:
+            positions[index] = by_number[number[1]]
             mended[text] = known[positions[index]]
     if mended:
         given, meant = next(iter(mended.items()))
@@ -74,3 +80,11 @@ def locate(wanted: Sequence[str], known: Sequence[str], source: str, reporter: R
             f"such as {given} with zone {meant}. Results use the zones' own ids."
         )
     return positions
+
+
+def list_unique_ids(labels: list[Hashable], owner: str) -> list[str]:
+    """Return labels as ids, and refuse any that is there twice. `owner` starts the message."""
+    ids = [as_text(label) for label in labels]
+    if twice := find_repeats(ids):
+        raise InputError(f"{owner}: {listing(twice)} is there twice. Give each zone one entry.")
+    return ids

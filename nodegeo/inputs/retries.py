@@ -17,8 +17,8 @@ _LONGEST_WAIT = 120.0
 
 
 @dataclass(frozen=True)
-class Patience:
-    """How often to try again, and how many seconds to wait."""
+class RetryPolicy:
+    """How often to try again, the seconds before the first retry, and those before a timeout."""
 
     retries: int
     retry_wait: float
@@ -44,16 +44,16 @@ def require_success(response: requests.Response) -> None:
         )
 
 
-def with_retries(
-    call: Callable[[], Answer], url: str, patience: Patience, cure: str, reporter: Reporter
+def call_with_retries(
+    call: Callable[[], Answer], url: str, policy: RetryPolicy, cure: str, reporter: Reporter
 ) -> Answer:
-    """Return what a call gives. `cure` is one more thing that the user can do if it never does."""
+    """Return what a call gives, trying again after a passing fault. `cure` ends the error."""
     attempt = 0
     while True:
         try:
             return call()
         except requests.Timeout:
-            fault = BadReplyError(f"did not answer within {patience.timeout:g} s")
+            fault = BadReplyError(f"did not answer within {policy.timeout:g} s")
         except requests.RequestException as error:
             fault = BadReplyError(f"could not be reached ({type(error).__name__})")
         except HTTPError:
@@ -61,11 +61,11 @@ def with_retries(
         except BadReplyError as error:
             fault = error
         attempt += 1
-        if attempt > patience.retries or not fault.passing:
+        if attempt > policy.retries or not fault.passing:
             raise DownloadError(
                 f"{url} {fault}; gave up after try {attempt}. Check the connection and try "
                 f"later, name another server in [download], or {cure}."
             )
-        wait = min(max(patience.retry_wait * 2 ** (attempt - 1), fault.wait), _LONGEST_WAIT)
-        reporter.show(f"{url} {fault}. Retry {attempt} of {patience.retries} in {wait:g} s.")
+        wait = min(max(policy.retry_wait * 2 ** (attempt - 1), fault.wait), _LONGEST_WAIT)
+        reporter.show(f"{url} {fault}. Retry {attempt} of {policy.retries} in {wait:g} s.")
         time.sleep(wait)

@@ -30,9 +30,9 @@ from nodegeo.config.hazard import DEFAULT_HAZARDS, split_hazard_by_group
 from nodegeo.config.writer import CALIBRATED_FILE, SettingsFile, mark_inputs_from_memory
 from nodegeo.costs.source import CostSource
 from nodegeo.errors import InputError
-from nodegeo.inputs.groups import in_group_order
-from nodegeo.inputs.observed import Observed
-from nodegeo.inputs.trip_lengths import read_trip_lengths
+from nodegeo.inputs.flows.observed import Observed
+from nodegeo.inputs.flows.trip_lengths import read_trip_lengths
+from nodegeo.inputs.groups import order_by_group
 from nodegeo.model.cluster import Cluster
 from nodegeo.model.fit import line_up, tabulate_bands
 from nodegeo.model.loading import Model, Request, load_base
@@ -233,7 +233,7 @@ class _Calibrator:
         by_group, fitted = isinstance(mean, dict), []
         cure = "Give one number, or one for each."
         targets = (
-            in_group_order(mean, self._groups, "mean_cost", cure)
+            order_by_group(mean, self._groups, "mean_cost", cure)
             if isinstance(mean, dict)
             else [mean]
         )

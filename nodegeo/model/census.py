@@ -18,23 +18,29 @@ from nodegeo.config.limits import LimitSettings
 from nodegeo.config.zones import CensusSettings
 from nodegeo.costs.street_supply import find_place
 from nodegeo.errors import InputError
-from nodegeo.inputs.census.area import Area, blocks_named
-from nodegeo.inputs.census.checks import (
-    check_counts,
-    check_known,
+from nodegeo.inputs.census.codes import GROUPS, STATES, State, coarsen_codes, find_state
+from nodegeo.inputs.census.lodes import (
+    Lodes,
+    LodesFiles,
+    check_known_blocks,
     check_states,
+    infer_year,
+    read_crosswalk,
+    read_lodes,
     warn_of_missing_files,
-    year_of_files,
 )
-from nodegeo.inputs.census.codes import GROUPS, area_of
-from nodegeo.inputs.census.downloads import Downloads
-from nodegeo.inputs.census.lodes import Lodes, LodesFiles, read_crosswalk, read_lodes
-from nodegeo.inputs.census.server import CensusServer
-from nodegeo.inputs.census.states import STATES, State, find_state
-from nodegeo.inputs.census.tiger import CensusShapes, joined_shapes, read_census_shapes
-from nodegeo.inputs.census.zones import BlockCounts, clipped, with_shapes
-from nodegeo.inputs.crossing import DROP, KEEP
-from nodegeo.inputs.retries import Patience
+from nodegeo.inputs.census.server import CensusServer, Downloads
+from nodegeo.inputs.census.tiger import CensusShapes, concat_shapes, read_census_shapes
+from nodegeo.inputs.census.zones import (
+    Area,
+    BlockCounts,
+    attach_shapes,
+    check_counts,
+    clip_zones,
+    infer_blocks,
+)
+from nodegeo.inputs.flows.od_tables import DROP, KEEP
+from nodegeo.inputs.retries import RetryPolicy
 from nodegeo.network.geography import SWAPPED_AXES, Shapes, read_boundary
 
 _LATEST_VERSION = 8
@@ -78,7 +84,7 @@ class CensusReader:
         reporter: Reporter,
     ) -> None:
         self.settings, self._download, self._reporter = settings, download, reporter
-        patience = Patience(download.retries, download.retry_wait, download.timeout)
+        patience = RetryPolicy(download.retries, download.retry_wait, download.timeout)
         folder = download.cache.folder / "census"
         self._files = Downloads(
             folder, download.refresh, patience, limits.max_unpacked_mb, reporter
@@ -99,22 +105,27 @@ class CensusReader:
         fetches &= placed or not on_disk or area.outline is not None
         year, files = settings.year, LodesFiles(settings.od, settings.rac, settings.wac)
         if on_disk:
-            year = year_of_files(files, year, settings.job_type, reporter)
+            year = infer_year(files, year, settings.job_type, reporter)
 
         crosswalks, lodes, shapes = list(settings.crosswalk), None, None
-        if on_disk and not (area.possible_states() and (fetches or crosswalks)):
+        if on_disk and not (area.list_possible_states() and (fetches or crosswalks)):
             lodes = self._read_lodes(files, None)
         if fetches and not crosswalks:
-            states = area.possible_states() if lodes is None or area.outline is not None else []
+            states = (
+                area.list_possible_states() if lodes is None or area.outline is not None else []
+            )
             crosswalks = self._fetch_crosswalks(area, states or _find_states_of_files(lodes))
         if crosswalks:
             every, source = self._read_blocks(crosswalks), listing(path.name for path in crosswalks)
         else:
             assert lodes is not None
             shapes = self._read_shapes(settings.shapes, None)
-            every, source = blocks_named(lodes, shapes), shapes.source if shapes else "LODES"
-        blocks = area.blocks_in(every)
-        counties, states = np.unique(area_of(blocks.index, "county")), _find_states(blocks.index)
+            every, source = infer_blocks(lodes, shapes), shapes.source if shapes else "LODES"
+        blocks = area.select_blocks(every)
+        counties, states = (
+            np.unique(coarsen_codes(blocks.index, "county")),
+            _find_states(blocks.index),
+        )
         if check_area and area.outline is None:
             check_area(np.array([shapely.multipoints(blocks[["lon", "lat"]]).convex_hull]))
 
@@ -124,7 +135,7 @@ class CensusReader:
             for kind, paths in files._asdict().items():
                 self._note_downloads(kind, paths)
         lodes = lodes or self._read_lodes(files, counties)
-        check_known(lodes, every.index.to_numpy(), counties, source, reporter)
+        check_known_blocks(lodes, every.index.to_numpy(), counties, source, reporter)
         check_states(lodes, states)
         rule = settings.cross_boundary or (KEEP if lodes.od is None else DROP)
         counts = BlockCounts(lodes, blocks, list(GROUPS[settings.groups]), rule)
@@ -133,10 +144,10 @@ class CensusReader:
         check_counts(counts, area.name, name, reporter)
 
         shapes = shapes or self._read_shapes(self._fetch_shapes(states, fetches), counties)
-        zones = with_shapes(counts.zones(settings.level), settings.level, shapes, reporter)
+        zones = attach_shapes(counts.zones(settings.level), settings.level, shapes, reporter)
         if area.outline is not None:
             outside = every.index.difference(blocks.index)
-            zones = clipped(zones, area_of(outside, settings.level), area.outline)
+            zones = clip_zones(zones, coarsen_codes(outside, settings.level), area.outline)
         self._files.remember_missing()
 
         version = self._version if crosswalks else settings.version
@@ -166,7 +177,7 @@ class CensusReader:
         if settings.place is not None:
             place = find_place(settings.place, self._download, self._reporter)
             if place.name.rpartition(",")[2].strip() in _NEIGHBOURS:
-                raise Area(place.name, place.outline).without_blocks()
+                raise Area(place.name, place.outline).make_no_blocks_error()
             # A city or county lies in the state that its name ends with; a reservation may not.
             named = [find_state(part) for part in place.name.split(",") if len(part.strip()) > 2]
             last = [state for state in named if state][-1:] if place.is_administrative else []
@@ -183,7 +194,7 @@ class CensusReader:
 
     def _fetch_crosswalks(self, area: Area, states: list[State]) -> list[Path]:
         if not states:
-            raise area.without_blocks()
+            raise area.make_no_blocks_error()
         found = {state: self._server.crosswalk(state) for state in states}
         lacking = [state for state, path in found.items() if path is None]
         only_near = area.outline is not None and not area.states and len(lacking) < len(states)
@@ -233,12 +244,16 @@ class CensusReader:
 
     def _read_shapes(self, paths: Iterable[Path], counties: Ints | None) -> CensusShapes | None:
         parts = [read_census_shapes(path, counties, self._reporter) for path in paths]
-        return joined_shapes(parts) if parts else None
+        return concat_shapes(parts) if parts else None
 
 
 def _find_states(blocks: Ints) -> list[State]:
-    return [STATES[code] for code in np.unique(area_of(blocks, "state")).tolist() if code in STATES]
+    return [
+        STATES[code]
+        for code in np.unique(coarsen_codes(blocks, "state")).tolist()
+        if code in STATES
+    ]
 
 
 def _find_states_of_files(lodes: Lodes | None) -> list[State]:
-    return [] if lodes is None else _find_states(blocks_named(lodes, None).index)
+    return [] if lodes is None else _find_states(infer_blocks(lodes, None).index)

@@ -21,10 +21,9 @@ from nodegeo.config.reader import validate_settings
 from nodegeo.config.types import OBSERVED
 from nodegeo.config.zones import ObservedSettings
 from nodegeo.errors import InputError
-from nodegeo.inputs.crossing import plain_count
-from nodegeo.inputs.flows import FlowSource
-from nodegeo.inputs.ids import as_text, id_order
-from nodegeo.inputs.observed import Observed, read_observed
+from nodegeo.inputs.flows.observed import Observed, read_observed
+from nodegeo.inputs.flows.od_tables import FlowSource, round_count
+from nodegeo.inputs.ids import argsort_ids, as_text
 from nodegeo.model.tables import read_prior
 from nodegeo.outputs.layers import select_user_columns
 from nodegeo.results.allocation import Allocation, iterate_flows
@@ -62,8 +61,8 @@ def measure_fit(
     pairs = fit.count_pairs(observation, everyone.workers, everyone.jobs)
     summary: dict[str, Any] = {
         "cpc": fit.common_part(unscaled, seen),
-        "observed": plain_count(seen.sum()),
-        "observed_outside": plain_count(observed.outside),
+        "observed": round_count(seen.sum()),
+        "observed_outside": round_count(observed.outside),
         "districts": None if observed.districts is None else len(rows.union(columns)),
         "cpc_like_for_like": fit.common_part(flows, seen) if observation.is_partial else None,
         "floor": fit.floor(observation, everyone.workers, everyone.jobs, flows.sum()),
@@ -146,7 +145,7 @@ def line_up(
         named = [[by[z] for z in side] for by, side in zip(observed.districts, ids, strict=True)]
     distinct = [list(dict.fromkeys(filter(None, side))) for side in named]
     if observed.districts is not None:
-        distinct = [[side[at] for at in id_order(side)] for side in distinct]
+        distinct = [[side[at] for at in argsort_ids(side)] for side in distinct]
     rows, columns = map(pd.Index, distinct)
     flows = observed.flows
     ends = rows.get_indexer(flows["origin"]), columns.get_indexer(flows["destination"])
@@ -279,7 +278,7 @@ def _measure_intrazonal_share(flows: csr_array, observation: Observation) -> flo
 def _measure_group(flows: csr_array, observed: csr_array, grid: Grid | None) -> dict[str, Any]:
     return {
         "cpc": fit.common_part(flows, observed),
-        "observed": plain_count(observed.sum()),
+        "observed": round_count(observed.sum()),
         "mean_cost": grid and grid.mean_cost(grid.dense(flows)),
         "observed_mean_cost": grid and grid.mean_cost(grid.dense(observed)),
     }

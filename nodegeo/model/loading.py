@@ -22,11 +22,12 @@ from nodegeo.costs.street_picks import pick_select_links
 from nodegeo.costs.street_supply import Network, StreetSupply
 from nodegeo.errors import InputError, blame_on
 from nodegeo.inputs.files import require_file
-from nodegeo.inputs.flows import FlowSource
-from nodegeo.inputs.gdal_paths import parts_of
-from nodegeo.inputs.land_use import KINDS, rows_with
-from nodegeo.inputs.observed import Observed
-from nodegeo.inputs.zone_sets import is_tidy
+from nodegeo.inputs.flows.observed import Observed
+from nodegeo.inputs.flows.od_tables import FlowSource
+from nodegeo.inputs.gdal_paths import list_sidecar_files
+from nodegeo.inputs.groups import KINDS
+from nodegeo.inputs.zones.land_use import find_rows_with
+from nodegeo.inputs.zones.zone_sets import is_tidy
 from nodegeo.model.tables import read_prior
 from nodegeo.model.zones import read_zone_data
 from nodegeo.network.edits.selection import Selection
@@ -166,7 +167,7 @@ def _check_size(config: Config, zones: gpd.GeoDataFrame) -> None:
         if getattr(output, key) is True:
             limits.check_pairs(rows, columns, f"{key} = true", f"{key} = false")
     for export in sorted(set(output.export) & set(FORMATS_WITH_SKIM)):
-        rows, columns = (len(rows_with(zones, kind)) for kind in KINDS)
+        rows, columns = (len(find_rows_with(zones, kind)) for kind in KINDS)
         if export == "omx":
             rows = columns = zones["zone"].nunique()
         limits.check_pairs(rows, columns, f'export = "{export}"', "take the flows from flows.csv")
@@ -227,4 +228,7 @@ def _list_parts(path: Path) -> list[Path]:
         return sorted(file for file in path.rglob("*") if file.is_file())
     if path.suffix.lower() not in (".shp", ".tab", ".mif"):
         return [path]
-    return [path, *(file for file in parts_of(path) if file.suffix.lower() in _COMPANIONS)]
+    return [
+        path,
+        *(file for file in list_sidecar_files(path) if file.suffix.lower() in _COMPANIONS),
+    ]

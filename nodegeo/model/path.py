@@ -19,7 +19,7 @@ from nodegeo.config.output import OutputSettings
 from nodegeo.config.writer import PLACE_FILE, SettingsFile
 from nodegeo.costs.source import Assignable, CostSource, ZoneSystem, number_zones
 from nodegeo.costs.street_picks import list_flows_using
-from nodegeo.inputs.observed import Observed
+from nodegeo.inputs.flows.observed import Observed
 from nodegeo.model.cluster import Cluster, submit_draws
 from nodegeo.model.distribution import distribute, warn_of_flows_left_out
 from nodegeo.model.fit import measure_fit

@@ -24,13 +24,17 @@ from nodegeo.config.hazard import (
 from nodegeo.config.limits import LimitSettings, Listing
 from nodegeo.costs.source import CostSource
 from nodegeo.errors import InputError
-from nodegeo.inputs.flows import FlowSource, read_flows
-from nodegeo.inputs.ids import locate
-from nodegeo.inputs.kernels import Moves, read_acceptance
-from nodegeo.inputs.labelled import CostSource as CostMatrix
-from nodegeo.inputs.labelled import Counts, CountSource, tidy_costs, tidy_counts
-from nodegeo.inputs.multipliers import read_multipliers
-from nodegeo.inputs.pairs import read_pairs, read_pull
+from nodegeo.inputs.flows.allocation_tables import (
+    KernelMoves,
+    read_acceptance,
+    read_barred_pairs,
+    read_multipliers,
+    read_pull,
+)
+from nodegeo.inputs.flows.od_tables import FlowSource, read_flows
+from nodegeo.inputs.ids import locate_ids
+from nodegeo.inputs.skims.alignment import CostMatrix, tidy_costs
+from nodegeo.inputs.zones.counts import Counts, CountSource, tidy_counts
 from nodegeo.model.idle_settings import warn_of_idle_settings, warn_of_unlikely_minutes
 from nodegeo.outputs.layers import select_user_columns
 from nodegeo.results.summary import BalanceSummary
@@ -112,7 +116,9 @@ def build_problem(
     groups = list(map(Group, origins.counts.by_group * origins.is_connected, hazards))
     ids, listed = (origins.counts.ids, destinations.counts.ids), limits.choose_listing(auto_listing)
     rules: dict[str, Any] = {
-        "barred": read_pairs([] if settings.barred is None else settings.barred, *ids, reporter),
+        "barred": read_barred_pairs(
+            [] if settings.barred is None else settings.barred, *ids, reporter
+        ),
         "max_cost": np.inf if settings.max_cost is None else settings.max_cost,
         "pull": Pull(*read_pull([] if settings.pull is None else settings.pull, *ids, reporter)),
         "most_flows": listed.all_up_to,
@@ -204,7 +210,7 @@ def _put_on_zones(counts: Counts, zones: gpd.GeoDataFrame, kind: str, reporter: 
     """Spread counts over all the zones of a side, with 0 for those not named."""
     labels = pd.Index(zones["zone"])
     ids = list(labels)
-    positions = locate(counts.ids, ids, f"`{kind}`", reporter)
+    positions = locate_ids(counts.ids, ids, f"`{kind}`", reporter)
     if (positions < 0).any():
         raise InputError(
             f"`{kind}` names {listing(counts.labels[positions < 0])}, but the zones with {kind} "
@@ -250,7 +256,7 @@ def _read_cells(
         number = {name: position for position, name in enumerate(names)}
         home_cell = np.array([number[name] for name in workers.ids], dtype=np.int64)
         starts = home_cell[origins.is_connected & (workers.values > 0)]
-        moves = Moves(settings.kernel, names, starts, reporter)
+        moves = KernelMoves(settings.kernel, names, starts, reporter)
         names = moves.cells
         cells = cells._replace(kernel=Kernel(len(names), home_cell, moves.at_step))
         if (cut_off := (jobs.values > 0) & ~moves.entered[: len(jobs.ids)]).any():

@@ -11,8 +11,8 @@ from nodegeo.allocation.outcome import mean_by_zone
 from nodegeo.config.types import OBSERVED
 from nodegeo.costs.source import ZoneSystem
 from nodegeo.errors import InputError
-from nodegeo.inputs.flows import FlowSource
-from nodegeo.inputs.observed import Observed
+from nodegeo.inputs.flows.observed import Observed
+from nodegeo.inputs.flows.od_tables import FlowSource
 from nodegeo.results.allocation import POOL_COLUMNS, Allocation, number_flow_ends, trace_sweep
 
 

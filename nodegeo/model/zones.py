@@ -14,20 +14,22 @@ from nodegeo.config import Config
 from nodegeo.config.types import OBSERVED
 from nodegeo.config.zones import ZoneFile
 from nodegeo.errors import InputError
-from nodegeo.inputs.flows import FlowRows, FlowSource
-from nodegeo.inputs.groups import by_group
-from nodegeo.inputs.land_use import KINDS, rows_with
-from nodegeo.inputs.observed import Observed, ObservedReader, read_observed
-from nodegeo.inputs.zone_sets import combine_zones, is_tidy, tidied
-from nodegeo.inputs.zones import (
+from nodegeo.inputs.flows.observed import Observed, ObservedReader, read_observed
+from nodegeo.inputs.flows.od_tables import FlowRows, FlowSource
+from nodegeo.inputs.groups import KINDS, get_group_counts
+from nodegeo.inputs.zones.land_use import find_rows_with
+from nodegeo.inputs.zones.zone_sets import (
     BOTH,
     DESTINATION,
     ORIGIN,
     NoCountsError,
-    Source,
     ZoneColumns,
-    bare_zones,
+    ZoneSource,
+    combine_zones,
+    is_tidy,
+    make_bare_zones,
     read_zones,
+    recheck_zones,
 )
 from nodegeo.network.geography import outline_download_areas
 from nodegeo.outputs.layers import select_user_columns
@@ -78,7 +80,7 @@ def read_zone_data(
 
 
 def load_zones(
-    source: Source, counts: Source | None, how: ZoneColumns, reporter: Reporter
+    source: ZoneSource, counts: ZoneSource | None, how: ZoneColumns, reporter: Reporter
 ) -> gpd.GeoDataFrame:
     """Read zones, unless they are some that were read before."""
     for given in (source, counts):
@@ -88,7 +90,7 @@ def load_zones(
                 "GeoDataFrame or a DataFrame."
             )
     if counts is None and is_tidy(source):
-        return tidied(source, how, reporter)
+        return recheck_zones(source, how, reporter)
     return read_zones(source, counts, how, reporter)
 
 
@@ -96,7 +98,7 @@ def _read_from_files(config: Config, name: str, given: Any, reporter: Reporter) 
     source, sets, summed = _find_observed_source(config), [], []
     if source is not None and config.costs and not (config.zones or config.origins):
         rows = FlowRows(source, [], (), reporter)
-        reader, summed = ObservedReader(source, rows, bare_zones(rows.ids)), list(KINDS)
+        reader, summed = ObservedReader(source, rows, make_bare_zones(rows.ids)), list(KINDS)
     else:
         for key in ("origins", "destinations") if config.origins else ("zones",):
             zones, is_summed = _read_zone_set(config, key, name, given, reporter)
@@ -118,7 +120,7 @@ def _read_from_files(config: Config, name: str, given: Any, reporter: Reporter) 
             f"{name} has `districts` in [observed], but the zones' counts are to be summed from "
             "those flows, which are too coarse for it. Give the zones workers and jobs."
         )
-    zones, crossing = reader.with_sums(summed, config.observed.cross_boundary, reporter)
+    zones, crossing = reader.sum_zone_counts(summed, config.observed.cross_boundary, reporter)
     facts = {"cross_boundary": crossing.figures()}
     return ZoneData(config, zones, reader.observed(), cast(Record, facts), {})
 
@@ -162,8 +164,11 @@ def _read_observed(
     config: Config, source: FlowSource, zones: gpd.GeoDataFrame, reporter: Reporter
 ) -> Observed:
     assert config.observed is not None
-    origins, destinations = (zones.iloc[rows_with(zones, kind)] for kind in KINDS)
-    ids, groups = (list(origins["zone"]), list(destinations["zone"])), by_group(zones, "workers")
+    origins, destinations = (zones.iloc[find_rows_with(zones, kind)] for kind in KINDS)
+    ids, groups = (
+        (list(origins["zone"]), list(destinations["zone"])),
+        get_group_counts(zones, "workers"),
+    )
     columns = select_user_columns(pd.concat([origins, destinations]))
     names = [] if groups is None else list(groups.columns)
     return read_observed(source, ids, config.observed.districts, columns, names, reporter)

@@ -12,7 +12,7 @@ from pyproj import Proj
 from nodegeo._utils.arrays import Floats, Ints
 from nodegeo._utils.progress import Reporter
 from nodegeo.errors import InputError
-from nodegeo.inputs.vectors import DEGREES, read_layer, to_degrees
+from nodegeo.inputs.gis import DEGREES, read_layer, to_degrees
 
 EARTH_RADIUS_METRES = 6_371_009.0
 

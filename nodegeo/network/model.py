@@ -9,7 +9,7 @@ import pandas as pd
 import shapely
 
 from nodegeo._utils.arrays import Floats, Ints, Mask
-from nodegeo.inputs.vectors import DEGREES
+from nodegeo.inputs.gis import DEGREES
 from nodegeo.network.geography import Shapes
 
 

@@ -9,8 +9,8 @@ import geopandas as gpd
 
 from nodegeo._utils.progress import Reporter
 from nodegeo.errors import InputError
-from nodegeo.inputs.files import opened
-from nodegeo.inputs.gdal_paths import parts_of
+from nodegeo.inputs.files import open_bytes
+from nodegeo.inputs.gdal_paths import list_sidecar_files
 from nodegeo.network.lines.layers import SOURCES_HINT, LineKeys
 from nodegeo.network.lines.reader import read_lines
 from nodegeo.network.osm.extracts import read_pbf, read_xml
@@ -48,7 +48,7 @@ def list_source_files(source: Path, keys: LineKeys) -> dict[str, Path]:
         return {file.relative_to(source).as_posix(): file for file in files}
     if not source.is_file():
         return {}
-    with opened(source) as stream:
+    with open_bytes(source) as stream:
         if kind := _detect_osm_format(_peek(stream)):
             return {kind: source}
     if suffix not in _SELF_CONTAINED:
@@ -58,14 +58,16 @@ def list_source_files(source: Path, keys: LineKeys) -> dict[str, Path]:
     # While a GeoPackage is open in QGIS, its latest edits are in a log beside it.
     beside = [source.with_name(source.name + log) for log in ("-wal", "-journal")]
     if suffix == ".shp":
-        beside = [file for file in parts_of(source) if file.suffix.lower() in _SHAPEFILE_PARTS]
+        beside = [
+            file for file in list_sidecar_files(source) if file.suffix.lower() in _SHAPEFILE_PARTS
+        ]
     others = [file for file in beside if file != source and file.is_file()]
     return {role: source} | {f"+{file.name.removeprefix(source.stem)}": file for file in others}
 
 
 def _read_osm(path: Path, reporter: Reporter) -> StreetData | None:
     """Read an extract or a graph, or return None for what may be a GIS file."""
-    with opened(path) as stream:
+    with open_bytes(path) as stream:
         start = _peek(stream)
         kind = _detect_osm_format(start)
         if kind == "graphml":

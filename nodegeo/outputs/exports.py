@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from nodegeo._utils.arrays import Floats
-from nodegeo.inputs.ids import id_order
-from nodegeo.inputs.omx import OWN_IDS
+from nodegeo.inputs.ids import argsort_ids
+from nodegeo.inputs.skims.omx import OWN_IDS
 from nodegeo.outputs.files import STAMP, storable, write_csv
 from nodegeo.outputs.layers import find_zone_names
 
@@ -47,7 +47,7 @@ def write_export(kind: str, folder: Path, result: Exported) -> None:
 def list_omx_zones(origins: pd.Index, destinations: pd.Index) -> pd.Index:
     """Return the ids of the rows, and so of the columns, of an OMX file's square matrices."""
     ids = list(dict.fromkeys([*origins, *destinations]))
-    return pd.Index([ids[position] for position in id_order(ids)])
+    return pd.Index([ids[position] for position in argsort_ids(ids)])
 
 
 def _write_omx(paths: list[Path], result: Exported) -> None:

@@ -10,11 +10,18 @@ import shapely
 
 from nodegeo._utils.arrays import Floats, Ints
 from nodegeo.analysis.loads import Loads
-from nodegeo.inputs.groups import group_columns
+from nodegeo.inputs.gis import DEGREES
+from nodegeo.inputs.groups import KINDS, list_group_columns
 from nodegeo.inputs.ids import as_text
-from nodegeo.inputs.land_use import KINDS, rows_with
-from nodegeo.inputs.vectors import DEGREES
-from nodegeo.inputs.zones import CORE_COLUMNS, DESTINATION, ORIGIN, PLACED, free_names, points_at
+from nodegeo.inputs.zones.land_use import find_rows_with
+from nodegeo.inputs.zones.zone_sets import (
+    CENTROID_COLUMNS,
+    CORE_COLUMNS,
+    DESTINATION,
+    ORIGIN,
+    make_points,
+    make_unique_names,
+)
 from nodegeo.network.snapping.connectors import SNAP_COLUMNS, get_zone_centres
 
 ZONE_COUNTS = ("workers", "jobs", "unmatched_workers", "unfilled_jobs")
@@ -49,15 +56,17 @@ def find_flow_ends(flows: pd.DataFrame, zones: pd.DataFrame) -> tuple[Ints, Ints
 
 def select_user_columns(snapped: gpd.GeoDataFrame) -> pd.DataFrame:
     """Return the columns of snapped zones that are the user's own."""
-    groups = [*group_columns(snapped, "workers"), *group_columns(snapped, "jobs")]
-    ours = [*CORE_COLUMNS, *SNAP_COLUMNS, *groups, *PLACED]
+    groups = [*list_group_columns(snapped, "workers"), *list_group_columns(snapped, "jobs")]
+    ours = [*CORE_COLUMNS, *SNAP_COLUMNS, *groups, *CENTROID_COLUMNS]
     return pd.DataFrame(snapped.drop(columns=ours, errors="ignore"))
 
 
 def rename_user_columns(snapped: gpd.GeoDataFrame, ours: Iterable[str]) -> pd.DataFrame:
     """Return the user's columns of snapped zones, renamed where they clash with `ours`."""
     theirs = select_user_columns(snapped)
-    return theirs.set_axis(free_names(list(map(str, theirs.columns)), [*ours, *_RESERVED]), axis=1)
+    return theirs.set_axis(
+        make_unique_names(list(map(str, theirs.columns)), [*ours, *_RESERVED]), axis=1
+    )
 
 
 def find_zone_reasons(zones: pd.DataFrame, residuals: pd.DataFrame) -> pd.Series:
@@ -119,7 +128,7 @@ def build_residual_layer(
     table = zones.loc[has_left, ["zone", "role", "unmatched_workers", "unfilled_jobs"]]
     table = pd.DataFrame(table).reset_index(drop=True).assign(reason=pd.Series(reasons, dtype=str))
     return gpd.GeoDataFrame(
-        table, geometry=points_at(get_zone_centres(zones[has_left])), crs=DEGREES
+        table, geometry=make_points(get_zone_centres(zones[has_left])), crs=DEGREES
     )
 
 
@@ -169,7 +178,7 @@ def build_fit_layers(
     districts: tuple[dict[str, str], dict[str, str]] | None,
 ) -> tuple[gpd.GeoDataFrame, gpd.GeoDataFrame]:
     """Give geometry to the worst OD pairs and the zones' errors. A district is its zones merged."""
-    sides = [zones.iloc[rows_with(zones, kind)] for kind in KINDS]
+    sides = [zones.iloc[find_rows_with(zones, kind)] for kind in KINDS]
     if districts is not None:
         pairs = zip(sides, districts, strict=True)
         sides = [side.assign(zone=side["zone"].map(district_of)) for side, district_of in pairs]

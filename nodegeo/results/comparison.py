@@ -14,7 +14,7 @@ from nodegeo._utils.text import counted, listing, suggestion
 from nodegeo.config.scenario import BASE
 from nodegeo.config.types import FilePath
 from nodegeo.errors import InputError
-from nodegeo.inputs.files import from_home
+from nodegeo.inputs.files import expand_home
 from nodegeo.outputs.destination import (
     COMPARISON_FILES,
     COMPARISON_FLOWS,
@@ -170,7 +170,7 @@ class Comparison:
         >>> (folder / "comparison.html").exists()
         True
         """
-        target = self._folder if folder is None else from_home(folder)
+        target = self._folder if folder is None else expand_home(folder)
         results, names = {BASE: self.base, **self.scenarios}, name_folders(list(self.scenarios))
         runs = {names[name]: result for name, result in results.items()}
         inputs = [file for result in runs.values() for file in list_input_files(result)]

@@ -26,10 +26,10 @@ from nodegeo.config.writer import CALIBRATED_FILE, PLACE_FILE, SettingsFile
 from nodegeo.costs.source import CostSource, CostSummary, ZoneSystem, number_zones
 from nodegeo.errors import InputError
 from nodegeo.inputs.files import require_file
-from nodegeo.inputs.gdal_paths import readable
-from nodegeo.inputs.groups import group_column
-from nodegeo.inputs.vectors import DEGREES
-from nodegeo.inputs.zones import CORE_COLUMNS
+from nodegeo.inputs.gdal_paths import open_gdal_source
+from nodegeo.inputs.gis import DEGREES
+from nodegeo.inputs.groups import name_group_column
+from nodegeo.inputs.zones.zone_sets import CORE_COLUMNS
 from nodegeo.outputs.captions import list_pages
 from nodegeo.outputs.destination import (
     COMPARISON_LAYERS,
@@ -243,7 +243,7 @@ def _read_layers(path: Path, required: Mapping[str, Sequence[str]]) -> dict[str,
         with closing(sqlite3.connect(path)) as database:
             if (verdict := database.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
                 raise ValueError(verdict.splitlines()[-1])
-        with readable(path) as source:
+        with open_gdal_source(path) as source:
             names = {*required, "selected_flows", "trace"} & {*pyogrio.list_layers(source)[:, 0]}
             layers = {name: _read_layer(source, name) for name in names}
         for name, columns in required.items():
@@ -323,7 +323,7 @@ def _restore_zones(layer: gpd.GeoDataFrame, summary: Summary) -> ZoneSystem:
     table["snap_segment"] = np.where(table["snap_lon"].isna() & bool(summary["network"]), -1, 0)
     for name, group in (summary["groups"] or {}).items():
         for kind in ("workers",) if group["jobs"] is None else ("workers", "jobs"):
-            table[group_column(kind, name)] = layer[f"{kind}_{name}"]
+            table[name_group_column(kind, name)] = layer[f"{kind}_{name}"]
     return number_zones(table)
 
 

@@ -21,7 +21,7 @@ from nodegeo.config.writer import SettingsFile, copy_if_edited, format_toml
 from nodegeo.costs.source import Assignable, CostSource
 from nodegeo.costs.street_picks import list_flows_using, pick_streets
 from nodegeo.errors import InputError
-from nodegeo.inputs.files import from_home
+from nodegeo.inputs.files import expand_home
 from nodegeo.outputs.destination import (
     BASELINES,
     FLOWS,
@@ -267,7 +267,7 @@ class Result:
         >>> (nodegeo.demo().save("out") / "map.html").exists()
         True
         """
-        target = self.plan.folder if folder is None else from_home(folder)
+        target = self.plan.folder if folder is None else expand_home(folder)
         check_destination(target, self.plan.files, list_input_files(self))
         with report_to(progress) as reporter:
             save_result(self, target, reporter)
@@ -315,7 +315,7 @@ class Result:
         if set(kinds) & set(FORMATS_WITH_SKIM):
             size = len(self.costs.workers), len(self.costs.jobs)
             self.plan.limits.check_pairs(*size, "The export", "take the flows from `flows`")
-        target = self.plan.folder if folder is None else from_home(folder)
+        target = self.plan.folder if folder is None else expand_home(folder)
         names = [name for kind in kinds for name in EXPORT_FILES[kind]]
         check_destination(target, names, list_input_files(self))
         with (

@@ -13,7 +13,7 @@ from nodegeo._utils.text import amount, counted, listing
 from nodegeo.config.scenario import BASE, ComparisonSettings
 from nodegeo.costs.street_picks import pick_select_links
 from nodegeo.errors import InputError, blame_on
-from nodegeo.inputs.vectors import DEGREES
+from nodegeo.inputs.gis import DEGREES
 from nodegeo.model.cluster import Cluster
 from nodegeo.model.loading import Request, load_model
 from nodegeo.model.problems import TripDistribution

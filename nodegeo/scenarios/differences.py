@@ -23,7 +23,7 @@ from nodegeo.analysis.changes import (
 from nodegeo.analysis.loads import side_by_side
 from nodegeo.costs.source import CostSource, Journeys
 from nodegeo.errors import InputError
-from nodegeo.inputs.vectors import DEGREES
+from nodegeo.inputs.gis import DEGREES
 from nodegeo.network.geography import Plane
 from nodegeo.network.snapping.connectors import get_zone_centres, mark_moved_connectors
 from nodegeo.outputs.layers import (

@@ -21,7 +21,7 @@ from nodegeo.costs.source import number_zones
 from nodegeo.costs.street_supply import StreetSupply, read_streets
 from nodegeo.costs.streets import NetworkCosts
 from nodegeo.errors import blame_on
-from nodegeo.inputs.land_use import rows_named
+from nodegeo.inputs.zones.land_use import find_named_rows
 from nodegeo.model.loading import Model
 from nodegeo.network.cuts import relocate_points
 from nodegeo.network.model import Streets
@@ -130,7 +130,7 @@ def _edit_street_supply(
     streets, edits = edit_streets(scenario, before, settings.network, read, reporter)
     if streets is not before or scenario.snap_again:
         with blame_on("`snap_again`"):
-            rows = rows_named(zones, "workers", scenario.snap_again or [], reporter)
+            rows = find_named_rows(zones, "workers", scenario.snap_again or [], reporter)
         asked = zones["zone"].isin(zones["zone"].iloc[rows]).to_numpy()
         max_distance = settings.snapping.max_distance
         zones, stranded = resnap_zones(zones, before, streets, asked, max_distance, reporter)

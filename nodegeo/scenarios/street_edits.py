@@ -19,7 +19,7 @@ from nodegeo.config.scenario import (
 )
 from nodegeo.costs.street_picks import pick_streets
 from nodegeo.errors import InputError, blame_on
-from nodegeo.inputs.drawn import LINE, read_drawn
+from nodegeo.inputs.gis import LINE, read_drawn_shapes
 from nodegeo.inputs.tables.table import Table
 from nodegeo.network.cuts import find_changed_segments
 from nodegeo.network.edits import operations
@@ -151,7 +151,7 @@ def _add_links(
 
 def _read_new_links(entry: AddedLinks, reporter: Reporter) -> Iterator[NewLink]:
     """Yield each line of an entry. The entry's own keys overrule a layer's columns."""
-    shapes, table = read_drawn(entry.line, "line", (LINE,), entry.layer, entry.crs, reporter)
+    shapes, table = read_drawn_shapes(entry.line, "line", (LINE,), entry.layer, entry.crs, reporter)
 
     def read_texts(*names: str) -> list[str]:
         return table.texts(column) if (column := table.find(names)) else [""] * len(shapes)

@@ -18,12 +18,11 @@ from nodegeo.config.reader import validate_settings
 from nodegeo.config.scenario import CountEdit, NewZones, Scenario
 from nodegeo.config.zones import ZoneSettings
 from nodegeo.errors import InputError, blame_on
-from nodegeo.inputs import land_use
-from nodegeo.inputs.drawn import POLYGON, read_drawn
-from nodegeo.inputs.groups import group_columns
-from nodegeo.inputs.ids import locate
-from nodegeo.inputs.land_use import KINDS
-from nodegeo.inputs.zones import BOTH, CORE_COLUMNS
+from nodegeo.inputs.gis import POLYGON, read_drawn_shapes
+from nodegeo.inputs.groups import KINDS, list_group_columns
+from nodegeo.inputs.ids import locate_ids
+from nodegeo.inputs.zones import land_use
+from nodegeo.inputs.zones.zone_sets import BOTH, CORE_COLUMNS
 from nodegeo.model.zones import load_zones
 from nodegeo.network.geography import describe_extent
 from nodegeo.network.model import Streets
@@ -55,7 +54,7 @@ def edit_zones(
         added = np.arange(len(before), len(zones))
         reports.append(_report_edit("new_zones", new.as_typed(), before, zones, added))
     if scenario.land_use is not None:
-        before, zones = zones, land_use.changed_by_table(zones, scenario.land_use, reporter)
+        before, zones = zones, land_use.apply_land_use_table(zones, scenario.land_use, reporter)
         name = f'"{scenario.land_use.name}"' if isinstance(scenario.land_use, Path) else "a table"
         reports.append(_report_edit("land_use", name, before, zones, None))
     for kind in KINDS:
@@ -78,13 +77,13 @@ def _find_rows(
 ) -> Ints | None:
     """Return the zones that are named, or whose centres are within a shape; None for neither."""
     if (ids := getattr(entry, f"{prefix}zone")) is not None:
-        return land_use.rows_named(zones, kind, ids, reporter)
+        return land_use.find_named_rows(zones, kind, ids, reporter)
     if (source := getattr(entry, key := f"{prefix}within")) is None:
         return None
     if zones.geometry.isna().any():
         raise InputError(f"The zones have no geometry, so none is `{key}` a shape. Name a `zone`.")
-    shapes = read_drawn(source, key, (POLYGON,), entry.layer, entry.crs, reporter).shapes
-    rows = land_use.rows_with(zones, kind)
+    shapes = read_drawn_shapes(source, key, (POLYGON,), entry.layer, entry.crs, reporter).shapes
+    rows = land_use.find_rows_with(zones, kind)
     area = shapely.union_all(shapely.make_valid(shapes))
     rows = rows[shapely.intersects_xy(area, *get_zone_centres(zones)[rows].T)]
     if len(rows) == 0:
@@ -98,25 +97,28 @@ def _find_rows(
 def _edit_counts(
     entry: CountEdit, zones: gpd.GeoDataFrame, kind: str, rows: Ints | None, reporter: Reporter
 ) -> gpd.GeoDataFrame:
-    columns = land_use.count_columns_of(zones, kind, entry.group)
-    counts, everywhere = zones[columns].to_numpy(float, copy=True), land_use.rows_with(zones, kind)
+    columns = land_use.list_edited_columns(zones, kind, entry.group)
+    counts, everywhere = (
+        zones[columns].to_numpy(float, copy=True),
+        land_use.find_rows_with(zones, kind),
+    )
     if entry.scale is None and entry.set is None:  # a share for a zone that is left out is lost
         everywhere = everywhere[zones["snap_segment"].to_numpy()[everywhere] >= 0]
     rows, mix = everywhere if rows is None else rows, counts.sum(axis=0)
     if entry.move is None:
         (verb,) = entry.given("add", "remove", "scale", "set")
-        counts[rows] = land_use.changed(counts[rows], mix, verb, getattr(entry, verb), kind)
-        return land_use.with_counts(zones, kind, columns, counts)
+        counts[rows] = land_use.change_counts(counts[rows], mix, verb, getattr(entry, verb), kind)
+        return land_use.replace_counts(zones, kind, columns, counts)
 
     source = _find_rows(entry, "from_", zones, kind, reporter)
     source = np.setdiff1d(everywhere if source is None else source, rows)
-    left = land_use.changed(counts[source], mix, "remove", entry.move, kind)
+    left = land_use.change_counts(counts[source], mix, "remove", entry.move, kind)
     # Each group gains what it lost, so that no job changes its group by moving.
     for group, moved in enumerate((counts[source] - left).sum(axis=0).round(9)):
         before = counts[rows, group, None]
-        counts[rows, group] = land_use.changed(before, np.ones(1), "add", moved, kind)[:, 0]
+        counts[rows, group] = land_use.change_counts(before, np.ones(1), "add", moved, kind)[:, 0]
     counts[source] = left
-    return land_use.with_counts(zones, kind, columns, counts)
+    return land_use.replace_counts(zones, kind, columns, counts)
 
 
 def _read_new_zones(
@@ -131,19 +133,19 @@ def _read_new_zones(
     how = replace(how, needs_shapes=bool(zones.geometry.notna().all()))
     new = load_zones(source, None, how, reporter)
 
-    taken = locate(list(new["zone"]), list(zones["zone"]), "", Quiet())
+    taken = locate_ids(list(new["zone"]), list(zones["zone"]), "", Quiet())
     if len(taken := taken[taken >= 0]):
         raise InputError(
             f"There is a zone {listing(zones['zone'][taken])} already. Give the new one another "
             "id, or change the old one with `workers` and `jobs`."
         )
     for kind in KINDS:
-        columns, given = group_columns(zones, kind), group_columns(new, kind)
+        columns, given = list_group_columns(zones, kind), list_group_columns(new, kind)
         for name in given:
-            land_use.count_columns_of(zones, kind, name.partition(":")[2])
+            land_use.list_edited_columns(zones, kind, name.partition(":")[2])
         if columns and not given:  # a plain count has the city's mix of groups
             mix, empty = zones[columns].to_numpy().sum(axis=0), np.zeros((1, len(columns)))
-            new[columns] = np.vstack([land_use.shared_out(n, empty, mix) for n in new[kind]])
+            new[columns] = np.vstack([land_use.share_out_total(n, empty, mix) for n in new[kind]])
         new = new.assign(**{name: 0.0 for name in columns if name not in new})
     kept = [name for name in new if name in (*CORE_COLUMNS, *zones.columns)]
     return new[kept].assign(role=BOTH)

@@ -13,12 +13,11 @@ from hypothesis import strategies as st
 
 from nodegeo import InputError
 from nodegeo._utils.progress import Quiet
-from nodegeo.inputs.counts import join_counts
-from nodegeo.inputs.flows import FlowSource, read_flows
+from nodegeo.inputs.flows.od_tables import FlowSource, read_flows
 from nodegeo.inputs.tables import delimited
-from nodegeo.inputs.tables.numbers import parse_number
-from nodegeo.inputs.tables.spreadsheets import TableOptions, read_spreadsheet
-from nodegeo.inputs.tables.table import Table
+from nodegeo.inputs.tables.reader import read_table
+from nodegeo.inputs.tables.table import Table, TableOptions, parse_number
+from nodegeo.inputs.zones.counts import join_counts
 from tests.dialects import BARE_FORMATS, NOTATIONS, TEXT_FORMATS, Dialect, typed, write
 
 TITLES = ["Table 3", "Commuting by zone, 2020", "Home to work; all modes", "Año 2017"]
@@ -99,7 +98,7 @@ def test_counts(folder, data, ids, dialect, loses_zeros, has_total):
     path = write(folder, ["id", "workers", "jobs"], rows, dialect)
 
     def read(options):
-        table = read_spreadsheet(path, [["id"], ["workers"], ["jobs"]], options, Quiet())
+        table = read_table(path, [["id"], ["workers"], ["jobs"]], options, Quiet())
         columns = {kind: table.column([kind], kind) for kind in ("workers", "jobs")}
         return join_counts(table, table.column(["id"], "id"), columns, ids, Quiet())
 
@@ -147,7 +146,7 @@ def test_square_costs_found_by_their_ids(folder, data, ids, dialect, corner, oth
     wanted = [[id_] for id_ in [*ids, *map(str, range(8, 8 + other_zones))]]
 
     def read(options):
-        table = read_spreadsheet(path, wanted, options, Quiet())
+        table = read_table(path, wanted, options, Quiet())
         assert list(table.cells.columns) == [corner or "", *along]
         assert table.ids(corner or "", unique=True) == ids
         return table.grid(range(1, len(ids) + 1), "")
@@ -205,7 +204,7 @@ def outcome(path):
     found, reporter = [], Quiet()
     try:
         wanted = [["origin"], ["destination"], ["cost"]]
-        table = read_spreadsheet(path, wanted, TableOptions(), reporter)
+        table = read_table(path, wanted, TableOptions(), reporter)
         found += [list(table.cells.index), table.cells.to_numpy().tolist()]
         found += [str(table.numbers("cost", "", blanks=["n/a"]).tolist())]
         found += [table.ids("origin", unique=False)]
@@ -231,4 +230,4 @@ def test_blocks_give_the_cells_rows_and_messages_of_reading_row_by_row(tmp_path,
             patch.setattr(delimited, "_LEAST_BLOCK_BYTES", rng.choice([20, 200]))
             patch.setattr(delimited, "_CHUNK_BYTES", rng.choice([300, 3000]))
             assert outcome(path) == slow, seed
-    assert sum(len(block[0].numbers) for block in blocks if block) > 150 * 200
+    assert sum(len(block[0].row_numbers) for block in blocks if block) > 150 * 200

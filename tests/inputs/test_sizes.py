@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from nodegeo import InputError
-from nodegeo.inputs.tables.sizes import check_unpacked
+from nodegeo.inputs.tables.archives import check_unpacked_size
 from tests.dialects import zipped
 
 THREE_MB = b"1,2,3\n" * 500_000
@@ -52,8 +52,8 @@ def test_a_file_is_refused_past_the_limit_and_passes_within_it(tmp_path, name):
     make, size = PACKED[name]
     (tmp_path / name).write_bytes(make())
     with pytest.raises(InputError, match=rf"{name} .*{size}.* limit is 2 MB.*`max_unpacked_mb`"):
-        check_unpacked(tmp_path / name, 2)
-    check_unpacked(tmp_path / name, 3.2)
+        check_unpacked_size(tmp_path / name, 2)
+    check_unpacked_size(tmp_path / name, 3.2)
 
 
 UNPACKED = {
@@ -71,7 +71,7 @@ UNPACKED = {
 def test_what_is_not_packed_or_is_damaged_passes(tmp_path, form):
     (tmp_path / "file").write_bytes(UNPACKED[form]())
     for path in (tmp_path / "file", tmp_path, tmp_path / "missing"):
-        check_unpacked(path, 1.2)
+        check_unpacked_size(path, 1.2)
 
 
 def test_the_refusal_does_not_take_the_memory(tmp_path):
@@ -79,7 +79,7 @@ def test_the_refusal_does_not_take_the_memory(tmp_path):
     tracemalloc.start()
     try:
         with pytest.raises(InputError, match="more than 200 MB"):
-            check_unpacked(tmp_path / "t.gz", 200)
+            check_unpacked_size(tmp_path / "t.gz", 200)
         assert tracemalloc.get_traced_memory()[1] < 30_000_000
     finally:
         tracemalloc.stop()

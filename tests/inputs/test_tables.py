@@ -12,9 +12,9 @@ import pytest
 import nodegeo
 from nodegeo import InputError, NodegeoWarning, read_zones
 from nodegeo._utils.progress import Quiet
-from nodegeo.inputs.flows import FlowSource, read_flows
-from nodegeo.inputs.tables.spreadsheets import TableOptions, read_spreadsheet
-from nodegeo.inputs.tables.table import Table
+from nodegeo.inputs.flows.od_tables import FlowSource, read_flows
+from nodegeo.inputs.tables.reader import read_table
+from nodegeo.inputs.tables.table import Table, TableOptions
 from tests.dialects import dbf, parquet, xlsx, zipped
 
 CLEAN = "id,lon,lat,workers,jobs\n007,-71.25,-29.9,1250,340.5\nPeña,-71.3,-29.95,0,12400\n"
@@ -153,7 +153,7 @@ def table(tmp_path):
         if content is not None:
             (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
         wanted = [[column] for column in wanted.split()]
-        return read_spreadsheet(tmp_path / name, wanted, TableOptions(**options), Quiet())
+        return read_table(tmp_path / name, wanted, TableOptions(**options), Quiet())
 
     return table
 

@@ -3,8 +3,8 @@ import pytest
 
 from nodegeo import InputError, NodegeoWarning
 from nodegeo._utils.progress import Reporter
-from nodegeo.inputs.tables.spreadsheets import TableOptions
-from nodegeo.inputs.trip_lengths import read_trip_lengths
+from nodegeo.inputs.flows.trip_lengths import read_trip_lengths
+from nodegeo.inputs.tables.table import TableOptions
 
 
 @pytest.fixture

@@ -13,11 +13,12 @@ from nodegeo._utils.arrays import Ints
 from nodegeo._utils.progress import Reporter
 from nodegeo._utils.text import listing
 from nodegeo.errors import InputError
-from nodegeo.inputs.census.codes import DIGITS, LEVELS
-from nodegeo.inputs.tables.table import Table
-from nodegeo.inputs.vectors import read_layer, to_degrees
+from nodegeo.inputs.census.codes import LEVELS, coarsen_codes
+from nodegeo.inputs.gis import read_layer, repair_shapes, to_degrees
+from nodegeo.inputs.ids import GEOID_DIGITS
+from nodegeo.inputs.tables.table import Table, number_rows
 
-_IDS = ("GEOID20", "GEOID10", "GEOID", "BLOCKID10", "FIPS", "id", "zone")
+_GEOID_COLUMNS = ("GEOID20", "GEOID10", "GEOID", "BLOCKID10", "FIPS", "id", "zone")
 
 
 class CensusShapes(NamedTuple):
@@ -27,26 +28,26 @@ class CensusShapes(NamedTuple):
     shapes: pd.Series
     source: str
 
-    def merged(self, level: str, codes: Ints) -> np.ndarray:
-        """Return a shape, or None, for each of these areas, which are no smaller than our own."""
-        if DIGITS[level] > DIGITS[self.level]:
+    def dissolve(self, level: str, codes: Ints) -> np.ndarray:
+        """Return the union of the shapes within each of these areas, or None if it has none."""
+        if GEOID_DIGITS[level] > GEOID_DIGITS[self.level]:
             raise InputError(
                 f'{self.source} holds {self.level}s, which are too large for level = "{level}". '
                 f"Give `shapes` of {level}s, or none."
             )
-        owner = self.shapes.index // 10 ** (DIGITS[self.level] - DIGITS[level])
-        parts = self.shapes.set_axis(owner)[owner.isin(codes)]
-        whole = parts.to_dict()
-        for code, own in parts[parts.index.duplicated(keep=False)].groupby(level=0):
-            whole[code] = shapely.union_all(own.to_numpy())
-        return np.array([whole.get(code) for code in codes.tolist()], dtype=object)
+        areas = pd.Index(coarsen_codes(self.shapes.index, level, self.level))
+        parts = self.shapes.set_axis(areas)[areas.isin(codes)]
+        shape_of = parts.to_dict()
+        for code, pieces in parts[parts.index.duplicated(keep=False)].groupby(level=0):
+            shape_of[code] = shapely.union_all(pieces.to_numpy())
+        return np.array([shape_of.get(code) for code in codes.tolist()], dtype=object)
 
 
 def read_census_shapes(path: Path, counties: Ints | None, reporter: Reporter) -> CensusShapes:
     """Read tracts, block groups or blocks: those of some counties, or all."""
     frame = read_layer(path, None, reporter=reporter)
-    table = Table(path.name, frame.set_axis(range(1, len(frame) + 1)), "feature")
-    if not isinstance(frame, gpd.GeoDataFrame) or (column := table.find(_IDS)) is None:
+    table = Table(path.name, number_rows(frame), "feature")
+    if not isinstance(frame, gpd.GeoDataFrame) or (column := table.find(_GEOID_COLUMNS)) is None:
         raise InputError(
             f"{path.name} is not a layer of census shapes with a column 'GEOID'. Give a TIGER file."
         )
@@ -64,18 +65,13 @@ def read_census_shapes(path: Path, counties: Ints | None, reporter: Reporter) ->
     codes = ids.astype(np.int64).to_numpy()
     kept = ~(frame.geometry.isna() | frame.geometry.is_empty).to_numpy()
     if counties is not None:
-        kept &= np.isin(codes // 10 ** (DIGITS[level] - DIGITS["county"]), counties)
-    shapes = to_degrees(frame.geometry[kept], None, path.name, reporter).to_numpy().copy()
-    invalid = ~shapely.is_valid(shapes)
-    shapes[invalid] = shapely.make_valid(shapes[invalid], method="structure")
+        kept &= np.isin(coarsen_codes(codes, "county", level), counties)
+    shapes = repair_shapes(to_degrees(frame.geometry[kept], None, path.name, reporter).to_numpy())
     return CensusShapes(level, pd.Series(shapes, codes[kept], dtype=object), path.name)
 
 
-def joined_shapes(parts: Sequence[CensusShapes]) -> CensusShapes:
+def concat_shapes(parts: Sequence[CensusShapes]) -> CensusShapes:
     """Put several files together, at the coarsest level of any."""
     level = min((part.level for part in parts), key=LEVELS.index)
-    shapes = [
-        part.shapes.set_axis(part.shapes.index // 10 ** (DIGITS[part.level] - DIGITS[level]))
-        for part in parts
-    ]
+    shapes = [p.shapes.set_axis(coarsen_codes(p.shapes.index, level, p.level)) for p in parts]
     return CensusShapes(level, pd.concat(shapes), listing(part.source for part in parts))

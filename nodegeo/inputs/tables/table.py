@@ -1,38 +1,193 @@
-"""A table of cells that knows where it came from, so that a fault can be pointed at."""
+"""A table that knows where it came from, and its cells as ids or numbers.
 
+Numbers are read as people type them: 1,234.5 or 1.234,5 or 1 234,5.
+"""
+
+import datetime as dt
+import math
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from decimal import Decimal
+from numbers import Real
 from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from nodegeo._utils.arrays import Floats, Ints, Mask
 from nodegeo._utils.text import listing, suggestion
 from nodegeo.errors import InputError
-from nodegeo.inputs.ids import repeated
-from nodegeo.inputs.tables.columns import coded, spoilt_id, stored_and_typed
-from nodegeo.inputs.tables.numbers import Numerals, decimal_marks, parse_number
+from nodegeo.inputs.ids import as_text, find_repeats
 
+# The minus sign, and the full-width forms of East Asian keyboards.
+_TO_ASCII = {0x2212: ord("-")} | {code: code - 0xFEE0 for code in range(0xFF0B, 0xFF1A)}
+_THOUSANDS_SPACE = re.compile(r"(?<=\d)[ '\u2019\u00a0\u202f\u2009](?=\d{3}(?!\d))")
+_AS_IN_ACCOUNTS = re.compile(r"\(([\d.,]+)\)|([\d.,]+)-")
+_NUMBER = {
+    decimal: re.compile(
+        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:(?:[{group}]\d{{3}})*|(?:[{group}]\d\d)*)[{group}]\d{{3}})"
+        rf"(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][+-]?\d+)?"
+    )
+    for decimal, group in ((".", ","), (",", "."))
+}
+#: Text that takes little more memory than it does in the file.
+_COMPACT_TEXT = pd.ArrowDtype(pa.string())
+_TOO_LONG = "an id too long to be stored as a number, so its last digits are lost"
 _ROUNDED_ID = re.compile(r"\d(?:[.,]\d+)?E\+\d\d", re.IGNORECASE)
-_AS_TEXT = "Go back to the source, and import that column as text."
-_NAMES_IDS = re.compile(
+_IMPORT_AS_TEXT = "Go back to the source, and import that column as text."
+_ID_HEADING = re.compile(
     r"^$|(\b(id|code|name|zone|tract)|^(geoid|taz|origin|destination|home|work|from|to))$"
 )
 _CELLS_AT_ONCE = 1_000_000
 
 
-def folded(name: object) -> str:
+def parse_number(text: str, decimal: str) -> float | None:
+    """Read a number that has this decimal mark, or return None if the text is not one."""
+    text = _THOUSANDS_SPACE.sub("", text.translate(_TO_ASCII))
+    if negative := _AS_IN_ACCOUNTS.fullmatch(text):
+        text = f"-{negative[1] or negative[2]}"
+    if not _NUMBER[decimal].fullmatch(text):
+        return None
+    value = float(text.replace("," if decimal == "." else ".", "").replace(",", "."))
+    return value if math.isfinite(value) else None
+
+
+def is_ambiguous(text: str) -> bool:
+    """Tell whether the text is one number with a decimal point and another with a decimal comma."""
+    point, comma = parse_number(text, "."), parse_number(text, ",")
+    return point is not None and comma is not None and point != comma
+
+
+def _vote_on_mark(text: str) -> int:
+    """Return 1 if a text is a number only with a decimal point, -1 only with a comma, else 0."""
+    if "." not in text and "," not in text:
+        return 0
+    return (parse_number(text, ".") is not None) - (parse_number(text, ",") is not None)
+
+
+class _Numerals:
+    """Many texts, read as `parse_number` reads each, but the usual forms all at once."""
+
+    def __init__(self, texts: pa.ChunkedArray, blanks: Collection[str]) -> None:
+        self._texts = texts
+        self._fits = {
+            mark: _match_texts(texts, f"^(?:{form.pattern})$") for mark, form in _NUMBER.items()
+        }
+        self._is_odd = ~(self._fits["."] | self._fits[","])
+        odd = texts.filter(self._is_odd).combine_chunks().dictionary_encode()
+        self._odd_codes = odd.indices.to_numpy()
+        trimmed = (text.strip() for text in odd.dictionary.to_pylist())
+        self._odd_texts = ["" if text.casefold() in blanks else text for text in trimmed]
+
+    def get_text(self, position: int) -> str:
+        """Return one of the texts."""
+        return str(self._texts[position].as_py()).strip()
+
+    def count_votes(self) -> int:
+        """Count how many more texts need a decimal point than need a decimal comma."""
+        votes = np.array([_vote_on_mark(text) for text in self._odd_texts], dtype=np.int8)
+        return int(self._fits["."].sum() - self._fits[","].sum() + votes[self._odd_codes].sum())
+
+    def find_ambiguous(self) -> int | None:
+        """Return the position of the first text that is another number with each mark."""
+        in_doubt = self._fits["."] & self._fits[","] & _match_texts(self._texts, "[.,]")
+        odd = np.array([is_ambiguous(text) for text in self._odd_texts], dtype=bool)
+        in_doubt[self._is_odd] = odd[self._odd_codes]
+        return int(in_doubt.argmax()) if in_doubt.any() else None
+
+    def parse(self, decimal: str) -> Floats:
+        """Return the numbers, with NaN for a blank, and infinity for what is no number."""
+        fits = self._fits[decimal]
+        plain = self._texts if fits.all() else self._texts.filter(fits)
+        plain = pc.replace_substring(plain, "," if decimal == "." else ".", "")
+        if decimal == ",":
+            plain = pc.replace_substring(plain, ",", ".")
+        values = np.full(len(fits), np.inf)
+        values[fits] = pc.ascii_ltrim(plain, "+").cast(pa.float64()).to_numpy()
+        odd = [parse_number(text, decimal) if text else np.nan for text in self._odd_texts]
+        values[self._is_odd] = np.array([np.inf if v is None else v for v in odd])[self._odd_codes]
+        return values
+
+
+def _match_texts(texts: pa.ChunkedArray, pattern: str) -> Mask:
+    return np.asarray(pc.match_substring_regex(texts, pattern).to_numpy(), dtype=bool)
+
+
+def encode_texts(cells: pd.Series) -> tuple[Ints, list[str]]:
+    """Return a code for each cell, and the distinct trimmed texts in the order they come."""
+    if cells.dtype == object:  # which may hold what cannot be hashed
+        codes, distinct = np.arange(len(cells)), cells
+    else:
+        codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+    code_of: dict[str, int] = {}
+    merged = [code_of.setdefault(as_text(cell).strip(), len(code_of)) for cell in distinct.tolist()]
+    return np.array(merged, dtype=np.int64)[codes], list(code_of)
+
+
+def _find_spoilt_id(cells: pd.Series) -> tuple[int, str] | None:
+    """Find an id that the type of its cell has changed. Return its position and the fault."""
+    if cells.dtype.kind == "f":
+        exact_below = 2.0 ** {2: 11, 4: 24}.get(cells.dtype.itemsize, 53)
+        is_inexact = np.abs(cells.to_numpy(dtype=float, na_value=np.nan)) >= exact_below
+        return (int(is_inexact.argmax()), _TOO_LONG) if is_inexact.any() else None
+    if cells.dtype != object:
+        return None
+    long = {}
+    for position, cell in enumerate(cells.tolist()):
+        if isinstance(cell, dt.date):
+            return position, "an id that a spreadsheet has turned into a date"
+        if isinstance(cell, float) and abs(cell) >= 1e15:
+            long[position] = abs(cell)
+    # Excel keeps 15 digits, and puts zeros for the rest.
+    if long and (max(long.values()) >= 2**53 or not any(cell % 10 for cell in long.values())):
+        return next(iter(long)), _TOO_LONG
+    return None
+
+
+def _split_numbers_and_texts(cells: pd.Series) -> tuple[Floats | None, pa.ChunkedArray | None]:
+    """Return the cells stored as finite numbers (else NaN), and those that are text (else "").
+
+    Either is None if the column has none.
+    """
+    if cells.dtype == _COMPACT_TEXT or isinstance(cells.dtype, pd.StringDtype):
+        texts = pa.array(cells)
+        texts = texts if texts.type == pa.string() else texts.cast(pa.string())
+        texts = texts.fill_null("") if texts.null_count else texts
+        return None, texts if isinstance(texts, pa.ChunkedArray) else pa.chunked_array([texts])
+    if cells.dtype.kind in "iuf":
+        values = cells.to_numpy(dtype=float, na_value=np.nan)
+        if not (is_infinite := np.isinf(values)).any():
+            return values, None
+        words = pa.array(["", "inf", "-inf"]).take(np.where(is_infinite, 1 + (values < 0), 0))
+        return np.where(is_infinite, np.nan, values), pa.chunked_array([words])
+    values, typed = np.full(len(cells), np.nan), [""] * len(cells)
+    for position, cell in enumerate(cells.tolist()):
+        if isinstance(cell, str):
+            typed[position] = cell
+        elif isinstance(cell, Real | Decimal) and not (isinstance(cell, bool) or math.isinf(cell)):
+            values[position] = float(cell)
+        else:
+            typed[position] = as_text(float(cell) if isinstance(cell, Decimal) else cell)
+    return values, pa.chunked_array([typed], pa.string()) if any(typed) else None
+
+
+def fold_name(name: object) -> str:
     """Return a column's name without regard to case, spaces or underscores."""
     return re.sub(r"[\s_]+", " ", str(name).strip()).casefold()
+
+
+def number_rows(frame: pd.DataFrame) -> pd.DataFrame:
+    """Index the rows from 1, as messages count them."""
+    return frame.set_axis(range(1, len(frame) + 1))
 
 
 class _Batch(NamedTuple):
     """The texts of some columns, end to end, and their positions in the result and the table."""
 
-    numerals: Numerals
+    numerals: _Numerals
     targets: list[int]
     columns: list[int]
 
@@ -59,18 +214,18 @@ class Table:
     decimal: str | None = None
     #: The decimal mark that this kind of file has, unless its numbers show otherwise.
     usual_decimal: str | None = "."
-    #: What a cell with no value may be.
+    #: What messages call a cell with no value.
     blank: str = "empty"
     #: Whether the `decimal` setting applies to this table.
     takes_decimal: bool = True
-    #: What parts the cells, in delimited text.
+    #: The character between the cells, in delimited text.
     separator: str | None = None
 
     def place(self, position: int) -> str:
         """Name a row for a message."""
         return f"{self.source}, {self.row_word} {self.cells.index[position]}"
 
-    def named_by(self, *columns: str) -> "Table":
+    def label_rows(self, *columns: str) -> "Table":
         """Return the table with these columns' ids in the name of each row, for messages."""
         ids = zip(self.cells.index, *(self.texts(column) for column in columns), strict=True)
         names = [f"{row} ({' to '.join(keys)})" for row, *keys in ids]
@@ -81,11 +236,11 @@ class Table:
         return self if np.all(chosen) else replace(self, cells=self.cells[chosen])
 
     def find(self, names: Sequence[str]) -> str | None:
-        """Return the column that has the first of these names that any has."""
+        """Return the column that has the earliest of these names, in any case, or None."""
         columns = list(self.cells.columns)
         for name in names:
             matches = [column for column in columns if column == name] or [
-                column for column in columns if folded(column) == folded(name)
+                column for column in columns if fold_name(column) == fold_name(name)
             ]
             if len(matches) > 1:
                 raise InputError(
@@ -97,42 +252,38 @@ class Table:
 
     def column(self, names: Sequence[str], setting: str) -> str:
         """Return a column that must be there. `setting` is the key that names it."""
-        found = self.find(names)
-        if found is None:
-            columns = [str(column) for column in self.cells.columns if column != ""]
+        column = self.find(names)
+        if column is None:
+            columns = [str(name) for name in self.cells.columns if name != ""]
             raise InputError(
                 f"{self.source} has no column '{names[0]}'.{suggestion(names[0], columns)} "
                 f"Set `{setting}` to one of its columns: {listing(columns, 30)}."
             )
-        return found
+        return column
 
     def texts(self, column: str) -> list[str]:
         """Return a column as text, trimmed."""
-        return _spelled_out(*coded(self.cells[column]))
+        return _decode_texts(*encode_texts(self.cells[column]))
 
     def codes(self, column: str) -> tuple[Ints, list[str]]:
         """Return a code for each row's zone id, and the distinct ids in the order they come."""
-        codes, ids = coded(self.cells[column])
+        codes, ids = encode_texts(self.cells[column])
         for code, text in enumerate(ids):
-            if not text:
+            if not text or _ROUNDED_ID.fullmatch(text):
+                rounded = f'"{text}", an id that a spreadsheet has rounded. {_IMPORT_AS_TEXT}'
+                fault = rounded if text else f"{self.blank}. Give an id."
                 place = self.place(int((codes == code).argmax()))
-                raise InputError(f"{place}: '{column}' is {self.blank}. Give an id.")
-            if _ROUNDED_ID.fullmatch(text):
-                raise InputError(
-                    f"{self.place(int((codes == code).argmax()))}: '{column}' is \"{text}\", an id "
-                    f"that a spreadsheet has rounded. {_AS_TEXT}"
-                )
-        if spoilt := spoilt_id(self.cells[column]):
+                raise InputError(f"{place}: '{column}' is {fault}")
+        if spoilt := _find_spoilt_id(self.cells[column]):
             position, fault = spoilt
-            raise InputError(
-                f"{self.place(position)}: '{column}' is {ids[codes[position]]}, {fault}. {_AS_TEXT}"
-            )
+            place, text = self.place(position), ids[codes[position]]
+            raise InputError(f"{place}: '{column}' is {text}, {fault}. {_IMPORT_AS_TEXT}")
         return codes, ids
 
     def ids(self, column: str, *, unique: bool) -> list[str]:
         """Return a column of zone ids."""
-        ids = _spelled_out(*self.codes(column))
-        if unique and (twice := repeated(ids)):
+        ids = _decode_texts(*self.codes(column))
+        if unique and (twice := find_repeats(ids)):
             rows = self.cells.index[[text == twice[0] for text in ids]]
             others = f" Also repeated: {listing(twice[1:])}." if twice[1:] else ""
             raise InputError(
@@ -148,81 +299,83 @@ class Table:
 
         `blanks` are casefolded texts that count as empty. A stored infinity is the text "inf".
         """
-        return self._numbers([list(self.cells.columns).index(column)], cure, small, blanks)[:, 0]
+        position = list(self.cells.columns).index(column)
+        return self._parse_columns([position], cure, small, blanks)[:, 0]
 
     def grid(self, columns: Sequence[int], cure: str, *, blanks: Collection[str] = ()) -> Floats:
         """Return the columns at these positions as a matrix, with one decimal mark for them all."""
-        return self._numbers(list(columns), cure, False, blanks)
+        return self._parse_columns(list(columns), cure, False, blanks)
 
-    def _numbers(
+    def _parse_columns(
         self, columns: list[int], cure: str, small: bool, blanks: Collection[str]
     ) -> Floats:
         values = np.full((len(self.cells), len(columns)), np.nan)
-        at_once = max(1, _CELLS_AT_ONCE // max(len(values), 1))
+        batch_width = max(1, _CELLS_AT_ONCE // max(len(values), 1))
         batches = []
-        for first in range(0, len(columns) if len(values) else 0, at_once):
-            typed, chunks = [], []
-            for index in range(first, min(first + at_once, len(columns))):
-                stored, texts = stored_and_typed(self.cells.iloc[:, columns[index]])
+        for first in range(0, len(columns) if len(values) else 0, batch_width):
+            targets, chunks = [], []
+            for index in range(first, min(first + batch_width, len(columns))):
+                stored, texts = _split_numbers_and_texts(self.cells.iloc[:, columns[index]])
                 if stored is not None:
                     values[:, index] = stored
                 if texts is not None:
-                    typed.append(index)
+                    targets.append(index)
                     chunks += texts.chunks
-            if typed:
-                numerals = Numerals(pa.chunked_array(chunks, pa.string()), blanks)
-                batches.append(_Batch(numerals, typed, [columns[index] for index in typed]))
-        decimal = self._decimal_of(batches, small)
+            if targets:
+                numerals = _Numerals(pa.chunked_array(chunks, pa.string()), blanks)
+                batches.append(_Batch(numerals, targets, [columns[index] for index in targets]))
+        decimal = self._choose_decimal(batches, small)
         for batch in batches:
-            read = batch.numerals.values(decimal)
-            if (faulty := np.isinf(read)).any():
-                raise InputError(f"{self._cell(batch, int(faulty.argmax()))}. {cure}")
-            for index, own in zip(batch.targets, read.reshape(-1, len(values)), strict=True):
-                np.copyto(values[:, index], own, where=~np.isnan(own))
+            parsed = batch.numerals.parse(decimal)
+            if (faulty := np.isinf(parsed)).any():
+                raise InputError(f"{self._describe_cell(batch, int(faulty.argmax()))}. {cure}")
+            for index, numbers in zip(batch.targets, parsed.reshape(-1, len(values)), strict=True):
+                np.copyto(values[:, index], numbers, where=~np.isnan(numbers))
         for code in (parse_number(text, ".") for text in blanks):
             if code is not None:
                 values[values == code] = np.nan
         return values
 
-    def _cell(self, batch: _Batch, position: int) -> str:
+    def _describe_cell(self, batch: _Batch, position: int) -> str:
         index, row = divmod(position, len(self.cells))
         column = self.cells.columns[batch.columns[index]]
-        return f"{self.place(row)}: '{column}' is \"{batch.numerals.text(position)}\""
+        return f"{self.place(row)}: '{column}' is \"{batch.numerals.get_text(position)}\""
 
-    def _decimal_of(self, batches: list[_Batch], small: bool) -> str:
-        """Settle the decimal mark by the columns, else by the whole table, else by its kind."""
+    def _choose_decimal(self, batches: list[_Batch], small: bool) -> str:
+        """Choose the decimal mark by these columns, else by the whole table, else by its format."""
         if self.decimal and not small:  # small ones always tell, and may come from a GIS
             return self.decimal
-        if lead := sum(batch.numerals.lead() for batch in batches):
-            return "." if lead > 0 else ","
+        if votes := sum(batch.numerals.count_votes() for batch in batches):
+            return "." if votes > 0 else ","
         for batch in batches:
-            if (doubt := batch.numerals.first_in_doubt()) is not None:
+            if (position := batch.numerals.find_ambiguous()) is not None:
                 break
         else:
             return "."
-        text = batch.numerals.text(doubt)
+        text = batch.numerals.get_text(position)
         if small:
             return "," if "," in text else "."
-        if decimal := self._decimal_elsewhere() or self.usual_decimal:
+        if decimal := self._infer_decimal() or self.usual_decimal:
             return decimal
+        cell = self._describe_cell(batch, position)
         if not self.takes_decimal:
             raise InputError(
-                f"{self._cell(batch, doubt)}, which may be a fraction or thousands. "
+                f"{cell}, which may be a fraction or thousands. "
                 "Add a 0 after a fraction, or remove the mark from thousands."
             )
         raise InputError(
-            f"{self._cell(batch, doubt)}, which may be "
-            f'{parse_number(text, "."):g} (set decimal = ".") or '
+            f'{cell}, which may be {parse_number(text, "."):g} (set decimal = ".") or '
             f'{parse_number(text, ","):g} (set decimal = ",").'
         )
 
-    def _decimal_elsewhere(self) -> str | None:
+    def _infer_decimal(self) -> str | None:
         """Return the mark that the table's numbers agree on. Tract 4001.02 is no number."""
         top = self.cells.head(min(2000, _CELLS_AT_ONCE // 10 // self.cells.shape[1] + 1))
-        cells = top.loc[:, [not _NAMES_IDS.search(folded(name)) for name in top.columns]]
-        marks = decimal_marks({c for c in cells.to_numpy().ravel() if isinstance(c, str)})
+        cells = top.loc[:, [not _ID_HEADING.search(fold_name(name)) for name in top.columns]]
+        texts = {cell for cell in cells.to_numpy().ravel() if isinstance(cell, str)}
+        marks = {"." if vote > 0 else "," for vote in map(_vote_on_mark, texts) if vote}
         return marks.pop() if len(marks) == 1 else None
 
 
-def _spelled_out(codes: Ints, texts: list[str]) -> list[str]:
+def _decode_texts(codes: Ints, texts: list[str]) -> list[str]:
     return cast(list[str], np.array(texts, dtype=object)[codes].tolist())

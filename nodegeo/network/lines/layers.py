@@ -15,9 +15,9 @@ from nodegeo._utils.arrays import Ints
 from nodegeo._utils.progress import Reporter
 from nodegeo._utils.text import counted, listing
 from nodegeo.errors import InputError
-from nodegeo.inputs.gdal_paths import readable
+from nodegeo.inputs.gdal_paths import open_gdal_source
+from nodegeo.inputs.gis import read_layer, to_degrees
 from nodegeo.inputs.tables.table import Table
-from nodegeo.inputs.vectors import read_layer, to_degrees
 from nodegeo.network.geography import SWAPPED_AXES, Shapes, describe_extent
 from nodegeo.network.tag_rules import KM_PER_MILE
 
@@ -105,7 +105,7 @@ def open_lines(source: Any, keys: LineKeys, reporter: Reporter) -> LineLayer:
 def _choose_layer(path: Path, chosen: str | None, reporter: Reporter) -> str | None:
     """Return the layer to read, or None where `read_layer` is to choose or to refuse."""
     try:
-        with readable(path) as name, warnings.catch_warnings():
+        with open_gdal_source(path) as name, warnings.catch_warnings():
             warnings.simplefilter("ignore")  # GDAL's asides on versions and measures
             kinds = {str(layer): kind for layer, kind in pyogrio.list_layers(name) if kind}
     except (DataSourceError, DataLayerError, UnicodeDecodeError, OSError) as error:

@@ -10,7 +10,7 @@ from nodegeo._utils.arrays import Floats, Ints
 from nodegeo._utils.progress import Reporter
 from nodegeo._utils.text import counted, listing
 from nodegeo.errors import InputError
-from nodegeo.inputs.tables.table import Table, folded
+from nodegeo.inputs.tables.table import Table, fold_name
 from nodegeo.network.geography import great_circle
 from nodegeo.network.lines.layers import CLOSED, LineKeys, open_lines
 from nodegeo.network.lines.speeds import (
@@ -150,7 +150,7 @@ def _decide_directions(
             "only, taken as one-way. If that is wrong, fill in the other, or set `direction`."
         )
     # An agency draws a motorway as one line, and leaves the direction empty where it is two-way.
-    has_osm_classes = not keys.classes and folded(keys.highway or "highway") == "highway"
+    has_osm_classes = not keys.classes and fold_name(keys.highway or "highway") == "highway"
     has_pairs = isinstance(keys.speed, tuple) or isinstance(keys.time, tuple)
     if keys.direction or has_pairs or not (has_osm_classes or any(is_osm)):
         directions = [direction or "both" for direction in directions]
@@ -203,7 +203,7 @@ def _report_unread_columns(
     unread = [name for name in table.cells.columns if not read & set(to_tag_key(name).split(":"))]
     unread = [name for name in unread if table.cells[[name]].notna().any(axis=None)]
     for key, pattern in _LOOKS_LIKE.items():
-        if not is_known[key] and (names := [n for n in unread if pattern.search(folded(n))]):
+        if not is_known[key] and (names := [n for n in unread if pattern.search(fold_name(n))]):
             verb, effect = "were" if len(names) > 1 else "was", _EFFECT_IF_UNREAD.get(key, "")
             reporter.warn(
                 f"{table.source}: {listing(map(repr, names))} {verb} not read{effect}. To use it, "

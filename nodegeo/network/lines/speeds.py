@@ -10,8 +10,7 @@ from nodegeo._utils.progress import Reporter
 from nodegeo._utils.text import counted
 from nodegeo.errors import InputError
 from nodegeo.inputs.ids import as_text
-from nodegeo.inputs.tables.numbers import parse_number
-from nodegeo.inputs.tables.table import Table
+from nodegeo.inputs.tables.table import Table, parse_number
 from nodegeo.network.lines.layers import KMH_PER_UNIT, SECONDS_PER_UNIT, LineKeys
 from nodegeo.network.tag_rules import is_plausible_limit, parse_maxspeed
 

@@ -16,7 +16,7 @@ from nodegeo._utils.progress import Reporter
 from nodegeo._utils.text import amount, counted, listing, suggestion
 from nodegeo.errors import InputError
 from nodegeo.inputs.ids import as_text
-from nodegeo.inputs.tables.table import Table, folded
+from nodegeo.inputs.tables.table import Table, fold_name
 from nodegeo.network.lines.layers import CLOSED, ONEWAY_TAGS, LineKeys
 from nodegeo.network.tag_rules import STREET_CLASSES, is_rule_key
 from nodegeo.network.ways import is_name_key
@@ -198,10 +198,10 @@ def classify_features(
     """Return the features with `highway` set. One that is no street has no variants."""
     column = find_class_column(table, keys)
     cells = table.cells[column].tolist() if column else [None] * len(features)
-    user_classes = {folded(value): kind for value, kind in (keys.classes or {}).items()}
-    translate = cache(lambda value: user_classes.get(folded(value)))
+    user_classes = {fold_name(value): kind for value, kind in (keys.classes or {}).items()}
+    translate = cache(lambda value: user_classes.get(fold_name(value)))
     has_classes = column is not None or any("highway" in tag_sets[0] for tag_sets in features)
-    has_osm_classes = has_classes and folded(column or "highway") in _OSM_COLUMNS
+    has_osm_classes = has_classes and fold_name(column or "highway") in _OSM_COLUMNS
     lengths: Counter[tuple[str, str]] = Counter()
     present: set[str] = set()
     classed = []
@@ -224,8 +224,8 @@ def classify_features(
         streets = [_set_class(tags, kind) for tags in variants for kind in kinds]
         classed.append([] if CLOSED in kinds else streets)
 
-    seen = set(map(folded, present))
-    unused = [value for value in keys.classes or () if folded(value) not in seen]
+    seen = set(map(fold_name, present))
+    unused = [value for value in keys.classes or () if fold_name(value) not in seen]
     if unused and not has_classes:
         raise InputError(
             f"{table.source} has no column 'highway' for `classes` to translate. Set `highway` in "

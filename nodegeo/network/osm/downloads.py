@@ -20,7 +20,7 @@ import shapely
 
 from nodegeo._utils.progress import Reporter
 from nodegeo.errors import InputError
-from nodegeo.inputs.retries import BadReplyError, Patience, require_success, with_retries
+from nodegeo.inputs.retries import BadReplyError, RetryPolicy, call_with_retries, require_success
 from nodegeo.network.cache import DownloadCache
 from nodegeo.network.geography import describe_extent
 from nodegeo.network.osm.extracts import LatestCopies
@@ -36,7 +36,7 @@ _SETTINGS_LOCK = threading.Lock()
 
 
 @dataclass(frozen=True)
-class Servers(Patience):
+class Servers(RetryPolicy):
     """Whom to ask, and how patiently. An address that is None is left to OSMnx's settings."""
 
     overpass_url: str | None
@@ -139,7 +139,7 @@ def _call_osmnx(
 
     with _borrow_osmnx_settings(servers, check):
         cure = "download an .osm.pbf extract and set `file` in [network]"
-        return with_retries(call, url, servers, cure, reporter)
+        return call_with_retries(call, url, servers, cure, reporter)
 
 
 def _parse_complete_reply(response: requests.Response) -> Any:

@@ -17,7 +17,7 @@ from nodegeo._utils.arrays import Floats, Ints, Mask
 from nodegeo._utils.progress import Reporter
 from nodegeo._utils.text import counted, listing
 from nodegeo.errors import InputError
-from nodegeo.inputs.zones import PLACED, free_names
+from nodegeo.inputs.zones.zone_sets import CENTROID_COLUMNS, make_unique_names
 from nodegeo.network.cuts import relocate_points
 from nodegeo.network.geography import (
     SWAPPED_AXES,
@@ -138,14 +138,14 @@ def locate_zones_without_streets(zones: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
 
 def _add_snap_columns(zones: gpd.GeoDataFrame, columns: dict[str, Any]) -> gpd.GeoDataFrame:
     if "snap_segment" not in zones:  # else they are our own, from an earlier snapping
-        zones = zones.set_axis(free_names(list(zones.columns), SNAP_COLUMNS), axis=1)
+        zones = zones.set_axis(make_unique_names(list(zones.columns), SNAP_COLUMNS), axis=1)
     return zones.assign(**columns)
 
 
 def _read_placed_columns(zones: pd.DataFrame) -> Floats:
     """Return the columns `PLACED`, with NaN for a zone that has none, or has moved away since."""
-    placed = pd.DataFrame(zones).reindex(columns=PLACED).to_numpy(dtype=float, copy=True)
-    if PLACED[0] in zones:
+    placed = pd.DataFrame(zones).reindex(columns=CENTROID_COLUMNS).to_numpy(dtype=float, copy=True)
+    if CENTROID_COLUMNS[0] in zones:
         extents = shapely.envelope(zones.geometry.to_numpy())
         placed[~shapely.dwithin(extents, shapely.points(placed[:, :2]), _MOVED_DEGREES)] = np.nan
     return np.asarray(placed)

@@ -13,7 +13,7 @@ import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from nodegeo.errors import InputError
-from nodegeo.inputs.gdal_paths import writable
+from nodegeo.inputs.gdal_paths import open_gdal_target
 from nodegeo.outputs.files import STAMP, storable
 from nodegeo.outputs.gis.descriptions import describe_fields, describe_layer
 from nodegeo.outputs.gis.qml import clean_caption, cut_at_nul, render_qml
@@ -67,7 +67,7 @@ def write_geopackage(
             )
     ready = {name: _flatten_collections(storable(layer)) for name, layer in layers.items()}
     try:
-        with writable(path) as target:
+        with open_gdal_target(path) as target:
             _write_file(target, ready, summary)
     except BaseException:
         for suffix in ("", "-journal", "-wal", "-shm"):

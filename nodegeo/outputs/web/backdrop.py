@@ -11,7 +11,7 @@ import pandas as pd
 import shapely
 
 from nodegeo._utils.arrays import Floats
-from nodegeo.inputs.vectors import DEGREES
+from nodegeo.inputs.gis import DEGREES
 from nodegeo.network.geography import Shapes
 from nodegeo.network.model import Streets
 from nodegeo.network.snapping.connectors import get_zone_centres

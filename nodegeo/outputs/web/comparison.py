@@ -9,7 +9,7 @@ import pandas as pd
 import shapely
 from markupsafe import Markup
 
-from nodegeo.inputs.vectors import DEGREES
+from nodegeo.inputs.gis import DEGREES
 from nodegeo.outputs.captions import NO_CONGESTION, describe_method_plainly, list_pages
 from nodegeo.outputs.layers import ZONE_COSTS, find_flow_ends
 from nodegeo.outputs.text_tables import tabulate_comparison

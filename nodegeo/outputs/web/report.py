@@ -12,7 +12,7 @@ from markupsafe import Markup
 from nodegeo.allocation import residuals
 from nodegeo.allocation.methods import METHODS
 from nodegeo.analysis.lengths import cost_at
-from nodegeo.inputs.zones import DESTINATION, ORIGIN
+from nodegeo.inputs.zones.zone_sets import DESTINATION, ORIGIN
 from nodegeo.outputs.captions import describe_census, describe_method_plainly
 from nodegeo.outputs.files import render_svg
 from nodegeo.outputs.layers import NEGLIGIBLE_COUNT, find_flow_ends, find_zone_reasons, label_zones

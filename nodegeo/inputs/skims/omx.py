@@ -1,6 +1,6 @@
 """Read one matrix of an Open Matrix file, and tell which zone each row is."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +11,8 @@ from nodegeo._utils.arrays import Floats
 from nodegeo._utils.progress import Quiet, Reporter
 from nodegeo._utils.text import listing, suggestion
 from nodegeo.errors import InputError
-from nodegeo.inputs.files import opened
-from nodegeo.inputs.ids import as_text, id_order, locate, repeated
+from nodegeo.inputs.files import open_bytes
+from nodegeo.inputs.ids import argsort_ids, as_text, find_repeats, locate_ids
 
 #: What `lookup` may be, for a file that has none.
 FROM_ONE, ID_ORDER = "1 to n", "id order"
@@ -20,11 +20,12 @@ FROM_ONE, ID_ORDER = "1 to n", "id order"
 OWN_IDS = "nodegeo/zone_ids"
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_SIDES = ("rows", "columns")
 
 
 def is_omx(path: Path) -> bool:
     """Tell whether a file is HDF5, or is meant to be."""
-    with opened(path) as stream:
+    with open_bytes(path) as stream:
         return stream.read(8) == _SIGNATURE or path.suffix.lower() == ".omx"
 
 
@@ -32,7 +33,7 @@ def read_omx(
     path: Path,
     matrix: str | None,
     lookup: str | None,
-    zones: tuple[list[str], list[str]],
+    zones: Sequence[list[str]],
     check_size: Callable[[int, int], None],
     reporter: Reporter,
 ) -> tuple[str, pd.DataFrame, str | None]:
@@ -40,7 +41,7 @@ def read_omx(
     import h5py  # slow to load
 
     try:
-        with opened(path) as stream:
+        with open_bytes(path) as stream:
             try:
                 file = h5py.File(stream, "r")
             except OSError as error:
@@ -48,37 +49,37 @@ def read_omx(
                     f"{path.name} is not a whole OMX file ({error}). Export it again."
                 ) from None
             with file:
-                name, data = _matrix(file, path.name, matrix)
+                name, data = _choose_matrix(file, path.name, matrix)
                 check_size(*data.shape)
-                lookups = _lookups(file)
+                lookups = _read_lookups(file)
                 ids = [
-                    _ids(path.name, lookups, lookup, size, own, axis, reporter)
-                    for axis, (size, own) in enumerate(zip(data.shape, zones, strict=True))
+                    _choose_ids(path.name, lookups, lookup, size, known, side, reporter)
+                    for size, known, side in zip(data.shape, zones, _SIDES, strict=True)
                 ]
-                values = pd.DataFrame(_values(path.name, data), *ids, copy=False)
-                return name, values, _unit(data)
+                values = pd.DataFrame(_read_values(path.name, data), *ids, copy=False)
+                return name, values, _read_unit(data)
     except (KeyError, RuntimeError) as error:
         raise InputError(f"{path.name} is damaged ({error}). Export it again.") from error
 
 
-def _matrix(file: Any, source: str, chosen: str | None) -> tuple[str, Any]:
+def _choose_matrix(file: Any, source: str, chosen: str | None) -> tuple[str, Any]:
     data = file.get("data", {})
     names = [name for name in getattr(data, "keys", list)() if getattr(data[name], "ndim", 0) == 2]
     if not names:
         raise InputError(f"{source} holds no matrix under /data, as OMX does. Export it as OMX.")
-    fits = [name for name in names if chosen in (None, name)] or [
+    matches = [name for name in names if chosen in (None, name)] or [
         name for name in names if name.casefold() == str(chosen).casefold()
     ]
-    if len(fits) != 1:
+    if len(matches) != 1:
         fault = f"has {len(names):,} matrices."
         if chosen is not None:
             fault = f"has no matrix '{chosen}'.{suggestion(chosen, names)}"
             names = [name for name in names if chosen.casefold() in name.casefold()] or names
         raise InputError(f"{source} {fault} Set `matrix` to one of: {listing(names, 20)}.")
-    return fits[0], data[fits[0]]
+    return matches[0], data[matches[0]]
 
 
-def _values(source: str, data: Any) -> Floats:
+def _read_values(source: str, data: Any) -> Floats:
     if data.dtype.kind not in "iuf":
         raise InputError(f"{source}: {data.name} does not hold numbers. Set `matrix` to another.")
     try:
@@ -93,45 +94,45 @@ def _values(source: str, data: Any) -> Floats:
     return values
 
 
-def _unit(data: Any) -> str | None:
+def _read_unit(data: Any) -> str | None:
     unit = data.attrs.get("unit")
     unit = unit.decode(errors="replace") if isinstance(unit, bytes) else unit
     return unit if isinstance(unit, str) else None
 
 
-def _lookups(file: Any) -> dict[str, list[str]]:
+def _read_lookups(file: Any) -> dict[str, list[str]]:
     """Return each list of labels that could be ids."""
-    found = {"zone": file[OWN_IDS]} if OWN_IDS in file else dict(file.get("lookup", {}))
+    datasets = {"zone": file[OWN_IDS]} if OWN_IDS in file else dict(file.get("lookup", {}))
     return {
         name: [
-            (each.decode(errors="replace") if isinstance(each, bytes) else as_text(each)).strip()
-            for each in data[()].ravel().tolist()
+            (item.decode(errors="replace") if isinstance(item, bytes) else as_text(item)).strip()
+            for item in data[()].ravel().tolist()
         ]
-        for name, data in found.items()
+        for name, data in datasets.items()
         if hasattr(data, "ndim") and data.size == max(data.shape, default=0)
     }
 
 
-def _ids(
+def _choose_ids(
     source: str,
     lookups: dict[str, list[str]],
     chosen: str | None,
     size: int,
     zones: list[str],
-    axis: int,
+    side: str,
     reporter: Reporter,
 ) -> list[str]:
-    side = ("rows", "columns")[axis]
-    fitting = {name: ids for name, ids in lookups.items() if len(ids) == size}
-    if chosen in fitting:
-        return fitting[chosen]
+    """Return the zone id of each of a matrix's rows or columns, by a lookup or by their order."""
+    usable = {name: ids for name, ids in lookups.items() if len(ids) == size}
+    if chosen in usable:
+        return usable[chosen]
     if chosen == ID_ORDER:
         if len(zones) != size:
             raise InputError(
                 f'{source} has {size:,} {side} for {len(zones):,} zones, so lookup = "{ID_ORDER}" '
                 "cannot pair them. Give every zone of the matrix, or export it with a lookup."
             )
-        return [zones[position] for position in id_order(zones)]
+        return [zones[position] for position in argsort_ids(zones)]
     numbers = [str(number) for number in range(1, size + 1)]
     if chosen == FROM_ONE:
         return numbers
@@ -142,9 +143,9 @@ def _ids(
             f"of: {choices}."
         )
 
-    fitting = {name: ids for name, ids in fitting.items() if not repeated(ids)}
-    if not fitting:
-        if (locate(zones, numbers, source, Quiet()) < 0).any():
+    usable = {name: ids for name, ids in usable.items() if not find_repeats(ids)}
+    if not usable:
+        if (locate_ids(zones, numbers, source, Quiet()) < 0).any():
             raise InputError(
                 f"{source} has no lookup of zone ids, and the zones ({listing(zones, 3)}) are not "
                 f'all among 1 to {size:,}. Set lookup = "{ID_ORDER}" if its {side} are the zones '
@@ -155,10 +156,10 @@ def _ids(
             f'numbered from 1. To confirm that, set lookup = "{FROM_ONE}".'
         )
         return numbers
-    hits = {name: (locate(zones, ids, source, Quiet()) >= 0).sum() for name, ids in fitting.items()}
-    best = [name for name in fitting if hits[name] == max(hits.values())]
-    if len({tuple(fitting[name]) for name in best}) > 1 and (hits[best[0]] or not zones):
+    hits = {name: (locate_ids(zones, usable[name], source, Quiet()) >= 0).sum() for name in usable}
+    best = [name for name in usable if hits[name] == max(hits.values())]
+    if len({tuple(usable[name]) for name in best}) > 1 and (hits[best[0]] or not zones):
         raise InputError(
             f"{source}: the lookups {listing(best)} could each hold the zones' ids. Set `lookup`."
         )
-    return fitting[best[0]]
+    return usable[best[0]]

@@ -1,0 +1,1 @@
+"""A user's own skims: the cost between each origin and destination."""

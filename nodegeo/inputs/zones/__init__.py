@@ -1,0 +1,1 @@
+"""Zones, with their workers and jobs."""
