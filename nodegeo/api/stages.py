@@ -188,7 +188,7 @@ def make_result(
         allocation.basis.require_problems("make_result")
     with report_to(progress) as reporter:
         solution = assign(allocation, costs, reporter)
-        return build_result(solution, config, {"settings": None, "inputs": []}, reporter)
+        return build_result(solution, config, {}, reporter)
 
 
 def _read_supply(network: NetworkSource, progress: ProgressCallback | None) -> StreetSupply:

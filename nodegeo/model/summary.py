@@ -76,6 +76,8 @@ def summarise(
         "cross_boundary": None,
         "files": [],
         "warnings": [],
+        "settings": None,
+        "inputs": [],
     }
     return cast(Summary, summary | costs.describe())
 

@@ -12,6 +12,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pyogrio
+import shapely
 from pydantic import TypeAdapter, ValidationError
 from pyogrio.errors import DataLayerError, DataSourceError
 
@@ -238,32 +239,56 @@ def _list_required_columns(summary: Summary) -> dict[str, Sequence[str]]:
 
 
 def _read_layers(path: Path, required: Mapping[str, Sequence[str]]) -> dict[str, pd.DataFrame]:
-    with _blame_file(path):
+    with (
+        _blame_file(path),
+        closing(sqlite3.connect(path)) as database,
+        _keep_gdal_from_writing(),
+        open_gdal_source(path) as source,
+    ):
         # GDAL would read a file that is cut short as far as it goes.
-        with closing(sqlite3.connect(path)) as database:
-            if (verdict := database.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
-                raise ValueError(verdict.splitlines()[-1])
-        with open_gdal_source(path) as source:
-            names = {*required, "selected_flows", "trace"} & {*pyogrio.list_layers(source)[:, 0]}
-            layers = {name: _read_layer(source, name) for name in names}
-        for name, columns in required.items():
-            if name not in layers:
+        if (verdict := database.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
+            raise ValueError(verdict.splitlines()[-1])
+        layers = {}
+        for name in (*required, "selected_flows", "trace"):
+            types = dict(database.execute("SELECT name, type FROM pragma_table_info(?)", [name]))
+            if name in required and not types:
                 raise ValueError(f"it has no layer '{name}'")
-            if missing := [column for column in columns if column not in layers[name]]:
+            if missing := [column for column in required.get(name, ()) if column not in types]:
                 raise ValueError(f"its layer '{name}' has no column {listing(missing)}")
+            if types:
+                layers[name] = _read_layer(source, name, types)
     return layers
 
 
-def _read_layer(source: str, name: str) -> pd.DataFrame:
-    table, about = pyogrio.read_dataframe(source, name), pyogrio.read_info(source, name)
-    for column, kind in zip(about["fields"], about["dtypes"], strict=True):
-        if kind == "object":
-            table[column] = table[column].astype(str).where(table[column].notna())
-        elif table[column].dtype.kind == "f" and not kind.startswith("float"):  # it has blanks
-            table[column] = table[column].astype("boolean" if kind == "bool" else "Int64")
-    if name == "trace" or isinstance(table, gpd.GeoDataFrame):
+@contextmanager
+def _keep_gdal_from_writing() -> Iterator[None]:
+    """Even in reading, it would leave a copy of the file's stamp beside it, to go stale."""
+    before = pyogrio.get_gdal_config_option("GDAL_PAM_ENABLED")
+    pyogrio.set_gdal_config_options({"GDAL_PAM_ENABLED": False})
+    try:
+        yield
+    finally:
+        pyogrio.set_gdal_config_options({"GDAL_PAM_ENABLED": before})
+
+
+def _read_layer(source: str, name: str, types: Mapping[str, str]) -> pd.DataFrame:
+    """Read a layer with the types that its columns were written with, blanks or none."""
+    table = pyogrio.read_dataframe(source, name)
+    for column, values in table.items():
+        if types.get(column) == "TEXT":
+            table[column] = values.astype(str).where(values.notna())
+        elif values.dtype.kind == "f" and types[column] not in ("REAL", "FLOAT"):
+            table[column] = values.astype("boolean" if types[column] == "BOOLEAN" else "Int64")
+    if name == "trace":
         return table
-    return gpd.GeoDataFrame(table, geometry=[None] * len(table), crs=DEGREES)
+    if not isinstance(table, gpd.GeoDataFrame):
+        return gpd.GeoDataFrame(table, geometry=[None] * len(table), crs=DEGREES)
+    # In a layer of unlike shapes, each was written as a collection, if only of one.
+    shapes = table.geometry.to_numpy().copy()
+    if table.geom_type.nunique() > 1 or (shapely.get_num_geometries(shapes) > 1).any():
+        is_single = shapely.get_num_geometries(shapes) == 1
+        shapes[is_single] = shapely.get_geometry(shapes[is_single], 0)
+    return table.set_geometry(gpd.array.from_shapely(shapes, table.crs))
 
 
 def _read_skims(

@@ -7,7 +7,7 @@ from typing import Any, NotRequired
 
 from typing_extensions import TypedDict
 
-from nodegeo.costs.source import CostSummary
+from nodegeo.costs.source import MatrixSummary, NetworkSummary, SnappingSummary
 
 #: A hazard's terms by name.
 HazardTerms = dict[str, float]
@@ -127,7 +127,7 @@ class InputFile(TypedDict):
 
 
 class Record(TypedDict, total=False):
-    """Where a run came from, and what is needed to repeat it."""
+    """The part of a summary that says where a run came from, and how to repeat it."""
 
     calibration: CalibrationSummary | None
     census: CensusSummary | None
@@ -150,7 +150,7 @@ class Heading(TypedDict):
     warnings: list[str]
 
 
-class Summary(Heading, CostSummary, Record):
+class Summary(Heading):
     """The contents of ``summary.json``."""
 
     method_note: str
@@ -171,8 +171,19 @@ class Summary(Heading, CostSummary, Record):
     groups: dict[str, GroupSummary] | None
     optimum: OptimumSummary | None
     matched_by_step: list[float] | None
+    network: NetworkSummary | None
+    snapping: SnappingSummary | None
+    own_costs: MatrixSummary | None
+    cost_note: NotRequired[str]
     fit: FitSummary | None
+    calibration: CalibrationSummary | None
+    census: CensusSummary | None
+    cross_boundary: CrossBoundarySummary | None
     files: list[str]
+    scenario: NotRequired[ScenarioEdits]
+    settings: dict[str, Any] | None
+    inputs: list[InputFile]
+    libraries: NotRequired[dict[str, str]]
 
 
 class ScenarioSummary(ScenarioEdits):
