@@ -23,7 +23,10 @@ def test_every_public_name_is_still_there(release):
 def test_a_parameter_keeps_its_name_position_kind_and_default(release, name):
     released = release.index["signatures"][name]
     today = records.parameters_of(records.public_functions()[name])
-    assert {key: today.get(key) for key in released} == released
+    for key, (kind, default) in released.items():
+        assert today[key][0] == kind, key
+        # Every program gave an argument that was required, so that one may gain a default.
+        assert default in (today[key][1], "required"), key
     assert [key for key in today if key in released] == list(released)
     for key in today.keys() - released.keys():
         kind, default = today[key]
