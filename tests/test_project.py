@@ -1,26 +1,71 @@
 """The package as a whole: its layers and its installation."""
 
+import ast
 import os
-import re
 import shutil
 import subprocess
 import sys
+from graphlib import TopologicalSorter
+from pathlib import Path
 
 import pytest
 
-LAYERS = ["inputs", "network", "routing", "allocation", "analysis", "outputs"]
-SHARED = {"_utils", "errors", "version"}
+PACKAGE = Path(__file__).parent.parent / "nodegeo"
+#: Each imports only from those before it.
+ORDER = [
+    *("version", "errors", "_compat", "_utils", "inputs", "network"),
+    *("routing", "allocation", "assignment", "analysis", "config", "costs", "outputs"),
+    *("results", "model", "scenarios", "api", "cli", "__init__", "__main__"),
+]
+ARRAYS_ONLY = ("routing", "allocation", "assignment")
 
 
-@pytest.mark.parametrize("layer", LAYERS)
-def test_a_folder_imports_only_from_those_above_it(project, layer):
-    allowed = SHARED | set(LAYERS[: LAYERS.index(layer) + 1])
-    if layer in ("routing", "allocation"):
-        allowed -= {"inputs", "network"}
-    source = "".join(
-        path.read_text("utf-8") for path in (project / "nodegeo" / layer).rglob("*.py")
-    )
-    assert set() < set(re.findall(r"(?:from|import) nodegeo\.(\w+)", source)) <= allowed
+def read_imports():
+    """Return what each module imports of the package, in functions and for type checks too."""
+    paths = {
+        ".".join(p.relative_to(PACKAGE).with_suffix("").parts): p for p in PACKAGE.rglob("*.py")
+    }
+
+    def find_module(dotted):
+        name = dotted.removeprefix("nodegeo").lstrip(".")
+        return next(
+            (each for each in (name, f"{name}.__init__".lstrip(".")) if each in paths), None
+        )
+
+    imports = {module: set() for module in paths}
+    for module, path in paths.items():
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Import):
+                ours = [each.name for each in node.names if each.name.split(".")[0] == "nodegeo"]
+                imports[module] |= {(find_module(name), "") for name in ours}
+            elif isinstance(node, ast.ImportFrom):
+                assert node.level == 0, f"{module} has a relative import"
+                for each in node.names if node.module.split(".")[0] == "nodegeo" else ():
+                    source = find_module(f"{node.module}.{each.name}") or find_module(node.module)
+                    imports[module].add((source, each.name))
+    return imports
+
+
+def test_every_folder_imports_only_from_those_before_it():
+    imports = read_imports()
+    assert {module.split(".")[0] for module in imports} == set(ORDER)
+    for module, imported in imports.items():
+        folder = module.split(".")[0]
+        allowed = set(ORDER[: ORDER.index(folder) + 1])
+        if folder in ARRAYS_ONLY:
+            allowed -= {"inputs", "network"}
+        for source, name in imported:
+            assert source.split(".")[0] in allowed, f"{module} imports {source}"
+            assert name == "__version__" or not name.startswith("_"), f"{module} imports {name}"
+    graph = {module: {source for source, _ in imported} for module, imported in imports.items()}
+    assert "model.path" in graph["api.runs"]
+    TopologicalSorter(graph).prepare()  # raises if any modules import each other in a circle
+
+
+def test_help_and_init_load_no_heavy_library():
+    script = "import sys, nodegeo.cli; nodegeo.init; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert "typer" in loaded and not {"numpy", "pandas", "numba", "pydantic"} & set(loaded)
 
 
 def test_the_sample_is_small(project):
