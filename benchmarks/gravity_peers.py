@@ -1,6 +1,6 @@
 """Whether the baselines and the CPC agree with AequilibraE's and PyTDLM's, on Oahu.
 
-    pip install aequilibrae PyTDLM
+    pip install "aequilibrae>=2" PyTDLM
     python benchmarks/gravity_peers.py DATA
 
 Each peer is given the parameter that nodegeo fitted. PyTDLM has no trips within a zone, so for it
@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from aequilibrae.distribution import GravityApplication, GravityCalibration, SyntheticGravityModel
-from aequilibrae.matrix import AequilibraeMatrix
+from aequilibrae.matrix import AequilibraeMatrix, from_dict
 from cities import City, oahu
 from TDLM import tdlm
 
@@ -62,12 +62,7 @@ def common_part(flows: np.ndarray, observed: np.ndarray) -> float:
 
 
 def as_matrix(values: np.ndarray) -> AequilibraeMatrix:
-    matrix = AequilibraeMatrix()
-    matrix.create_empty(zones=len(values), matrix_names=["values"], memory_only=True)
-    matrix.index[:] = np.arange(len(values)) + 1
-    matrix.matrices[:, :, 0] = values
-    matrix.computational_view(["values"])
-    return matrix
+    return from_dict({"values": values}, np.arange(len(values)) + 1)
 
 
 def by_aequilibrae(ours: Ours) -> list[dict]:
@@ -78,7 +73,7 @@ def by_aequilibrae(ours: Ours) -> list[dict]:
     def applied(model: SyntheticGravityModel) -> np.ndarray:
         gravity = GravityApplication(impedance=costs, model=model, column_field="jobs", **ends)
         gravity.apply()
-        return np.array(gravity.output.matrix_view)
+        return np.array(gravity.output["gravity"])
 
     for name, function, key in (("exponential", "EXPO", "beta"), ("power", "POWER", "alpha")):
         flows, value, cpc = ours.fitted(f"gravity, {name}", "both")

@@ -1,6 +1,6 @@
 """A full cost matrix, with its preprocessing, beside AequilibraE, pandana and SciPy.
 
-    pip install aequilibrae pandana
+    pip install "aequilibrae>=2" pandana
     python benchmarks/matrix.py PORTO.osm.pbf [--zones 5000]
 
 All start from the links of nodegeo's simplified graph, and may use every core; SciPy uses one.
@@ -27,7 +27,7 @@ PANDANA_ROWS = 100
 
 def by_aequilibrae(graph: GraphCosts) -> tuple[float, np.ndarray]:
     os.environ["AEQ_SHOW_PROGRESS"] = "FALSE"
-    from aequilibrae.paths import Graph, NetworkSkimming
+    from aequilibrae.routing import Network
 
     links, zones = sparse_links(graph).tocoo(), np.arange(1, len(graph.origin_node) + 1)
     # It wants one centroid for both ends of a zone, and no path may pass through that.
@@ -38,16 +38,10 @@ def by_aequilibrae(graph: GraphCosts) -> tuple[float, np.ndarray]:
     table = pd.DataFrame(table | {"time": links.data / graph.ticks_per_unit})
 
     def skim() -> np.ndarray:
-        theirs = Graph()
-        theirs.network = table
-        theirs.prepare_graph(zones)
-        theirs.set_graph("time")
-        theirs.set_skimming(["time"])
-        theirs.set_blocked_centroid_flows(True)
-        skimming = NetworkSkimming(theirs)
-        skimming.set_cores(available_threads())
-        skimming.execute()
-        return skimming.results.skims.matrix["time"]
+        theirs = Network(table, centroids=zones).build_graph(
+            "c", "time", skimming="time", compact=True, block_centroid_flows=True
+        )
+        return theirs.compute_skims(available_threads()).results.skims["time"]
 
     found = timed(skim)
     return found.seconds, np.array(found.answer)

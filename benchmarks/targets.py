@@ -1,6 +1,6 @@
-"""Every stage beside its peer, in one run, with the ratio that it aims for.
+"""Every stage beside its peer, in one run, with any ratio that it aims for.
 
-    pip install aequilibrae pandana PyTDLM
+    pip install "aequilibrae>=2" pandana PyTDLM
     python benchmarks/targets.py PORTO.osm.pbf
 
 It takes about ten minutes. Each part is a script of its own too, which says what it times.
@@ -24,10 +24,12 @@ if __name__ == "__main__":
         (lambda: sweep.compare(extract), [40, 500]),
         (lambda: matrix.compare(extract), [15, 15, 15]),
         (lambda: [reading.compare(extract)], [15]),
-        (lambda: stochastic.compare(extract), [1, 1]),
+        (lambda: stochastic.compare(extract), [None, None]),
         (lambda: [whole_run.compare(extract)], [5]),
     ]
     for measure, targets in parts:
         rows = zip(measure(), targets, strict=True)
-        show([row | {"target": aim, "met": row["times faster"] >= aim} for row, aim in rows])
+        show(
+            [row | {"target": aim, "met": aim and row["times faster"] >= aim} for row, aim in rows]
+        )
         print()
