@@ -1,6 +1,7 @@
 """Compiled code is kept, is never stale, and is not needed on disk. Each case is a new process."""
 
 import os
+import re
 import subprocess
 import sys
 
@@ -32,10 +33,10 @@ def package(tmp_path):
     return tmp_path / "loops"
 
 
-def call(package):
+def call(package, code=CALL):
     home = str(package.parent / "home")
     places = {"HOME": home, "XDG_CACHE_HOME": home, "NUMBA_CACHE_DIR": ""}
-    command = [sys.executable, "-B", "-W", "error", "-c", CALL]
+    command = [sys.executable, "-B", "-W", "error", "-c", code]
     options = {"cwd": package.parent, "env": os.environ | places, "text": True}
     return subprocess.run(command, stdout=subprocess.PIPE, check=True, **options).stdout
 
@@ -46,7 +47,7 @@ def test_a_caller_follows_a_change_in_another_file(package):
     assert call(package) == "kept 18"
     (package / "sizes.py").write_text("STEP = 3\n")
     assert call(package) == "kept 14"
-    assert len(list(package.glob("__pycache__/*.nb[ic]"))) == 4
+    assert len(list(package.glob("__pycache__/**/*.nb[ic]"))) == 4
 
 
 def test_code_is_kept_in_the_users_folder_if_the_package_cannot_be_written_to(package):
@@ -71,3 +72,29 @@ def test_the_command_line_says_once_that_it_is_compiling(tmp_path, capsys):
         with open_terminal_reporter():
             assert one() + two() == 3
         assert capsys.readouterr().err.count("only the first time") == times
+
+
+def test_a_process_that_began_before_an_edit_leaves_no_stale_code(package):
+    late = f"""
+import pathlib, subprocess, sys
+from loops.outer import twice
+pathlib.Path("loops/sizes.py").write_text("STEP = 3")
+subprocess.run([sys.executable, "-B", "-c", "import loops.outer"], check=True)
+{CALL}"""
+    assert [call(package, late), call(package)] == ["kept 22", "kept 26"]
+
+
+def test_an_edit_to_a_folder_with_no_compiled_code_compiles_nothing(package):
+    assert call(package) == "kept 22"
+    (package / "words").mkdir()
+    (package / "words" / "__init__.py").write_text("NAME = 'loops'")
+    assert call(package) == "22"
+
+
+def test_compiled_code_imports_only_from_folders_whose_edits_are_noticed(project):
+    sources = {path: path.read_text("utf-8") for path in (project / "nodegeo").rglob("*.py")}
+    noticed = {path.parent for path, text in sources.items() if "_utils.compiled" in text}
+    for path, text in sources.items():
+        if re.search(r"^@(compiled|fused|vectorised)", text, re.MULTILINE):
+            for module in set(re.findall(r"from (nodegeo\S*) import", text)) - {"nodegeo.errors"}:
+                assert project.joinpath(*module.split(".")).parent in noticed, (path, module)
