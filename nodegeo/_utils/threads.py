@@ -1,16 +1,28 @@
-"""Share work among threads, in pieces that do not depend on how many there are."""
+"""Share work among threads, in tasks that do not depend on how many threads there are.
+
+Tasks go by the size of the data alone and are answered in order, so sums over them come out the
+same on any number of cores.
+"""
 
 import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import ExitStack
+from functools import cache, lru_cache, partial
+from threading import Lock
 from typing import TypeVar
+
+from threadpoolctl import ThreadpoolController
 
 from nodegeo._utils.progress import Progress, no_progress
 from nodegeo.errors import InputError
 
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
+
+#: A block of about this many cells, and a few more like it, stay in the processor's cache.
+_PAIRS_PER_BLOCK = 2**18
 
 
 def available_threads() -> int:
@@ -27,33 +39,96 @@ def available_threads() -> int:
 
 
 def slices(count: int, step: int) -> list[slice]:
-    """Cut `count` places into runs of `step`."""
+    """Cut `count` indices into runs of `step`."""
     return [slice(first, min(first + step, count)) for first in range(0, count, step)]
+
+
+def row_blocks(rows: int, columns: int, pairs: int | None = None) -> list[slice]:
+    """Cut the rows of a matrix into blocks of about `pairs` cells."""
+    return slices(rows, max(1, (pairs or _PAIRS_PER_BLOCK) // max(columns, 1)))
+
+
+def map_row_blocks(work: Callable[[slice], Answer], rows: int, columns: int) -> list[Answer]:
+    """Run `work` on every block of a matrix's rows, in threads, and return the answers in order."""
+    return list(in_threads(work, row_blocks(rows, columns)))
 
 
 def in_threads(
     work: Callable[[Task], Answer],
     tasks: Sequence[Task],
-    threads: int,
+    threads: int | None = None,
     progress: Progress = no_progress,
 ) -> Iterator[Answer]:
-    """Yield the answers in the order of the tasks, with only a few of them held at a time."""
-    answers = _pooled(work, tasks, threads) if min(len(tasks), threads) > 1 else map(work, tasks)
-    for done, answer in enumerate(answers, 1):
-        progress(done / len(tasks))
-        yield answer
+    """Yield the answers in the order of the tasks. Nothing runs until they are asked for.
+
+    At most two tasks for each thread are ahead of the consumer, so that answers do not pile up.
+    The caller is one of the `threads` (by default, all that are available), and runs whatever no
+    other has started. So tasks may use threads too: nobody waits for a task that is not running.
+    An exception from `work` or `progress` is raised as soon as the running tasks have ended.
+    """
+    threads = available_threads() if threads is None else max(threads, 1)
+    futures: deque[Future[Answer]] = deque()
+    unstarted: deque[tuple[Future[Answer], Callable[[], Answer]]] = deque()
+    try:
+        for done in range(len(tasks)):
+            for task in tasks[done + len(futures) : done + 2 * threads]:
+                futures.append(Future())
+                unstarted.append((futures[-1], partial(work, task)))
+                if threads > 1 and len(tasks) > 1:
+                    _get_pool(threads - 1, os.getpid()).submit(_run_next_task, unstarted)
+            while unstarted and not futures[0].done():
+                _run_next_task(unstarted)
+            answer = futures[0].result()
+            futures.popleft()
+            progress((done + 1) / len(tasks))
+            yield answer
+    finally:
+        unstarted.clear()
+        wait([future for future in futures if not future.cancel()])
 
 
-def _pooled(
-    work: Callable[[Task], Answer], tasks: Sequence[Task], threads: int
-) -> Iterator[Answer]:
-    with ThreadPoolExecutor(threads) as pool:
-        begun = deque(pool.submit(work, task) for task in tasks[: 2 * threads])
-        try:
-            for task in tasks[2 * threads :]:
-                yield begun.popleft().result()
-                begun.append(pool.submit(work, task))
-            while begun:
-                yield begun.popleft().result()
-        finally:
-            pool.shutdown(cancel_futures=True)
+def _run_next_task(unstarted: deque[tuple[Future[Answer], Callable[[], Answer]]]) -> None:
+    try:
+        future, call = unstarted.popleft()
+    except IndexError:  # another thread took it
+        return
+    try:
+        if future.set_running_or_notify_cancel():
+            future.set_result(call())
+    except BaseException as error:
+        # An error waits its turn, so that it is the same on any number of cores. Ctrl-C does not.
+        future.set_exception(error)
+        if not isinstance(error, Exception):
+            raise
+
+
+@lru_cache(maxsize=4)
+def _get_pool(threads: int, process: int) -> ThreadPoolExecutor:
+    """Keep threads, which take longer to start than a pass over a matrix. A fork needs its own."""
+    return ThreadPoolExecutor(threads)
+
+
+class _OneBlasThread:
+    """Holds BLAS to one thread from when the first of our threads asks until the last is done."""
+
+    def __init__(self) -> None:
+        self._lock, self._users, self._limit = Lock(), 0, ExitStack()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if self._users == 0:
+                self._limit.enter_context(_find_blas().limit(limits=1, user_api="blas"))
+            self._users += 1
+
+    def __exit__(self, *error: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if self._users == 0:
+                self._limit.close()
+
+
+#: BLAS divides a product by its count of threads, and the last digits follow the division. Within
+#: this context, ``@`` gives the same digits on any number of cores.
+one_blas_thread = _OneBlasThread()
+#: Looking once is enough: NumPy's BLAS is loaded with NumPy.
+_find_blas = cache(ThreadpoolController)
