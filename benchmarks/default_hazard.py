@@ -46,7 +46,7 @@ class Case:
     def cpc(self, hazard: dict[str, float]) -> float:
         (flows,) = self._part.run([dict.fromkeys(TERMS, 0.0) | hazard])
         return self._grid.common_part(
-            self._grid.of_pairs(flows.origin, flows.destination, flows.flow)
+            self._grid.sum_pairs(flows.origin, flows.destination, flows.flow)
         )
 
 

@@ -18,8 +18,7 @@ from cities import City, oahu
 from TDLM import tdlm
 
 import nodegeo
-from nodegeo.analysis.baselines import models
-from nodegeo.analysis.rivals import Rivals
+from nodegeo.analysis.baselines import BaselineModels, list_baselines
 
 LAWS = {
     "gravity, exponential": "NGravExp",
@@ -41,13 +40,13 @@ class Ours:
         self.observed = table.loc[self.ids, self.ids].fillna(0).to_numpy(dtype=float, copy=True)
         rows = nodegeo.measure_fit(allocation, city.flows).summary["baselines"]
         self._rows = {(row["model"], row["constraint"]): row for row in rows}
-        self._rivals = Rivals(allocation.basis.problems[0])
+        self._rivals = BaselineModels(allocation.basis.problems[0])
 
     def fitted(self, name: str, constraint: str) -> tuple[np.ndarray, float | None, float]:
         """Return the flows, the parameter and the CPC."""
         row = self._rows[name, constraint]
         values = list((row["parameters"] or {}).values())
-        model = next(each for each in models(1.0) if each[:2] == (name, constraint))
+        model = next(each for each in list_baselines(1.0) if each[:2] == (name, constraint))
         return model.flows(self._rivals, values), next(iter(values), None), row["cpc"]
 
 

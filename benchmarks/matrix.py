@@ -20,12 +20,12 @@ from searches import prepared_afresh, scipy_rows, sparse_links
 
 import nodegeo
 from nodegeo._utils.threads import available_threads
-from nodegeo.routing.graph_costs import GraphCosts
+from nodegeo.routing.graph_skims import GraphSkims
 
 PANDANA_ROWS = 100
 
 
-def by_aequilibrae(graph: GraphCosts) -> tuple[float, np.ndarray]:
+def by_aequilibrae(graph: GraphSkims) -> tuple[float, np.ndarray]:
     os.environ["AEQ_SHOW_PROGRESS"] = "FALSE"
     from aequilibrae.routing import Network
 
@@ -47,7 +47,7 @@ def by_aequilibrae(graph: GraphCosts) -> tuple[float, np.ndarray]:
     return found.seconds, np.array(found.answer)
 
 
-def by_pandana(graph: GraphCosts) -> tuple[float, np.ndarray]:
+def by_pandana(graph: GraphSkims) -> tuple[float, np.ndarray]:
     from pandana import Network
 
     links = sparse_links(graph).tocoo()
@@ -64,7 +64,7 @@ def by_pandana(graph: GraphCosts) -> tuple[float, np.ndarray]:
     return built.seconds + found.seconds * len(graph.origin_node) / len(origins), costs
 
 
-def by_scipy(graph: GraphCosts) -> tuple[float, np.ndarray]:
+def by_scipy(graph: GraphSkims) -> tuple[float, np.ndarray]:
     found = timed(lambda: scipy_rows(graph, np.arange(len(graph.origin_node))))
     return found.seconds, found.answer
 

@@ -27,7 +27,7 @@ from searches import plain_problem, prepared_afresh, scipy_rows
 import nodegeo
 from nodegeo._utils.progress import no_progress
 from nodegeo.allocation.problem import Matching
-from nodegeo.allocation.sweep import sweep
+from nodegeo.allocation.sweep.solver import solve_sweep
 
 SAMPLE = 200
 
@@ -84,8 +84,8 @@ def measured(case: Case, folder: Path) -> dict[str, object]:
     zones["jobs"] *= case.jobs_per_worker
     costs = nodegeo.network_costs(zones, network)
     problem, graph = replace(plain_problem(costs), ties=case.ties), costs.skims
-    sweep(replace(problem, max_cost=0), no_progress)  # loads the compiled code
-    ours = timed(lambda: sweep(replace(problem, costs=prepared_afresh(graph)), no_progress))
+    solve_sweep(replace(problem, max_cost=0), no_progress)  # loads the compiled code
+    ours = timed(lambda: solve_sweep(replace(problem, costs=prepared_afresh(graph)), no_progress))
     sample = np.random.default_rng(0).choice(len(costs.workers), SAMPLE, replace=False)
     peer = timed(lambda: scipy_rows(graph, np.sort(sample)))
     config = write_run(folder, case.extract(), zones, f"[allocation]\nties = '{case.ties}'\n")

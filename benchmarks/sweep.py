@@ -23,21 +23,21 @@ from searches import plain_problem, prepared_afresh, scipy_rows, smaller_side, s
 import nodegeo
 from nodegeo._utils.progress import no_progress
 from nodegeo.allocation.problem import Matching, Problem
-from nodegeo.allocation.sweep import sweep
-from nodegeo.routing.costs import MatrixCosts
-from nodegeo.routing.graph_costs import GraphCosts
+from nodegeo.allocation.sweep.solver import solve_sweep
+from nodegeo.routing.graph_skims import GraphSkims
+from nodegeo.routing.skims import MatrixSkims
 
 NETWORKX_SEARCHES = 50
 
 
-def scipy_sweep(problem: Problem, graph: GraphCosts) -> Matching:
+def scipy_sweep(problem: Problem, graph: GraphSkims) -> Matching:
     side = smaller_side(graph)
     costs = scipy_rows(side, np.arange(len(side.origin_node)))
     costs = costs if side is graph else np.ascontiguousarray(costs.T)
-    return sweep(replace(problem, costs=MatrixCosts(costs)), no_progress)
+    return solve_sweep(replace(problem, costs=MatrixSkims(costs)), no_progress)
 
 
-def networkx_searches(graph: GraphCosts) -> tuple[float, bool]:
+def networkx_searches(graph: GraphSkims) -> tuple[float, bool]:
     """Return the seconds that all the searches would take, and whether the sample's costs agree."""
     side = smaller_side(graph)
     links = nx.from_scipy_sparse_array(sparse_links(side), create_using=nx.DiGraph)
@@ -66,7 +66,9 @@ def compare(
         peak = [whole_run(config) for _ in range(2)][1].peak_megabytes
     costs = nodegeo.network_costs(zones, network)
     problem, graph = plain_problem(costs), costs.skims
-    ours = timed(lambda: sweep(replace(problem, costs=prepared_afresh(graph)), no_progress), 5)
+    ours = timed(
+        lambda: solve_sweep(replace(problem, costs=prepared_afresh(graph)), no_progress), 5
+    )
     workers, jobs = costs.workers, costs.jobs
     from_zones = timed(
         lambda: nodegeo.allocate(workers, jobs, nodegeo.network_costs(zones, network)), 3

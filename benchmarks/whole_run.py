@@ -47,10 +47,10 @@ def scipy_costs(
         row = pd.Index(some).get_indexer(source)
         found[row >= 0] = reached[row[row >= 0], targets[target[row >= 0]]]
     # A trip within a zone has a cost that is given, and not searched for.
-    given = pd.MultiIndex.from_arrays(graph.given[:2]).get_indexer(
+    given = pd.MultiIndex.from_arrays(graph.intrazonal[:2]).get_indexer(
         list(zip(home, work, strict=True))
     )
-    found[given >= 0] = graph.given.cost[given[given >= 0]]
+    found[given >= 0] = graph.intrazonal.cost[given[given >= 0]]
     return seconds * len(sources) / len(searched), found / graph.ticks_per_unit
 
 

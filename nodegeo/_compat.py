@@ -12,9 +12,12 @@ from types import ModuleType
 
 #: For each module that is gone, those that now have its names. All have the public ones.
 _MOVED = {
-    **dict.fromkeys(["allocated", "allocating", "calibrating", "census", "fitting"], ()),
-    **dict.fromkeys(["own_costs", "pipeline", "result", "sources", "stages", "starter"], ()),
-    **dict.fromkeys(["scenarios.comparison"], ()),
+    **dict.fromkeys(["allocated", "allocating", "calibrating", "census", "fitting", "result"], ()),
+    **dict.fromkeys(["own_costs", "pipeline", "sources", "stages", "starter"], ()),
+    "scenarios.comparison": (),
+    "allocation.terms": ("allocation.hazard",),
+    "routing.costs": ("routing.skims",),
+    "routing.graph_costs": ("_compat",),
     "config_calibration": ("config.allocation",),
     "config_edits": ("config.scenario",),
     "config_lines": ("config.network",),
@@ -22,7 +25,11 @@ _MOVED = {
     "config_types": ("config.types",),
     "config_writer": ("config.writer",),
 }
-_RENAMED = {"as_toml": "format_toml"}
+_RENAMED = {"as_toml": "format_toml", "MatrixCosts": "MatrixSkims", "HeldCosts": "HeldSkims"}
+
+
+class GraphCosts:
+    """Takes the router of a pickle of format 1, which is dropped and built again if needed."""
 
 
 class _OldModules(MetaPathFinder, Loader):

@@ -8,7 +8,7 @@ from scipy.integrate import solve_ivp
 from nodegeo.allocation.hazard import Falling, Hazard
 from nodegeo.allocation.problem import Group, Problem
 from nodegeo.routing.graph import Links
-from nodegeo.routing.graph_costs import Ends, GraphCosts
+from nodegeo.routing.graph_skims import Connectors, GraphSkims
 
 WORKERS = {"O1": 4, "O2": 5}
 JOBS = {"D1": 4, "D2": 3, "D3": 2}
@@ -63,7 +63,7 @@ def random_graph_costs(random):
     size, dearest = random.integers(2, 70), random.choice([0, 1, 3, 1000])
     links = random_links(random, size, dearest)
     origins, destinations = (
-        Ends(random.integers(-1, size, count), random.integers(0, 2, count))
+        Connectors(random.integers(-1, size, count), random.integers(0, 2, count))
         for count in random.integers(1, 30, 2)
     )
     matrix = networkx_costs(links, size)[np.ix_(origins.node, destinations.node)]
@@ -75,7 +75,9 @@ def random_graph_costs(random):
         random.integers(0, 4 * dearest + 1, count),
     )
     matrix[given.tail, given.head] = given.cost
-    costs = GraphCosts.build(links, size, origins, destinations, given=given, ticks_per_unit=10)
+    costs = GraphSkims.build(
+        links, size, origins, destinations, intrazonal=given, ticks_per_unit=10
+    )
     return costs, matrix / 10
 
 

@@ -1,4 +1,4 @@
-"""Names for the kinds of array, and the sparse one that both streets and routing need."""
+"""Names for the kinds of array, and small operations on them that several layers need."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -17,11 +17,11 @@ def adjacency(tail: Ints, head: Ints, size: int) -> csr_array:
     return csr_array((np.ones(len(tail)), (tail, head)), shape=(size, size))
 
 
-def appended(*tables: Sequence[Any]) -> list[Any]:
+def concatenate_tables(*tables: Sequence[Any]) -> list[Any]:
     """Put tables that are tuples of columns end to end."""
     return [np.concatenate(column) for column in zip(*tables, strict=True)]
 
 
-def ratio(part: NDArray[Any], whole: NDArray[Any], otherwise: float) -> Floats:
-    """Divide, and give `otherwise` wherever `whole` is not above 0."""
-    return np.asarray(np.divide(part, whole, out=np.full(whole.shape, otherwise), where=whole > 0))
+def ratio(part: NDArray[Any], total: NDArray[Any], otherwise: float) -> Floats:
+    """Divide, and give `otherwise` wherever `total` is not above 0."""
+    return np.asarray(np.divide(part, total, out=np.full(total.shape, otherwise), where=total > 0))

@@ -1,43 +1,46 @@
-"""A problem laid out as matrices, for the methods that weigh every pair."""
+"""A problem laid out as matrices of costs and of H, for the methods that weigh every OD pair."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property, partial
+from itertools import pairwise
 
 import numpy as np
 
 from nodegeo._utils.arrays import Floats, Ints, Mask
+from nodegeo._utils.compiled import compiled
 from nodegeo._utils.progress import Progress, no_progress
-from nodegeo.allocation.blocks import in_blocks, on_threads, row_blocks, rows_of
+from nodegeo._utils.threads import Answer, in_threads, map_row_blocks, row_blocks
+from nodegeo.allocation.hazard import Function, Hazard, add_row_terms, stretch_by_size
 from nodegeo.allocation.problem import Matching, Problem, Sheet
-from nodegeo.routing.costs import HeldCosts, MatrixCosts
+from nodegeo.routing.skims import HeldSkims, MatrixSkims
 
-# Dust is measured against the whole city. It must not swallow a zone that is itself as small.
+# The tolerance goes by the whole city. It must not swallow a zone that is itself as small.
 _SMALLEST_SHARE = 1e-9
 #: Past this many pairs, costs are found a slab at a time, and again whenever they are wanted.
 _MOST_PAIRS_HELD = 50_000_000
 _PAIRS_PER_SLAB = 20_000_000
 
 
-def is_vast(problem: Problem) -> bool:
+def exceeds_matrix_limit(problem: Problem) -> bool:
     """Tell whether a problem has too many pairs for their costs to be held beside their odds."""
-    return bool(
-        np.count_nonzero(problem.workers) * np.count_nonzero(problem.jobs) > _MOST_PAIRS_HELD
-    )
+    origins, destinations = problem.active_zones
+    return len(origins) * len(destinations) > _MOST_PAIRS_HELD
 
 
-class Dense:
+class DenseProblem:
     """A row for each group at each origin where it has workers; a column for each zone with jobs.
 
-    A method lowers `workers` and `jobs` in place, and hands its flows to `matching`.
+    A method lowers `workers` and `jobs` in place, and hands its flows to `to_matching`.
     """
 
     def __init__(self, problem: Problem, progress: Progress) -> None:
         self.problem, self._progress = problem, progress
         by_group = problem.by_group()
         self.group, self.origin = np.nonzero(by_group)
+        self.group_starts = np.searchsorted(self.group, np.arange(len(by_group) + 1))
         self.origins, self.destinations = np.unique(self.origin), np.flatnonzero(problem.jobs)
-        #: For each row, its origin's place in `origins`.
-        self.home = np.searchsorted(self.origins, self.origin)
+        #: For each row, its origin's index in `origins`.
+        self.origin_index = np.searchsorted(self.origins, self.origin)
         self.all_workers = by_group[self.group, self.origin]
         self.all_jobs = problem.jobs[self.destinations]
         self.workers, self.jobs = self.all_workers.copy(), self.all_jobs.copy()
@@ -49,121 +52,121 @@ class Dense:
         It may be the problem's own matrix, so it is not to be changed.
         """
         problem, shape = self.problem, (len(self.origins), len(self.destinations))
-        held = problem.costs.held if isinstance(problem.costs, HeldCosts) else problem.costs
+        held = problem.costs.held if isinstance(problem.costs, HeldSkims) else problem.costs
         admits_all = problem.max_cost == np.inf and len(problem.barred) == 0
-        if admits_all and isinstance(held, MatrixCosts) and held.values.shape == shape:
+        if admits_all and isinstance(held, MatrixSkims) and held.values.shape == shape:
             return np.ascontiguousarray(held.values, dtype=float)
         return problem.admitted_costs(self.origins, self.destinations, self._progress)
 
-    def slabs(self) -> Iterator[tuple[slice, Floats]]:
+    def _iterate_slabs(self) -> Iterator[tuple[slice, Floats]]:
         """Yield `costs` a run of `origins` at a time. Very many are found anew, and not held."""
         shape = len(self.origins), len(self.destinations)
-        if not is_vast(self.problem):
+        if not exceeds_matrix_limit(self.problem):
             yield slice(0, shape[0]), self.costs
             return
-        for homes in row_blocks(*shape, _PAIRS_PER_SLAB):
-            yield homes, self.problem.admitted_costs(self.origins[homes], self.destinations)
-            self._progress(homes.stop / shape[0])
+        for span in row_blocks(*shape, _PAIRS_PER_SLAB):
+            yield span, self.problem.admitted_costs(self.origins[span], self.destinations)
+            self._progress(span.stop / shape[0])
         self._progress = no_progress  # only the first pass is the search for costs
 
-    def blocks_of(self, homes: slice, group: int) -> list[slice]:
-        """Return the rows that a group has at a run of `origins`, in blocks."""
-        start, stop = np.searchsorted(self.group, [group, group + 1])
-        first, last = start + np.searchsorted(self.home[start:stop], [homes.start, homes.stop])
-        blocks = row_blocks(last - first, len(self.jobs))
-        return [slice(first + block.start, first + block.stop) for block in blocks]
+    def map_blocks(
+        self, work: Callable[[slice, Floats], Answer], *, perceived: bool = False
+    ) -> list[Answer]:
+        """Call `work`, in threads, with every block of one group's rows and that block's costs."""
 
-    def rows_in(self, slab: Floats, homes: slice, rows: slice) -> Floats:
-        """Return the part of a slab that belongs to one of those blocks."""
-        return rows_of(slab, self.home[rows] - homes.start)
+        def run(slab: Floats, first_origin: int, rows: slice) -> Answer:
+            return work(rows, take_rows(slab, self.origin_index[rows] - first_origin))
+
+        answers: list[Answer] = []
+        for span, slab in self._iterate_slabs():
+            if perceived:
+                slab = self.problem.perceived_costs(slab, self.origins[span], self.destinations)
+            answers += in_threads(partial(run, slab, span.start), list(self._find_blocks(span)))
+        return answers
+
+    def _find_blocks(self, span: slice) -> Iterator[slice]:
+        """Yield the rows that each group has at a run of `origins`, in blocks."""
+        for start, stop in pairwise(self.group_starts):
+            first, last = start + self.origin_index[start:stop].searchsorted(
+                [span.start, span.stop]
+            )
+            for block in row_blocks(last - first, len(self.jobs)):
+                yield slice(first + block.start, first + block.stop)
 
     @cached_property
     def admitted(self) -> Mask:
         """Whether each row may match each column."""
-        return np.asarray(np.isfinite(self.costs)[self.home])
+        return np.asarray(np.isfinite(self.costs)[self.origin_index])
 
-    def felt_costs(self) -> Floats:
-        """Return `costs` with pull applied."""
-        return self.problem.felt(self.costs, self.origins, self.destinations)
-
-    def own_columns(self) -> Ints:
+    def find_intrazonal_columns(self) -> Ints:
         """Return, for each row, the column that is the same zone, or -1."""
-        if self.problem.own is None:
+        if self.problem.intrazonal is None:
             return np.full(len(self.origin), -1)
         columns = np.full(len(self.problem.jobs) + 1, -1)
         columns[self.destinations] = np.arange(len(self.destinations))
-        return np.asarray(columns[self.problem.own[self.origin]])
+        return np.asarray(columns[self.problem.intrazonal[self.origin]])
 
-    def clear_dust(self, flows: Floats) -> None:
+    def clear_negligible(self, flows: Floats) -> None:
         """Clear the flows and remainders that a method which never quite ends leaves behind."""
-        by_row, by_column = (
-            np.minimum(self.problem.dust, _SMALLEST_SHARE * counts)
-            for counts in (self.all_workers, self.all_jobs)
-        )
+        tolerance = self.problem.tolerance
+        by_row = np.minimum(tolerance, _SMALLEST_SHARE * self.all_workers)
+        by_column = np.minimum(tolerance, _SMALLEST_SHARE * self.all_jobs)
 
         def clear(rows: slice) -> None:
-            own = flows[rows]
-            if own.min(initial=np.inf) <= by_row[rows].max():
-                own[(own <= by_row[rows, None]) & (own <= by_column)] = 0.0
+            block = flows[rows]
+            if block.min(initial=np.inf) <= by_row[rows].max():
+                block[(block <= by_row[rows, None]) & (block <= by_column)] = 0.0
 
-        in_blocks(clear, *flows.shape)
-        self.workers[(self.workers <= self.problem.dust) & (self.workers < self.all_workers)] = 0.0
-        self.jobs[(self.jobs <= self.problem.dust) & (self.jobs < self.all_jobs)] = 0.0
+        map_row_blocks(clear, *flows.shape)
+        self.workers[(self.workers <= tolerance) & (self.workers < self.all_workers)] = 0.0
+        self.jobs[(self.jobs <= tolerance) & (self.jobs < self.all_jobs)] = 0.0
 
-    def matching(self, flows: Floats, most: float = np.inf) -> Matching:
+    def to_matching(self, flows: Floats, most: float = np.inf) -> Matching:
         """Return a matrix of flows, and what is left, in the problem's numbering.
 
         If there are more than `most`, they stay a matrix.
         """
         flows = np.ascontiguousarray(flows)
-        counts = in_blocks(lambda rows: _counts(flows[rows]), *flows.shape)
+        counts = map_row_blocks(lambda rows: _count_flows(flows[rows]), *flows.shape)
         starts = np.cumsum(np.concatenate([[0], *counts]))
+        listed = 0 if starts[-1] > most else starts[-1]
+        group, origin, destination = (np.zeros(listed, np.int64) for _ in range(3))
+        cost, is_full = np.empty(listed), listed == flows.size
+        flow = flows.ravel() if is_full else np.empty(listed)
+        matching = self._add_remainders(group, origin, destination, flow, cost)
         if starts[-1] > most:
-            none, sheet = (
-                np.empty(0, np.int64),
-                Sheet(self.group, self.origin, self.destinations, flows),
-            )
-            return self._with_what_is_left(none, none, none, *np.empty((2, 0)))._replace(
-                sheet=sheet
-            )
-        group, origin, destination = (np.zeros(starts[-1], np.int64) for _ in range(3))
-        cost, is_full = np.empty(starts[-1]), starts[-1] == flows.size
-        flow = flows.ravel() if is_full else np.empty(starts[-1])
+            return matching._replace(sheet=Sheet(self.group, self.origin, self.destinations, flows))
 
-        def fill(homes: slice, slab: Floats, rows: slice) -> None:
-            own, costs = (
-                slice(starts[rows.start], starts[rows.stop]),
-                self.rows_in(slab, homes, rows),
-            )
+        def list_flows(rows: slice, costs: Floats) -> None:
+            run = slice(starts[rows.start], starts[rows.stop])
             if self.group[rows.start]:
-                group[own] = self.group[rows.start]
-            if own.stop - own.start == costs.size:
-                origin[own].reshape(costs.shape)[:] = self.origin[rows, None]
-                destination[own].reshape(costs.shape)[:] = self.destinations
-                cost[own] = costs.ravel()
+                group[run] = self.group[rows.start]
+            if run.stop - run.start == costs.size:
+                origin[run].reshape(costs.shape)[:] = self.origin[rows, None]
+                destination[run].reshape(costs.shape)[:] = self.destinations
+                cost[run] = costs.ravel()
                 if not is_full:
-                    flow[own] = flows[rows].ravel()
+                    flow[run] = flows[rows].ravel()
                 return
             used = flows[rows] != 0
-            origin[own] = np.repeat(self.origin[rows], np.diff(starts[rows.start : rows.stop + 1]))
-            destination[own] = np.broadcast_to(self.destinations, used.shape)[used]
-            flow[own], cost[own] = flows[rows][used], costs[used]
+            origin[run] = np.repeat(self.origin[rows], np.diff(starts[rows.start : rows.stop + 1]))
+            destination[run] = np.broadcast_to(self.destinations, used.shape)[used]
+            flow[run], cost[run] = flows[rows][used], costs[used]
 
-        for homes, slab in self.slabs():
-            for number in range(len(self.problem.groups)):
-                on_threads(partial(fill, homes, slab), self.blocks_of(homes, number))
-        return self._with_what_is_left(group, origin, destination, flow, cost)
+        self.map_blocks(list_flows)
+        return matching
 
-    def sparse_matching(self, row: Ints, column: Ints, flow: Floats) -> Matching:
-        """Do the same for flows that are listed in the order of their rows and columns."""
-        home, cost = self.home[row], np.empty(len(flow))
-        for homes, slab in self.slabs():
-            own = np.flatnonzero((home >= homes.start) & (home < homes.stop))
-            cost[own] = slab.take((home[own] - homes.start) * slab.shape[1] + column[own])
+    def list_to_matching(self, row: Ints, column: Ints, flow: Floats) -> Matching:
+        """Return flows listed by row and column, and what is left, in the problem's numbering."""
+        origin_index, cost = self.origin_index[row], np.empty(len(flow))
+        for span, slab in self._iterate_slabs():
+            inside = np.flatnonzero((origin_index >= span.start) & (origin_index < span.stop))
+            slab_row = origin_index[inside] - span.start
+            cost[inside] = slab.take(slab_row * slab.shape[1] + column[inside])
         ends = self.origin[row], self.destinations[column]
-        return self._with_what_is_left(self.group[row], *ends, flow, cost)
+        return self._add_remainders(self.group[row], *ends, flow, cost)
 
-    def _with_what_is_left(
+    def _add_remainders(
         self, group: Ints, origin: Ints, destination: Ints, flow: Floats, cost: Floats
     ) -> Matching:
         workers_left, jobs_left = self.problem.by_group(), self.problem.jobs.copy()
@@ -174,8 +177,73 @@ class Dense:
         )
 
 
-def _counts(flows: Floats) -> Ints:
+def _count_flows(flows: Floats) -> Ints:
     """Return how many flows each row has."""
     if flows.min(initial=np.inf) > 0:
         return np.full(len(flows), flows.shape[1])
     return np.asarray(np.count_nonzero(flows, axis=1))
+
+
+def integrate_hazard(dense: DenseProblem) -> Floats:
+    """Return H for each row and column; infinite where a pair is not admitted.
+
+    It is worked out a block at a time, so that no other copy is made.
+    """
+    problem = dense.problem
+    if problem.whole is not None and any(any(group.hazard.terms) for group in problem.groups):
+        return _integrate_as_part(dense, DenseProblem(problem.whole, no_progress))
+    matrix = np.empty((len(dense.workers), len(dense.jobs)))
+    if matrix.size == 0:
+        return matrix
+    intrazonal = dense.find_intrazonal_columns()
+    hazards = [_prepare_hazard(dense, number) for number in range(len(problem.groups))]
+
+    def fill(rows: slice, costs: Floats) -> None:
+        hazard = hazards[dense.group[rows.start]]
+        matrix[rows] = hazard.integrate(costs, dense.origin[rows, None], dense.destinations)
+        add_row_terms(matrix[rows], costs, dense.all_jobs, intrazonal[rows], hazard.terms)
+
+    dense.map_blocks(fill, perceived=True)
+    for number, hazard in enumerate(hazards):
+        rows = slice(dense.group_starts[number], dense.group_starts[number + 1])
+        stretch_by_size(matrix[rows], dense.all_workers[rows], dense.all_jobs, hazard.terms)
+    return matrix
+
+
+@compiled
+def find_least_open(row: Floats, jobs: Floats) -> tuple[int, float]:
+    """Return the column with jobs where a row of H is least, and that H; or -1 and infinity."""
+    best, least = -1, np.inf
+    for column in range(len(jobs)):
+        if row[column] < least and jobs[column] > 0:
+            best, least = column, row[column]
+    return best, least
+
+
+def _prepare_hazard(dense: DenseProblem, group: int) -> Hazard:
+    """Return a group's hazard. A user's function is cut into bands once, and on their thread."""
+    hazard = dense.problem.groups[group].hazard
+    if not isinstance(hazard.curve, Function):
+        return hazard
+
+    def find_dearest(rows: slice, costs: Floats) -> float:
+        if dense.group[rows.start] != group:
+            return 0.0
+        return float(np.abs(costs).max(where=np.isfinite(costs), initial=0.0))
+
+    most = max(dense.map_blocks(find_dearest, perceived=True), default=0.0)
+    return hazard._replace(curve=hazard.curve.approximate_up_to(most))
+
+
+def _integrate_as_part(part: DenseProblem, whole: DenseProblem) -> Floats:
+    """Return H by all the jobs: one that is taken is still passed, and still adds to a size."""
+    size = len(part.problem.workers)
+    rows = np.searchsorted(whole.group * size + whole.origin, part.group * size + part.origin)
+    columns = np.searchsorted(whole.destinations, part.destinations)
+    return integrate_hazard(whole)[np.ix_(rows, columns)]
+
+
+def take_rows(matrix: Floats, rows: Ints) -> Floats:
+    """Return some rows, given in rising order: as a view if they have no gap."""
+    is_run = rows[-1] - rows[0] + 1 == len(rows)
+    return matrix[rows[0] : rows[-1] + 1] if is_run else matrix[rows]

@@ -1,7 +1,8 @@
 """Exponentials and logarithms of whole rows, right but for the last digit or two.
 
-The system's own take one number at a time, and were most of the time that a hazard took. These
-have no call or branch in them, so the processor takes several numbers at once.
+The system's take one number at a time, as do NumPy's without AVX-512. With those, `race` and
+`expected` need a third more processor time on a matrix in memory, though the draws are the same.
+These have no call or branch in them, so the processor takes several numbers at once.
 """
 
 import numpy as np
@@ -24,9 +25,9 @@ _LEAST_EXPONENT = -708.0
 
 @fused
 def exp_in_place(values: Floats) -> None:
-    """Take numbers up to 709. Any under -708 gives 0."""
-    for place in range(len(values)):
-        value = values[place]
+    """Replace numbers up to 709 by their exponentials. Any under -708 gives 0."""
+    for index in range(len(values)):
+        value = values[index]
         shifted = value * _PER_LN2 + _WHOLE
         twos = shifted - _WHOLE
         x = value - twos * _LN2_HIGH - twos * _LN2_LOW
@@ -38,14 +39,14 @@ def exp_in_place(values: Floats) -> None:
         high = 1 / 3628800 + x * (1 / 39916800) + x2 * (1 / 479001600 + x * (1 / 6227020800))
         series = 1 + (x + x2 * (low + x4 * (middle + x4 * high)))
         power = np.int64((np.float64(shifted).view(np.int64) + _BIAS) << _FRACTION)
-        values[place] = series * power.view(np.float64) if value >= _LEAST_EXPONENT else 0.0
+        values[index] = series * power.view(np.float64) if value >= _LEAST_EXPONENT else 0.0
 
 
 @fused
 def log_in_place(values: Floats) -> None:
-    """Take finite numbers from 1e-307 up."""
-    for place in range(len(values)):
-        bits = np.float64(values[place]).view(np.int64)
+    """Replace finite numbers from 1e-307 up by their natural logarithms."""
+    for index in range(len(values)):
+        bits = np.float64(values[index]).view(np.int64)
         power = (bits - _ROOT_HALF_BITS) >> _FRACTION
         near_one = np.int64(bits - (power << _FRACTION)).view(np.float64)
         twos = np.int64(power + _WHOLE_BITS).view(np.float64) - _WHOLE
@@ -56,4 +57,4 @@ def log_in_place(values: Floats) -> None:
         x8 = x4 * x4
         low = 2 / 3 + x2 * (2 / 5) + x4 * (2 / 7 + x2 * (2 / 9))
         high = 2 / 11 + x2 * (2 / 13) + x4 * (2 / 15 + x2 * (2 / 17)) + x8 * (2 / 19)
-        values[place] = twos * _LN2_HIGH + (2 * x + (x * x2 * (low + x8 * high) + twos * _LN2_LOW))
+        values[index] = twos * _LN2_HIGH + (2 * x + (x * x2 * (low + x8 * high) + twos * _LN2_LOW))

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nodegeo._utils.arrays import Floats, Ints, appended, ratio
+from nodegeo._utils.arrays import Floats, Ints, concatenate_tables, ratio
 from nodegeo._utils.progress import Progress, no_progress, part_of
-from nodegeo.allocation.blocks import row_blocks
-from nodegeo.allocation.outcome import Outcome, highest_by_zone
+from nodegeo._utils.threads import row_blocks
+from nodegeo.allocation.outcome import Outcome, find_highest_by_zone
 from nodegeo.allocation.problem import Sheet
-from nodegeo.routing.costs import Costs
+from nodegeo.routing.skims import Skims
 
 _PAIRS_PER_PIECE = 4_000_000
 #: Costs that differ only in this many of a float's last bits, by under 0.03%, are one length.
@@ -30,6 +30,10 @@ class Piece(NamedTuple):
     #: Empty if it was not asked for.
     cost: Floats
 
+    def where(self, chosen: Ints) -> "Piece":
+        """Return the chosen flows."""
+        return Piece._make(column[chosen] for column in self)
+
 
 class AllFlows(NamedTuple):
     """Flows that are in a list, or on sheets, or the sum of both."""
@@ -41,71 +45,74 @@ class AllFlows(NamedTuple):
 
     @classmethod
     def of(cls, outcome: Outcome) -> "AllFlows":
-        """Take them from an outcome."""
+        """Return all of an outcome's flows."""
         shape = len(outcome.workers_left), len(outcome.jobs_left)
-        return cls(Piece(*outcome[:4]), outcome.sheets, shape)
+        loose = Piece(outcome.origin, outcome.destination, outcome.flow, outcome.cost)
+        return cls(loose, outcome.sheets, shape)
 
     def pieces(
-        self, costs: Costs | None = None, progress: Progress = no_progress
+        self, costs: Skims | None = None, progress: Progress = no_progress
     ) -> Iterator[Piece]:
-        """Yield them all in order, a few million at a time. Sheets take their cost from `costs`."""
+        """Yield the flows in order, some millions at a time. Sheets take costs from `costs`."""
         if not self.sheets:
             yield self.loose
             return
-        for homes in row_blocks(*self.shape, _PAIRS_PER_PIECE):
-            block = self._block(homes)
+        for span in row_blocks(*self.shape, _PAIRS_PER_PIECE):
+            block = self._to_matrix(span)
             rows, columns = (np.flatnonzero(block.any(axis=axis)) for axis in (1, 0))
             if (len(rows), len(columns)) != block.shape:
                 block = block[np.ix_(rows, columns)]
             if block.size:
-                used, origins = block > 0, homes.start + rows
+                used, origins = block > 0, span.start + rows
                 yield Piece(
                     np.repeat(origins, used.sum(axis=1)),
                     np.broadcast_to(columns, used.shape)[used],
                     block[used],
                     np.empty(0) if costs is None else costs.block(origins, columns)[used],
                 )
-            progress(homes.stop / self.shape[0])
+            progress(span.stop / self.shape[0])
 
     def transposed(self) -> "AllFlows":
         """Return the same flows with the destinations as origins."""
         loose = self.loose._replace(origin=self.loose.destination, destination=self.loose.origin)
         sheets = tuple(
-            each._replace(origin=each.destinations, destinations=each.origin, flows=each.flows.T)
-            for each in self.sheets
+            Sheet(sheet.group, sheet.destinations, sheet.origin, sheet.flows.T)
+            for sheet in self.sheets
         )
         order = np.argsort(loose.origin, kind="stable")
-        return AllFlows(_some(loose, order), sheets, self.shape[::-1])
+        return AllFlows(loose.where(order), sheets, self.shape[::-1])
 
     def on(self, origin: Ints, destination: Ints) -> Floats:
         """Return the flow on each of these pairs."""
         loose, width, flow = self.loose, self.shape[1], np.zeros(len(origin))
-        place = _places(loose.origin * width + loose.destination, origin * width + destination)
-        flow[place >= 0] = loose.flow[place[place >= 0]]
+        index = _find_sorted(loose.origin * width + loose.destination, origin * width + destination)
+        flow[index >= 0] = loose.flow[index[index >= 0]]
         for sheet in self.sheets:
-            row, column = _places(sheet.origin, origin), _places(sheet.destinations, destination)
+            row, column = (
+                _find_sorted(sheet.origin, origin),
+                _find_sorted(sheet.destinations, destination),
+            )
             known = (row >= 0) & (column >= 0)
             flow[known] += sheet.flows[row[known], column[known]]
         return flow
 
-    def _block(self, homes: slice) -> Floats:
-        ends, loose = [homes.start, homes.stop], self.loose
-        block = np.zeros((homes.stop - homes.start, self.shape[1]))
-        own = slice(*np.searchsorted(loose.origin, ends))
-        block[loose.origin[own] - homes.start, loose.destination[own]] = loose.flow[own]
+    def _to_matrix(self, span: slice) -> Floats:
+        ends, loose = [span.start, span.stop], self.loose
+        block = np.zeros((span.stop - span.start, self.shape[1]))
+        run = slice(*np.searchsorted(loose.origin, ends))
+        block[loose.origin[run] - span.start, loose.destination[run]] = loose.flow[run]
         for sheet in self.sheets:
-            own = slice(*np.searchsorted(sheet.origin, ends))
-            if sheet.flows[own].shape == block.shape:
-                block += sheet.flows[own]
+            run = slice(*np.searchsorted(sheet.origin, ends))
+            if sheet.flows[run].shape == block.shape:
+                block += sheet.flows[run]
             else:
-                block[np.ix_(sheet.origin[own] - homes.start, sheet.destinations)] += sheet.flows[
-                    own
-                ]
+                cells = np.ix_(sheet.origin[run] - span.start, sheet.destinations)
+                block[cells] += sheet.flows[run]
         return block
 
 
 class Figures(NamedTuple):
-    """What all the flows come to."""
+    """The figures of all the flows, listed or not."""
 
     flows: AllFlows
     pairs: int
@@ -118,66 +125,65 @@ class Figures(NamedTuple):
     lengths: Floats
 
 
-def shortened(
-    outcomes: Sequence[Outcome], costs: Costs, most: int, progress: Progress
+def list_largest_flows(
+    outcomes: Sequence[Outcome], costs: Skims, most: int, progress: Progress
 ) -> list[tuple[Outcome, Figures]]:
     """List the `most` largest flows of the first outcome, and the others' on the same pairs.
 
     Of equal flows, those of the first pairs are listed.
     """
-    largest, found = _Largest(most), []
+    largest, results = _LargestFlows(most), []
     for number, outcome in enumerate(outcomes):
         flows = AllFlows.of(outcome)
-        sums = _Sums(flows)
+        sums = _FlowSums(flows)
         for piece in flows.pieces(costs, part_of(progress, number, len(outcomes))):
             sums.add(piece)
             if number == 0:
                 largest.add(piece)
-        listed = largest.kept()
+        listed = largest.select()
         if number:
             listed = listed._replace(flow=flows.on(listed.origin, listed.destination))
-            listed = _some(listed, np.flatnonzero(listed.flow))
+            listed = listed.where(np.flatnonzero(listed.flow))
         figures = sums.figures()
-        found.append((_with_only(outcome, listed, figures), figures))
-    return found
+        results.append((_keep_listed(outcome, listed, figures), figures))
+    return results
 
 
-def _with_only(outcome: Outcome, listed: Piece, figures: Figures) -> Outcome:
+def _keep_listed(outcome: Outcome, listed: Piece, figures: Figures) -> Outcome:
     short = outcome._replace(**listed._asdict(), sheets=())
     if outcome.sheets:
         short = short._replace(closure_cost=figures.closure_cost)
     if outcome.ranges is not None:
-        own = outcome.ranges["flow"][:, _places(outcome.pairs(), short.pairs())]
-        short = short._replace(ranges=outcome.ranges | {"flow": own})
+        flow_range = outcome.ranges["flow"][:, _find_sorted(outcome.pairs(), short.pairs())]
+        short = short._replace(ranges=outcome.ranges | {"flow": flow_range})
     return short
 
 
-class _Largest:
+class _LargestFlows:
     """Takes pieces in order, and keeps the largest flows in that order."""
 
     def __init__(self, most: int) -> None:
         self._most, self._to_beat = most, 0.0
-        self._pieces = [
-            Piece(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0), np.empty(0))
-        ]
+        no_zones = np.empty(0, np.int64)
+        self._pieces = [Piece(no_zones, no_zones, np.empty(0), np.empty(0))]
 
     def add(self, piece: Piece) -> None:
-        self._pieces.append(_some(piece, np.flatnonzero(piece.flow > self._to_beat)))
-        if sum(len(each.flow) for each in self._pieces) > 2 * self._most:
-            self.kept()
+        self._pieces.append(piece.where(np.flatnonzero(piece.flow > self._to_beat)))
+        if sum(len(held.flow) for held in self._pieces) > 2 * self._most:
+            self.select()
 
-    def kept(self) -> Piece:
-        held = Piece(*appended(*self._pieces))
+    def select(self) -> Piece:
+        held = Piece(*concatenate_tables(*self._pieces))
         if len(held.flow) > self._most:
             self._to_beat = np.partition(held.flow, -self._most)[-self._most]
             stays = held.flow > self._to_beat
             stays[np.flatnonzero(held.flow == self._to_beat)[: self._most - stays.sum()]] = True
-            held = _some(held, np.flatnonzero(stays))
+            held = held.where(np.flatnonzero(stays))
         self._pieces = [held]
         return held
 
 
-class _Sums:
+class _FlowSums:
     """Takes pieces, and sums their commuters and what those spend by zone and by length."""
 
     def __init__(self, flows: AllFlows) -> None:
@@ -189,10 +195,10 @@ class _Sums:
     def add(self, piece: Piece) -> None:
         self._pairs += len(piece.flow)
         length, spent = np.abs(piece.cost).view(np.int64) >> _BITS_DROPPED, piece.flow * piece.cost
-        for sums, place in zip(self._sums, (piece.origin, piece.destination, length), strict=True):
-            np.add.at(sums[0], place, piece.flow)
-            np.add.at(sums[1], place, spent)
-        highest = highest_by_zone(piece.destination, piece.cost, len(self._closure))
+        for sums, index in zip(self._sums, (piece.origin, piece.destination, length), strict=True):
+            np.add.at(sums[0], index, piece.flow)
+            np.add.at(sums[1], index, spent)
+        highest = find_highest_by_zone(piece.destination, piece.cost, len(self._closure))
         self._closure = np.fmax(self._closure, highest)
 
     def figures(self) -> Figures:
@@ -204,13 +210,7 @@ class _Sums:
         )
 
 
-def _some(piece: Piece, which: Ints) -> Piece:
-    return Piece(
-        piece.origin[which], piece.destination[which], piece.flow[which], piece.cost[which]
-    )
-
-
-def _places(known: Ints, wanted: Ints) -> Ints:
+def _find_sorted(known: Ints, wanted: Ints) -> Ints:
     """Return where each number is among others that rise, or -1."""
-    place = np.searchsorted(known, wanted)
-    return np.where(np.append(known, -1)[place] == wanted, place, -1)
+    index = np.searchsorted(known, wanted)
+    return np.where(np.append(known, -1)[index] == wanted, index, -1)

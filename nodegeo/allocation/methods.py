@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from nodegeo._utils.progress import Progress
-from nodegeo.allocation.cells import cells
-from nodegeo.allocation.expected import expected
-from nodegeo.allocation.offers import offers
+from nodegeo.allocation.cells import solve_cells
+from nodegeo.allocation.expected.solver import solve_expected
+from nodegeo.allocation.offers import solve_offers
 from nodegeo.allocation.problem import Matching, Problem
-from nodegeo.allocation.race import race
-from nodegeo.allocation.sweep import sweep
+from nodegeo.allocation.race.solver import solve_race
+from nodegeo.allocation.sweep.solver import solve_sweep
 
 _HAZARD = ("hazard", "origin_multiplier", "destination_multiplier")
 
@@ -60,7 +60,7 @@ def _find_caveats_of_cells(problem: Problem) -> Iterable[str]:
 _RECORDS = (
     Method(
         "sweep",
-        sweep,
+        solve_sweep,
         "Sweep: near-shortest commutes, not a forecast. For who commutes where, set "
         'method = "expected".',
         "Workers take the nearest jobs still open, shortest trips first. That shows how short "
@@ -72,7 +72,7 @@ _RECORDS = (
     ),
     Method(
         "race",
-        race,
+        solve_race,
         "Race: {draws} of who commutes where.",
         "A model's estimate of who commutes where, not a count: {draws} of workers' choices.",
         settings=_HAZARD,
@@ -82,7 +82,7 @@ _RECORDS = (
     ),
     Method(
         "expected",
-        expected,
+        solve_expected,
         "Expected: who commutes where, on average.",
         "A model's estimate of who commutes where on average, not a count.",
         settings=_HAZARD,
@@ -91,7 +91,7 @@ _RECORDS = (
     ),
     Method(
         "offers",
-        offers,
+        solve_offers,
         "Offers: {draws} of a sweep in which jobs may be declined; not a forecast.",
         "Workers are offered the nearest jobs first, and may decline them. This is {draws}, and "
         "not a forecast.",
@@ -102,7 +102,7 @@ _RECORDS = (
     ),
     Method(
         "cells",
-        cells,
+        solve_cells,
         "Cells: who commutes where, if workers move and look for jobs step by step.",
         "A model's estimate of who commutes where, if workers look for jobs step by step.",
         settings=(*_HAZARD, "time_step", "max_steps", "kernel", "acceptance"),

@@ -1,9 +1,9 @@
-"""What every method takes, and what every method returns."""
+"""The trip distribution problem that every method takes, and the matching that each returns."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -12,7 +12,7 @@ from nodegeo._utils.arrays import Floats, Ints
 from nodegeo._utils.compiled import compiled
 from nodegeo._utils.progress import Progress, no_progress
 from nodegeo.allocation.hazard import Hazard
-from nodegeo.routing.costs import Costs
+from nodegeo.routing.skims import Skims
 
 DEFAULT_PASSES = 100
 DEFAULT_TIME_STEP = 5.0
@@ -27,14 +27,14 @@ class Group(NamedTuple):
 
 
 class Pull(NamedTuple):
-    """What is added to the cost of some pairs, for their order and odds alone."""
+    """What is added to the cost of some OD pairs, for their order and odds alone."""
 
     #: One row of origin and destination for each.
     pairs: Ints
     adjustment: Floats
 
-    def applied(self, costs: Floats, which: Ints) -> Floats:
-        """Return the costs of some of the pairs as they are felt."""
+    def apply(self, costs: Floats, which: Ints) -> Floats:
+        """Return the perceived costs of the pairs numbered `which`, from their travel costs."""
         # Rounded, so that 0.1 + 0.2 ties with 0.3.
         return np.asarray(np.round(costs + self.adjustment[which], 9))
 
@@ -44,7 +44,7 @@ class Kernel(NamedTuple):
 
     size: int
     #: The cell of each origin.
-    home_cell: Ints
+    origin_cell: Ints
     #: Gives the chance of each move in a step. Steps count from 1.
     at_step: Callable[[int], csr_array]
 
@@ -69,7 +69,7 @@ class Problem:
 
     groups: tuple[Group, ...]
     jobs: Floats
-    costs: Costs
+    costs: Skims
     #: One row of origin and destination for each pair that may carry no flow.
     barred: Ints = field(default_factory=_no_pairs)
     max_cost: float = np.inf
@@ -79,13 +79,18 @@ class Problem:
     passes: int = DEFAULT_PASSES
     cells: Cells = field(default_factory=Cells)
     #: For each origin, the destination that is the same zone, or -1.
-    own: Ints | None = None
+    intrazonal: Ints | None = None
     #: With more flows than this, a method may hand back a `Sheet` in place of a list.
     most_flows: float = np.inf
     #: For an incremental update: the earlier flows that stay, and what they leave free.
     kept: "Matching | None" = None
     #: Where the counts are only those left free: the problem with them all.
     whole: "Problem | None" = None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Open earlier pickles too, in which `intrazonal` is called `own`."""
+        vars(self).update(state)
+        vars(self).setdefault("intrazonal", vars(self).pop("own", None))
 
     @cached_property
     def workers(self) -> Floats:
@@ -106,13 +111,18 @@ class Problem:
         """The most workers that could be matched."""
         return float(min(self.workers.sum(), self.jobs.sum()))
 
+    @property
+    def active_zones(self) -> tuple[Ints, Ints]:
+        """The origins that have workers, and the destinations that have jobs."""
+        return np.flatnonzero(self.workers), np.flatnonzero(self.jobs)
+
     def share_matched(self, workers_left: Floats) -> float:
         """Return how far a method has come, from 0 to 1."""
         return float(self.workers.sum() - workers_left.sum()) / self.matchable
 
     @property
-    def dust(self) -> float:
-        """The remainder that is put down to rounding, and counts as nothing.
+    def tolerance(self) -> float:
+        """The remainder of workers or jobs that is put down to rounding, and counts as nothing.
 
         Without it, 0.1 + 0.2 workers against 0.3 jobs would send 6e-17 of a worker across town
         and set that destination's closure cost.
@@ -124,35 +134,35 @@ class Problem:
     ) -> Floats:
         """Return the costs between these zones, in rising order, and infinite where barred."""
         costs = self.costs.block(origins, destinations, progress)
-        costs[_within(self.barred, origins, destinations)[1]] = np.inf
+        costs[_locate_pairs(self.barred, origins, destinations)[1]] = np.inf
         return costs
 
     def admitted_costs(
         self, origins: Ints, destinations: Ints, progress: Progress = no_progress
     ) -> Floats:
-        """Return the same, but infinite past `max_cost` too."""
+        """Return the costs between these zones, infinite where barred or past `max_cost`."""
         costs = self.unbarred_costs(origins, destinations, progress)
         if self.max_cost < np.inf:
             costs[costs > self.max_cost] = np.inf
         return costs
 
-    def felt(self, costs: Floats, origins: Ints, destinations: Ints) -> Floats:
+    def perceived_costs(self, costs: Floats, origins: Ints, destinations: Ints) -> Floats:
         """Return costs between these zones with pull applied: the same array if there is none."""
-        which, places = _within(self.pull.pairs, origins, destinations)
+        which, cells = _locate_pairs(self.pull.pairs, origins, destinations)
         if len(which):
             costs = costs.copy()
-            costs[places] = self.pull.applied(costs[places], which)
+            costs[cells] = self.pull.apply(costs[cells], which)
         return costs
 
 
-def merged(problems: Sequence[Problem]) -> Problem:
+def merge_problems(problems: Sequence[Problem]) -> Problem:
     """Return problems that differ only in their workers and jobs as one, with one group."""
     workers = np.sum([problem.workers for problem in problems], axis=0)
     jobs = np.sum([problem.jobs for problem in problems], axis=0)
     return replace(problems[0].as_one_group(workers), jobs=jobs)
 
 
-def _within(pairs: Ints, origins: Ints, destinations: Ints) -> tuple[Ints, tuple[Ints, Ints]]:
+def _locate_pairs(pairs: Ints, origins: Ints, destinations: Ints) -> tuple[Ints, tuple[Ints, Ints]]:
     """Return which pairs are between these zones, and their rows and columns among them."""
     which = np.flatnonzero(np.isin(pairs[:, 0], origins) & np.isin(pairs[:, 1], destinations))
     rows = np.searchsorted(origins, pairs[which, 0])
@@ -167,10 +177,10 @@ class Sheet(NamedTuple):
     destinations: Ints
     flows: Floats
 
-    def of_group(self, group: int) -> "Sheet":
+    def select_group(self, group: int) -> "Sheet":
         """Return one group's rows."""
-        own = slice(*np.searchsorted(self.group, [group, group + 1]))
-        return Sheet(self.group[own], self.origin[own], self.destinations, self.flows[own])
+        rows = slice(*np.searchsorted(self.group, [group, group + 1]))
+        return Sheet(self.group[rows], self.origin[rows], self.destinations, self.flows[rows])
 
 
 class Matching(NamedTuple):
@@ -191,12 +201,24 @@ class Matching(NamedTuple):
     #: Further flows, too many to list, which add to these.
     sheet: Sheet | None = None
 
+    def flow_columns(self) -> tuple[Ints, Ints, Ints, Floats, Floats]:
+        """Return the listed flows as a table: group, origin, destination, flow and cost."""
+        return self.group, self.origin, self.destination, self.flow, self.cost
+
+
+def split_pairs(pairs: Ints, destinations: int) -> tuple[Ints, Ints]:
+    """Return the two ends of OD pairs numbered ``origin * destinations + destination``."""
+    return np.divmod(pairs, max(destinations, 1))
+
 
 @compiled
-def take(workers: Floats, home: int, jobs: Floats, work: int, most: float, dust: float) -> float:
+def match_pair(
+    workers: Floats, origin: int, jobs: Floats, destination: int, most: float, tolerance: float
+) -> float:
     """Match up to `most` workers of one zone to jobs of another, in place. Return how many."""
-    flow: float = min(most, workers[home], jobs[work])
+    flow: float = min(most, workers[origin], jobs[destination])
     if flow > 0:
-        workers[home] = workers[home] - flow if workers[home] - flow > dust else 0.0
-        jobs[work] = jobs[work] - flow if jobs[work] - flow > dust else 0.0
+        workers_left, jobs_left = workers[origin] - flow, jobs[destination] - flow
+        workers[origin] = workers_left if workers_left > tolerance else 0.0
+        jobs[destination] = jobs_left if jobs_left > tolerance else 0.0
     return flow

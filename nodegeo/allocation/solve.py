@@ -9,23 +9,22 @@ import numpy as np
 
 from nodegeo._utils.progress import Progress, no_progress, part_of
 from nodegeo._utils.threads import available_threads, in_threads
-from nodegeo.allocation.incremental import updated
+from nodegeo.allocation.incremental import solve_incrementally
 from nodegeo.allocation.methods import METHODS
-from nodegeo.allocation.outcome import Outcome, added_up, by_group
-from nodegeo.allocation.problem import Problem, merged
-from nodegeo.allocation.tally import Tally
-from nodegeo.routing.costs import HeldCosts, MatrixCosts
+from nodegeo.allocation.outcome import Outcome, Tally, add_outcomes, split_outcomes_by_group
+from nodegeo.allocation.problem import Problem, merge_problems
+from nodegeo.routing.skims import HeldSkims, MatrixSkims
 
 _MOST_PAIRS_AT_ONCE = 100_000_000
 
 
 def hold_skims(problems: Sequence[Problem], progress: Progress) -> list[Problem]:
     """Skim the costs that the problems share once, and hold the matrix."""
-    whole = merged(problems)
-    if isinstance(whole.costs, MatrixCosts | HeldCosts):
+    whole = merge_problems(problems)
+    if isinstance(whole.costs, MatrixSkims | HeldSkims):
         return list(problems)
     zones = np.flatnonzero(whole.workers), np.flatnonzero(whole.jobs)
-    held = HeldCosts(MatrixCosts(whole.costs.block(*zones, progress)), *zones)
+    held = HeldSkims(MatrixSkims(whole.costs.block(*zones, progress)), *zones)
     return [replace(problem, costs=held) for problem in problems]
 
 
@@ -54,9 +53,11 @@ def make_draw(
     for number, problem in enumerate(problems):
         seeded = replace(problem, seed=_derive_seed(problem.seed, draw, number))
         report = part_of(progress, number, len(problems))
-        groups += by_group(problem, updated(seeded, METHODS[method].solver, report))
+        groups += split_outcomes_by_group(
+            problem, solve_incrementally(seeded, METHODS[method].solver, report)
+        )
     if len(groups) > 1:
-        groups.append(added_up(groups, pooled=len(problems) == 1))
+        groups.append(add_outcomes(groups, pooled=len(problems) == 1))
     return groups
 
 

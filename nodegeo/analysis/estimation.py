@@ -7,13 +7,12 @@ is biased where most pairs hold less than one commuter.
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
 
 from nodegeo._utils.arrays import Floats, Ints, Mask
-from nodegeo._utils.threads import available_threads
+from nodegeo._utils.threads import available_threads, in_threads
 
 FOLDS = 5
 
@@ -56,9 +55,8 @@ class Estimator:
     ) -> None:
         self._model, self._observed = model, observed
         self._totals = observed.sum(axis=1, keepdims=True)
-        columns = np.array(parameters, dtype=float).T
-        self.start, self._size, self._least, self._most = columns[:4]
-        self._optional = columns[4] > 0
+        self.start, self._size, self._least, self._most, optional = np.array(parameters, float).T
+        self._optional = optional > 0
         self._slopes: _Slopes | None = None
         self._known: dict[bytes, Floats] = {}
 
@@ -69,42 +67,42 @@ class Estimator:
         full = self._descend(self.start if start is None else start, rows, everything)
         if not self._optional.any():
             return full, full
-        kept, nearly = self._worth_keeping(full, rows)
+        kept, nearly = self._prune(full, rows)
         return full if kept.all() else self._descend(nearly, rows, kept), full
 
     def is_sensitive(self) -> bool:
         """Tell whether the parameters change the model at all, in the rows that were observed."""
         rows = self._totals[:, 0] > 0
-        return any((abs(own[rows]) > _NO_SLOPE).any() for own in self._slopes_near(self.start))
+        return any((abs(slope[rows]) > _NO_SLOPE).any() for slope in self._find_slopes(self.start))
 
-    def held_out(self, origin: Ints, full: Floats) -> Iterator[tuple[Mask, Floats]]:
+    def cross_validate(self, origin: Ints, full: Floats) -> Iterator[tuple[Mask, Floats]]:
         """Yield some rows, and the parameters that all other origins give, until all have been."""
         weight = np.bincount(origin, self._totals[:, 0])
         fold = np.empty(len(weight), np.int64)
         # Dealt out by size, so that each fold has as many commuters, whatever the order of rows.
         fold[np.argsort(-weight, kind="stable")] = np.arange(len(weight)) % FOLDS
-        self._slopes_near(full)
+        self._find_slopes(full)
         shared = self._slopes
         for number in range(min(FOLDS, len(weight))):
             self._slopes, rows = shared, fold[origin] == number
             yield rows, self.fit(~rows, full)[0]
 
-    def flows(self, values: Floats) -> Floats:
+    def run_model(self, values: Floats) -> Floats:
         """Return the model's matrix, which must not be changed."""
         key = values.tobytes()
-        found = self._known.pop(key) if key in self._known else self._model(values)
-        self._known = dict([*self._known.items()][-2:]) | {key: found}
-        return found
+        flows = self._known.pop(key) if key in self._known else self._model(values)
+        self._known = dict(list(self._known.items())[-2:]) | {key: flows}  # the latest three
+        return flows
 
     def _descend(self, values: Floats, rows: Mask, free: Mask) -> Floats:
-        deviance = self._deviance(values, rows)
+        deviance = self._measure_deviance(values, rows)
         for _ in range(_ROUNDS):
-            step, gain = self._step(values, *self._quadratic(values, rows), free)
+            step, gain = self._find_step(values, *self._fit_quadratic(values, rows), free)
             if gain <= _SETTLED * deviance:
                 break
             for shrink in (1, 2, 5, 20):
                 tried = (values + step * self._size / shrink).clip(self._least, self._most)
-                if (after := self._deviance(tried, rows)) < deviance:
+                if (after := self._measure_deviance(tried, rows)) < deviance:
                     break
             else:
                 assert self._slopes is not None
@@ -117,23 +115,23 @@ class Estimator:
                 break
         return values
 
-    def _worth_keeping(self, values: Floats, rows: Mask) -> tuple[Mask, Floats]:
+    def _prune(self, values: Floats, rows: Mask) -> tuple[Mask, Floats]:
         """Drop optional parameters while one is not worth its price. Return about the best left."""
-        slope, curve = self._quadratic(values, rows)
-        expected = self._expected(values, rows)
+        slope, curve = self._fit_quadratic(values, rows)
+        expected = self._predict(values, rows)
         weights = expected**-_POWER
         # Pairs count by how much the parameters move them.
-        felt = weights * sum(own[rows].astype(float) ** 2 for own in self._slopes_near(values))
-        felt *= self._totals[rows] ** 2
+        moved = weights * sum(cells[rows].astype(float) ** 2 for cells in self._find_slopes(values))
+        moved *= self._totals[rows] ** 2
         # Errors beyond a count's own noise are what the terms are there to explain.
         variances = expected, (self._observed[rows] - expected) ** 2
-        noise = min((felt * weights * each).sum() for each in variances) / (felt.sum() or 1)
+        noise = min((moved * weights * term).sum() for term in variances) / (moved.sum() or 1)
         # Flows with no noise at all would otherwise keep a term for the sake of rounding.
         price = max(_PRICE * noise, 1e-7 * self._totals[rows].sum())
         kept, best = np.ones(len(values), bool), (np.zeros(len(values)), 0.0)
         while (candidates := np.flatnonzero(kept & self._optional)).size:
-            fewer = [kept & (np.arange(len(values)) != each) for each in candidates]
-            steps = [self._step(values, slope, curve, free) for free in fewer]
+            fewer = [kept & (np.arange(len(values)) != dropped) for dropped in candidates]
+            steps = [self._find_step(values, slope, curve, free) for free in fewer]
             cheapest = int(np.argmax([gain for _, gain in steps]))
             if best[1] - steps[cheapest][1] > price:
                 break
@@ -141,7 +139,7 @@ class Estimator:
         nearly = (values + best[0] * self._size).clip(self._least, self._most)
         return kept, np.where(kept, nearly, 0.0)
 
-    def _step(
+    def _find_step(
         self, values: Floats, slope: Floats, curve: Floats, free: Mask
     ) -> tuple[Floats, float]:
         """Return the best step, in sizes, that leaves 0 in what is not free; and its gain."""
@@ -149,8 +147,8 @@ class Estimator:
 
         step = np.where(free, 0.0, -values / self._size)
         if free.any() and curve.any():
-            own = curve[np.ix_(free, free)] + 1e-9 * curve.max() * np.eye(free.sum())
-            root = np.linalg.cholesky(own)
+            damped = curve[np.ix_(free, free)] + 1e-9 * curve.max() * np.eye(free.sum())
+            root = np.linalg.cholesky(damped)
             target = np.linalg.solve(root, (slope - curve @ step)[free])
             reach = np.maximum(_STRIDE, 2 * abs(values) / self._size)
             low = np.maximum((self._least - values) / self._size, -reach)
@@ -158,42 +156,41 @@ class Estimator:
             step[free] = lsq_linear(root.T, target, (low[free], high[free]), method="bvls").x
         return step, float(2 * slope @ step - step @ curve @ step)
 
-    def _quadratic(self, values: Floats, rows: Mask) -> tuple[Floats, Floats]:
-        expected = self._expected(values, rows)
+    def _fit_quadratic(self, values: Floats, rows: Mask) -> tuple[Floats, Floats]:
+        expected = self._predict(values, rows)
         root = expected ** (-_POWER / 2)
         errors = ((self._observed[rows] - expected) * root).ravel()
         root *= self._totals[rows]
-        scaled = np.array([(own[rows] * root).ravel() for own in self._slopes_near(values)])
+        scaled = np.array([(slope[rows] * root).ravel() for slope in self._find_slopes(values)])
         # Not BLAS, whose last digits go by the number of cores.
         return np.einsum("pc,c->p", scaled, errors), np.einsum("pc,qc->pq", scaled, scaled)
 
-    def _deviance(self, values: Floats, rows: Mask) -> float:
-        expected, observed = self._expected(values, rows), self._observed[rows]
+    def _measure_deviance(self, values: Floats, rows: Mask) -> float:
+        expected, observed = self._predict(values, rows), self._observed[rows]
         low, high = 1 - _POWER, 2 - _POWER
         misses = (expected**low * (expected / high - observed / low)).sum()
         return float(2 * (misses + (observed[observed > 0] ** high).sum() / (low * high)))
 
-    def _expected(self, values: Floats, rows: Mask) -> Floats:
-        shares = np.maximum(_shares(self.flows(values)[rows]), _LEAST_SHARE)
+    def _predict(self, values: Floats, rows: Mask) -> Floats:
+        shares = np.maximum(_to_shares(self.run_model(values)[rows]), _LEAST_SHARE)
         return np.asarray(shares * self._totals[rows])
 
-    def _slopes_near(self, values: Floats) -> list[np.ndarray]:
+    def _find_slopes(self, values: Floats) -> list[np.ndarray]:
         if self._slopes and (abs(self._slopes.at - values) <= _STALE * self._size).all():
             return self._slopes.values
-        here = _shares(self.flows(values))
+        here = _to_shares(self.run_model(values))
 
         def slope(number: int) -> np.ndarray:
             is_high = values[number] + _NUDGE * self._size[number] > self._most[number]
             nudge, moved = -_NUDGE if is_high else _NUDGE, values.copy()
             moved[number] += nudge * self._size[number]
-            return np.asarray((_shares(self._model(moved)) - here) / nudge, dtype=np.float32)
+            return np.asarray((_to_shares(self._model(moved)) - here) / nudge, dtype=np.float32)
 
         threads = available_threads() if here.size <= _MOST_CELLS_IN_PARALLEL else 1
-        with ThreadPoolExecutor(min(threads, 4)) as pool:
-            self._slopes = _Slopes(values, list(pool.map(slope, range(len(values)))))
+        self._slopes = _Slopes(values, list(in_threads(slope, range(len(values)), min(threads, 4))))
         return self._slopes.values
 
 
-def _shares(flows: Floats) -> Floats:
+def _to_shares(flows: Floats) -> Floats:
     totals = flows.sum(axis=1, keepdims=True)
     return np.asarray(flows / np.where(totals > 0, totals, 1.0))

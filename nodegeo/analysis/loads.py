@@ -1,4 +1,4 @@
-"""Loads on streets, and those of two runs side by side."""
+"""Assigned volumes on streets, and those of two runs side by side."""
 
 from typing import NamedTuple
 
@@ -24,10 +24,10 @@ class Loads(NamedTuple):
 
     def stretches(self) -> pd.DataFrame:
         """Return each part's way, length and ends."""
-        return _stretches(self.streets, self.segment, self.start, self.end)
+        return _tabulate(self.streets, self.segment, self.start, self.end)
 
 
-def side_by_side(before: Loads, after: Loads) -> tuple[pd.DataFrame, Floats, Floats]:
+def align_loads(before: Loads, after: Loads) -> tuple[pd.DataFrame, Floats, Floats]:
     """Return the stretches that either run uses, and the load of each run on them.
 
     The two may have their segments cut at other places, and be on other networks.
@@ -37,37 +37,37 @@ def side_by_side(before: Loads, after: Loads) -> tuple[pd.DataFrame, Floats, Flo
     )
     count = len(after.streets.segments.way)
     segment = np.where(twin >= 0, twin, count + before.segment)
-    # A complex number sorts by segment and then by position. Rounding undoes that of 1 - x.
-    first, last = (
-        segment + 1j * np.where(flipped, 1 - other, own).round(9)
-        for own, other in ((before.start, before.end), (before.end, before.start))
-    )
-    runs: list[tuple[np.ndarray, ...]] = [
-        (first, last, np.where(flipped[:, None, None], before.load[:, ::-1], before.load)),
-        (*(after.segment + 1j * place.round(9) for place in (after.start, after.end)), after.load),
-    ]
-    cuts = np.unique(np.concatenate([place for run in runs for place in run[:2]]))
+    # A complex number is searched by segment and position. Rounding undoes that of 1 - x.
+    old_start = segment + 1j * np.where(flipped, 1 - before.end, before.start).round(9)
+    old_end = segment + 1j * np.where(flipped, 1 - before.start, before.end).round(9)
+    old_load = np.where(flipped[:, None, None], before.load[:, ::-1], before.load)
+    new_start = after.segment + 1j * after.start.round(9)
+    new_end = after.segment + 1j * after.end.round(9)
+    cuts = np.unique(np.concatenate([old_start, old_end, new_start, new_end]))
     in_one = cuts[:-1].real == cuts[1:].real
     start, end = cuts[:-1][in_one], cuts[1:][in_one]
-    old, new = (_load_at(start, run[0], run[1], run[2]) for run in runs)
+    old = _look_up_loads(start, old_start, old_end, old_load)
+    new = _look_up_loads(start, new_start, new_end, after.load)
 
     segment, stays = start.real.astype(np.int64), start.real < count
     stretches = [
-        _stretches(streets, segment[own] - offset, start.imag[own], end.imag[own])
-        for streets, own, offset in ((after.streets, stays, 0), (before.streets, ~stays, count))
+        _tabulate(streets, segment[rows] - offset, start.imag[rows], end.imag[rows])
+        for streets, rows, offset in ((after.streets, stays, 0), (before.streets, ~stays, count))
     ]
     return pd.concat(stretches, ignore_index=True), old, new
 
 
-def _load_at(places: np.ndarray, first: np.ndarray, last: np.ndarray, load: Floats) -> Floats:
+def _look_up_loads(
+    positions: np.ndarray, first: np.ndarray, last: np.ndarray, load: Floats
+) -> Floats:
     order = np.lexsort((last.imag, first.imag, first.real))
-    part = np.searchsorted(first[order], places, side="right") - 1
+    part = np.searchsorted(first[order], positions, side="right") - 1
     part = np.append(order, -1)[part]
-    part[np.append(last, 0)[part] <= places] = -1
+    part[np.append(last, 0)[part] <= positions] = -1
     return np.asarray(np.pad(load, ((0, 1), (0, 0), (0, 0)))[part])
 
 
-def _stretches(streets: Streets, segment: Ints, start: Floats, end: Floats) -> pd.DataFrame:
+def _tabulate(streets: Streets, segment: Ints, start: Floats, end: Floats) -> pd.DataFrame:
     used, way = np.unique(streets.segments.way[segment], return_inverse=True)
     ways = streets.ways.iloc[used]
     numbers = np.array([ids[0] for ids in ways["ids"]], dtype=np.int64)

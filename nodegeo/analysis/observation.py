@@ -8,8 +8,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from nodegeo._utils.arrays import Floats, Ints, ratio
-from nodegeo.allocation.problem import Problem, merged
-from nodegeo.analysis.lengths import band_starts
+from nodegeo.allocation.problem import Problem, merge_problems
+from nodegeo.analysis.trip_lengths import choose_band_starts
 
 #: Totals that differ by more than this share are of different people. So too for zones left out.
 _UNLIKE = 0.05
@@ -25,56 +25,60 @@ class Observation(NamedTuple):
     row_of: Ints
     column_of: Ints
     #: For each row, the column that is the same zone, or -1.
-    own: Ints
+    intrazonal: Ints
     flows: csr_array
     #: One for each of the problem's groups, or none.
     by_group: Sequence[csr_array] = ()
     #: Whether it is of other people than the run's, such as a sample, so that only shares compare.
     is_partial: bool = False
     #: Whether it leaves out the trips within a zone.
-    lacks_own: bool = False
+    lacks_intrazonal: bool = False
 
     def summed(self, origin: Ints, destination: Ints, flow: Floats) -> csr_array:
-        """Add flows between the problem's zones up to these."""
+        """Add up flows between the problem's zones into the observation's rows and columns."""
         row, column = self.row_of[origin], self.column_of[destination]
         inside = (row >= 0) & (column >= 0)
-        if self.lacks_own:
-            inside &= self.own[row] != column
+        if self.lacks_intrazonal:
+            inside &= self.intrazonal[row] != column
         return csr_array((flow[inside], (row[inside], column[inside])), shape=self.flows.shape)
 
     def margins(self, workers: Floats, jobs: Floats) -> tuple[Floats, Floats]:
         """Add the problem's counts up to the rows and the columns."""
-        rows, columns = (
-            np.bincount(place[place >= 0], counts[place >= 0], size).astype(float)
-            for place, counts, size in zip(self[:2], (workers, jobs), self.flows.shape, strict=True)
-        )
-        return rows, columns
+        rows, columns = self.flows.shape
+        return _sum_counts(self.row_of, workers, rows), _sum_counts(self.column_of, jobs, columns)
 
     def scale(self, total: float, observed: float | None = None) -> float:
         """Return what to multiply flows of this total by, to set them against the observed."""
         observed = self.flows.sum() if observed is None else observed
         return float(observed / total) if self.is_partial and total else 1.0
 
-    def as_covered(self, workers: Floats, jobs: Floats) -> "Observation":
+    def restrict_to_coverage(self, workers: Floats, jobs: Floats) -> "Observation":
         """Leave out what it does not cover, unless it holds as many people as the counts do."""
         rows, columns = self.margins(workers, jobs)
         most, total = min(rows.sum(), columns.sum()), self.flows.sum()
         if not (most and total):
             return self
-        homes = np.flatnonzero(self.own >= 0)
-        at_random = (rows[homes] * columns[self.own[homes]]).sum() / rows.sum() / columns.sum()
-        lacks_own = total < 0.995 * most and at_random * total >= _MISSED
-        lacks_own = lacks_own and not self.flows[homes, self.own[homes]].any()
-        on_grid = self.flows[rows > 0][:, columns > 0].sum()
-        if not lacks_own and min(abs(total - most), abs(on_grid - most)) <= _UNLIKE * most:
+        origins = np.flatnonzero(self.intrazonal >= 0)
+        at_random = (
+            (rows[origins] * columns[self.intrazonal[origins]]).sum() / rows.sum() / columns.sum()
+        )
+        lacks_intrazonal = total < 0.995 * most and at_random * total >= _MISSED
+        lacks_intrazonal = (
+            lacks_intrazonal and not self.flows[origins, self.intrazonal[origins]].any()
+        )
+        usable = self.flows[rows > 0][:, columns > 0].sum()
+        if not lacks_intrazonal and min(abs(total - most), abs(usable - most)) <= _UNLIKE * most:
             return self
-        places = []
-        for axis, place, counts in ((1, self.row_of, rows), (0, self.column_of, columns)):
+        indices = []
+        for axis, index, counts in ((1, self.row_of, rows), (0, self.column_of, columns)):
             absent = self.flows.sum(axis=axis) == 0
             is_cut = counts[absent].sum() > _UNLIKE * counts.sum()
-            places.append(np.where(absent[place], -1, place) if is_cut else place)
-        return Observation(
-            places[0], places[1], self.own, self.flows, self.by_group, True, bool(lacks_own)
+            indices.append(np.where(absent[index], -1, index) if is_cut else index)
+        return self._replace(
+            row_of=indices[0],
+            column_of=indices[1],
+            is_partial=True,
+            lacks_intrazonal=bool(lacks_intrazonal),
         )
 
 
@@ -82,9 +86,13 @@ class Grid:
     """An observation as full matrices, over its rows with workers and its columns with jobs."""
 
     def __init__(self, problems: Sequence[Problem], observation: Observation) -> None:
-        self.problems, self.observation, self._whole = problems, observation, merged(problems)
-        self.rows, self._row_of = _in_use(observation.row_of, self._whole.workers)
-        self.columns, self._column_of = _in_use(observation.column_of, self._whole.jobs)
+        self.problems, self.observation, self._merged = (
+            problems,
+            observation,
+            merge_problems(problems),
+        )
+        self.rows, self._row_of = _find_in_use(observation.row_of, self._merged.workers)
+        self.columns, self._column_of = _find_in_use(observation.column_of, self._merged.jobs)
         self.shape = len(self.rows), len(self.columns)
         self.observed = self.dense(observation.flows)
 
@@ -92,66 +100,68 @@ class Grid:
         """Return the part of a table on the observation's zones that lies on the grid."""
         return np.asarray(flows[self.rows][:, self.columns].toarray(), dtype=float)
 
-    def of_pairs(self, origin: Ints, destination: Ints, flow: Floats) -> Floats:
-        """Add up flows between the problem's zones."""
+    def sum_pairs(self, origin: Ints, destination: Ints, flow: Floats) -> Floats:
+        """Add up flows between the problem's zones into the grid's cells."""
         row, column = self._row_of[origin], self._column_of[destination]
         size = self.shape[0] * self.shape[1]
         cell = np.where((row >= 0) & (column >= 0), row * self.shape[1] + column, size)
         return np.bincount(cell, flow, size + 1)[:size].reshape(self.shape).astype(float)
 
-    def of_matrix(self, origins: Ints, destinations: Ints, values: Floats) -> Floats:
-        """Add up a matrix between these zones of the problem."""
+    def sum_matrix(self, origins: Ints, destinations: Ints, values: Floats) -> Floats:
+        """Add up a matrix between these zones of the problem into the grid's cells."""
         rows, columns = self._row_of[origins], self._column_of[destinations]
-        if all(map(np.array_equal, (rows, columns), map(np.arange, self.shape))):
+        height, width = self.shape
+        if np.array_equal(rows, np.arange(height)) and np.array_equal(columns, np.arange(width)):
             return values
-        by_row = _adder(rows, self.shape[0]) @ values
-        return np.asarray((_adder(columns, self.shape[1]) @ by_row.T).T)
+        by_row = _build_adder(rows, height) @ values
+        return np.asarray((_build_adder(columns, width) @ by_row.T).T)
 
     @cached_property
     def costs(self) -> Floats:
         """Each cell's cost: the mean over its workers and jobs, or infinity with no path."""
-        whole = self._whole
-        zones = np.flatnonzero(whole.workers), np.flatnonzero(whole.jobs)
-        costs = whole.costs.block(*zones)
-        if costs.shape == self.shape and self.of_matrix(*zones, costs) is costs:
+        problem = self._merged
+        zones = problem.active_zones
+        costs = problem.costs.block(*zones)
+        if costs.shape == self.shape and self.sum_matrix(*zones, costs) is costs:
             return costs
         reached = np.isfinite(costs)
-        weights = np.outer(whole.workers[zones[0]], whole.jobs[zones[1]]) * reached
-        total = self.of_matrix(*zones, weights)
-        spent = self.of_matrix(*zones, weights * np.where(reached, costs, 0.0))
+        weights = np.outer(problem.workers[zones[0]], problem.jobs[zones[1]]) * reached
+        total = self.sum_matrix(*zones, weights)
+        spent = self.sum_matrix(*zones, weights * np.where(reached, costs, 0.0))
         return ratio(spent, total, np.inf)
 
     @cached_property
-    def own_cells(self) -> tuple[Ints, Ints]:
+    def intrazonal_cells(self) -> tuple[Ints, Ints]:
         """The rows and columns of the trips within a zone."""
-        own = self.observation.own[self.rows]
-        rows = np.flatnonzero(np.isin(own, self.columns))
-        return rows, np.searchsorted(self.columns, own[rows])
+        same_zone = self.observation.intrazonal[self.rows]
+        rows = np.flatnonzero(np.isin(same_zone, self.columns))
+        return rows, np.searchsorted(self.columns, same_zone[rows])
 
     @cached_property
     def band_starts(self) -> Floats:
         """Round costs that cut all but the longest 1% of observed trips into equal bands."""
         used = (self.observed > 0) & np.isfinite(self.costs)
-        return band_starts(self.observed[used], self.costs[used], _MOST_BANDS)
+        return choose_band_starts(self.observed[used], self.costs[used], _MOST_BANDS)
 
     def possible(self, problems: Sequence[Problem], workers: Sequence[Floats]) -> Floats:
         """Return 1 in the cells where some of these workers, one set for each problem, could go."""
-        found = np.zeros(self.shape, bool)
-        for problem, own in zip(problems, workers, strict=True):
-            zones = np.flatnonzero(own), np.flatnonzero(problem.jobs)
-            found |= self.of_matrix(*zones, 1.0 * np.isfinite(problem.admitted_costs(*zones))) > 0
-        return found.astype(float)
+        is_possible = np.zeros(self.shape, bool)
+        for problem, counts in zip(problems, workers, strict=True):
+            zones = np.flatnonzero(counts), np.flatnonzero(problem.jobs)
+            admitted = np.isfinite(problem.admitted_costs(*zones)).astype(float)
+            is_possible |= self.sum_matrix(*zones, admitted) > 0
+        return is_possible.astype(float)
 
     def mean_cost(self, flows: Floats) -> float | None:
         """Return the mean cost of the flows that have a path, if any has."""
         used = (flows > 0) & np.isfinite(self.costs)
         return float(np.average(self.costs[used], weights=flows[used])) if used.any() else None
 
-    def covered(self, flows: Floats) -> Floats:
+    def drop_uncovered(self, flows: Floats) -> Floats:
         """Return a model's flows without any kind of trip that the observation leaves out."""
-        if self.observation.lacks_own:
+        if self.observation.lacks_intrazonal:
             flows = flows.copy()
-            flows[self.own_cells] = 0.0
+            flows[self.intrazonal_cells] = 0.0
         return flows
 
     def common_part(self, flows: Floats) -> float:
@@ -161,12 +171,16 @@ class Grid:
         return float(2 * np.minimum(flows, self.observed).sum() / total)
 
 
-def _in_use(place_of: Ints, counts: Floats) -> tuple[Ints, Ints]:
-    """Return the places that have any count, and each zone's number among them or -1."""
-    used = np.unique(place_of[(counts > 0) & (place_of >= 0)])
-    return used, np.where(np.isin(place_of, used), np.searchsorted(used, place_of), -1)
+def _sum_counts(index: Ints, counts: Floats, size: int) -> Floats:
+    return np.bincount(index[index >= 0], counts[index >= 0], size).astype(float)
 
 
-def _adder(places: Ints, size: int) -> csr_array:
-    zones = np.flatnonzero(places >= 0)
-    return csr_array((np.ones(len(zones)), (places[zones], zones)), shape=(size, len(places)))
+def _find_in_use(index_of: Ints, counts: Floats) -> tuple[Ints, Ints]:
+    """Return the rows or columns that have any count, and each zone's number among them or -1."""
+    used = np.unique(index_of[(counts > 0) & (index_of >= 0)])
+    return used, np.where(np.isin(index_of, used), np.searchsorted(used, index_of), -1)
+
+
+def _build_adder(indices: Ints, size: int) -> csr_array:
+    zones = np.flatnonzero(indices >= 0)
+    return csr_array((np.ones(len(zones)), (indices[zones], zones)), shape=(size, len(indices)))

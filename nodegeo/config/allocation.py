@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field, PlainValidator, field_validator, mo
 from nodegeo.allocation.hazard import TERMS
 from nodegeo.allocation.methods import METHODS, Method
 from nodegeo.allocation.problem import DEFAULT_MAX_STEPS, DEFAULT_PASSES, DEFAULT_TIME_STEP
-from nodegeo.allocation.ties import RULES
+from nodegeo.allocation.sweep.ties import RULES
 from nodegeo.config.hazard import PLAIN_HAZARD
 from nodegeo.config.types import (
     ONE_OR_MORE,

@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 
 from nodegeo._utils.text import listing, suggestion
-from nodegeo.allocation.hazard import Bands, Curve, Falling, Function
+from nodegeo.allocation.hazard import Bands, Curve, Falling, Function, Terms
 from nodegeo.allocation.methods import Method
-from nodegeo.allocation.terms import Terms
 from nodegeo.inputs.groups import HAZARD_KEYS, order_by_group
 from nodegeo.inputs.ids import as_text
 

@@ -30,7 +30,7 @@ from nodegeo.inputs.tables.table import fold_name
 from nodegeo.inputs.zones.land_use import find_rows_with
 from nodegeo.inputs.zones.zone_sets import make_bare_zones
 from nodegeo.network.snapping.connectors import locate_zones_without_streets
-from nodegeo.routing.costs import MatrixCosts
+from nodegeo.routing.skims import MatrixSkims
 
 _UNITS = {
     **dict.fromkeys(["min", "mins", "minute", "minutes"], "minutes"),
@@ -67,7 +67,7 @@ class OwnCosts(CostSource):
             values[intrazonal] = _halve_nearest(values)[intrazonal[0]]
         elif stated is not None:
             values[intrazonal] = stated
-        self._source = MatrixCosts(values)
+        self._source = MatrixSkims(values)
         self._figures: MatrixSummary = {
             "source": table.source,
             "cost": table.name,
@@ -81,7 +81,7 @@ class OwnCosts(CostSource):
         vars(self).update(state)
 
     @property
-    def skims(self) -> MatrixCosts:
+    def skims(self) -> MatrixSkims:
         return self._source
 
     def describe(self) -> CostSummary:

@@ -25,7 +25,7 @@ from nodegeo.inputs.zones.land_use import find_rows_with
 from nodegeo.network.edits.selection import Selection
 from nodegeo.network.model import Streets
 from nodegeo.network.snapping.connectors import locate_zones_without_streets
-from nodegeo.routing.costs import Costs, between
+from nodegeo.routing.skims import Skims, skim_pairs
 
 
 class ZoneSystem(NamedTuple):
@@ -122,7 +122,7 @@ class CostSource(ABC):
 
     @property
     @abstractmethod
-    def skims(self) -> Costs:
+    def skims(self) -> Skims:
         """The least costs, by the numbers of the origins and destinations."""
 
     @abstractmethod
@@ -177,7 +177,7 @@ class CostSource(ABC):
 
     def measure_journeys(self, pairs: Ints, flows: Floats, progress: Progress) -> Journeys:
         """Return each OD pair's cost, and what else is known of its way."""
-        cost, unknown = between(self.skims, pairs), np.full(len(pairs), np.nan)
+        cost, unknown = skim_pairs(self.skims, pairs), np.full(len(pairs), np.nan)
         return Journeys(cost, cost if self.unit == "minutes" else unknown, unknown, unknown, None)
 
 

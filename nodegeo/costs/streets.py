@@ -11,6 +11,7 @@ import numpy as np
 from nodegeo._utils.arrays import Floats, Ints, Mask
 from nodegeo._utils.progress import Progress, Reporter, no_progress
 from nodegeo.analysis.loads import Loads
+from nodegeo.assignment.all_or_nothing import Assignment, assign_all_or_nothing
 from nodegeo.config.network import NetworkSettings, SnappingSettings
 from nodegeo.costs.source import Assignable, CostSummary, Journeys, ZoneSystem
 from nodegeo.network.edits.selection import Selection
@@ -27,9 +28,8 @@ from nodegeo.network.links import (
 from nodegeo.network.model import Streets
 from nodegeo.network.tag_rules import Access
 from nodegeo.routing.graph import Links
-from nodegeo.routing.graph_costs import Ends, GraphCosts
-from nodegeo.routing.paths import Paths, follow
-from nodegeo.routing.private import Layered, layer_edited_links
+from nodegeo.routing.graph_skims import Connectors, GraphSkims
+from nodegeo.routing.private_links import Layered, layer_edited_links
 
 _MINUTES_KM_AND_TOLL = Prices(1, 0, 0), Prices(0, 1, 0), Prices(0, 0, 1)
 
@@ -45,7 +45,7 @@ class _Ticks(NamedTuple):
 
 
 class _Router(NamedTuple):
-    graph: GraphCosts
+    graph: GraphSkims
     #: For each link that the graph was built from: its part times 2 plus its direction, or -1.
     part_of_link: Ints
 
@@ -92,7 +92,7 @@ class NetworkCosts(Assignable):
         vars(self).update(state)
 
     @property
-    def skims(self) -> GraphCosts:
+    def skims(self) -> GraphSkims:
         return self._router.graph
 
     def describe(self) -> CostSummary:
@@ -205,12 +205,12 @@ class NetworkCosts(Assignable):
         arrival = np.where(node >= 0, layered.arrival[node], -1)
         origin, destination = self.zones.find_intrazonal_pairs()
         zone = origins[origin]
-        graph = GraphCosts.build(
+        graph = GraphSkims.build(
             layered.links,
             layered.size,
-            Ends(departure[origins], ticks.connector[origins]),
-            Ends(arrival[destinations], ticks.connector[destinations]),
-            given=Links(origin, destination, ticks.intrazonal[zone]).where(node[zone] >= 0),
+            Connectors(departure[origins], ticks.connector[origins]),
+            Connectors(arrival[destinations], ticks.connector[destinations]),
+            intrazonal=Links(origin, destination, ticks.intrazonal[zone]).where(node[zone] >= 0),
             ticks_per_unit=TICKS_PER_UNIT,
             lots=_spread_over_links(
                 self._parts.shares(draw_tie_breakers(self.streets)), layered.original
@@ -233,13 +233,13 @@ class NetworkCosts(Assignable):
 
     def _trace_paths(
         self, pairs: Ints, flows: Floats, measures: list[Ints], progress: Progress
-    ) -> Paths:
+    ) -> Assignment:
         """Assign all or nothing, and sum each measure, given by part, along each pair's path."""
         graph, part_of_link = self._router
         on_links = np.zeros((len(part_of_link), len(measures)), dtype=np.int64)
         for column, measure in enumerate(measures):
             on_links[:, column] = _spread_over_links(measure, part_of_link)
-        return follow(graph, pairs, flows, on_links, progress)
+        return assign_all_or_nothing(graph, pairs, flows, on_links, progress)
 
     def _put_on_streets(self, link_loads: Floats) -> Loads:
         parts, part_of_link = self._parts, self._router.part_of_link

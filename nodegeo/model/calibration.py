@@ -10,19 +10,22 @@ import numpy as np
 from nodegeo._utils.arrays import Floats
 from nodegeo._utils.progress import Reporter, part_of
 from nodegeo.allocation.hazard import TERMS
-from nodegeo.allocation.problem import Problem, merged
+from nodegeo.allocation.problem import Problem, merge_problems
 from nodegeo.allocation.solve import hold_skims
 from nodegeo.analysis.calibration import (
+    HazardValues,
+    MeanRange,
     Part,
     Search,
     TripLengths,
-    Values,
+    average_cost,
+    find_mean_range,
     fit_to_flows,
     fit_to_lengths,
-    parts_of,
-    usable_flows,
+    fit_to_means,
+    select_usable_flows,
+    split_into_parts,
 )
-from nodegeo.analysis.mean_costs import Reach, fit_to_means, mean_of, reach_of
 from nodegeo.analysis.observation import Grid, Observation
 from nodegeo.config import Config
 from nodegeo.config.allocation import AllocationSettings, CalibrationSettings
@@ -101,7 +104,7 @@ def fit_to_target(
         source = table.name if isinstance(table, Path) else "`trip_lengths`"
         return calibrator.fit_lengths(lengths, terms, source)
     assert observed is not None
-    observation = line_up(observed, ids, groups, merged(problems), reporter).observation
+    observation = line_up(observed, ids, groups, merge_problems(problems), reporter).observation
     return calibrator.fit_flows(observation, terms)
 
 
@@ -154,7 +157,7 @@ class _Calibrator:
         problems: Sequence[Problem],
         groups: Sequence[str],
         hazard: Any,
-        default: Values,
+        default: HazardValues,
         unit: str | None,
         reporter: Reporter,
     ) -> None:
@@ -167,7 +170,7 @@ class _Calibrator:
         parts, fitted, fits = self._split_into_parts(by_group, "flows"), [], []
         with self._reporter.stage("Fitting the hazard") as progress:
             for done, part in enumerate(parts):
-                usable, names = usable_flows(grid, part), self._name_groups(part)
+                usable, names = select_usable_flows(grid, part), self._name_groups(part)
                 for name, flows in zip(names, usable, strict=True):
                     if not flows.any():
                         raise InputError(
@@ -192,7 +195,7 @@ class _Calibrator:
                         {"hazard": hazard, "mean_cost": means[0], "target_mean": means[1]}
                     )
                     if abs(means[0] - means[1]) > _FAR_MEAN * means[1]:
-                        reach = reach_of(part, found.hazards, number)
+                        reach = find_mean_range(part, found.hazards, number)
                         self._reporter.warn(
                             f"The observed flows{names[number]} have a mean cost of "
                             f"{means[1]:,.2f}, but the best fit has {means[0]:,.2f}. "
@@ -219,12 +222,12 @@ class _Calibrator:
                     overlap = float(np.minimum(wanted, found).sum())
                     if overlap < _POOR_OVERLAP:
                         reach, name = (
-                            reach_of(part, hazards, number),
+                            find_mean_range(part, hazards, number),
                             self._name_groups(part)[number],
                         )
                         self._check_lengths(lengths, wanted, overlap, reach, source + name)
                     bands = tabulate_bands(lengths.starts, wanted, found, lengths.end)
-                    figures = {"hazard": hazard, "mean_cost": mean_of(trips)}
+                    figures = {"hazard": hazard, "mean_cost": average_cost(trips)}
                     fitted.append(figures | {"trip_length_overlap": overlap, "trip_lengths": bands})
         return self._summarise("trip lengths", fitted, by_group, {})
 
@@ -259,7 +262,7 @@ class _Calibrator:
             self._reporter.warn(
                 f"One hazard is fitted for all groups. For one each, give {target} for each group."
             )
-        parts = parts_of(self._problems, by_group=by_group)
+        parts = split_into_parts(self._problems, by_group=by_group)
         for part in parts:
             for name, workers in zip(self._name_groups(part), part.workers(), strict=True):
                 if not any(map(_can_match, part.problems, workers)):
@@ -272,7 +275,7 @@ class _Calibrator:
     def _name_groups(self, part: Part) -> list[str]:
         return [f" in '{self._groups[number]}'" for number in part.groups] or [""]
 
-    def _get_given_terms(self, part: Part, otherwise: Values) -> list[Values]:
+    def _get_given_terms(self, part: Part, otherwise: HazardValues) -> list[HazardValues]:
         """Return the terms of each hazard as the settings have them."""
         given = split_hazard_by_group(self._hazard, self._groups)
         if not part.groups and any(each != given[0] for each in given):
@@ -288,7 +291,7 @@ class _Calibrator:
             for each in given
         ]
 
-    def _describe_range(self, reach: Reach, wanted: float) -> str:
+    def _describe_range(self, reach: MeanRange, wanted: float) -> str:
         text = (
             f"On these costs a hazard can give a mean from {reach.shortest:,.2f}{self._unit}, with "
             f"the nearest jobs first, to {reach.longest:,.2f}, ignoring cost."
@@ -303,7 +306,7 @@ class _Calibrator:
         return text
 
     def _check_lengths(
-        self, lengths: TripLengths, shares: Floats, overlap: float, reach: Reach, source: str
+        self, lengths: TripLengths, shares: Floats, overlap: float, reach: MeanRange, source: str
     ) -> None:
         least = float((shares * lengths.starts).sum())
         most = float(

@@ -23,12 +23,12 @@ from nodegeo._utils.arrays import Floats
 from nodegeo._utils.progress import Progress, Reporter, no_progress
 from nodegeo._utils.threads import available_threads, slices
 from nodegeo.allocation.outcome import Outcome
-from nodegeo.allocation.problem import merged
+from nodegeo.allocation.problem import merge_problems
 from nodegeo.allocation.solve import make_draw
 from nodegeo.errors import InputError, NodegeoError
 from nodegeo.model.problems import TripDistribution
-from nodegeo.routing.costs import Costs, HeldCosts, MatrixCosts
-from nodegeo.routing.graph_costs import GraphCosts
+from nodegeo.routing.graph_skims import GraphSkims
+from nodegeo.routing.skims import HeldSkims, MatrixSkims, Skims
 
 _PAIRS_PER_BLOCK = 8_000_000
 _SECONDS_TO_CONNECT = 10
@@ -197,13 +197,13 @@ def submit_draws(distribution: TripDistribution, cluster: Cluster | None) -> Tri
     # What these return is checked at every step, and the warnings belong on this machine.
     if cluster is None or callable(settings.kernel) or callable(settings.acceptance):
         return distribution
-    everyone = merged(distribution.problems)
+    everyone = merge_problems(distribution.problems)
     costs, blocks = cluster.share(everyone.costs), []
-    no_costs = MatrixCosts(np.empty((0, 0)))
+    no_costs = MatrixSkims(np.empty((0, 0)))
     problems = cluster.share(
         [replace(problem, costs=no_costs) for problem in distribution.problems]
     )
-    if settings.chosen.needs_matrix and isinstance(everyone.costs, GraphCosts):
+    if settings.chosen.needs_matrix and isinstance(everyone.costs, GraphSkims):
         step = max(1, _PAIRS_PER_BLOCK // max(1, int(np.count_nonzero(everyone.jobs))))
         blocks = [
             cluster.start("block", _skim_block, costs, problems, rows)
@@ -230,13 +230,13 @@ def submit_draws(distribution: TripDistribution, cluster: Cluster | None) -> Tri
     return distribution._replace(remote_draws=collect_draws)
 
 
-def _unpack_skims(packed: bytes) -> Costs:
-    costs: Costs = pickle.loads(packed)
-    return replace(costs, threads=available_threads()) if isinstance(costs, GraphCosts) else costs
+def _unpack_skims(packed: bytes) -> Skims:
+    costs: Skims = pickle.loads(packed)
+    return replace(costs, threads=available_threads()) if isinstance(costs, GraphSkims) else costs
 
 
 def _skim_block(costs: bytes, problems: bytes, rows: slice) -> Floats:
-    everyone = merged(pickle.loads(problems))
+    everyone = merge_problems(pickle.loads(problems))
     return _unpack_skims(costs).block(
         np.flatnonzero(everyone.workers)[rows], np.flatnonzero(everyone.jobs)
     )
@@ -247,9 +247,9 @@ def _make_remote_draw(
 ) -> list[Outcome]:
     problems = pickle.loads(packed)
     if blocks:
-        everyone = merged(problems)
+        everyone = merge_problems(problems)
         zones = np.flatnonzero(everyone.workers), np.flatnonzero(everyone.jobs)
-        skims: Costs = HeldCosts(MatrixCosts(np.concatenate(blocks)), *zones)
+        skims: Skims = HeldSkims(MatrixSkims(np.concatenate(blocks)), *zones)
     else:
         skims = _unpack_skims(costs)
     problems = [replace(problem, costs=skims) for problem in problems]

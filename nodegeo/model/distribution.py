@@ -9,14 +9,13 @@ import pandas as pd
 from nodegeo._utils.arrays import Floats, Ints
 from nodegeo._utils.progress import Reporter, part_of
 from nodegeo._utils.text import counted
-from nodegeo.allocation.blocks import on_threads, row_blocks
-from nodegeo.allocation.dense import is_vast
-from nodegeo.allocation.listing import AllFlows, Figures, shortened
-from nodegeo.allocation.outcome import Outcome
-from nodegeo.allocation.problem import merged
-from nodegeo.allocation.residuals import STEP_LIMIT, TOO_FAR
+from nodegeo._utils.threads import in_threads, row_blocks
+from nodegeo.allocation.dense import exceeds_matrix_limit
+from nodegeo.allocation.listing import AllFlows, Figures, list_largest_flows
+from nodegeo.allocation.outcome import STEP_LIMIT, TOO_FAR, Outcome
+from nodegeo.allocation.problem import merge_problems
 from nodegeo.allocation.solve import average_draws, hold_skims, make_draws
-from nodegeo.analysis.optimum import is_cheap
+from nodegeo.analysis.optimum import is_optimum_cheap
 from nodegeo.config.allocation import AllocationSettings
 from nodegeo.config.limits import Listing
 from nodegeo.model.problems import TripDistribution
@@ -29,7 +28,7 @@ from nodegeo.results.allocation import (
     forget_tables,
     label_steps,
 )
-from nodegeo.routing.costs import Costs
+from nodegeo.routing.skims import Skims
 
 _IDS_AT_ONCE = 400_000
 
@@ -42,9 +41,9 @@ def distribute(distribution: TripDistribution, reporter: Reporter) -> Allocation
             outcomes = distribution.remote_draws(progress)
         else:
             # The skims will be wanted again: by the next draw or group, or for the optimum.
-            together = merged(problems)
-            is_repeated = draws * len(problems) > 1 and not is_vast(together)
-            if settings.chosen.needs_matrix and (is_repeated or is_cheap(together)):
+            together = merge_problems(problems)
+            is_repeated = draws * len(problems) > 1 and not exceeds_matrix_limit(together)
+            if settings.chosen.needs_matrix and (is_repeated or is_optimum_cheap(together)):
                 problems = hold_skims(problems, part_of(progress, 0, 2))
                 progress = part_of(progress, 1, 2)
             outcomes = make_draws(problems, settings.method, draws, progress)
@@ -70,7 +69,7 @@ def distribute(distribution: TripDistribution, reporter: Reporter) -> Allocation
 
 
 def _list_flows(
-    outcomes: list[Outcome], costs: Costs, listing: Listing, reporter: Reporter
+    outcomes: list[Outcome], costs: Skims, listing: Listing, reporter: Reporter
 ) -> Sequence[tuple[Outcome, Figures | None]]:
     """Return everyone's outcome and each group's as they are to be listed.
 
@@ -84,8 +83,10 @@ def _list_flows(
         if len(everyone.sheets) > 1:
             pairs = sum(len(piece.flow) for piece in AllFlows.of(everyone).pieces())
             if pairs <= all_up_to:
-                return [(each, None) for each, _ in shortened(outcomes, costs, pairs, progress)]
-        return shortened(outcomes, costs, then, progress)
+                return [
+                    (each, None) for each, _ in list_largest_flows(outcomes, costs, pairs, progress)
+                ]
+        return list_largest_flows(outcomes, costs, then, progress)
 
 
 def _label(
@@ -167,7 +168,7 @@ def _take_ids(ids: pd.Index, positions: Ints) -> pd.Index:
         is_repeat = np.array_equal(positions[block], positions[blocks[0]])
         return first if is_repeat else ids.take(positions[block])
 
-    return first.append(on_threads(take_block, blocks[1:]))
+    return first.append(list(in_threads(take_block, blocks[1:])))
 
 
 def _choose_type(*amounts: Floats) -> type:

@@ -10,13 +10,14 @@ from scipy.sparse import csr_array
 from nodegeo._utils.arrays import Floats
 from nodegeo._utils.progress import Progress, Reporter
 from nodegeo._utils.text import amount, counted
-from nodegeo.allocation.problem import Problem, merged
+from nodegeo.allocation.problem import Problem, merge_problems
 from nodegeo.allocation.solve import hold_skims
 from nodegeo.analysis import fit
-from nodegeo.analysis.baselines import BLIND, BOTH, Excess, baseline_rows
-from nodegeo.analysis.misfit import worst_pairs, zone_errors
+from nodegeo.analysis.baselines import BLIND, BOTH, ExcessCommuting, fit_baselines
+from nodegeo.analysis.fit import find_worst_pairs, measure_zone_errors
 from nodegeo.analysis.observation import Grid, Observation
-from nodegeo.analysis.optimum import is_cheap
+from nodegeo.analysis.optimum import is_optimum_cheap
+from nodegeo.analysis.trip_lengths import share_by_band
 from nodegeo.config.reader import validate_settings
 from nodegeo.config.types import OBSERVED
 from nodegeo.config.zones import ObservedSettings
@@ -53,21 +54,23 @@ def measure_fit(
     """Set an allocation against observed flows. The `Fit` has no geometry yet."""
     basis, names = allocation.basis, list(allocation.groups)
     problems, method = basis.require_problems("measure_fit"), basis.settings.method
-    everyone, ids = merged(problems), list_ids(allocation)
+    everyone, ids = merge_problems(problems), list_ids(allocation)
     observation, as_given, rows, columns = line_up(observed, ids, names, everyone, reporter)
     seen = observation.flows
     flows = _sum_like_observed(allocation, observation, seen)
     unscaled = _sum_like_observed(allocation, as_given, seen) if observation.is_partial else flows
     pairs = fit.count_pairs(observation, everyone.workers, everyone.jobs)
     summary: dict[str, Any] = {
-        "cpc": fit.common_part(unscaled, seen),
+        "cpc": fit.measure_common_part(unscaled, seen),
         "observed": round_count(seen.sum()),
         "observed_outside": round_count(observed.outside),
         "districts": None if observed.districts is None else len(rows.union(columns)),
-        "cpc_like_for_like": fit.common_part(flows, seen) if observation.is_partial else None,
-        "floor": fit.floor(observation, everyone.workers, everyone.jobs, flows.sum()),
+        "cpc_like_for_like": fit.measure_common_part(flows, seen)
+        if observation.is_partial
+        else None,
+        "floor": fit.estimate_cpc_floor(observation, everyone.workers, everyone.jobs, flows.sum()),
         "ceiling": None,
-        **fit.errors(flows, seen, pairs),
+        **fit.measure_errors(flows, seen, pairs),
         "within_zone_share": _measure_intrazonal_share(flows, observation),
         "observed_within_zone_share": _measure_intrazonal_share(seen, observation),
         **dict.fromkeys(["mean_cost", "observed_mean_cost", "trip_length_overlap"]),
@@ -93,14 +96,14 @@ def measure_fit(
             name: _measure_group(_sum_like_observed(group, observation, counts), counts, grid)
             for (name, group), counts in groups
         }
-    is_wanted = is_cheap(everyone) if baselines == "auto" else baselines
+    is_wanted = is_optimum_cheap(everyone) if baselines == "auto" else baselines
     if grid is not None and is_wanted and summary["observed_mean_cost"] is not None:
         with reporter.stage("Fitting the baselines") as progress:
             summary |= _fit_baselines(grid, grid.dense(flows), pairs, allocation, summary, progress)
     return Fit(
         cast(FitSummary, summary),
-        worst_pairs(flows, seen, rows, columns),
-        zone_errors(flows, observation, grid, rows, columns),
+        find_worst_pairs(flows, seen, rows, columns),
+        measure_zone_errors(flows, observation, grid, rows, columns),
         method,
         basis.costs.unit if basis.costs else None,
     )
@@ -159,11 +162,11 @@ def line_up(
     given = Observation(
         rows.get_indexer(named[0]),
         columns.get_indexer(named[1]),
-        np.asarray(problem.own if observed.districts is None else columns.get_indexer(rows)),
+        np.asarray(problem.intrazonal if observed.districts is None else columns.get_indexer(rows)),
         to_matrix("flow"),
         list(map(to_matrix, names)) if set(names) <= set(flows.columns) else [],
     )
-    covered = given.as_covered(problem.workers, problem.jobs)
+    covered = given.restrict_to_coverage(problem.workers, problem.jobs)
     _warn_of_coverage(given, covered, problem, reporter)
     return LinedUp(covered, given, rows, columns)
 
@@ -188,7 +191,7 @@ def _warn_of_coverage(
         text += f" They cover {' and '.join(cut)}."
     if len(cut) == 2:
         text += " If those are coarser zones, set `districts`."
-    if covered.lacks_own:
+    if covered.lacks_intrazonal:
         text += " They have no trip within a zone."
     reporter.warn(
         f"{text} So all figures of fit but `cpc` are like for like: of the trips that they cover, "
@@ -208,9 +211,11 @@ def _warn_of_impossible_trips(grid: Grid, total: float, reporter: Reporter) -> N
 
 def _measure_by_cost(grid: Grid, flows: Floats) -> dict[str, Any]:
     starts = grid.band_starts
-    observed, modelled = (fit.by_band(grid.costs, each, starts) for each in (grid.observed, flows))
+    observed, modelled = (
+        share_by_band(grid.costs, each, starts) for each in (grid.observed, flows)
+    )
     return {
-        "ceiling": fit.ceiling(grid),
+        "ceiling": fit.estimate_cpc_ceiling(grid),
         "mean_cost": grid.mean_cost(flows),
         "observed_mean_cost": grid.mean_cost(grid.observed),
         "trip_length_overlap": float(np.minimum(observed, modelled).sum()),
@@ -226,12 +231,12 @@ def _fit_baselines(
     summary: Mapping[str, Any],
     progress: Progress,
 ) -> dict[str, Any]:
-    excess = Excess(grid)
-    others = baseline_rows(grid, pairs, list(allocation.groups), excess, progress)
+    excess = ExcessCommuting(grid)
+    others = fit_baselines(grid, pairs, list(allocation.groups), excess, progress)
     this_run = {
         "model": f"this run ({allocation.basis.settings.method})",
         "constraint": BOTH,
-        **fit.on_grid(grid, flows, pairs),
+        **fit.measure_on_grid(grid, flows, pairs),
         "excess_commuting": excess.of(flows),
     }
     seen = {"model": "observed", "excess_commuting": excess.of(grid.observed)}
@@ -270,14 +275,14 @@ def _sum_like_observed(
 
 
 def _measure_intrazonal_share(flows: csr_array, observation: Observation) -> float | None:
-    if not flows.sum() or (observation.own < 0).all() or observation.lacks_own:
+    if not flows.sum() or (observation.intrazonal < 0).all() or observation.lacks_intrazonal:
         return None
-    return float(fit.within_zone(flows, observation.own).sum() / flows.sum())
+    return float(fit.count_intrazonal(flows, observation.intrazonal).sum() / flows.sum())
 
 
 def _measure_group(flows: csr_array, observed: csr_array, grid: Grid | None) -> dict[str, Any]:
     return {
-        "cpc": fit.common_part(flows, observed),
+        "cpc": fit.measure_common_part(flows, observed),
         "observed": round_count(observed.sum()),
         "mean_cost": grid and grid.mean_cost(grid.dense(flows)),
         "observed_mean_cost": grid and grid.mean_cost(grid.dense(observed)),

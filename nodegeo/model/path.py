@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from nodegeo._utils.progress import Reporter, no_progress
-from nodegeo.allocation.problem import merged
+from nodegeo.allocation.problem import merge_problems
 from nodegeo.analysis.loads import Loads
-from nodegeo.analysis.optimum import is_cheap
+from nodegeo.analysis.optimum import is_optimum_cheap
 from nodegeo.config import Config
 from nodegeo.config.limits import FOR_FILES, Listing
 from nodegeo.config.output import OutputSettings
@@ -196,7 +196,9 @@ def _find_optimum_if_wanted(
     allocation: Allocation, wanted: bool | str, reporter: Reporter
 ) -> Optimum | None:
     problems = allocation.basis.problems
-    if not (problems and wanted) or (wanted == "auto" and not is_cheap(merged(problems))):
+    if not (problems and wanted) or (
+        wanted == "auto" and not is_optimum_cheap(merge_problems(problems))
+    ):
         return None
     return find_optimum(allocation, reporter)
 

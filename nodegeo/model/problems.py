@@ -38,7 +38,7 @@ from nodegeo.inputs.zones.counts import Counts, CountSource, tidy_counts
 from nodegeo.model.idle_settings import warn_of_idle_settings, warn_of_unlikely_minutes
 from nodegeo.outputs.layers import select_user_columns
 from nodegeo.results.summary import BalanceSummary
-from nodegeo.routing.costs import Costs, MatrixCosts
+from nodegeo.routing.skims import MatrixSkims, Skims
 
 
 class Side(NamedTuple):
@@ -90,7 +90,7 @@ def build_problem(
     # Groups that share their jobs each have rows of their own in one matrix.
     rows = np.count_nonzero(worker_counts.by_group if is_pooled else worker_counts.values)
     limits.check_method(settings.chosen, int(rows), int(np.count_nonzero(job_counts.values)))
-    skims: Costs
+    skims: Skims
     if isinstance(costs, CostSource):
         source, skims, zones = costs, costs.skims, costs.zones
         origins = _put_on_zones(worker_counts, zones.table.iloc[zones.origins], "workers", reporter)
@@ -100,7 +100,7 @@ def build_problem(
         # By row and not by id, since two sets of zones may share an id.
         intrazonal = pd.Index(zones.destinations).get_indexer(zones.origins)
     else:
-        source, skims = None, MatrixCosts(tidy_costs(costs, worker_counts, job_counts, reporter))
+        source, skims = None, MatrixSkims(tidy_costs(costs, worker_counts, job_counts, reporter))
         warn_of_unlikely_minutes(settings, skims.values, reporter)
         origins = Side(worker_counts, np.ones(len(worker_counts.ids), bool))
         destinations = Side(job_counts, np.ones(len(job_counts.ids), bool))
@@ -122,7 +122,7 @@ def build_problem(
         "max_cost": np.inf if settings.max_cost is None else settings.max_cost,
         "pull": Pull(*read_pull([] if settings.pull is None else settings.pull, *ids, reporter)),
         "most_flows": listed.all_up_to,
-        "own": np.asarray(intrazonal),
+        "intrazonal": np.asarray(intrazonal),
         "cells": _read_cells(settings, origins, destinations.counts, reporter),
         **settings.model_dump(include={"seed", "ties", "passes"}),
     }

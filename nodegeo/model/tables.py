@@ -5,15 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from nodegeo._utils.arrays import Floats, Ints, appended
+from nodegeo._utils.arrays import Floats, Ints, concatenate_tables
 from nodegeo._utils.progress import Progress, no_progress
-from nodegeo.allocation.outcome import mean_by_zone
+from nodegeo.allocation.outcome import average_by_zone
 from nodegeo.config.types import OBSERVED
 from nodegeo.costs.source import ZoneSystem
 from nodegeo.errors import InputError
 from nodegeo.inputs.flows.observed import Observed
 from nodegeo.inputs.flows.od_tables import FlowSource
-from nodegeo.results.allocation import POOL_COLUMNS, Allocation, number_flow_ends, trace_sweep
+from nodegeo.results.allocation import POOL_COLUMNS, Allocation, number_flow_ends, trace_allocation
 
 
 def has_own_jobs(allocation: Allocation) -> bool:
@@ -64,7 +64,7 @@ def _average_by_zone(allocation: Allocation) -> tuple[pd.Series, pd.Series]:
         return pd.Series(totals.mean_cost, origins), pd.Series(totals.mean_cost_in, destinations)
     flow, cost = (allocation.flows[name].to_numpy(dtype=float) for name in ("flow", "cost"))
     leaving, arriving = (
-        pd.Series(mean_by_zone(ends, flow, cost, len(zones)), zones)
+        pd.Series(average_by_zone(ends, flow, cost, len(zones)), zones)
         for ends, zones in zip(number_flow_ends(allocation), (origins, destinations), strict=True)
     )
     return leaving, arriving
@@ -113,7 +113,7 @@ def read_prior(prior: object, observed: Observed | None) -> FlowSource | None:
         return None if prior is None else FlowSource(prior, "prior")
     if allocation.basis.require_totals() is None:
         return FlowSource(tabulate_flows(allocation), "prior")
-    pairs, amounts = appended(*iterate_all_trips(allocation, no_progress))
+    pairs, amounts = concatenate_tables(*iterate_all_trips(allocation, no_progress))
     table = pd.DataFrame(amounts, columns=["flow", *(f"flow_{name}" for name in allocation.groups)])
     table["origin"] = allocation.workers.index[pairs[:, 0]]
     table["destination"] = allocation.jobs.index[pairs[:, 1]]
@@ -122,7 +122,7 @@ def read_prior(prior: object, observed: Observed | None) -> FlowSource | None:
 
 def tabulate_trace(allocation: Allocation) -> pd.DataFrame:
     """Return a row for each pair that the sweep opened, and what its ends had left afterwards."""
-    steps = trace_sweep(allocation, None)
+    steps = trace_allocation(allocation, None)
     table = pd.DataFrame(
         {
             "step": steps.step,

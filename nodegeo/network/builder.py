@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from nodegeo._utils.arrays import Floats, Ints, appended
+from nodegeo._utils.arrays import Floats, Ints, concatenate_tables
 from nodegeo._utils.progress import Reporter
 from nodegeo._utils.text import counted, listing
 from nodegeo.errors import InputError
@@ -155,4 +155,4 @@ def _cut_at_barriers(
     private = np.full((count, 2), Access.PRIVATE, dtype=np.int64)
     links = Segments(tail, head, way, np.zeros(count), private, np.zeros((count, 2)))
     segments = segments._replace(tail=ends[:, 0], head=ends[:, 1])
-    return np.concatenate([places, places[copied]]), Segments(*appended(segments, links))
+    return np.concatenate([places, places[copied]]), Segments(*concatenate_tables(segments, links))

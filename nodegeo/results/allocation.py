@@ -18,10 +18,10 @@ from nodegeo._utils.progress import (
 )
 from nodegeo._utils.text import amount
 from nodegeo.allocation.listing import Figures
-from nodegeo.allocation.problem import Cells, Problem, merged
-from nodegeo.allocation.tally import PERCENTILES
-from nodegeo.allocation.trace import Trace, trace
-from nodegeo.analysis.optimum import yardstick
+from nodegeo.allocation.outcome import PERCENTILES
+from nodegeo.allocation.problem import Cells, Problem, merge_problems
+from nodegeo.allocation.sweep.solver import Trace, trace_sweep
+from nodegeo.analysis.optimum import solve_transport_problem
 from nodegeo.config.allocation import AllocationSettings, TraceSettings
 from nodegeo.config.reader import validate_settings
 from nodegeo.config.types import OBSERVED
@@ -29,7 +29,7 @@ from nodegeo.costs.source import CostSource
 from nodegeo.errors import InputError
 from nodegeo.outputs.layers import NEGLIGIBLE_COUNT
 from nodegeo.results.summary import BalanceSummary, FlowsLeftOut
-from nodegeo.routing.costs import Costs
+from nodegeo.routing.skims import Skims
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -116,7 +116,7 @@ class _DeferredSkims:
     def nearest(self, origins: Ints, destinations: Ints) -> Floats:
         return self.source.skims.nearest(origins, destinations)
 
-    def transposed(self) -> Costs:
+    def transposed(self) -> Skims:
         return self.source.skims.transposed()
 
 
@@ -338,7 +338,7 @@ class Allocation:
         [5.0, 9.0]
         """
         band = validate_settings(TraceSettings, {"band": band}, "trace").band
-        return self._iterate_steps(trace_sweep(self, band))
+        return self._iterate_steps(trace_allocation(self, band))
 
     def closure_chart(self) -> "Figure":
         """Draw a bar for each destination up to its closure cost, with a tick for each flow.
@@ -426,7 +426,7 @@ def find_optimum(allocation: Allocation, reporter: Reporter) -> Optimum:
     with reporter.stage("Finding the optimum") as progress:
         for number, (problem, part) in enumerate(zip(problems, parts, strict=True)):
             report = part_of(progress, number, len(problems))
-            solutions.append(yardstick(problem, float(count_matched(part)), report))
+            solutions.append(solve_transport_problem(problem, float(count_matched(part)), report))
     columns = {
         name: np.concatenate([getattr(solution.best, name) for solution in solutions])
         for name in ("origin", "destination", "flow", "cost")
@@ -450,13 +450,13 @@ def find_optimum(allocation: Allocation, reporter: Reporter) -> Optimum:
     )
 
 
-def trace_sweep(allocation: Allocation, band: float | None) -> Trace:
+def trace_allocation(allocation: Allocation, band: float | None) -> Trace:
     """Put a sweep's flows in the steps in which their OD pairs opened."""
     basis, method = allocation.basis, allocation.basis.settings.chosen
     if not method.has_steps:
         raise InputError(f'Only the sweep opens pairs in steps, and this is "{method.name}".')
     if basis.is_update:
         raise InputError("This sweep started from earlier flows, which have no steps.")
-    problem = merged(basis.require_problems("trace"))
+    problem = merge_problems(basis.require_problems("trace"))
     ((origin, destination, flow),) = iterate_flows(allocation)
-    return trace(problem, origin, destination, flow, band)
+    return trace_sweep(problem, origin, destination, flow, band)

@@ -66,7 +66,7 @@ from nodegeo.results.comparison import CHANGE_LAYERS, Comparison, name_folders
 from nodegeo.results.fit import Fit
 from nodegeo.results.result import Result, SavePlan
 from nodegeo.results.summary import ComparisonSummary, GroupSummary, Summary
-from nodegeo.routing.costs import Costs, MatrixCosts
+from nodegeo.routing.skims import MatrixSkims, Skims
 from nodegeo.version import FORMAT_VERSION, __version__
 
 Schema = TypeVar("Schema", Summary, ComparisonSummary)
@@ -96,14 +96,14 @@ class SavedCosts(CostSource):
         self.has_skims = self._values is not None
 
     @property
-    def skims(self) -> Costs:
+    def skims(self) -> Skims:
         if self._values is None:
             raise InputError(
                 "The cost of every OD pair needs the streets or costs of the run, and this result "
                 f'was loaded from its saved files. {NOT_SAVED} With export = "omx" or "parquet", '
                 "the costs are saved too."
             )
-        return MatrixCosts(self._values)
+        return MatrixSkims(self._values)
 
     def describe(self) -> CostSummary:
         return cast(CostSummary, self._description)

@@ -191,8 +191,9 @@ class Result:
 
         Examples
         --------
-        >>> len(nodegeo.demo().flows_using("Puente Fiscal")) > 0
-        True
+        >>> flows = nodegeo.demo().flows_using("Avenida La Cantera")
+        >>> flows["flow"].is_monotonic_decreasing, len(flows) > 0
+        (True, True)
         """
         entry = validate_arguments(StreetPick, locals(), "flows_using")
         if not isinstance(self.costs, Assignable):

@@ -13,14 +13,14 @@ from nodegeo._utils.progress import Progress, part_of
 from nodegeo.analysis.changes import (
     KEEPING,
     SAVINGS,
-    Side,
-    difference,
-    mean_change,
-    noise,
-    rematched,
-    zone_gains,
+    PairFigures,
+    estimate_noise,
+    measure_mean_change,
+    measure_zone_gains,
+    rematch_workers,
+    subtract_figures,
 )
-from nodegeo.analysis.loads import side_by_side
+from nodegeo.analysis.loads import align_loads
 from nodegeo.costs.source import CostSource, Journeys
 from nodegeo.errors import InputError
 from nodegeo.inputs.gis import DEGREES
@@ -92,10 +92,12 @@ class _CommonPairs:
         ]
         return flow
 
-    def make_sides(self, before: Floats, after: Floats) -> tuple[Side, Side]:
+    def make_sides(self, before: Floats, after: Floats) -> tuple[PairFigures, PairFigures]:
         """Return two sets of flows with the costs of the earlier run and of the later."""
         one, other = self.journeys
-        return Side(before, one.cost, one.minutes), Side(after, other.cost, other.minutes)
+        return PairFigures(before, one.cost, one.minutes), PairFigures(
+            after, other.cost, other.minutes
+        )
 
     def _number_pairs(self, allocation: Allocation) -> Ints:
         if (left_out := allocation.flows_left_out) and left_out["pairs"]:
@@ -154,7 +156,7 @@ class DifferenceFinder:
                 (side.flow * getattr(journeys, name)).sum()
                 for side, journeys in zip(self._main, self._paired.journeys, strict=True)
             )
-            figures[key] = difference(before, after)
+            figures[key] = subtract_figures(before, after)
         totals = [
             self._sum_totals(gains, *sides)
             for gains, sides in zip(others, self._noise_runs, strict=True)
@@ -174,20 +176,24 @@ class DifferenceFinder:
     def _measure_noise(self, change: Any, others: Any) -> Any:
         if not self._noise_runs:
             return np.full(np.shape(change), np.nan)
-        return noise(change, np.stack(others, axis=-1), self._draws)
+        return estimate_noise(change, np.stack(others, axis=-1), self._draws)
 
     def _count_added_workers(self, before: Allocation, after: Allocation) -> Floats:
         old, new = (
             np.bincount(result.costs.zones.origins, allocation.workers, self._size)
             for result, allocation in zip(self._results, (before, after), strict=True)
         )
-        return difference(old.astype(float), new.astype(float))
+        return subtract_figures(old.astype(float), new.astype(float))
 
-    def _sum_gains_by_zone(self, before: Side, after: Side, grown: Floats) -> dict[str, Floats]:
-        return zone_gains(self._paired.home, before, after, grown, self._threshold)
+    def _sum_gains_by_zone(
+        self, before: PairFigures, after: PairFigures, grown: Floats
+    ) -> dict[str, Floats]:
+        return measure_zone_gains(self._paired.home, before, after, grown, self._threshold)
 
-    def _sum_totals(self, by_zone: dict[str, Floats], before: Side, after: Side) -> dict[str, Any]:
-        change = mean_change(np.zeros_like(self._paired.home), 1, before, after)
+    def _sum_totals(
+        self, by_zone: dict[str, Floats], before: PairFigures, after: PairFigures
+    ) -> dict[str, Any]:
+        change = measure_mean_change(np.zeros_like(self._paired.home), 1, before, after)
         sums = {name: values.sum() for name, values in by_zone.items() if "mean" not in name}
         return {"mean_cost_change": change[0], **sums}
 
@@ -209,7 +215,7 @@ class DifferenceFinder:
             return np.nan
         before = self._main[0]
         same = before._replace(flow=self._paired.spread(self._control))
-        moves = rematched(self._paired.home, before, same)
+        moves = rematch_workers(self._paired.home, before, same)
         return float(moves.workers[moves.before != moves.after].sum())
 
     def _compare_zones(
@@ -228,7 +234,11 @@ class DifferenceFinder:
         for name in (*ZONE_COUNTS, *ZONE_COSTS):
             old, new = (zones[name].to_numpy(dtype=float) for zones in (before, after))
             old = np.nan_to_num(old) if name in ZONE_COUNTS else old
-            columns |= {f"{name}_base": old, name: new, f"{name}_change": difference(old, new)}
+            columns |= {
+                f"{name}_base": old,
+                name: new,
+                f"{name}_change": subtract_figures(old, new),
+            }
         columns |= {name: values.round(9) for name, values in by_zone.items()}
         for name in [name for name in by_zone if name.startswith("mean")]:
             columns[f"{name}_noise"] = self._measure_noise(
@@ -293,16 +303,16 @@ class DifferenceFinder:
             return build_empty_street_layer(
                 "base", "load", "change", "noise", "change_forward", "change_backward"
             )
-        stretches, before, after = side_by_side(one, other)
+        stretches, before, after = align_loads(one, other)
         figures = self._list_changes("load", before.sum(axis=1), after.sum(axis=1))
-        by_side = difference(before[:, :, 0], after[:, :, 0])
+        by_side = subtract_figures(before[:, :, 0], after[:, :, 0])
         figures |= {"change_forward": by_side[:, 0], "change_backward": by_side[:, 1]}
         used = (figures["base"] > 0) | (figures["load"] > 0)
         return join_stretches(stretches[used], {k: v[used] for k, v in figures.items()})
 
     def _list_changes(self, name: str, before: Floats, after: Floats) -> dict[str, Floats]:
         """The first column is the run's own, and the others are of other seeds."""
-        change = difference(before, after)
+        change = subtract_figures(before, after)
         main = {"base": before[:, 0], name: after[:, 0], "change": change[:, 0]}
         return main | {"noise": self._measure_noise(change[:, 0], change.T[1:])}
 

@@ -40,7 +40,7 @@ def odds(summed):
 )
 def test_each_form_is_integrated(hazard, integral):
     (curve,) = build_curves(validate_hazard(hazard), None)
-    np.testing.assert_allclose(curve.summed(AT), integral, rtol=1e-6, atol=1e-6)
+    np.testing.assert_allclose(curve.integrate(AT), integral, rtol=1e-6, atol=1e-6)
 
 
 def test_the_odds_follow_the_integral():

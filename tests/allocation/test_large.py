@@ -5,8 +5,11 @@ import pandas as pd
 import pytest
 
 from nodegeo import allocate
-from nodegeo.allocation import blocks, dense, expected, outcome, race, wide
+from nodegeo.allocation import dense, outcome
+from nodegeo.allocation.expected import ode
+from nodegeo.allocation.expected import solver as expected
 from nodegeo.allocation.exponents import exp_in_place, log_in_place
+from nodegeo.allocation.race import solver as race
 from nodegeo.model import distribution
 from tests.cases import made_up_city, random_case, slow_fluid
 
@@ -18,7 +21,7 @@ def in_pieces(monkeypatch):
     """Have a small matrix cut up as a vast one is."""
 
     def cut_up(threads=2):
-        monkeypatch.setattr(blocks, "_PAIRS_PER_BLOCK", 200)
+        monkeypatch.setattr("nodegeo._utils.threads._PAIRS_PER_BLOCK", 200)
         monkeypatch.setattr(dense, "_MOST_PAIRS_HELD", 0)
         monkeypatch.setattr(dense, "_PAIRS_PER_SLAB", 700)
         monkeypatch.setattr(expected, "_WIDE", 0)
@@ -26,10 +29,9 @@ def in_pieces(monkeypatch):
         monkeypatch.setattr(outcome, "_FLOWS_AT_ONCE", 50)
         monkeypatch.setattr(race, "_DRAWS_BETWEEN_REPORTS", 640)
         monkeypatch.setattr(race, "_MATCHES_HELD", 0)
-        monkeypatch.setattr(wide, "_PAIRS_PER_BAND", 300)
-        monkeypatch.setattr(wide, "_ROWS_PER_PRODUCT", 7)
-        for module in (blocks, wide):
-            monkeypatch.setattr(module, "available_threads", lambda: threads)
+        monkeypatch.setattr(ode, "_PAIRS_PER_BAND", 300)
+        monkeypatch.setattr(ode, "_ROWS_PER_PRODUCT", 7)
+        monkeypatch.setenv("NODEGEO_THREADS", str(threads))
 
     return cut_up
 
@@ -147,14 +149,3 @@ def test_a_full_table_has_the_right_ids_and_leaves_the_users_costs_alone(in_piec
     assert flows.set_index(["origin", "destination"])["cost"].to_dict() == costs.stack().to_dict()
     flows.loc[:, "cost"] = 0.0
     assert given.equals(costs)
-
-
-@pytest.mark.parametrize("threads", [1, 3])
-def test_parts_come_back_in_order_from_within_other_parts_and_errors_come_through(
-    threads, in_pieces
-):
-    in_pieces(threads)
-    found = blocks.on_threads(lambda top: blocks.on_threads(abs, range(top)), range(20))
-    assert found == [list(range(top)) for top in range(20)]
-    with pytest.raises(IndexError):
-        blocks.on_threads([1, 2, 3].__getitem__, range(9))

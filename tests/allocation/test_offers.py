@@ -7,15 +7,15 @@ from scipy.stats import chi2_contingency
 
 from nodegeo import allocate
 from nodegeo._utils.progress import no_progress
-from nodegeo.allocation.offers import offers
-from nodegeo.routing.costs import MatrixCosts
+from nodegeo.allocation.offers import solve_offers
+from nodegeo.routing.skims import MatrixSkims
 from tests.cases import COSTS, JOBS, SWEPT, WORKERS, problem
 
 
 def toy_draws(rate, count):
     for seed in range(count):
-        case = np.array([4.0, 5]), np.array([4.0, 3, 2]), MatrixCosts(COSTS.to_numpy(float))
-        found = offers(problem(*case, rate, seed=seed), no_progress)
+        case = np.array([4.0, 5]), np.array([4.0, 3, 2]), MatrixSkims(COSTS.to_numpy(float))
+        found = solve_offers(problem(*case, rate, seed=seed), no_progress)
         yield tuple(np.bincount(found.origin * 3 + found.destination, found.flow, 6))
 
 

@@ -7,8 +7,8 @@ from scipy.stats import chisquare
 
 from nodegeo import allocate
 from nodegeo._utils.progress import no_progress
-from nodegeo.allocation.race import race
-from nodegeo.routing.costs import MatrixCosts
+from nodegeo.allocation.race.solver import solve_race
+from nodegeo.routing.skims import MatrixSkims
 from tests.cases import COSTS, JOBS, WORKERS, problem
 
 TOY = np.array([4.0, 5.0]), np.array([4.0, 3.0, 2.0]), COSTS.to_numpy(dtype=float)
@@ -17,7 +17,7 @@ TOY_MEAN = [[1.638, 1.352, 1.010], [2.362, 1.648, 0.990]]
 
 def draws(workers, jobs, costs, rate, count):
     for seed in range(count):
-        found = race(problem(workers, jobs, MatrixCosts(costs), rate, seed=seed), no_progress)
+        found = solve_race(problem(workers, jobs, MatrixSkims(costs), rate, seed=seed), no_progress)
         flows = np.zeros(costs.shape)
         flows[found.origin, found.destination] = found.flow
         yield flows

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from nodegeo.analysis.changes import Side, gains, noise, rematched
+from nodegeo.analysis.changes import PairFigures, estimate_noise, rematch_workers, sum_gains
 
 
 def side(flow, cost):
-    return Side(np.array(flow, float), np.array(cost, float), np.array(cost, float))
+    return PairFigures(np.array(flow, float), np.array(cost, float), np.array(cost, float))
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -14,7 +14,7 @@ def test_rematching_is_as_if_each_worker_were_lined_up(seed):
     home = np.repeat(np.arange(4), 5)
     flows = [random.multinomial(12, [0.2] * 5, 4).ravel() for _ in range(2)]
     before, after = (side(flow, random.random(20) * 9) for flow in flows)
-    found = gains(rematched(home, before, after), home, 4, before, after, 0.5)
+    found = sum_gains(rematch_workers(home, before, after), home, 4, before, after, 0.5)
     for zone in range(4):
         own = home == zone
         stays = np.minimum(*flows)[own]
@@ -34,7 +34,7 @@ def test_rematching_is_as_if_each_worker_were_lined_up(seed):
 
 def test_a_worker_who_loses_their_job_saves_no_time():
     home, before, after = np.zeros(2, int), side([4, 6], [5, 30]), side([5, 0], [5, np.inf])
-    found = gains(rematched(home, before, after), home, 1, before, after, 0)
+    found = sum_gains(rematch_workers(home, before, after), home, 1, before, after, 0)
     assert [found[name][0] for name in ("workers_compared", "cost_saved")] == [5, 25]
 
 
@@ -42,5 +42,5 @@ def test_a_worker_who_loses_their_job_saves_no_time():
 def test_noise_covers_the_truth_nineteen_times_in_twenty(draws):
     random = np.random.default_rng(0)
     change = random.normal(3, 2, (20_000, draws)).mean(axis=1)
-    spread = noise(change, random.normal(3, 2, (20_000, 10)), draws)
+    spread = estimate_noise(change, random.normal(3, 2, (20_000, 10)), draws)
     assert (np.abs(change - 3) <= spread).mean() == pytest.approx(0.95, abs=0.015)

@@ -6,7 +6,7 @@ import pytest
 from scipy.optimize import linprog
 
 from nodegeo import allocate
-from nodegeo.analysis.monge import is_monge_array, is_monge_sequence
+from nodegeo.analysis.optimum import is_monge_array, is_monge_sequence
 from tests.cases import COSTS, JOBS, WORKERS, random_case
 
 

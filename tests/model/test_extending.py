@@ -16,7 +16,7 @@ from nodegeo.allocation.problem import Matching
 from nodegeo.cli import app
 from nodegeo.costs import SUPPLIES
 from nodegeo.costs.source import CostSource, Supply
-from nodegeo.routing.costs import MatrixCosts
+from nodegeo.routing.skims import MatrixSkims
 from tests.towns import METRES_PER_DEGREE
 
 
@@ -53,7 +53,7 @@ class StraightLines(CostSource):
         degrees = shapely.distance(
             points[self.zones.origins, None], points[self.zones.destinations]
         )
-        return MatrixCosts(degrees * METRES_PER_DEGREE / 1000)
+        return MatrixSkims(degrees * METRES_PER_DEGREE / 1000)
 
     def describe(self):
         return {"cost_note": "Trips go as the crow flies."}
@@ -126,7 +126,7 @@ def test_streets_take_new_times_without_being_ordered_again(town, monkeypatch):
     before, seconds = costs.matrix(), costs.streets.segments.seconds
     slower = seconds * np.random.default_rng(0).uniform(1, 4, seconds.shape)
     with monkeypatch.context() as patch:
-        patch.setattr("nodegeo.routing.contraction.spilu", None)
+        patch.setattr("nodegeo.routing.hierarchy.spilu", None)
         retimed = costs.with_link_times(slower)
     afresh = pickle.loads(pickle.dumps(retimed))  # which has to build its router anew
     pd.testing.assert_frame_equal(retimed.matrix(), afresh.matrix(), check_exact=True)

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from nodegeo.routing.graph import Links, joined
-from nodegeo.routing.private import layer_private_links
+from nodegeo.routing.graph import Links, join_links
+from nodegeo.routing.private_links import layer_private_links
 from tests.cases import networkx_costs, random_links
 
 
@@ -13,7 +13,7 @@ def test_private_links_cut_nobody_off_and_shorten_no_trip_in_the_core(seed):
     # Nodes 0 to 5 are a long public ring, so they are the core. A private ring joins all.
     core, every = np.arange(6), np.arange(size)
     others = random_links(random, size, 9)
-    links = joined(
+    links = join_links(
         Links(core, np.roll(core, 1), np.full(6, 50)),
         Links(every, random.permutation(size), np.full(size, 3)),
         Links(every, np.roll(every, 1), np.full(size, 5)),
@@ -38,7 +38,7 @@ def test_on_sparse_graphs_whatever_was_joined_both_ways_stays_so(seed):
     nodes = np.arange(1, size)
     tree = Links(nodes, random.integers(np.maximum(nodes - 4, 0), nodes), np.full(size - 1, 4))
     extra = Links(*random.integers(0, size, (2, 6)), np.ones(6, np.int64))
-    links = joined(tree, tree.reversed(), extra)
+    links = join_links(tree, tree.reversed(), extra)
     gated = random.random(size - 1) < 0.4
     private = np.r_[gated, gated ^ (random.random(size - 1) < 0.15), random.random(6) < 0.5]
 

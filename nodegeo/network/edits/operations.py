@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from nodegeo._utils.arrays import Floats, Ints, Mask, appended
+from nodegeo._utils.arrays import Floats, Ints, Mask, concatenate_tables
 from nodegeo._utils.progress import Reporter
 from nodegeo._utils.text import counted, listing
 from nodegeo.errors import InputError
@@ -256,8 +256,8 @@ def _append_segments(streets: Streets, nodes: Ints, way: int, use: WayUse) -> St
     whole = Spans(spans.whole[-1] + 1 + np.arange(count), np.zeros(count), np.ones(count))
     return replace(
         streets,
-        segments=Segments(*appended(streets.segments, more)),
-        cuts=Spans(*appended(spans, whole)),
+        segments=Segments(*concatenate_tables(streets.segments, more)),
+        cuts=Spans(*concatenate_tables(spans, whole)),
         edited_tolls=None if tolls is None else np.concatenate([tolls, _blank_tolls(count)]),
         access_history=tuple(np.pad(old, ((0, count), (0, 0))) for old in streets.access_history),
     )

@@ -23,7 +23,7 @@ import osmium
 import pyarrow as pa
 from pyarrow import csv
 
-from nodegeo._utils.arrays import appended
+from nodegeo._utils.arrays import concatenate_tables
 from nodegeo.errors import InputError
 from nodegeo.network.ways import BARRIER_KEYS, StreetData, Tags, Way, Ways, is_barrier, is_street
 
@@ -238,7 +238,7 @@ def _read_ways_in_bulk(file: Any, *handlers: Any) -> StreetData:
     with _write_opl(file, handlers) as path, path.open("rb") as stream:
         while lines := stream.readlines(_BATCH_BYTES):
             batches.append(_parse_opl(lines, kinds))
-    way_ids, kind, sizes, nodes, lon, lat = appended(*batches)
+    way_ids, kind, sizes, nodes, lon, lat = concatenate_tables(*batches)
     ids: list[tuple[int, ...]] = [(number,) for number in way_ids.tolist()]
     unknown = np.full(len(ids), np.nan)
     ways = Ways(ids, nodes, sizes, unknown, unknown, kind, kinds.tags, [None] * len(kinds))

@@ -12,7 +12,7 @@ import pandas as pd
 import shapely
 from scipy.spatial import KDTree
 
-from nodegeo._utils.arrays import Floats, Ints, Mask, appended
+from nodegeo._utils.arrays import Floats, Ints, Mask, concatenate_tables
 from nodegeo.network.geography import Shapes, project_onto_lines
 
 # A smaller zone has most of its streets along its edges, and no room for much empty land.
@@ -96,7 +96,7 @@ def snap_shapes(
     is_undecided[nearest.zone[gap <= distance[nearest.zone] + TOLERANCE_METRES / 2]] = False
     decided = nearest.where(~is_undecided[nearest.zone])
     undecided = _find_lines_inside(shapes, is_undecided, candidates)
-    inside = _Inside(*appended(measured, decided, undecided))
+    inside = _Inside(*concatenate_tables(measured, decided, undecided))
 
     gap = shapely.distance(centre[inside.zone], inside.part)
     best = _pick_nearest(inside.zone, gap, inside.line)

@@ -15,7 +15,7 @@ from matplotlib.path import Path
 
 from nodegeo._utils.arrays import Floats
 from nodegeo._utils.text import amount, counted
-from nodegeo.analysis.lengths import round_step
+from nodegeo.analysis.trip_lengths import choose_round_step
 from nodegeo.network.geography import Shapes
 from nodegeo.network.snapping.connectors import get_zone_centres
 from nodegeo.outputs.web.backdrop import (
@@ -85,8 +85,8 @@ def draw_overview_chart(backdrop: Backdrop, flows: pd.DataFrame, matched: float)
 
 
 def _choose_legend_values(largest: float) -> list[float]:
-    top = round_step(largest, 1)
-    top = round_step(largest, 2) if top > largest else top
+    top = choose_round_step(largest, 1)
+    top = choose_round_step(largest, 2) if top > largest else top
     return [value for value in (top / 5, top) if largest < 1 or value >= 1]
 
 
@@ -130,7 +130,7 @@ def _draw_arrows(axes: Axes, points: Floats, top: Trips) -> list[Line2D]:
 
 def _add_scale_and_credit(axes: Axes, km_per_point: float, *, has_streets: bool) -> None:
     (left, right), bottom = axes.get_xlim(), axes.get_ylim()[0] + 8
-    km = round_step(45 * km_per_point, 1)
+    km = choose_round_step(45 * km_per_point, 1)
     axes.plot([left + 10, left + 10 + km / km_per_point], [bottom] * 2, c="#333", lw=1.2)
     axes.text(left + 10, bottom + 4, f"{km:g} km", fontsize=8)
     if has_streets:

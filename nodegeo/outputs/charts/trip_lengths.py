@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from nodegeo._utils.arrays import Floats
-from nodegeo.analysis.lengths import band_starts, cost_at
+from nodegeo.analysis.trip_lengths import choose_band_starts, find_cost_quantiles
 from nodegeo.outputs.captions import label_cost_axis
 from nodegeo.outputs.text_tables import is_this_run, name_constraint
 
@@ -29,12 +29,12 @@ def draw_length_chart(flows: pd.DataFrame, unit: str) -> Figure:
         axes.text(0.5, 0.5, "Nobody was matched", ha="center", transform=axes.transAxes)
         axes.set_axis_off()
         return figure
-    starts = band_starts(flow, cost, _MAX_BANDS)
+    starts = choose_band_starts(flow, cost, _MAX_BANDS)
     band = np.searchsorted(starts, cost, side="right").clip(1) - 1
     edges = _label_axes(axes, starts, unit)
     shares = np.bincount(band, flow, len(starts)) / flow.sum()
     axes.bar(starts, shares, np.diff(edges), align="edge", color=_BARS, edgecolor="white", lw=0.8)
-    median, mean = cost_at(flow, cost, [0.5])[0], np.average(cost, weights=flow)
+    median, mean = find_cost_quantiles(flow, cost, [0.5])[0], np.average(cost, weights=flow)
     for name, value, dashes in (("Median", median, ":"), ("Mean", mean, "--")):
         axes.axvline(value, color=_RULE, ls=dashes, lw=1.1, label=f"{name}: {value:,.1f}")
     axes.legend(frameon=False, fontsize=9)

@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 from nodegeo._utils.arrays import Floats, Ints, Mask, ratio
 from nodegeo._utils.threads import available_threads
 from nodegeo.allocation.methods import METHODS
-from nodegeo.analysis.lengths import cost_at, round_step
+from nodegeo.analysis.trip_lengths import choose_round_step, find_cost_quantiles
 from nodegeo.network.snapping.connectors import get_zone_centres
 from nodegeo.outputs.captions import NO_CONGESTION, describe_census, describe_method_plainly
 from nodegeo.outputs.layers import (
@@ -194,8 +194,10 @@ def _pack_figures(
 
 def _choose_steps(trips: Trips) -> Steps:
     """Return round stops over all but the dearest few trips."""
-    top = cost_at(trips.flow, trips.cost, [0.999])[0] or trips.cost.max(initial=0) or 1.0
-    width = round_step(top, _MAX_STEPS)
+    top = (
+        find_cost_quantiles(trips.flow, trips.cost, [0.999])[0] or trips.cost.max(initial=0) or 1.0
+    )
+    width = choose_round_step(top, _MAX_STEPS)
     return Steps(width, int(top / width) + 1, max(3, 2 - int(np.floor(np.log10(width)))))
 
 

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
-from nodegeo.allocation import residuals
+from nodegeo.allocation import outcome
 from nodegeo.allocation.methods import METHODS
-from nodegeo.analysis.lengths import cost_at
+from nodegeo.analysis.trip_lengths import find_cost_quantiles
 from nodegeo.inputs.zones.zone_sets import DESTINATION, ORIGIN
 from nodegeo.outputs.captions import describe_census, describe_method_plainly
 from nodegeo.outputs.files import render_svg
@@ -27,13 +27,13 @@ _LONGEST_SETTING = 160
 _FAR_METRES = 500
 _ABSOLUTE_PATH = re.compile(r"[\\/]|[A-Za-z]:[\\/]")
 _REASONS = {
-    residuals.NO_JOBS_LEFT: "Other workers took all the jobs.",
-    residuals.NO_WORKERS_LEFT: "All the workers took other jobs.",
-    residuals.UNREACHABLE: "No path joins them to what is left, as on an island.",
-    residuals.PAST_MAX_COST: "What is left lies beyond the longest commute allowed.",
-    residuals.BARRED: "What is left is on pairs of zones that the settings rule out.",
-    residuals.STEP_LIMIT: "The search stopped while matches could still be made.",
-    residuals.TOO_FAR: "Their zone has no street near it, and was left out.",
+    outcome.NO_JOBS_LEFT: "Other workers took all the jobs.",
+    outcome.NO_WORKERS_LEFT: "All the workers took other jobs.",
+    outcome.UNREACHABLE: "No path joins them to what is left, as on an island.",
+    outcome.PAST_MAX_COST: "What is left lies beyond the longest commute allowed.",
+    outcome.BARRED: "What is left is on pairs of zones that the settings rule out.",
+    outcome.STEP_LIMIT: "The search stopped while matches could still be made.",
+    outcome.TOO_FAR: "Their zone has no street near it, and was left out.",
 }
 
 
@@ -56,7 +56,11 @@ def render_report(
     if lengths is not None:
         flow, cost = (lengths[name].to_numpy(dtype=float) for name in ("flow", "cost"))
         within = dict(
-            zip((25, 50, 75, 90), cost_at(flow, cost, [0.25, 0.5, 0.75, 0.9]), strict=True)
+            zip(
+                (25, 50, 75, 90),
+                find_cost_quantiles(flow, cost, [0.25, 0.5, 0.75, 0.9]),
+                strict=True,
+            )
         )
     left = zones[zones["left"] >= NEGLIGIBLE_COUNT]
     populous = zones[zones["workers"] >= zones["workers"].mean() / 10]

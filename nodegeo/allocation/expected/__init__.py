@@ -1,0 +1,1 @@
+"""The race without the noise: its limit as the population grows."""

@@ -1,0 +1,1 @@
+"""Stochastic NODE: workers are matched one at a time."""

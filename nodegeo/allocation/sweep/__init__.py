@@ -1,0 +1,1 @@
+"""Deterministic NODE: the cheapest OD pairs are filled first."""

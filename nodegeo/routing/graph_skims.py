@@ -1,0 +1,202 @@
+"""Skims between zones on a graph, searched for only when they are needed."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+from nodegeo._utils.arrays import Floats, Ints
+from nodegeo._utils.progress import Progress, no_progress
+from nodegeo._utils.threads import available_threads
+from nodegeo.routing.graph import NEVER, Graph, Links, build_graph, join_links, simplify_graph
+from nodegeo.routing.hierarchy import (
+    Contraction,
+    Hierarchy,
+    Shortcuts,
+    contract_graph,
+    customise_hierarchy,
+)
+from nodegeo.routing.searches import HubLabels, find_hub_labels, skim_matrix
+
+
+class Connectors(NamedTuple):
+    """Where zones meet the graph: a node (-1 for none) and the cost of getting there, in ticks."""
+
+    node: Ints
+    cost: Ints
+
+
+class _Topology(NamedTuple):
+    """What a `GraphSkims` was built from, but for the links' costs."""
+
+    #: A row of tails and a row of heads, in 32 bits to halve what a large network holds on to.
+    link_ends: NDArray[np.int32]
+    size: int
+    origins: Connectors
+    destinations: Connectors
+
+    def simplify(self, link_costs: Ints, lots: Ints) -> tuple[Links, Ints, Ints]:
+        """Connect the zones, as nodes after all others, and return what `simplify_graph` does."""
+        (tail, head), size, origins, destinations = self
+        origin_node = size + np.arange(len(origins.node))
+        destination_node = size + len(origin_node) + np.arange(len(destinations.node))
+        links = join_links(
+            Links(tail, head, link_costs),
+            Links(origin_node, *origins).where(origins.node >= 0),
+            Links(destination_node, *destinations).where(destinations.node >= 0).reversed(),
+        )
+        size += len(origin_node) + len(destination_node)
+        padding = 0, len(links.cost) - len(lots)
+        return simplify_graph(links, np.pad(lots, padding), size, origin_node, destination_node)
+
+
+@dataclass(frozen=True)
+class GraphSkims:
+    """Least costs on a simplified graph in which each origin and destination is a node."""
+
+    forward: Graph
+    backward: Graph
+    hierarchy: Hierarchy
+    shortcuts: Shortcuts
+    #: For each link that the graph was built from, the link of `forward` that it is in, or -1;
+    merged_into: Ints
+    #: and its lot, which decides between paths of equal cost.
+    lots: Ints
+    origin_node: Ints
+    destination_node: Ints
+    #: OD pairs whose cost is given and not searched for. No zone has more than one.
+    intrazonal: Links
+    #: Whole-number costs on the graph are this many to one unit of the costs handed out.
+    ticks_per_unit: float
+    topology: _Topology
+    contraction: Contraction
+    #: 1 once transposed.
+    side: int = 0
+    threads: int = field(default_factory=available_threads)
+
+    @classmethod
+    def build(
+        cls,
+        links: Links,
+        size: int,
+        origins: Connectors,
+        destinations: Connectors,
+        *,
+        intrazonal: Links,
+        ticks_per_unit: float,
+        lots: Ints | None = None,
+    ) -> "GraphSkims":
+        """Connect the zones to a graph of `size` nodes, simplify it, and build its hierarchy."""
+        lots = np.zeros_like(links.cost) if lots is None else lots
+        link_ends = np.array([links.tail, links.head], np.int32)
+        topology = _Topology(link_ends, size, origins, destinations)
+        links, old_node, merged_into = topology.simplify(links.cost, lots)
+        contraction = contract_graph(links.tail, links.head, len(old_node))
+        zone_node = np.flatnonzero(old_node >= size)
+        return cls(
+            **_customise(contraction, links, merged_into, lots),
+            lots=lots,
+            origin_node=zone_node[: len(origins.node)],
+            destination_node=zone_node[len(origins.node) :],
+            intrazonal=intrazonal,
+            ticks_per_unit=ticks_per_unit,
+            topology=topology,
+            contraction=contraction,
+        )
+
+    def with_link_costs(self, link_costs: Ints) -> "GraphSkims":
+        """Return what `build` would with these ticks on its links, without ordering them again.
+
+        Simplifying is repeated, as another of two parallel ways may now be the cheaper. It gives
+        the same tails and heads whatever the costs, so the contraction still holds.
+        """
+        if link_costs.shape != self.lots.shape or link_costs.dtype.kind != "i":
+            raise ValueError(f"Give a whole number of ticks for each of {len(self.lots):,} links.")
+        if link_costs.min(initial=0) < 0:
+            raise ValueError("A link cannot cost less than 0.")
+        if self.side:
+            return self.transposed().with_link_costs(link_costs).transposed()
+        links, _, merged_into = self.topology.simplify(link_costs, self.lots)
+        return replace(self, **_customise(self.contraction, links, merged_into, self.lots))
+
+    def transposed(self) -> "GraphSkims":
+        return replace(
+            self,
+            forward=self.backward,
+            backward=self.forward,
+            origin_node=self.destination_node,
+            destination_node=self.origin_node,
+            intrazonal=self.intrazonal.reversed(),
+            side=1 - self.side,
+        )
+
+    def round_down_to_ticks(self, cost: float) -> int:
+        """Return the most ticks that come to no more than a cost."""
+        ticks = round(min(cost * self.ticks_per_unit, NEVER))
+        return ticks - 1 if ticks / self.ticks_per_unit > cost else ticks
+
+    def label_origins(self, origins: Ints, limit: int = NEVER) -> HubLabels:
+        """Return the hubs of some origins, up to `limit` ticks away."""
+        nodes = self.contraction.rank[self.origin_node]
+        return find_hub_labels(self.hierarchy, self.side, nodes, origins, limit, self.threads)
+
+    def block(self, origins: Ints, destinations: Ints, progress: Progress = no_progress) -> Floats:
+        rank, per_unit = self.contraction.rank, float(self.ticks_per_unit)
+        ends = rank[self.origin_node[origins]], rank[self.destination_node[destinations]]
+        costs = skim_matrix(self.hierarchy, self.side, *ends, per_unit, self.threads, progress)
+        row, column = np.full(len(self.origin_node), -1), np.full(len(self.destination_node), -1)
+        row[origins], column[destinations] = np.arange(len(origins)), np.arange(len(destinations))
+        given = self.intrazonal
+        given = given.where((row[given.tail] >= 0) & (column[given.head] >= 0))
+        costs[row[given.tail], column[given.head]] = given.cost / per_unit
+        return costs
+
+    def nearest(self, origins: Ints, destinations: Ints) -> Floats:
+        start, head, cost = self.backward
+        size = len(start) - 1
+        graph = csr_array((cost.astype(float), head, start), shape=(size, size))
+        least = dijkstra(graph, indices=self.destination_node[destinations], min_only=True)
+        least = least[self.origin_node]
+
+        given = self.intrazonal
+        given = given.where(np.isin(given.tail, origins) & np.isin(given.head, destinations))
+        # The graph's nearest may be the very pair whose cost is given.
+        dearer = given.where(given.cost > least[given.tail])
+        if len(dearer.cost):
+            least[dearer.tail] = self._find_nearest_other(dearer, destinations)
+        least[given.tail] = np.minimum(least[given.tail], given.cost)
+        return np.asarray(least[origins] / self.ticks_per_unit)
+
+    def _find_nearest_other(self, pairs: Links, destinations: Ints) -> Floats:
+        """Return the ticks from each pair's origin to the nearest destination but the pair's."""
+        hub, origin, ticks = self.label_origins(pairs.tail).unpack()
+        beyond = self.transposed().label_origins(destinations)
+        _, destination, onward = beyond.unpack()
+        excluded = np.full(len(self.origin_node), -1)
+        excluded[pairs.tail] = pairs.head
+        first = beyond.start[hub]
+        first += np.append(destination, -1)[first] == excluded[origin]
+        has_other = first < beyond.start[hub + 1]
+        least = np.full(len(excluded), np.inf)
+        np.minimum.at(least, origin[has_other], ticks[has_other] + onward[first[has_other]])
+        return least[pairs.tail]
+
+
+def _customise(
+    contraction: Contraction, links: Links, merged_into: Ints, lots: Ints
+) -> dict[str, Any]:
+    """Return the fields of a `GraphSkims` that depend on the costs of its simplified links."""
+    merged_into = merged_into[: len(lots)]  # without the connectors
+    link_lots = np.zeros(len(links.cost) + 1, np.int64)  # the last answers for -1
+    np.add.at(link_lots, merged_into, lots)
+    hierarchy, shortcuts = customise_hierarchy(contraction, links.cost, link_lots[:-1])
+    return {
+        "forward": build_graph(links, len(contraction.rank)),
+        "backward": build_graph(links.reversed(), len(contraction.rank)),
+        "hierarchy": hierarchy,
+        "shortcuts": shortcuts,
+        "merged_into": merged_into,
+    }
