@@ -1,6 +1,7 @@
 from functools import cache
 
 import pytest
+from matplotlib.figure import Figure
 
 from tests.release.stored import RELEASES
 
@@ -11,7 +12,14 @@ def unpacked(tmp_path_factory):
 
 
 @pytest.fixture
-def release(request, unpacked, monkeypatch):
+def blank_pictures(monkeypatch):
+    """Save each chart as a blank, which is quicker. Charts are compared by their data instead."""
+    save = Figure.savefig
+    monkeypatch.setattr(Figure, "savefig", lambda _, *to, **how: save(Figure((1, 1)), *to, **how))
+
+
+@pytest.fixture
+def release(request, unpacked, blank_pictures, monkeypatch):
     """The release that a test is parametrized by, with its project as the current folder."""
     for server in ("OVERPASS", "NOMINATIM", "LODES", "TIGER"):
         monkeypatch.delenv(f"NODEGEO_{server}_URL", raising=False)

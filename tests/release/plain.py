@@ -86,8 +86,10 @@ def digest(values):
     # Irregular weights, so that values cannot change places or cancel out unseen.
     weights = np.modf(np.flatnonzero(is_finite) ** 2 % 10007 * math.sqrt(2))[0]
     finite = values[is_finite]
-    sums = [math.fsum(terms) for terms in (finite, finite * weights, finite**2)]
-    return {"sums": sums, "not_finite": digest(np.where(is_finite, 0, values).astype(str))}
+    sums = [math.fsum(terms.tolist()) for terms in (finite, finite * weights, finite**2)]
+    kinds = np.full(len(values), "0.0", object)
+    kinds[~is_finite] = values[~is_finite].astype(str)
+    return {"sums": sums, "not_finite": digest(kinds)}
 
 
 def plain_summary(summary):
@@ -116,7 +118,7 @@ def plain_figure(figure):
 
 
 def plain_page(html):
-    """Return a map's title, and the text in the data that it draws: ids, and packed numbers."""
+    """Return a page's title, its tables' figures, and the ids and packed numbers that it maps."""
 
     def texts(value):
         if isinstance(value, dict):
@@ -128,7 +130,12 @@ def plain_page(html):
     calls = re.findall(r'^\w+\(\w+, (\{".*\})\);$', html, re.MULTILINE)
     drawn = texts([json.loads(data) for data in calls])
     short = [text if len(text) < 20 else digest(np.array([text])) for text in drawn]
-    return {"title": re.search("<title>(.*?)</title>", html)[1], "includes": sorted(short)}
+    figures = re.findall(r"<td[^>]*>\s*([^\w<]?[\d,]+(?:\.\d+)?%?)\s*<", html)
+    return {
+        "title": re.search("<title>(.*?)</title>", html)[1],
+        "figures": {"includes": sorted(figures)},
+        "includes": sorted(short),
+    }
 
 
 def plain_folder(folder):

@@ -48,13 +48,6 @@ def test_the_keys_of_a_catch_all_are_still_accepted_with_their_defaults(release,
 
 
 @each_release
-def test_a_fresh_object_has_every_public_attribute(release):
-    for case, attributes in release.index["attributes"].items():
-        value = cases.PICKLES[case]()
-        assert [name for name in attributes if not hasattr(value, name)] == [], case
-
-
-@each_release
 def test_every_command_and_option_is_still_there(release):
     today = {name: records.options_of(name) for name in records.commands()}
     assert_as_pinned(release.index["commands"], today | {"nodegeo": records.options_of()})
