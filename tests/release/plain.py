@@ -25,6 +25,8 @@ MOST_ROWS = 600
 
 #: Keys of lists that may gain entries, so long as the release's keep their order.
 MAY_GROW = {"columns", "files", "includes"}
+#: A fitted parameter that is written as 0 on one processor is 4.441e-16 on another.
+_ROUNDING_ERROR = re.compile(r" -?\d(\.\d+)?e-[1-9]\d+")
 
 
 def plain(value, most_rows=MOST_ROWS):
@@ -246,6 +248,8 @@ def differences(pinned, today, where="", may_grow=False):
 
 
 def _is_same(pinned, today):
+    if isinstance(pinned, str) and pinned != today:
+        return _ROUNDING_ERROR.sub(" 0", pinned) == _ROUNDING_ERROR.sub(" 0", today)
     if not isinstance(pinned, float):
         return pinned == today
     if math.isnan(pinned):
