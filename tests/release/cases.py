@@ -204,6 +204,17 @@ TRACED = TOWN | {
     | {"title": "Toy town", "note": "Every count is made up."},
 }
 CALIBRATED = TOWN | OBSERVED | {"calibration": {"terms": ["rate", "own_zone"]}}
+TWO_ZONE_SETS = {
+    "network": TOWN["network"],
+    "origins": {"file": "inputs/zones.gpkg"},
+    "destinations": {"file": "inputs/sites.csv", "id": "numéro", "jobs": "emplois"}
+    | {"x": "est", "y": "nord", "crs": "EPSG:32636", **EUROPEAN},
+    "allocation": {"balance": "jobs"},
+}
+WITH_EVERY_EDIT = TWO_ZONE_SETS | {
+    "scenario": [*STREET_SCENARIOS, *OTHER_SCENARIOS],
+    "output": {"select_links": [{"name": "Ring"}], "export": ["flowmap"]},
+}
 
 # ---- The stage calls ----
 
@@ -305,6 +316,9 @@ PICKLES = {
     "result_run": call("run", TRACED | BY_DISTRICT),
     "result_staged": staged_result,
     "result_calibrated": call("calibrate", CALIBRATED),
+    # A calibrated result keeps its whole configuration, so these hold every kind of section.
+    "result_calibrated_with_scenarios": call("calibrate", WITH_EVERY_EDIT, mean_cost=2.2),
+    "result_calibrated_on_own_costs": call("calibrate", SKIM_COMPARISON, mean_cost=3.5),
     "result_census": downloading(call("run", CENSUS, place="Eastville")),
     "result_no_geometry": call("run", NO_GEOMETRY | EXPECTED | {"limits": {"max_flows": 20}}),
     "fit_of_result": lambda: nodegeo.run(TOWN | OBSERVED).fit,
@@ -355,13 +369,7 @@ FOLDERS = {
 CONFIG_FILES = {
     "census.toml": CENSUS,
     "skim_comparison.toml": SKIM_COMPARISON,
-    "two_zone_sets.toml": {
-        "network": TOWN["network"],
-        "origins": {"file": "inputs/zones.gpkg"},
-        "destinations": {"file": "inputs/sites.csv", "id": "numéro", "jobs": "emplois"}
-        | {"x": "est", "y": "nord", "crs": "EPSG:32636", **EUROPEAN},
-        "allocation": {"balance": "jobs"},
-    },
+    "two_zone_sets.toml": TWO_ZONE_SETS,
 }
 
 # ---- Settings. With the cases above, they give a value to every key in the manual. ----
