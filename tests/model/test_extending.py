@@ -96,7 +96,7 @@ def test_a_toy_method_runs_through_to_saved_files(row, monkeypatch):
     assert pd.read_csv(folder / "flows.csv")["flow"].tolist() == [1.5, 4.5, 0.5, 1.5]
     for page in ("report.html", "map.html"):
         assert "Jobs are shared." in (folder / page).read_text("utf-8")
-    assert nodegeo.load(folder).streets["load"].tolist() == [6, 6]
+    assert nodegeo.load(folder).streets["load"].tolist() == [6]
 
     compared = nodegeo.load(nodegeo.compare(config).save(row.folder / "compared"))
     assert compared.scenarios["Moved"].flows["flow"].tolist() == [3, 3, 1, 1]

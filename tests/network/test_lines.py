@@ -327,7 +327,6 @@ def test_a_tidy_layer_brings_no_warning():
         (chain(1, speed=5), {"speed": "sped"}, "no column 'sped'. Did you mean 'speed'"),
         (chain(1, v="fast"), {"speed": "v"}, "feature 1: 'v' is \"fast\""),
         (chain(1), {"speed": {"primary": 50}}, "use `speeds`"),
-        (chain(1), {"place": "Bristol"}, "`place` is not a setting"),
         (chain(1, k=1), {"classes": {"1": "primary"}}, "Set `highway`"),
         (chain(1, k=1), {"directions": {"1": "both"}}, "Set `direction`"),
         (chain(1), {"classes": {"1": "primry"}}, "Did you mean 'primary'"),
@@ -343,6 +342,11 @@ def test_a_tidy_layer_brings_no_warning():
 def test_faults_are_named(source, keys, message):
     with pytest.raises(InputError, match=message):
         nodegeo.read_network(source, **keys)
+
+
+def test_a_key_of_network_that_is_not_for_reading_is_refused():
+    with pytest.raises(TypeError, match="unexpected keyword argument 'place'"):
+        nodegeo.read_network(chain(1), place="Bristol")
 
 
 def test_one_of_several_line_layers_must_be_named(tmp_path):
