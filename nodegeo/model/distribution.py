@@ -24,10 +24,9 @@ from nodegeo.results.allocation import (
     ORIGIN_RANGES,
     RANGE_ENDS,
     Allocation,
-    Basis,
-    forget_tables,
     label_steps,
 )
+from nodegeo.results.basis import Basis, forget_tables
 from nodegeo.routing.skims import Skims
 
 _IDS_AT_ONCE = 400_000

@@ -1,35 +1,30 @@
 """What `allocate` returns, and what can be asked of it afterwards."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from nodegeo._utils.arrays import Floats, Ints
 from nodegeo._utils.progress import (
-    Progress,
     ProgressCallback,
     Reporter,
-    no_progress,
     part_of,
     report_to,
 )
 from nodegeo._utils.text import amount
-from nodegeo.allocation.listing import Figures
 from nodegeo.allocation.outcome import PERCENTILES
-from nodegeo.allocation.problem import Cells, Problem, merge_problems
+from nodegeo.allocation.problem import merge_problems
 from nodegeo.allocation.sweep.solver import Trace, trace_sweep
 from nodegeo.analysis.optimum import solve_transport_problem
-from nodegeo.config.allocation import AllocationSettings, TraceSettings
+from nodegeo.config.allocation import TraceSettings
 from nodegeo.config.reader import validate_settings
-from nodegeo.config.types import OBSERVED
-from nodegeo.costs.source import CostSource
 from nodegeo.errors import InputError
 from nodegeo.outputs.layers import NEGLIGIBLE_COUNT
-from nodegeo.results.summary import BalanceSummary, FlowsLeftOut
-from nodegeo.routing.skims import Skims
+from nodegeo.results.basis import Basis, SavedTotals, drop_router, forget_tables
+from nodegeo.results.summary import FlowsLeftOut
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -42,7 +37,6 @@ ORIGIN_RANGES = ("mean_cost", "unmatched_workers")
 DESTINATION_RANGES = ("mean_cost_in", "closure_cost", "unfilled_jobs")
 #: How the figures start that groups have in common, where they share their jobs.
 POOL_COLUMNS = ("jobs", "filled", "unfilled_jobs")
-NOT_SAVED = "Run it again from its inputs: nodegeo.run(result.summary['settings'])."
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,87 +87,6 @@ class Step:
     increment: pd.DataFrame = field(repr=False)
     unmatched_workers: pd.Series = field(repr=False)
     unfilled_jobs: pd.Series = field(repr=False)
-
-
-class SavedTotals(NamedTuple):
-    """What a saved summary says of all the flows, where some were left out of its tables."""
-
-    #: NaN for a group.
-    pairs: float
-    matched: float
-    mean_cost: float
-
-
-@dataclass(frozen=True)
-class _DeferredSkims:
-    """Stands for a cost source's skims in a pickle, which then holds no router."""
-
-    source: CostSource
-
-    def block(self, origins: Ints, destinations: Ints, progress: Progress = no_progress) -> Floats:
-        return self.source.skims.block(origins, destinations, progress)
-
-    def nearest(self, origins: Ints, destinations: Ints) -> Floats:
-        return self.source.skims.nearest(origins, destinations)
-
-    def transposed(self) -> Skims:
-        return self.source.skims.transposed()
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class Basis:
-    """What an allocation was made from, for the later stages. It is internal, and may change."""
-
-    #: Of a `prior`, they keep only whether it was the observed flows.
-    settings: AllocationSettings
-    balance: BalanceSummary | None
-    #: None for a bare matrix.
-    costs: CostSource | None
-    #: Empty for a group that shares its jobs, and after `load`.
-    problems: tuple[Problem, ...] = ()
-    #: None if `flows` lists them all.
-    totals: Figures | SavedTotals | None = None
-    is_loaded: bool = False
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"problems": _lighten(self.problems, self.costs)}
-
-    @property
-    def is_update(self) -> bool:
-        """Whether it kept any earlier flows."""
-        return any(each.kept is not None and len(each.kept.flow) for each in self.problems)
-
-    def require_problems(self, call: str) -> tuple[Problem, ...]:
-        """Return the problems, or say why `call` cannot have them."""
-        if self.is_loaded:
-            raise InputError(
-                f"`{call}` needs the streets or costs of the run, and this result was loaded from "
-                f"its saved files. {NOT_SAVED}"
-            )
-        if not self.problems:
-            raise InputError(f"This group shares its jobs. Call `{call}` on the whole allocation.")
-        return self.problems
-
-    def require_totals(self) -> Figures | None:
-        """Return the figures of all the flows if some are not listed, or say that they are gone."""
-        if isinstance(self.totals, SavedTotals):
-            raise InputError(
-                "This needs every flow, and only the largest were saved. Those are in `flows`. "
-                + NOT_SAVED
-            )
-        return self.totals
-
-
-def _lighten(problems: Iterable[Problem], costs: CostSource | None) -> tuple[Problem, ...]:
-    """Drop the router, and a kernel's steps: those are closures, which only the method needs."""
-    skims = None if costs is None else _DeferredSkims(costs)
-    return tuple(replace(each, cells=Cells(), costs=skims or each.costs) for each in problems)
-
-
-def forget_tables(settings: AllocationSettings) -> AllocationSettings:
-    """Drop `barred`, and a `prior` but for the observed flows: the problems have both."""
-    is_observed = isinstance(settings.prior, str) and settings.prior == OBSERVED
-    return settings.model_copy(update={"barred": None, "prior": OBSERVED if is_observed else None})
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -230,7 +143,10 @@ class Allocation:
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "basis" not in state:  # a pickle of format 1
             settings, costs = forget_tables(state.pop("_settings")), state.pop("_costs")
-            problems, totals = _lighten(state.pop("_problems"), costs), state.pop("_of_all", None)
+            problems, totals = (
+                drop_router(state.pop("_problems"), costs),
+                state.pop("_of_all", None),
+            )
             state["basis"] = Basis(settings, state.pop("_balance"), costs, problems, totals)
         vars(self).update(state)
 

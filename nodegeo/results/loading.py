@@ -52,16 +52,14 @@ from nodegeo.outputs.staging import recover
 from nodegeo.outputs.text_tables import describe_calibration
 from nodegeo.results.allocation import (
     DESTINATION_RANGES,
-    NOT_SAVED,
     ORIGIN_RANGES,
     POOL_COLUMNS,
     RANGE_ENDS,
     Allocation,
-    Basis,
     Optimum,
-    SavedTotals,
     label_steps,
 )
+from nodegeo.results.basis import NOT_SAVED, Basis, SavedTotals
 from nodegeo.results.comparison import CHANGE_LAYERS, Comparison, name_folders
 from nodegeo.results.fit import Fit
 from nodegeo.results.result import Result, SavePlan

@@ -43,13 +43,8 @@ from nodegeo.outputs.run_files import (
 )
 from nodegeo.outputs.staging import staged
 from nodegeo.outputs.web.backdrop import DrawnStreets
-from nodegeo.results.allocation import (
-    NOT_SAVED,
-    Allocation,
-    Optimum,
-    SavedTotals,
-    list_trip_lengths,
-)
+from nodegeo.results.allocation import Allocation, Optimum, list_trip_lengths
+from nodegeo.results.basis import NOT_SAVED, SavedTotals
 from nodegeo.results.fit import Fit
 from nodegeo.results.summary import Summary
 
