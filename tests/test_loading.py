@@ -265,6 +265,31 @@ def test_any_key_that_is_missing_from_a_summary_is_named_or_not_needed(saved):
     assert opened == ["libraries"]
 
 
+def test_a_group_s_missing_column_is_named(grid):
+    folder = grid.run(zones={"workers": GROUPS}).save(grid.folder / "out")
+    edit_layers(folder, "ALTER TABLE flows DROP COLUMN flow_low")
+    with pytest.raises(InputError, match=r"results\.gpkg is damaged \(it lacks 'flow_low'\)"):
+        nodegeo.load(folder)
+
+
+def test_files_that_can_be_done_without_may_be_gone(tmp_path):
+    folder = RELEASES["format_1"].unpack_folder("census", tmp_path)
+    for name in ("observed.csv", "flows.csv", "map.html", "fit_chart.png"):
+        (folder / name).unlink()
+    with pytest.warns(NodegeoWarning, match=r"has lost its observed\.csv"):
+        loaded = nodegeo.load(folder)
+    files = json.loads((loaded.save() / "summary.json").read_text())["files"]
+    assert "fit_chart.png" in files and all((folder / name).exists() for name in files)
+
+
+def test_a_result_that_was_saved_without_its_costs_loads_again(grid):
+    folder = grid.run(output={"export": ["omx", "parquet"]}).save(grid.folder / "out")
+    for name in ("matrices.omx", "costs.parquet"):
+        (folder / name).unlink()
+    again = nodegeo.load(nodegeo.load(folder).save())
+    assert "matrices.omx" in again.summary["files"] and not again.costs.has_skims
+
+
 def test_layers_that_no_longer_add_up_bring_a_warning(saved):
     edit_layers(saved, "DELETE FROM flows WHERE origin = '02'")
     with pytest.warns(NodegeoWarning, match=r"holds 7 commuters, but summary.json has 12"):

@@ -30,7 +30,7 @@ ZONE_COSTS = ("mean_cost", "mean_cost_in", "closure_cost")
 NEGLIGIBLE_COUNT = 0.005
 
 CENTRE_COLUMNS = ["centre_lon", "centre_lat"]
-CONNECTOR_COLUMNS = ["snap_distance", "snap_street", "snap_way", "snap_lon", "snap_lat"]
+_CONNECTOR_COLUMNS = ["snap_distance", "snap_street", "snap_way", "snap_lon", "snap_lat"]
 _END_COLUMNS = ["x0", "y0", "x1", "y1"]
 # A GeoPackage has columns of its own by these names.
 _RESERVED = ("fid", "geom", "geometry")
@@ -99,7 +99,7 @@ def label_zones(zones: pd.DataFrame) -> list[str]:
 
 def build_zone_layer(snapped: gpd.GeoDataFrame, figures: pd.DataFrame) -> gpd.GeoDataFrame:
     """Return the zones with their figures, then the user's own columns, renamed if they clash."""
-    location = snapped[CONNECTOR_COLUMNS + CENTRE_COLUMNS]
+    location = snapped[_CONNECTOR_COLUMNS + CENTRE_COLUMNS]
     ours = pd.concat([snapped[["zone", "role"]], figures, location], axis=1)
     table = pd.concat([ours, rename_user_columns(snapped, ours.columns)], axis=1)
     return gpd.GeoDataFrame(table, geometry=snapped.geometry.to_numpy(), crs=DEGREES)
