@@ -12,7 +12,7 @@ from nodegeo.version import __version__
 
 if TYPE_CHECKING:
     from nodegeo.api.distribution import allocate, fit_hazard, measure_fit
-    from nodegeo.api.runs import calibrate, compare, load, run
+    from nodegeo.api.runs import calibrate, compare, demo, load, run
     from nodegeo.api.sources import (
         combine_zones,
         fetch_network,
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
         read_zones,
     )
     from nodegeo.api.stages import make_result, network_costs, snap_zones
-    from nodegeo.api.starter import demo, init
+    from nodegeo.api.starter import init
     from nodegeo.costs.matrix import OwnCosts
     from nodegeo.costs.street_supply import Network
     from nodegeo.costs.streets import NetworkCosts
@@ -70,7 +70,7 @@ __all__ = [
 ]
 _MODULES = {
     "api.distribution": ("allocate", "fit_hazard", "measure_fit"),
-    "api.runs": ("calibrate", "compare", "load", "run"),
+    "api.runs": ("calibrate", "compare", "demo", "load", "run"),
     "api.sources": (
         "combine_zones",
         "fetch_network",
@@ -80,7 +80,7 @@ _MODULES = {
         "read_zones",
     ),
     "api.stages": ("make_result", "network_costs", "snap_zones"),
-    "api.starter": ("demo", "init"),
+    "api.starter": ("init",),
     "costs.matrix": ("OwnCosts",),
     "costs.street_supply": ("Network",),
     "costs.streets": ("NetworkCosts",),

@@ -211,8 +211,11 @@ def edit_summary(folder, **changes):
     path.write_text(json.dumps(json.loads(path.read_text()) | changes))
 
 
-def edit_layers(folder, statement):
-    with closing(sqlite3.connect(folder / "results.gpkg")) as database, database:
+def edit_layers(folder, statement, name="results.gpkg"):
+    with closing(sqlite3.connect(folder / name)) as database, database:
+        # The triggers of the spatial index name these, though no shape is changed.
+        for function in ("IsEmpty", "MinX", "MaxX", "MinY", "MaxY"):
+            database.create_function(f"ST_{function}", 1, lambda shape: 0)
         database.execute(statement)
 
 
@@ -240,6 +243,8 @@ def cut_short(path):
             lambda f: edit_layers(f, "ALTER TABLE zones DROP COLUMN jobs"),
             "'zones' has no column jobs",
         ),
+        (lambda f: edit_layers(f, "UPDATE flows SET flow = NULL"), "'flows' has a blank"),
+        (lambda f: edit_layers(f, "UPDATE zones SET zone = '01'"), "'zones' has 01, both twice"),
         (lambda f: [path.unlink() for path in f.iterdir()], "is not a folder of results"),
         (shutil.rmtree, "there is no such file"),
     ],
@@ -292,8 +297,35 @@ def test_a_result_that_was_saved_without_its_costs_loads_again(grid):
 
 def test_layers_that_no_longer_add_up_bring_a_warning(saved):
     edit_layers(saved, "DELETE FROM flows WHERE origin = '02'")
-    with pytest.warns(NodegeoWarning, match=r"holds 7 commuters, but summary.json has 12"):
+    with pytest.warns(NodegeoWarning, match=r"has 7 for the commuters, but summary\.json has 12"):
         nodegeo.load(saved)
+
+
+def test_a_comparison_is_checked_against_its_parts(river):
+    folder = river.compare({"close": "Near Bridge"}).save(river.folder / "out")
+    river.run(snapping={"access_speed": 1}, network={"cost": {"time": 3}}).save(folder / "base")
+    edit_layers(folder, "DELETE FROM flow_changes", "comparison.gpkg")
+    with pytest.warns(NodegeoWarning) as caught:
+        nodegeo.load(folder)
+    first, second = (str(warning.message) for warning in caught)
+    assert "has 6 for the mean cost, but comparison.json has 2." in first
+    assert "has 0 for the commuters of '1', but comparison.json has 10." in second
+
+
+@pytest.mark.parametrize("kind", ["omx", "parquet"])
+def test_costs_that_are_exported_later_are_used_only_if_they_are_this_run_s(grid, kind):
+    live, folder = grid.run(), grid.folder / "out"
+    live.export(kind, live.save(folder))
+    assert_same(nodegeo.load(folder).costs.matrix(), live.costs.matrix())
+    grid.run(network={"cost": "distance"}).export(kind, folder)
+    with pytest.warns(NodegeoWarning, match="has other costs than the flows"):
+        assert not nodegeo.load(folder).costs.has_skims
+
+
+def test_long_ids_with_blanks_keep_every_digit(grid):
+    cells = pd.array([None, *range(2**60 + 1, 2**60 + len(grid.rows))], "Int64")
+    live = nodegeo.run(network=grid.osm(), zones=grid.zones().assign(cell=cells))
+    assert_same(nodegeo.load(live.save(grid.folder / "out")).zones["cell"], live.zones["cell"])
 
 
 def test_a_summary_is_no_configuration(saved):

@@ -152,7 +152,7 @@ def test_progress_names_each_stage_and_any_call_of_it_can_cancel(jobs, job):
         assert (shares[0], shares[-1]) == (0, 1) and shares == sorted(shares), name
 
     # These are the errors that readers and writers catch, to explain them.
-    errors = [ValueError, OSError, InputError, KeyboardInterrupt]
+    errors = [ValueError, OSError, InputError, KeyboardInterrupt, StopIteration]
     for number, name in enumerate(stages):
         error, seen = errors[number % len(errors)]("stop"), []
 

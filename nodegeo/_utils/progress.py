@@ -64,20 +64,20 @@ class _Cancelled(BaseException):
     """Carries a callback's exception past the code that would take it for a fault in a file."""
 
 
-@contextmanager
-def report_to(callback: ProgressCallback | None) -> Iterator[Reporter]:
-    """Yield the reporter of a public call. What its callback raises comes out unchanged."""
-    if callback is not None and not callable(callback):
-        raise InputError(
-            f"`progress` is {callback!r}. Give a function that takes a stage's name and the share "
-            "of it that is done, such as `print`."
-        )
-    try:
-        yield Reporter(callback)
-        return
-    except _Cancelled as cancelled:
-        (error,) = cancelled.args
-    raise error
+class CallReporter(Reporter):
+    """The reporter of a public call. As a context, it lets what the callback raised out."""
+
+    def __enter__(self) -> Reporter:
+        if self._callback is not None and not callable(self._callback):
+            raise InputError(
+                f"`progress` is {self._callback!r}. Give a function that takes a stage's name and "
+                "the share of it that is done, such as `print`."
+            )
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if isinstance(error, _Cancelled):
+            raise error.args[0] from None
 
 
 class Quiet(Reporter):

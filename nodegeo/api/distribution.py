@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Literal, TypeAlias
 
-from nodegeo._utils.progress import ProgressCallback, report_to
+from nodegeo._utils.progress import CallReporter, ProgressCallback
 from nodegeo.allocation.problem import DEFAULT_MAX_STEPS, DEFAULT_PASSES, DEFAULT_TIME_STEP
 from nodegeo.config.allocation import AllocationSettings, CalibrationSettings
 from nodegeo.config.arguments import (
@@ -146,7 +146,7 @@ def allocate(
     settings = settings.model_copy(update={"barred": as_source(barred)})
     bounds = validate_settings(LimitSettings, limits or {}, "allocate")
     bounds.check_files(*settings.list_files().values())
-    with report_to(progress) as reporter:
+    with CallReporter(progress) as reporter:
         earlier = read_prior(settings.prior, None)
         distribution = build_problem(
             workers, jobs, costs, settings, bounds, reporter, prior=earlier, auto_listing=FOR_MEMORY
@@ -195,7 +195,7 @@ def measure_fit(
     <Fit: CPC 0.750>
     """
     wanted = validate_settings(OutputSettings, {"baselines": baselines}, "measure_fit").baselines
-    with report_to(progress) as reporter:
+    with CallReporter(progress) as reporter:
         flows = fit.read_observed_for(allocation, observed, districts, "measure_fit", reporter)
         return fit.measure_fit(allocation, flows, wanted, reporter)
 
@@ -246,7 +246,7 @@ def fit_hazard(
     if (observed is None) == (mean_cost is None and trip_lengths is None):
         raise InputError("fit_hazard: give one of `observed`, `mean_cost` and `trip_lengths`.")
     problems, flows = fit.require_allocation(allocation, "fit_hazard"), None
-    with report_to(progress) as reporter:
+    with CallReporter(progress) as reporter:
         if observed is not None:
             flows = fit.read_observed_for(allocation, observed, districts, "fit_hazard", reporter)
         ids, groups, basis = fit.list_ids(allocation), list(allocation.groups), allocation.basis

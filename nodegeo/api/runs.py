@@ -4,8 +4,9 @@ from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 
-from nodegeo._utils.progress import ProgressCallback, Reporter, report_to
+from nodegeo._utils.progress import CallReporter, ProgressCallback, Reporter
 from nodegeo.api.sources import NetworkSource
+from nodegeo.api.starter import SAMPLE, find_bundled_config
 from nodegeo.config.arguments import DaskClient, Keys, TableSource
 from nodegeo.config.reader import Flags, read_config
 from nodegeo.config.types import FilePath, as_source
@@ -70,7 +71,7 @@ def run(
     >>> result.summary["method"], result.summary["unmatched_workers"]
     ('sweep', 0)
     """
-    with report_to(progress) as reporter:
+    with CallReporter(progress) as reporter:
         request = _read_request(
             config, {"census": {"place": place}}, network, zones, costs, reporter
         )
@@ -115,7 +116,7 @@ def compare(
     >>> bool(comparison.table.loc["New bridge", "mean_cost_change"] < 0)
     True
     """
-    with report_to(progress) as reporter:
+    with CallReporter(progress) as reporter:
         request = _read_request(
             config, {"census": {"place": place}}, network, zones, costs, reporter
         )
@@ -173,10 +174,44 @@ def calibrate(
         "census": {"place": place},
         "calibration": {"mean_cost": mean_cost, "trip_lengths": lengths},
     }
-    with report_to(progress) as reporter:
+    with CallReporter(progress) as reporter:
         request = _read_request(config, flags, network, zones, costs, reporter)
         with connect_cluster(scheduler, reporter) as cluster:
             return run_calibrated(request, reporter, cluster)
+
+
+def demo(out: FilePath | None = None, *, progress: ProgressCallback | None = None) -> Result:
+    """Run the bundled sample, with no connection.
+
+    Its streets and population are real. Its workers and jobs are illustrative.
+
+    Parameters
+    ----------
+    out : path, optional
+        A folder to save it in. By default nothing is written.
+    progress : function, optional
+        Called with a stage's name and its share done, as for `run`. Raise in it to cancel.
+
+    Returns
+    -------
+    Result
+
+    Raises
+    ------
+    InputError, OutputError
+        As for `Result.save`.
+
+    Examples
+    --------
+    >>> nodegeo.demo().summary["unmatched_workers"]
+    0
+    """
+    result = run(find_bundled_config(SAMPLE), progress=progress)
+    # Not the configuration's folder, which is inside the package.
+    result.plan = result.plan._replace(folder=Path("nodegeo-demo"))
+    if out is not None:
+        result.save(out, progress=progress)
+    return result
 
 
 def load(folder: FilePath, *, progress: ProgressCallback | None = None) -> Result | Comparison:
@@ -210,7 +245,7 @@ def load(folder: FilePath, *, progress: ProgressCallback | None = None) -> Resul
     """
     if not isinstance(folder, str | PathLike):
         raise InputError(f"load: `folder` is a {type(folder).__name__}. Give a path.")
-    with report_to(progress) as reporter:
+    with CallReporter(progress) as reporter:
         return load_saved(expand_home(folder), reporter)
 
 

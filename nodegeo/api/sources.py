@@ -6,7 +6,7 @@ from typing import Any, Literal, TypeAlias, cast
 
 import geopandas as gpd
 
-from nodegeo._utils.progress import ProgressCallback, report_to
+from nodegeo._utils.progress import CallReporter, ProgressCallback
 from nodegeo.config.arguments import (
     FilePaths,
     JobType,
@@ -102,7 +102,7 @@ def read_zones(
     )
     sources = as_source(source), as_source(table)
     validate_settings(LimitSettings, limits or {}, "read_zones").check_files(*sources)
-    with report_to(progress) as reporter, reporter.stage("Reading zones"):
+    with CallReporter(progress) as reporter, reporter.stage("Reading zones"):
         return load_zones(*sources, how, reporter)
 
 
@@ -139,7 +139,7 @@ def combine_zones(
     >>> nodegeo.combine_zones(*sets)["role"].tolist()
     ['origin', 'destination']
     """
-    with report_to(progress) as reporter, reporter.stage("Reading zones"):
+    with CallReporter(progress) as reporter, reporter.stage("Reading zones"):
         sets = read_zones(origins, jobs=None), read_zones(destinations, workers=None)
         return zone_sets.combine_zones(*sets, reporter)
 
@@ -212,7 +212,7 @@ def read_census(
     bounds = validate_settings(LimitSettings, limits or {}, "read_census")
     bounds.check_files(*settings.list_files().values())
     servers = validate_settings(DownloadSettings, download or {}, "read_census")
-    with report_to(progress) as reporter:
+    with CallReporter(progress) as reporter:
         return CensusReader(settings, servers, bounds, reporter).read(None, placed=True)
 
 
@@ -282,7 +282,7 @@ def read_network(
     settings = validate_arguments(NetworkSettings, locals(), "read_network")
     validate_settings(LimitSettings, limits or {}, "read_network").check_files(as_source(source))
     caching = validate_settings(DownloadSettings, download or {}, "read_network")
-    with report_to(progress) as reporter:
+    with CallReporter(progress) as reporter:
         streets = read_streets(as_source(source), settings, caching, reporter)
         return Network(streets, settings, reporter.warnings)
 
@@ -334,7 +334,7 @@ def fetch_network(
         raise InputError("fetch_network: give one of `place`, `boundary` and `zones`.")
     servers = validate_settings(DownloadSettings, download or {}, "fetch_network")
     around = None if zones is None else read_zones(zones)
-    with report_to(progress) as reporter:
+    with CallReporter(progress) as reporter:
         streets, _ = fetch_streets(as_source(boundary), around, settings, servers, reporter)
         return Network(streets, settings, reporter.warnings)
 
@@ -405,7 +405,7 @@ def read_costs(
     settings = validate_arguments(CostSettings, locals(), "read_costs", file=source)
     bounds, tidy = validate_settings(LimitSettings, limits or {}, "read_costs"), None
     bounds.check_files(settings.file, as_source(zones))
-    with report_to(progress) as reporter:
+    with CallReporter(progress) as reporter:
         if zones is not None:
             how = replace(ZoneSettings().to_columns(), needs_shapes=False)
             tidy = load_zones(as_source(zones), None, how, reporter)

@@ -5,7 +5,7 @@ from typing import Literal
 
 import geopandas as gpd
 
-from nodegeo._utils.progress import ProgressCallback, report_to
+from nodegeo._utils.progress import CallReporter, ProgressCallback
 from nodegeo.api.sources import NetworkSource, read_network, read_zones
 from nodegeo.config import Config
 from nodegeo.config.arguments import TableSource
@@ -65,7 +65,7 @@ def snap_zones(
     """
     config = Config(snapping=validate_arguments(SnappingSettings, locals(), "snap_zones"))
     supply = _read_supply(network, progress)
-    with report_to(progress) as reporter:
+    with CallReporter(progress) as reporter:
         return supply.connect(read_zones(zones), config, reporter)
 
 
@@ -119,7 +119,7 @@ def network_costs(
         snapping=validate_arguments(SnappingSettings, locals(), "network_costs"),
     )
     supply, snapped = _read_supply(network, progress), read_zones(zones)
-    with report_to(progress) as reporter:
+    with CallReporter(progress) as reporter:
         if not set(SNAP_COLUMNS) <= set(snapped.columns):
             snapped = supply.connect(snapped, config, reporter)
         elif not is_snapped_to(snapped, supply.streets):
@@ -186,7 +186,7 @@ def make_result(
         )
     if allocation.basis.is_loaded:
         allocation.basis.require_problems("make_result")
-    with report_to(progress) as reporter:
+    with CallReporter(progress) as reporter:
         solution = assign(allocation, costs, reporter)
         return build_result(solution, config, {}, reporter)
 

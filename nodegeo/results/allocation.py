@@ -9,10 +9,10 @@ import pandas as pd
 
 from nodegeo._utils.arrays import Floats, Ints
 from nodegeo._utils.progress import (
+    CallReporter,
     ProgressCallback,
     Reporter,
     part_of,
-    report_to,
 )
 from nodegeo._utils.text import amount
 from nodegeo.allocation.outcome import PERCENTILES
@@ -226,7 +226,7 @@ class Allocation:
         >>> nodegeo.allocate({0: 1, 1: 1}, {0: 1, 1: 1}, costs).optimum().total_cost
         2.02
         """
-        with report_to(progress) as reporter:
+        with CallReporter(progress) as reporter:
             return find_optimum(self, reporter)
 
     def trace(self, band: float | None = None) -> Iterator[Step]:

@@ -18,7 +18,7 @@ from nodegeo.errors import InputError
 from nodegeo.results.summary import BalanceSummary
 from nodegeo.routing.skims import Skims
 
-NOT_SAVED = "Run it again from its inputs: nodegeo.run(result.summary['settings'])."
+NOT_SAVED = "Run it again from its inputs, by the call that made it: for a scenario, `compare`."
 
 
 class SavedTotals(NamedTuple):

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import geopandas as gpd
 import pandas as pd
 
-from nodegeo._utils.progress import ProgressCallback, part_of, report_to
+from nodegeo._utils.progress import CallReporter, ProgressCallback, part_of
 from nodegeo._utils.text import counted, listing, suggestion
 from nodegeo.config.scenario import BASE
 from nodegeo.config.types import FilePath
@@ -44,7 +44,7 @@ from nodegeo.results.summary import ComparisonSummary, ScenarioSummary
 if TYPE_CHECKING:
     import folium
 
-CHANGE_LAYERS = ("zone_changes", "flow_changes", "street_changes", "edits")
+_CHANGE_LAYERS = ("zone_changes", "flow_changes", "street_changes", "edits")
 
 _IN_THE_CSV = ["scenario", "origin", "destination", "base", "flow", "change"]
 _TAKEN_ON_WINDOWS = re.compile(r"con|prn|aux|nul|(com|lpt)\d")
@@ -180,7 +180,7 @@ class Comparison:
             f"{name}/{file}" for name in runs for file in list_earlier_files(target / name, inputs)
         ]
         with (
-            report_to(progress) as reporter,
+            CallReporter(progress) as reporter,
             staged(target, outdated) as scratch,
             reporter.stage("Writing results") as report,
         ):
@@ -203,7 +203,7 @@ class Comparison:
         (folder / COMPARISON_PAGE).write_text(page, encoding="utf-8")
 
     def _gather_layers(self) -> dict[str, gpd.GeoDataFrame]:
-        return {name: getattr(self, name) for name in CHANGE_LAYERS}
+        return {name: getattr(self, name) for name in _CHANGE_LAYERS}
 
     def _gather_map_data(self, names: list[str]) -> dict[str, Any]:
         zones = {name: self.scenarios[name].zones for name in names}

@@ -2,10 +2,10 @@
 
 import json
 import sqlite3
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, BinaryIO, TypeVar, cast
 
 import geopandas as gpd
 import numpy as np
@@ -16,11 +16,13 @@ from pyarrow.parquet import ParquetFile
 from pydantic import TypeAdapter, ValidationError
 from pyogrio.errors import DataLayerError, DataSourceError
 
+from nodegeo._utils.arrays import Floats
 from nodegeo._utils.progress import Progress, Reporter
-from nodegeo._utils.text import amount, counted, listing
+from nodegeo._utils.text import amount, listing
 from nodegeo.allocation.methods import METHODS
 from nodegeo.config.limits import LimitSettings
 from nodegeo.config.reader import read_config, validate_arguments
+from nodegeo.config.scenario import BASE
 from nodegeo.config.writer import CALIBRATED_FILE, PLACE_FILE, SettingsFile
 from nodegeo.errors import InputError
 from nodegeo.inputs.files import require_file
@@ -45,11 +47,11 @@ from nodegeo.outputs.layers import (
 from nodegeo.outputs.run_files import list_exports
 from nodegeo.outputs.staging import recover
 from nodegeo.outputs.text_tables import describe_calibration
+from nodegeo.outputs.web.comparison import ZONE_FIGURES
 from nodegeo.results.allocation import (
-    Allocation,
     Optimum,
 )
-from nodegeo.results.comparison import CHANGE_LAYERS, Comparison, name_folders
+from nodegeo.results.comparison import Comparison, name_folders
 from nodegeo.results.fit import Fit
 from nodegeo.results.result import Result, SavePlan
 from nodegeo.results.saved_run import SavedCosts, restore_allocation
@@ -68,7 +70,14 @@ _RUN_LAYERS = {
     "residuals": ("zone", "role", "reason"),
     "streets": ("name", "ref", "highway", "load"),
 }
+_CHANGE_LAYERS = {
+    "zone_changes": ("scenario", "zone", "role", "reason", *ZONE_FIGURES),
+    "flow_changes": ("scenario", "origin", "destination", "base", "flow", "change", "noise"),
+    "street_changes": ("scenario", "name", "ref", "highway", "base", "change", "noise"),
+    "edits": ("scenario", "kind", "edit", "touched"),
+}
 _FIT_LAYERS = dict.fromkeys(("fit_flows", "fit_zones"), ())
+_REALS = ("REAL", "FLOAT", "DOUBLE")
 _OPTIONAL_LAYERS = ("selected_flows", "trace")
 
 
@@ -101,13 +110,23 @@ def load_saved(path: Path, reporter: Reporter) -> Result | Comparison:
 
 def _load_comparison(folder: Path, reporter: Reporter, progress: Progress) -> Comparison:
     summary = _read_summary(folder / COMPARISON_SUMMARY, ComparisonSummary)
-    layers = _read_layers(folder / COMPARISON_LAYERS, dict.fromkeys(CHANGE_LAYERS, ("scenario",)))
+    layers = _read_layers(folder / COMPARISON_LAYERS, _CHANGE_LAYERS)
     folders, results = name_folders([each["name"] for each in summary["scenarios"]]), {}
     for name, subfolder in folders.items():
         results[name] = _load_result(folder / subfolder, reporter)
         progress(len(results) / len(folders))
-    with _blame_file(folder / COMPARISON_SUMMARY):
-        return Comparison(results, layers, summary, folder)
+    with _blame_file(folder / COMPARISON_SUMMARY) as path:
+        comparison = Comparison(results, layers, summary, folder)
+        rows = comparison.table[["matched", "mean_cost"]].fillna(0)
+    commuters = layers["flow_changes"].groupby("scenario")["flow"].sum()
+    for name, (matched, mean_cost) in rows.iterrows():
+        run, files = results[name].summary, (folder / folders[name] / SUMMARY, path)
+        _check_total("commuters", run["matched"], matched, files, reporter)
+        _check_total("mean cost", run["mean_cost"], mean_cost, files, reporter)
+        if name != BASE:
+            files = folder / COMPARISON_LAYERS, path
+            _check_total(f"commuters of '{name}'", commuters.get(name), matched, files, reporter)
+    return comparison
 
 
 def _load_result(folder: Path, reporter: Reporter) -> Result:
@@ -115,24 +134,31 @@ def _load_result(folder: Path, reporter: Reporter) -> Result:
     required = _RUN_LAYERS | (_FIT_LAYERS if summary["fit"] else {})
     layers = _read_layers(folder / GEOPACKAGE, required)
     with _blame_file(folder / GEOPACKAGE):
+        _check_rows(layers)
         costs = SavedCosts(layers["zones"], summary)
         allocation = restore_allocation(layers, costs, summary)
-    _check_totals(allocation, summary, folder, reporter)
-    present = [name for name in summary["files"] if (folder / name).is_file()]
-    _read_skims(costs, folder, present)
+    left_out = summary["flows_left_out"]["commuters"] if summary["flows_left_out"] else 0
+    for what, found, wanted in (
+        ("commuters", allocation.flows["flow"].sum() + left_out, summary["matched"]),
+        ("workers", allocation.workers.sum(), summary["workers"]),
+        ("jobs", allocation.jobs.sum(), summary["jobs"]),
+    ):
+        _check_total(what, found, wanted, (folder / GEOPACKAGE, folder / SUMMARY), reporter)
+    _find_skims(costs, allocation.flows, folder, reporter)
 
     fit = observed = optimum = None
     if summary["fit"]:
         worst = layers["fit_flows"], layers["fit_zones"]
         fit = Fit(summary["fit"], *worst, summary["method"], costs.unit)
-    if OBSERVED_FLOWS in present:
+    if OBSERVED_FLOWS in summary["files"] and (folder / OBSERVED_FLOWS).is_file():
         with _blame_file(folder / OBSERVED_FLOWS) as path:
             observed = pd.read_csv(path, dtype={"origin": str, "destination": str})
     elif OBSERVED_FLOWS in summary["files"]:
         reporter.warn(f"{folder} has lost its {OBSERVED_FLOWS}, so `observed` is None.")
     if summary["optimum"]:
-        figures: list[Any] = list(map(summary["optimum"].get, OptimumSummary.__annotations__))
-        optimum = Optimum(None, *(np.nan if figure is None else figure for figure in figures))
+        figures = map(summary["optimum"].get, OptimumSummary.__annotations__)
+        known: list[Any] = [np.nan if figure is None else figure for figure in figures]
+        optimum = Optimum(None, *known)
 
     further = [name for name in (OBSERVED_FLOWS, FIT_CHART, BASELINES) if name in summary["files"]]
     files = list_run_files(
@@ -214,7 +240,7 @@ def _read_layers(path: Path, required: Mapping[str, Sequence[str]]) -> dict[str,
             if missing := [column for column in required.get(name, ()) if column not in types]:
                 raise ValueError(f"its layer '{name}' has no column {listing(missing)}")
             if types:
-                layers[name] = _read_layer(source, name, types)
+                layers[name] = _read_layer(source, database, name, types)
     return layers
 
 
@@ -229,14 +255,20 @@ def _keep_gdal_from_writing() -> Iterator[None]:
         pyogrio.set_gdal_config_options({"GDAL_PAM_ENABLED": before})
 
 
-def _read_layer(source: str, name: str, types: Mapping[str, str]) -> pd.DataFrame:
+def _read_layer(
+    source: str, database: sqlite3.Connection, name: str, types: Mapping[str, str]
+) -> pd.DataFrame:
     """Read a layer with the types that its columns were written with, blanks or none."""
     table = pyogrio.read_dataframe(source, name)
     for column, values in table.items():
         if types.get(column) == "TEXT":
             table[column] = values.astype(str).where(values.notna())
-        elif values.dtype.kind == "f" and types[column] not in ("REAL", "FLOAT"):
-            table[column] = values.astype("boolean" if types[column] == "BOOLEAN" else "Int64")
+        elif column == "snap_way" or (values.dtype.kind == "f" and types[column] not in _REALS):
+            # With a blank, GDAL gives floats, which would round a long id.
+            quoted = column.replace('"', '""')
+            cells = database.execute(f'SELECT "{quoted}" FROM {name} ORDER BY rowid')
+            kind = "boolean" if types[column] == "BOOLEAN" else "Int64"
+            table[column] = pd.array([cell for (cell,) in cells], dtype="Int64").astype(kind)
     if name == "trace":
         return table
     if not isinstance(table, gpd.GeoDataFrame):
@@ -249,28 +281,48 @@ def _read_layer(source: str, name: str, types: Mapping[str, str]) -> pd.DataFram
     return table.set_geometry(gpd.array.from_shapely(shapes, table.crs))
 
 
-def _read_skims(costs: SavedCosts, folder: Path, files: Collection[str]) -> None:
-    """Give the costs their skim matrix, if it is in one of these files."""
+def _find_skims(costs: SavedCosts, flows: pd.DataFrame, folder: Path, reporter: Reporter) -> None:
+    """Give the costs the skim matrix of an export, unless that is of some other run."""
     origins, destinations = costs.workers.index, costs.jobs.index
-    if _OMX in files:
-        import h5py  # slow to load
+    row, column = (
+        origins.get_indexer(flows["origin"]),
+        destinations.get_indexer(flows["destination"]),
+    )
+    known = (row >= 0) & (column >= 0)
+    for name, read in ((_OMX, _read_omx_skims), (_SKIM_TABLE, _read_parquet_skims)):
+        if costs.has_skims or not (folder / name).is_file():
+            continue
+        try:
+            with _blame_file(folder / name) as path, path.open("rb") as stream:
+                values = read(stream, origins, destinations)
+            if values is None:
+                continue
+            if not np.allclose(values[row, column][known], flows["cost"][known]):
+                raise InputError(f"{path} has other costs than the flows, so it is of another run.")
+            costs.take_skims(values)
+        except InputError as error:
+            reporter.warn(f"The exported costs are not used. {error}")
 
-        ids = list_omx_zones(origins, destinations)
-        with _blame_file(folder / _OMX) as path, path.open("rb") as stream:
-            matrix = h5py.File(stream)["data"].get("cost")
-            # It is of another size if zones have been taken out of the layer.
-            if matrix is not None and matrix.shape == (len(ids), len(ids)):
-                rows, columns = ids.get_indexer(origins), ids.get_indexer(destinations)
-                costs.take_skims(matrix[()][np.ix_(rows, columns)])
-    if _SKIM_TABLE in files and not costs.has_skims:
-        # The last row and column take any zone that has been taken out.
-        values = np.full((len(origins) + 1, len(destinations) + 1), np.inf)
-        with _blame_file(folder / _SKIM_TABLE) as path, path.open("rb") as stream:
-            for batch in ParquetFile(stream).iter_batches():
-                table = batch.to_pandas()
-                row = origins.get_indexer(table["origin"])
-                values[row, destinations.get_indexer(table["destination"])] = table["cost"]
-        costs.take_skims(values[:-1, :-1])
+
+def _read_omx_skims(stream: BinaryIO, origins: pd.Index, destinations: pd.Index) -> Floats | None:
+    import h5py  # slow to load
+
+    with h5py.File(stream) as file:
+        ids, matrix = list_omx_zones(origins, destinations), file["data"].get("cost")
+        if matrix is None or matrix.shape != (len(ids), len(ids)):
+            return None
+        rows, columns = ids.get_indexer(origins), ids.get_indexer(destinations)
+        return np.asarray(matrix[()][np.ix_(rows, columns)])
+
+
+def _read_parquet_skims(stream: BinaryIO, origins: pd.Index, destinations: pd.Index) -> Floats:
+    # The last row and column take any zone that has been taken out of the layer.
+    values = np.full((len(origins) + 1, len(destinations) + 1), np.inf)
+    for batch in ParquetFile(stream).iter_batches():
+        table = batch.to_pandas()
+        row = origins.get_indexer(table["origin"])
+        values[row, destinations.get_indexer(table["destination"])] = table["cost"]
+    return values[:-1, :-1]
 
 
 def _read_settings_files(
@@ -287,20 +339,22 @@ def _read_settings_files(
                 yield SettingsFile(config, name, notes)
 
 
-def _check_totals(
-    allocation: Allocation, summary: Summary, folder: Path, reporter: Reporter
+def _check_rows(layers: Mapping[str, pd.DataFrame]) -> None:
+    if layers["flows"][list(_RUN_LAYERS["flows"])].isna().any(axis=None):
+        raise ValueError("its layer 'flows' has a blank origin, destination, flow or cost")
+    if layers["zones"][["zone", "role", *ZONE_COUNTS]].isna().any(axis=None):
+        raise ValueError("its layer 'zones' has a blank id, role or count")
+    for name, keys in (("flows", ["origin", "destination"]), ("zones", ["zone", "role"])):
+        if len(repeats := layers[name][layers[name].duplicated(keys)]):
+            raise ValueError(f"its layer '{name}' has {listing(repeats[keys].iloc[0])} twice")
+
+
+def _check_total(
+    what: str, found: float | None, wanted: float | None, files: Sequence[Path], reporter: Reporter
 ) -> None:
-    """A layer may have been filtered before it was saved, or edited in QGIS since."""
-    left_out = summary["flows_left_out"]
-    listed = summary["matched"] - (left_out["commuters"] if left_out else 0)
-    for noun, found, wanted in (
-        ("commuter", allocation.flows["flow"].sum(), listed),
-        ("worker", allocation.workers.sum(), summary["workers"]),
-        ("job", allocation.jobs.sum(), summary["jobs"]),
-    ):
-        if not np.isclose(found, wanted, rtol=1e-6):
-            reporter.warn(
-                f"{folder / GEOPACKAGE} holds {counted(found, noun)}, but {SUMMARY} has "
-                f"{amount(wanted)}. The layers were edited, or are of another run, so the tables "
-                f"and the summary disagree. {_RESTORE}"
-            )
+    """A layer may have been filtered before it was saved, or a file edited or replaced since."""
+    if not np.isclose(found or 0, wanted or 0, rtol=1e-6):
+        reporter.warn(
+            f"{files[0]} has {amount(found or 0)} for the {what}, but {files[1].name} has "
+            f"{amount(wanted or 0)}. One was edited, or is of another run. {_RESTORE}"
+        )

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import geopandas as gpd
 import pandas as pd
 
-from nodegeo._utils.progress import Progress, ProgressCallback, Reporter, report_to
+from nodegeo._utils.progress import CallReporter, Progress, ProgressCallback, Reporter
 from nodegeo._utils.text import amount
 from nodegeo.config.arguments import Direction, ExportFormat, ShapeSource
 from nodegeo.config.limits import LimitSettings
@@ -265,7 +265,7 @@ class Result:
         """
         target = self.plan.folder if folder is None else expand_home(folder)
         check_destination(target, self.plan.files, list_input_files(self))
-        with report_to(progress) as reporter:
+        with CallReporter(progress) as reporter:
             save_result(self, target, reporter)
         return target
 
@@ -315,7 +315,7 @@ class Result:
         names = [name for kind in kinds for name in EXPORT_FILES[kind]]
         check_destination(target, names, list_input_files(self))
         with (
-            report_to(progress) as reporter,
+            CallReporter(progress) as reporter,
             staged(target) as scratch,
             reporter.stage("Exporting"),
         ):

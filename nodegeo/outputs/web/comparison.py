@@ -26,7 +26,7 @@ _MAX_STRETCHES = 4000
 _MAX_EDIT_POINTS = 20_000
 # A change in load under this share of the greatest would not show.
 _FAINTEST = 0.005
-_FIGURES = (
+ZONE_FIGURES = (
     *(name + suffix for name in ZONE_COSTS for suffix in ("_base", "", "_change")),
     *("mean_cost_change_keeping_jobs", "mean_cost_change_keeping_jobs_noise"),
     *("mean_cost_change_same_workers", "mean_cost_change_same_workers_noise"),
@@ -92,7 +92,7 @@ def build_difference_data(
             {
                 "unit": units[name],
                 "newZones": backdrop.pack_zones(new, view),
-                "zones": {column: _round(figures[column], 3) for column in _FIGURES},
+                "zones": {column: _round(figures[column], 3) for column in ZONE_FIGURES},
                 "reason": list(figures["reason"].fillna("")),
                 "flows": _pack_flow_changes(changes["flow_changes"], all_zones),
                 "loads": _pack_volume_changes(changes["street_changes"]),
