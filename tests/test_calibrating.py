@@ -11,7 +11,9 @@ import pytest
 from typer.testing import CliRunner
 
 import nodegeo
+from nodegeo.api.starter import SAMPLE, find_bundled_config
 from nodegeo.cli import app
+from nodegeo.routing.graph_skims import GraphSkims
 from tests.cases import long_table, made_up_city
 from tests.towns import box
 
@@ -223,3 +225,15 @@ def test_oahu_is_ahead_of_gravity(data):
     assert result.summary["calibration"]["cpc_held_out"] > gravity + 0.005
     default = nodegeo.allocate(costs.workers, costs.jobs, costs, method="expected")
     assert nodegeo.measure_fit(default, result.observed, baselines=False).summary["cpc"] > gravity
+
+
+def test_calibrating_on_streets_skims_them_once(monkeypatch):
+    shapes, block = [], GraphSkims.block
+
+    def record_block(skims, origins, destinations, *progress):
+        shapes.append((len(origins), len(destinations)))
+        return block(skims, origins, destinations, *progress)
+
+    monkeypatch.setattr(GraphSkims, "block", record_block)
+    nodegeo.calibrate(find_bundled_config(SAMPLE), mean_cost=10)
+    assert len(shapes) == 1

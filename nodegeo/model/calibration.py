@@ -1,6 +1,6 @@
 """Calibration: fit the hazard to whichever target there is, and say what came of it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
@@ -36,18 +36,19 @@ from nodegeo.errors import InputError
 from nodegeo.inputs.flows.observed import Observed
 from nodegeo.inputs.flows.trip_lengths import read_trip_lengths
 from nodegeo.inputs.groups import order_by_group
-from nodegeo.model.cluster import Cluster
+from nodegeo.model.cluster import Cluster, submit_draws
 from nodegeo.model.fit import line_up, tabulate_bands
 from nodegeo.model.loading import Model, Request, load_base
-from nodegeo.model.path import build_costs, build_model_problem, run_model
+from nodegeo.model.path import build_costs, build_model_problem, finish_run
 from nodegeo.outputs.text_tables import describe_calibration
 from nodegeo.results.result import Result
 from nodegeo.results.summary import CalibrationSummary
+from nodegeo.routing.skims import Skims
 
 #: A fit whose mean is further off than this share, or with fewer trips than that in the right
 #: band, is checked against the means that can be reached.
 _FAR_MEAN, _POOR_OVERLAP = 0.1, 0.9
-_NOTHING = dict.fromkeys(TERMS, 0.0)
+_ZERO_TERMS = dict.fromkeys(TERMS, 0.0)
 
 
 def run_calibrated(request: Request, reporter: Reporter, cluster: Cluster | None) -> Result:
@@ -68,8 +69,12 @@ def run_calibrated(request: Request, reporter: Reporter, cluster: Cluster | None
         raise no_target
 
     costs = build_costs(model, reporter)
-    model = _calibrate_model(model, costs, target, reporter)
-    result = run_model(model, costs, reporter, cluster)
+    model, held_skims = _calibrate_model(model, costs, target, reporter)
+    distribution = build_model_problem(model, costs, reporter)
+    if cluster is None:  # a cluster's workers skim for themselves
+        problems = [replace(problem, costs=held_skims) for problem in distribution.problems]
+        distribution = distribution._replace(problems=problems)
+    result = finish_run(model, submit_draws(distribution, cluster), reporter)
     settings = model.settings.model_copy(update={"scenario": config.scenario})
     settings = mark_inputs_from_memory(settings, model.provenance.inputs)
     file = SettingsFile(settings, CALIBRATED_FILE, describe_calibration(result.summary))
@@ -91,26 +96,14 @@ def fit_to_target(
 
     `ids` are those of the origins and of the destinations, and `hazard` is the setting.
     """
-    lengths, terms, unit = None, list(dict.fromkeys(target.terms)), costs.unit if costs else None
-    if (table := target.trip_lengths) is not None:
-        lengths = TripLengths(*read_trip_lengths(table, target.options, groups, unit, reporter))
-    with reporter.stage("Finding every cost") as progress:
-        problems = hold_skims(problems, progress)
-    default = DEFAULT_HAZARDS[(costs or CostSource).mode]
-    calibrator = _Calibrator(problems, groups, hazard, default, unit, reporter)
-    if target.mean_cost is not None:
-        return calibrator.fit_mean(target.mean_cost)
-    if lengths is not None:
-        source = table.name if isinstance(table, Path) else "`trip_lengths`"
-        return calibrator.fit_lengths(lengths, terms, source)
-    assert observed is not None
-    observation = line_up(observed, ids, groups, merge_problems(problems), reporter).observation
-    return calibrator.fit_flows(observation, terms)
+    return _Calibrator(problems, groups, hazard, costs, reporter).fit(target, observed, ids)
 
 
 def _calibrate_model(
     model: Model, costs: CostSource, target: CalibrationSettings, reporter: Reporter
-) -> Model:
+) -> tuple[Model, Skims]:
+    """Return the model with its fitted hazard, and the skim matrix that the fit has found."""
+
     def set_hazard(hazard: object) -> Config:
         allocation = model.settings.allocation.model_copy(update={"hazard": hazard})
         return model.settings.model_copy(update={"allocation": allocation})
@@ -120,13 +113,11 @@ def _calibrate_model(
     # Any hazard will do but the default, which would be checked against the costs' unit.
     blank = build_model_problem(replace(model, settings=set_hazard(0.0)), costs, reporter)
     workers, hazard = blank.origins.counts, model.settings.allocation.hazard
-    ids, groups = (workers.ids, blank.destinations.counts.ids), workers.groups or []
-    fitted = fit_to_target(
-        blank.problems, ids, groups, hazard, costs, model.observed, target, reporter
-    )
+    calibrator = _Calibrator(blank.problems, workers.groups or [], hazard, costs, reporter)
+    fitted = calibrator.fit(target, model.observed, (workers.ids, blank.destinations.counts.ids))
     settings, facts = set_hazard(fitted["hazard"]), model.provenance.facts | {"calibration": fitted}
     provenance = replace(model.provenance, settings=settings, facts=facts)
-    return replace(model, settings=settings, provenance=provenance)
+    return replace(model, settings=settings, provenance=provenance), calibrator.problems[0].costs
 
 
 def _choose_method(
@@ -147,7 +138,7 @@ def _choose_method(
 
 
 class _Calibrator:
-    """Fits the hazard of some problems, whose costs should be held.
+    """Fits the hazard of some `problems`, which afterwards hold their skim matrix.
 
     `hazard` is the setting, if there is one. A fit keeps those of its terms that it does not fit.
     """
@@ -157,16 +148,35 @@ class _Calibrator:
         problems: Sequence[Problem],
         groups: Sequence[str],
         hazard: Any,
-        default: HazardValues,
-        unit: str | None,
+        costs: CostSource | None,
         reporter: Reporter,
     ) -> None:
-        self._problems, self._groups, self._reporter = problems, list(groups), reporter
-        self._hazard, self._default, self._unit = hazard, default, f" {unit}" if unit else ""
+        self.problems, self._groups, self._reporter = problems, list(groups), reporter
+        self._hazard, self._unit = hazard, costs.unit if costs else None
+        self._default = _ZERO_TERMS | DEFAULT_HAZARDS[(costs or CostSource).mode]
 
-    def fit_flows(self, observation: Observation, terms: Sequence[str]) -> CalibrationSummary:
+    def fit(
+        self, target: CalibrationSettings, observed: Observed | None, ids: Sequence[list[str]]
+    ) -> CalibrationSummary:
+        groups, reporter = self._groups, self._reporter
+        lengths, terms = None, list(dict.fromkeys(target.terms))
+        if (table := target.trip_lengths) is not None:
+            bands = read_trip_lengths(table, target.options, groups, self._unit, reporter)
+            lengths = TripLengths(*bands)
+        with reporter.stage("Finding every cost") as progress:
+            self.problems = hold_skims(self.problems, progress)
+        if target.mean_cost is not None:
+            return self._fit_mean(target.mean_cost)
+        if lengths is not None:
+            source = table.name if isinstance(table, Path) else "`trip_lengths`"
+            return self._fit_lengths(lengths, terms, source)
+        assert observed is not None
+        lined_up = line_up(observed, ids, groups, merge_problems(self.problems), reporter)
+        return self._fit_flows(lined_up.observation, terms)
+
+    def _fit_flows(self, observation: Observation, terms: Sequence[str]) -> CalibrationSummary:
         """Fit every term that helps, or those named."""
-        grid, by_group = Grid(self._problems, observation), bool(observation.by_group)
+        grid, by_group = Grid(self.problems, observation), bool(observation.by_group)
         parts, fitted, fits = self._split_into_parts(by_group, "flows"), [], []
         with self._reporter.stage("Fitting the hazard") as progress:
             for done, part in enumerate(parts):
@@ -178,83 +188,77 @@ class _Calibrator:
                             "zone with workers to a zone with jobs that this run can reach. Check "
                             "the flows against the zones' counts, and `max_cost`."
                         )
-                fixed = self._get_given_terms(part, _NOTHING) if terms else [_NOTHING] * len(usable)
-                search = Search(terms or TERMS, fixed, is_sparing=not terms)
-                found = fit_to_flows(
-                    grid, part, usable, search, part_of(progress, done, len(parts))
+                fixed = (
+                    self._get_given_terms(part, _ZERO_TERMS)
+                    if terms
+                    else [_ZERO_TERMS] * len(usable)
                 )
-                if found is None:
+                search = Search(terms or TERMS, fixed, is_sparing=not terms)
+                fit = fit_to_flows(grid, part, usable, search, part_of(progress, done, len(parts)))
+                if fit is None:
                     raise InputError(
                         "There is nothing to fit to: the totals alone settle the observed flows, "
                         "whatever the hazard. Give flows between more zones, or `mean_cost`."
                     )
-                fits.append(found)
-                for number, hazard in enumerate(found.hazards):
-                    means = [grid.mean_cost(f[number]) or 0.0 for f in (found.flows, usable)]
-                    fitted.append(
-                        {"hazard": hazard, "mean_cost": means[0], "target_mean": means[1]}
-                    )
-                    if abs(means[0] - means[1]) > _FAR_MEAN * means[1]:
-                        reach = find_mean_range(part, found.hazards, number)
+                fits.append(fit)
+                for number, hazard in enumerate(fit.hazards):
+                    mean = grid.mean_cost(fit.flows[number]) or 0.0
+                    aim = grid.mean_cost(usable[number]) or 0.0
+                    fitted.append({"hazard": hazard, "mean_cost": mean, "target_mean": aim})
+                    if abs(mean - aim) > _FAR_MEAN * aim:
+                        reach = find_mean_range(part, fit.hazards, number)
                         self._reporter.warn(
-                            f"The observed flows{names[number]} have a mean cost of "
-                            f"{means[1]:,.2f}, but the best fit has {means[0]:,.2f}. "
-                            + self._describe_range(reach, means[1])
+                            f"The observed flows{names[number]} have a mean cost of {aim:,.2f}, "
+                            f"but the best fit has {mean:,.2f}. {self._describe_range(reach, aim)}"
                         )
-        overall: dict[str, Any] = {"cpc": grid.common_part(_add_up(f.flows for f in fits))}
+        overall = {"cpc": grid.common_part(_sum_flows(fit.flows for fit in fits))}
         if all(fit.held_out is not None for fit in fits):
-            overall["cpc_held_out"] = grid.common_part(_add_up(f.held_out for f in fits))
+            overall["cpc_held_out"] = grid.common_part(_sum_flows(fit.held_out for fit in fits))
         return self._summarise("observed flows", fitted, by_group, overall)
 
-    def fit_lengths(
+    def _fit_lengths(
         self, lengths: TripLengths, terms: Sequence[str], source: str
     ) -> CalibrationSummary:
         """Fit the curve, or the terms named. Bands of cost say little of the rest."""
         by_group, fitted = len(lengths.shares) == len(self._groups), []
-        usual = _NOTHING if terms else _NOTHING | self._default | {"jobs_passed": 0.0}
+        usual = _ZERO_TERMS if terms else self._default | {"jobs_passed": 0.0}
         with self._reporter.stage("Fitting the hazard"):
             for part in self._split_into_parts(by_group, "trip lengths"):
                 search = Search(terms or ("rate", "power"), self._get_given_terms(part, usual))
                 hazards, flows = fit_to_lengths(lengths, part, search)
                 for number, (hazard, trips) in enumerate(zip(hazards, flows, strict=True)):
                     wanted = lengths.shares[part.groups[number] if by_group else 0]
-                    found = lengths.of(trips)
-                    overlap = float(np.minimum(wanted, found).sum())
+                    modelled = lengths.of(trips)
+                    overlap = float(np.minimum(wanted, modelled).sum())
                     if overlap < _POOR_OVERLAP:
-                        reach, name = (
-                            find_mean_range(part, hazards, number),
-                            self._name_groups(part)[number],
-                        )
-                        self._check_lengths(lengths, wanted, overlap, reach, source + name)
-                    bands = tabulate_bands(lengths.starts, wanted, found, lengths.end)
+                        reach = find_mean_range(part, hazards, number)
+                        name = source + self._name_groups(part)[number]
+                        self._check_lengths(lengths, wanted, overlap, reach, name)
+                    bands = tabulate_bands(lengths.starts, wanted, modelled, lengths.end)
                     figures = {"hazard": hazard, "mean_cost": average_cost(trips)}
                     fitted.append(figures | {"trip_length_overlap": overlap, "trip_lengths": bands})
         return self._summarise("trip lengths", fitted, by_group, {})
 
-    def fit_mean(self, mean: float | dict[str, float]) -> CalibrationSummary:
+    def _fit_mean(self, target: float | dict[str, float]) -> CalibrationSummary:
         """Fit the rate; and where even a rate of 0 is too steep, scale the other terms down."""
-        by_group, fitted = isinstance(mean, dict), []
-        cure = "Give one number, or one for each."
-        targets = (
-            order_by_group(mean, self._groups, "mean_cost", cure)
-            if isinstance(mean, dict)
-            else [mean]
-        )
+        by_group, fitted = isinstance(target, dict), []
+        if isinstance(target, dict):
+            cure = "Give one number, or one for each."
+            targets = order_by_group(target, self._groups, "mean_cost", cure)
+        else:
+            targets = [target]
         with self._reporter.stage("Fitting the hazard"):
             for part in self._split_into_parts(by_group, "a mean"):
                 aims = [targets[number] for number in part.groups or [0]]
-                found = fit_to_means(
-                    aims, part, self._get_given_terms(part, _NOTHING | self._default)
-                )
-                for name, aim, hazard, got, reach in zip(
-                    self._name_groups(part), aims, *found, strict=True
-                ):
+                fit = fit_to_means(aims, part, self._get_given_terms(part, self._default))
+                names = self._name_groups(part)
+                for name, aim, hazard, mean, reach in zip(names, aims, *fit, strict=True):
                     if reach is not None:
                         text = self._describe_range(reach, aim)
                         if len(aims) > 1:
                             text += " That is with the other groups as near their own as can be."
                         raise InputError(f"No hazard gives a mean cost of {aim:,g}{name}. {text}")
-                    fitted.append({"hazard": hazard, "mean_cost": got, "target_mean": aim})
+                    fitted.append({"hazard": hazard, "mean_cost": mean, "target_mean": aim})
         return self._summarise("mean cost", fitted, by_group, {})
 
     def _split_into_parts(self, by_group: bool, target: str) -> list[Part]:
@@ -262,7 +266,7 @@ class _Calibrator:
             self._reporter.warn(
                 f"One hazard is fitted for all groups. For one each, give {target} for each group."
             )
-        parts = split_into_parts(self._problems, by_group=by_group)
+        parts = split_into_parts(self.problems, by_group=by_group)
         for part in parts:
             for name, workers in zip(self._name_groups(part), part.workers(), strict=True):
                 if not any(map(_can_match, part.problems, workers)):
@@ -277,23 +281,24 @@ class _Calibrator:
 
     def _get_given_terms(self, part: Part, otherwise: HazardValues) -> list[HazardValues]:
         """Return the terms of each hazard as the settings have them."""
-        given = split_hazard_by_group(self._hazard, self._groups)
-        if not part.groups and any(each != given[0] for each in given):
-            given = [None]
-        given = [given[number] for number in part.groups or [0]]
-        if any(callable(each) or (isinstance(each, dict) and "bands" in each) for each in given):
-            self._reporter.warn("A hazard of bands, or a function, is not fitted, but replaced.")
-            given = [None] * len(given)
-        return [
-            otherwise
-            if each is None
-            else _NOTHING | (each if isinstance(each, dict) else {"rate": each})
-            for each in given
-        ]
+        hazards = split_hazard_by_group(self._hazard, self._groups)
+        if not part.groups and any(hazard != hazards[0] for hazard in hazards):
+            return [otherwise]
+        given = []
+        for hazard in (hazards[number] for number in part.groups or [0]):
+            if callable(hazard) or (isinstance(hazard, dict) and "bands" in hazard):
+                self._reporter.warn(
+                    "A hazard of bands, or a function, is not fitted, but replaced."
+                )
+                return [otherwise] * len(part.groups or [0])
+            terms = hazard if isinstance(hazard, dict) else {"rate": hazard}
+            given.append(otherwise if hazard is None else _ZERO_TERMS | terms)
+        return given
 
     def _describe_range(self, reach: MeanRange, wanted: float) -> str:
+        unit = f" {self._unit}" if self._unit else ""
         text = (
-            f"On these costs a hazard can give a mean from {reach.shortest:,.2f}{self._unit}, with "
+            f"On these costs a hazard can give a mean from {reach.shortest:,.2f}{unit}, with "
             f"the nearest jobs first, to {reach.longest:,.2f}, ignoring cost."
         )
         if wanted > reach.longest:
@@ -308,10 +313,9 @@ class _Calibrator:
     def _check_lengths(
         self, lengths: TripLengths, shares: Floats, overlap: float, reach: MeanRange, source: str
     ) -> None:
+        ends, is_used = np.append(lengths.starts[1:], lengths.end), shares > 0
         least = float((shares * lengths.starts).sum())
-        most = float(
-            (shares[shares > 0] * np.append(lengths.starts[1:], lengths.end)[shares > 0]).sum()
-        )
+        most = float((shares[is_used] * ends[is_used]).sum())
         if least > reach.longest or most < reach.shortest:
             bound = f"at least {least:,.2f}" if least > reach.longest else f"at most {most:,.2f}"
             raise InputError(
@@ -337,7 +341,7 @@ class _Calibrator:
         return cast(CalibrationSummary, figures | {"hazard": hazards, "groups": groups})
 
 
-def _add_up(parts: Any) -> Floats:
+def _sum_flows(parts: Iterable[Any]) -> Floats:
     return np.asarray(sum(flows for part in parts for flows in part))
 
 

@@ -69,19 +69,12 @@ def run_base(
     if request.settings.calibration and request.settings.allocation.hazard is None:
         reporter.show("This fits no hazard. For [calibration], use `nodegeo calibrate`.")
     model = load_base(request, reporter)
-    result = run_model(model, build_costs(model, reporter), reporter, cluster)
+    distribution = build_model_problem(model, build_costs(model, reporter), reporter)
+    result = finish_run(model, submit_draws(distribution, cluster), reporter)
     if saves_place:
         settings = model.settings.model_copy(update={"scenario": request.settings.scenario})
         result.plan = result.plan._replace(settings=(SettingsFile(settings, PLACE_FILE),))
     return result
-
-
-def run_model(
-    model: Model, costs: CostSource, reporter: Reporter, cluster: Cluster | None
-) -> Result:
-    """Solve a model on its costs, and build its result."""
-    distribution = submit_draws(build_model_problem(model, costs, reporter), cluster)
-    return finish_run(model, distribution, reporter)
 
 
 def build_costs(model: Model, reporter: Reporter) -> CostSource:
