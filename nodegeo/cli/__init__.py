@@ -8,7 +8,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -16,6 +16,10 @@ from nodegeo.api import starter
 from nodegeo.cli.terminal import open_terminal_reporter, say
 from nodegeo.errors import InputError, NodegeoError
 from nodegeo.version import __version__
+
+if TYPE_CHECKING:
+    from nodegeo.cli.jobs import Job
+    from nodegeo.config.reader import Flags
 
 app = typer.Typer(
     add_completion=False,
@@ -70,7 +74,8 @@ def demo(
     ),
 ) -> None:
     """Run the bundled sample, with no connection."""
-    _run(starter.find_bundled_config(starter.SAMPLE), {}, out)
+    with _open_job(starter.find_bundled_config(starter.SAMPLE), {}, out) as job:
+        job.run()
 
 
 @app.command()
@@ -118,25 +123,25 @@ def run(
     where.
     """
     _check_area("run", config, place, has_other_area=bool(county or state or boundary))
-    census: dict[str, Any] = {
-        "place": place,
-        "boundary": boundary and boundary.absolute(),
-        "level": level,
-    }
-    census |= {
-        "county": _split_commas(county),
-        "state": _split_commas(state),
-        "year": year,
-        "groups": groups,
-    }
-    flags: dict[str, dict[str, Any]] = {
-        "census": census | {"job_type": job_type, "cross_boundary": cross_boundary},
+    flags: Flags = {
+        "census": {
+            "place": place,
+            "boundary": boundary and boundary.absolute(),
+            "level": level,
+            "county": _split_commas(county),
+            "state": _split_commas(state),
+            "year": year,
+            "groups": groups,
+            "job_type": job_type,
+            "cross_boundary": cross_boundary,
+        },
         "allocation": {"method": method},
         "network": {"mode": mode},
         "output": {"export": _split_commas(export)},
         "download": {"refresh": refresh or None},
     }
-    _run(config, flags, out, scheduler)
+    with _open_job(config, flags, out, scheduler) as job:
+        job.run()
 
 
 def _check_area(
@@ -154,21 +159,18 @@ def _check_area(
 
 
 def _split_commas(values: list[str] | None) -> tuple[str, ...]:
-    return tuple(
-        part.strip() for value in values or () for part in value.split(",") if part.strip()
-    )
+    parts = (part.strip() for value in values or () for part in value.split(","))
+    return tuple(filter(None, parts))
 
 
-def _run(
-    config: Path | None,
-    flags: dict[str, dict[str, Any]],
-    out: Path | None,
-    scheduler: str | None = None,
-) -> None:
+@contextmanager
+def _open_job(
+    config: Path | None, flags: "Flags", out: Path | None, scheduler: str | None = None
+) -> Iterator["Job"]:
     with _explain_failures(), open_terminal_reporter() as reporter:
         from nodegeo.cli.jobs import Job
 
-        Job(config, flags, out, scheduler, reporter).run()
+        yield Job(config, flags, out, scheduler, reporter)
 
 
 @app.command()
@@ -184,11 +186,8 @@ def compare(
     modelled. method = "expected" gives the steadiest differences.
     """
     _check_area("compare", config, place)
-    with _explain_failures(), open_terminal_reporter() as reporter:
-        from nodegeo.cli.jobs import Job
-
-        flags = {"census": {"place": place}}
-        Job(config, flags, out, scheduler, reporter).compare()
+    with _open_job(config, {"census": {"place": place}}, out, scheduler) as job:
+        job.compare()
 
 
 @app.command()
@@ -208,12 +207,10 @@ def calibrate(
     otherwise to the observed flows.
     """
     _check_area("calibrate", config, place)
-    with _explain_failures(), open_terminal_reporter() as reporter:
-        from nodegeo.cli.jobs import Job
-
-        target = {"mean_cost": mean_cost, "trip_lengths": trip_lengths and trip_lengths.absolute()}
-        flags: dict[str, dict[str, Any]] = {"census": {"place": place}, "calibration": target}
-        Job(config, flags, out, scheduler, reporter).calibrate()
+    target = {"mean_cost": mean_cost, "trip_lengths": trip_lengths and trip_lengths.absolute()}
+    flags: Flags = {"census": {"place": place}, "calibration": target}
+    with _open_job(config, flags, out, scheduler) as job:
+        job.calibrate()
 
 
 @contextmanager

@@ -2,8 +2,9 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from nodegeo._utils.progress import Reporter
 from nodegeo.cli.tables import show_comparison, show_result
@@ -13,7 +14,7 @@ from nodegeo.config.writer import CALIBRATED_FILE, PLACE_FILE
 from nodegeo.errors import InputError
 from nodegeo.inputs.files import expand_home
 from nodegeo.model.calibration import run_calibrated
-from nodegeo.model.cluster import connect_cluster
+from nodegeo.model.cluster import Cluster, connect_cluster
 from nodegeo.model.loading import Request
 from nodegeo.model.path import run_base
 from nodegeo.outputs.destination import check_destination, list_run_files
@@ -22,66 +23,62 @@ from nodegeo.results.result import Result, save_result
 from nodegeo.scenarios.comparing import compare_scenarios
 
 
-class Job(NamedTuple):
-    """A command's configuration file, its other options, and where it reports."""
+class Job:
+    """A command's settings, from its file and its flags, and the folder for its results."""
 
-    path: Path | None
-    flags: Flags
-    out: Path | None
-    scheduler: str | None
-    reporter: Reporter
+    def __init__(
+        self,
+        path: Path | None,
+        flags: Flags,
+        out: Path | None,
+        scheduler: str | None,
+        reporter: Reporter,
+    ) -> None:
+        try:
+            name, settings = read_config(path, reporter, flags, "The command")
+        except InputError as error:
+            if path is not None:
+                raise
+            raise InputError(_name_options(str(error))) from None
+        area = flags.get("census", {})
+        self._folder = expand_home(out or (settings.output.folder if path else _name_folder(area)))
+        self._request = Request(name, settings)
+        self._scheduler, self._reporter = scheduler, reporter
+        self._run_files = list_run_files(settings.output.export)
+        is_saved = path is not None and path.resolve() == (self._folder / PLACE_FILE).resolve()
+        self._saves_place = any(map(is_given, area.values())) and not is_saved
 
     def run(self) -> None:
         """Run the base."""
-        request, folder = self._read()
-        is_saved = self.path is not None and self.path.resolve() == (folder / PLACE_FILE).resolve()
-        saves_place = any(map(is_given, self.flags.get("census", {}).values())) and not is_saved
-        further = [PLACE_FILE] if saves_place else []
-        self._check(
-            request, folder, list_run_files(request.settings.output.export, further=further)
-        )
-        with connect_cluster(self.scheduler, self.reporter) as cluster:
-            result = run_base(request, self.reporter, cluster, saves_place=saves_place)
-        self._save(result, folder)
+        settings_files = [PLACE_FILE] if self._saves_place else []
+        with self._start(self._run_files + settings_files) as cluster:
+            result = run_base(self._request, self._reporter, cluster, saves_place=self._saves_place)
+        self._save(result)
 
     def calibrate(self) -> None:
         """Fit the hazard and run with it."""
-        request, folder = self._read()
-        files = list_run_files(request.settings.output.export, further=[CALIBRATED_FILE])
-        self._check(request, folder, files)
-        with connect_cluster(self.scheduler, self.reporter) as cluster:
-            result = run_calibrated(request, self.reporter, cluster)
-        self._save(result, folder)
+        with self._start([*self._run_files, CALIBRATED_FILE]) as cluster:
+            result = run_calibrated(self._request, self._reporter, cluster)
+        self._save(result)
 
     def compare(self) -> None:
         """Compare the scenarios."""
-        request, folder = self._read()
-        names = [scenario.name for scenario in request.settings.scenario]
-        files = list_comparison_files(names, list_run_files(request.settings.output.export))
-        self._check(request, folder, files)
-        with connect_cluster(self.scheduler, self.reporter) as cluster:
-            comparison = compare_scenarios(request, self.reporter, cluster)
-        with self.reporter.stage("Writing results") as progress:
-            comparison.save(folder, progress=lambda _, share: progress(share))
-        show_comparison(comparison.summary, comparison.base.summary, folder)
+        names = [scenario.name for scenario in self._request.settings.scenario]
+        with self._start(list_comparison_files(names, self._run_files)) as cluster:
+            comparison = compare_scenarios(self._request, self._reporter, cluster)
+        with self._reporter.stage("Writing results") as progress:
+            comparison.save(self._folder, progress=lambda _, share: progress(share))
+        show_comparison(comparison.summary, comparison.base.summary, self._folder)
 
-    def _read(self) -> tuple[Request, Path]:
-        try:
-            name, settings = read_config(self.path, self.reporter, self.flags, "The command")
-        except InputError as error:
-            if self.path is not None:
-                raise
-            raise InputError(_name_options(str(error))) from None
-        usual = settings.output.folder if self.path else _name_folder(self.flags["census"])
-        return Request(name, settings), expand_home(self.out or usual)
+    def _start(self, files: list[str]) -> AbstractContextManager[Cluster | None]:
+        """See that the folder can take these files, and then connect to any cluster."""
+        check_destination(self._folder, files, self._request.settings.list_files().values())
+        return connect_cluster(self._scheduler, self._reporter)
 
-    def _check(self, request: Request, folder: Path, files: list[str]) -> None:
-        check_destination(folder, files, list(request.settings.list_files().values()))
-
-    def _save(self, result: Result, folder: Path) -> None:
-        for name, copy in save_result(result, folder, self.reporter).items():
-            self.reporter.show(f"Your edited {name} is kept as {copy}.")
-        show_result(result.summary, folder, [file.name for file in result.plan.settings])
+    def _save(self, result: Result) -> None:
+        for name, copy in save_result(result, self._folder, self._reporter).items():
+            self._reporter.show(f"Your edited {name} is kept as {copy}.")
+        show_result(result.summary, self._folder, [file.name for file in result.plan.settings])
 
 
 def _name_folder(area: Mapping[str, Any]) -> Path:

@@ -11,7 +11,7 @@ from nodegeo._utils.text import amount
 from nodegeo.allocation.methods import METHODS
 from nodegeo.cli.terminal import make_safe, say
 from nodegeo.outputs.captions import NO_CONGESTION, describe_census, describe_method, list_pages
-from nodegeo.outputs.destination import MAP
+from nodegeo.outputs.destination import BASELINES, FIT_CHART, GEOPACKAGE, MAP
 from nodegeo.outputs.text_tables import (
     describe_calibration,
     tabulate_baselines,
@@ -41,13 +41,10 @@ def show_result(summary: Mapping[str, Any], folder: Path, settings: Sequence[str
             if group[key]:
                 table.add_row(make_safe(label), amount(group[key]))
     if summary["matched"]:
-        table.add_row(
-            make_safe(f"Mean commute ({summary['cost_unit']})"), f"{summary['mean_cost']:.2f}"
-        )
-        if summary["mean_cost_range"]:
-            table.add_row(
-                "  5% to 95% of draws", "{:.2f} to {:.2f}".format(*summary["mean_cost_range"])
-            )
+        label = f"Mean commute ({summary['cost_unit']})"
+        table.add_row(make_safe(label), f"{summary['mean_cost']:.2f}")
+        if ends := summary["mean_cost_range"]:
+            table.add_row("  5% to 95% of draws", f"{ends[0]:.2f} to {ends[1]:.2f}")
         for label, group in groups.items():
             mean = "none" if group["mean_cost"] is None else f"{group['mean_cost']:.2f}"
             table.add_row(make_safe(label), mean)
@@ -71,12 +68,11 @@ def show_result(summary: Mapping[str, Any], folder: Path, settings: Sequence[str
     if summary["calibration"]:
         say("\n" + "\n".join(describe_calibration(summary)))
     folder, files = folder.absolute(), summary["files"]
-    say(f"\nFor QGIS: {folder / 'results.gpkg'}")
-    if exports := [
-        name for name in files if name.endswith((".omx", ".parquet")) or "flowmap" in name
-    ]:
+    say(f"\nFor QGIS: {folder / GEOPACKAGE}")
+    exports = [name for name in files if name.endswith((".omx", ".parquet")) or "flowmap" in name]
+    if exports:
         say(f"Exports beside it: {', '.join(exports)}")
-    if charts := [name for name in files if name in ("fit_chart.png", "baselines.csv")]:
+    if charts := [name for name in files if name in (FIT_CHART, BASELINES)]:
         say(f"The fit, beside it: {', '.join(charts)}")
     for name in settings:
         say(f"Settings, to edit and run again: {folder / name}")
@@ -126,7 +122,7 @@ def show_comparison(summary: Mapping[str, Any], base: Mapping[str, Any], folder:
         for edit in scenario["edits"]:
             say(f"  {edit['kind']}: {edit['edit']}\n    {edit['touched']}")
 
-    names = ["Base", *(each["name"] for each in summary["scenarios"])]
+    names = ["Base", *(scenario["name"] for scenario in summary["scenarios"])]
     rows, console = tabulate_comparison(summary), Console()
     at_once = max(1, (console.width - _LABEL_WIDTH) // _COLUMN_WIDTH)
     for first in range(0, len(names), at_once):
