@@ -41,7 +41,7 @@ class Config(Section):
     output: OutputSettings = Field(default={}, validate_default=True)
 
     @model_validator(mode="after")
-    def _zones_once(self) -> Self:
+    def _check_zone_source(self) -> Self:
         if self.zones and (self.origins or self.destinations):
             raise ValueError("has [zones] as well as [origins] or [destinations]. Keep one kind.")
         if bool(self.origins) != bool(self.destinations):
@@ -51,7 +51,7 @@ class Config(Section):
         return self
 
     @model_validator(mode="after")
-    def _costs_once(self) -> Self:
+    def _check_cost_source(self) -> Self:
         if self.costs and (self.network.file or self.network.place or self.network.boundary):
             raise ValueError("has both [costs] and streets under [network]. Keep one.")
         if self.costs and self.output.select_links:
@@ -71,11 +71,10 @@ class Config(Section):
         return self
 
     @model_validator(mode="after")
-    def _observed_is_there(self) -> Self:
-        uses = {"prior": None if self.census else self.allocation.prior}
-        for zones in filter(None, (self.zones, self.origins, self.destinations)):
-            uses["table"] = OBSERVED if zones.table is OBSERVED else uses.get("table")
-        for key, value in uses.items():
+    def _require_observed(self) -> Self:
+        sets = filter(None, (self.zones, self.origins, self.destinations))
+        uses = [("prior", None if self.census else self.allocation.prior)]
+        for key, value in uses + [("table", zones.table) for zones in sets]:
             if value is OBSERVED and not self.has_observed:
                 raise ValueError(
                     f'has {key} = "{OBSERVED}", but no `file` under [observed]. Add it.'
@@ -88,7 +87,7 @@ class Config(Section):
         return self.observed is not None and self.observed.file is not None
 
     @model_validator(mode="after")
-    def _scenarios_in_order(self) -> Self:
+    def _check_scenario_order(self) -> Self:
         names: list[str] = []
         for scenario in self.scenario:
             name, after = scenario.name, scenario.after

@@ -72,17 +72,17 @@ class AllocationSettings(Section):
 
     @field_validator("balance", mode="before")
     @classmethod
-    def _switch(cls, value: Any) -> Any:
+    def _accept_switch(cls, value: Any) -> Any:
         return "jobs" if value is True else "none" if value in (False, None) else value
 
     @field_validator("max_cost")
     @classmethod
-    def _no_limit(cls, value: float | None) -> float | None:
+    def _drop_infinite_limit(cls, value: float | None) -> float | None:
         return None if value == float("inf") else value
 
     @field_validator("barred", mode="wrap")
     @classmethod
-    def _file_or_pairs(cls, value: Any, check: Any) -> Any:
+    def _check_barred(cls, value: Any, check: Any) -> Any:
         try:
             return check(value)
         except ValueError:
@@ -116,7 +116,7 @@ class CalibrationSettings(TableFile):
     terms: Annotated[tuple[Annotated[str, choice(*TERMS)], ...], ONE_OR_MORE] = ()
 
     @model_validator(mode="after")
-    def _one_target(self) -> Self:
+    def _check_target(self) -> Self:
         if self.mean_cost is not None and self.trip_lengths is not None:
             raise ValueError("has both `mean_cost` and `trip_lengths`. Keep one.")
         if self.mean_cost is not None and set(self.terms) - {"rate"}:

@@ -34,9 +34,7 @@ def validate_hazard(value: Any) -> Any:
     if isinstance(value, pd.Series):
         value = value.to_dict()
     if _is_by_group(value):
-        return {
-            as_text(name): _check_hazard(each, f"for '{name}' ") for name, each in value.items()
-        }
+        return {as_text(name): _check_hazard(value[name], f"for '{name}' ") for name in value}
     return None if value is None else _check_hazard(value, "")
 
 
@@ -50,7 +48,7 @@ def build_curves(hazard: Any, groups: Sequence[str] | None) -> list[Curve]:
     if not _is_by_group(hazard, groups):
         return [_build_curve(hazard, "`hazard`")] * len(groups or [""])
     by_group = zip(groups or (), split_hazard_by_group(hazard, groups), strict=True)
-    return [_build_curve(each, f"`hazard` for '{name}'") for name, each in by_group]
+    return [_build_curve(setting, f"`hazard` for '{name}'") for name, setting in by_group]
 
 
 def get_terms(hazard: Any) -> Terms:
@@ -104,7 +102,7 @@ def _check_hazard(value: Any, whose: str) -> Any:
             raise ValueError(f"{whose}has '{key}', which is not part of a hazard.{cure}")
     if "bands" in value and ("rate" in value or "power" in value):
         raise ValueError(f"{whose}has `bands` as well as `rate` or `power`. Keep one kind.")
-    return {key: _check_part(key, each, whose) for key, each in value.items()}
+    return {key: _check_part(key, part, whose) for key, part in value.items()}
 
 
 def _check_part(key: str, value: Any, whose: str) -> Any:
@@ -118,9 +116,8 @@ def _check_part(key: str, value: Any, whose: str) -> Any:
 
 def _check_bands(given: Any, whose: str) -> list[list[float]]:
     try:
-        rows = [
-            (start, rate) for start, rate in (given.items() if hasattr(given, "items") else given)
-        ]
+        pairs = given.items() if hasattr(given, "items") else given
+        rows = [(start, rate) for start, rate in pairs]
     except (TypeError, ValueError):
         raise ValueError(f"{whose}has bands of {given!r:.60}. {_BANDS}") from None
     bands = [

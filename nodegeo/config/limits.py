@@ -35,7 +35,7 @@ class LimitSettings(Section):
 
     @field_validator("max_flows", mode="wrap")
     @classmethod
-    def _count_or_word(cls, value: Any, check: Any) -> Any:
+    def _check_max_flows(cls, value: Any, check: Any) -> Any:
         try:
             return check(value.strip().lower() if isinstance(value, str) else value)
         except ValueError:

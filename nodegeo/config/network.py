@@ -64,6 +64,7 @@ def _name_crs(crs: Any) -> Any:
 
 
 Columns = Annotated[str | tuple[str, str], BeforeValidator(_check_columns)]
+SpeedUnit = Annotated[str, choice(*KMH_PER_UNIT), BeforeValidator(_spell_speed_unit)]
 Directions = Annotated[
     dict[str, Annotated[str, choice(*ONEWAY_TAGS)]], BeforeValidator(_key_by_text)
 ]
@@ -79,9 +80,7 @@ class LineSettings(Section):
     crs: Annotated[Name, BeforeValidator(_name_crs)] | None = None
     encoding: Encoding | None = None
     speed: Columns | None = None
-    speed_unit: Annotated[str, choice(*KMH_PER_UNIT), BeforeValidator(_spell_speed_unit)] | None = (
-        None
-    )
+    speed_unit: SpeedUnit | None = None
     time: Columns | None = None
     time_unit: Annotated[str, choice(*SECONDS_PER_UNIT)] | None = None
     direction: Name | None = None
@@ -109,7 +108,7 @@ class NetworkSettings(LineSettings):
 
     @field_validator("speeds")
     @classmethod
-    def _known_classes(cls, speeds: dict[str, float]) -> dict[str, float]:
+    def _check_street_classes(cls, speeds: dict[str, float]) -> dict[str, float]:
         known = ("default", *STREET_CLASSES)
         for name in speeds:
             if name not in known:
@@ -118,14 +117,14 @@ class NetworkSettings(LineSettings):
         return speeds
 
     @model_validator(mode="after")
-    def _one_source(self) -> Self:
+    def _check_street_source(self) -> Self:
         given = [key for key in ("file", "place", "boundary") if getattr(self, key) is not None]
         if len(given) > 1:
             raise ValueError(f"has both `{given[0]}` and `{given[1]}`. Keep one.")
         return self
 
     @model_validator(mode="after")
-    def _one_price_of_money(self) -> Self:
+    def _check_price_of_money(self) -> Self:
         if self.value_of_time and self.cost.toll:
             raise ValueError("has both `value_of_time` and a `toll` weight in `cost`. Keep one.")
         if self.value_of_time and not self.cost.time:
@@ -194,7 +193,7 @@ class CostSettings(PairFile):
         return {"file": value} if is_table else value
 
     @model_validator(mode="after")
-    def _one_name(self) -> Self:
+    def _check_matrix_name(self) -> Self:
         if self.matrix and self.cost:
             raise ValueError("has both `matrix` and `cost`. Keep one.")
         return self

@@ -32,7 +32,7 @@ class OutputSettings(Section):
 
     @field_validator("optimum", "baselines", mode="wrap")
     @classmethod
-    def _switch_or_auto(cls, value: Any, check: Any) -> Any:
+    def _check_switch_or_auto(cls, value: Any, check: Any) -> Any:
         try:
             return check(value.lower() if isinstance(value, str) else value)
         except ValueError:

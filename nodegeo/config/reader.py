@@ -148,22 +148,23 @@ def validate_arguments(
 def name_setting(config: Config, setting: str) -> str:
     """Name a setting such as "scenario.2.add.1.line" for a message."""
     place = [int(step) - 1 if step.isdecimal() else step for step in setting.split(".")]
-    return _name_key(Config, place, {"scenario": [{"name": each.name} for each in config.scenario]})
+    names = [scenario.name for scenario in config.scenario]
+    return _name_key(Config, place, {"scenario": [{"name": name} for name in names]})
 
 
 def _keep_backslashes(match: re.Match[str]) -> str:
     """Take "data\\new.csv" as a Windows path, where TOML would read a line break."""
 
-    def kept(path: re.Match[str]) -> str:
+    def escape_path(path: re.Match[str]) -> str:
         return path[0] if _PROPERLY_ESCAPED.fullmatch(path[0]) else path[0].replace("\\", "\\\\")
 
-    return match[1] + re.sub(r'"[^"\n]*"', kept, match[2])
+    return match[1] + re.sub(r'"[^"\n]*"', escape_path, match[2])
 
 
 def _explain_syntax(path: Path, text: str, fault: str) -> str:
     cause, _, place = fault.partition(" (at ")
     lines = text.rstrip("\n").split("\n")
-    number = min(int(found[0]), len(lines)) if (found := re.search(r"\d+", place)) else len(lines)
+    number = min(int(match[0]), len(lines)) if (match := re.search(r"\d+", place)) else len(lines)
     line = lines[number - 1].strip()
     if re.search("[\u201c\u201d\u201e\u2018\u2019]", line):
         cure = 'Retype the curly quotes as straight ones (").'
@@ -254,5 +255,5 @@ def _suggest_key(section: type[Section], keys: list[str]) -> str:
 
 def _get_subsection(section: type[Section], key: str) -> type[Section]:
     kind: Any = section.model_fields[key].annotation
-    found: type[Section] = (get_args(kind) or [kind])[0]
-    return found
+    subsection: type[Section] = (get_args(kind) or [kind])[0]
+    return subsection

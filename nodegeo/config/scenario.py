@@ -49,13 +49,13 @@ class Entry(Section):
     layer: Name | None = None
     crs: Name | None = None
 
-    def given(self, *keys: str) -> list[str]:
+    def list_given(self, *keys: str) -> list[str]:
         """Return those of the keys that have a value."""
         return [key for key in keys if getattr(self, key) is not None]
 
-    def one_of(self, *keys: str, needed: bool = True) -> Self:
+    def require_one_of(self, *keys: str, needed: bool = True) -> Self:
         """Refuse more than one of these keys, and none if one is needed."""
-        if len(given := self.given(*keys)) > 1:
+        if len(given := self.list_given(*keys)) > 1:
             raise ValueError(f"has both `{given[0]}` and `{given[1]}`. Keep one.")
         if needed and not given:
             raise ValueError(f"needs one of {listing(f'`{key}`' for key in keys)}. Add it.")
@@ -63,7 +63,7 @@ class Entry(Section):
 
     def as_typed(self) -> str:
         """Return the entry much as the configuration has it."""
-        keys = self.given(*type(self).model_fields)
+        keys = self.list_given(*type(self).model_fields)
         keys.sort(key=lambda key: key in Entry.model_fields)
         return ", ".join(f"{key} = {format_value(getattr(self, key))}" for key in keys)
 
@@ -83,7 +83,7 @@ def format_value(value: Any) -> str:
     if isinstance(value, list):
         return f"[{listing(map(format_value, value), 4)}]"
     if isinstance(value, dict):
-        return f"{{ {listing(f'{key} = {format_value(each)}' for key, each in value.items())} }}"
+        return f"{{ {listing(f'{key} = {format_value(item)}' for key, item in value.items())} }}"
     return str(value).lower() if isinstance(value, int) else f"a {type(value).__name__}"
 
 
@@ -106,13 +106,13 @@ class StreetPick(Entry):
         return value
 
     @model_validator(mode="after")
-    def _picks_something(self) -> Self:
+    def _check_pick(self) -> Self:
         keys = ("way", "name", "ref", "highway", "within", "along", "across")
-        if not self.given(*keys):
+        if not self.list_given(*keys):
             raise ValueError(f"picks no street. Add one of {listing(f'`{key}`' for key in keys)}.")
         if self.tolerance is not None and self.along is None:
             raise ValueError("has `tolerance`, which is for a line drawn `along`. Remove it.")
-        return self.one_of("along", "across", needed=False)
+        return self.require_one_of("along", "across", needed=False)
 
 
 class Speed(Section):
@@ -129,8 +129,8 @@ class SpeedEdit(Speed, StreetPick):
     factor: Positive | None = None
 
     @model_validator(mode="after")
-    def _one_speed(self) -> Self:
-        return self.one_of("kmh", "mph", "factor")
+    def _check_speed(self) -> Self:
+        return self.require_one_of("kmh", "mph", "factor")
 
 
 class TollEdit(StreetPick):
@@ -138,10 +138,10 @@ class TollEdit(StreetPick):
     per_km: Amount | None = None
 
     @model_validator(mode="after")
-    def _one_price(self) -> Self:
+    def _check_price(self) -> Self:
         if self.across is not None and self.per_km:
             raise ValueError("has `per_km`, but `across` picks points, not lengths. Use `charge`.")
-        return self.one_of("charge", "per_km")
+        return self.require_one_of("charge", "per_km")
 
 
 class DirectionEdit(StreetPick):
@@ -149,13 +149,13 @@ class DirectionEdit(StreetPick):
 
     @field_validator("make", mode="before")
     @classmethod
-    def _which_way(cls, value: Any) -> Any:
+    def _refuse_bare_one_way(cls, value: Any) -> Any:
         if str(value).lower().replace("-", "").replace(" ", "") == "oneway":
             raise ValueError(f'is {value!r}. Say which way, such as "eastbound" or "{AS_DRAWN}".')
         return value
 
     @model_validator(mode="after")
-    def _made_something(self) -> Self:
+    def _check_make(self) -> Self:
         if self.make is None or self.heading is not None:
             raise ValueError(
                 f'takes `make`, and no `heading`: make = "{TWO_WAY}", "{REVERSED}", or one-way, '
@@ -181,10 +181,10 @@ class AddedLinks(Speed, Drawing):
         return {"line": value} if isinstance(value, str | PathLike) else value
 
     @model_validator(mode="after")
-    def _drawn(self) -> Self:
+    def _check_line(self) -> Self:
         if self.line is None:
             raise ValueError("has no `line`. Give a GIS file, or [[longitude, latitude], ...].")
-        return self.one_of("kmh", "mph", needed=False)
+        return self.require_one_of("kmh", "mph", needed=False)
 
 
 class CountEdit(Entry):
@@ -200,12 +200,12 @@ class CountEdit(Entry):
     from_within: Tabular = None
 
     @model_validator(mode="after")
-    def _one_change(self) -> Self:
-        if self.move is None and (source := self.given("from_zone", "from_within")):
+    def _check_change(self) -> Self:
+        if self.move is None and (source := self.list_given("from_zone", "from_within")):
             raise ValueError(f"has `{source[0]}`, which is for `move`. Add that, or remove it.")
-        self.one_of("zone", "within", needed=self.move is not None)
-        self.one_of("from_zone", "from_within", needed=False)
-        return self.one_of("add", "remove", "scale", "set", "move")
+        self.require_one_of("zone", "within", needed=self.move is not None)
+        self.require_one_of("from_zone", "from_within", needed=False)
+        return self.require_one_of("add", "remove", "scale", "set", "move")
 
 
 class NewZones(Entry):
@@ -227,8 +227,8 @@ class NewZones(Entry):
         return {"file": value} if isinstance(value, str | PathLike) else value
 
     @model_validator(mode="after")
-    def _placed(self) -> Self:
-        if self.file is None and len(self.given("id", "x", "y")) < 3:
+    def _check_place(self) -> Self:
+        if self.file is None and len(self.list_given("id", "x", "y")) < 3:
             raise ValueError("needs a `file`, or else `id`, `x` (longitude) and `y` (latitude).")
         return self
 
@@ -258,7 +258,7 @@ class Scenario(Section):
     cost: Cost | None = None
 
     @model_validator(mode="after")
-    def _named(self) -> Self:
+    def _check_name_and_prices(self) -> Self:
         if not self.name.strip():
             raise ValueError('has no name. Add one, such as name = "Bridge closed".')
         if self.value_of_time and self.cost and self.cost.toll:

@@ -48,7 +48,7 @@ class Section(BaseModel):
         for key, value in self:
             entries = {prefix + key: value}
             if isinstance(value, tuple):
-                entries = {f"{prefix}{key}.{number}": each for number, each in enumerate(value, 1)}
+                entries = {f"{prefix}{key}.{number}": item for number, item in enumerate(value, 1)}
             for setting, entry in entries.items():
                 if isinstance(entry, Path) and not key.endswith("folder"):
                     files[setting] = entry
@@ -78,7 +78,7 @@ def choice_among(choices: Collection[str]) -> BeforeValidator:
     def check(value: object) -> str:
         word = str(value).strip().lower()
         if word not in choices:
-            options = listing((f'"{each}"' for each in choices), 40)
+            options = listing((f'"{item}"' for item in choices), 40)
             raise ValueError(f"is {value!r}.{suggestion(word, choices)} Use one of {options}.")
         return word
 
@@ -87,10 +87,10 @@ def choice_among(choices: Collection[str]) -> BeforeValidator:
 
 def _resolve_path(path: Path, info: ValidationInfo) -> Path:
     folder: Path = (info.context or {}).get("folder", Path())
-    whole = folder / expand_home(path)
-    if "\\" in str(path) and not whole.exists():  # typed on Windows, and run elsewhere
-        whole = folder / str(path).replace("\\", "/")
-    return whole.resolve()
+    full_path = folder / expand_home(path)
+    if "\\" in str(path) and not full_path.exists():  # typed on Windows, and run elsewhere
+        full_path = folder / str(path).replace("\\", "/")
+    return full_path.resolve()
 
 
 def is_given(value: object) -> bool:
@@ -140,15 +140,15 @@ def _resolve_unless_observed(value: Any, info: ValidationInfo) -> Any:
 def _record_as_json(value: Any) -> Any:
     """Return a setting as JSON. What only Python can hold is just named."""
 
-    def named(part: Any) -> Any:
+    def encode_value(part: Any) -> Any:
         if isinstance(part, Path):
             return str(part)
         return part.item() if isinstance(part, np.generic) else f"<{type(part).__name__}>"
 
     try:
-        return json.loads(json.dumps(value, default=named, allow_nan=False))
+        return json.loads(json.dumps(value, default=encode_value, allow_nan=False))
     except (TypeError, ValueError):
-        return named(value)
+        return encode_value(value)
 
 
 def _check_count_columns(value: Any) -> str | dict[str, str]:
@@ -171,7 +171,7 @@ def _check_count_columns(value: Any) -> str | dict[str, str]:
 def _make_list(value: Any) -> Any:
     if isinstance(value, str | Mapping | Section | PathLike) or not hasattr(value, "__iter__"):
         return [value]
-    return [each.item() if hasattr(each, "item") else each for each in value]
+    return [item.item() if hasattr(item, "item") else item for item in value]
 
 
 #: Lets one value stand for a list of one.
@@ -224,7 +224,7 @@ class Weights(Section):
     toll: Amount = 0.0
 
     @model_validator(mode="after")
-    def _not_free(self) -> Self:
+    def _require_weight(self) -> Self:
         if not (self.time or self.distance):
             raise ValueError("gives no weight to `time` or `distance`. Set one of them above 0.")
         return self

@@ -45,7 +45,7 @@ def format_toml(settings: SettingsFile, folder: Path) -> str:
     values["download"] = download | values.get("download", {})
     values["download"].pop("refresh", None)
     # Each under its own heading, so that another can be typed below them.
-    scenarios = [tomli_w.dumps({"scenario": each}) for each in values.pop("scenario", ())]
+    scenarios = [tomli_w.dumps({"scenario": keys}) for keys in values.pop("scenario", ())]
     tables = {key: values[key] for key in ("census", *values) if values[key]}
     text = (
         f"# The settings of this run, written by nodegeo {__version__}. Edit them,\n"
@@ -53,9 +53,9 @@ def format_toml(settings: SettingsFile, folder: Path) -> str:
         + "".join(f"# {_CONTROL.sub('?', note)}\n" for note in notes)
         + "\n"
         + tomli_w.dumps(tables)
-        + "".join("\n" + each.replace("[scenario]", "[[scenario]]", 1) for each in scenarios)
+        + "".join("\n" + toml.replace("[scenario]", "[[scenario]]", 1) for toml in scenarios)
     )
-    return f"{_write_checksum(text)}\n{text}"
+    return f"{_format_checksum(text)}\n{text}"
 
 
 def mark_inputs_from_memory(config: Config, inputs: Mapping[str, Path | None]) -> Config:
@@ -83,7 +83,7 @@ def _make_portable(value: Any, paths: Mapping[str, str]) -> Any:
     if isinstance(value, Mapping):
         return {k: v if k in _TEXTS else _make_portable(v, paths) for k, v in value.items()}
     if isinstance(value, list):
-        return [_make_portable(each, paths) for each in value]
+        return [_make_portable(item, paths) for item in value]
     if not isinstance(value, str):
         return value
     return _STAND_IN if _IN_MEMORY.fullmatch(value) else paths.get(value, value)
@@ -98,7 +98,7 @@ def _relate_path(folder: Path, path: Path) -> str:
     return path.as_posix()
 
 
-def _write_checksum(text: str) -> str:
+def _format_checksum(text: str) -> str:
     digest = hashlib.sha256(text.encode()).hexdigest()[:12]
     return f"# Checksum {digest}: once edited, this file is never written over without a copy."
 
@@ -110,7 +110,7 @@ def copy_if_edited(path: Path) -> tuple[str, bytes] | None:
     except OSError:
         return None
     first, _, rest = contents.decode(errors="replace").replace("\r\n", "\n").partition("\n")
-    if first == _write_checksum(rest):
+    if first == _format_checksum(rest):
         return None
     names = (f"{path.stem}_edited_{number}{path.suffix}" for number in count(1))
     return next(name for name in names if not path.with_name(name).exists()), contents

@@ -88,7 +88,7 @@ def _check_county(value: Any) -> str:
 
 def _check_state(value: Any) -> str:
     if (state := find_state(str(value))) is None:
-        near = suggestion(str(value), [each.name for each in STATES.values()])
+        near = suggestion(str(value), [known.name for known in STATES.values()])
         raise ValueError(f'is {value!r}.{near} Give a state\'s name or code, such as "RI".')
     return state.code
 
@@ -118,13 +118,13 @@ class CensusSettings(Section):
 
     @field_validator("year")
     @classmethod
-    def _of_lodes(cls, year: int | None) -> int | None:
+    def _check_year(cls, year: int | None) -> int | None:
         if year is not None and not FIRST_YEAR <= year < 2100:
             raise ValueError(f"is {year}. Give a year from {FIRST_YEAR}, when LODES starts.")
         return year
 
     @model_validator(mode="after")
-    def _one_area(self) -> Self:
+    def _check_area(self) -> Self:
         given = [key for key in AREA_KEYS if is_given(getattr(self, key))]
         if len(given) > 1 and (given[1] != "state" or given[0] == "county"):
             raise ValueError(f"has both `{given[0]}` and `{given[1]}`. Keep one.")

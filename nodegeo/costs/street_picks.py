@@ -28,16 +28,16 @@ def pick_streets(
         include={"way", "name", "ref", "highway", "tolerance", "heading"}, exclude_none=True
     )
     drawings = {}
-    for key in entry.given(*_SHAPES):
+    for key in entry.list_given(*_SHAPES):
         source = getattr(entry, key)
         kinds = (POLYGON, LINE) if key == "across" and _is_ring(source) else _SHAPES[key]
         drawings[key] = read_drawn_shapes(source, key, kinds, entry.layer, entry.crs, reporter)
         given[key] = drawings[key].shapes
-    found = Selection(streets, Pick(**given, whole_ways=whole_ways))
+    selection = Selection(streets, Pick(**given, whole_ways=whole_ways))
     for key, (_, table) in drawings.items():
-        if len(idle := table.cells.index[found.idle[key]]):
+        if len(idle := table.cells.index[selection.idle[key]]):
             reporter.warn(f"{table.source}, feature {listing(idle)}: no street runs {key} it.")
-    return found
+    return selection
 
 
 def pick_select_links(
@@ -51,11 +51,11 @@ def pick_select_links(
 
     Each must be in one at least, unless the run `has_more` networks that it may be in.
     """
-    found: list[dict[str, Selection]] = [{} for _ in networks]
+    by_network: list[dict[str, Selection]] = [{} for _ in networks]
     labels = make_unique_names([entry.as_typed() for entry in entries], [])
     for label, entry in zip(labels, entries, strict=True):
         faults = []
-        for links, streets in zip(found, networks, strict=True):
+        for links, streets in zip(by_network, networks, strict=True):
             try:
                 links[label] = pick_streets(entry, streets, reporter)
             except InputError as error:
@@ -65,7 +65,7 @@ def pick_select_links(
             if not has_more:
                 raise InputError(fault)
             reporter.warn(fault)
-    return [links if entries else None for links in found]
+    return [links if entries else None for links in by_network]
 
 
 def list_flows_using(
@@ -77,9 +77,9 @@ def list_flows_using(
     uses = costs.find_users(np.column_stack([origin, destination]), links.values())
     link, row = np.nonzero(uses.T)
     order = np.lexsort((-flows["flow"].to_numpy()[row], link))
-    found = flows.iloc[row[order]].reset_index(drop=True)
-    found.insert(0, "link", pd.Series(np.array(list(links), dtype=object)[link[order]], dtype=str))
-    return found
+    users = flows.iloc[row[order]].reset_index(drop=True)
+    users.insert(0, "link", pd.Series(np.array(list(links), dtype=object)[link[order]], dtype=str))
+    return users
 
 
 def _is_ring(source: Any) -> bool:

@@ -98,15 +98,13 @@ def _edit_counts(
     entry: CountEdit, zones: gpd.GeoDataFrame, kind: str, rows: Ints | None, reporter: Reporter
 ) -> gpd.GeoDataFrame:
     columns = land_use.list_edited_columns(zones, kind, entry.group)
-    counts, everywhere = (
-        zones[columns].to_numpy(float, copy=True),
-        land_use.find_rows_with(zones, kind),
-    )
+    counts = zones[columns].to_numpy(float, copy=True)
+    everywhere = land_use.find_rows_with(zones, kind)
     if entry.scale is None and entry.set is None:  # a share for a zone that is left out is lost
         everywhere = everywhere[zones["snap_segment"].to_numpy()[everywhere] >= 0]
     rows, mix = everywhere if rows is None else rows, counts.sum(axis=0)
     if entry.move is None:
-        (verb,) = entry.given("add", "remove", "scale", "set")
+        (verb,) = entry.list_given("add", "remove", "scale", "set")
         counts[rows] = land_use.change_counts(counts[rows], mix, verb, getattr(entry, verb), kind)
         return land_use.replace_counts(zones, kind, columns, counts)
 
@@ -128,10 +126,10 @@ def _read_new_zones(
     if source is None:
         source, keys = _tabulate_typed_zone(entry)
     keys.pop("file", None)
-    how = validate_settings(ZoneSettings, keys, "its keys").to_columns()
-    how = replace(how, may_lack=[kind for kind in KINDS if kind not in keys])
-    how = replace(how, needs_shapes=bool(zones.geometry.notna().all()))
-    new = load_zones(source, None, how, reporter)
+    layout = validate_settings(ZoneSettings, keys, "its keys").to_columns()
+    layout = replace(layout, may_lack=[kind for kind in KINDS if kind not in keys])
+    layout = replace(layout, needs_shapes=bool(zones.geometry.notna().all()))
+    new = load_zones(source, None, layout, reporter)
 
     taken = locate_ids(list(new["zone"]), list(zones["zone"]), "", Quiet())
     if len(taken := taken[taken >= 0]):
@@ -174,9 +172,9 @@ def _report_edit(
     """Report the change in counts. The shape is of `rows`, or else of the zones that changed."""
     change, new = _subtract_counts(before, after), after[len(before) :]
     places = map("{} ({}, {:,.0f} m)".format, new["zone"], new["snap_street"], new["snap_distance"])
-    texts = (
-        [f"New, and snapped: {listing(places, 3)}"] if new["snap_distance"].notna().any() else []
-    )
+    texts = []
+    if new["snap_distance"].notna().any():
+        texts.append(f"New, and snapped: {listing(places, 3)}")
     for name in KINDS:
         for word, sizes in (("more", change[name]), ("fewer", -change[name])):
             sizes = sizes[sizes > 0].sort_values(ascending=False, kind="stable")
