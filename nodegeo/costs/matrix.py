@@ -105,11 +105,11 @@ class MatrixSupply(Supply):
         assert config.costs is not None
         for section in ("network", "snapping"):
             if keys := getattr(config, section).model_dump(exclude_defaults=True):
-                warning = f"{listing(f'`{key}`' for key in keys)} in [{section}] has no effect"
-                cure = (
-                    " It has a `within_zone_cost` of its own." if "within_zone_cost" in keys else ""
-                )
-                reporter.warn(f"{warning} with [costs].{cure}")
+                named = listing(f"`{key}`" for key in keys)
+                warning = f"{named} in [{section}] has no effect with [costs]."
+                if "within_zone_cost" in keys:
+                    warning += " It has a `within_zone_cost` of its own."
+                reporter.warn(warning)
         return cls(read_skim_table(config.costs, zones, config.limits, reporter))
 
     def build_costs(self, zones: ZoneSystem, config: Config, reporter: Reporter) -> OwnCosts:

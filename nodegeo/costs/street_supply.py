@@ -152,10 +152,7 @@ def fetch_streets(
     reporter: Reporter,
 ) -> tuple[Streets, Path]:
     """Fetch streets for a place, else a boundary, else the zones. Return their cache file too."""
-    from nodegeo.network.osm.downloads import (
-        fetch_street_data,
-        locate_street_download,  # OSMnx is slow to load
-    )
+    from nodegeo.network.osm import downloads  # OSMnx is slow to load
 
     with reporter.stage("Fetching streets"):
         name = "OpenStreetMap"
@@ -174,10 +171,10 @@ def fetch_streets(
             raise InputError("There is no area to fetch. Give `place`, `boundary` or `zones`.")
         areas = outline_download_areas(shapes, network.buffer, download.max_area)
         servers, cache = _list_servers(download), download.cache
-        file = locate_street_download(areas, servers, cache)
+        file = downloads.locate_street_download(areas, servers, cache)
 
         def build(recorder: Reporter) -> Streets:
-            data = fetch_street_data(areas, servers, cache, reporter)
+            data = downloads.fetch_street_data(areas, servers, cache, reporter)
             return build_streets(data, name, network.mode, network.speeds, recorder)
 
         recipe = Recipe(lambda: {"download": file}, [network.mode, network.speeds])
@@ -201,7 +198,7 @@ def _open_street_cache(download: DownloadSettings) -> StreetCache:
 def _list_servers(download: DownloadSettings) -> "Servers":
     from nodegeo.network.osm.downloads import Servers
 
-    return Servers(**download.model_dump(include={each.name for each in fields(Servers)}))
+    return Servers(**download.model_dump(include={field.name for field in fields(Servers)}))
 
 
 def _warn_of_guessed_speeds(streets: Streets, reporter: Reporter) -> None:

@@ -119,7 +119,7 @@ class NetworkCosts(Assignable):
     def measure_journeys(self, pairs: Ints, flows: Floats, progress: Progress) -> Journeys:
         """Assign flows to least-cost paths, and return each OD pair's time, distance and toll."""
         home, work = self.zones.origins[pairs[:, 0]], self.zones.destinations[pairs[:, 1]]
-        measures = [self._price(prices) for prices in _MINUTES_KM_AND_TOLL]
+        measures = [self._price_all(prices) for prices in _MINUTES_KM_AND_TOLL]
         paths = self._trace_paths(pairs, flows, [ticks.parts for ticks in measures], progress)
         totals = []
         for ticks, on_streets in zip(measures, paths.sums.T, strict=True):
@@ -147,9 +147,8 @@ class NetworkCosts(Assignable):
         retimed = copy(self)
         segments = self.streets.segments._replace(seconds=seconds)
         retimed.streets = replace(self.streets, segments=segments)
-        link_costs = _spread_over_links(
-            self._price_parts(retimed.streets), self._router.part_of_link
-        )
+        retimed_parts = self._price_parts(retimed.streets, self._prices)
+        link_costs = _spread_over_links(retimed_parts, self._router.part_of_link)
         router = self._router._replace(graph=self.skims.with_link_costs(link_costs))
         vars(retimed).update(_router=router, _parts=self._parts)
         return retimed
@@ -170,13 +169,10 @@ class NetworkCosts(Assignable):
         weights = self._network.weights
         return Prices(weights.time, weights.distance, weights.toll)
 
-    def _price_parts(self, streets: Streets, prices: Prices | None = None) -> Ints:
-        toll_per_km = self._network.toll_per_km
-        return self._parts.shares(
-            price_whole_segments(streets, prices or self._prices, toll_per_km)
-        )
+    def _price_parts(self, streets: Streets, prices: Prices) -> Ints:
+        return self._parts.shares(price_whole_segments(streets, prices, self._network.toll_per_km))
 
-    def _price(self, prices: Prices) -> _Ticks:
+    def _price_all(self, prices: Prices) -> _Ticks:
         def price_off_street(metres: Floats) -> Ints:
             return prices.ticks(metres * 3.6 / self._snapping.connector_speed(self.mode), metres)
 
@@ -194,17 +190,15 @@ class NetworkCosts(Assignable):
         return _Ticks(parts, price_off_street(distance), intrazonal)
 
     def _build_router(self) -> _Router:
-        ticks = self._price(self._prices)
+        ticks = self._price_all(self._prices)
         layered = self._layer_private_roads(ticks.parts)
-        node, origins, destinations = (
-            self._parts.zone_node,
-            self.zones.origins,
-            self.zones.destinations,
-        )
+        node = self._parts.zone_node
+        origins, destinations = self.zones.origins, self.zones.destinations
         departure = np.where(node >= 0, layered.departure[node], -1)
         arrival = np.where(node >= 0, layered.arrival[node], -1)
         origin, destination = self.zones.find_intrazonal_pairs()
         zone = origins[origin]
+        lots = self._parts.shares(draw_tie_breakers(self.streets))
         graph = GraphSkims.build(
             layered.links,
             layered.size,
@@ -212,9 +206,7 @@ class NetworkCosts(Assignable):
             Connectors(arrival[destinations], ticks.connector[destinations]),
             intrazonal=Links(origin, destination, ticks.intrazonal[zone]).where(node[zone] >= 0),
             ticks_per_unit=TICKS_PER_UNIT,
-            lots=_spread_over_links(
-                self._parts.shares(draw_tie_breakers(self.streets)), layered.original
-            ),
+            lots=_spread_over_links(lots, layered.original),
         )
         return _Router(graph, layered.original)
 
@@ -247,7 +239,7 @@ class NetworkCosts(Assignable):
         load = np.zeros((len(parts.segment), 2, link_loads.shape[1]))
         np.add.at(load, np.divmod(part_of_link[is_street], 2), link_loads[is_street])
         used = load.any(axis=(1, 2))
-        cost = self._price_parts(self.streets)[used] / TICKS_PER_UNIT
+        cost = self._price_parts(self.streets, self._prices)[used] / TICKS_PER_UNIT
         segment = self.streets.spans.whole[parts.segment[used]]
         start, end = parts.whole_start[used], parts.whole_end[used]
         return Loads(self.streets.uncut(), segment, start, end, load[used], cost)

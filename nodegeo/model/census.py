@@ -84,11 +84,9 @@ class CensusReader:
         reporter: Reporter,
     ) -> None:
         self.settings, self._download, self._reporter = settings, download, reporter
-        patience = RetryPolicy(download.retries, download.retry_wait, download.timeout)
+        retries = RetryPolicy(download.retries, download.retry_wait, download.timeout)
         folder = download.cache.folder / "census"
-        self._files = Downloads(
-            folder, download.refresh, patience, limits.max_unpacked_mb, reporter
-        )
+        self._files = Downloads(folder, download.refresh, retries, limits.max_unpacked_mb, reporter)
         self._version = settings.version or _LATEST_VERSION
         self.downloaded: dict[str, Path | None] = {}
 
@@ -111,21 +109,19 @@ class CensusReader:
         if on_disk and not (area.list_possible_states() and (fetches or crosswalks)):
             lodes = self._read_lodes(files, None)
         if fetches and not crosswalks:
-            states = (
-                area.list_possible_states() if lodes is None or area.outline is not None else []
-            )
+            needs_area = lodes is None or area.outline is not None
+            states = area.list_possible_states() if needs_area else []
             crosswalks = self._fetch_crosswalks(area, states or _find_states_of_files(lodes))
         if crosswalks:
-            every, source = self._read_blocks(crosswalks), listing(path.name for path in crosswalks)
+            known_blocks = self._read_blocks(crosswalks)
+            source = listing(path.name for path in crosswalks)
         else:
             assert lodes is not None
             shapes = self._read_shapes(settings.shapes, None)
-            every, source = infer_blocks(lodes, shapes), shapes.source if shapes else "LODES"
-        blocks = area.select_blocks(every)
-        counties, states = (
-            np.unique(coarsen_codes(blocks.index, "county")),
-            _find_states(blocks.index),
-        )
+            known_blocks, source = infer_blocks(lodes, shapes), shapes.source if shapes else "LODES"
+        blocks = area.select_blocks(known_blocks)
+        counties = np.unique(coarsen_codes(blocks.index, "county"))
+        states = _find_states(blocks.index)
         if check_area and area.outline is None:
             check_area(np.array([shapely.multipoints(blocks[["lon", "lat"]]).convex_hull]))
 
@@ -135,7 +131,7 @@ class CensusReader:
             for kind, paths in files._asdict().items():
                 self._note_downloads(kind, paths)
         lodes = lodes or self._read_lodes(files, counties)
-        check_known_blocks(lodes, every.index.to_numpy(), counties, source, reporter)
+        check_known_blocks(lodes, known_blocks.index.to_numpy(), counties, source, reporter)
         check_states(lodes, states)
         rule = settings.cross_boundary or (KEEP if lodes.od is None else DROP)
         counts = BlockCounts(lodes, blocks, list(GROUPS[settings.groups]), rule)
@@ -146,7 +142,7 @@ class CensusReader:
         shapes = shapes or self._read_shapes(self._fetch_shapes(states, fetches), counties)
         zones = attach_shapes(counts.zones(settings.level), settings.level, shapes, reporter)
         if area.outline is not None:
-            outside = every.index.difference(blocks.index)
+            outside = known_blocks.index.difference(blocks.index)
             zones = clip_zones(zones, coarsen_codes(outside, settings.level), area.outline)
         self._files.remember_missing()
 
@@ -195,8 +191,8 @@ class CensusReader:
     def _fetch_crosswalks(self, area: Area, states: list[State]) -> list[Path]:
         if not states:
             raise area.make_no_blocks_error()
-        found = {state: self._server.crosswalk(state) for state in states}
-        lacking = [state for state, path in found.items() if path is None]
+        paths = {state: self._server.crosswalk(state) for state in states}
+        lacking = [state for state, path in paths.items() if path is None]
         only_near = area.outline is not None and not area.states and len(lacking) < len(states)
         if lacking and not only_near:
             raise InputError(
@@ -209,15 +205,15 @@ class CensusReader:
                 f"LODES has no crosswalk for {listing(state.name for state in lacking)}, so any "
                 f"part of {area.name} there is left out. If there is none, set `state`."
             )
-        return self._note_downloads("crosswalk", list(filter(None, found.values())))
+        return self._note_downloads("crosswalk", list(filter(None, paths.values())))
 
     def _read_blocks(self, crosswalks: list[Path]) -> pd.DataFrame:
-        tables, versions = zip(
-            *(read_crosswalk(p, self._reporter) for p in crosswalks), strict=True
-        )
+        contents = [read_crosswalk(path, self._reporter) for path in crosswalks]
+        tables, versions = zip(*contents, strict=True)
         if len({*versions, self.settings.version or versions[0]}) > 1:
-            each = (f"{p.name} is of LODES {v}" for p, v in zip(crosswalks, versions, strict=True))
-            raise InputError(f"{listing(each)}. Use files of one version, and set `version` to it.")
+            named = zip(crosswalks, versions, strict=True)
+            text = listing(f"{path.name} is of LODES {version}" for path, version in named)
+            raise InputError(f"{text}. Use files of one version, and set `version` to it.")
         self._version, blocks = versions[0], pd.concat(tables)
         return blocks[~blocks.index.duplicated()]
 
@@ -234,13 +230,13 @@ class CensusReader:
     def _fetch_shapes(self, states: list[State], fetches: bool) -> Iterable[Path]:
         if self.settings.shapes or not fetches:
             return self.settings.shapes
-        found = {state: self._server.shapes(state, self.settings.level) for state in states}
-        if not any(found.values()):
+        paths = {state: self._server.shapes(state, self.settings.level) for state in states}
+        if not any(paths.values()):
             self._reporter.warn(
                 f"{self._download.tiger_url} has no shapes for {listing(s.name for s in states)}, "
                 "so zones are drawn as points. Name a TIGER file as `shapes` under [census]."
             )
-        return self._note_downloads("shapes", list(filter(None, found.values())))
+        return self._note_downloads("shapes", list(filter(None, paths.values())))
 
     def _read_shapes(self, paths: Iterable[Path], counties: Ints | None) -> CensusShapes | None:
         parts = [read_census_shapes(path, counties, self._reporter) for path in paths]
@@ -248,11 +244,8 @@ class CensusReader:
 
 
 def _find_states(blocks: Ints) -> list[State]:
-    return [
-        STATES[code]
-        for code in np.unique(coarsen_codes(blocks, "state")).tolist()
-        if code in STATES
-    ]
+    codes = np.unique(coarsen_codes(blocks, "state")).tolist()
+    return [STATES[code] for code in codes if code in STATES]
 
 
 def _find_states_of_files(lodes: Lodes | None) -> list[State]:

@@ -85,7 +85,7 @@ class Cluster:
     """Runs functions on the workers, and keeps what they need there."""
 
     def __init__(self, client: Any, reporter: Reporter) -> None:
-        self._client, self._reporter, self._name = client, reporter, client.scheduler.address
+        self._client, self._reporter, self._address = client, reporter, client.scheduler.address
         self._shared: dict[str, Any] = {}
 
     def check_versions(self) -> None:
@@ -103,13 +103,13 @@ class Cluster:
             return f"nodegeo {version.__version__} ({sha256(source.encode()).hexdigest()[:7]})"
 
         with self._explain_faults():
-            found = {self._name: self._client.run_on_scheduler(name_installation)}
-            found |= self._client.run(name_installation, on_error="ignore")
-        here = name_installation()
-        for address, there in found.items():
-            if there != here:
+            installed = {self._address: self._client.run_on_scheduler(name_installation)}
+            installed |= self._client.run(name_installation, on_error="ignore")
+        ours = name_installation()
+        for address, theirs in installed.items():
+            if theirs != ours:
                 raise NodegeoError(
-                    f"{address} has {there}, and this machine has {here}. Install the same on the "
+                    f"{address} has {theirs}, and this machine has {ours}. Install the same on the "
                     "scheduler and on every worker, and start them again."
                 )
 
@@ -158,11 +158,11 @@ class Cluster:
             idle = 0 if self.count_slots() else idle + _SECONDS_BETWEEN_LOOKS
             if idle == _SECONDS_BETWEEN_LOOKS:
                 self._reporter.show(
-                    f"The scheduler at {self._name} has no worker. Waiting for one."
+                    f"The scheduler at {self._address} has no worker. Waiting for one."
                 )
         raise NodegeoError(
             f"No worker joined in {_SECONDS_WITHOUT_WORKERS} seconds. Start some with "
-            f"`dask worker {self._name}`, {_ALONE}."
+            f"`dask worker {self._address}`, {_ALONE}."
         )
 
     def release(self) -> None:
@@ -186,7 +186,7 @@ class Cluster:
             if self._client.status == "running" and not isinstance(error, OSError | CancelledError):
                 raise
             raise NodegeoError(
-                f"The connection to the scheduler at {self._name} was lost. Start it and run "
+                f"The connection to the scheduler at {self._address} was lost. Start it and run "
                 f"again, {_ALONE}."
             ) from error
 
@@ -200,9 +200,8 @@ def submit_draws(distribution: TripDistribution, cluster: Cluster | None) -> Tri
     everyone = merge_problems(distribution.problems)
     costs, blocks = cluster.share(everyone.costs), []
     no_costs = MatrixSkims(np.empty((0, 0)))
-    problems = cluster.share(
-        [replace(problem, costs=no_costs) for problem in distribution.problems]
-    )
+    bare_problems = [replace(problem, costs=no_costs) for problem in distribution.problems]
+    problems = cluster.share(bare_problems)
     if settings.chosen.needs_matrix and isinstance(everyone.costs, GraphSkims):
         step = max(1, _PAIRS_PER_BLOCK // max(1, int(np.count_nonzero(everyone.jobs))))
         blocks = [
@@ -237,9 +236,8 @@ def _unpack_skims(packed: bytes) -> Skims:
 
 def _skim_block(costs: bytes, problems: bytes, rows: slice) -> Floats:
     everyone = merge_problems(pickle.loads(problems))
-    return _unpack_skims(costs).block(
-        np.flatnonzero(everyone.workers)[rows], np.flatnonzero(everyone.jobs)
-    )
+    origins, destinations = np.flatnonzero(everyone.workers), np.flatnonzero(everyone.jobs)
+    return _unpack_skims(costs).block(origins[rows], destinations)
 
 
 def _make_remote_draw(

@@ -50,19 +50,19 @@ def distribute(distribution: TripDistribution, reporter: Reporter) -> Allocation
 
     workers, jobs = distribution.origins.counts, distribution.destinations.counts
     shown = [everyone, *(by_group if workers.groups else ())]
-    listed, *listed_by_group = _list_flows(shown, problems[0].costs, distribution.listing, reporter)
+    listed = _list_flows(shown, problems[0].costs, distribution.listing, reporter)
     basis = Basis(forget_tables(settings), distribution.balance, distribution.costs)
     groups = {}
     for number, name in enumerate(workers.groups or ()):
-        outcome, totals = listed_by_group[number]
-        of_group = replace(
-            basis, totals=totals, problems=(problems[number],) if jobs.groups else ()
-        )
+        outcome, totals = listed[1 + number]
+        group_problems = (problems[number],) if jobs.groups else ()
+        group_basis = replace(basis, totals=totals, problems=group_problems)
         counts = workers.by_group[number], jobs.by_group[number if jobs.groups else 0]
-        groups[name] = _label(outcome, *counts, distribution, of_group)
+        groups[name] = _label_outcome(outcome, *counts, distribution, group_basis)
     _warn_of_step_limit(by_group, settings, reporter)
-    basis = replace(basis, totals=listed[1], problems=tuple(problems))
-    allocation = _label(listed[0], workers.values, jobs.values, distribution, basis)
+    outcome, totals = listed[0]
+    basis = replace(basis, totals=totals, problems=tuple(problems))
+    allocation = _label_outcome(outcome, workers.values, jobs.values, distribution, basis)
     warn_of_flows_left_out(allocation, reporter)
     return replace(allocation, groups=groups)
 
@@ -82,32 +82,29 @@ def _list_flows(
         if len(everyone.sheets) > 1:
             pairs = sum(len(piece.flow) for piece in AllFlows.of(everyone).pieces())
             if pairs <= all_up_to:
-                return [
-                    (each, None) for each, _ in list_largest_flows(outcomes, costs, pairs, progress)
-                ]
+                listed = list_largest_flows(outcomes, costs, pairs, progress)
+                return [(outcome, None) for outcome, _ in listed]
         return list_largest_flows(outcomes, costs, then, progress)
 
 
-def _label(
+def _label_outcome(
     outcome: Outcome, workers: Floats, jobs: Floats, distribution: TripDistribution, basis: Basis
 ) -> Allocation:
     """Put ids on an outcome, and count the zones that have no connector among its residuals."""
     origins = distribution.origins.counts.labels.rename("origin")
     destinations = distribution.destinations.counts.labels.rename("destination")
-    can_leave, can_arrive = (
-        distribution.origins.is_connected,
-        distribution.destinations.is_connected,
-    )
+    can_leave = distribution.origins.is_connected
+    can_arrive = distribution.destinations.is_connected
     workers_left = np.where(can_leave, outcome.workers_left, workers)
     jobs_left = np.where(can_arrive, outcome.jobs_left, jobs)
     worker_reasons = np.where(~can_leave & (workers > 0), TOO_FAR, outcome.worker_reasons)
     job_reasons = np.where(~can_arrive & (jobs > 0), TOO_FAR, outcome.job_reasons)
-    count_type = _choose_type(workers, jobs)
+    count_type = _choose_dtype(workers, jobs)
     flow_type: type = np.float64
     if distribution.draws == 1 and not distribution.settings.chosen.gives_means:
         totals = basis.require_totals()
         every_flow = outcome.flow if totals is None else totals.flows.loose.flow
-        flow_type = _choose_type(workers, jobs, every_flow, workers_left, jobs_left)
+        flow_type = _choose_dtype(workers, jobs, every_flow, workers_left, jobs_left)
 
     flows = {
         "origin": _take_ids(origins, outcome.origin),
@@ -170,10 +167,10 @@ def _take_ids(ids: pd.Index, positions: Ints) -> pd.Index:
     return first.append(list(in_threads(take_block, blocks[1:])))
 
 
-def _choose_type(*amounts: Floats) -> type:
+def _choose_dtype(*amounts: Floats) -> type:
     """Return the type for these amounts: whole numbers if they all are."""
-    whole = all(((np.floor(each) == each) & (each < 2**53)).all() for each in amounts)
-    return np.int64 if whole else np.float64
+    is_whole = all(((np.floor(array) == array) & (array < 2**53)).all() for array in amounts)
+    return np.int64 if is_whole else np.float64
 
 
 def _warn_of_step_limit(

@@ -14,7 +14,6 @@ from nodegeo.allocation.problem import Problem, merge_problems
 from nodegeo.allocation.solve import hold_skims
 from nodegeo.analysis import fit
 from nodegeo.analysis.baselines import BLIND, BOTH, ExcessCommuting, fit_baselines
-from nodegeo.analysis.fit import find_worst_pairs, measure_zone_errors
 from nodegeo.analysis.observation import Grid, Observation
 from nodegeo.analysis.optimum import is_optimum_cheap
 from nodegeo.analysis.trip_lengths import share_by_band
@@ -58,16 +57,16 @@ def measure_fit(
     observation, as_given, rows, columns = line_up(observed, ids, names, everyone, reporter)
     seen = observation.flows
     flows = _sum_like_observed(allocation, observation, seen)
-    unscaled = _sum_like_observed(allocation, as_given, seen) if observation.is_partial else flows
+    cpc = raw_cpc = fit.measure_common_part(flows, seen)
+    if observation.is_partial:
+        raw_cpc = fit.measure_common_part(_sum_like_observed(allocation, as_given, seen), seen)
     pairs = fit.count_pairs(observation, everyone.workers, everyone.jobs)
     summary: dict[str, Any] = {
-        "cpc": fit.measure_common_part(unscaled, seen),
+        "cpc": raw_cpc,
         "observed": round_count(seen.sum()),
         "observed_outside": round_count(observed.outside),
         "districts": None if observed.districts is None else len(rows.union(columns)),
-        "cpc_like_for_like": fit.measure_common_part(flows, seen)
-        if observation.is_partial
-        else None,
+        "cpc_like_for_like": cpc if observation.is_partial else None,
         "floor": fit.estimate_cpc_floor(observation, everyone.workers, everyone.jobs, flows.sum()),
         "ceiling": None,
         **fit.measure_errors(flows, seen, pairs),
@@ -102,8 +101,8 @@ def measure_fit(
             summary |= _fit_baselines(grid, grid.dense(flows), pairs, allocation, summary, progress)
     return Fit(
         cast(FitSummary, summary),
-        find_worst_pairs(flows, seen, rows, columns),
-        measure_zone_errors(flows, observation, grid, rows, columns),
+        fit.find_worst_pairs(flows, seen, rows, columns),
+        fit.measure_zone_errors(flows, observation, grid, rows, columns),
         method,
         basis.costs.unit if basis.costs else None,
     )
@@ -154,9 +153,9 @@ def line_up(
     ends = rows.get_indexer(flows["origin"]), columns.get_indexer(flows["destination"])
 
     def to_matrix(column: str) -> csr_array:
-        found = csr_array((flows[column].to_numpy(float), ends), (len(rows), len(columns)))
-        found.eliminate_zeros()
-        return found
+        matrix = csr_array((flows[column].to_numpy(float), ends), (len(rows), len(columns)))
+        matrix.eliminate_zeros()
+        return matrix
 
     names = [f"flow_{name}" for name in groups]
     given = Observation(
@@ -181,11 +180,11 @@ def _warn_of_coverage(
         f"The observed flows hold {counted(given.flows.sum(), 'commuter')}, but the run could "
         f"match {amount(round(problem.matchable))}."
     )
-    before, after = (each.margins(problem.workers, problem.jobs) for each in (given, covered))
+    before, after = (flows.margins(problem.workers, problem.jobs) for flows in (given, covered))
     cut = [
-        f"{np.count_nonzero(kept):,} of {np.count_nonzero(every):,} {side}"
-        for side, every, kept in zip(("origins", "destinations"), before, after, strict=True)
-        if (every != kept).any()
+        f"{np.count_nonzero(kept):,} of {np.count_nonzero(total):,} {side}"
+        for side, total, kept in zip(("origins", "destinations"), before, after, strict=True)
+        if (total != kept).any()
     ]
     if cut:
         text += f" They cover {' and '.join(cut)}."
@@ -211,9 +210,8 @@ def _warn_of_impossible_trips(grid: Grid, total: float, reporter: Reporter) -> N
 
 def _measure_by_cost(grid: Grid, flows: Floats) -> dict[str, Any]:
     starts = grid.band_starts
-    observed, modelled = (
-        share_by_band(grid.costs, each, starts) for each in (grid.observed, flows)
-    )
+    observed = share_by_band(grid.costs, grid.observed, starts)
+    modelled = share_by_band(grid.costs, flows, starts)
     return {
         "ceiling": fit.estimate_cpc_ceiling(grid),
         "mean_cost": grid.mean_cost(flows),

@@ -80,12 +80,13 @@ class Provenance:
         for setting, path in {**config.list_files(), **self.inputs}.items():
             if path is None:
                 inputs.append({"setting": setting, "file": None, "sha256": None})
-            for file in _list_parts(path) if path else ():
-                inputs.append({"setting": setting, "file": str(file), "sha256": self._sum(file)})
+            for file in _list_dataset_files(path) if path else ():
+                checksum = self._hash_file(file)
+                inputs.append({"setting": setting, "file": str(file), "sha256": checksum})
         libraries = {name: version(name) for name in _LIBRARIES}
         return {**self.facts, "settings": settings, "inputs": inputs, "libraries": libraries}
 
-    def _sum(self, file: Path) -> str:
+    def _hash_file(self, file: Path) -> str:
         if file not in self.checksums:
             with file.open("rb") as stream:
                 self.checksums[file] = hashlib.file_digest(stream, "sha256").hexdigest()
@@ -223,12 +224,10 @@ def _has_columns(zones: gpd.GeoDataFrame, columns: Any) -> bool:
     return set(columns.values() if isinstance(columns, dict) else [columns]) <= set(zones.columns)
 
 
-def _list_parts(path: Path) -> list[Path]:
+def _list_dataset_files(path: Path) -> list[Path]:
     if path.is_dir():
         return sorted(file for file in path.rglob("*") if file.is_file())
     if path.suffix.lower() not in (".shp", ".tab", ".mif"):
         return [path]
-    return [
-        path,
-        *(file for file in list_sidecar_files(path) if file.suffix.lower() in _COMPANIONS),
-    ]
+    companions = [file for file in list_sidecar_files(path) if file.suffix.lower() in _COMPANIONS]
+    return [path, *companions]

@@ -189,11 +189,9 @@ def _find_optimum_if_wanted(
     allocation: Allocation, wanted: bool | str, reporter: Reporter
 ) -> Optimum | None:
     problems = allocation.basis.problems
-    if not (problems and wanted) or (
-        wanted == "auto" and not is_optimum_cheap(merge_problems(problems))
-    ):
-        return None
-    return find_optimum(allocation, reporter)
+    if problems and wanted == "auto":
+        wanted = is_optimum_cheap(merge_problems(problems))
+    return find_optimum(allocation, reporter) if problems and wanted else None
 
 
 def _trace_if_possible(allocation: Allocation, reporter: Reporter) -> pd.DataFrame | None:

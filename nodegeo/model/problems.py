@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
-import geopandas as gpd
 import numpy as np
 import pandas as pd
 
@@ -22,7 +21,7 @@ from nodegeo.config.hazard import (
     split_hazard_by_group,
 )
 from nodegeo.config.limits import LimitSettings, Listing
-from nodegeo.costs.source import CostSource
+from nodegeo.costs.source import CostSource, ZoneSystem
 from nodegeo.errors import InputError
 from nodegeo.inputs.flows.allocation_tables import (
     KernelMoves,
@@ -93,10 +92,8 @@ def build_problem(
     skims: Skims
     if isinstance(costs, CostSource):
         source, skims, zones = costs, costs.skims, costs.zones
-        origins = _put_on_zones(worker_counts, zones.table.iloc[zones.origins], "workers", reporter)
-        destinations = _put_on_zones(
-            job_counts, zones.table.iloc[zones.destinations], "jobs", reporter
-        )
+        origins = _spread_counts(worker_counts, "workers", zones, reporter)
+        destinations = _spread_counts(job_counts, "jobs", zones, reporter)
         # By row and not by id, since two sets of zones may share an id.
         intrazonal = pd.Index(zones.destinations).get_indexer(zones.origins)
     else:
@@ -108,19 +105,18 @@ def build_problem(
 
     balance = None
     if settings.balance == "jobs":
-        destinations, balance = _balance(destinations, origins, "jobs", is_pooled=is_pooled)
+        destinations, balance = _balance_counts(destinations, origins, "jobs", is_pooled=is_pooled)
     elif settings.balance == "workers":
-        origins, balance = _balance(origins, destinations, "workers", is_pooled=is_pooled)
+        origins, balance = _balance_counts(origins, destinations, "workers", is_pooled=is_pooled)
 
     hazards = _build_hazards(settings, source, origins, destinations, reporter)
     groups = list(map(Group, origins.counts.by_group * origins.is_connected, hazards))
     ids, listed = (origins.counts.ids, destinations.counts.ids), limits.choose_listing(auto_listing)
+    barred, pull = ([] if pairs is None else pairs for pairs in (settings.barred, settings.pull))
     rules: dict[str, Any] = {
-        "barred": read_barred_pairs(
-            [] if settings.barred is None else settings.barred, *ids, reporter
-        ),
+        "barred": read_barred_pairs(barred, *ids, reporter),
         "max_cost": np.inf if settings.max_cost is None else settings.max_cost,
-        "pull": Pull(*read_pull([] if settings.pull is None else settings.pull, *ids, reporter)),
+        "pull": Pull(*read_pull(pull, *ids, reporter)),
         "most_flows": listed.all_up_to,
         "intrazonal": np.asarray(intrazonal),
         "cells": _read_cells(settings, origins, destinations.counts, reporter),
@@ -175,7 +171,7 @@ def _build_hazards(
     if hazard is None:
         hazard = choose_default_hazard(method, (costs or CostSource).mode)
     terms = list(map(get_terms, split_hazard_by_group(hazard, groups)))
-    used = [f"`{name}`" for each in terms for name, value in each._asdict().items() if value]
+    used = [f"`{name}`" for group in terms for name, value in group._asdict().items() if value]
     if used and "hazard" in method.settings and not method.has_terms:
         reporter.warn(
             f"{listing(dict.fromkeys(used))} in `hazard` has no effect with method = "
@@ -206,8 +202,9 @@ def _check_groups(workers: list[str] | None, jobs: list[str] | None) -> None:
     )
 
 
-def _put_on_zones(counts: Counts, zones: gpd.GeoDataFrame, kind: str, reporter: Reporter) -> Side:
+def _spread_counts(counts: Counts, kind: str, system: ZoneSystem, reporter: Reporter) -> Side:
     """Spread counts over all the zones of a side, with 0 for those not named."""
+    zones = system.table.iloc[system.origins if kind == "workers" else system.destinations]
     labels = pd.Index(zones["zone"])
     ids = list(labels)
     positions = locate_ids(counts.ids, ids, f"`{kind}`", reporter)
@@ -221,7 +218,9 @@ def _put_on_zones(counts: Counts, zones: gpd.GeoDataFrame, kind: str, reporter: 
     return Side(counts, zones["snap_segment"].to_numpy() >= 0, select_user_columns(zones))
 
 
-def _balance(side: Side, other: Side, kind: str, *, is_pooled: bool) -> tuple[Side, BalanceSummary]:
+def _balance_counts(
+    side: Side, other: Side, kind: str, *, is_pooled: bool
+) -> tuple[Side, BalanceSummary]:
     """Scale a side's connected zones to the other's total: by group, unless jobs are pooled."""
     counts, names = side.counts, None if is_pooled else side.counts.groups
     totals, targets = (s.counts.by_group[:, s.is_connected].sum(axis=1) for s in (side, other))

@@ -29,7 +29,7 @@ def summarise(
 ) -> Summary:
     """Return a run's own figures. `is_intrazonal` marks such flows among those that are listed."""
     flows, basis, steps = allocation.flows, allocation.basis, allocation.matched_by_step
-    matched, own_jobs = count_matched(allocation), has_own_jobs(allocation)
+    matched, has_jobs = count_matched(allocation), has_own_jobs(allocation)
     if (totals := basis.require_totals()) is None:
         mean_cost = (flows["flow"] * flows["cost"]).sum() / (matched or 1)
         intrazonal = flows["flow"][is_intrazonal].sum()
@@ -38,10 +38,10 @@ def summarise(
         intrazonal = totals.flows.on(*costs.zones.find_intrazonal_pairs()).sum()
     unmatched: Counter[str] = Counter()
     unfilled: Counter[str] = Counter()
-    for part in allocation.groups.values() if own_jobs else [allocation]:
+    for part in allocation.groups.values() if has_jobs else [allocation]:
         unmatched.update(_sum_by_reason(part.unmatched_workers, part.unmatched_reasons))
         unfilled.update(_sum_by_reason(part.unfilled_jobs, part.unfilled_reasons))
-    groups = {name: _summarise_group(group, own_jobs) for name, group in allocation.groups.items()}
+    groups = {name: _summarise_group(group, has_jobs) for name, group in allocation.groups.items()}
     summary: Summary = {
         "format_version": FORMAT_VERSION,
         "version": __version__,
@@ -97,13 +97,13 @@ def _summarise_optimum(optimum: Optimum) -> OptimumSummary:
     }
 
 
-def _summarise_group(group: Allocation, own_jobs: bool) -> GroupSummary:
+def _summarise_group(group: Allocation, has_jobs: bool) -> GroupSummary:
     return {
         "workers": group.workers.sum().item(),
-        "jobs": group.jobs.sum().item() if own_jobs else None,
+        "jobs": group.jobs.sum().item() if has_jobs else None,
         "matched": count_matched(group),
         "unmatched_workers": group.unmatched_workers.sum().item(),
-        "unfilled_jobs": group.unfilled_jobs.sum().item() if own_jobs else None,
+        "unfilled_jobs": group.unfilled_jobs.sum().item() if has_jobs else None,
         "mean_cost": _blank_nan(group.mean_cost),
         "mean_cost_range": _list_range(group),
     }

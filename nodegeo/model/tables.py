@@ -29,10 +29,10 @@ def spread_over_zones(values: pd.Series, zones: ZoneSystem, otherwise: object) -
 
 def tabulate_zones(allocation: Allocation, zones: ZoneSystem) -> pd.DataFrame:
     """Return a row for each zone."""
-    columns, own_jobs = _list_zone_figures(allocation, zones), has_own_jobs(allocation)
+    columns, groups_have_jobs = _list_zone_figures(allocation, zones), has_own_jobs(allocation)
     for name, group in allocation.groups.items():
         for column, values in _list_zone_figures(group, zones).items():
-            if own_jobs or not column.startswith(POOL_COLUMNS):
+            if groups_have_jobs or not column.startswith(POOL_COLUMNS):
                 columns[f"{column}_{name}"] = values
     return pd.DataFrame(columns)
 
@@ -91,7 +91,7 @@ def iterate_all_trips(allocation: Allocation, progress: Progress) -> Iterator[tu
     There is a column of flows for everyone, and one for each group.
     """
     totals = (part.basis.require_totals() for part in (allocation, *allocation.groups.values()))
-    everyone, *groups = (each.flows for each in totals if each)
+    everyone, *groups = (figures.flows for figures in totals if figures)
     # Paths are found from the side with fewer zones, and fastest with all of a zone's at once.
     is_backward = len(allocation.jobs) < len(allocation.workers)
     for piece in (everyone.transposed() if is_backward else everyone).pieces(progress=progress):

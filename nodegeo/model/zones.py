@@ -80,7 +80,7 @@ def read_zone_data(
 
 
 def load_zones(
-    source: ZoneSource, counts: ZoneSource | None, how: ZoneColumns, reporter: Reporter
+    source: ZoneSource, counts: ZoneSource | None, columns: ZoneColumns, reporter: Reporter
 ) -> gpd.GeoDataFrame:
     """Read zones, unless they are some that were read before."""
     for given in (source, counts):
@@ -90,8 +90,8 @@ def load_zones(
                 "GeoDataFrame or a DataFrame."
             )
     if counts is None and is_tidy(source):
-        return recheck_zones(source, how, reporter)
-    return read_zones(source, counts, how, reporter)
+        return recheck_zones(source, columns, reporter)
+    return read_zones(source, counts, columns, reporter)
 
 
 def _read_from_files(config: Config, name: str, given: Any, reporter: Reporter) -> ZoneData:
@@ -138,11 +138,11 @@ def _read_zone_set(
     if section is None or source is None:
         raise InputError(f'{name} names no {key}. Add file = "..." under [{key}].')
     named = config.allocation.origin_multiplier, config.allocation.destination_multiplier
-    how = section.to_columns([name for name in named if isinstance(name, str)])
-    how = replace(how, needs_shapes=config.costs is None)
+    columns = section.to_columns([name for name in named if isinstance(name, str)])
+    columns = replace(columns, needs_shapes=config.costs is None)
     if counts is not OBSERVED:
         try:
-            return load_zones(source, counts, how, reporter), False
+            return load_zones(source, counts, columns, reporter), False
         except NoCountsError as error:
             if not config.has_observed:
                 raise
@@ -150,7 +150,7 @@ def _read_zone_set(
                 f"{error.source} has no column of workers or jobs, so they are summed from "
                 f'[observed]. To confirm that, set table = "{OBSERVED}" under [{key}].'
             )
-    zones = load_zones(source, None, replace(how, workers=None, jobs=None), reporter)
+    zones = load_zones(source, None, replace(columns, workers=None, jobs=None), reporter)
     return zones.assign(role=_SETS[key]), True
 
 
@@ -165,10 +165,8 @@ def _read_observed(
 ) -> Observed:
     assert config.observed is not None
     origins, destinations = (zones.iloc[find_rows_with(zones, kind)] for kind in KINDS)
-    ids, groups = (
-        (list(origins["zone"]), list(destinations["zone"])),
-        get_group_counts(zones, "workers"),
-    )
+    ids = list(origins["zone"]), list(destinations["zone"])
+    groups = get_group_counts(zones, "workers")
     columns = select_user_columns(pd.concat([origins, destinations]))
     names = [] if groups is None else list(groups.columns)
     return read_observed(source, ids, config.observed.districts, columns, names, reporter)

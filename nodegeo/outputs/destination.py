@@ -57,7 +57,7 @@ def check_names(folder: Path, names: Iterable[str], inputs: Collection[Path]) ->
         raise InputError(f"{existing} is a file. Name a folder for the results.")
     recover(folder)
     targets = [folder / name for name in names]
-    targets = [choose_report_path(each.parent) if each.name == REPORT else each for each in targets]
+    targets = [choose_report_path(path.parent) if path.name == REPORT else path for path in targets]
     for target in targets:
         if target.parent.is_file():
             raise InputError(f"{target.parent} is a file. Rename it, or put the results elsewhere.")
@@ -86,10 +86,11 @@ def choose_report_path(folder: Path) -> Path:
 
 def list_earlier_files(folder: Path, inputs: Collection[Path]) -> list[str]:
     """Return what the run before wrote, which would be taken for this one's if it stayed."""
-    every = list_run_files(EXPORT_FILES, further=(OBSERVED_FLOWS, FIT_CHART, BASELINES))
+    possible = list_run_files(EXPORT_FILES, further=(OBSERVED_FLOWS, FIT_CHART, BASELINES))
+    possible.remove(REPORT)
     listed = _read_file_list(folder) or ()
-    ours = [name for name in every if name in listed and name != REPORT]
-    return [n for n in ours if (folder / n).is_file() and (folder / n).resolve() not in inputs]
+    ours = [name for name in possible if name in listed and (folder / name).is_file()]
+    return [name for name in ours if (folder / name).resolve() not in inputs]
 
 
 def _read_file_list(folder: Path) -> list[str] | None:

@@ -50,12 +50,13 @@ def compare_scenarios(request: Request, reporter: Reporter, cluster: Cluster | N
             differences[case.name] = DifferenceFinder(parent, run, controls[key], progress).find()
         _warn_of_difference(case, differences[case.name])
         run.result.summary["warnings"] = list(case.reporter.warnings)
-    layers = {
-        "zone_changes": _stack({name: each.zones for name, each in differences.items()}),
-        "flow_changes": _stack({name: each.flows for name, each in differences.items()}),
-        "street_changes": _stack({name: each.streets for name, each in differences.items()}),
-        "edits": _stack({case.name: _draw_edits(case.edits) for case in cases[1:]}),
+    by_layer = {
+        "zone_changes": {name: change.zones for name, change in differences.items()},
+        "flow_changes": {name: change.flows for name, change in differences.items()},
+        "street_changes": {name: change.streets for name, change in differences.items()},
+        "edits": {case.name: _draw_edits(case.edits) for case in cases[1:]},
     }
+    layers = {name: _stack_layers(by_scenario) for name, by_scenario in by_layer.items()}
     summary = _summarise(results, differences, base.settings.comparison)
     return Comparison(results, layers, summary, base.settings.output.folder)
 
@@ -108,20 +109,16 @@ def _summarise(
     for name, difference in differences.items():
         summary = results[name].summary
         warnings = [text for text in summary["warnings"] if text not in base["warnings"]]
-        figures = {
-            "folder": folders[name],
-            **difference.figures,
-            "groups": difference.groups or None,
-        }
-        scenarios.append({**summary["scenario"], **figures, "warnings": warnings})
+        row = {**summary["scenario"], "folder": folders[name], **difference.figures}
+        scenarios.append(row | {"groups": difference.groups or None, "warnings": warnings})
     heading = {key: base[key] for key in Heading.__annotations__}
     figures = {**settings.model_dump(), BASE: get_run_figures(base), "scenarios": scenarios}
     return cast(ComparisonSummary, heading | figures)
 
 
-def _stack(layers: Mapping[str, gpd.GeoDataFrame]) -> gpd.GeoDataFrame:
+def _stack_layers(layers: Mapping[str, gpd.GeoDataFrame]) -> gpd.GeoDataFrame:
     # An empty part would have a say in the columns' types.
-    parts = {name: each for name, each in layers.items() if len(each)} or layers
+    parts = {name: layer for name, layer in layers.items() if len(layer)} or layers
     stacked = pd.concat(parts, names=["scenario", None]).reset_index(level=0)
     return stacked.astype({"scenario": str}).reset_index(drop=True)
 
@@ -138,10 +135,9 @@ def _warn_of_difference(case: Case, difference: Difference) -> None:
     settings = case.model.settings.allocation
     if figures["cut_off"]:
         zones = difference.zones.sort_values("cut_off", ascending=False, kind="stable")
-        closes_lengths = any(pick.across is None for pick in case.chain[-1].close)
-        cure = (
-            " To close a road at one place only, draw a line `across` it." if closes_lengths else ""
-        )
+        cure = ""
+        if any(pick.across is None for pick in case.chain[-1].close):
+            cure = " To close a road at one place only, draw a line `across` it."
         warn(
             f"{counted(round(figures['cut_off'], 1), 'worker')} can no longer reach the job they "
             f"had, most of all from {listing(zones['zone'][zones['cut_off'] > 0], 3)}. They are "
@@ -162,11 +158,9 @@ def _warn_of_difference(case: Case, difference: Difference) -> None:
             "private or behind a gate."
         )
     moved, anyway = (figures[key] for key in ("changed_job", "changed_job_without_edit"))
-    is_stochastic = settings.is_random
-    drifts = not is_stochastic and (anyway or 0) >= 0.5
-    if is_stochastic and moved:
+    if settings.is_random and moved:
         warn(_describe_noise(figures))
-    if drifts:
+    if not settings.is_random and (anyway or 0) >= 0.5:
         warn(
             f"With damping = {case.damping:g}, {anyway:,.0f} would change job with no edit at "
             f"all, beside {moved:,.0f} with it. To see the edit alone, put `prior` and `damping` "

@@ -51,6 +51,11 @@ class Difference(NamedTuple):
     streets: gpd.GeoDataFrame
 
 
+class _Gains(NamedTuple):
+    by_zone: dict[str, Floats]
+    totals: dict[str, Any]
+
+
 def get_run_figures(summary: Mapping[str, Any]) -> dict[str, Any]:
     """Return the figures of the table that a run has by itself."""
     keys = ("cost_unit", "workers", "jobs", "matched", *ZONE_COUNTS[2:], "mean_cost")
@@ -69,35 +74,30 @@ class _CommonPairs:
     ) -> None:
         costs = after.result.costs
         self._origins, self._destinations = costs.workers.index, costs.jobs.index
-        tables = [[run.result.allocation, *run.others] for run in (before, after)]
-        every = [*tables[0], *tables[1], *also]
-        self._numbers = np.unique(np.concatenate([self._number_pairs(each) for each in every]))
+        tables = [[run.result.allocation, *run.noise_draws] for run in (before, after)]
+        allocations = [*tables[0], *tables[1], *also]
+        self._numbers = np.unique(np.concatenate(list(map(self._number_pairs, allocations))))
         self.origin, self.destination = np.divmod(self._numbers, max(len(self._destinations), 1))
         #: The rows of the zones at the two ends.
         self.home = costs.zones.origins[self.origin]
         self.work = costs.zones.destinations[self.destination]
-        self.flows = [np.column_stack([self.spread(each) for each in draws]) for draws in tables]
-        self.journeys = [
-            self._measure_journeys(
-                run.result.costs, self.flows[number], part_of(progress, number, 2)
-            )
-            for number, run in enumerate((before, after))
-        ]
+        self.flows = [np.column_stack(list(map(self.spread_flows, draws))) for draws in tables]
+        self.journeys = (
+            self._measure_journeys(before.result.costs, self.flows[0], part_of(progress, 0, 2)),
+            self._measure_journeys(costs, self.flows[1], part_of(progress, 1, 2)),
+        )
 
-    def spread(self, allocation: Allocation) -> Floats:
+    def spread_flows(self, allocation: Allocation) -> Floats:
         """Return an allocation's flow on each pair."""
         flow = np.zeros(len(self._numbers))
-        flow[np.searchsorted(self._numbers, self._number_pairs(allocation))] = allocation.flows[
-            "flow"
-        ]
+        positions = np.searchsorted(self._numbers, self._number_pairs(allocation))
+        flow[positions] = allocation.flows["flow"]
         return flow
 
     def make_sides(self, before: Floats, after: Floats) -> tuple[PairFigures, PairFigures]:
         """Return two sets of flows with the costs of the earlier run and of the later."""
-        one, other = self.journeys
-        return PairFigures(before, one.cost, one.minutes), PairFigures(
-            after, other.cost, other.minutes
-        )
+        old, new = self.journeys
+        return PairFigures(before, old.cost, old.minutes), PairFigures(after, new.cost, new.minutes)
 
     def _number_pairs(self, allocation: Allocation) -> Ints:
         if (left_out := allocation.flows_left_out) and left_out["pairs"]:
@@ -111,17 +111,17 @@ class _CommonPairs:
         return np.asarray(origin * len(self._destinations) + destination, dtype=np.int64)
 
     def _measure_journeys(self, costs: CostSource, flows: Floats, progress: Progress) -> Journeys:
-        """A pair with a zone that the run lacks has no path in it."""
+        """Measure each OD pair in one run. A pair with a zone that the run lacks has no path."""
         origin = costs.workers.index.get_indexer(self._origins)[self.origin]
         destination = costs.jobs.index.get_indexer(self._destinations)[self.destination]
         known = (origin >= 0) & (destination >= 0)
         pairs = np.column_stack([origin, destination])[known]
-        found = costs.measure_journeys(pairs, flows[known], progress)
+        journeys = costs.measure_journeys(pairs, flows[known], progress)
         figures = np.zeros((4, len(known)))
         figures[0] = np.inf
-        figures[:, known] = found.cost, found.minutes, found.km, found.toll
+        figures[:, known] = journeys.cost, journeys.minutes, journeys.km, journeys.toll
         cost, minutes, km, toll = figures
-        return Journeys(cost, minutes, km, toll, found.loads)
+        return Journeys(cost, minutes, km, toll, journeys.loads)
 
 
 class DifferenceFinder:
@@ -131,20 +131,19 @@ class DifferenceFinder:
         self, parent: Run, run: Run, control: Allocation | None, progress: Progress
     ) -> None:
         self._runs, self._results = (parent, run), (parent.result, run.result)
+        self._case, self._control = run.case, control
         self._paired = paired = _CommonPairs(parent, run, [control] if control else [], progress)
-        self._control, self._threshold = control, run.case.model.settings.comparison.threshold
         self._size, self._draws = len(run.result.zones), run.result.allocation.draws
         columns = zip(*(flows.T for flows in paired.flows), strict=True)
         self._main, *self._noise_runs = (paired.make_sides(*pair) for pair in columns)
 
     def find(self) -> Difference:
         """Work out the figures and the layers."""
-        grown = self._count_added_workers(*(run.result.allocation for run in self._runs))
-        by_zone, *others = (
-            self._sum_gains_by_zone(*sides, grown) for sides in (self._main, *self._noise_runs)
-        )
-        zones = self._compare_zones(by_zone, others)
-        figures = get_run_figures(self._results[1].summary) | self._sum_totals(by_zone, *self._main)
+        grown = self._count_added_workers(*(result.allocation for result in self._results))
+        by_zone, totals = self._sum_gains(*self._main, grown)
+        noise_gains = [self._sum_gains(*sides, grown) for sides in self._noise_runs]
+        zones = self._compare_zones(by_zone, [gains.by_zone for gains in noise_gains])
+        figures = get_run_figures(self._results[1].summary) | totals
         knock_on = zones[zones["knock_on"] > 0]
         figures |= {
             "knock_on": knock_on["knock_on"].sum(),
@@ -157,26 +156,16 @@ class DifferenceFinder:
                 for side, journeys in zip(self._main, self._paired.journeys, strict=True)
             )
             figures[key] = subtract_figures(before, after)
-        totals = [
-            self._sum_totals(gains, *sides)
-            for gains, sides in zip(others, self._noise_runs, strict=True)
-        ]
         for name in _WITH_NOISE:
-            figures[f"{name}_noise"] = self._measure_noise(
-                figures[name], [each[name] for each in totals]
-            )
-        return Difference(
-            _make_plain(figures),
-            self._compare_groups(),
-            zones,
-            self._compare_flows(),
-            self._compare_streets(),
-        )
+            by_seed = [gains.totals[name] for gains in noise_gains]
+            figures[f"{name}_noise"] = self._measure_noise(figures[name], by_seed)
+        groups, flows = self._compare_groups(), self._compare_flows()
+        return Difference(_make_plain(figures), groups, zones, flows, self._compare_streets())
 
-    def _measure_noise(self, change: Any, others: Any) -> Any:
+    def _measure_noise(self, change: Any, by_seed: Any) -> Any:
         if not self._noise_runs:
             return np.full(np.shape(change), np.nan)
-        return estimate_noise(change, np.stack(others, axis=-1), self._draws)
+        return estimate_noise(change, np.stack(by_seed, axis=-1), self._draws)
 
     def _count_added_workers(self, before: Allocation, after: Allocation) -> Floats:
         old, new = (
@@ -185,65 +174,51 @@ class DifferenceFinder:
         )
         return subtract_figures(old.astype(float), new.astype(float))
 
-    def _sum_gains_by_zone(
-        self, before: PairFigures, after: PairFigures, grown: Floats
-    ) -> dict[str, Floats]:
-        return measure_zone_gains(self._paired.home, before, after, grown, self._threshold)
-
-    def _sum_totals(
-        self, by_zone: dict[str, Floats], before: PairFigures, after: PairFigures
-    ) -> dict[str, Any]:
-        change = measure_mean_change(np.zeros_like(self._paired.home), 1, before, after)
+    def _sum_gains(self, before: PairFigures, after: PairFigures, grown: Floats) -> _Gains:
+        home, threshold = self._paired.home, self._case.model.settings.comparison.threshold
+        by_zone = measure_zone_gains(home, before, after, grown, threshold)
+        change = measure_mean_change(np.zeros_like(home), 1, before, after)
         sums = {name: values.sum() for name, values in by_zone.items() if "mean" not in name}
-        return {"mean_cost_change": change[0], **sums}
+        return _Gains(by_zone, {"mean_cost_change": change[0], **sums})
 
     def _compare_groups(self) -> dict[str, dict[str, Any]]:
-        before, after = (run.result.allocation.groups for run in self._runs)
+        before, after = (result.allocation.groups for result in self._results)
         figures = {}
-        for name in after:
-            sides = self._paired.make_sides(*map(self._paired.spread, (before[name], after[name])))
-            by_zone = self._sum_gains_by_zone(
-                *sides, self._count_added_workers(before[name], after[name])
-            )
-            figures[name] = _make_plain(
-                {"mean_cost": after[name].mean_cost} | self._sum_totals(by_zone, *sides)
-            )
+        for name, group in after.items():
+            sides = self._paired.make_sides(*map(self._paired.spread_flows, (before[name], group)))
+            gains = self._sum_gains(*sides, self._count_added_workers(before[name], group))
+            figures[name] = _make_plain({"mean_cost": group.mean_cost} | gains.totals)
         return figures
 
     def _count_moves_without_edit(self) -> float:
         if self._control is None:
             return np.nan
         before = self._main[0]
-        same = before._replace(flow=self._paired.spread(self._control))
+        same = before._replace(flow=self._paired.spread_flows(self._control))
         moves = rematch_workers(self._paired.home, before, same)
         return float(moves.workers[moves.before != moves.after].sum())
 
     def _compare_zones(
-        self, by_zone: dict[str, Floats], others: list[dict[str, Floats]]
+        self, by_zone: dict[str, Floats], noise_gains: list[dict[str, Floats]]
     ) -> gpd.GeoDataFrame:
         after = self._results[1].zones
         before = self._results[0].zones.reindex(after.index)
-        damping, earlier = self._runs[1].case.damping, self._main[0]
+        damping, earlier = self._case.damping, self._main[0]
         if damping is not None and damping < 1 and self._results[0].allocation.draws > 1:
             # The scenario keeps the mean flows, which reach as far as those of any one draw.
             used = earlier.flow > 0
-            before["closure_cost"] = (
-                pd.Series(earlier.cost[used]).groupby(self._paired.work[used]).max()
-            )
+            costs = pd.Series(earlier.cost[used])
+            before["closure_cost"] = costs.groupby(self._paired.work[used]).max()
         columns = {"zone": after["zone"], "role": after["role"]}
         for name in (*ZONE_COUNTS, *ZONE_COSTS):
             old, new = (zones[name].to_numpy(dtype=float) for zones in (before, after))
             old = np.nan_to_num(old) if name in ZONE_COUNTS else old
-            columns |= {
-                f"{name}_base": old,
-                name: new,
-                f"{name}_change": subtract_figures(old, new),
-            }
+            change = subtract_figures(old, new)
+            columns |= {f"{name}_base": old, name: new, f"{name}_change": change}
         columns |= {name: values.round(9) for name, values in by_zone.items()}
         for name in [name for name in by_zone if name.startswith("mean")]:
-            columns[f"{name}_noise"] = self._measure_noise(
-                by_zone[name], [each[name] for each in others]
-            )
+            by_seed = [gains[name] for gains in noise_gains]
+            columns[f"{name}_noise"] = self._measure_noise(by_zone[name], by_seed)
         touched = self._mark_touched(columns["workers_change"] != 0, columns["jobs_change"] != 0)
         old, new = (run.case.model.zones for run in self._runs)
         moved = mark_moved_connectors(old, new.iloc[: len(old)])
@@ -254,8 +229,9 @@ class DifferenceFinder:
             "reason": find_zone_reasons(after, self._results[1].residuals),
         }
         # Stacking the scenarios adds a column.
-        theirs = rename_user_columns(self._results[1].costs.zones.table, [*columns, "scenario"])
-        table = pd.concat([pd.DataFrame(columns), theirs], axis=1)
+        zones = self._results[1].costs.zones.table
+        user_columns = rename_user_columns(zones, [*columns, "scenario"])
+        table = pd.concat([pd.DataFrame(columns), user_columns], axis=1)
         return gpd.GeoDataFrame(table, geometry=after.geometry.to_numpy(), crs=DEGREES)
 
     def _mark_touched(self, other_workers: Mask, other_jobs: Mask) -> Mask:
@@ -264,14 +240,13 @@ class DifferenceFinder:
         old, new = (run.case.model.settings.allocation for run in self._runs)
         if "hazard" in new.chosen.settings and old.hazard != new.hazard:
             return np.ones(self._size, dtype=bool)
-        reached = ((before.cost != after.cost) | other_jobs[paired.work]) & (
-            before.flow + after.flow > 0
-        )
+        is_used = before.flow + after.flow > 0
+        reached = is_used & ((before.cost != after.cost) | other_jobs[paired.work])
         return np.asarray(other_workers | (np.bincount(paired.home, reached, self._size) > 0))
 
     def _measure_km_from_edit(self, places: Floats) -> Floats:
-        case, streets = self._runs[1].case, self._runs[1].case.model.streets
-        shapes = np.array([edit.shape for edit in case.edits if edit.shape], dtype=object)
+        edits, streets = self._case.edits, self._case.model.streets
+        shapes = np.array([edit.shape for edit in edits if edit.shape], dtype=object)
         if len(shapes) == 0 or np.isnan(places).any():
             return np.full(len(places), np.nan)
         plane = Plane(*(places if streets is None else streets.places).T)
@@ -300,9 +275,8 @@ class DifferenceFinder:
     def _compare_streets(self) -> gpd.GeoDataFrame:
         one, other = (journeys.loads for journeys in self._paired.journeys)
         if one is None or other is None:
-            return build_empty_street_layer(
-                "base", "load", "change", "noise", "change_forward", "change_backward"
-            )
+            columns = "base", "load", "change", "noise", "change_forward", "change_backward"
+            return build_empty_street_layer(*columns)
         stretches, before, after = align_loads(one, other)
         figures = self._list_changes("load", before.sum(axis=1), after.sum(axis=1))
         by_side = subtract_figures(before[:, :, 0], after[:, :, 0])
@@ -311,7 +285,7 @@ class DifferenceFinder:
         return join_stretches(stretches[used], {k: v[used] for k, v in figures.items()})
 
     def _list_changes(self, name: str, before: Floats, after: Floats) -> dict[str, Floats]:
-        """The first column is the run's own, and the others are of other seeds."""
+        """Compare the first columns, which are the runs' own. The other seeds give the noise."""
         change = subtract_figures(before, after)
         main = {"base": before[:, 0], name: after[:, 0], "change": change[:, 0]}
         return main | {"noise": self._measure_noise(change[:, 0], change.T[1:])}

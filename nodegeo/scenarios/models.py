@@ -64,14 +64,14 @@ def build_cases(base: Model, owner: str, reporter: Reporter) -> list[Case]:
         parent = cases[scenario.after]
         branch = ScenarioReporter(reporter, scenario.name, parent.reporter.warnings)
         with blame_on(f"{owner}, [[scenario]] '{scenario.name}'"):
-            model, edits = edit_model(parent.model, scenario, files, branch)
+            model, edits = _edit_model(parent.model, scenario, files, branch)
         damping = parent.damping if scenario.damping is None else scenario.damping
         cases[scenario.name] = Case(model, branch, (*parent.chain, scenario), edits, damping)
         _warn_of_settings(parent, cases[scenario.name])
     return [case._replace(model=_describe_case(case, base)) for case in cases.values()]
 
 
-def edit_model(
+def _edit_model(
     model: Model, scenario: Scenario, files: dict[Any, Streets], reporter: Reporter
 ) -> tuple[Model, list[EditReport]]:
     """Return a model with a scenario's edits. `files` keeps the streets that have been read."""
@@ -82,11 +82,11 @@ def edit_model(
     model = replace(model, settings=before.model_copy(update=changes), observed=None)
     if model.streets is not None:
         model, edits = _edit_street_supply(model, model.streets, scenario, files, reporter)
-    zones, of_zones = edit_zones(scenario, model.zones, model.streets, before.snapping, reporter)
-    model, edits = replace(model, zones=zones), [*edits, *of_zones, *_report_settings(scenario)]
+    zones, zone_edits = edit_zones(scenario, model.zones, model.streets, before.snapping, reporter)
+    model, edits = replace(model, zones=zones), [*edits, *zone_edits, *_report_settings(scenario)]
     if before.costs is not None and (scenario.costs or scenario.new_zones):
-        model, of_costs = _edit_matrix_supply(model, before.costs, scenario, reporter)
-        edits += of_costs
+        model, cost_edits = _edit_matrix_supply(model, before.costs, scenario, reporter)
+        edits += cost_edits
     return model, edits
 
 
@@ -105,14 +105,10 @@ def _describe_case(case: Case, base: Model) -> Model:
             "edits": edits,
         }
         facts = {"scenario": about, **facts}
+    settings = case.model.settings.model_copy(update={"output": output.model_copy(update=changes)})
     recorded = base.settings.model_copy(update={"scenario": case.chain})
-    return replace(
-        case.model,
-        settings=case.model.settings.model_copy(
-            update={"output": output.model_copy(update=changes)}
-        ),
-        provenance=replace(base.provenance, settings=recorded, facts=facts),
-    )
+    provenance = replace(base.provenance, settings=recorded, facts=facts)
+    return replace(case.model, settings=settings, provenance=provenance)
 
 
 def _edit_street_supply(

@@ -18,7 +18,7 @@ from nodegeo.results.result import Result
 from nodegeo.scenarios.models import Case
 
 # Keeps the seeds of these runs apart from those of a run's own draws.
-_OWN_STREAM = 2**32 - 1
+_NOISE_STREAM = 2**32 - 1
 
 
 class Run(NamedTuple):
@@ -28,16 +28,15 @@ class Run(NamedTuple):
     result: Result
     distribution: TripDistribution
     #: With a stochastic method: single draws, of the same other seeds in every case.
-    others: list[Allocation]
+    noise_draws: list[Allocation]
 
 
 def begin_case(case: Case, earlier: Run | None, cluster: Cluster | None) -> TripDistribution:
     """Set out a case's trip distribution, from the `earlier` run's flows if there is one."""
     model, reporter = case.model, case.reporter
     if earlier:
-        allocation = model.settings.allocation.model_copy(
-            update={"damping": case.damping, "prior": None}
-        )
+        changes = {"damping": case.damping, "prior": None}
+        allocation = model.settings.allocation.model_copy(update=changes)
         settings = model.settings.model_copy(update={"allocation": allocation})
         model = replace(model, settings=settings, prior=read_prior(earlier.result, None))
     distribution = build_model_problem(model, build_costs(model, reporter), reporter, EVERY_FLOW)
@@ -49,35 +48,34 @@ def finish_case(
 ) -> Run:
     """Build the result, and with a stochastic method make the other draws that show the noise."""
     result, settings = finish_run(case.model, distribution, case.reporter), distribution.settings
-    problems, others = list(result.allocation.basis.problems), []
+    problems, noise_draws = list(result.allocation.basis.problems), []
     if settings.is_random and (runs := case.model.settings.comparison.noise_runs):
         with case.reporter.stage("Measuring the noise") as progress:
             if settings.chosen.needs_matrix and cluster is None:
                 problems = hold_skims(problems, no_progress)
-            single = distribution._replace(
-                problems=problems, settings=settings.model_copy(update={"draws": 1})
-            )
-            priors = earlier.others if earlier else [None] * runs
+            one_draw = settings.model_copy(update={"draws": 1})
+            single = distribution._replace(problems=problems, settings=one_draw)
+            priors = earlier.noise_draws if earlier else [None] * runs
             reseeded = [
                 _begin_with_other_seed(single, number, prior, case.damping, cluster)
                 for number, prior in enumerate(priors, 1)
             ]
             for other in reseeded:
-                others.append(distribute(other, Quiet()))
-                progress(len(others) / runs)
-    return Run(case, result, distribution._replace(problems=problems, remote_draws=None), others)
+                noise_draws.append(distribute(other, Quiet()))
+                progress(len(noise_draws) / runs)
+    distribution = distribution._replace(problems=problems, remote_draws=None)
+    return Run(case, result, distribution, noise_draws)
 
 
 def run_without_edit(
     parent: Run, damping: float | None, cluster: Cluster | None
 ) -> Allocation | None:
     """Return what a scenario with no edit and another seed would give, if that can differ."""
-    if not parent.others and (damping is None or parent.distribution.settings.is_random):
+    if not parent.noise_draws and (damping is None or parent.distribution.settings.is_random):
         return None
     prior = None if damping is None else parent.result.allocation
-    return distribute(
-        _begin_with_other_seed(parent.distribution, 0, prior, damping, cluster), Quiet()
-    )
+    reseeded = _begin_with_other_seed(parent.distribution, 0, prior, damping, cluster)
+    return distribute(reseeded, Quiet())
 
 
 def _begin_with_other_seed(
@@ -87,7 +85,7 @@ def _begin_with_other_seed(
     damping: float | None,
     cluster: Cluster | None,
 ) -> TripDistribution:
-    stream = np.random.SeedSequence(distribution.settings.seed, spawn_key=(_OWN_STREAM, number))
+    stream = np.random.SeedSequence(distribution.settings.seed, spawn_key=(_NOISE_STREAM, number))
     seed = int(stream.generate_state(1, "u8")[0])
     problems = [replace(problem, seed=seed) for problem in distribution.problems]
     distribution = distribution._replace(problems=problems, remote_draws=None)

@@ -101,10 +101,9 @@ def _report_edit(
     streets, segment, remark = edited
     if len(segment) == 0:
         return EditReport(kind, typed, "Nothing changed.")
-    text = (
-        f"{operations.describe_segments(streets, segment, crossings=crossings)}. {remark}".strip()
-    )
-    return EditReport(kind, typed, text, operations.outline_segments(streets, segment))
+    described = operations.describe_segments(streets, segment, crossings=crossings)
+    shape = operations.outline_segments(streets, segment)
+    return EditReport(kind, typed, f"{described}. {remark}".strip(), shape)
 
 
 def _report_swap(before: Streets, after: Streets, reporter: Reporter) -> list[EditReport]:
@@ -114,7 +113,7 @@ def _report_swap(before: Streets, after: Streets, reporter: Reporter) -> list[Ed
             f"{after.source} lacks, or draws differently, over a tenth of the streets of "
             f"{before.source}. Every such difference counts as part of the scenario."
         )
-    found = [
+    reports = [
         _report_edit(kind, f'network = "{after.source}"', operations.Edited(streets, segment))
         for kind, streets, segment in (
             ("close", before, gone),
@@ -123,7 +122,7 @@ def _report_swap(before: Streets, after: Streets, reporter: Reporter) -> list[Ed
         )
         if len(segment)
     ]
-    return found or [EditReport("network", f'"{after.source}"', "Nothing changed.")]
+    return reports or [EditReport("network", f'"{after.source}"', "Nothing changed.")]
 
 
 def _add_links(
@@ -136,9 +135,8 @@ def _add_links(
         links += drawn
         labels += [entry.as_typed()] * len(drawn)
     for link in links:
-        _warn_of_unlikely_speed(
-            None if link.highway == "ferry" else link.kmh, settings.mode, reporter
-        )
+        if link.highway != "ferry":
+            _warn_of_unlikely_speed(link.kmh, settings.mode, reporter)
     with blame_on("`add`"):
         added = add_links(streets, links, settings.speeds, reporter)
     streets = added[0].streets
@@ -193,18 +191,18 @@ def _read_new_links(entry: AddedLinks, reporter: Reporter) -> Iterator[NewLink]:
 
 def _read_speeds(table: Table) -> list[float | None]:
     """Return each feature's km/h, from the first column of speeds in which it has a value."""
-    found: list[float | None] = [None] * len(table.cells)
+    speeds: list[float | None] = [None] * len(table.cells)
     for name in ("kmh", "mph", "speed"):
         column = table.find([name])
         for row, text in enumerate(table.texts(column) if column else []):
-            if text and found[row] is None:
+            if text and speeds[row] is None:
                 speed = _parse_speed(text, name)
                 if speed is None:
                     raise InputError(
                         f"{table.place(row)}: '{column}' is \"{text}\". Give a speed above 0."
                     )
-                found[row] = speed
-    return found
+                speeds[row] = speed
+    return speeds
 
 
 def _parse_speed(text: str, name: str) -> float | None:
