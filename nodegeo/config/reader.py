@@ -29,8 +29,8 @@ _DATA_FILES = (
 )
 _SUMMARIES = ("summary.json", "comparison.json")
 _TO_REOPEN = (
-    "To open saved results, call nodegeo.load(folder) in Python. To repeat the run, give its TOML "
-    'file, or call nodegeo.run(result.summary["settings"]).'
+    "To open saved results, call nodegeo.load(folder) in Python. To run again, give the TOML file "
+    "that they were made from."
 )
 _PATH_VALUE = re.compile(
     r"\b((?:file|table|boundary|barred|folder|cache_folder|pull|kernel|acceptance|\w+_multiplier"

@@ -43,6 +43,8 @@ _IN_MINUTES = ("minutes", "travel time", "travel time p50", "total traveltime", 
 class OwnCosts(CostSource):
     """Your own costs, lined up with zones by id. Made by `read_costs`, for `allocate`.
 
+    Beyond the attributes below, only `matrix` is public.
+
     Attributes
     ----------
     workers, jobs : pandas.Series

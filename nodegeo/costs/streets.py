@@ -54,7 +54,7 @@ class NetworkCosts(Assignable):
     """Least costs between zones, found only when they are needed.
 
     Made by `network_costs`, for `allocate`. A pickle leaves the router out, and it is built again
-    when it is next needed.
+    when it is next needed. Beyond the attributes below, only `matrix` is public.
 
     Attributes
     ----------
