@@ -8,7 +8,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import ExitStack
+from contextlib import ContextDecorator, ExitStack
 from functools import cache, lru_cache, partial
 from threading import Lock
 from typing import TypeVar
@@ -20,6 +20,7 @@ from nodegeo.errors import InputError
 
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
+_Waiting = deque[tuple[Future[Answer], Callable[[], Answer]]]
 
 #: A block of about this many cells, and a few more like it, stay in the processor's cache.
 _PAIRS_PER_BLOCK = 2**18
@@ -50,7 +51,7 @@ def row_blocks(rows: int, columns: int, pairs: int | None = None) -> list[slice]
 
 def map_row_blocks(work: Callable[[slice], Answer], rows: int, columns: int) -> list[Answer]:
     """Run `work` on every block of a matrix's rows, in threads, and return the answers in order."""
-    return list(in_threads(work, row_blocks(rows, columns)))
+    return list(in_threads(work, row_blocks(rows, columns), all_at_once=True))
 
 
 def in_threads(
@@ -58,24 +59,28 @@ def in_threads(
     tasks: Sequence[Task],
     threads: int | None = None,
     progress: Progress = no_progress,
+    *,
+    all_at_once: bool = False,
 ) -> Iterator[Answer]:
     """Yield the answers in the order of the tasks. Nothing runs until they are asked for.
 
     At most two tasks for each thread are ahead of the consumer, so that answers do not pile up.
+    Many short tasks should go `all_at_once`: handing them out one by one takes as long as they do.
     The caller is one of the `threads` (by default, all that are available), and runs whatever no
     other has started. So tasks may use threads too: nobody waits for a task that is not running.
     An exception from `work` or `progress` is raised as soon as the running tasks have ended.
     """
     threads = available_threads() if threads is None else max(threads, 1)
     futures: deque[Future[Answer]] = deque()
-    unstarted: deque[tuple[Future[Answer], Callable[[], Answer]]] = deque()
+    unstarted: _Waiting[Answer] = deque()
+    ahead = len(tasks) if all_at_once else 2 * threads
     try:
         for done in range(len(tasks)):
-            for task in tasks[done + len(futures) : done + 2 * threads]:
+            for task in (due := tasks[done + len(futures) : done + ahead]):
                 futures.append(Future())
                 unstarted.append((futures[-1], partial(work, task)))
-                if threads > 1 and len(tasks) > 1:
-                    _get_pool(threads - 1, os.getpid()).submit(_run_next_task, unstarted)
+            for _ in range(min(threads - 1, len(due), len(tasks) - 1)):
+                _get_pool(threads - 1, os.getpid()).submit(_run_waiting_tasks, unstarted)
             while unstarted and not futures[0].done():
                 _run_next_task(unstarted)
             answer = futures[0].result()
@@ -87,7 +92,12 @@ def in_threads(
         wait([future for future in futures if not future.cancel()])
 
 
-def _run_next_task(unstarted: deque[tuple[Future[Answer], Callable[[], Answer]]]) -> None:
+def _run_waiting_tasks(unstarted: _Waiting[Answer]) -> None:
+    while unstarted:
+        _run_next_task(unstarted)
+
+
+def _run_next_task(unstarted: _Waiting[Answer]) -> None:
     try:
         future, call = unstarted.popleft()
     except IndexError:  # another thread took it
@@ -108,7 +118,7 @@ def _get_pool(threads: int, process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(threads)
 
 
-class _OneBlasThread:
+class _OneBlasThread(ContextDecorator):
     """Holds BLAS to one thread from when the first of our threads asks until the last is done."""
 
     def __init__(self) -> None:
@@ -128,7 +138,7 @@ class _OneBlasThread:
 
 
 #: BLAS divides a product by its count of threads, and the last digits follow the division. Within
-#: this context, ``@`` gives the same digits on any number of cores.
+#: this context or decorator, ``@`` gives the same digits on any number of cores.
 one_blas_thread = _OneBlasThread()
 #: Looking once is enough: NumPy's BLAS is loaded with NumPy.
 _find_blas = cache(ThreadpoolController)

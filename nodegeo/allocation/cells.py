@@ -19,6 +19,7 @@ from nodegeo.allocation.problem import Kernel, Matching, Problem
 _ROWS_PER_PRODUCT = 256
 
 
+@one_blas_thread
 def solve_cells(problem: Problem, progress: Progress) -> Matching:
     """Step until no admitted pair has both a worker and a job left, or until the step limit."""
     dense = DenseProblem(problem, part_of(progress, 0, 2))
@@ -146,8 +147,7 @@ class JobwardWalk:
 def _multiply(left: Floats, right: Floats) -> Floats:
     """Multiply matrices in blocks of a fixed size, for the same digits on any number of cores."""
     blocks = np.split(left, range(_ROWS_PER_PRODUCT, len(left), _ROWS_PER_PRODUCT))
-    with one_blas_thread:
-        return np.concatenate(list(in_threads(lambda block: block @ right, blocks)))
+    return np.concatenate(list(in_threads(lambda block: block @ right, blocks)))
 
 
 @vectorised

@@ -81,7 +81,8 @@ class DenseProblem:
         for span, slab in self._iterate_slabs():
             if perceived:
                 slab = self.problem.perceived_costs(slab, self.origins[span], self.destinations)
-            answers += in_threads(partial(run, slab, span.start), list(self._find_blocks(span)))
+            blocks = list(self._find_blocks(span))
+            answers += in_threads(partial(run, slab, span.start), blocks, all_at_once=True)
         return answers
 
     def _find_blocks(self, span: slice) -> Iterator[slice]:

@@ -216,7 +216,7 @@ class WideRound:
         def advance(ended: float, mean_jobs: Floats, begun: float) -> Floats:
             """End a step of one length and begin another. Return how fast each column fills."""
             step = partial(_advance_bands, *fixed, mean_jobs, sums, ended, begun)
-            list(in_threads(step, shares))
+            list(in_threads(step, shares, all_at_once=True))
             return np.asarray(sums.sum(axis=0))
 
         span, filling = 0.0, advance(0.0, jobs, 0.0)
