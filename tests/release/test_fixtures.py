@@ -2,11 +2,12 @@
 
 import json
 import lzma
+from pathlib import Path
 
 import pandas as pd
 import pytest
 
-from tests.release.plain import differences, plain
+from tests.release.plain import PINNED_IN, differences, plain
 from tests.release.stored import RELEASES
 
 FILES = [path for release in RELEASES.values() for path in release.folder.iterdir()]
@@ -16,11 +17,13 @@ def test_the_fixtures_are_small():
     assert 0 < sum(path.stat().st_size for path in FILES) < 3_000_000
 
 
-def test_no_fixture_names_a_folder_of_the_machine_that_made_it():
+def test_no_fixture_names_a_folder_of_the_machine_that_made_it(project):
+    usual = {"/tmp/", "/home/", "/Users/", "site-packages"}
+    of_this_machine = {f"/{path.parts[1]}/" for path in (project, Path.home())} - {f"{PINNED_IN}/"}
     for path in FILES:
         contents = lzma.decompress(path.read_bytes()) if path.suffix == ".xz" else path.read_bytes()
-        for folder in (b"/tmp/", b"/work/", b"/root/", b"/home/", b"/Users/", b"site-packages"):
-            assert folder not in contents, path.name
+        for folder in usual | of_this_machine:
+            assert folder.encode() not in contents, path.name
 
 
 @pytest.mark.parametrize("release", RELEASES)
