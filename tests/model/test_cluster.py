@@ -133,6 +133,17 @@ def test_a_comparison_writes_the_same_tables_and_sends_each_network_once(city, m
     assert sum(size > max(sizes) / 2 for size in sizes) == 2
 
 
+def test_a_calibration_shares_the_run_that_follows_its_fit(city, machines, finished):
+    config = city.config('[allocation]\nmethod = "race"\ndraws = 3\n')
+    mean = round(nodegeo.run(config).summary["mean_cost"] * 0.9, 2)
+    alone = nodegeo.calibrate(config, mean_cost=mean)
+    shared = nodegeo.calibrate(config, mean_cost=mean, scheduler=machines.client)
+    assert_same(shared.allocation, alone.allocation)
+    options = ["--mean-cost", str(mean), "--scheduler", machines.client.scheduler.address]
+    assert CliRunner().invoke(app, ["calibrate", str(config), *options]).exit_code == 0
+    assert Counter(kind for kind, _, _ in finished())["draw"] == 6
+
+
 def test_a_worker_that_is_killed_midway_changes_nothing(city, machines, finished, tmp_path):
     here, mark, draws = os.getpid(), tmp_path / "killed", tmp_path / "draws"
 
