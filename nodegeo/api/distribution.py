@@ -27,7 +27,7 @@ from nodegeo.inputs.flows.allocation_tables import PairSource
 from nodegeo.inputs.skims.alignment import CostMatrix
 from nodegeo.inputs.zones.counts import CountSource
 from nodegeo.model import fit
-from nodegeo.model.calibration import fit_to_target
+from nodegeo.model.calibration import Calibrator
 from nodegeo.model.cluster import connect_cluster, submit_draws
 from nodegeo.model.distribution import distribute
 from nodegeo.model.problems import build_problem
@@ -249,6 +249,6 @@ def fit_hazard(
     with CallReporter(progress) as reporter:
         if observed is not None:
             flows = fit.read_observed_for(allocation, observed, districts, "fit_hazard", reporter)
-        ids, groups, basis = fit.list_ids(allocation), list(allocation.groups), allocation.basis
-        hazard = basis.settings.hazard
-        return fit_to_target(problems, ids, groups, hazard, basis.costs, flows, target, reporter)
+        groups, basis = list(allocation.groups), allocation.basis
+        calibrator = Calibrator(problems, groups, basis.settings.hazard, basis.costs, reporter)
+        return calibrator.fit(target, flows, fit.list_ids(allocation))

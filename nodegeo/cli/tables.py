@@ -11,7 +11,14 @@ from nodegeo._utils.text import amount
 from nodegeo.allocation.methods import METHODS
 from nodegeo.cli.terminal import make_safe, say
 from nodegeo.outputs.captions import NO_CONGESTION, describe_census, describe_method, list_pages
-from nodegeo.outputs.destination import BASELINES, FIT_CHART, GEOPACKAGE, MAP
+from nodegeo.outputs.destination import (
+    BASELINES,
+    COMPARISON_LAYERS,
+    COMPARISON_PAGE,
+    FIT_CHART,
+    GEOPACKAGE,
+    MAP,
+)
 from nodegeo.outputs.text_tables import (
     describe_calibration,
     tabulate_baselines,
@@ -143,4 +150,4 @@ def show_comparison(summary: Mapping[str, Any], base: Mapping[str, Any], folder:
         say(f"The base has {cpc:.1%} of commuters in common with the observed flows.")
     page = "Maps" if MAP in base["files"] else "Table"
     folder = folder.absolute()
-    say(f"\nFor QGIS: {folder / 'comparison.gpkg'}\n{page}: {folder / 'comparison.html'}")
+    say(f"\nFor QGIS: {folder / COMPARISON_LAYERS}\n{page}: {folder / COMPARISON_PAGE}")

@@ -82,23 +82,6 @@ def run_calibrated(request: Request, reporter: Reporter, cluster: Cluster | None
     return result
 
 
-def fit_to_target(
-    problems: Sequence[Problem],
-    ids: Sequence[list[str]],
-    groups: Sequence[str],
-    hazard: Any,
-    costs: CostSource | None,
-    observed: Observed | None,
-    target: CalibrationSettings,
-    reporter: Reporter,
-) -> CalibrationSummary:
-    """Fit to the target's mean or trip lengths, or else to the observed flows.
-
-    `ids` are those of the origins and of the destinations, and `hazard` is the setting.
-    """
-    return _Calibrator(problems, groups, hazard, costs, reporter).fit(target, observed, ids)
-
-
 def _calibrate_model(
     model: Model, costs: CostSource, target: CalibrationSettings, reporter: Reporter
 ) -> tuple[Model, Skims]:
@@ -113,7 +96,7 @@ def _calibrate_model(
     # Any hazard will do but the default, which would be checked against the costs' unit.
     blank = build_model_problem(replace(model, settings=set_hazard(0.0)), costs, reporter)
     workers, hazard = blank.origins.counts, model.settings.allocation.hazard
-    calibrator = _Calibrator(blank.problems, workers.groups or [], hazard, costs, reporter)
+    calibrator = Calibrator(blank.problems, workers.groups or [], hazard, costs, reporter)
     fitted = calibrator.fit(target, model.observed, (workers.ids, blank.destinations.counts.ids))
     settings, facts = set_hazard(fitted["hazard"]), model.provenance.facts | {"calibration": fitted}
     provenance = replace(model.provenance, settings=settings, facts=facts)
@@ -137,7 +120,7 @@ def _choose_method(
     return settings.model_copy(update={"method": "expected"})
 
 
-class _Calibrator:
+class Calibrator:
     """Fits the hazard of some `problems`, which afterwards hold their skim matrix.
 
     `hazard` is the setting, if there is one. A fit keeps those of its terms that it does not fit.
@@ -158,6 +141,10 @@ class _Calibrator:
     def fit(
         self, target: CalibrationSettings, observed: Observed | None, ids: Sequence[list[str]]
     ) -> CalibrationSummary:
+        """Fit to the target's mean or trip lengths, or else to the observed flows.
+
+        `ids` are those of the origins and of the destinations.
+        """
         groups, reporter = self._groups, self._reporter
         lengths, terms = None, list(dict.fromkeys(target.terms))
         if (table := target.trip_lengths) is not None:

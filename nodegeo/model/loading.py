@@ -31,7 +31,6 @@ from nodegeo.inputs.zones.zone_sets import is_tidy
 from nodegeo.model.tables import read_prior
 from nodegeo.model.zones import read_zone_data
 from nodegeo.network.edits.selection import Selection
-from nodegeo.network.links import CONNECTOR_KMH
 from nodegeo.network.model import Streets
 from nodegeo.outputs.exports import FORMATS_WITH_SKIM
 from nodegeo.results.summary import InputFile, Record
@@ -75,7 +74,7 @@ class Provenance:
         hazard = choose_default_hazard(config.allocation.chosen, "drive" if config.costs else mode)
         settings["allocation"].setdefault("hazard", hazard)
         if config.costs is None:
-            settings["snapping"].setdefault("access_speed", CONNECTOR_KMH[mode])
+            settings["snapping"].setdefault("access_speed", config.snapping.connector_speed(mode))
         inputs: list[InputFile] = []
         for setting, path in {**config.list_files(), **self.inputs}.items():
             if path is None:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from nodegeo._utils.progress import Progress
 from nodegeo.outputs.captions import list_pages
-from nodegeo.outputs.destination import CHART, FIT_CHART, GEOPACKAGE, MAP, SUMMARY
+from nodegeo.outputs.destination import CHART, FIT_CHART, FLOWS, GEOPACKAGE, MAP, SUMMARY
 from nodegeo.outputs.exports import EXPORT_FILES, Exported, write_export
 from nodegeo.outputs.files import write_chart, write_csv, write_summary
 from nodegeo.outputs.gis.geopackage import write_geopackage
@@ -30,8 +30,10 @@ class RunOutputs(NamedTuple):
     summary: Mapping[str, Any]
     #: Those of the GeoPackage, which a user may have sorted, filtered or projected.
     layers: Mapping[str, pd.DataFrame]
-    #: What to write as CSV, by the name of the file.
+    #: What else to write as CSV, by the name of the file.
     tables: Mapping[str, pd.DataFrame]
+    #: The columns of the layer of flows that go in ``flows.csv``.
+    flow_columns: Sequence[str]
     #: The listed flows as they were allocated.
     flows: pd.DataFrame
     #: The `flow` and `cost` of every commuter, listed or not. None if they are not known.
@@ -71,6 +73,7 @@ def write_run_files(run: RunOutputs, folder: Path, progress: Progress) -> None:
             write_chart(folder / FIT_CHART, charts["fit"])
         progress(0.25)
         write_geopackage(folder / GEOPACKAGE, run.layers, summary)
+        write_csv(folder / FLOWS, run.layers["flows"].filter(run.flow_columns))
         for name, table in run.tables.items():
             write_csv(folder / name, table)
         write_summary(folder / SUMMARY, summary)

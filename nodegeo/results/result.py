@@ -24,7 +24,6 @@ from nodegeo.errors import InputError
 from nodegeo.inputs.files import expand_home
 from nodegeo.outputs.destination import (
     BASELINES,
-    FLOWS,
     OBSERVED_FLOWS,
     REPORT,
     check_destination,
@@ -341,7 +340,7 @@ def gather_outputs(result: Result) -> RunOutputs:
     fit, allocation, costs = result.fit, result.allocation, result.costs
     names = ("flows", "zones", "residuals", "streets", "selected_flows", "trace")
     layers = {name: getattr(result, name) for name in names}
-    tables = {FLOWS: result.flows.filter(result.plan.flow_columns), OBSERVED_FLOWS: result.observed}
+    tables = {OBSERVED_FLOWS: result.observed}
     if fit is not None:
         layers |= {"fit_flows": fit.flows, "fit_zones": fit.zones}
         tables[BASELINES] = fit.baselines
@@ -350,6 +349,7 @@ def gather_outputs(result: Result) -> RunOutputs:
         result.summary,
         layers={name: layer for name, layer in layers.items() if layer is not None},
         tables={name: table for name, table in tables.items() if name in result.plan.files},
+        flow_columns=result.plan.flow_columns,
         flows=allocation.flows,
         trip_lengths=list_trip_lengths(allocation) if has_lengths else None,
         streets=get_backdrop_streets(result),
