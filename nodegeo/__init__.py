@@ -23,17 +23,20 @@ if TYPE_CHECKING:
     )
     from nodegeo.api.stages import make_result, network_costs, snap_zones
     from nodegeo.api.starter import init
+    from nodegeo.api.traffic import assign, read_tntp
     from nodegeo.costs.matrix import OwnCosts
     from nodegeo.costs.street_supply import Network
     from nodegeo.costs.streets import NetworkCosts
     from nodegeo.model.census import Census
     from nodegeo.results.allocation import Allocation, Optimum, Step
+    from nodegeo.results.assignment import Assignment
     from nodegeo.results.comparison import Comparison
     from nodegeo.results.fit import Fit
     from nodegeo.results.result import Result
 
 __all__ = [
     "Allocation",
+    "Assignment",
     "Census",
     "Comparison",
     "DownloadError",
@@ -50,6 +53,7 @@ __all__ = [
     "Step",
     "__version__",
     "allocate",
+    "assign",
     "calibrate",
     "combine_zones",
     "compare",
@@ -64,6 +68,7 @@ __all__ = [
     "read_census",
     "read_costs",
     "read_network",
+    "read_tntp",
     "read_zones",
     "run",
     "snap_zones",
@@ -81,11 +86,13 @@ _MODULES = {
     ),
     "api.stages": ("make_result", "network_costs", "snap_zones"),
     "api.starter": ("init",),
+    "api.traffic": ("assign", "read_tntp"),
     "costs.matrix": ("OwnCosts",),
     "costs.street_supply": ("Network",),
     "costs.streets": ("NetworkCosts",),
     "model.census": ("Census",),
     "results.allocation": ("Allocation", "Optimum", "Step"),
+    "results.assignment": ("Assignment",),
     "results.comparison": ("Comparison",),
     "results.fit": ("Fit",),
     "results.result": ("Result",),
