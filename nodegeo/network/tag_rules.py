@@ -182,6 +182,8 @@ def read_way_access(tags: Tags, mode: str) -> tuple[Access, Access]:
 
 def read_node_access(tags: Tags, mode: str) -> Access:
     """Return the access through a node, such as a gate or a bollard."""
+    if not any(key in tags for key in BARRIER_KEYS):
+        return Access.OPEN
     keys = ACCESS_KEYS[mode]
     if "barrier" not in tags:
         # On a crossing, bicycle=no speaks of those who cross, not of the road.

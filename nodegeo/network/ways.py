@@ -88,6 +88,7 @@ class StreetData:
     node_ids: Ints
     lon: Floats
     lat: Floats
+    #: The tags of the nodes that may stop a traveller: gates, bollards and traffic signals.
     barriers: dict[int, Tags] = field(default_factory=dict)
     #: Whether it is from a line layer, whose nodes were worked out from where the lines lie.
     is_drawn: bool = False
@@ -121,6 +122,11 @@ def is_name_key(key: str) -> bool:
     return key in _NAME_KEYS or key.startswith("name:")
 
 
+def is_signal(tags: Tags) -> bool:
+    """Tell whether a node is a set of traffic signals."""
+    return "traffic_signals" in tags.get("highway", "")  # also in "crossing;traffic_signals"
+
+
 def is_barrier(tags: Tags) -> bool:
-    """Tell whether a node might stop anyone."""
-    return any(key in tags for key in BARRIER_KEYS)
+    """Tell whether a node might stop anyone, as a gate does, or hold them up, as signals do."""
+    return is_signal(tags) or any(key in tags for key in BARRIER_KEYS)

@@ -63,12 +63,13 @@ def _read_tidy_pbf(file: Any) -> StreetData | None:
     locations = osmium.NodeLocationsForWays(osmium.index.create_map("flex_mem"))
     locations.ignore_errors()
     nodes = osmium.FileProcessor(file, osmium.osm.NODE).with_filter(locations)
-    barrier_nodes: Any = nodes.with_filter(osmium.filter.KeyFilter(*BARRIER_KEYS))
+    tagged_nodes: Any = nodes.with_filter(osmium.filter.KeyFilter("highway", *BARRIER_KEYS))
     barriers: dict[int, Tags] = {}
-    for node in barrier_nodes:
-        if node.id in barriers:
-            return None
-        barriers[node.id] = dict(node.tags)
+    for node in tagged_nodes:
+        if is_barrier(tags := node.tags):
+            if node.id in barriers:
+                return None
+            barriers[node.id] = dict(tags)
 
     handlers = osmium.filter.KeyFilter("highway", "route"), locations
     try:

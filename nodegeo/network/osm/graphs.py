@@ -20,6 +20,9 @@ from nodegeo.network.ways import StreetData, Tags, Way, is_barrier, is_street
 
 _Edge = tuple[int, int, Mapping[str, Any]]
 
+_LANE_KEYS = ("lanes", "lanes:forward", "lanes:backward")
+_SIGNAL_KEYS = ("traffic_signals", "traffic_signals:direction", "direction")
+
 
 def read_graphml(data: bytes, name: str, reporter: Reporter) -> StreetData:
     """Read what ``osmnx.save_graphml`` wrote."""
@@ -53,19 +56,19 @@ def read_graph(graph: "nx.DiGraph[Any]", name: str, reporter: Reporter) -> Stree
             raise InputError(f"{name}: node {node} has no 'x' and 'y'. Give it coordinates.")
         coordinates[number[node]] = float(attributes["x"]), float(attributes["y"])
         if is_barrier(tags := _list_tag_sets(attributes)[0]):
-            barriers[number[node]] = tags
+            barriers[number[node]] = {**tags, **_join_lists(attributes, _SIGNAL_KEYS)}
 
     edges = [(number[tail], number[head], data) for tail, head, data in graph.edges(data=True)]
     # A graph with no classes at all was made by hand, and is all streets.
     unclassed = {} if any("highway" in data for _, _, data in edges) else {"highway": "road"}
     new_numbers = count(len(number))
     ways: dict[int, Way] = {}
-    for (tail, head, data), oneway in _pair_opposite_edges(edges, coordinates):
+    for (tail, head, data), directed in _pair_opposite_edges(edges, coordinates):
         texts = _list_texts(data.get("osmid"))
         ids = tuple(sorted(int(text) for text in texts if text.removeprefix("-").isdecimal()))
         # One short bridge gives its tag to the whole of a merged edge.
         at_grade = {"bridge": "no", "tunnel": "no"} if len(ids) > 1 else {}
-        overrides = {**unclassed, **oneway, **at_grade}
+        overrides = {**unclassed, **directed, **at_grade}
         variants = tuple({**tags, **overrides} for tags in _list_tag_sets(data))
         if any(is_street(tags) for tags in variants):
             bends = {next(new_numbers): point for point in _list_bends(data, coordinates[tail])}
@@ -107,7 +110,7 @@ def _read_travel_time(data: Mapping[str, Any]) -> float | None:
 def _pair_opposite_edges(
     edges: list[_Edge], coordinates: Mapping[int, tuple[float, float]]
 ) -> Iterator[tuple[_Edge, Tags]]:
-    """Yield each street once, with the `oneway` tag that the graph's edges imply.
+    """Yield each street once, with the `oneway` and `lanes` tags that the graph's edges imply.
 
     OSMnx doubles every way that it takes for two-way, and overwrites the tag. The two edges are
     put together again, so that motorways and circular junctions can be one-way after all.
@@ -123,11 +126,22 @@ def _pair_opposite_edges(
         if twins := unpaired.get((head, tail, bends[::-1], signature)):
             twin = twins.pop()
             drawn = [e for e in (edge, twin) if _list_texts(e[2].get("reversed")) == ["False"]]
-            yield (drawn[0], {}) if len(drawn) == 1 else (twin, {"oneway": "no"})
+            kept, oneway = (drawn[0], {}) if len(drawn) == 1 else (twin, {"oneway": "no"})
+            opposite = twin if kept is edge else edge
+            yield kept, oneway | _read_lanes(kept[2], opposite[2])
         else:
             unpaired.setdefault((tail, head, bends, signature), []).append(edge)
     for singles in unpaired.values():
-        yield from ((edge, {"oneway": "yes"}) for edge in singles)
+        for edge in singles:
+            yield edge, {"oneway": "yes", **_join_lists(edge[2], _LANE_KEYS)}
+
+
+def _read_lanes(along: Mapping[str, Any], against: Mapping[str, Any]) -> dict[str, str]:
+    """Return the lanes of a two-way street. OSMnx gives both edges the tags of the whole way."""
+    tags, opposite = _join_lists(along, _LANE_KEYS), _join_lists(against, _LANE_KEYS)
+    if "lanes" in tags and tags["lanes"] != opposite.get("lanes", tags["lanes"]):
+        return {"lanes:forward": tags["lanes"], "lanes:backward": opposite["lanes"]}
+    return opposite | tags
 
 
 def _list_bends(
@@ -142,13 +156,18 @@ def _list_bends(
 
 def _list_tag_sets(edge: Mapping[str, Any]) -> list[Tags]:
     """Return every set of tags that an edge's lists allow."""
-    names = {key: text for key in ("name", "ref") if (text := ";".join(_list_texts(edge.get(key))))}
+    names = _join_lists(edge, ("name", "ref"))
     lists = {
         key: texts
         for key, value in edge.items()
         if key != "oneway" and is_rule_key(str(key)) and (texts := _list_texts(value))
     }
     return [dict(zip(lists, choice, strict=True)) | names for choice in product(*lists.values())]
+
+
+def _join_lists(data: Mapping[str, Any], keys: tuple[str, ...]) -> dict[str, str]:
+    """Return some attributes as tags. The values of merged ways are joined as in OSM: "2;3"."""
+    return {key: ";".join(texts) for key in keys if (texts := _list_texts(data.get(key)))}
 
 
 def _list_texts(value: object) -> list[str]:
