@@ -233,6 +233,10 @@ def read_network(
     highway: str | None = None,
     classes: Mapping[Any, str] | None = None,
     join_distance: float = JOIN_METRES,
+    lanes: str | Sequence[str] | None = None,
+    capacity: str | Sequence[str] | None = None,
+    alpha: str | None = None,
+    beta: str | None = None,
     limits: Keys | None = None,
     download: Keys | None = None,
     progress: ProgressCallback | None = None,
@@ -243,7 +247,7 @@ def read_network(
     ----------
     source : path, OSMnx graph, GeoDataFrame or GeoSeries
         ``.osm.pbf``, ``.osm``, ``.graphml``, or any layer of lines, which the arguments from
-        `layer` to `join_distance` are for.
+        `layer` to `beta` are for.
     mode : {"drive", "bike", "walk"}
         The way of travelling.
     speeds : dict, optional
@@ -260,6 +264,11 @@ def read_network(
         Your codes in those: as directions, and as OpenStreetMap's classes or "closed".
     join_distance : float
         Metres by which a line's end may miss another line and still join it.
+    lanes, capacity : str or pair of str, optional
+        The column, or one for each direction. One column of lanes counts both directions of a
+        two-way line; one of capacity is the vehicles an hour in each. The usual names are found.
+    alpha, beta : str, optional
+        The columns of the delay curve's two numbers.
     limits, download : dict, optional
         Keys of ``[limits]``, and those of ``[download]`` for the cache.
     progress : function, optional

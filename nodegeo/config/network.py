@@ -88,6 +88,10 @@ class LineSettings(Section):
     highway: Name | None = None
     classes: Classes | None = None
     join_distance: Amount = JOIN_METRES
+    lanes: Columns | None = None
+    capacity: Columns | None = None
+    alpha: Name | None = None
+    beta: Name | None = None
 
     @property
     def line_keys(self) -> LineKeys:

@@ -42,6 +42,15 @@ class Section(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True)
 
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        """Give the settings of an older pickle the defaults of the keys that it lacks."""
+        defaults = {
+            key: field.get_default(call_default_factory=True)
+            for key, field in type(self).model_fields.items()
+            if not field.is_required()
+        }
+        super().__setstate__({**state, "__dict__": defaults | state["__dict__"]})
+
     def list_files(self, prefix: str = "") -> dict[str, Path]:
         """Return the input files that it names, by setting. Entries of a list count from 1."""
         files = {}

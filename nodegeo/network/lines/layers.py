@@ -48,6 +48,10 @@ class LineKeys(NamedTuple):
     highway: str | None = None
     classes: Mapping[str, str] | None = None
     join_distance: float = JOIN_METRES
+    lanes: str | tuple[str, str] | None = None
+    capacity: str | tuple[str, str] | None = None
+    alpha: str | None = None
+    beta: str | None = None
 
     def warn_of_no_effect(self, source: str, reporter: Reporter) -> None:
         """Warn of any keys that were given for streets that are no line layer."""

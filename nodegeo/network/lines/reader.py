@@ -12,6 +12,7 @@ from nodegeo._utils.text import counted, listing
 from nodegeo.errors import InputError
 from nodegeo.inputs.tables.table import Table, fold_name
 from nodegeo.network.geography import great_circle
+from nodegeo.network.lines.capacity import add_capacity_tags
 from nodegeo.network.lines.layers import CLOSED, LineKeys, open_lines
 from nodegeo.network.lines.speeds import (
     StatedSpeeds,
@@ -60,6 +61,7 @@ def read_lines(source: Any, keys: LineKeys, reporter: Reporter) -> tuple[StreetD
     features = classify_features(
         table, features, is_osm, drawn_metres.astype(float), keys, reporter
     )
+    add_capacity_tags(table, features, keys)
     _report_unread_columns(table, features, keys, is_osmnx, reporter)
 
     is_street = np.array([bool(variants) for variants in features])[feature]
@@ -93,7 +95,8 @@ def read_lines(source: Any, keys: LineKeys, reporter: Reporter) -> tuple[StreetD
         )
     ]
     if is_osmnx or not any(is_osm):
-        ways = merge_opposite_lines(ways, _read_as_drawn(table, feature, is_osmnx))
+        drawn = _read_as_drawn(table, feature, is_osmnx)
+        ways = merge_opposite_lines(ways, drawn, has_osm_lanes=is_osmnx and keys.lanes is None)
     if merged := sum(len(way.tags) > 1 for way in ways):
         reporter.warn(
             f"{table.source} has {counted(merged, 'line')} made of ways whose tags differ. Each "

@@ -27,7 +27,8 @@ Variants = list[dict[str, str]]
 #: A line with one of these keys, and no class of street, is something else.
 _NON_STREET_KEYS = ("railway", "waterway", "aerialway", "power", "barrier", "building", "boundary")
 
-_OTHER_WANTED_KEYS = ("name", "ref", "layer", *_NON_STREET_KEYS)
+LANE_KEYS = ("lanes", "lanes:forward", "lanes:backward")
+_OTHER_WANTED_KEYS = ("name", "ref", "layer", *LANE_KEYS, *_NON_STREET_KEYS)
 _OSM_IDS = ("osm_id", "osmid", "osm_way_id", "@id", "full_id")
 _OTHER_IDS = ("way", "link_id", "linkid", "id", "objectid", "fid")
 _ID = re.compile(r"(?:way/|w)?(-?[0-9]{1,18})(?:\.0)?")
@@ -170,7 +171,7 @@ def _unpack_tags(cell: Any) -> dict[str, str]:
 def _expand_variants(row: dict[str, list[str]]) -> Variants:
     names, choices = {}, {}
     for key, values in row.items():
-        if key in ("name", "ref") or is_name_key(key):
+        if key in ("name", "ref", *LANE_KEYS) or is_name_key(key):
             names[key] = ";".join(values)
         elif key in ("highway", "oneway", "duration"):  # as typed, for messages and for PT1H
             choices[key] = values

@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from nodegeo._utils.arrays import Floats, Ints, Mask, adjacency
 from nodegeo._utils.progress import Reporter
 from nodegeo.network.geography import Plane, Shapes, coordinate_keys
+from nodegeo.network.lines.capacity import drop_capacity_tags, pair_capacity_tags
 from nodegeo.network.model import Streets
 from nodegeo.network.ways import Way
 
@@ -143,7 +144,9 @@ def _find_near_misses(
     return near[is_level | lands].sort_values("gap", kind="stable").drop_duplicates(["end", "line"])
 
 
-def merge_opposite_lines(ways: list[Way], drawn: list[bool | None]) -> list[Way]:
+def merge_opposite_lines(
+    ways: list[Way], drawn: list[bool | None], *, has_osm_lanes: bool
+) -> list[Way]:
     """Merge each one-way line with one that is the same but runs against it.
 
     OSMnx and models draw streets so. Left apart, a trip could leave the middle one way only.
@@ -156,7 +159,7 @@ def merge_opposite_lines(ways: list[Way], drawn: list[bool | None]) -> list[Way]
     for number, way in enumerate(ways):
         if way.tags[0].get("oneway") != "yes":
             continue
-        tag_sets = tuple(frozenset(tags.items()) for tags in way.tags)
+        tag_sets = tuple(frozenset(drop_capacity_tags(tags).items()) for tags in way.tags)
         signature = tag_sets, round(way.drive_seconds or 0, 3)
         if not (twins := unpaired.get((tuple(way.nodes)[::-1], signature))):
             unpaired.setdefault((tuple(way.nodes), signature), []).append(number)
@@ -165,9 +168,13 @@ def merge_opposite_lines(ways: list[Way], drawn: list[bool | None]) -> list[Way]
         kept, other = (number, twin) if drawn[number] and not drawn[twin] else (twin, number)
         is_known = drawn[kept] is True and drawn[other] is False
         forward, backward = ways[kept], ways[other]
+        paired = [
+            pair_capacity_tags(*sides, has_osm_lanes=has_osm_lanes)
+            for sides in zip(forward.tags, backward.tags, strict=True)
+        ]
         merged[kept] = forward._replace(
             ids=tuple(sorted({*forward.ids, *backward.ids})),
-            tags=tuple({**tags, "oneway": "" if is_known else "no"} for tags in forward.tags),
+            tags=tuple({**tags, "oneway": "" if is_known else "no"} for tags in paired),
             kmh=(forward.kmh[0], backward.kmh[0]) if forward.kmh and backward.kmh else None,
         )
         absorbed.add(other)
