@@ -4,7 +4,6 @@ Shapes are laid over the streets on a flat map in metres, with each segment give
 """
 
 import re
-import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -20,6 +19,7 @@ from nodegeo._utils.text import listing, suggestion
 from nodegeo.errors import InputError
 from nodegeo.network.geography import Plane, Shapes, describe_extent, require_near_streets
 from nodegeo.network.model import Streets
+from nodegeo.network.road_names import abbreviate, fold_road_name
 
 # Metres to move a line by, so that one drawn through a node crosses one of its segments, not both.
 _NUDGE = (0.0131, 0.0079)
@@ -27,15 +27,6 @@ _CURES = {
     "within": "Draw it over the street.",
     "along": "Draw it nearer, or raise `tolerance`. To cut streets, use `across`.",
     "across": "Draw it right across. For a line that follows the street, use `along`.",
-}
-
-# Latin accents, and the letters that stand for an apostrophe, such as the Hawaiian okina.
-_ACCENTS = re.compile("[\u0300-\u036f\u02b9-\u02bf]")
-_ABBREVIATIONS = {
-    **{"street": "st", "saint": "st", "road": "rd", "avenue": "av", "avenida": "av", "ave": "av"},
-    **{"highway": "hwy", "freeway": "fwy", "parkway": "pkwy", "expressway": "expy"},
-    **{"boulevard": "blvd", "drive": "dr", "lane": "ln", "place": "pl", "court": "ct"},
-    **{"north": "n", "south": "s", "east": "e", "west": "w", "mount": "mt", "strasse": "str"},
 }
 
 COMPASS = {"northbound": (0, 1), "eastbound": (1, 0), "southbound": (0, -1), "westbound": (-1, 0)}
@@ -194,18 +185,12 @@ def _mark_by_class(streets: Streets, name: str) -> Mask:
     return np.asarray(is_of_class)
 
 
-def _fold_name(text: str) -> str:
-    """Return a name without regard to case, accents, spaces and punctuation."""
-    plain = _ACCENTS.sub("", unicodedata.normalize("NFKD", text)).casefold()
-    return "".join(letter for letter in plain if unicodedata.category(letter)[0] in "LMN")
-
-
 def _mark_by_name(streets: Streets, name: str) -> Mask:
     """Mark the ways with this name. If there are any, also those that abbreviate it, or do not."""
     names = streets.ways["name"] + ";" + streets.ways["other_names"]
-    if not _mark_matches(names, name, _fold_name).any():
+    if not _mark_matches(names, name, fold_road_name).any():
         raise InputError(_explain_no_match(streets, "name", name))
-    return _mark_matches(names, name, _fold_name) | _mark_matches(names, name, _abbreviate)
+    return _mark_matches(names, name, fold_road_name) | _mark_matches(names, name, abbreviate)
 
 
 def _mark_by_ref(streets: Streets, ref: str) -> Mask:
@@ -213,7 +198,7 @@ def _mark_by_ref(streets: Streets, ref: str) -> Mask:
     refs = streets.ways["ref"]
     if not (on_route := _mark_matches(refs, ref, _fold_ref)).any():
         raise InputError(_explain_no_match(streets, "ref", ref))
-    bare = _mark_matches(refs, re.sub(r"^\D+", "", ref), _fold_name)
+    bare = _mark_matches(refs, re.sub(r"^\D+", "", ref), fold_road_name)
     tail, head, way = streets.segments.tail, streets.segments.head, streets.segments.way
     while True:
         nodes = np.append(tail[on_route[way]], head[on_route[way]])
@@ -224,13 +209,9 @@ def _mark_by_ref(streets: Streets, ref: str) -> Mask:
         on_route[onward] = True
 
 
-def _abbreviate(text: str) -> str:
-    return "".join(_ABBREVIATIONS.get(word, word) for word in map(_fold_name, text.split()))
-
-
 def _fold_ref(text: str) -> str:
     """Fold a route number. A small L is a common slip for the I of an interstate."""
-    return _fold_name(re.sub(r"^l\b", "I", text.strip()))
+    return fold_road_name(re.sub(r"^l\b", "I", text.strip()))
 
 
 def _mark_matches(texts: pd.Series, wanted: str, key: Callable[[str], str]) -> Mask:
@@ -254,8 +235,8 @@ def _explain_no_match(streets: Streets, key: str, wanted: str) -> str:
 
 def _suggest_values(wanted: str, texts: Iterable[str]) -> list[str]:
     """Return up to three values that hold the wanted one, or are spelt much like it."""
-    known = {_abbreviate(part): part.strip() for text in sorted(texts) for part in text.split(";")}
-    short = _abbreviate(wanted)
+    known = {abbreviate(part): part.strip() for text in sorted(texts) for part in text.split(";")}
+    short = abbreviate(wanted)
     containing = sorted((key for key in known if short and short in key), key=len)
     alike = get_close_matches(short, known, n=3, cutoff=0.7)
     return [known[key] for key in dict.fromkeys([*containing[:2], *alike]) if key][:3]
