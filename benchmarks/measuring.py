@@ -64,10 +64,15 @@ def measure(work: Callable[[], Any], repeats: int) -> Measured:
 
 
 def whole_run(config: Path, **environment: str) -> Usage:
-    """Measure `nodegeo run` in a process of its own. Needs Linux."""
+    """Measure `nodegeo run` in a process of its own."""
+    return measure_python("-m", "nodegeo", "run", config, **environment)
+
+
+def measure_python(*arguments: str | Path, **environment: str) -> Usage:
+    """Measure Python with these arguments, in a process of its own. Needs Linux."""
     # An installed package has its bytecode.
     environment = os.environ | {"PYTHONDONTWRITEBYTECODE": ""} | environment
-    command = [sys.executable, "-c", _GO_BETWEEN, sys.executable, "-m", "nodegeo", "run", config]
+    command = [sys.executable, "-c", _GO_BETWEEN, sys.executable, *arguments]
     done = subprocess.run(command, capture_output=True, text=True, env=environment)
     if done.returncode:
         sys.exit(f"The run failed:\n{done.stderr}")

@@ -27,7 +27,7 @@ PUBLIC = {name: getattr(nodegeo, name) for name in nodegeo.__all__}
 FUNCTIONS = {name: value for name, value in PUBLIC.items() if inspect.isfunction(value)}
 METHODS_OF = {
     "Allocation": ("matrix", "optimum", "trace", "closure_chart"),
-    "Comparison": ("map", "save"),
+    "Comparison": ("layers", "map", "save"),
     "Fit": ("chart",),
     "Network": ("streets",),
     "NetworkCosts": ("matrix",),

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from nodegeo._utils.arrays import Floats, Ints
+from nodegeo._utils.arrays import Floats, Ints, Mask
 from nodegeo.network.cuts import match_segments
 from nodegeo.network.model import Streets
 
@@ -23,19 +23,25 @@ class Loads(NamedTuple):
     cost: Floats
 
     def stretches(self) -> pd.DataFrame:
-        """Return each part's way, length and ends."""
-        return _tabulate(self.streets, self.segment, self.start, self.end)
+        """Return each part's way, length and ends, and whether it is `oneway`."""
+        stretches = _tabulate(self.streets, self.segment, self.start, self.end)
+        is_open = self.streets.segments.access[self.segment] > 0
+        return stretches.assign(oneway=_code_oneway(is_open | self.load.any(axis=2)))
 
 
 def align_loads(before: Loads, after: Loads) -> tuple[pd.DataFrame, Floats, Floats]:
     """Return the stretches that either run uses, and the load of each run on them.
 
-    The two may have their segments cut at other places, and be on other networks.
+    The two may have their segments cut at other places, and be on other networks. A stretch
+    is `oneway` if both runs together allow only one direction on it.
     """
-    twin, flipped = (
-        column[before.segment] for column in match_segments(before.streets, after.streets)
-    )
+    twin, flipped = match_segments(before.streets, after.streets)
     count = len(after.streets.segments.way)
+    # By the numbers below: the later run's segments, and then the earlier run's.
+    was_open = before.streets.segments.access > 0
+    is_open = np.concatenate([after.streets.segments.access > 0, was_open])
+    is_open[twin[twin >= 0]] |= np.where(flipped[:, None], was_open[:, ::-1], was_open)[twin >= 0]
+    twin, flipped = twin[before.segment], flipped[before.segment]
     segment = np.where(twin >= 0, twin, count + before.segment)
     # A complex number is searched by segment and position. Rounding undoes that of 1 - x.
     old_start = segment + 1j * np.where(flipped, 1 - before.end, before.start).round(9)
@@ -54,7 +60,13 @@ def align_loads(before: Loads, after: Loads) -> tuple[pd.DataFrame, Floats, Floa
         _tabulate(streets, segment[rows] - offset, start.imag[rows], end.imag[rows])
         for streets, rows, offset in ((after.streets, stays, 0), (before.streets, ~stays, count))
     ]
-    return pd.concat(stretches, ignore_index=True), old, new
+    oneway = _code_oneway(is_open[segment] | old.any(axis=2) | new.any(axis=2))
+    return pd.concat(stretches, ignore_index=True).assign(oneway=oneway), old, new
+
+
+def _code_oneway(is_open: Mask) -> Ints:
+    """Return 1 for a stretch that is open only as it is drawn, -1 only against that, else 0."""
+    return is_open[:, 0].astype(np.int64) - is_open[:, 1]
 
 
 def _look_up_loads(

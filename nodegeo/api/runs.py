@@ -19,6 +19,7 @@ from nodegeo.model.path import run_base
 from nodegeo.results.comparison import Comparison
 from nodegeo.results.loading import load_saved
 from nodegeo.results.result import Result
+from nodegeo.results.shelf import Shelf
 from nodegeo.scenarios.comparing import compare_scenarios
 
 
@@ -91,6 +92,8 @@ def compare(
 ) -> Comparison:
     """Run the base and each ``[[scenario]]``. Nothing is written until `Comparison.save`.
 
+    Each finished run is kept compactly, and builds its layers when they are first used.
+
     Parameters
     ----------
     config : path or dict
@@ -121,7 +124,7 @@ def compare(
             config, {"census": {"place": place}}, network, zones, costs, reporter
         )
         with connect_cluster(scheduler, reporter) as cluster:
-            return compare_scenarios(request, reporter, cluster)
+            return compare_scenarios(request, reporter, cluster, Shelf())
 
 
 def calibrate(

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -18,8 +18,10 @@ from nodegeo.model.cluster import Cluster, connect_cluster
 from nodegeo.model.loading import Request
 from nodegeo.model.path import run_base
 from nodegeo.outputs.destination import check_destination, list_run_files
-from nodegeo.results.comparison import list_comparison_files
+from nodegeo.results.comparison import save_comparison
+from nodegeo.results.comparison_files import list_comparison_files
 from nodegeo.results.result import Result, save_result
+from nodegeo.results.shelf import open_disk_shelf
 from nodegeo.scenarios.comparing import compare_scenarios
 
 
@@ -63,11 +65,14 @@ class Job:
 
     def compare(self) -> None:
         """Compare the scenarios."""
-        names = [scenario.name for scenario in self._request.settings.scenario]
-        with self._start(list_comparison_files(names, self._run_files)) as cluster:
-            comparison = compare_scenarios(self._request, self._reporter, cluster)
-        with self._reporter.stage("Writing results") as progress:
-            comparison.save(self._folder, progress=lambda _, share: progress(share))
+        settings = self._request.settings
+        with_folders = () if settings.comparison.only_differences else settings.scenario
+        files = list_comparison_files([scenario.name for scenario in with_folders], self._run_files)
+        with ExitStack() as stack:
+            with self._start(files) as cluster:
+                shelf = stack.enter_context(open_disk_shelf(self._folder))
+                comparison = compare_scenarios(self._request, self._reporter, cluster, shelf)
+            save_comparison(comparison, self._folder, self._reporter)
         show_comparison(comparison.summary, comparison.base.summary, self._folder)
 
     def _start(self, files: list[str]) -> AbstractContextManager[Cluster | None]:

@@ -11,6 +11,7 @@ from nodegeo._utils.text import amount
 from nodegeo.allocation.methods import METHODS
 from nodegeo.cli.terminal import make_safe, say
 from nodegeo.outputs.captions import NO_CONGESTION, describe_census, describe_method, list_pages
+from nodegeo.outputs.comparison_table import LOSS_NOTE, describe_loss, tabulate_comparison
 from nodegeo.outputs.destination import (
     BASELINES,
     COMPARISON_LAYERS,
@@ -22,7 +23,6 @@ from nodegeo.outputs.destination import (
 from nodegeo.outputs.text_tables import (
     describe_calibration,
     tabulate_baselines,
-    tabulate_comparison,
     tabulate_fit,
 )
 
@@ -116,7 +116,7 @@ def _add_optimum(table: Table, summary: Mapping[str, Any]) -> None:
     else:
         table.add_row("Least possible mean", f"{optimum['mean_cost']:.2f}")
     if optimum["ratio"] is not None:
-        table.add_row("Cost above the least possible", f"{optimum['ratio'] - 1:.1%}")
+        table.add_row("Cost above the least possible", f"{optimum['ratio'] - 1:z.1%}")
 
 
 def show_comparison(summary: Mapping[str, Any], base: Mapping[str, Any], folder: Path) -> None:
@@ -126,6 +126,8 @@ def show_comparison(summary: Mapping[str, Any], base: Mapping[str, Any], folder:
         say(summary["note"])
     for scenario in summary["scenarios"]:
         say(f"\n{scenario['name']}")
+        if loss := describe_loss(scenario):
+            say(f"  {loss}")
         for edit in scenario["edits"]:
             say(f"  {edit['kind']}: {edit['edit']}\n    {edit['touched']}")
 
@@ -143,6 +145,8 @@ def show_comparison(summary: Mapping[str, Any], base: Mapping[str, Any], folder:
             cells = [make_safe(cell) for cell in row.cells[first : first + at_once]]
             table.add_row(make_safe(f"  {row.label}" if row.cells else row.label), *cells)
         console.print("", table)
+    if any(map(describe_loss, summary["scenarios"])):
+        say(LOSS_NOTE)
     caption = describe_method(summary["method"], summary["draws"])
     say(f"{caption} {NO_CONGESTION if base['network'] else ''}".strip())
     if base["fit"] and base["fit"]["cpc"] is not None:

@@ -269,3 +269,8 @@ class Scenario(Section):
 class ComparisonSettings(Section):
     threshold: Amount = 0.1
     noise_runs: Annotated[Whole, Field(le=1000)] = 10
+    only_differences: bool = False
+
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        state["__dict__"].setdefault("only_differences", False)  # a pickle of format 1
+        super().__setstate__(state)

@@ -34,8 +34,8 @@ def storable(layer: pd.DataFrame) -> pd.DataFrame:
     return layer.assign(**{name: layer[name].astype(object).map(as_text) for name in unstorable})
 
 
-def write_csv(path: Path, rows: pd.DataFrame) -> None:
-    """Write a table. Text that a spreadsheet would run as a formula gains an apostrophe."""
+def write_csv(path: Path, rows: pd.DataFrame, *, append: bool = False) -> None:
+    """Write a table, or add rows to one. Text that would run as a formula gains an apostrophe."""
     table, has_returns = pd.DataFrame(rows).copy(), False
     for column in table.select_dtypes(exclude=["number", "bool"]):
         texts = table[column].dropna().unique().tolist()
@@ -45,8 +45,9 @@ def write_csv(path: Path, rows: pd.DataFrame) -> None:
         has_returns |= "\r" in "".join(texts)
     # Python leaves a lone carriage return unquoted, and a spreadsheet would start a row there.
     quoting = csv.QUOTE_NONNUMERIC if has_returns else csv.QUOTE_MINIMAL
-    with path.open("w", encoding="utf-8", newline="") as stream:
-        table.head(0).to_csv(stream, index=False, lineterminator="\n")
+    with path.open("a" if append else "w", encoding="utf-8", newline="") as stream:
+        if not append:
+            table.head(0).to_csv(stream, index=False, lineterminator="\n")
         table.to_csv(stream, index=False, header=False, lineterminator="\n", quoting=quoting)
 
 

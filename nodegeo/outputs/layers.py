@@ -9,6 +9,8 @@ import pandas as pd
 import shapely
 
 from nodegeo._utils.arrays import Floats, Ints
+from nodegeo.allocation.outcome import NO_JOBS_LEFT, NO_WORKERS_LEFT
+from nodegeo.analysis.carriageways import add_opposite, pair_carriageways
 from nodegeo.analysis.loads import Loads
 from nodegeo.inputs.gis import DEGREES
 from nodegeo.inputs.groups import KINDS, list_group_columns
@@ -73,6 +75,17 @@ def find_zone_reasons(zones: pd.DataFrame, residuals: pd.DataFrame) -> pd.Series
     """Return why each zone has workers or jobs left, or empty text."""
     keys = ["zone", "role"]
     return zones[keys].merge(residuals, how="left", on=keys)["reason"].fillna("").astype(str)
+
+
+def drop_speck_reasons(reasons: pd.Series, zones: pd.DataFrame) -> pd.Series:
+    """Where a zone has two reasons, drop one that explains only a speck of a worker or job."""
+    for column, text in (
+        ("unmatched_workers", f"{NO_JOBS_LEFT}; "),
+        ("unfilled_jobs", f"; {NO_WORKERS_LEFT}"),
+    ):
+        is_speck = zones[column].to_numpy(dtype=float) < NEGLIGIBLE_COUNT
+        reasons = reasons.mask(is_speck, reasons.str.replace(text, ""))
+    return reasons
 
 
 def find_zone_names(zones: pd.DataFrame) -> list[str] | None:
@@ -141,15 +154,33 @@ def build_street_layer(loads: Loads, groups: Sequence[str]) -> gpd.GeoDataFrame:
         figures[f"load_of_{name}"] = volume
     spent = (volumes * loads.cost).sum(axis=1)
     mean_cost = np.divide(spent, total, out=np.zeros_like(spent), where=spent > 0)
-    return join_stretches(loads.stretches().assign(cost=mean_cost), figures)
+    streets = join_stretches(loads.stretches().assign(cost=mean_cost), figures)
+    return add_both_ways(streets, ["load", *(f"load_of_{name}" for name in groups)])
+
+
+def name_both_ways(column: str) -> str:
+    """Return the name of a figure for the whole road. Any group's name still comes last."""
+    figure, of, group = column.partition("_of_")
+    return f"{figure}_both_ways{of}{group}"
+
+
+def add_both_ways(streets: gpd.GeoDataFrame, columns: Iterable[str]) -> gpd.GeoDataFrame:
+    """Mark the halves of divided roads, and add each of these figures for the whole road."""
+    opposite = pair_carriageways(streets)
+    added: dict[str, np.ndarray] = {"divided": opposite >= 0}
+    for column in columns:
+        added[name_both_ways(column)] = add_opposite(streets[column].to_numpy(), opposite)
+    ours = [*streets.columns.drop(["oneway", "geometry"]), "oneway", *added, "geometry"]
+    return pd.concat([streets, pd.DataFrame(added, streets.index)], axis=1)[ours]
 
 
 def build_empty_street_layer(*figures: str) -> gpd.GeoDataFrame:
     """Return the street layer of a run on the user's own skim, with these further columns."""
     dtypes = {"way": np.int64, "name": str, "ref": str, "highway": str, "metres": float}
-    dtypes |= dict.fromkeys(figures, float)
+    dtypes |= dict.fromkeys(figures, float) | {"oneway": np.int64}
     table = pd.DataFrame({name: pd.Series(dtype=dtype) for name, dtype in dtypes.items()})
-    return gpd.GeoDataFrame(table, geometry=[], crs=DEGREES)
+    totals = [name for name in figures if name in ("base", "load", "change")]
+    return add_both_ways(gpd.GeoDataFrame(table, geometry=[], crs=DEGREES), totals)
 
 
 def join_stretches(stretches: pd.DataFrame, figures: Mapping[str, Floats]) -> gpd.GeoDataFrame:

@@ -1,7 +1,7 @@
-"""The fit, the calibration and a comparison, in the same words for the terminal and the pages."""
+"""The fit and the calibration, in the same words for the terminal and the pages."""
 
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import Any
 
 from nodegeo._utils.text import counted
 
@@ -14,13 +14,6 @@ _COLUMNS = {
     "within_zone_share": ("Own zone", ".1%"),
     "excess_commuting": ("Excess", ".0%"),
 }
-
-
-class Row(NamedTuple):
-    """A label, and a cell for the base and each scenario. A heading has no cells."""
-
-    label: str
-    cells: list[str]
 
 
 def tabulate_fit(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
@@ -95,72 +88,3 @@ def describe_calibration(summary: Mapping[str, Any], *, with_bands: bool = True)
     elif calibration["target"] != "observed flows" and summary["fit"]:
         lines.append("The observed flows had no part in the fitting.")
     return lines
-
-
-def tabulate_comparison(summary: Mapping[str, Any]) -> list[Row]:
-    """Return the table across scenarios, without the rows that have nothing to say."""
-    runs, scenarios = [summary["base"], *summary["scenarios"]], summary["scenarios"]
-    units = list(dict.fromkeys(run["cost_unit"] for run in runs))
-    is_time = set(units) <= {"minutes", "generalised minutes"}
-    unit = "minutes" if is_time else " or ".join(units)
-    rows: list[Row] = []
-
-    def add_row(
-        label: str, key: str, show: Callable[[float], str] = _format_count, *, always: bool = True
-    ) -> None:
-        cells = [_format_cell(run, key, show) for run in runs]
-        if any(cells) and (always or any(abs(run.get(key) or 0) >= 0.05 for run in runs)):
-            rows.append(Row(label, cells))
-
-    def add_savings(heading: str, suffix: str) -> None:
-        rows.append(Row(heading, []))
-        add_row("Hours of travel saved", f"minutes_saved{suffix}", _format_hours)
-        if not is_time:
-            add_row(f"Cost saved, {unit}", f"cost_saved{suffix}", _format_signed)
-        elif units != ["minutes"]:
-            has_hours = rows[-1].label != heading
-            label = "The same, counting tolls as time" if has_hours else "Generalised hours saved"
-            add_row(label, f"cost_saved{suffix}", _format_hours)
-        add_row("Workers better off", f"better_off{suffix}")
-        add_row("Workers worse off", f"worse_off{suffix}")
-
-    compared_with = [scenario["compared_with"] for scenario in scenarios]
-    if any(name != "base" for name in compared_with):
-        rows.append(Row("Compared with", ["", *compared_with]))
-    with_tolls = ", with tolls" if "generalised minutes" in units else ""
-    add_row("Workers matched", "matched")
-    add_row("Unmatched workers", "unmatched_workers", always=False)
-    add_row("Unfilled jobs", "unfilled_jobs", always=False)
-    add_row(f"Mean commute, {unit}{with_tolls}", "mean_cost", "{:.2f}".format)
-    add_row("Its change", "mean_cost_change", lambda value: f"{value:+.3f}" if value else "0")
-    add_savings("If everyone keeps their job", "_keeping_jobs")
-    add_row("Cut off from their job", "cut_off", always=False)
-    add_savings("After workers and jobs re-match", "")
-    add_row("Left without a job", "lost_job", always=False)
-    add_row("Had no job, and find one", "found_job", always=False)
-    add_row("Change in km travelled", "km_change", _format_signed)
-    add_row("Change in tolls paid", "tolls_change", _format_signed, always=False)
-    add_row("Workers who change job", "changed_job")
-    add_row("Of them, by knock-on", "knock_on", always=False)
-    add_row("Would change with no edit", "changed_job_without_edit", always=False)
-    return rows
-
-
-def _format_cell(run: Mapping[str, Any], key: str, show: Callable[[float], str]) -> str:
-    if run.get(key) is None:
-        return ""
-    noise = run.get(f"{key}_noise")
-    return show(run[key]) + (f" ±{show(noise).lstrip('+')}" if noise else "")
-
-
-def _format_count(value: float) -> str:
-    return f"{value:,.0f}" if value >= 10 or round(value, 1) % 1 == 0 else f"{value:.1f}"
-
-
-def _format_signed(value: float) -> str:
-    decimals = 0 if abs(value) >= 100 else 1 if abs(value) >= 1 else 2
-    return f"{value:+,.{decimals}f}" if value else "0"
-
-
-def _format_hours(minutes: float) -> str:
-    return _format_signed(minutes / 60)

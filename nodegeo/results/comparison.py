@@ -1,20 +1,22 @@
 """A finished comparison: its results, its table and layers, its maps, and saving them."""
 
-import re
-import unicodedata
 from collections.abc import Mapping, Sequence
+from copy import copy
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
 import pandas as pd
 
-from nodegeo._utils.progress import CallReporter, ProgressCallback, part_of
+from nodegeo._utils.progress import CallReporter, Progress, ProgressCallback, Reporter, part_of
 from nodegeo._utils.text import counted, listing, suggestion
 from nodegeo.config.scenario import BASE
 from nodegeo.config.types import FilePath
 from nodegeo.errors import InputError
 from nodegeo.inputs.files import expand_home
+from nodegeo.inputs.gis import DEGREES
+from nodegeo.outputs.comparison_table import describe_loss
 from nodegeo.outputs.destination import (
     COMPARISON_FILES,
     COMPARISON_FLOWS,
@@ -25,18 +27,28 @@ from nodegeo.outputs.destination import (
     list_earlier_files,
 )
 from nodegeo.outputs.files import write_csv, write_summary
-from nodegeo.outputs.gis.geopackage import write_geopackage
-from nodegeo.outputs.staging import staged
+from nodegeo.outputs.gis.geopackage import Layer, write_geopackage
+from nodegeo.outputs.staging import check_closed, staged
 from nodegeo.outputs.web.comparison import (
     build_difference_data,
     build_difference_map,
     render_comparison,
 )
+from nodegeo.results.change_layers import (
+    CHANGE_LAYERS,
+    LONG_LAYERS,
+    ChangedRows,
+    select_changed,
+    select_scenario,
+    stack_layers,
+)
+from nodegeo.results.comparison_files import find_stale_files, name_folders, remove_empty_folders
 from nodegeo.results.result import (
     NO_MAP,
     Result,
     get_backdrop_streets,
     list_input_files,
+    read_layer,
     write_result,
 )
 from nodegeo.results.summary import ComparisonSummary, ScenarioSummary
@@ -44,32 +56,17 @@ from nodegeo.results.summary import ComparisonSummary, ScenarioSummary
 if TYPE_CHECKING:
     import folium
 
-_CHANGE_LAYERS = ("zone_changes", "flow_changes", "street_changes", "edits")
-
 _IN_THE_CSV = ["scenario", "origin", "destination", "base", "flow", "change"]
-_TAKEN_ON_WINDOWS = re.compile(r"con|prn|aux|nul|(com|lpt)\d")
-_LONGEST_FOLDER = 48
 
 
-def name_folders(names: Sequence[str]) -> dict[str, str]:
-    """Return a folder for the base and each scenario, valid and distinct on every system."""
-    folders = {BASE: BASE}
-    for name in names:
-        letters = unicodedata.normalize("NFKC", name).casefold()
-        plain = "".join(c if unicodedata.category(c)[0] in "LMN" else " " for c in letters)
-        stem = "-".join(plain[:_LONGEST_FOLDER].split()) or "scenario"
-        folder, number = stem, 1
-        while folder in folders.values() or _TAKEN_ON_WINDOWS.fullmatch(folder):
-            number += 1
-            folder = f"{stem}-{number}"
-        folders[name] = folder
-    return folders
+class _UnsavedScenarios(dict[str, Result]):
+    """The scenarios of a folder that has only the differences."""
 
-
-def list_comparison_files(names: Sequence[str], run_files: Sequence[str]) -> list[str]:
-    """Return all that a comparison of these scenarios writes, given the files of one run."""
-    folders = name_folders(names).values()
-    return [*COMPARISON_FILES, *(f"{folder}/{file}" for folder in folders for file in run_files)]
+    def __missing__(self, name: str) -> Result:
+        raise InputError(
+            f"There is no result of '{name}': this comparison was saved with only_differences = "
+            "true. Its changes are in `table` and the layers. For the rest, run `compare` again."
+        )
 
 
 class Comparison:
@@ -79,11 +76,13 @@ class Comparison:
     ----------
     base : Result
     scenarios : dict
-        A `Result` for each scenario, by name.
+        A `Result` for each scenario, by name. Each is kept compactly, and builds a layer when it
+        is first used. Empty for a folder that was saved with `only_differences`.
     table : pandas.DataFrame
         A row of figures for the base and for each scenario.
     zone_changes, flow_changes, street_changes, edits : geopandas.GeoDataFrame
-        The layers of ``comparison.gpkg``, each with a column `scenario`.
+        The layers of ``comparison.gpkg``, each with a column `scenario`. Those of flows and
+        streets are built when first used, and may be large: `layers` gives one scenario's rows.
     summary : dict
         The contents of ``comparison.json``.
     """
@@ -91,20 +90,65 @@ class Comparison:
     def __init__(
         self,
         results: Mapping[str, Result],
-        layers: Mapping[str, gpd.GeoDataFrame],
+        layers: Mapping[str, Layer],
         summary: ComparisonSummary,
         folder: Path,
     ) -> None:
         self.base = results[BASE]
-        self.scenarios = {name: result for name, result in results.items() if name != BASE}
-        self.zone_changes, self.flow_changes = layers["zone_changes"], layers["flow_changes"]
-        self.street_changes, self.edits = layers["street_changes"], layers["edits"]
+        scenarios = {name: result for name, result in results.items() if name != BASE}
+        self.scenarios = scenarios or _UnsavedScenarios()
+        self.zone_changes: gpd.GeoDataFrame = layers["zone_changes"]
+        self.edits: gpd.GeoDataFrame = layers["edits"]
+        self._parts = {name: layers[name] for name in LONG_LAYERS}
         self.summary, self.table, self._folder = summary, _tabulate_scenarios(summary), folder
 
     def __repr__(self) -> str:
-        return (
-            f"<Comparison of {counted(len(self.scenarios), 'scenario')}: {listing(self.scenarios)}>"
-        )
+        names = _list_names(self)
+        return f"<Comparison of {counted(len(names), 'scenario')}: {listing(names)}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle has plain layers, so that it does not depend on how they are kept."""
+        state = {key: value for key, value in vars(self).items() if key != "_parts"}
+        unbuilt = [name for name in LONG_LAYERS if name not in state]
+        return state | {name: stack_layers(self._parts[name].values()) for name in unbuilt}
+
+    @cached_property
+    def flow_changes(self) -> gpd.GeoDataFrame:
+        """What every scenario changes in the flow of each OD pair."""
+        return stack_layers(self._parts["flow_changes"].values())
+
+    @cached_property
+    def street_changes(self) -> gpd.GeoDataFrame:
+        """What every scenario changes on each stretch of street."""
+        return stack_layers(self._parts["street_changes"].values())
+
+    def layers(self, scenario: str) -> dict[str, gpd.GeoDataFrame]:
+        """Build one scenario's rows of each layer, without those of the others.
+
+        Parameters
+        ----------
+        scenario : str
+            Its name.
+
+        Returns
+        -------
+        dict of geopandas.GeoDataFrame
+            "zone_changes", "flow_changes", "street_changes" and "edits". They are copies, which
+            the comparison does not keep.
+
+        Raises
+        ------
+        InputError
+            If there is no such scenario.
+
+        Examples
+        --------
+        >>> comparison = nodegeo.compare("configs/coquimbo_scenarios.toml")
+        >>> comparison.layers("New bridge")["edits"]["kind"].tolist()
+        ['add']
+        """
+        self._check_name(scenario)
+        return {name: select_scenario(_get_layer(self, name), scenario) for name in CHANGE_LAYERS}
 
     def map(self, scenario: str | None = None) -> "folium.Map":
         """Draw a scenario's difference map, which shows in a notebook.
@@ -128,22 +172,19 @@ class Comparison:
         >>> comparison = nodegeo.compare("configs/coquimbo_scenarios.toml")
         >>> comparison.map("New bridge").save("new_bridge.html")
         """
-        name = next(iter(self.scenarios)) if scenario is None else scenario
-        if name not in self.scenarios:
-            raise InputError(
-                f"There is no scenario '{name}'.{suggestion(name, self.scenarios)} Use one of "
-                f"{listing(self.scenarios)}."
-            )
+        name = _list_names(self)[0] if scenario is None else scenario
+        self._check_name(name)
         if not self.base.costs.zones.is_placed:
             raise InputError(NO_MAP)
-        return build_difference_map(self._gather_map_data([name]), name)
+        return build_difference_map(_gather_map_data(self, [name]), name)
 
     def save(
         self, folder: FilePath | None = None, *, progress: ProgressCallback | None = None
     ) -> Path:
-        """Write the comparison, and a folder for each run.
+        """Write the comparison, and a folder for each run; with `only_differences`, for the base.
 
-        Earlier results there are replaced only once all the new files are complete.
+        Earlier results there are replaced only once all the new files are complete. Those of
+        scenarios that it no longer writes are removed.
 
         Parameters
         ----------
@@ -171,45 +212,97 @@ class Comparison:
         True
         """
         target = self._folder if folder is None else expand_home(folder)
-        results, names = {BASE: self.base, **self.scenarios}, name_folders(list(self.scenarios))
-        runs = {names[name]: result for name, result in results.items()}
-        inputs = [file for result in runs.values() for file in list_input_files(result)]
-        files = [f"{name}/{file}" for name, result in runs.items() for file in result.plan.files]
-        check_destination(target, [*COMPARISON_FILES, *files], inputs)
-        outdated = [
-            f"{name}/{file}" for name in runs for file in list_earlier_files(target / name, inputs)
-        ]
-        with (
-            CallReporter(progress) as reporter,
-            staged(target, outdated) as scratch,
-            reporter.stage("Writing results") as report,
-        ):
-            for number, (name, result) in enumerate(runs.items()):
-                (scratch / name).mkdir()
-                share = part_of(report, number, len(runs) + 1)
-                write_result(result, scratch / name, target / name, reporter, share)
-            self._write_differences(scratch, runs)
+        with CallReporter(progress) as reporter:
+            save_comparison(self, target, reporter)
         return target
 
-    def _write_differences(self, folder: Path, runs: Mapping[str, Result]) -> None:
-        layers = self._gather_layers() | {"scenarios": self.table.reset_index()}
-        write_geopackage(folder / COMPARISON_LAYERS, layers, self.summary)
-        write_csv(folder / COMPARISON_FLOWS, self.flow_changes[_IN_THE_CSV])
-        write_summary(folder / COMPARISON_SUMMARY, self.summary)
-        has_maps = self.base.costs.zones.is_placed
-        data = self._gather_map_data(list(self.scenarios)) if has_maps else None
-        summaries = {name: result.summary for name, result in runs.items()}
-        page = render_comparison(self.summary, summaries, data)
-        (folder / COMPARISON_PAGE).write_text(page, encoding="utf-8")
+    def _check_name(self, name: str) -> None:
+        if name not in (names := _list_names(self)):
+            raise InputError(
+                f"There is no scenario '{name}'.{suggestion(name, names)} Use one of "
+                f"{listing(names)}."
+            )
 
-    def _gather_layers(self) -> dict[str, gpd.GeoDataFrame]:
-        return {name: getattr(self, name) for name in _CHANGE_LAYERS}
 
-    def _gather_map_data(self, names: list[str]) -> dict[str, Any]:
-        zones = {name: self.scenarios[name].zones for name in names}
-        units = {name: self.scenarios[name].summary["cost_unit"] for name in names}
-        streets = get_backdrop_streets(self.base)
-        return build_difference_data(self.base.zones, streets, zones, units, self._gather_layers())
+def save_comparison(comparison: Comparison, target: Path, reporter: Reporter) -> None:
+    """Write a comparison, holding the layers of one scenario at a time."""
+    results = {BASE: comparison.base, **comparison.scenarios}
+    inputs = [file for result in results.values() for file in list_input_files(result)]
+    folders = name_folders(_list_names(comparison))
+    written = [BASE] if comparison.summary.get("only_differences") else results
+    runs = {folders[name]: results[name] for name in written}
+    files = [f"{name}/{file}" for name, result in runs.items() for file in result.plan.files]
+    check_destination(target, [*COMPARISON_FILES, *files], inputs)
+    stale = find_stale_files(target, runs, inputs)
+    check_closed(target / name / file for name in stale for file in stale[name])
+    earlier = {name: list_earlier_files(target / name, inputs) for name in runs} | stale
+    outdated = [f"{name}/{file}" for name in earlier for file in earlier[name]]
+    with staged(target, outdated) as scratch, reporter.stage("Writing results") as progress:
+        for number, (name, result) in enumerate(runs.items()):
+            (scratch / name).mkdir()
+            share = part_of(part_of(progress, 0, 2), number, len(runs))
+            # A copy builds the layers, so that they go when it does.
+            write_result(copy(result), scratch / name, target / name, reporter, share)
+        _write_differences(comparison, scratch, runs, part_of(progress, 1, 2))
+    remove_empty_folders(target / name for name in stale)
+    if stale:
+        reporter.show(
+            f"Earlier results that this comparison no longer writes are removed from {target}: "
+            f"{listing(stale)}."
+        )
+
+
+def _write_differences(
+    comparison: Comparison, folder: Path, runs: Mapping[str, Result], progress: Progress
+) -> None:
+    summary = comparison.summary
+    layers = {name: _get_layer(comparison, name) for name in CHANGE_LAYERS}
+    for name in LONG_LAYERS if summary.get("only_differences") else ():
+        select = ChangedRows if isinstance(layers[name], Mapping) else select_changed
+        layers[name] = select(layers[name])
+    layers["scenarios"] = comparison.table.reset_index()
+    write_geopackage(folder / COMPARISON_LAYERS, layers, summary, part_of(progress, 0, 2))
+    flows = layers["flow_changes"]
+    parts = flows if isinstance(flows, Mapping) else {"": flows}
+    for number, name in enumerate(parts):
+        write_csv(folder / COMPARISON_FLOWS, parts[name][_IN_THE_CSV], append=number > 0)
+        part_of(progress, 2, 4)((number + 1) / len(parts))
+    write_summary(folder / COMPARISON_SUMMARY, summary)
+    has_maps = comparison.base.costs.zones.is_placed
+    data = _gather_map_data(comparison, _list_names(comparison)) if has_maps else None
+    page = render_comparison(summary, {name: run.summary for name, run in runs.items()}, data)
+    (folder / COMPARISON_PAGE).write_text(page, encoding="utf-8")
+
+
+def _list_names(comparison: Comparison) -> list[str]:
+    return [scenario["name"] for scenario in comparison.summary["scenarios"]]
+
+
+def _get_layer(comparison: Comparison, name: str) -> Layer:
+    """Return a layer whole if it has been built, since the user may have changed it."""
+    held = vars(comparison)
+    return held[name] if name in held else held["_parts"][name]
+
+
+def _gather_map_data(comparison: Comparison, names: Sequence[str]) -> dict[str, Any]:
+    units = {each["name"]: dict(each)["cost_unit"] for each in comparison.summary["scenarios"]}
+    return build_difference_data(
+        comparison.base.zones,
+        get_backdrop_streets(comparison.base),
+        {name: str(units[name]) for name in names},
+        partial(_get_zones, comparison),
+        comparison.layers,
+    )
+
+
+def _get_zones(comparison: Comparison, name: str) -> gpd.GeoDataFrame:
+    if name in comparison.scenarios:
+        return read_layer(comparison.scenarios[name], "zones")
+    # Only the differences were saved, which have a new zone's shape but not its centre.
+    zones = select_scenario(comparison.zone_changes, name).to_crs(DEGREES)
+    new = zones[~zones["zone"].isin(comparison.base.zones["zone"])]
+    inside = new.representative_point()
+    return new.assign(centre_lon=inside.x, centre_lat=inside.y, snap_lon=inside.x)
 
 
 def _tabulate_scenarios(summary: ComparisonSummary) -> pd.DataFrame:
@@ -217,4 +310,6 @@ def _tabulate_scenarios(summary: ComparisonSummary) -> pd.DataFrame:
     figures = [key for key in summary["scenarios"][0] if key not in ScenarioSummary.__annotations__]
     index = pd.Index(rows, name="scenario")
     table = pd.DataFrame(list(rows.values()), index, ["compared_with", *figures])
+    cautions = pd.Series(map(describe_loss, rows.values()), index, dtype=str)
+    table.insert(1, "caution", cautions)
     return table.astype({key: float for key in figures if key != "cost_unit"})

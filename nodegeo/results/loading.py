@@ -7,11 +7,9 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO, TypeVar, cast
 
-import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pyogrio
-import shapely
 from pyarrow.parquet import ParquetFile
 from pydantic import TypeAdapter, ValidationError
 from pyogrio.errors import DataLayerError, DataSourceError
@@ -27,7 +25,6 @@ from nodegeo.config.writer import CALIBRATED_FILE, PLACE_FILE, SettingsFile
 from nodegeo.errors import InputError
 from nodegeo.inputs.files import require_file
 from nodegeo.inputs.gdal_paths import open_gdal_source
-from nodegeo.inputs.gis import DEGREES
 from nodegeo.outputs.destination import (
     BASELINES,
     COMPARISON_LAYERS,
@@ -39,6 +36,7 @@ from nodegeo.outputs.destination import (
     list_run_files,
 )
 from nodegeo.outputs.exports import EXPORT_FILES, list_omx_zones
+from nodegeo.outputs.gis.geopackage import Layer
 from nodegeo.outputs.layers import (
     CENTRE_COLUMNS,
     ZONE_COSTS,
@@ -51,10 +49,14 @@ from nodegeo.outputs.web.comparison import ZONE_FIGURES
 from nodegeo.results.allocation import (
     Optimum,
 )
-from nodegeo.results.comparison import Comparison, name_folders
+from nodegeo.results.change_layers import LONG_LAYERS
+from nodegeo.results.comparison import Comparison
+from nodegeo.results.comparison_files import name_folders
 from nodegeo.results.fit import Fit
-from nodegeo.results.result import Result, SavePlan
+from nodegeo.results.layer_reader import LayerReader
+from nodegeo.results.result import Result, SavePlan, shelve_result
 from nodegeo.results.saved_run import SavedCosts, restore_allocation
+from nodegeo.results.shelf import Shelf
 from nodegeo.results.summary import ComparisonSummary, OptimumSummary, Summary
 from nodegeo.version import FORMAT_VERSION, __version__
 
@@ -77,7 +79,6 @@ _CHANGE_LAYERS = {
     "edits": ("scenario", "kind", "edit", "touched"),
 }
 _FIT_LAYERS = dict.fromkeys(("fit_flows", "fit_zones"), ())
-_REALS = ("REAL", "FLOAT", "DOUBLE")
 _OPTIONAL_LAYERS = ("selected_flows", "trace")
 
 
@@ -110,15 +111,20 @@ def load_saved(path: Path, reporter: Reporter) -> Result | Comparison:
 
 def _load_comparison(folder: Path, reporter: Reporter, progress: Progress) -> Comparison:
     summary = _read_summary(folder / COMPARISON_SUMMARY, ComparisonSummary)
-    layers = _read_layers(folder / COMPARISON_LAYERS, _CHANGE_LAYERS)
-    folders, results = name_folders([each["name"] for each in summary["scenarios"]]), {}
-    for name, subfolder in folders.items():
-        results[name] = _load_result(folder / subfolder, reporter)
+    folders, shelf = name_folders([each["name"] for each in summary["scenarios"]]), Shelf()
+    layers: dict[str, Layer] = {}
+    with _open_layers(folder / COMPARISON_LAYERS, _CHANGE_LAYERS) as readers:
+        for name, reader in readers.items():
+            is_long = name in LONG_LAYERS
+            layers[name] = reader.read_parts(list(folders)[1:], shelf) if is_long else reader.read()
+        commuters = readers["flow_changes"].sum_by_scenario("flow")
+    is_whole, results = not summary.get("only_differences"), {}
+    for name in folders if is_whole else [BASE]:
+        results[name] = shelve_result(_load_result(folder / folders[name], reporter), shelf)
         progress(len(results) / len(folders))
     with _blame_file(folder / COMPARISON_SUMMARY) as path:
         comparison = Comparison(results, layers, summary, folder)
-        rows = comparison.table[["matched", "mean_cost"]].fillna(0)
-    commuters = layers["flow_changes"].groupby("scenario")["flow"].sum()
+        rows = comparison.table.loc[list(results), ["matched", "mean_cost"]].fillna(0)
     for name, (matched, mean_cost) in rows.iterrows():
         run, files = results[name].summary, (folder / folders[name] / SUMMARY, path)
         _check_total("commuters", run["matched"], matched, files, reporter)
@@ -132,7 +138,8 @@ def _load_comparison(folder: Path, reporter: Reporter, progress: Progress) -> Co
 def _load_result(folder: Path, reporter: Reporter) -> Result:
     summary = _read_summary(folder / SUMMARY, Summary)
     required = _RUN_LAYERS | (_FIT_LAYERS if summary["fit"] else {})
-    layers = _read_layers(folder / GEOPACKAGE, required)
+    with _open_layers(folder / GEOPACKAGE, required) as readers:
+        layers = {name: reader.read() for name, reader in readers.items()}
     with _blame_file(folder / GEOPACKAGE):
         _check_rows(layers)
         costs = SavedCosts(layers["zones"], summary)
@@ -222,7 +229,10 @@ def _read_summary(path: Path, schema: type[Schema]) -> Schema:
     return cast(Schema, summary)
 
 
-def _read_layers(path: Path, required: Mapping[str, Sequence[str]]) -> dict[str, pd.DataFrame]:
+@contextmanager
+def _open_layers(
+    path: Path, required: Mapping[str, Sequence[str]]
+) -> Iterator[dict[str, LayerReader]]:
     with (
         _blame_file(path),
         closing(sqlite3.connect(path)) as database,
@@ -232,7 +242,7 @@ def _read_layers(path: Path, required: Mapping[str, Sequence[str]]) -> dict[str,
         # GDAL would read a file that is cut short as far as it goes.
         if (verdict := database.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
             raise ValueError(verdict.splitlines()[-1])
-        layers = {}
+        readers = {}
         for name in (*required, *_OPTIONAL_LAYERS):
             types = dict(database.execute("SELECT name, type FROM pragma_table_info(?)", [name]))
             if name in required and not types:
@@ -240,8 +250,8 @@ def _read_layers(path: Path, required: Mapping[str, Sequence[str]]) -> dict[str,
             if missing := [column for column in required.get(name, ()) if column not in types]:
                 raise ValueError(f"its layer '{name}' has no column {listing(missing)}")
             if types:
-                layers[name] = _read_layer(source, database, name, types)
-    return layers
+                readers[name] = LayerReader(source, database, name, types)
+        yield readers
 
 
 @contextmanager
@@ -253,32 +263,6 @@ def _keep_gdal_from_writing() -> Iterator[None]:
         yield
     finally:
         pyogrio.set_gdal_config_options({"GDAL_PAM_ENABLED": before})
-
-
-def _read_layer(
-    source: str, database: sqlite3.Connection, name: str, types: Mapping[str, str]
-) -> pd.DataFrame:
-    """Read a layer with the types that its columns were written with, blanks or none."""
-    table = pyogrio.read_dataframe(source, name)
-    for column, values in table.items():
-        if types.get(column) == "TEXT":
-            table[column] = values.astype(str).where(values.notna())
-        elif column == "snap_way" or (values.dtype.kind == "f" and types[column] not in _REALS):
-            # With a blank, GDAL gives floats, which would round a long id.
-            quoted = column.replace('"', '""')
-            cells = database.execute(f'SELECT "{quoted}" FROM {name} ORDER BY rowid')
-            kind = "boolean" if types[column] == "BOOLEAN" else "Int64"
-            table[column] = pd.array([cell for (cell,) in cells], dtype="Int64").astype(kind)
-    if name == "trace":
-        return table
-    if not isinstance(table, gpd.GeoDataFrame):
-        return gpd.GeoDataFrame(table, geometry=[None] * len(table), crs=DEGREES)
-    # In a layer of unlike shapes, each was written as a collection, if only of one.
-    shapes = table.geometry.to_numpy().copy()
-    if table.geom_type.nunique() > 1 or (shapely.get_num_geometries(shapes) > 1).any():
-        is_single = shapely.get_num_geometries(shapes) == 1
-        shapes[is_single] = shapely.get_geometry(shapes[is_single], 0)
-    return table.set_geometry(gpd.array.from_shapely(shapes, table.crs))
 
 
 def _find_skims(costs: SavedCosts, flows: pd.DataFrame, folder: Path, reporter: Reporter) -> None:

@@ -45,6 +45,7 @@ from nodegeo.outputs.web.backdrop import DrawnStreets
 from nodegeo.results.allocation import Allocation, Optimum, list_trip_lengths
 from nodegeo.results.basis import NOT_SAVED, SavedTotals
 from nodegeo.results.fit import Fit
+from nodegeo.results.shelf import Shelf
 from nodegeo.results.summary import Summary
 
 if TYPE_CHECKING:
@@ -110,6 +111,26 @@ class Result:
     def __repr__(self) -> str:
         matched, workers = amount(self.summary["matched"]), amount(self.summary["workers"])
         return f"<Result: {matched} of {workers} workers matched in {len(self.zones):,} zones>"
+
+    if not TYPE_CHECKING:  # or any misspelt attribute would pass
+
+        def __getattr__(self, name: str) -> Any:
+            """Build what was shelved, and keep it, since the user may change it."""
+            if name not in vars(self).get("_shelved", ()):
+                raise AttributeError(f"'Result' object has no attribute {name!r}")
+            vars(self).update(self._shelved[name]() | vars(self))
+            return vars(self)[name]
+
+    def __dir__(self) -> list[str]:
+        return sorted({*super().__dir__(), *vars(self).get("_shelved", ())})
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle or a copy is whole, and leaves this one as compact as it was."""
+        state = dict(vars(self))
+        for name, build in state.pop("_shelved", {}).items():
+            if name not in state:
+                state = build() | state
+        return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "plan" not in state:  # a pickle of format 1
@@ -321,6 +342,23 @@ class Result:
             _warn_of_missing_skims(self, kinds, reporter)
             write_exports(gather_outputs(self), scratch, kinds)
         return target
+
+
+def shelve_result(result: Result, shelf: Shelf) -> Result:
+    """Return a like result that holds only its summary and plan, and builds the rest on demand."""
+    parts = dict(vars(result))
+    compact = Result.__new__(Result)
+    compact.summary, compact.plan = parts.pop("summary"), parts.pop("plan")
+    tables = [name for name, part in parts.items() if isinstance(part, pd.DataFrame | None)]
+    shelved = {name: shelf.put({name: parts.pop(name)}) for name in tables}
+    # The rest refer to one another, so they stay together.
+    vars(compact)["_shelved"] = shelved | dict.fromkeys(parts, shelf.put(parts))
+    return compact
+
+
+def read_layer(result: Result, name: str) -> gpd.GeoDataFrame:
+    """Return a layer of a result, and leave the result as compact as it was."""
+    return (vars(result) if name in vars(result) else vars(result)["_shelved"][name]())[name]
 
 
 def list_input_files(result: Result) -> list[Path]:

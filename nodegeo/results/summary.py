@@ -118,6 +118,8 @@ class ScenarioEdits(TypedDict):
     damping: float | None
     #: Each has its `kind`, the `edit` as it was typed, and what it `touched`.
     edits: list[dict[str, str]]
+    #: Only if it cuts workers off, or leaves them without a job: a sentence that says so.
+    caution: NotRequired[str]
 
 
 class InputFile(TypedDict):
@@ -199,5 +201,6 @@ class ComparisonSummary(Heading):
 
     threshold: float
     noise_runs: int
+    only_differences: NotRequired[bool]
     base: dict[str, float | str | None]
     scenarios: list[ScenarioSummary]

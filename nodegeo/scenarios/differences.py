@@ -29,6 +29,7 @@ from nodegeo.network.snapping.connectors import get_zone_centres, mark_moved_con
 from nodegeo.outputs.layers import (
     ZONE_COSTS,
     ZONE_COUNTS,
+    add_both_ways,
     build_empty_street_layer,
     build_flow_layer,
     find_zone_reasons,
@@ -282,7 +283,8 @@ class DifferenceFinder:
         by_side = subtract_figures(before[:, :, 0], after[:, :, 0])
         figures |= {"change_forward": by_side[:, 0], "change_backward": by_side[:, 1]}
         used = (figures["base"] > 0) | (figures["load"] > 0)
-        return join_stretches(stretches[used], {k: v[used] for k, v in figures.items()})
+        streets = join_stretches(stretches[used], {k: v[used] for k, v in figures.items()})
+        return add_both_ways(streets, ["base", "load", "change"])
 
     def _list_changes(self, name: str, before: Floats, after: Floats) -> dict[str, Floats]:
         """Compare the first columns, which are the runs' own. The other seeds give the noise."""

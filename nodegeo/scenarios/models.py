@@ -1,7 +1,7 @@
 """Make the model of each scenario from its parent's, before anything is run."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -26,7 +26,7 @@ from nodegeo.model.loading import Model
 from nodegeo.network.cuts import relocate_points
 from nodegeo.network.model import Streets
 from nodegeo.network.snapping.connectors import resnap_zones
-from nodegeo.results.comparison import name_folders
+from nodegeo.results.comparison_files import name_folders
 from nodegeo.results.summary import ScenarioEdits
 from nodegeo.scenarios import EditReport
 from nodegeo.scenarios.street_edits import edit_streets
@@ -56,19 +56,24 @@ class Case(NamedTuple):
         return self.chain[-1].after
 
 
-def build_cases(base: Model, owner: str, reporter: Reporter) -> list[Case]:
-    """Make every edit, so that a fault in the last is found before the first is run."""
+def build_cases(base: Model, owner: str, reporter: Reporter) -> Iterator[Case]:
+    """Make each edit in turn. A case is held only while a later scenario is to be made from it."""
     cases = {BASE: Case(base, reporter)}
+    yield cases[BASE]._replace(model=_describe_case(cases[BASE], base))
     files = {} if base.streets is None else {base.settings.network.file: base.streets}
-    for scenario in base.settings.scenario:
+    for number, scenario in enumerate(base.settings.scenario, 1):
         parent = cases[scenario.after]
         branch = ScenarioReporter(reporter, scenario.name, parent.reporter.warnings)
         with blame_on(f"{owner}, [[scenario]] '{scenario.name}'"):
             model, edits = _edit_model(parent.model, scenario, files, branch)
         damping = parent.damping if scenario.damping is None else scenario.damping
-        cases[scenario.name] = Case(model, branch, (*parent.chain, scenario), edits, damping)
-        _warn_of_settings(parent, cases[scenario.name])
-    return [case._replace(model=_describe_case(case, base)) for case in cases.values()]
+        case = cases[scenario.name] = Case(model, branch, (*parent.chain, scenario), edits, damping)
+        _warn_of_settings(parent, case)
+        yield case._replace(model=_describe_case(case, base))
+        later = base.settings.scenario[number:]
+        cases = {each.after: cases[each.after] for each in later if each.after in cases}
+        needed = {each.network for each in later if isinstance(each.network, Path)}
+        files = {file: streets for file, streets in files.items() if file in needed}
 
 
 def _edit_model(

@@ -5,6 +5,8 @@ import pandas as pd
 
 import nodegeo
 from nodegeo.outputs.gis.geopackage import write_geopackage
+from nodegeo.results.change_layers import CHANGE_LAYERS
+from nodegeo.results.comparison import _get_layer
 from tests.towns import HOSTILE, box, line
 
 TRICKY = f"[% 1+1 %] <a b='&amp;'>]]> \\' \x01\t\r\n\x7f {HOSTILE} \U0001f68c\\"
@@ -14,7 +16,8 @@ THEIRS = {"mean_cost_p50": 1, "jobs_low": 2, "scenario": "mine", "cut_off": 3, "
 def written(town, found):
     """Write the GeoPackage alone, which is far quicker than all of a result's files."""
     if isinstance(found, nodegeo.Comparison):
-        layers = found._gather_layers() | {"scenarios": found.table.reset_index()}
+        layers = {name: _get_layer(found, name) for name in CHANGE_LAYERS}
+        layers["scenarios"] = found.table.reset_index()
     else:
         layers = {name: getattr(found, name) for name in ("flows", "zones", "residuals", "streets")}
     write_geopackage(town.folder / "alone.gpkg", layers, found.summary)

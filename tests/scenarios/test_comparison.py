@@ -12,7 +12,7 @@ from pytest import approx
 
 import nodegeo
 from nodegeo import InputError, NodegeoWarning, OutputError
-from nodegeo.results.comparison import name_folders
+from nodegeo.results.comparison_files import name_folders
 from tests.towns import HOSTILE, line
 
 

@@ -7,18 +7,21 @@ from nodegeo.outputs.captions import NO_CONGESTION
 
 Descriptions = dict[str, str]
 
+_DIVIDED = "A divided road has a line for each carriageway."
 _LAYERS = {
     "flows": "Commuters from each home zone to each zone of work. A trip within a zone is a loop.",
     "zones": "Each zone's workers, jobs and mean commutes.",
     "residuals": "The zones that are left with unmatched workers or unfilled jobs, and why.",
-    "streets": f"Commuters on each stretch of street. {NO_CONGESTION}",
+    "streets": f"Commuters on each stretch of street. {_DIVIDED} {NO_CONGESTION}",
     "selected_flows": "The flows whose paths use each chosen link.",
     "trace": "Each pair that the sweep opened, in its order.",
     "fit_flows": "The pairs whose modelled flow is farthest from the observed one.",
     "fit_zones": "Each zone's modelled commuters against its observed ones.",
     "zone_changes": "What each scenario changes in each zone.",
     "flow_changes": "What each scenario changes in the flow between each pair of zones.",
-    "street_changes": f"What each scenario changes on each stretch of street. {NO_CONGESTION}",
+    "street_changes": (
+        f"What each scenario changes on each stretch of street. {_DIVIDED} {NO_CONGESTION}"
+    ),
     "edits": "Each scenario's edits, and the streets or zones that they touch.",
     "scenarios": "The figures of the base and of each scenario.",
 }
@@ -31,7 +34,7 @@ _RESIDUALS = {
     "unmatched_workers": "workers left with no job",
     "unfilled_jobs": "jobs left unfilled",
 }
-_REASON = {"reason": "why workers or jobs are left"}
+_REASON = {"reason": "why workers or jobs are left, if only a speck of one"}
 _SCENARIO = {"scenario": "the scenario's name"}
 _STRETCH = {
     "way": "OpenStreetMap id of the way",
@@ -39,6 +42,8 @@ _STRETCH = {
     "ref": "its route number",
     "highway": "its OpenStreetMap class",
     "metres": "length of the stretch, metres",
+    "oneway": "1 if one-way as drawn, -1 if against that, 0 if two-way",
+    "divided": "whether it is one carriageway of a divided road, paired with the other",
 }
 _FIT_FLOWS = _OD_PAIR | {
     "flow": "modelled commuters",
@@ -51,6 +56,8 @@ _EDITS = _SCENARIO | {
     "edit": "the edit as it was typed",
     "touched": "what it changed",
 }
+_ON_LINE = "on this line alone"
+_ON_ROAD = "both ways, with a divided road's other carriageway"
 _NOISE = "how far chance may move {}, 19 times in 20"
 
 
@@ -120,10 +127,12 @@ def _describe_streets(unit: str, groups: Sequence[str]) -> Descriptions:
     return {
         **_STRETCH,
         "cost": f"cost of the stretch for its mean commuter, {unit}",
-        "load": "commuters, both ways",
+        "load": f"commuters {_ON_LINE}",
+        "load_both_ways": f"commuters, {_ON_ROAD}",
         "load_forward": "commuters along the line as drawn",
         "load_backward": "commuters against the line as drawn",
-        **{f"load_of_{group}": f"commuters, both ways; group {group}" for group in groups},
+        **{f"load_of_{name}": f"commuters {_ON_LINE}; group {name}" for name in groups},
+        **{f"load_both_ways_of_{name}": f"commuters, {_ON_ROAD}; group {name}" for name in groups},
     }
 
 
@@ -206,7 +215,10 @@ def _describe_line_changes(unit: str, _: Sequence[str]) -> Descriptions:
         **(_SCENARIO | _OD_PAIR | _STRETCH),
         "base": "commuters in the run compared with",
         "flow": "commuters in the scenario",
-        "load": "commuters in the scenario, both ways",
+        "load": f"commuters in the scenario, {_ON_LINE}",
+        "base_both_ways": f"commuters in the run compared with, {_ON_ROAD}",
+        "load_both_ways": f"commuters in the scenario, {_ON_ROAD}",
+        "change_both_ways": f"change in commuters, {_ON_ROAD}",
         "change": "change in commuters",
         "noise": f"{_NOISE.format('the change')}, commuters",
         "cost_base": f"cost of one trip in the run compared with, {unit}",
@@ -220,6 +232,7 @@ def _describe_scenarios(unit: str, _: Sequence[str]) -> Descriptions:
     return {
         **(_SCENARIO | _RESIDUALS | _describe_gains(unit)),
         "compared_with": "the base, or the period before",
+        "caution": "whom it cuts off or leaves without a job; if any, its savings are no gain",
         "cost_unit": "the unit of its costs",
         "workers": "all workers",
         "jobs": "all jobs",

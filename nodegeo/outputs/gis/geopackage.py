@@ -4,7 +4,7 @@ import sqlite3
 from collections.abc import Mapping
 from contextlib import closing
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 import geopandas as gpd
 import pandas as pd
@@ -12,12 +12,16 @@ import pyogrio
 import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
 
+from nodegeo._utils.progress import Progress, no_progress, part_of
 from nodegeo.errors import InputError
 from nodegeo.inputs.gdal_paths import open_gdal_target
 from nodegeo.outputs.files import STAMP, storable
 from nodegeo.outputs.gis.descriptions import describe_fields, describe_layer
-from nodegeo.outputs.gis.qml import clean_caption, cut_at_nul, render_qml
-from nodegeo.outputs.gis.styles import build_display_expression, build_styles
+from nodegeo.outputs.gis.qml import Style, clean_caption, cut_at_nul, render_qml
+from nodegeo.outputs.gis.styles import build_display_expression, build_styles, join_styles
+
+#: A layer whole; or each scenario's rows, with the same columns, to be written one at a time.
+Layer: TypeAlias = pd.DataFrame | Mapping[str, pd.DataFrame]
 
 _MAX_COLUMNS = 1990
 _LINE_LAYERS = ("flows", "selected_flows", "fit_flows", "flow_changes", "streets", "street_changes")
@@ -49,8 +53,21 @@ _TABLES = {
 }
 
 
+class _Written(NamedTuple):
+    """What is still needed of some rows, once they are in the file."""
+
+    columns: list[str]
+    rows: int
+    #: How many are in the spatial index. None for a plain table.
+    shapes: int | None
+    styles: list[Style]
+
+
 def write_geopackage(
-    path: Path, layers: Mapping[str, pd.DataFrame], summary: Mapping[str, Any]
+    path: Path,
+    layers: Mapping[str, Layer],
+    summary: Mapping[str, Any],
+    progress: Progress = no_progress,
 ) -> None:
     """Write a new file with the layers of a run or a comparison, styled, described and stamped.
 
@@ -59,30 +76,27 @@ def write_geopackage(
     OSError
         If it cannot be written whole. Nothing of it is then left.
     """
-    for name, layer in layers.items():
-        if len(layer.columns) > _MAX_COLUMNS:
-            raise InputError(
-                f"The layer '{name}' would have {len(layer.columns):,} columns, and a GeoPackage "
-                f"holds {_MAX_COLUMNS:,}. Remove columns from the zones, or use fewer groups."
-            )
-    ready = {name: _flatten_collections(storable(layer)) for name, layer in layers.items()}
     try:
         with open_gdal_target(path) as target:
-            _write_file(target, ready, summary)
+            _write_file(target, layers, summary, progress)
     except BaseException:
         for suffix in ("", "-journal", "-wal", "-shm"):
             path.with_name(path.name + suffix).unlink(missing_ok=True)
         raise
 
 
-def _write_file(path: Path, layers: Mapping[str, pd.DataFrame], summary: Mapping[str, Any]) -> None:
+def _write_file(
+    path: Path, layers: Mapping[str, Layer], summary: Mapping[str, Any], progress: Progress
+) -> None:
     try:
-        for name, layer in layers.items():
-            _write_layer(path, name, layer, describe_layer(name, summary["note"]))
+        written = {
+            name: _write_layer(path, name, layer, summary, part_of(progress, number, len(layers)))
+            for number, (name, layer) in enumerate(layers.items())
+        }
         with closing(sqlite3.connect(path)) as database, database:
             database.execute("BEGIN")
             _create_style_tables(database)
-            for name, layer in layers.items():
+            for name, layer in written.items():
                 _check_complete(database, name, layer)
                 _store_styles(database, name, layer, summary)
     except (DataLayerError, DataSourceError, sqlite3.Error) as error:
@@ -90,7 +104,48 @@ def _write_file(path: Path, layers: Mapping[str, pd.DataFrame], summary: Mapping
         raise OSError(str(error).rpartition(" failed: ")[2]) from error
 
 
-def _write_layer(path: Path, name: str, layer: pd.DataFrame, description: str) -> None:
+def _write_layer(
+    path: Path, name: str, layer: Layer, summary: Mapping[str, Any], progress: Progress
+) -> _Written:
+    if not isinstance(layer, Mapping):
+        return _write_rows(path, name, layer, summary, append=False)
+    parts: list[_Written] = []
+    for scenario in layer:
+        alone = [each for each in summary["scenarios"] if each["name"] == scenario]
+        append = any(part.rows for part in parts)
+        parts.append(
+            _write_rows(path, name, layer[scenario], {**summary, "scenarios": alone}, append=append)
+        )
+        progress(len(parts) / len(layer))
+    # Only rows can tell whether the layer has shapes, so it is made anew until it has some.
+    whole = next((part for part in parts if part.rows), parts[-1])
+    rows, shapes = sum(part.rows for part in parts), sum(part.shapes or 0 for part in parts)
+    if whole.shapes is None:
+        return whole._replace(rows=rows)
+    return _Written(whole.columns, rows, shapes, join_styles([part.styles for part in parts]))
+
+
+def _write_rows(
+    path: Path, name: str, rows: pd.DataFrame, summary: Mapping[str, Any], *, append: bool
+) -> _Written:
+    if len(rows.columns) > _MAX_COLUMNS:
+        raise InputError(
+            f"The layer '{name}' would have {len(rows.columns):,} columns, and a GeoPackage "
+            f"holds {_MAX_COLUMNS:,}. Remove columns from the zones, or use fewer groups."
+        )
+    rows, shapes = _flatten_collections(storable(rows)), None
+    if len(rows) or not append:
+        _write_with_gdal(path, name, rows, describe_layer(name, summary["note"]), append=append)
+    if isinstance(rows, gpd.GeoDataFrame):
+        shapes = int((shapely.get_num_coordinates(rows.geometry.to_numpy()) > 0).sum())
+    columns = [column for column in rows.columns if column != "geometry"]
+    ours = rows.filter([*describe_fields(name, columns, summary), "geometry"])
+    return _Written(columns, len(rows), shapes, build_styles(name, ours, summary))
+
+
+def _write_with_gdal(
+    path: Path, name: str, layer: pd.DataFrame, description: str, *, append: bool
+) -> None:
     has_shapes = isinstance(layer, gpd.GeoDataFrame)
     # QGIS takes an empty layer of no stated shape for a table.
     shape = _GEOMETRY_TYPES.get(name, "LineString" if layer.empty else None)
@@ -101,6 +156,7 @@ def _write_layer(path: Path, name: str, layer: pd.DataFrame, description: str) -
         path,
         layer=name,
         driver="GPKG",
+        append=append,
         geometry_type=shape if has_shapes else None,
         promote_to_multi=is_mixed,
         # Quicker for long layers. The others hold a user's columns, whose types it might change.
@@ -112,12 +168,11 @@ def _write_layer(path: Path, name: str, layer: pd.DataFrame, description: str) -
     )
 
 
-def _check_complete(database: sqlite3.Connection, name: str, layer: pd.DataFrame) -> None:
+def _check_complete(database: sqlite3.Connection, name: str, layer: _Written) -> None:
     """Count a layer's rows, and its index's: GDAL says nothing if it fails to write the index."""
-    counts = {name: len(layer)}
-    if isinstance(layer, gpd.GeoDataFrame):
-        shapes = layer.geometry.to_numpy()
-        counts[f"rtree_{name}_geom_rowid"] = int((shapely.get_num_coordinates(shapes) > 0).sum())
+    counts = {name: layer.rows}
+    if layer.shapes is not None:
+        counts[f"rtree_{name}_geom_rowid"] = layer.shapes
     tables = {table for (table,) in database.execute("SELECT name FROM sqlite_master")}
     for table, rows in counts.items():
         query = f'SELECT count(*) FROM "{table}"'
@@ -162,18 +217,16 @@ def _create_style_tables(database: sqlite3.Connection) -> None:
 
 
 def _store_styles(
-    database: sqlite3.Connection, name: str, layer: pd.DataFrame, summary: Mapping[str, Any]
+    database: sqlite3.Connection, name: str, layer: _Written, summary: Mapping[str, Any]
 ) -> None:
     """Store the descriptions of a written layer's fields, and its styles."""
-    columns = [column for column in layer.columns if column != "geometry"]
-    descriptions = describe_fields(name, columns, summary)
+    descriptions = describe_fields(name, layer.columns, summary)
     database.executemany(
         "INSERT INTO gpkg_data_columns (table_name, column_name, description) VALUES (?, ?, ?)",
         [(name, cut_at_nul(column), clean_caption(text)) for column, text in descriptions.items()],
     )
-    ours = layer.filter([*descriptions, "geometry"])
     display = build_display_expression(name, list(descriptions))
-    for position, style in enumerate(build_styles(name, ours, summary)):
+    for position, style in enumerate(layer.styles):
         # QGIS finds no style whose schema, or whose table's geometry column, is NULL.
         database.execute(
             "INSERT INTO layer_styles (f_table_catalog, f_table_schema, f_table_name, "
@@ -181,9 +234,9 @@ def _store_styles(
             "VALUES ('', '', :layer, :shapes, :style, :style, :qml, :is_default)",
             {
                 "layer": name,
-                "shapes": "geom" if "geometry" in layer else "",
+                "shapes": "" if layer.shapes is None else "geom",
                 "style": clean_caption(style.name),
-                "qml": render_qml(style, columns, descriptions, display),
+                "qml": render_qml(style, layer.columns, descriptions, display),
                 "is_default": position == 0,
             },
         )

@@ -11,6 +11,7 @@ import pandas as pd
 from nodegeo.outputs.gis import qml, rules
 from nodegeo.outputs.gis.qml import Rule, Style, quote_field, quote_text
 from nodegeo.outputs.gis.rules import Sign, WidthScale, build_zone_rules, select_finite
+from nodegeo.outputs.layers import name_both_ways
 
 Summary = Mapping[str, Any]
 
@@ -25,7 +26,7 @@ _MAX_FLOWS, _MAX_PICKED, _MAX_STRETCHES, _MAX_CHANGED = 500, 200, 20_000, 1500
 # Every style repeats its layer's aliases, which also grow with the groups.
 _MAX_GROUPS = 12
 
-_LOADS = "both ways; no congestion"
+_ON_ROAD, _ON_LINE = "both ways; no congestion", "on each line; no congestion"
 #: For each change in mean cost: its words, and a pin for those whom that mean leaves out.
 _MEAN_CHANGES = {
     "mean_cost_change_same_workers": (
@@ -47,6 +48,15 @@ def build_styles(name: str, layer: pd.DataFrame, summary: Summary) -> list[Style
         with suppress(KeyError):
             styles = _STYLES[name](layer, summary)
     return styles or [Style("Fields")]
+
+
+def join_styles(by_scenario: Sequence[list[Style]]) -> list[Style]:
+    """Return the styles of a layer, given those of each scenario's rows. The first is on."""
+    joined = []
+    for first, *others in zip(*by_scenario, strict=False):
+        later = [rule._replace(is_on=False) for style in others for rule in style.rules]
+        joined.append(first._replace(rules=[*first.rules, *later]))
+    return joined
 
 
 def build_display_expression(name: str, columns: Sequence[str]) -> str:
@@ -94,9 +104,12 @@ def _style_streets(layer: pd.DataFrame, summary: Summary) -> list[Style]:
     styles = []
     for column, who in {"load": "Commuters", **groups}.items():
         if column in layer:
-            scale = WidthScale(layer, column, [Sign(_LOAD)], _MAX_STRETCHES, 6)
-            rule = Rule(f"{who}, {_LOADS}", children=scale.build_street_rules("all loads"))
-            styles.append(Style(rule.label, [rule], quote_field(column)))
+            # The first release's results, saved again, have no figure for the whole road.
+            is_of_road = name_both_ways(column) in layer
+            drawn, how = (name_both_ways(column), _ON_ROAD) if is_of_road else (column, _ON_LINE)
+            scale = WidthScale(layer, drawn, [Sign(_LOAD)], _MAX_STRETCHES, 6)
+            rule = Rule(f"{who}, {how}", children=scale.build_street_rules("all loads"))
+            styles.append(Style(f"{who}, {_ON_ROAD}", [rule], quote_field(drawn)))
     return styles
 
 
@@ -201,7 +214,9 @@ def _style_line_changes(layer: pd.DataFrame, summary: Summary) -> list[Style]:
             lines = scale.build_flow_rules("Commuters", "such change")
         else:
             scale = WidthScale(rows, "change", _CHANGES, _MAX_CHANGED, 5)
-            lines = [Rule(f"Commuters, {_LOADS}", children=scale.build_street_rules("such change"))]
+            lines = [
+                Rule(f"Commuters, {_ON_LINE}", children=scale.build_street_rules("such change"))
+            ]
         if beyond_noise := _express_beyond_noise(rows, "change", "noise"):
             return [Rule("Changes beyond their noise", beyond_noise, children=lines)]
         return lines

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from nodegeo._utils.arrays import Floats
+from nodegeo._utils.arrays import Floats, Ints
 from nodegeo.inputs.gis import DEGREES
 from nodegeo.network.geography import Shapes
 from nodegeo.network.model import Streets
@@ -215,6 +215,16 @@ def pack_zones(
 def pack_streets(streets: StreetLines) -> dict[str, list[str]]:
     """Return the main and the minor streets, packed."""
     return {kind: pack_lines(lines) for kind, lines in streets.simplify(MAP_STREET_POINTS).items()}
+
+
+def classify_streets(stretches: pd.DataFrame) -> Ints:
+    """Return 1 for a two-way stretch, 2 for a one-way one, and 3 for half of a divided road.
+
+    It is 0 where the layer does not say, as in the results of the first release.
+    """
+    if not {"oneway", "divided"} <= set(stretches.columns):
+        return np.zeros(len(stretches), dtype=np.int64)
+    return np.select([stretches["divided"].astype(bool), stretches["oneway"] != 0], [3, 2], 1)
 
 
 def name_streets(stretches: pd.DataFrame) -> pd.Series:

@@ -1,6 +1,6 @@
 """The page that compares scenarios, and its difference maps, which stay small for any city."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
@@ -11,8 +11,19 @@ from markupsafe import Markup
 
 from nodegeo.inputs.gis import DEGREES
 from nodegeo.outputs.captions import NO_CONGESTION, describe_method_plainly, list_pages
-from nodegeo.outputs.layers import ZONE_COSTS, find_flow_ends
-from nodegeo.outputs.text_tables import tabulate_comparison
+from nodegeo.outputs.comparison_table import (
+    LOSS_NOTE,
+    describe_loss,
+    tabulate_comparison,
+    tabulate_groups,
+)
+from nodegeo.outputs.layers import (
+    CENTRE_COLUMNS,
+    ZONE_COSTS,
+    drop_speck_reasons,
+    find_flow_ends,
+    name_both_ways,
+)
 from nodegeo.outputs.web import backdrop
 from nodegeo.outputs.web.backdrop import DrawnStreets
 from nodegeo.outputs.web.packing import pack_lines
@@ -40,7 +51,7 @@ def render_comparison(
 ) -> str:
     """Return the table across scenarios, and each one's edits, caveats and maps.
 
-    `runs` are the summaries of the base and then of each scenario, by their folders.
+    `runs` are the summaries of the base and then of each scenario that has a folder, by folder.
     """
     base = next(iter(runs.values()))
     head = render_head(f"{summary['title']}: scenarios", "differences", "page", "comparison")
@@ -49,6 +60,9 @@ def render_comparison(
         "comparison.html",
         summary=summary,
         rows=tabulate_comparison(summary),
+        losses=list(map(describe_loss, summary["scenarios"])),
+        loss_note=LOSS_NOTE,
+        groups=list(map(tabulate_groups, summary["scenarios"])),
         fit=base["fit"],
         pages={folder: list_pages(run) for folder, run in runs.items()},
         caption=describe_method_plainly(base),
@@ -68,42 +82,44 @@ def build_difference_map(data: Mapping[str, Any], title: str) -> "folium.Map":
 def build_difference_data(
     base: gpd.GeoDataFrame,
     streets: DrawnStreets,
-    zones: Mapping[str, gpd.GeoDataFrame],
     units: Mapping[str, str],
-    layers: Mapping[str, gpd.GeoDataFrame],
+    get_zones: Callable[[str], gpd.GeoDataFrame],
+    get_changes: Callable[[str], Mapping[str, gpd.GeoDataFrame]],
 ) -> dict[str, Any]:
-    """Return the base's zones and streets once, and for each scenario what it changes.
+    """Return the base's zones and streets once, and what each scenario in `units` changes.
 
-    `zones` are each scenario's own. A user may have sorted, filtered or projected any layer.
+    The functions give a scenario's own zones and its layers of changes, which are held one
+    scenario at a time. A user may have sorted, filtered or projected any layer.
     """
     base = base.to_crs(DEGREES)
-    zones = {name: layer.to_crs(DEGREES) for name, layer in zones.items()}
-    view = backdrop.choose_view(pd.concat([base, *zones.values()]))
-    scenarios = []
-    for name, scenario_zones in zones.items():
-        changes = {
-            key: layer[layer["scenario"] == name].to_crs(DEGREES) for key, layer in layers.items()
-        }
+    places = [*CENTRE_COLUMNS, "snap_lon", "geometry"]
+    everywhere = base[places]
+    for name in units:
+        everywhere = pd.concat([everywhere, get_zones(name).to_crs(DEGREES)[places]])
+        everywhere = everywhere.drop_duplicates(places[:-1])
+    view = backdrop.choose_view(everywhere)
+
+    def pack_scenario(name: str) -> dict[str, Any]:
+        scenario_zones, changes = get_zones(name).to_crs(DEGREES), get_changes(name)
         new = scenario_zones[~scenario_zones["zone"].isin(base["zone"])]
         all_zones = pd.concat([base, new], ignore_index=True)[["zone", "role"]]
         figures = _align_with_zones(all_zones, changes["zone_changes"])
         all_zones = all_zones.assign(role=figures["role"])
-        scenarios.append(
-            {
-                "unit": units[name],
-                "newZones": backdrop.pack_zones(new, view),
-                "zones": {column: _round(figures[column], 3) for column in ZONE_FIGURES},
-                "reason": list(figures["reason"].fillna("")),
-                "flows": _pack_flow_changes(changes["flow_changes"], all_zones),
-                "loads": _pack_volume_changes(changes["street_changes"]),
-                "edits": _pack_edits(changes["edits"]),
-            }
-        )
+        return {
+            "unit": units[name],
+            "newZones": backdrop.pack_zones(new, view),
+            "zones": {column: _round(figures[column], 3) for column in ZONE_FIGURES},
+            "reason": list(drop_speck_reasons(figures["reason"].fillna("").astype(str), figures)),
+            "flows": _pack_flow_changes(changes["flow_changes"], all_zones),
+            "loads": _pack_volume_changes(changes["street_changes"].to_crs(DEGREES)),
+            "edits": _pack_edits(changes["edits"].to_crs(DEGREES)),
+        }
+
     return {
         "view": view[:, ::-1].tolist(),
         "zones": backdrop.pack_zones(base, view),
         "streets": backdrop.pack_streets(backdrop.StreetLines(streets, view)),
-        "scenarios": scenarios,
+        "scenarios": list(map(pack_scenario, units)),
     }
 
 
@@ -144,7 +160,9 @@ def _pack_volume_changes(changes: gpd.GeoDataFrame) -> dict[str, Any]:
     size = real["change"].abs()
     top = real[size >= max(size.max() * _FAINTEST, 0.01)].tail(_MAX_STRETCHES)
     lines = pack_lines(shapely.simplify(top.geometry.to_numpy(), 0.00005))
-    columns = lines, backdrop.name_streets(top), _round(top["base"]), _round(top["change"])
+    columns = [lines, backdrop.name_streets(top), _round(top["base"]), _round(top["change"])]
+    columns.append(backdrop.classify_streets(top).tolist())
+    columns += [_round(top.get(name_both_ways(key), top[key])) for key in ("base", "change")]
     return {
         "rows": [list(row) for row in zip(*columns, strict=True)],
         "least": float(top["change"].abs().min()) if 0 < len(top) < len(real) else None,
@@ -176,4 +194,6 @@ def _pack_edits(edits: gpd.GeoDataFrame) -> list[dict[str, Any]]:
 
 def _round(values: pd.Series, digits: int = 2) -> list[float | None]:
     """Return figures for JSON, which has null for NaN."""
-    return [None if np.isnan(value) else round(value, digits) for value in values.astype(float)]
+    return [
+        None if np.isnan(value) else round(value, digits) + 0.0 for value in values.astype(float)
+    ]

@@ -19,12 +19,15 @@ from nodegeo.outputs.layers import (
     NEGLIGIBLE_COUNT,
     ZONE_COSTS,
     ZONE_COUNTS,
+    drop_speck_reasons,
     find_flow_ends,
     find_zone_names,
     find_zone_reasons,
+    name_both_ways,
 )
 from nodegeo.outputs.web.backdrop import (
     Backdrop,
+    classify_streets,
     name_streets,
     pack_streets,
     pack_zones,
@@ -133,6 +136,7 @@ def build_flow_map(
         trips = everyone._replace(flow=flow).select(is_placed & (flow > 0))
         column = f"load_of{suffix}" if suffix and backdrop.has_streets else "load"
         volumes, has_jobs = backdrop.busiest[column].to_numpy(float), totals["jobs"] is not None
+        on_roads = backdrop.busiest.get(name_both_ways(column), volumes)
         matched = np.bincount(steps.find_stops(trips.cost), trips.flow, steps.last + 1).cumsum()
         return {
             **{key: totals[key] for key in _TOTALS},
@@ -140,9 +144,11 @@ def build_flow_map(
             "tables": pack_flows(trips, levels, len(zones), steps, len(groups) if suffix else 1),
             "matchedBy": [round(float(workers), 3) for workers in matched],
             "loads": pack_numbers(volumes, _choose_digits(volumes)),
+            "roadLoads": pack_numbers(on_roads, _choose_digits(volumes)),
         }
 
-    reason_codes, reasons = pd.factorize(find_zone_reasons(zones, layers["residuals"]))
+    why = drop_speck_reasons(find_zone_reasons(zones, layers["residuals"]), zones)
+    reason_codes, reasons = pd.factorize(why)
     name_codes, street_names = pd.factorize(name_streets(backdrop.busiest).fillna(""))
     data = {
         "unit": summary["cost_unit"],
@@ -165,6 +171,7 @@ def build_flow_map(
             "lines": pack_lines(backdrop.simplify_stretches()),
             "names": street_names.tolist(),
             "name": pack_numbers(name_codes),
+            "kind": pack_numbers(classify_streets(backdrop.busiest)),
             "count": len(layers["streets"]),
         },
     }

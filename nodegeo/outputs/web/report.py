@@ -15,7 +15,13 @@ from nodegeo.analysis.trip_lengths import find_cost_quantiles
 from nodegeo.inputs.zones.zone_sets import DESTINATION, ORIGIN
 from nodegeo.outputs.captions import describe_census, describe_method_plainly
 from nodegeo.outputs.files import render_svg
-from nodegeo.outputs.layers import NEGLIGIBLE_COUNT, find_flow_ends, find_zone_reasons, label_zones
+from nodegeo.outputs.layers import (
+    NEGLIGIBLE_COUNT,
+    drop_speck_reasons,
+    find_flow_ends,
+    find_zone_reasons,
+    label_zones,
+)
 from nodegeo.outputs.text_tables import describe_calibration, tabulate_baselines, tabulate_fit
 from nodegeo.outputs.web.pages import render_head, render_template
 
@@ -50,7 +56,7 @@ def render_report(
     """
     zones = layers["zones"]
     zones = pd.DataFrame(zones).assign(label=label_zones(zones)).reset_index(drop=True)
-    zones["reason"] = find_zone_reasons(zones, layers["residuals"])
+    zones["reason"] = drop_speck_reasons(find_zone_reasons(zones, layers["residuals"]), zones)
     zones["left"] = zones["unmatched_workers"] + zones["unfilled_jobs"]
     within = {}
     if lengths is not None:

@@ -1,7 +1,7 @@
 // Draws what a scenario changes. Blue is less and red is more, as in ColorBrewer's RdBu, which
 // colour-blind readers can tell apart. The edit is black on yellow.
 const SHADES = ["#2166ac", "#4393c3", "#92c5de", "#d1e5f0", "#fbfbfb", "#fddbc7", "#f4a582", "#d6604d", "#b2182b"];
-const LESS = SHADES[0], MORE = SHADES[8], NO_VALUE = "#c4c8cc", INK = "#111", HALO = "#ffe13d";
+const LESS = SHADES[0], MORE = SHADES[8], NO_VALUE = "#c4c8cc", ENDED = "#6b5b73", INK = "#111", HALO = "#ffe13d";
 const signed = (value) => (value > 0 ? "+" : value < 0 ? "\u2212" : "") + number(Math.abs(value));
 const colourOf = (change) => (change > 0 ? MORE : LESS);
 const withTooltip = (layer, lines) => layer.bindTooltip(() => textLines(lines()), { sticky: true });
@@ -59,14 +59,21 @@ function drawDifferences(map, data, index = 0, first = undefined, legend = undef
   const counted = (row) => Object.entries({
     workers_change: "Workers", jobs_change: "Jobs", unmatched_workers_change: "Unmatched workers", unfilled_jobs_change: "Unfilled jobs",
   }).map(([column, label]) => figures[column][row] && `${label}: ${signed(figures[column][row])}`).concat(
-    Object.values(MARKS).flat().map(([column, , label]) => figures[column][row] && `${label}: ${number(figures[column][row])}`),
-    scenario.reason[row] && `Reason: ${scenario.reason[row]}`);
+    // The reason is for what is left over, and not for the change in the commute.
+    (figures.unmatched_workers_change[row] >= 0.005 || figures.unfilled_jobs_change[row] >= 0.005) && scenario.reason[row] && `Left over because: ${scenario.reason[row]}`,
+    Object.values(MARKS).flat().map(([column, , label]) => figures[column][row] && `${label}: ${number(figures[column][row])}`));
 
   function zoneView([, column, level]) {
     const change = figures[column], noise = figures[`${column}_noise`] ?? [];
     const means = [...figures.mean_cost_change_same_workers, ...figures.mean_cost_change_keeping_jobs];
     const limits = limitsOf(column.startsWith("mean_cost_change") ? means : change);
+    // Where trips have ended, the shorter ones that remain are no gain.
+    const losses = (column === "mean_cost_change_keeping_jobs" ? ["cut_off"] : ["cut_off", "lost_job"])
+      .map((counts) => [figures[counts], Math.max(0.5, largest(figures[counts]) / 25)]);
+    const ended = (row) => losses.some(([counts, least]) => counts[row] >= least);
+    const isFlattered = (row) => !level && ended(row) && (change[row] === null || change[row] <= -limits[0]);
     const shade = (row) => {
+      if (isFlattered(row)) return ENDED;
       if (change[row] === null) return NO_VALUE;
       const size = Math.abs(change[row]) > (noise[row] ?? 0) ? limits.filter((limit) => Math.abs(change[row]) >= limit).length : 0;
       return SHADES[4 + Math.sign(change[row]) * size];
@@ -74,6 +81,7 @@ function drawDifferences(map, data, index = 0, first = undefined, legend = undef
     const lines = (row) => () => [
       zones.label[row],
       change[row] === null ? "No commuters to compare" : `Change: ${signed(change[row])}${noise[row] ? ` \u00b1${number(noise[row])}` : ""} ${unit}`,
+      isFlattered(row) && "This is no gain: trips from here have ended",
       level && change[row] !== null && `From ${number(figures[`${level}_base`][row])} to ${number(figures[level][row])}`,
       ...counted(row),
     ];
@@ -86,7 +94,7 @@ function drawDifferences(map, data, index = 0, first = undefined, legend = undef
         L.circleMarker(zones.centre[row], { radius: 1 + dot * Math.sqrt(figures[counts][row] / most), color: INK, weight: 1.2, fillColor, fillOpacity: 1 }), lines(row)))),
       caption: change.some(Boolean) || marks.length ? `Change in ${unit}${level ? "" : " for those with a job before and after"}: blue is shorter, red is longer.${noise.some(Boolean) ? " A change within its noise is white." : ""}` : "No difference.",
       scale: SHADES.map((fill, at) => `<div style="background: linear-gradient(${fill} 11px, transparent 0)"><span>${at < 8 ? (edges[at] > 0 ? "+" : "\u2212") + Math.abs(edges[at]) : ""}</span></div>`),
-      keys: [change.includes(null) && boxKey(NO_VALUE, "no commuters to compare"), ...marks.map(([, fill, label]) => ringKey(INK, fill, label.toLowerCase()))],
+      keys: [rows.some(isFlattered) && boxKey(ENDED, "trips have ended: no gain"), change.includes(null) && boxKey(NO_VALUE, "no commuters to compare"), ...marks.map(([, fill, label]) => ringKey(INK, fill, label.toLowerCase()))],
     };
   }
 
@@ -96,13 +104,14 @@ function drawDifferences(map, data, index = 0, first = undefined, legend = undef
 
   function loadView() {
     const { rows: stretches, least } = scenario.loads, most = largest(stretches.map((row) => Math.abs(row[3])));
+    const fromTo = (before, change) => `${signed(change)}, from ${number(before)} to ${number(Math.max(0, before + change))}`;
     const width = (change) => 0.6 + 6.4 * (Math.abs(change) / most) ** 0.7;
     return {
       below: land(),
-      above: stretches.map(([steps, name, before, change]) => withTooltip(
+      above: stretches.map(([steps, name, before, change, kind, roadBefore, roadChange]) => withTooltip(
         L.polyline(decode(steps), { color: colourOf(change), weight: width(change), opacity: width(change) < 1.2 ? 0.55 : 1 }),
-        () => [name, `Commuters: ${signed(change)}`, `From ${number(before)} to ${number(Math.max(0, before + change))}`])),
-      caption: `Change in commuters${beyondNoise}, both directions together${least ? `, of ${number(least)} or more` : ""}. No congestion.`,
+        () => [name, ...streetLines(kind, fromTo(before, change), fromTo(roadBefore, roadChange))])),
+      caption: `Change in commuters${beyondNoise}${least ? `, of ${number(least)} or more` : ""}. Each carriageway of a divided road has its own line. No congestion.`,
       keys: widthKeys(most, width),
     };
   }

@@ -41,6 +41,14 @@ function textLines(lines) {
   return box;
 }
 
+// What a figure on a street counts. `kind` is as `classify_streets` in backdrop.py gives it.
+const streetLines = (kind, onLine, onRoad) => [
+  [`Commuters on this line: ${onLine}`],
+  [`Commuters, both ways: ${onLine}`],
+  [`Commuters, one way: ${onLine}`],
+  [`Commuters, both ways: ${onRoad}`, `On this carriageway: ${onLine}`],
+][kind];
+
 // Up to three round values, the greatest not above `most`.
 function samples(most) {
   const power = 10 ** Math.floor(Math.log10(most));

@@ -10,7 +10,8 @@ function drawFlowMap(map, data) {
   // Everyone, and then each group. One that shares its jobs has everyone's figures for those.
   const unpacked = [];
   const peopleAt = (at) => (unpacked[at] ??= {
-    ...data.people[at], loads: unpack(data.people[at].loads), tables: data.people[at].tables.map(unpackAll),
+    ...data.people[at], loads: unpack(data.people[at].loads), roadLoads: unpack(data.people[at].roadLoads),
+    tables: data.people[at].tables.map(unpackAll),
     zones: { ...(at ? peopleAt(0).zones : {}), ...unpackAll(data.people[at].zones) },
   });
   const people = () => peopleAt(choice("group")?.selectedIndex ?? 0), allJobs = peopleAt(0).zones.jobs, reasons = unpack(data.reasons.code);
@@ -143,6 +144,7 @@ function drawFlowMap(map, data) {
     const { zones, loads, tables } = people(), isReplay = replay.isOn(), isChosen = scene.selected >= 0, { home, work } = tables[finest];
     scene.tiles = isOn("tiles");
     scene.loads = isOn("loads") && loads;
+    scene.roadLoads = people().roadLoads;
     scene.shading = isReplay ? shadingOfJobs(replay.percentFilled, allJobs)
       : !isChosen && zones[choice("shading").value] ? shadingBy(zones[choice("shading").value]) : null;
     const shown = {

@@ -29,7 +29,7 @@ function shadingOfJobs(percentOf, jobs) {
   };
 }
 
-// `scene` says what to show now: `shading`, `loads` and `tiles`.
+// `scene` says what to show now: `shading`, `loads`, `roadLoads` and `tiles`.
 function drawGround(plane, data, centres, scene) {
   const areas = data.zones.outline.map((rings) => rings.length && plane.shape(rings, true));
   const streets = { minor: plane.shape(data.streets.minor).path, main: plane.shape(data.streets.main).path };
@@ -62,7 +62,7 @@ function drawGround(plane, data, centres, scene) {
       && stroke(path, scene.loads[at] < most / 100 ? "#a98bc9" : LOAD, widthOf(scene.loads[at], most)));
   }));
 
-  const names = unpack(data.loads.name);
+  const names = unpack(data.loads.name), kinds = unpack(data.loads.kind);
   return {
     shade, trace, spacing, dot,
     outline: (pen, frame, row) => areas[row] && onPlane(pen, frame, (stroke) => stroke(areas[row].path, "#111", 2)),
@@ -71,7 +71,7 @@ function drawGround(plane, data, centres, scene) {
       && (best < 0 || area.box.getSize().x < areas[best].box.getSize().x) ? row : best), -1),
     streetAt(at, { scale }) {
       const found = scene.loads ? stretches.findLastIndex((each, index) => scene.loads[index] && plane.touches(each, at, 3.5 / scale)) : -1;
-      return found >= 0 && [data.loads.names[names[found]], `Commuters, both ways: ${number(scene.loads[found])}`];
+      return found >= 0 && [data.loads.names[names[found]], ...streetLines(kinds[found], number(scene.loads[found]), number(scene.roadLoads[found]))];
     },
     loadKey: (most) => samples(most).map((load) =>
       swatch(56, 10, `<path d="M4 5H52" stroke="${LOAD}" stroke-width="${widthOf(load, most)}"/>`, number(load))),

@@ -1,0 +1,78 @@
+"""The folders of a comparison: their names, and which of them a new comparison makes stale."""
+
+import json
+import re
+import unicodedata
+from collections.abc import Collection, Iterable, Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from nodegeo.config.scenario import BASE
+from nodegeo.outputs.captions import list_pages
+from nodegeo.outputs.destination import (
+    COMPARISON_FILES,
+    COMPARISON_SUMMARY,
+    SUMMARY,
+    choose_report_path,
+    list_earlier_files,
+)
+
+_TAKEN_ON_WINDOWS = re.compile(r"con|prn|aux|nul|(com|lpt)\d")
+_LONGEST_FOLDER = 48
+
+
+def name_folders(names: Sequence[str]) -> dict[str, str]:
+    """Return a folder for the base and each scenario, valid and distinct on every system."""
+    folders = {BASE: BASE}
+    for name in names:
+        folder = stem = _spell_plainly(name)
+        number = 1
+        while folder in folders.values() or _TAKEN_ON_WINDOWS.fullmatch(folder):
+            number += 1
+            folder = f"{stem}-{number}"
+        folders[name] = folder
+    return folders
+
+
+def _spell_plainly(name: str) -> str:
+    letters = unicodedata.normalize("NFKC", name).casefold()
+    plain = "".join(c if unicodedata.category(c)[0] in "LMN" else " " for c in letters)
+    return "-".join(plain[:_LONGEST_FOLDER].split()) or "scenario"
+
+
+def list_comparison_files(names: Sequence[str], run_files: Sequence[str]) -> list[str]:
+    """Return all that a comparison writes, given the scenarios with folders and one run's files."""
+    folders = name_folders(names).values()
+    return [*COMPARISON_FILES, *(f"{folder}/{file}" for folder in folders for file in run_files)]
+
+
+def find_stale_files(
+    target: Path, current: Collection[str], inputs: Collection[Path]
+) -> dict[str, list[str]]:
+    """Return our files in each scenario's folder of an earlier comparison, but for the `current`.
+
+    A folder that the user has renamed or linked is theirs. So is one that this comparison reads.
+    """
+    stale = {}
+    for folder in sorted(target.iterdir()) if (target / COMPARISON_SUMMARY).is_file() else ():
+        name = unicodedata.normalize("NFKC", folder.name)
+        if name in current or folder.is_symlink():
+            continue
+        if any(file.is_relative_to(folder.resolve()) for file in inputs):
+            continue
+        with suppress(OSError, ValueError, LookupError, TypeError, AttributeError):  # not ours
+            summary = json.loads((folder / SUMMARY).read_bytes())
+            stem = re.escape(_spell_plainly(summary["scenario"]["name"]))
+            if re.fullmatch(rf"{stem}(-\d{{1,3}})?", name):
+                report = choose_report_path(folder).name
+                is_listed = report in list_pages(summary).values()
+                stale[folder.name] = list_earlier_files(folder, inputs)
+                stale[folder.name] += [report] if is_listed else []
+    return stale
+
+
+def remove_empty_folders(folders: Iterable[Path]) -> None:
+    """Remove those of the folders that hold nothing of the user's."""
+    for folder in folders:
+        with suppress(OSError):
+            folder.rmdir()
