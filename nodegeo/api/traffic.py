@@ -71,7 +71,7 @@ def assign(
     with CallReporter(progress) as reporter:
         table = read_links(links, no_through, reporter)
         trips = read_demand(demand, table.nodes, reporter)
-        return assign_to_links(table, trips, settings, start and start.paths, reporter)
+        return assign_to_links(table, trips, settings, start.paths if start else None, reporter)
 
 
 def read_tntp(
@@ -113,5 +113,7 @@ def read_tntp(
     True
     """
     with CallReporter(progress) as reporter, reporter.stage("Reading the network"):
-        links, no_through = read_tntp_links(network, toll_weight, distance_weight, reporter=reporter)
+        links, no_through = read_tntp_links(
+            network, toll_weight, distance_weight, reporter=reporter
+        )
         return links, read_tntp_trips(trips, reporter=reporter), no_through

@@ -19,10 +19,7 @@ from nodegeo.assignment.routes import Paths, Routes, join_starts
 from nodegeo.assignment.shifting import list_choices, shift_flows
 
 # Shifting stops at this share of the gap: by then new paths are worth more than further shifts.
-_SHARE_OF_GAP = 0.05
-# A search takes no road to cost more than this many times all those in use. So a huge time, which
-# some networks have for a closed link, leaves the ticks fine enough for the rest.
-_BEYOND_USE = 1e4
+_SHARE_OF_GAP = 0.03
 
 
 class Equilibrium(NamedTuple):
@@ -49,9 +46,7 @@ def find_equilibrium(
     least, size = np.empty(len(trips)), len(roads.tail)
 
     def search(routes: Routes, volume: Floats) -> Routes:
-        cost = roads.curves.find_costs(volume)
-        ceiling = _BEYOND_USE * cost[volume > 0].sum() or np.inf
-        priced, sources, targets = roads.price(np.minimum(cost, ceiling)), *routes[:2]
+        priced, sources, targets = roads.price(volume), routes.sources, routes.targets
 
         def add_paths(old: Paths, pairs: slice) -> Paths:
             return add_least_paths(
@@ -81,7 +76,7 @@ def find_equilibrium(
 
 
 def _count_routed(routes: Routes) -> int:
-    return sum(np.count_nonzero(np.diff(paths.first_path)) for paths in routes.blocks)
+    return sum(int(np.count_nonzero(np.diff(paths.first_path))) for paths in routes.blocks)
 
 
 def _shift_among_paths(

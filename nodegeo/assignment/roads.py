@@ -16,6 +16,9 @@ from nodegeo.routing.hierarchy import Contraction, Hierarchy, contract_graph, cu
 
 # All roads together cost this many ticks, so no path overflows, and ticks are finer than floats.
 _ALL_TICKS = 2.0**59
+# A search takes no road to cost more than this many times all those in use. So a huge time, which
+# some networks have for a closed link, leaves the ticks fine enough for the rest.
+_BEYOND_USE = 1e4
 
 
 class PricedRoads(NamedTuple):
@@ -56,8 +59,10 @@ class Roads(NamedTuple):
         np.add.at(by_road, self.road_of_link, by_link)
         return by_road[:-1]
 
-    def price(self, cost: Floats) -> PricedRoads:
-        """Give the hierarchy a cost for each road."""
+    def price(self, volume: Floats) -> PricedRoads:
+        """Give the hierarchy the roads' costs at these volumes."""
+        cost = self.curves.find_costs(volume)
+        cost = np.minimum(cost, _BEYOND_USE * cost[volume > 0].sum() or np.inf)
         per_unit = _ALL_TICKS / max(cost.sum(), 1e-9)
         ticks = np.rint(cost * per_unit).astype(np.int64) + 1  # so that no least path has a loop
         cheapest = _find_cheapest(self.bundle, ticks, len(self.contraction.arc_of_link))

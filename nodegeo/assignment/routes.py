@@ -90,10 +90,12 @@ def carry_routes_over(
     along = along[(along >= 0).all(axis=1)]
     old_road, new_road = along[np.diff(along, axis=0, prepend=-1).any(axis=1)].T.copy()
     first, paths = find_starts(old_road, len(old_roads.tail)), _join_blocks(old.blocks)
+    road_ends = roads.tail, roads.head
 
     def translate(_: Paths, pairs: slice) -> Paths:
         ends = new.sources[pairs], new.targets[pairs]
-        return _translate(paths, old_pair[pairs], first, new_road, roads.tail, roads.head, *ends)
+        write = partial(_translate, paths, old_pair[pairs], first, new_road, *road_ends, *ends)
+        return fill_roads(write, 2 * len(paths.roads) // len(old.blocks))
 
     return new._replace(blocks=new.map(translate))
 
@@ -114,13 +116,17 @@ def _join_blocks(blocks: list[Paths]) -> Paths:
     )
 
 
+def fill_roads(write: Callable[[RoadList], Paths | None], room: int) -> Paths:
+    """Call `write` with ever longer lists until its paths fit. Unused memory is never touched."""
+    while (paths := write(np.empty(room + 1, np.int32))) is None:
+        room = 3 * room + _LEAST_PAIRS
+    return paths
+
+
 @compiled
-def make_room(roads: RoadList, needed: int) -> RoadList:
-    """Return a longer list that starts with this one."""
-    longer = np.empty(needed + needed // 2, np.int32)
-    for index in range(len(roads)):
-        longer[index] = roads[index]
-    return longer
+def span(first: Ints, number: int) -> range:
+    """Return the indices of one entry. They have no sign, which spares Numba a test of each."""
+    return range(np.uint64(first[number]), np.uint64(first[number + 1]))
 
 
 @compiled
@@ -131,8 +137,8 @@ def _load(paths: Paths, trips: Floats, size: int) -> Floats:
         for path in range(first_path[pair], first_path[pair + 1]):
             flow = trips[pair] * share[path]
             if flow:
-                for road in roads[first_road[path] : first_road[path + 1]]:
-                    volume[np.uint32(road)] += flow
+                for index in span(first_road, path):
+                    volume[np.uint32(roads[index])] += flow
     return volume
 
 
@@ -144,8 +150,8 @@ def _average(paths: Paths, columns: Floats, most: bool) -> Floats:
         for pair in range(len(means)):
             for path in range(first_path[pair], first_path[pair + 1]):
                 total = 0.0
-                for road in roads[first_road[path] : first_road[path + 1]]:
-                    value = columns[column, road]
+                for index in span(first_road, path):
+                    value = columns[column, np.uint32(roads[index])]
                     total = max(total, value) if most else total + value
                 means[pair, column] += share[path] * total
     return means
@@ -161,22 +167,24 @@ def _translate(
     head: Ints,
     sources: Ints,
     targets: Ints,
-) -> Paths:
+    roads: RoadList,
+) -> Paths | None:
     count = 0
     for pair in old_pair:
         count += old.first_path[pair + 1] - old.first_path[pair] if pair >= 0 else 0
     first_path, first_road = np.full(len(old_pair) + 1, 0), np.full(count + 1, 0)
-    roads, share, paths = np.empty(0, np.int32), np.empty(count), 0
+    share, paths = np.empty(count), 0
     for pair in range(len(old_pair)):
         before, lost = old_pair[pair], 0.0
         for path in range(old.first_path[before], old.first_path[before + 1]):
             used, node = first_road[paths], sources[pair]
-            if used + len(tail) > len(roads):
-                roads = make_room(roads, used + len(tail))
             # A road that does not start here was taken already, or leaves the path short.
-            for old_road in old.roads[old.first_road[path] : old.first_road[path + 1]]:
-                for road in new_road[first[old_road] : first[old_road + 1]]:
-                    if tail[road] == node and used < len(roads):
+            for index in span(old.first_road, path):
+                for along in span(first, old.roads[index]):
+                    road = new_road[along]
+                    if tail[road] == node:
+                        if used == len(roads):
+                            return None
                         roads[used], node, used = road, head[road], used + 1
             if node == targets[pair]:
                 first_road[paths + 1], share[paths] = used, old.share[path]

@@ -9,7 +9,7 @@ import numpy as np
 from nodegeo._utils.arrays import Floats, Ints
 from nodegeo._utils.compiled import compiled
 from nodegeo.assignment.curves import Curves
-from nodegeo.assignment.routes import Paths, RoadList
+from nodegeo.assignment.routes import Paths, RoadList, span
 
 _MOST_ROUNDS = 12
 _PASSES_IN_A_ROUND = 5
@@ -36,22 +36,19 @@ def list_choices(paths: Paths, trips: Floats, size: int) -> tuple[Paths, Ints, I
         first, last = first_path[pair], first_path[pair + 1]
         if last - first < 2 or trips[pair] == 0:
             continue
-        all_roads = roads[first_road[first] : first_road[last]]
-        for road in all_roads:
-            taken_by[np.uint32(road)] += 1
+        all_roads = range(np.uint64(first_road[first]), np.uint64(first_road[last]))
+        for index in all_roads:
+            taken_by[np.uint32(roads[index])] += 1
         for path in range(first, last):
-            for road in roads[first_road[path] : first_road[path + 1]]:
-                kept[np.uint64(used)] = road
-                used += taken_by[np.uint32(road)] != last - first
-            flow[options], path_of[options], pair_of[options] = (
-                share[path] * trips[pair],
-                path,
-                pair,
-            )
+            for index in span(first_road, path):
+                kept[np.uint64(used)] = roads[index]
+                used += taken_by[np.uint32(roads[index])] != last - first
+            flow[options] = share[path] * trips[pair]
+            path_of[options], pair_of[options] = path, pair
             options += 1
             first_kept[options] = used
-        for road in all_roads:
-            taken_by[np.uint32(road)] = 0
+        for index in all_roads:
+            taken_by[np.uint32(roads[index])] = 0
         choices += 1
         first_option[choices] = options
     trimmed = Paths(
@@ -90,14 +87,15 @@ def _shift_all(choices: Paths, table: Floats, good_enough: float) -> None:
         for number in range(_PASSES_IN_A_ROUND):
             excess, still_active = 0.0, 0
             for choice in active[:actives]:
-                first, last = first_option[choice], first_option[choice + 1]
+                first, last = int(first_option[choice]), int(first_option[choice + 1])
                 cheap = first
                 for option in range(first, last):
                     total = 0.0
-                    for road in roads[first_road[option] : first_road[option + 1]]:
-                        total += table[np.uint32(road), _COST]
+                    for index in span(first_road, option):
+                        total += table[np.uint32(roads[index]), _COST]
                     cost[option] = total
-                    cheap = option if total < cost[cheap] else cheap
+                    if total < cost[cheap]:
+                        cheap = option
                 is_shifted = False
                 for option in range(first, last):
                     excess += flow[option] * (cost[option] - cost[cheap])
@@ -170,8 +168,8 @@ def _add_vehicles(table: Floats, road: np.uint32, vehicles: float) -> float:
     ratio, power = volume * table[road, _PER_VEHICLE], table[road, _POWER]
     if power == 4:
         steepness = ratio * ratio * ratio
-    elif power == 1:
-        steepness = 1.0
+    elif power in (1, 2, 3):
+        steepness = (ratio if power > 1 else 1.0) * (ratio if power > 2 else 1.0)
     else:
         steepness = max(ratio, _LEAST_RATIO) ** (power - 1)
     steepness *= table[road, _RISE]

@@ -65,9 +65,7 @@ def read_links(source: Any, no_through: Any, reporter: Reporter) -> LinkTable:
     table, (start, end, time, capacity) = read_keyed_table(source, _LINKS, (), reporter)
     if table.cells.empty:
         raise InputError(f"{table.source} has no links. Give a row for each one-way link.")
-    (tail, tails), (head, heads) = table.codes(start), table.codes(end)
-    nodes = list(dict.fromkeys([*tails, *heads]))
-    head = pd.Index(nodes).get_indexer(heads)[head]
+    tail, head, nodes = _number_nodes(table, start, end)
     times = read_amounts(table, time, 0, _LARGEST, _ZERO_OR_MORE)
     alpha, beta = (_read_optional(table, *usual, reporter) for usual in _USUAL_CURVE.items())
     capacities = table.numbers(capacity, "Give a number, or leave it empty.", blanks=("inf",))
@@ -81,7 +79,7 @@ def read_links(source: Any, no_through: Any, reporter: Reporter) -> LinkTable:
         source if isinstance(source, pd.DataFrame) else table.cells.reset_index(drop=True),
         nodes,
         tail,
-        np.asarray(head, dtype=np.int64),
+        head,
         times,
         np.where(is_missing, np.inf, capacities),
         alpha,
@@ -109,6 +107,17 @@ def read_demand(source: Any, nodes: list[str], reporter: Reporter) -> Demand:
         )
     named = table.cells[columns[:2]].set_axis(["origin", "destination"], axis=1)
     return Demand(named.reset_index(drop=True).assign(flow=flow), ends[0], ends[1], flow)
+
+
+def _number_nodes(table: Table, start: str, end: str) -> tuple[Ints, Ints, list[str]]:
+    """Return the number of each link's two nodes, and the nodes' ids."""
+    ends = table.cells[[start, end]].to_numpy()
+    if ends.dtype.kind in "iu":  # which need none of the slow checks of a spreadsheet's ids
+        codes, numbers = pd.factorize(ends.T.ravel())
+        return codes[: len(ends)], codes[len(ends) :], list(map(str, numbers.tolist()))
+    (tail, tails), (head, heads) = table.codes(start), table.codes(end)
+    nodes = list(dict.fromkeys([*tails, *heads]))
+    return tail, pd.Index(nodes).get_indexer(heads)[head], nodes
 
 
 def _is_tntp(source: object) -> bool:
