@@ -10,6 +10,7 @@ from nodegeo._utils.progress import Reporter
 from nodegeo._utils.text import counted, listing
 from nodegeo.errors import InputError
 from nodegeo.network.geography import great_circle
+from nodegeo.network.lanes import LANE_COLUMNS, read_lanes
 from nodegeo.network.lines.topology import check_lines
 from nodegeo.network.model import Segments, Streets
 from nodegeo.network.tag_rules import STREET_CLASSES, Access, TagRules, WayUse, read_node_access
@@ -71,14 +72,17 @@ def build_streets(
     access = np.array([(use.forward, use.backward) for use in uses], dtype=np.int64)[ways.kind[way]]
     table = build_way_table(ways, uses, timed=np.isfinite(stated_seconds))
 
+    tagged = np.flatnonzero(np.isin(node_ids, list(data.barriers))).tolist()
+    node_tags = {position: data.barriers[node_ids[position]] for position in tagged}
     gates = {
-        int(position): passage
-        for position in np.flatnonzero(np.isin(node_ids, list(data.barriers)))
-        if (passage := read_node_access(data.barriers[node_ids[position]], mode)) != Access.OPEN
+        position: passage
+        for position, tags in node_tags.items()
+        if (passage := read_node_access(tags, mode)) != Access.OPEN
     }
+    signals = [at for at, tags in node_tags.items() if tags.get("highway") == "traffic_signals"]
     segments = Segments(tail, head, way, metres, access, seconds)
     places, segments = _cut_at_barriers(places, segments, gates, table["rank"].to_numpy())
-    streets = Streets(mode, source, places, segments, table)
+    streets = Streets(mode, source, places, segments, table, signals=tuple(signals))
     if data.is_drawn:
         check_lines(streets, ways.kmh[ways.kind[0]] is not None, reporter)
     return streets
@@ -118,8 +122,11 @@ def build_way_table(ways: Ways, uses: list[WayUse], timed: np.ndarray) -> pd.Dat
         "guessed": [use.guessed for use in uses],
         "tolled": [use.tolled for use in uses],
         "frontage": [use.frontage for use in uses],
+        "one_way": [not (use.forward and use.backward) for use in uses],
     }
-    table = pd.DataFrame(by_kind).take(ways.kind).reset_index(drop=True)
+    lanes = np.array(list(map(read_lanes, ways.tags, uses))).reshape(-1, len(LANE_COLUMNS))
+    table = pd.DataFrame(by_kind | dict(zip(LANE_COLUMNS, lanes.T, strict=True)))
+    table = table.take(ways.kind).reset_index(drop=True)
     table.insert(0, "ids", pd.Series(ways.ids, dtype=object))
     return table.assign(guessed=table["guessed"] & ~timed)
 

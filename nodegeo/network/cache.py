@@ -38,7 +38,7 @@ _ABANDONED_SECONDS = 3600
 _LIBRARIES = ("geopandas", "numpy", "osmium", "osmnx", "pandas", "pyogrio", "pyproj", "shapely")
 
 #: Raise this when the layout of a file of built streets changes.
-STREET_FILE_FORMAT = 1
+STREET_FILE_FORMAT = 2
 
 _ARRAYS = ("places", *Segments._fields)
 
@@ -220,7 +220,7 @@ def write_street_file(path: Path, key: str, streets: Streets, warnings: list[str
     about = {"key": key, "mode": streets.mode, "source": streets.source, "warnings": warnings}
     ways = pa.Table.from_pandas(streets.ways, preserve_index=False, nthreads=1)
     with ZipFile(path, "w") as archive:
-        archive.writestr("about.json", json.dumps(about))
+        archive.writestr("about.json", json.dumps(about | {"signals": streets.signals}))
         for name, values in zip(_ARRAYS, (streets.places, *streets.segments), strict=True):
             with archive.open(f"{name}.npy", "w", force_zip64=True) as stream:
                 np.save(stream, values, allow_pickle=False)
@@ -249,4 +249,5 @@ def read_street_file(path: Path, key: str, source: str) -> tuple[Streets, list[s
         source + warning.removeprefix(old_source) if warning.startswith(prefixes) else warning
         for warning in about["warnings"]
     ]
-    return Streets(about["mode"], source, places, Segments(*columns), ways), warnings
+    segments, signals = Segments(*columns), tuple(about["signals"])
+    return Streets(about["mode"], source, places, segments, ways, signals=signals), warnings

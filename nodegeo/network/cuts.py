@@ -8,6 +8,7 @@ import pandas as pd
 
 from nodegeo._utils.arrays import Floats, Ints, Mask
 from nodegeo.network.geography import coordinate_keys
+from nodegeo.network.lanes import LANE_COLUMNS
 from nodegeo.network.links import split_segments
 from nodegeo.network.model import Segments, Spans, Streets
 
@@ -36,6 +37,7 @@ def insert_nodes(streets: Streets, segment: Ints, position: Floats) -> tuple[Str
         ),
         cuts=Spans(spans.whole[parent], parts.whole_start, parts.whole_end),
         edited_tolls=None if streets.edited_tolls is None else streets.edited_tolls[parent],
+        edited_lanes=None if streets.edited_lanes is None else streets.edited_lanes[parent],
         access_history=tuple(access[parent] for access in streets.access_history),
     )
     return cut, parts.zone_node
@@ -96,14 +98,19 @@ def find_changed_segments(streets: Streets, other: Streets) -> tuple[Ints, Ints,
     twin, flipped = match_segments(other, streets)
     kept = (twin >= 0) & streets.is_open[twin]
     gone = np.setdiff1d(np.flatnonzero(streets.is_open), twin[kept & other.is_open])
-    before, after = (
-        np.stack([s.segments.access, s.segments.seconds * (s.segments.access > 0), s.tolls(1)], 1)
-        for s in (streets, other)
-    )
+    before, after = map(_stack_qualities, (streets, other))
     before = np.where(flipped[:, None, None], before[twin, :, ::-1], before[twin])
     differs = ~np.isclose(before, after, rtol=1e-6).all(axis=(1, 2))
     new, changed = (np.flatnonzero(mask & other.is_open) for mask in (~kept, kept & differs))
     return gone, new, changed
+
+
+def _stack_qualities(streets: Streets) -> Floats:
+    """Return the access, time, toll, lanes and capacity by segment, and then by direction."""
+    access, seconds = streets.segments.access, streets.segments.seconds
+    stated = streets.ways.reindex(columns=list(LANE_COLUMNS[:4])).fillna(0).to_numpy(dtype=float)
+    lanes, capacity = np.hsplit(stated[streets.segments.way] * np.tile(access > 0, 2), 2)
+    return np.stack([access, seconds * (access > 0), streets.tolls(1), lanes, capacity], 1)
 
 
 def _key_by_ends(streets: Streets) -> pd.DataFrame:

@@ -57,7 +57,8 @@ class Streets:
     #: A row of longitude and latitude for each node.
     places: Floats
     segments: Segments
-    #: A row for each way: ids, name, other_names, ref, highway, rank, guessed, tolled, frontage.
+    #: A row for each way: ids, name, other_names, ref, highway, rank, guessed, tolled, frontage;
+    #: and, except in a pickle of format 1, one_way and `LANE_COLUMNS`.
     ways: pd.DataFrame
     #: None until an edit cuts a segment.
     cuts: Spans | None = None
@@ -67,6 +68,10 @@ class Streets:
     #: For edited streets: the access before any edit, then the most that each later set of edits
     #: had opened.
     access_history: tuple[Ints, ...] = ()
+    #: The nodes that have traffic signals.
+    signals: tuple[int, ...] = ()
+    #: By segment and direction: the lanes that edits have added, and their factor on its capacity.
+    edited_lanes: Floats | None = None
 
     @property
     def spans(self) -> Spans:

@@ -94,6 +94,22 @@ def set_toll(
     return Edited(after, np.flatnonzero(changed.any(axis=1)), remark)
 
 
+def change_lanes(picked: Selection, added: Floats, factor: Floats) -> Edited:
+    """Add lanes to the picked directions, and multiply their capacity. Both are by stretch."""
+    streets, segment, stretch = _isolate_picked(picked)
+    changed = picked.sides[stretch] & (streets.segments.access[segment] > Access.CLOSED)
+    changed &= _mark_changes(factor[stretch], np.ones(1))
+    lanes = streets.edited_lanes
+    lanes = _blank_lanes(len(streets.segments.way)) if lanes is None else lanes.copy()
+    lanes[segment, :, 0] += np.where(changed, added[stretch], 0)
+    lanes[segment, :, 1] *= np.where(changed, factor[stretch], 1)
+    return Edited(replace(streets, edited_lanes=lanes), segment[changed.any(axis=1)])
+
+
+def _blank_lanes(segments: int) -> Floats:
+    return np.full((segments, 2, 2), [0.0, 1.0])
+
+
 def _blank_tolls(segments: int) -> Floats:
     """Return the `edited_tolls` of segments whose tolls are as they are tagged."""
     return np.full((segments, 2, 2), [np.nan, 0.0])
@@ -170,6 +186,8 @@ class NewLink(NamedTuple):
     #: Metres that an end may lie from what it joins.
     tolerance: float
     dead_end: bool
+    #: In each direction, as text; empty for the usual number.
+    lanes: str = ""
 
 
 class _Spot(NamedTuple):
@@ -187,7 +205,11 @@ def add_links(
     rules, first_way = TagRules(streets.mode, speeds), len(streets.ways)
     uses = [_read_link_use(link, rules, streets, reporter) for link in links]
     lowest = min(0, *(min(ids) for ids in streets.ways["ids"]))
-    ways = [Way((lowest - n,), [], ({"name": link.name},)) for n, link in enumerate(links, 1)]
+    tags = [
+        {"name": link.name, "lanes:forward": link.lanes, "lanes:backward": link.lanes}
+        for link in links
+    ]
+    ways = [Way((lowest - number,), [], (given,)) for number, given in enumerate(tags, 1)]
     table = build_way_table(Ways.from_ways(ways), uses, timed=np.zeros(len(ways), dtype=bool))
     streets = replace(streets, ways=pd.concat([streets.ways, table], ignore_index=True))
     ends = []
@@ -244,7 +266,8 @@ def _read_link_use(link: NewLink, rules: TagRules, streets: Streets, reporter: R
 def _append_segments(streets: Streets, nodes: Ints, way: int, use: WayUse) -> Streets:
     """Return the streets with more segments of one way, which run through `nodes`."""
     metres = great_circle(*streets.places[nodes[:-1]].T, *streets.places[nodes[1:]].T)
-    count, tolls, spans = len(metres), streets.edited_tolls, streets.spans
+    count, spans = len(metres), streets.spans
+    tolls, lanes = streets.edited_tolls, streets.edited_lanes
     more = Segments(
         nodes[:-1],
         nodes[1:],
@@ -259,6 +282,7 @@ def _append_segments(streets: Streets, nodes: Ints, way: int, use: WayUse) -> St
         segments=Segments(*concatenate_tables(streets.segments, more)),
         cuts=Spans(*concatenate_tables(spans, whole)),
         edited_tolls=None if tolls is None else np.concatenate([tolls, _blank_tolls(count)]),
+        edited_lanes=None if lanes is None else np.concatenate([lanes, _blank_lanes(count)]),
         access_history=tuple(np.pad(old, ((0, count), (0, 0))) for old in streets.access_history),
     )
 
