@@ -14,8 +14,8 @@ PACKAGE = Path(__file__).parent.parent / "nodegeo"
 #: Each imports only from those before it.
 ORDER = [
     *("version", "errors", "_compat", "_utils", "inputs", "network"),
-    *("routing", "allocation", "assignment", "analysis", "config", "costs", "outputs"),
-    *("results", "model", "scenarios", "api", "cli", "__init__", "__main__"),
+    *("routing", "allocation", "assignment", "analysis", "config", "costs", "traffic"),
+    *("outputs", "results", "model", "scenarios", "api", "cli", "__init__", "__main__"),
 ]
 ARRAYS_ONLY = ("routing", "allocation", "assignment")
 

@@ -116,14 +116,24 @@ def measure_mean_change(
 
 
 def measure_zone_gains(
-    origin: Ints, before: PairFigures, after: PairFigures, grown: Floats, threshold: float
+    origin: Ints,
+    before: PairFigures,
+    after: PairFigures,
+    grown: Floats,
+    threshold: float,
+    unmoved: PairFigures | None = None,
 ) -> dict[str, Floats]:
-    """Return every figure by origin zone. `grown` is the change in each zone's workers."""
+    """Return every figure by origin zone. `grown` is the change in each zone's workers.
+
+    With traffic, costs depend on who goes where: `unmoved` has those with everyone in their job.
+    """
     zones = len(grown)
     figures = {"mean_cost_change": measure_mean_change(origin, zones, before, after)}
-    cases = {KEEPING: keep_jobs(before, after), "": rematch_workers(origin, before, after)}
-    for suffix, moves in cases.items():
-        sums = sum_gains(moves, origin, zones, before, after, threshold)
+    for suffix, moves, paid in (
+        (KEEPING, keep_jobs(before, after), unmoved or after),
+        ("", rematch_workers(origin, before, after), after),
+    ):
+        sums = sum_gains(moves, origin, zones, before, paid, threshold)
         compared = np.where(sums["workers_compared"] > 0, sums["workers_compared"], np.nan)
         figures[f"mean_cost_change{suffix or '_same_workers'}"] = 0 - sums["cost_saved"] / compared
         figures |= {name + suffix: sums[name] for name in ("better_off", "worse_off", *SAVINGS)}

@@ -10,6 +10,19 @@ from nodegeo.network.cuts import match_segments
 from nodegeo.network.model import Streets
 
 
+class StreetTraffic(NamedTuple):
+    """Figures for the period, by part and direction. A closed direction has no capacity."""
+
+    volume: Floats
+    capacity: Floats
+    lanes: Floats
+    #: 1 where the lanes are a guess.
+    guessed: Floats
+    #: The minutes of driving with no traffic, and those that the traffic adds.
+    minutes: Floats
+    delay: Floats
+
+
 class Loads(NamedTuple):
     """The parts of segments that carry anyone, in order. Each runs from `start` to `end` of one."""
 
@@ -21,6 +34,7 @@ class Loads(NamedTuple):
     load: Floats
     #: By part and direction.
     cost: Floats
+    traffic: StreetTraffic | None = None
 
     def stretches(self) -> pd.DataFrame:
         """Return each part's way, length and ends, and whether it is `oneway`."""

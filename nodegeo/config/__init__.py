@@ -6,11 +6,13 @@ from pydantic import Field, model_validator
 
 from nodegeo._utils.text import suggestion
 from nodegeo.config.allocation import AllocationSettings, CalibrationSettings
+from nodegeo.config.counts import CountSettings
 from nodegeo.config.download import DownloadSettings
 from nodegeo.config.limits import LimitSettings
 from nodegeo.config.network import CostSettings, NetworkSettings, SnappingSettings
 from nodegeo.config.output import OutputSettings
 from nodegeo.config.scenario import BASE, STREET_EDITS, ComparisonSettings, Scenario
+from nodegeo.config.traffic import TrafficSettings
 from nodegeo.config.types import OBSERVED, ONE_OR_MORE, Section, is_given
 from nodegeo.config.zones import (
     CensusSettings,
@@ -32,6 +34,8 @@ class Config(Section):
     destinations: DestinationSettings | None = None
     snapping: SnappingSettings = SnappingSettings()
     allocation: AllocationSettings = AllocationSettings()
+    traffic: TrafficSettings | None = None
+    counts: CountSettings | None = None
     observed: ObservedSettings | None = None
     calibration: CalibrationSettings | None = None
     scenario: Annotated[tuple[Scenario, ...], ONE_OR_MORE] = ()
@@ -68,6 +72,18 @@ class Config(Section):
                     f"has `costs` in the scenario '{scenario.name}', but the base runs on streets. "
                     "Give the base's matrix under [costs]."
                 )
+        return self
+
+    @model_validator(mode="after")
+    def _check_traffic(self) -> Self:
+        if self.counts and not self.traffic:
+            raise ValueError("has [counts], which are of vehicles, but no [traffic]. Add that.")
+        if self.traffic and self.costs:
+            raise ValueError("has [traffic], but [costs] has no streets to load. Remove one.")
+        if self.traffic and self.network.mode != "drive":
+            raise ValueError(
+                f'has [traffic], which is of cars, and mode = "{self.network.mode}". Remove one.'
+            )
         return self
 
     @model_validator(mode="after")

@@ -32,7 +32,7 @@ from nodegeo.network.tag_rules import KM_PER_MILE, STREET_CLASSES
 BASE = "base"
 #: The keys of a scenario that need streets.
 STREET_EDITS = (
-    *("network", "close", "direction", "speed", "add", "toll", "snap_again"),
+    *("network", "close", "direction", "speed", "lanes", "capacity", "add", "toll", "snap_again"),
     *("value_of_time", "toll_per_km", "cost"),
 )
 
@@ -144,6 +144,30 @@ class TollEdit(StreetPick):
         return self.require_one_of("charge", "per_km")
 
 
+class LaneEdit(StreetPick):
+    """The numbers are for each direction."""
+
+    add: Annotated[float, Field(ge=-30, le=30), BeforeValidator(refuse_switch)] | None = None
+    remove: Annotated[Amount, Field(le=30)] | None = None
+    set: Annotated[Amount, Field(le=30)] | None = None
+
+    @model_validator(mode="after")
+    def _check_lanes(self) -> Self:
+        if self.set == 0:
+            raise ValueError("has set = 0. To leave a street with no lane, use `close`.")
+        return self.require_one_of("add", "remove", "set")
+
+
+class CapacityEdit(StreetPick):
+    factor: Positive | None = None
+    #: Vehicles an hour, in each direction.
+    set: Positive | None = None
+
+    @model_validator(mode="after")
+    def _check_capacity(self) -> Self:
+        return self.require_one_of("factor", "set")
+
+
 class DirectionEdit(StreetPick):
     make: Annotated[str, choice(TWO_WAY, REVERSED, *HEADINGS)] | None = None
 
@@ -172,6 +196,7 @@ class Drawing(Entry):
 class AddedLinks(Speed, Drawing):
     highway: Annotated[str, choice(*STREET_CLASSES)] | None = None
     oneway: bool | None = None
+    lanes: Annotated[Positive, Field(lt=30)] | None = None
     tolerance: Positive | None = None
     dead_end: bool | None = None
 
@@ -245,6 +270,8 @@ class Scenario(Section):
     close: Picks = ()
     direction: Annotated[tuple[DirectionEdit, ...], ONE_OR_MORE] = ()
     speed: Annotated[tuple[SpeedEdit, ...], ONE_OR_MORE] = ()
+    lanes: Annotated[tuple[LaneEdit, ...], ONE_OR_MORE] = ()
+    capacity: Annotated[tuple[CapacityEdit, ...], ONE_OR_MORE] = ()
     add: Annotated[tuple[AddedLinks, ...], ONE_OR_MORE] = ()
     toll: Annotated[tuple[TollEdit, ...], ONE_OR_MORE] = ()
     snap_again: Names | None = None

@@ -1,13 +1,14 @@
 """The settings of ``[traffic]``: the period, the demand, the roads' capacity, and convergence."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator
 
 from nodegeo._utils.text import listing, suggestion
 from nodegeo.config.types import (
     Amount,
     Count,
+    Name,
     Positive,
     Section,
     Share,
@@ -17,6 +18,10 @@ from nodegeo.config.types import (
 from nodegeo.network.tag_rules import STREET_CLASSES
 
 FREE_FLOW, CONGESTED = "free flow", "congested"
+#: The other car trips of a morning, for each commute by car.
+OTHER_TRIPS = 1.8
+# Other trips do not crowd into the busiest hour as commutes do.
+_MOST_OTHER_SHARE_AN_HOUR = 0.2
 
 
 class ConvergenceSettings(Section):
@@ -47,8 +52,9 @@ class TrafficSettings(ConvergenceSettings):
     commuter_share: Share = 0.28
     cars_per_commuter: Annotated[Amount, Field(le=10)] = 0.79
 
-    other_trips: Annotated[Amount, Field(le=100)] = 1.2
-    other_decay: Annotated[Amount, Field(le=100)] = 0.2
+    other_trips: Annotated[Amount, Field(le=100)] | None = None
+    other_decay: Annotated[Amount, Field(le=100)] = 0.35
+    population: Name | None = None
     other_matrix: Tabular = None
     other_volumes: Tabular = None
 
@@ -62,14 +68,14 @@ class TrafficSettings(ConvergenceSettings):
         dict[str, Annotated[Amount, Field(le=30)]], BeforeValidator(_spread_over_classes)
     ] = Field(default_factory=dict)
     speed_factor: ByClass = Field(default_factory=dict)
-    signal_seconds: Annotated[Amount, Field(le=600)] = 15.0
-    junction_seconds: Annotated[Amount, Field(le=600)] = 5.0
-    terminal_minutes: Annotated[Amount, Field(le=120)] = 4.0
-    points_per_zone: Annotated[Count, Field(le=256)] = 16
+    signal_seconds: Annotated[Amount, Field(le=600)] = 6.0
+    junction_seconds: Annotated[Amount, Field(le=600)] = 1.0
+    terminal_minutes: Annotated[Amount, Field(le=120)] = 3.0
+    points: Annotated[Count, Field(le=100_000)] = 6000
 
     match_on: Annotated[str, choice(FREE_FLOW, CONGESTED)] = FREE_FLOW
     max_loops: Annotated[Count, Field(le=100)] = 8
-    co2_per_km: Amount = 244.0
+    co2_per_km: Amount = 250.0
 
     @field_validator("lanes", "lane_capacity", "alpha", "beta", "speed_factor")
     @classmethod
@@ -80,6 +86,15 @@ class TrafficSettings(ConvergenceSettings):
                 cure = suggestion(name, known) or f" Use one of {listing(known, 30)}."
                 raise ValueError(f"names '{name}', which is not a class of street.{cure}")
         return by_class
+
+    @property
+    def other_cars_per_worker(self) -> float:
+        """The other car trips to estimate for the period: by default none, if any are given."""
+        is_given = self.other_matrix is not None or self.other_volumes is not None
+        usual = 0.0 if is_given else OTHER_TRIPS
+        share = min(self.commuter_share, _MOST_OTHER_SHARE_AN_HOUR * self.hours)
+        trips = usual if self.other_trips is None else self.other_trips
+        return trips * share * self.cars_per_commuter
 
     @property
     def cars_per_flow(self) -> float:

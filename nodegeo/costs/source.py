@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 from typing_extensions import TypedDict
 
-from nodegeo._utils.arrays import Floats, Ints, Mask
+from nodegeo._utils.arrays import Floats, Ints
 from nodegeo._utils.progress import Progress, Reporter
 from nodegeo.analysis.loads import Loads
 from nodegeo.config import Config
@@ -191,12 +191,8 @@ class Assignable(CostSource):
         """Assign batches of OD pairs, each with columns of flows, to their least-cost paths."""
 
     @abstractmethod
-    def find_users(self, pairs: Ints, links: Iterable[Selection]) -> Mask:
-        """Tell, in a column for each selected link, which OD pairs use any of it."""
-
-    @abstractmethod
-    def with_link_times(self, seconds: Floats) -> Self:
-        """Return the costs with other times, by segment and direction, on the same hierarchy."""
+    def find_users(self, pairs: Ints, links: Iterable[Selection]) -> Floats:
+        """Return, in a column for each selected link, the share of each OD pair that uses it."""
 
 
 class Supply(ABC):

@@ -71,13 +71,19 @@ def pick_select_links(
 def list_flows_using(
     links: dict[str, Selection], flows: gpd.GeoDataFrame, costs: Assignable
 ) -> gpd.GeoDataFrame:
-    """Return the flows whose paths use each link, the largest first."""
+    """Return the flows whose paths use each link, the largest first.
+
+    Where traffic spreads a flow over several paths, only the commuters who use the link count.
+    """
     origin = costs.workers.index.get_indexer(flows["origin"])
     destination = costs.jobs.index.get_indexer(flows["destination"])
-    uses = costs.find_users(np.column_stack([origin, destination]), links.values())
-    link, row = np.nonzero(uses.T)
-    order = np.lexsort((-flows["flow"].to_numpy()[row], link))
-    users = flows.iloc[row[order]].reset_index(drop=True)
+    shares = costs.find_users(np.column_stack([origin, destination]), links.values())
+    link, row = np.nonzero(shares.T)
+    order = np.lexsort((-flows["flow"].to_numpy()[row] * shares[row, link], link))
+    users, share = flows.iloc[row[order]].reset_index(drop=True), shares[row, link][order]
+    if (share != 1).any():
+        for column in [name for name in users if name.partition("_")[0] == "flow"]:
+            users[column] = users[column] * share
     users.insert(0, "link", pd.Series(np.array(list(links), dtype=object)[link[order]], dtype=str))
     return users
 

@@ -1,14 +1,12 @@
 """Costs between zones over streets: where streets, connectors and routing meet."""
 
 from collections.abc import Iterable
-from copy import copy
-from dataclasses import replace
 from functools import cached_property, reduce
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from nodegeo._utils.arrays import Floats, Ints, Mask
+from nodegeo._utils.arrays import Floats, Ints
 from nodegeo._utils.progress import Progress, Reporter, no_progress
 from nodegeo.analysis.loads import Loads
 from nodegeo.assignment.all_or_nothing import Assignment, assign_all_or_nothing
@@ -128,30 +126,32 @@ class NetworkCosts(Assignable):
         minutes, km, toll = np.array(totals) / TICKS_PER_UNIT
         return Journeys(paths.cost, minutes, km, toll, self._put_on_streets(paths.loads))
 
-    def find_users(self, pairs: Ints, links: Iterable[Selection]) -> Mask:
+    def find_users(self, pairs: Ints, links: Iterable[Selection]) -> Floats:
+        marks = [self.mark_parts(link) for link in links]
+        paths = self._trace_paths(pairs, np.empty((len(pairs), 0)), marks, no_progress)
+        return (paths.sums > 0).astype(float)
+
+    def mark_parts(self, link: Selection) -> Ints:
+        """Internal: count, by part and direction, the stretches of a link that overlap it."""
         # A complex number sorts by segment and then by position, which `searchsorted` needs.
         starts = self._parts.segment + 1j * self._parts.start
         ends = self._parts.segment + 1j * self._parts.end
-        marks = []
-        for link in links:
-            # Each stretch adds 1 from the first part that it overlaps to the last.
-            first = np.searchsorted(ends, link.segment + 1j * link.start, "right")
-            past_last = np.searchsorted(starts, link.segment + 1j * link.end)
-            steps = np.zeros((len(starts) + 1, 2), dtype=np.int64)
-            np.add.at(steps, first, link.sides)
-            np.subtract.at(steps, past_last, link.sides)
-            marks.append(steps.cumsum(axis=0)[:-1])
-        return self._trace_paths(pairs, np.empty((len(pairs), 0)), marks, no_progress).sums > 0
+        # Each stretch adds 1 from the first part that it overlaps to the last.
+        first = np.searchsorted(ends, link.segment + 1j * link.start, "right")
+        past_last = np.searchsorted(starts, link.segment + 1j * link.end)
+        steps = np.zeros((len(starts) + 1, 2), dtype=np.int64)
+        np.add.at(steps, first, link.sides)
+        np.subtract.at(steps, past_last, link.sides)
+        return steps.cumsum(axis=0)[:-1]
 
-    def with_link_times(self, seconds: Floats) -> Self:
-        retimed = copy(self)
-        segments = self.streets.segments._replace(seconds=seconds)
-        retimed.streets = replace(self.streets, segments=segments)
-        retimed_parts = self._price_parts(retimed.streets, self._prices)
-        link_costs = _spread_over_links(retimed_parts, self._router.part_of_link)
-        router = self._router._replace(graph=self.skims.with_link_costs(link_costs))
-        vars(retimed).update(_router=router, _parts=self._parts)
-        return retimed
+    def list_links(self) -> tuple[Parts, Layered]:
+        """Internal: return the parts of the streets, and the links that trips may take."""
+        return self._parts, self._layer_private_roads(np.zeros((len(self._parts.tail), 2), int))
+
+    def price_trip_ends(self, prices: Prices) -> tuple[Floats, Floats]:
+        """Internal: return the cost of each zone's connector, and of a trip within it."""
+        connector, intrazonal = self._price_off_street(prices)
+        return connector / TICKS_PER_UNIT, intrazonal / TICKS_PER_UNIT
 
     @cached_property
     def _router(self) -> _Router:
@@ -169,10 +169,14 @@ class NetworkCosts(Assignable):
         weights = self._network.weights
         return Prices(weights.time, weights.distance, weights.toll)
 
-    def _price_parts(self, streets: Streets, prices: Prices) -> Ints:
-        return self._parts.shares(price_whole_segments(streets, prices, self._network.toll_per_km))
+    def _price_parts(self, prices: Prices) -> Ints:
+        wholes = price_whole_segments(self.streets, prices, self._network.toll_per_km)
+        return self._parts.shares(wholes)
 
     def _price_all(self, prices: Prices) -> _Ticks:
+        return _Ticks(self._price_parts(prices), *self._price_off_street(prices))
+
+    def _price_off_street(self, prices: Prices) -> tuple[Ints, Ints]:
         def price_off_street(metres: Floats) -> Ints:
             return prices.ticks(metres * 3.6 / self._snapping.connector_speed(self.mode), metres)
 
@@ -186,8 +190,7 @@ class NetworkCosts(Assignable):
             usual = self._prices
             weight = prices.minute / usual.minute if usual.minute else prices.km / usual.km
             intrazonal = to_ticks(np.full(len(table), stated * weight))
-        parts = self._price_parts(self.streets, prices)
-        return _Ticks(parts, price_off_street(distance), intrazonal)
+        return price_off_street(distance), intrazonal
 
     def _build_router(self) -> _Router:
         ticks = self._price_all(self._prices)
@@ -239,7 +242,7 @@ class NetworkCosts(Assignable):
         load = np.zeros((len(parts.segment), 2, link_loads.shape[1]))
         np.add.at(load, np.divmod(part_of_link[is_street], 2), link_loads[is_street])
         used = load.any(axis=(1, 2))
-        cost = self._price_parts(self.streets, self._prices)[used] / TICKS_PER_UNIT
+        cost = self._price_parts(self._prices)[used] / TICKS_PER_UNIT
         segment = self.streets.spans.whole[parts.segment[used]]
         start, end = parts.whole_start[used], parts.whole_end[used]
         return Loads(self.streets.uncut(), segment, start, end, load[used], cost)

@@ -36,10 +36,10 @@ from nodegeo.errors import InputError
 from nodegeo.inputs.flows.observed import Observed
 from nodegeo.inputs.flows.trip_lengths import read_trip_lengths
 from nodegeo.inputs.groups import order_by_group
-from nodegeo.model.cluster import Cluster, submit_draws
+from nodegeo.model.cluster import Cluster
 from nodegeo.model.fit import line_up, tabulate_bands
 from nodegeo.model.loading import Model, Request, load_base
-from nodegeo.model.path import build_costs, build_model_problem, finish_run
+from nodegeo.model.path import begin_run, build_costs, build_model_problem, finish_run, solve
 from nodegeo.outputs.text_tables import describe_calibration
 from nodegeo.results.result import Result
 from nodegeo.results.summary import CalibrationSummary
@@ -74,7 +74,7 @@ def run_calibrated(request: Request, reporter: Reporter, cluster: Cluster | None
     if cluster is None:  # a cluster's workers skim for themselves
         problems = [replace(problem, costs=held_skims) for problem in distribution.problems]
         distribution = distribution._replace(problems=problems)
-    result = finish_run(model, submit_draws(distribution, cluster), reporter)
+    result = finish_run(model, solve(begin_run(model, distribution, cluster), reporter), reporter)
     settings = model.settings.model_copy(update={"scenario": config.scenario})
     settings = mark_inputs_from_memory(settings, model.provenance.inputs)
     file = SettingsFile(settings, CALIBRATED_FILE, describe_calibration(result.summary))

@@ -12,7 +12,7 @@ from nodegeo._utils.text import counted
 from nodegeo._utils.threads import in_threads, row_blocks
 from nodegeo.allocation.dense import exceeds_matrix_limit
 from nodegeo.allocation.listing import AllFlows, Figures, list_largest_flows
-from nodegeo.allocation.outcome import STEP_LIMIT, TOO_FAR, Outcome
+from nodegeo.allocation.outcome import STEP_LIMIT, TOO_FAR, Outcome, find_highest_by_zone
 from nodegeo.allocation.problem import merge_problems
 from nodegeo.allocation.solve import average_draws, hold_skims, make_draws
 from nodegeo.analysis.optimum import is_optimum_cheap
@@ -27,7 +27,7 @@ from nodegeo.results.allocation import (
     label_steps,
 )
 from nodegeo.results.basis import Basis, forget_tables
-from nodegeo.routing.skims import Skims
+from nodegeo.routing.skims import Skims, skim_pairs
 
 _IDS_AT_ONCE = 400_000
 
@@ -46,12 +46,20 @@ def distribute(distribution: TripDistribution, reporter: Reporter) -> Allocation
                 problems = hold_skims(problems, part_of(progress, 0, 2))
                 progress = part_of(progress, 1, 2)
             outcomes = make_draws(problems, settings.method, draws, progress)
+        if (paid := distribution.paid) is not None:
+            outcomes = ([_charge(outcome, paid) for outcome in draw] for draw in outcomes)
         everyone, by_group = average_draws(outcomes, draws)
+
+    matched_on = None
+    if paid is not None:
+        matched_on, problems = problems[0].costs, distribution.on_costs(paid).problems
 
     workers, jobs = distribution.origins.counts, distribution.destinations.counts
     shown = [everyone, *(by_group if workers.groups else ())]
     listed = _list_flows(shown, problems[0].costs, distribution.listing, reporter)
-    basis = Basis(forget_tables(settings), distribution.balance, distribution.costs)
+    basis = Basis(
+        forget_tables(settings), distribution.balance, distribution.costs, matched_on=matched_on
+    )
     groups = {}
     for number, name in enumerate(workers.groups or ()):
         outcome, totals = listed[1 + number]
@@ -65,6 +73,13 @@ def distribute(distribution: TripDistribution, reporter: Reporter) -> Allocation
     allocation = _label_outcome(outcome, workers.values, jobs.values, distribution, basis)
     warn_of_flows_left_out(allocation, reporter)
     return replace(allocation, groups=groups)
+
+
+def _charge(outcome: Outcome, skims: Skims) -> Outcome:
+    """Give an outcome's flows the costs that are really paid."""
+    cost = skim_pairs(skims, np.column_stack([outcome.origin, outcome.destination]))
+    highest = find_highest_by_zone(outcome.destination, cost, len(outcome.jobs_left))
+    return outcome._replace(cost=cost, closure_cost=highest)
 
 
 def _list_flows(

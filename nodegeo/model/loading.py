@@ -34,6 +34,7 @@ from nodegeo.network.edits.selection import Selection
 from nodegeo.network.model import Streets
 from nodegeo.outputs.exports import FORMATS_WITH_SKIM
 from nodegeo.results.summary import InputFile, Record
+from nodegeo.traffic.other_trips import GivenTraffic, read_given_traffic
 
 _NO_STREETS = {"file": None, "place": None, "boundary": None}
 _COMPANIONS = (".shx", ".dbf", ".prj", ".cpg", ".dat", ".map", ".id", ".mid")
@@ -108,6 +109,7 @@ class Model:
     provenance: Provenance
     #: What `select_links` picks, by label.
     links: dict[str, Selection] | None = None
+    given_traffic: GivenTraffic = field(default_factory=GivenTraffic)
 
     @property
     def streets(self) -> Streets | None:
@@ -142,7 +144,11 @@ def load_model(request: Request, reporter: Reporter) -> Model:
     if config.costs and not isinstance(config.costs.file, Path):
         inputs["costs.file"] = None
     prior, provenance = read_prior(settings.prior, observed), Provenance(config, inputs, facts)
-    return Model(config, zones, len(zones), supply, observed, prior, provenance)
+    model = Model(config, zones, len(zones), supply, observed, prior, provenance)
+    if config.traffic is None or model.streets is None:
+        return model
+    given = read_given_traffic(config.traffic, zones, model.streets, reporter)
+    return replace(model, given_traffic=given)
 
 
 def load_base(request: Request, reporter: Reporter) -> Model:
@@ -163,6 +169,9 @@ def _check_size(config: Config, zones: gpd.GeoDataFrame) -> None:
     output, limits = config.output, config.limits
     rows, columns = (int((zones[kind] > 0).sum()) for kind in KINDS)
     limits.check_method(config.allocation.chosen, rows, columns)
+    if config.traffic:
+        size = (len(find_rows_with(zones, kind)) for kind in KINDS)
+        limits.check_pairs(next(size), next(size), "[traffic]", "run without it")
     for key in ("optimum", "baselines", "trace"):
         if getattr(output, key) is True:
             limits.check_pairs(rows, columns, f"{key} = true", f"{key} = false")

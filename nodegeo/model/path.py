@@ -4,12 +4,13 @@
 and for each edited model, and the stage calls join it part of the way along.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from nodegeo._utils.progress import Reporter, no_progress
+from nodegeo._utils.progress import Progress, Reporter, no_progress
 from nodegeo.allocation.problem import merge_problems
 from nodegeo.analysis.loads import Loads
 from nodegeo.analysis.optimum import is_optimum_cheap
@@ -22,6 +23,7 @@ from nodegeo.costs.street_picks import list_flows_using
 from nodegeo.inputs.flows.observed import Observed
 from nodegeo.model.cluster import Cluster, submit_draws
 from nodegeo.model.distribution import distribute, warn_of_flows_left_out
+from nodegeo.model.feedback import Traffic, begin_traffic, warn_of_feedback
 from nodegeo.model.fit import measure_fit
 from nodegeo.model.loading import Model, Request, load_base
 from nodegeo.model.problems import TripDistribution, build_problem
@@ -47,6 +49,7 @@ from nodegeo.outputs.layers import (
 from nodegeo.results.allocation import Allocation, Optimum, find_optimum, number_flow_ends
 from nodegeo.results.result import NO_MAP, Result, SavePlan
 from nodegeo.results.summary import Record
+from nodegeo.traffic.figures import summarise_traffic, warn_of_traffic
 
 _ROWS_IN_EXCEL = 1_048_576
 
@@ -60,6 +63,14 @@ class Solution(NamedTuple):
     flows: pd.DataFrame
     #: None where the costs have no links.
     loads: Loads | None
+    traffic: Traffic | None = None
+
+
+class BegunRun(NamedTuple):
+    """A trip distribution that a cluster may be working on, and what gives its traffic, if any."""
+
+    distribution: TripDistribution
+    settle_traffic: Callable[[Progress], Traffic] | None
 
 
 def run_base(
@@ -70,7 +81,7 @@ def run_base(
         reporter.show("This fits no hazard. For [calibration], use `nodegeo calibrate`.")
     model = load_base(request, reporter)
     distribution = build_model_problem(model, build_costs(model, reporter), reporter)
-    result = finish_run(model, submit_draws(distribution, cluster), reporter)
+    result = finish_run(model, solve(begin_run(model, distribution, cluster), reporter), reporter)
     if saves_place:
         settings = model.settings.model_copy(update={"scenario": request.settings.scenario})
         result.plan = result.plan._replace(settings=(SettingsFile(settings, PLACE_FILE),))
@@ -99,16 +110,35 @@ def build_model_problem(
     )
 
 
-def finish_run(model: Model, distribution: TripDistribution, reporter: Reporter) -> Result:
-    """Take the rest of the path. Until this is called, a cluster can work on several models."""
-    solution, record = solve(distribution, reporter), model.provenance.record()
-    return build_result(solution, model.settings, record, reporter, model.observed, model.links)
+def begin_run(
+    model: Model,
+    distribution: TripDistribution,
+    cluster: Cluster | None,
+    parent: Traffic | None = None,
+) -> BegunRun:
+    """Give a cluster its share, so that it can work on several models until each is solved."""
+    if model.settings.traffic is None:
+        return BegunRun(submit_draws(distribution, cluster), None)
+    return BegunRun(distribution, begin_traffic(model, distribution, parent, cluster))
 
 
-def solve(distribution: TripDistribution, reporter: Reporter) -> Solution:
-    """Distribute the trips, and assign them."""
+def solve(begun: BegunRun, reporter: Reporter) -> Solution:
+    """Distribute the trips, and assign them: with traffic, in turn until both settle."""
+    distribution, traffic = begun.distribution, None
+    if begun.settle_traffic is not None:
+        with reporter.stage("Settling the traffic") as progress:
+            traffic = begun.settle_traffic(progress)
+        warn_of_feedback(traffic, distribution.settings, reporter)
+        distribution = traffic.apply_to(distribution)
     assert distribution.costs is not None
-    return assign(distribute(distribution, reporter), distribution.costs, reporter)
+    solution = assign(distribute(distribution, reporter), distribution.costs, reporter)
+    return solution._replace(traffic=traffic)
+
+
+def finish_run(model: Model, solution: Solution, reporter: Reporter) -> Result:
+    """Take the rest of the path."""
+    record = model.provenance.record()
+    return build_result(solution, model.settings, record, reporter, model.observed, model.links)
 
 
 def assign(allocation: Allocation, costs: CostSource, reporter: Reporter) -> Solution:
@@ -134,7 +164,7 @@ def build_result(
     links: dict[str, Selection] | None = None,
 ) -> Result:
     """Make a solution's layers and summary, with the analyses that the settings ask for."""
-    costs, allocation, table, loads = solution
+    costs, allocation, table, loads, traffic = solution
     output, system = settings.output, costs.zones
     origin, destination = find_flow_ends(table, system.table)
     zones = build_zone_layer(system.table, tabulate_zones(allocation, system))
@@ -155,6 +185,9 @@ def build_result(
     warn_of_flows_left_out(allocation, reporter)
     warn_of_totals(allocation, summary, reporter)
     _warn_of_files(len(flows), system, output, reporter)
+    if traffic is not None:
+        summary["traffic"] = summarise_traffic(traffic.costs, traffic.loops, traffic.drift)
+        warn_of_traffic(traffic.costs, summary["traffic"], reporter)
     fit, further = None, []
     if observed is not None:
         fit = measure_fit(

@@ -1,6 +1,7 @@
 """Line up what a user gave by id, as the numbered problems that the methods take."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -64,11 +65,21 @@ class TripDistribution(NamedTuple):
     listing: Listing
     #: Gives the draws in order, once a cluster has begun them.
     remote_draws: Callable[[Progress], Iterator[list[Outcome]]] | None = None
+    #: What trips really cost, if they are matched on other costs.
+    paid: Skims | None = None
 
     @property
     def draws(self) -> int:
         """How many draws to make: one, unless they would differ."""
         return self.settings.draws if self.settings.is_random else 1
+
+    def on_costs(self, skims: Skims) -> "TripDistribution":
+        """Return the same trip distribution, to be matched on other costs."""
+
+        def change(problem: Problem) -> Problem:
+            return replace(problem, costs=skims, whole=problem.whole and change(problem.whole))
+
+        return self._replace(problems=list(map(change, self.problems)), remote_draws=None)
 
 
 def build_problem(

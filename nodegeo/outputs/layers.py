@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from nodegeo._utils.arrays import Floats, Ints
+from nodegeo._utils.arrays import Floats, Ints, ratio
 from nodegeo.allocation.outcome import NO_JOBS_LEFT, NO_WORKERS_LEFT
 from nodegeo.analysis.carriageways import add_opposite, pair_carriageways
-from nodegeo.analysis.loads import Loads
+from nodegeo.analysis.loads import Loads, StreetTraffic
 from nodegeo.inputs.gis import DEGREES
 from nodegeo.inputs.groups import KINDS, list_group_columns
 from nodegeo.inputs.ids import as_text
@@ -33,6 +33,7 @@ NEGLIGIBLE_COUNT = 0.005
 
 CENTRE_COLUMNS = ["centre_lon", "centre_lat"]
 _CONNECTOR_COLUMNS = ["snap_distance", "snap_street", "snap_way", "snap_lon", "snap_lat"]
+_SUMMED = ["metres", "cost", "delay_hours", "delay_hours_change"]
 _END_COLUMNS = ["x0", "y0", "x1", "y1"]
 # A GeoPackage has columns of its own by these names.
 _RESERVED = ("fid", "geom", "geometry")
@@ -154,8 +155,36 @@ def build_street_layer(loads: Loads, groups: Sequence[str]) -> gpd.GeoDataFrame:
         figures[f"load_of_{name}"] = volume
     spent = (volumes * loads.cost).sum(axis=1)
     mean_cost = np.divide(spent, total, out=np.zeros_like(spent), where=spent > 0)
-    streets = join_stretches(loads.stretches().assign(cost=mean_cost), figures)
-    return add_both_ways(streets, ["load", *(f"load_of_{name}" for name in groups)])
+    stretches = loads.stretches().assign(cost=mean_cost)
+    totals = ["load", *(f"load_of_{name}" for name in groups)]
+    if (traffic := loads.traffic) is not None:
+        metres, vehicles = stretches["metres"].to_numpy(), traffic.volume.sum(axis=1)
+        by_vehicles = ratio((traffic.volume * loads.cost).sum(axis=1), vehicles, 0.0)
+        stretches["cost"] = np.where(total > 0, mean_cost, by_vehicles)
+        stretches["delay_hours"] = (traffic.volume * traffic.delay).sum(axis=1) / 60
+        used = (vehicles + total > 0) & (metres > 0)
+        figures |= _list_traffic_columns(traffic, metres)
+        stretches, figures = stretches[used], {name: v[used] for name, v in figures.items()}
+        totals.append("volume")
+    return add_both_ways(join_stretches(stretches, figures), totals)
+
+
+def _list_traffic_columns(traffic: StreetTraffic, metres: Floats) -> dict[str, Floats]:
+    """Return each part's figures. All but the volumes are of its direction that is fuller."""
+    fullness = ratio(traffic.volume, traffic.capacity, -1.0)
+    fuller = np.arange(len(metres)), fullness.argmax(axis=1)
+    free_minutes, delay = traffic.minutes[fuller], traffic.delay[fuller]
+    return {
+        "volume": traffic.volume.sum(axis=1),
+        "volume_forward": traffic.volume[:, 0],
+        "volume_backward": traffic.volume[:, 1],
+        "volume_to_capacity": fullness[fuller].clip(0),
+        "speed": ratio(metres * 0.06, free_minutes + delay, np.nan).round(2),
+        "free_flow_speed": ratio(metres * 0.06, free_minutes, np.nan).round(2),
+        "capacity": traffic.capacity[fuller],
+        "lanes": traffic.lanes[fuller],
+        "lanes_guessed": traffic.guessed[fuller] > 0,
+    }
 
 
 def name_both_ways(column: str) -> str:
@@ -184,8 +213,8 @@ def build_empty_street_layer(*figures: str) -> gpd.GeoDataFrame:
 
 
 def join_stretches(stretches: pd.DataFrame, figures: Mapping[str, Floats]) -> gpd.GeoDataFrame:
-    """Join the stretches that follow on with the same figures, adding up `metres` and `cost`."""
-    summed = list(stretches.columns.intersection(["metres", "cost"]))
+    """Join the stretches that follow on with the same figures, adding up `_SUMMED`."""
+    summed = list(stretches.columns.intersection(_SUMMED))
     table = stretches.assign(**figures)
     table = table[table[summed].any(axis=1)]
     start, end = np.hsplit(table[_END_COLUMNS].to_numpy(), 2)

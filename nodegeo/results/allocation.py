@@ -1,7 +1,7 @@
 """What `allocate` returns, and what can be asked of it afterwards."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -374,5 +374,6 @@ def trace_allocation(allocation: Allocation, band: float | None) -> Trace:
     if basis.is_update:
         raise InputError("This sweep started from earlier flows, which have no steps.")
     problem = merge_problems(basis.require_problems("trace"))
+    problem = replace(problem, costs=basis.matched_on or problem.costs)
     ((origin, destination, flow),) = iterate_flows(allocation)
     return trace_sweep(problem, origin, destination, flow, band)

@@ -60,6 +60,8 @@ class Basis:
     #: None if `flows` lists them all.
     totals: Figures | SavedTotals | None = None
     is_loaded: bool = False
+    #: With traffic, the costs that workers were matched on. The problems have those that are paid.
+    matched_on: Skims | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"problems": drop_router(self.problems, self.costs)}

@@ -8,6 +8,7 @@ from typing import Any, NotRequired
 from typing_extensions import TypedDict
 
 from nodegeo.costs.source import MatrixSummary, NetworkSummary, SnappingSummary
+from nodegeo.traffic.figures import TrafficSummary
 
 #: A hazard's terms by name.
 HazardTerms = dict[str, float]
@@ -177,6 +178,7 @@ class Summary(Heading):
     snapping: SnappingSummary | None
     own_costs: MatrixSummary | None
     cost_note: NotRequired[str]
+    traffic: NotRequired[TrafficSummary]
     fit: FitSummary | None
     calibration: CalibrationSummary | None
     census: CensusSummary | None

@@ -1,10 +1,9 @@
 """Skims between zones on a graph, searched for only when they are needed."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
@@ -29,30 +28,6 @@ class Connectors(NamedTuple):
     cost: Ints
 
 
-class _Topology(NamedTuple):
-    """What a `GraphSkims` was built from, but for the links' costs."""
-
-    #: A row of tails and a row of heads, in 32 bits to halve what a large network holds on to.
-    link_ends: NDArray[np.int32]
-    size: int
-    origins: Connectors
-    destinations: Connectors
-
-    def simplify(self, link_costs: Ints, lots: Ints) -> tuple[Links, Ints, Ints]:
-        """Connect the zones, as nodes after all others, and return what `simplify_graph` does."""
-        (tail, head), size, origins, destinations = self
-        origin_node = size + np.arange(len(origins.node))
-        destination_node = size + len(origin_node) + np.arange(len(destinations.node))
-        links = join_links(
-            Links(tail, head, link_costs),
-            Links(origin_node, *origins).where(origins.node >= 0),
-            Links(destination_node, *destinations).where(destinations.node >= 0).reversed(),
-        )
-        size += len(origin_node) + len(destination_node)
-        padding = 0, len(links.cost) - len(lots)
-        return simplify_graph(links, np.pad(lots, padding), size, origin_node, destination_node)
-
-
 @dataclass(frozen=True)
 class GraphSkims:
     """Least costs on a simplified graph in which each origin and destination is a node."""
@@ -71,7 +46,6 @@ class GraphSkims:
     intrazonal: Links
     #: Whole-number costs on the graph are this many to one unit of the costs handed out.
     ticks_per_unit: float
-    topology: _Topology
     contraction: Contraction
     #: 1 once transposed.
     side: int = 0
@@ -91,36 +65,35 @@ class GraphSkims:
     ) -> "GraphSkims":
         """Connect the zones to a graph of `size` nodes, simplify it, and build its hierarchy."""
         lots = np.zeros_like(links.cost) if lots is None else lots
-        link_ends = np.array([links.tail, links.head], np.int32)
-        topology = _Topology(link_ends, size, origins, destinations)
-        links, old_node, merged_into = topology.simplify(links.cost, lots)
+        origin_node = size + np.arange(len(origins.node))
+        destination_node = size + len(origin_node) + np.arange(len(destinations.node))
+        links = join_links(
+            links,
+            Links(origin_node, *origins).where(origins.node >= 0),
+            Links(destination_node, *destinations).where(destinations.node >= 0).reversed(),
+        )
+        all_lots = np.pad(lots, (0, len(links.cost) - len(lots)))
+        nodes = size + len(origin_node) + len(destination_node)
+        links, old_node, merged_into = simplify_graph(
+            links, all_lots, nodes, origin_node, destination_node
+        )
+        merged_into = merged_into[: len(lots)]  # without the connectors
+        link_lots = np.zeros(len(links.cost) + 1, np.int64)  # the last answers for -1
+        np.add.at(link_lots, merged_into, lots)
         contraction = contract_graph(links.tail, links.head, len(old_node))
         zone_node = np.flatnonzero(old_node >= size)
         return cls(
-            **_customise(contraction, links, merged_into, lots),
+            build_graph(links, len(old_node)),
+            build_graph(links.reversed(), len(old_node)),
+            *customise_hierarchy(contraction, links.cost, link_lots[:-1]),
+            merged_into=merged_into,
             lots=lots,
             origin_node=zone_node[: len(origins.node)],
             destination_node=zone_node[len(origins.node) :],
             intrazonal=intrazonal,
             ticks_per_unit=ticks_per_unit,
-            topology=topology,
             contraction=contraction,
         )
-
-    def with_link_costs(self, link_costs: Ints) -> "GraphSkims":
-        """Return what `build` would with these ticks on its links, without ordering them again.
-
-        Simplifying is repeated, as another of two parallel ways may now be the cheaper. It gives
-        the same tails and heads whatever the costs, so the contraction still holds.
-        """
-        if link_costs.shape != self.lots.shape or link_costs.dtype.kind != "i":
-            raise ValueError(f"Give a whole number of ticks for each of {len(self.lots):,} links.")
-        if link_costs.min(initial=0) < 0:
-            raise ValueError("A link cannot cost less than 0.")
-        if self.side:
-            return self.transposed().with_link_costs(link_costs).transposed()
-        links, _, merged_into = self.topology.simplify(link_costs, self.lots)
-        return replace(self, **_customise(self.contraction, links, merged_into, self.lots))
 
     def transposed(self) -> "GraphSkims":
         return replace(
@@ -183,20 +156,3 @@ class GraphSkims:
         least = np.full(len(excluded), np.inf)
         np.minimum.at(least, origin[has_other], ticks[has_other] + onward[first[has_other]])
         return least[pairs.tail]
-
-
-def _customise(
-    contraction: Contraction, links: Links, merged_into: Ints, lots: Ints
-) -> dict[str, Any]:
-    """Return the fields of a `GraphSkims` that depend on the costs of its simplified links."""
-    merged_into = merged_into[: len(lots)]  # without the connectors
-    link_lots = np.zeros(len(links.cost) + 1, np.int64)  # the last answers for -1
-    np.add.at(link_lots, merged_into, lots)
-    hierarchy, shortcuts = customise_hierarchy(contraction, links.cost, link_lots[:-1])
-    return {
-        "forward": build_graph(links, len(contraction.rank)),
-        "backward": build_graph(links.reversed(), len(contraction.rank)),
-        "hierarchy": hierarchy,
-        "shortcuts": shortcuts,
-        "merged_into": merged_into,
-    }

@@ -9,16 +9,19 @@ import pandas as pd
 import shapely
 
 from nodegeo._utils.text import amount, counted, listing
+from nodegeo.analysis.changes import KEEPING
 from nodegeo.network.geography import Shapes
 from nodegeo.network.tag_rules import STREET_CLASSES
 from nodegeo.scenarios import EditReport
 from nodegeo.scenarios.differences import Difference
 from nodegeo.scenarios.models import Case
+from nodegeo.scenarios.traffic_changes import CONVERGENCE
 
 _MINOR = ("unclassified", "residential", "living_street", "service", "track")
 #: A minor street is named if it gains this share of what the closed road loses, and so many
 #: commuters. Any street can carry fewer.
 _LEAK_SHARE, _LEAK_COMMUTERS = 0.1, 100
+_DOUBTFUL_SHARE = 0.25
 # A layer's coordinates are rounded to seven decimals.
 _ON_IT_DEGREES = 2e-7
 
@@ -54,6 +57,7 @@ def warn_of_difference(case: Case, difference: Difference) -> None:
             "some should, check its speed and direction, and that what it joins is not one-way, "
             "private or behind a gate."
         )
+    _warn_of_convergence(case, figures)
     moved, anyway = (figures[key] for key in ("changed_job", "changed_job_without_edit"))
     if settings.is_random and moved:
         warn(_describe_noise(figures))
@@ -73,8 +77,24 @@ def warn_of_difference(case: Case, difference: Difference) -> None:
         )
 
 
+def _warn_of_convergence(case: Case, figures: Mapping[str, Any]) -> None:
+    """Say so if the saving of a scenario with traffic is no larger than its own doubt."""
+    for ending, when in ((KEEPING, "with everyone keeping their job"), ("", "after re-matching")):
+        saved, doubt = (
+            figures[f"cost_saved{ending}"],
+            figures.get(f"cost_saved{ending}{CONVERGENCE}"),
+        )
+        if doubt and doubt > _DOUBTFUL_SHARE * abs(saved):
+            case.reporter.warn(
+                f"Commuters' total cost changes by {-saved:+z,.0f} {figures['cost_unit']} {when}, "
+                f"and {doubt:,.0f} either way could be lack of convergence. For a firmer figure, "
+                "lower `gap` in [traffic]."
+            )
+            return
+
+
 def _warn_of_minor_streets(case: Case, edit: EditReport, streets: gpd.GeoDataFrame) -> None:
-    """Name the minor streets that take up a closed road's load: no street is ever full here."""
+    """Name the minor streets that take up a closed road's load."""
     closed = streets.iloc[
         streets.sindex.query(_list_middles(edit.shape), "dwithin", distance=_ON_IT_DEGREES)[1]
     ]

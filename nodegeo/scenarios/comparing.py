@@ -15,7 +15,7 @@ from nodegeo.errors import InputError, blame_on
 from nodegeo.inputs.gis import DEGREES
 from nodegeo.model.cluster import Cluster
 from nodegeo.model.loading import Request, load_model
-from nodegeo.model.problems import TripDistribution
+from nodegeo.model.path import BegunRun
 from nodegeo.outputs.comparison_table import describe_loss
 from nodegeo.outputs.gis.geopackage import Layer
 from nodegeo.results.allocation import Allocation
@@ -62,7 +62,7 @@ class _Runner:
         self, cases: list[WaitingCase], owner: str, cluster: Cluster | None, shelf: Shelf
     ) -> None:
         self._waiting, self._owner, self._cluster, self._shelf = cases, owner, cluster, shelf
-        self._begun: dict[str, tuple[Case, TripDistribution]] = {}
+        self._begun: dict[str, tuple[Case, BegunRun]] = {}
         self._parents: dict[str, Run] = {}
         #: What a parent gives with no edit, by its name and the damping.
         self._controls: dict[tuple[str, float | None], Allocation | None] = {}
@@ -74,9 +74,9 @@ class _Runner:
     def run_next(self) -> tuple[Case, Result, Difference | None]:
         """Return the next case, its shelved result, and how a scenario differs from its parent."""
         self._begin_cases()
-        case, distribution = self._begun.pop(self._waiting.pop(0).name)
+        case, begun = self._begun.pop(self._waiting.pop(0).name)
         with self._blame(case):
-            run = finish_case(case, distribution, self._find_earlier(case), self._cluster)
+            run = finish_case(case, begun, self._find_parent(case), self._cluster)
         # The two share one summary. The lines of the flows are most of a run, and not compared.
         result = shelve_result(run.result, self._shelf)
         run.result.flows = run.result.flows.take([])
@@ -94,8 +94,8 @@ class _Runner:
             if is_ready and ahead.name not in self._begun:
                 case = ahead.build()
                 with self._blame(case):
-                    distribution = begin_case(case, self._find_earlier(case), self._cluster)
-                self._begun[case.name] = case, distribution
+                    begun = begin_case(case, self._find_parent(case), self._cluster)
+                self._begun[case.name] = case, begun
 
     def _compare_with_parent(self, run: Run) -> Difference:
         case, parent = run.case, self._parents[run.case.parent]
@@ -109,8 +109,8 @@ class _Runner:
             run.result.summary["scenario"]["caution"] = caution
         return difference
 
-    def _find_earlier(self, case: Case) -> Run | None:
-        return None if case.damping is None else self._parents[case.parent]
+    def _find_parent(self, case: Case) -> Run | None:
+        return self._parents.get(case.parent) if case.chain else None
 
     def _blame(self, case: Case) -> AbstractContextManager[None]:
         return blame_on(f"{self._owner}, [[scenario]] '{case.name}'" if case.chain else "")

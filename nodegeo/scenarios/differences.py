@@ -9,7 +9,7 @@ import pandas as pd
 import shapely
 
 from nodegeo._utils.arrays import Floats, Ints, Mask
-from nodegeo._utils.progress import Progress, part_of
+from nodegeo._utils.progress import Progress, no_progress, part_of
 from nodegeo.analysis.changes import (
     KEEPING,
     SAVINGS,
@@ -38,6 +38,12 @@ from nodegeo.outputs.layers import (
 )
 from nodegeo.results.allocation import Allocation, number_flow_ends
 from nodegeo.scenarios.runs import Run
+from nodegeo.scenarios.traffic_changes import (
+    add_traffic_columns,
+    compare_street_traffic,
+    compare_totals,
+)
+from nodegeo.traffic.figures import TrafficTotals
 
 _WITH_NOISE = ("mean_cost_change", *(n + end for n in SAVINGS for end in (KEEPING, "")))
 
@@ -60,7 +66,9 @@ class _Gains(NamedTuple):
 def get_run_figures(summary: Mapping[str, Any]) -> dict[str, Any]:
     """Return the figures of the table that a run has by itself."""
     keys = ("cost_unit", "workers", "jobs", "matched", *ZONE_COUNTS[2:], "mean_cost")
-    return {key: summary[key] for key in keys}
+    of_traffic = summary.get("traffic", {})
+    totals = {key: of_traffic[key] for key in TrafficTotals.__annotations__ if of_traffic}
+    return {key: summary[key] for key in keys} | totals
 
 
 class _CommonPairs:
@@ -87,6 +95,11 @@ class _CommonPairs:
             self._measure_journeys(before.result.costs, self.flows[0], part_of(progress, 0, 2)),
             self._measure_journeys(costs, self.flows[1], part_of(progress, 1, 2)),
         )
+        #: With traffic: the later run's costs if everyone keeps their job.
+        self.unmoved = None
+        if keeping := after.traffic and after.traffic.keeping_jobs:
+            kept = self._measure_journeys(keeping, self.flows[0][:, :1], no_progress)
+            self.unmoved = PairFigures(self.flows[0][:, 0], kept.cost, kept.minutes)
 
     def spread_flows(self, allocation: Allocation) -> Floats:
         """Return an allocation's flow on each pair."""
@@ -160,6 +173,8 @@ class DifferenceFinder:
         for name in _WITH_NOISE:
             by_seed = [gains.totals[name] for gains in noise_gains]
             figures[f"{name}_noise"] = self._measure_noise(figures[name], by_seed)
+        if (parent := self._runs[0].traffic) and (traffic := self._runs[1].traffic):
+            figures |= compare_totals(parent, traffic)
         groups, flows = self._compare_groups(), self._compare_flows()
         return Difference(_make_plain(figures), groups, zones, flows, self._compare_streets())
 
@@ -177,7 +192,7 @@ class DifferenceFinder:
 
     def _sum_gains(self, before: PairFigures, after: PairFigures, grown: Floats) -> _Gains:
         home, threshold = self._paired.home, self._case.model.settings.comparison.threshold
-        by_zone = measure_zone_gains(home, before, after, grown, threshold)
+        by_zone = measure_zone_gains(home, before, after, grown, threshold, self._paired.unmoved)
         change = measure_mean_change(np.zeros_like(home), 1, before, after)
         sums = {name: values.sum() for name, values in by_zone.items() if "mean" not in name}
         return _Gains(by_zone, {"mean_cost_change": change[0], **sums})
@@ -278,13 +293,24 @@ class DifferenceFinder:
         if one is None or other is None:
             columns = "base", "load", "change", "noise", "change_forward", "change_backward"
             return build_empty_street_layer(*columns)
+        of_traffic: dict[str, Floats] = {}
+        if (parent := self._runs[0].traffic) and (traffic := self._runs[1].traffic):
+            one = add_traffic_columns(one, parent, is_parent=True)
+            other = add_traffic_columns(other, traffic, is_parent=False)
         stretches, before, after = align_loads(one, other)
+        if parent:
+            before, after, of_traffic = compare_street_traffic(stretches, before, after)
+            stretches["delay_hours_change"] = of_traffic.pop("delay_hours_change")
         figures = self._list_changes("load", before.sum(axis=1), after.sum(axis=1))
         by_side = subtract_figures(before[:, :, 0], after[:, :, 0])
         figures |= {"change_forward": by_side[:, 0], "change_backward": by_side[:, 1]}
         used = (figures["base"] > 0) | (figures["load"] > 0)
+        volumes = [name for name in ("volume_base", "volume", "volume_change") if of_traffic]
+        for name in volumes:
+            used |= of_traffic[name] != 0
+        figures |= of_traffic
         streets = join_stretches(stretches[used], {k: v[used] for k, v in figures.items()})
-        return add_both_ways(streets, ["base", "load", "change"])
+        return add_both_ways(streets, ["base", "load", "change", *volumes])
 
     def _list_changes(self, name: str, before: Floats, after: Floats) -> dict[str, Floats]:
         """Compare the first columns, which are the runs' own. The other seeds give the noise."""

@@ -10,7 +10,15 @@ from nodegeo.allocation.solve import hold_skims
 from nodegeo.config.limits import EVERY_FLOW
 from nodegeo.model.cluster import Cluster, submit_draws
 from nodegeo.model.distribution import distribute
-from nodegeo.model.path import build_costs, build_model_problem, finish_run
+from nodegeo.model.feedback import Traffic
+from nodegeo.model.path import (
+    BegunRun,
+    begin_run,
+    build_costs,
+    build_model_problem,
+    finish_run,
+    solve,
+)
 from nodegeo.model.problems import TripDistribution, start_from_prior
 from nodegeo.model.tables import read_prior
 from nodegeo.results.allocation import Allocation
@@ -29,33 +37,36 @@ class Run(NamedTuple):
     distribution: TripDistribution
     #: With a stochastic method: single draws, of the same other seeds in every case.
     noise_draws: list[Allocation]
+    traffic: Traffic | None
 
 
-def begin_case(case: Case, earlier: Run | None, cluster: Cluster | None) -> TripDistribution:
-    """Set out a case's trip distribution, from the `earlier` run's flows if there is one."""
+def begin_case(case: Case, parent: Run | None, cluster: Cluster | None) -> BegunRun:
+    """Set out a case's trip distribution. It needs its `parent` for damping, and for traffic."""
     model, reporter = case.model, case.reporter
-    if earlier:
+    if parent and case.damping is not None:
         changes = {"damping": case.damping, "prior": None}
         allocation = model.settings.allocation.model_copy(update=changes)
         settings = model.settings.model_copy(update={"allocation": allocation})
-        model = replace(model, settings=settings, prior=read_prior(earlier.result, None))
+        model = replace(model, settings=settings, prior=read_prior(parent.result, None))
     distribution = build_model_problem(model, build_costs(model, reporter), reporter, EVERY_FLOW)
-    return submit_draws(distribution, cluster)
+    return begin_run(model, distribution, cluster, parent and parent.traffic)
 
 
-def finish_case(
-    case: Case, distribution: TripDistribution, earlier: Run | None, cluster: Cluster | None
-) -> Run:
+def finish_case(case: Case, begun: BegunRun, parent: Run | None, cluster: Cluster | None) -> Run:
     """Build the result, and with a stochastic method make the other draws that show the noise."""
-    result, settings = finish_run(case.model, distribution, case.reporter), distribution.settings
+    solution, distribution = solve(begun, case.reporter), begun.distribution
+    result, settings = finish_run(case.model, solution, case.reporter), distribution.settings
     problems, noise_draws = list(result.allocation.basis.problems), []
+    if traffic := solution.traffic:
+        distribution = traffic.apply_to(distribution)
+        problems = distribution.problems
     if settings.is_random and (runs := case.model.settings.comparison.noise_runs):
         with case.reporter.stage("Measuring the noise") as progress:
             if settings.chosen.needs_matrix and cluster is None:
                 problems = hold_skims(problems, no_progress)
             one_draw = settings.model_copy(update={"draws": 1})
             single = distribution._replace(problems=problems, settings=one_draw)
-            priors = earlier.noise_draws if earlier else [None] * runs
+            priors = parent.noise_draws if parent and case.damping is not None else [None] * runs
             reseeded = [
                 _begin_with_other_seed(single, number, prior, case.damping, cluster)
                 for number, prior in enumerate(priors, 1)
@@ -64,7 +75,7 @@ def finish_case(
                 noise_draws.append(distribute(other, Quiet()))
                 progress(len(noise_draws) / runs)
     distribution = distribution._replace(problems=problems, remote_draws=None)
-    return Run(case, result, distribution, noise_draws)
+    return Run(case, result, distribution, noise_draws, traffic)
 
 
 def run_without_edit(

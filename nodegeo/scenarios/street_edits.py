@@ -8,15 +8,19 @@ import shapely
 
 from nodegeo._utils.progress import Reporter
 from nodegeo._utils.text import listing, suggestion
+from nodegeo.config import Config
 from nodegeo.config.network import NetworkSettings
 from nodegeo.config.scenario import (
     AddedLinks,
+    CapacityEdit,
     DirectionEdit,
+    LaneEdit,
     Scenario,
     SpeedEdit,
     StreetPick,
     TollEdit,
 )
+from nodegeo.config.traffic import TrafficSettings
 from nodegeo.costs.street_picks import pick_streets
 from nodegeo.errors import InputError, blame_on
 from nodegeo.inputs.gis import LINE, read_drawn_shapes
@@ -28,8 +32,9 @@ from nodegeo.network.edits.selection import Selection
 from nodegeo.network.model import Streets
 from nodegeo.network.tag_rules import CRUISING_KMH, KM_PER_MILE, STREET_CLASSES, parse_maxspeed
 from nodegeo.scenarios import EditReport
+from nodegeo.traffic.capacity import find_capacities
 
-_KINDS = ("close", "direction", "speed", "add", "toll")
+_KINDS = ("close", "direction", "speed", "lanes", "capacity", "add", "toll")
 _JOINS_WITHIN_METRES = 50.0
 _ONE_WAY = {"yes": 1, "true": 1, "1": 1, "-1": -1, "no": 0, "false": 0, "0": 0, "": 0}
 
@@ -37,12 +42,12 @@ _ONE_WAY = {"yes": 1, "true": 1, "1": 1, "-1": -1, "no": 0, "false": 0, "0": 0, 
 def edit_streets(
     scenario: Scenario,
     streets: Streets,
-    settings: NetworkSettings,
+    config: Config,
     read: Callable[[Any], Streets],
     reporter: Reporter,
 ) -> tuple[Streets, list[EditReport]]:
-    """Swap, close, turn, slow, add and toll, in that order: only a toll meets a new link."""
-    reports = []
+    """Make the edits in the order of `_KINDS`, after any swap: only a toll meets a new link."""
+    reports, settings = [], config.network
     if scenario.network is not None:
         before, streets = streets, read(scenario.network)
         reports += _report_swap(before, streets, reporter)
@@ -59,9 +64,9 @@ def edit_streets(
             with blame_on(f"{kind} = {{ {typed} }}"):
                 if kind != "toll" and {*(entry.name or ())} & {link.name for link in scenario.add}:
                     raise InputError("That link is added afterwards. Describe it in `add`.")
-                whole_ways = kind in ("direction", "speed")
+                whole_ways = kind not in ("close", "toll")
                 picked = pick_streets(entry, streets, reporter, whole_ways=whole_ways)
-                edited = _make_edit(entry, picked, settings, reporter)
+                edited = _make_edit(entry, picked, config, reporter)
             if len(edited.segment) == 0:
                 cause = "so already" if streets.is_open[picked.segment].any() else "closed"
                 reporter.warn(f"{kind} = {{ {typed} }} changes nothing: its streets are {cause}.")
@@ -71,8 +76,11 @@ def edit_streets(
 
 
 def _make_edit(
-    entry: StreetPick, picked: Selection, settings: NetworkSettings, reporter: Reporter
+    entry: StreetPick, picked: Selection, config: Config, reporter: Reporter
 ) -> operations.Edited:
+    settings = config.network
+    if isinstance(entry, LaneEdit | CapacityEdit):
+        return _change_capacity(entry, picked, config.traffic, reporter)
     if isinstance(entry, DirectionEdit):
         return operations.change_direction(picked, entry.make or "")
     if isinstance(entry, SpeedEdit):
@@ -86,6 +94,37 @@ def _make_edit(
             "per hour, here or under [network]."
         )
     return operations.set_toll(picked, entry.per_km, entry.charge, settings.toll_per_km)
+
+
+def _change_capacity(
+    entry: LaneEdit | CapacityEdit,
+    picked: Selection,
+    traffic: TrafficSettings | None,
+    reporter: Reporter,
+) -> operations.Edited:
+    if traffic is None:
+        reporter.warn("`lanes` and `capacity` have no effect on empty roads. Add [traffic].")
+    before = find_capacities(picked.streets, traffic or TrafficSettings())
+    lanes, hourly = before.lanes[picked.segment], before.hourly[picked.segment]
+    km = picked.km[:, None] * picked.sides * (picked.streets.segments.access[picked.segment] > 0)
+    if isinstance(entry, CapacityEdit):
+        wanted = lanes
+        factor = entry.set / hourly if entry.set else np.full_like(hourly, entry.factor)
+    else:
+        wanted = np.full_like(lanes, entry.set) if entry.set else lanes
+        wanted = wanted + (entry.add or 0) - (entry.remove or 0)
+        if last := km[wanted <= 0].sum():
+            reporter.warn(
+                f"lanes = {{ {entry.as_typed()} }} would leave no lane on {last:,.2f} km, which "
+                "keeps one. To shut a street, use `close`."
+            )
+        wanted = np.where(wanted > 0, wanted, np.minimum(lanes, 1))
+        factor = wanted / lanes
+    edited = operations.change_lanes(picked, wanted - lanes, factor)
+    if guessed := km[before.is_guessed[picked.segment]].sum():
+        remark = f"The lanes before the edit are a guess on {guessed / km.sum():.0%} of it."
+        return edited._replace(remark=remark)
+    return edited
 
 
 def _warn_of_unlikely_speed(kmh: float | None, mode: str, reporter: Reporter) -> None:
@@ -154,7 +193,7 @@ def _read_new_links(entry: AddedLinks, reporter: Reporter) -> Iterator[NewLink]:
     def read_texts(*names: str) -> list[str]:
         return table.texts(column) if (column := table.find(names)) else [""] * len(shapes)
 
-    limits = read_texts("maxspeed")
+    limits, lanes = read_texts("maxspeed"), read_texts("lanes")
     speeds = [entry.speed] * len(shapes) if entry.speed else _read_speeds(table)
     columns = zip(shapes, *map(read_texts, ("name", "highway", "oneway")), speeds, strict=True)
     for row, (shape, name, highway, oneway, kmh) in enumerate(columns):
@@ -186,6 +225,7 @@ def _read_new_links(entry: AddedLinks, reporter: Reporter) -> Iterator[NewLink]:
                 limits[row],
                 entry.tolerance or _JOINS_WITHIN_METRES,
                 bool(entry.dead_end),
+                str(entry.lanes or lanes[row]),
             )
 
 

@@ -1,7 +1,6 @@
 """A new method is one record, and a new kind of cost is one file. Nothing else need change."""
 
 import json
-import pickle
 
 import numpy as np
 import pandas as pd
@@ -10,7 +9,6 @@ import shapely
 from typer.testing import CliRunner
 
 import nodegeo
-from nodegeo._utils.progress import no_progress
 from nodegeo.allocation.methods import METHODS, Method
 from nodegeo.allocation.problem import Matching
 from nodegeo.cli import app
@@ -118,24 +116,3 @@ def test_a_toy_cost_source_runs_through_to_saved_files(row, monkeypatch):
 
     compared = nodegeo.load(nodegeo.compare(config).save(row.folder / "compared"))
     assert compared.table.loc["Moved", "cost_saved"] == pytest.approx(4, abs=1e-3)
-
-
-def test_streets_take_new_times_without_being_ordered_again(town, monkeypatch):
-    town.random_grid(np.random.default_rng(3), private=0.15)
-    costs = town.run().costs
-    before, seconds = costs.matrix(), costs.streets.segments.seconds
-    slower = seconds * np.random.default_rng(0).uniform(1, 4, seconds.shape)
-    with monkeypatch.context() as patch:
-        patch.setattr("nodegeo.routing.hierarchy.spilu", None)
-        retimed = costs.with_link_times(slower)
-    afresh = pickle.loads(pickle.dumps(retimed))  # which has to build its router anew
-    pd.testing.assert_frame_equal(retimed.matrix(), afresh.matrix(), check_exact=True)
-    pd.testing.assert_frame_equal(costs.matrix(), before, check_exact=True)
-    assert (retimed.matrix() >= before).all(axis=None) and not retimed.matrix().equals(before)
-
-    pairs = np.argwhere(np.isfinite(before.to_numpy()))
-    loads = [
-        each.assign([(pairs, np.ones((len(pairs), 1)))], no_progress) for each in (retimed, afresh)
-    ]
-    assert np.array_equal(loads[0].load, loads[1].load)
-    assert np.array_equal(loads[0].cost, loads[1].cost)

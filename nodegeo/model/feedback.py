@@ -1,0 +1,202 @@
+"""Feed congested costs back to the matching, until the traffic and the matching both settle.
+
+A hazard is fitted to real commutes, so the congestion of today is already in it. The base is
+therefore matched on free-flow costs. A scenario is matched on its parent's costs, each changed in
+the proportion that its congested cost has changed: only that change moves people. With
+``match_on = "congested"``, the base itself is matched on its congested costs.
+"""
+
+import pickle
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from nodegeo._utils.arrays import Floats, ratio
+from nodegeo._utils.progress import Progress, Reporter, no_progress, part_of
+from nodegeo._utils.text import counted
+from nodegeo.allocation.listing import AllFlows
+from nodegeo.allocation.solve import average_draws, make_draws
+from nodegeo.config.allocation import AllocationSettings
+from nodegeo.config.network import NetworkSettings
+from nodegeo.config.traffic import CONGESTED, TrafficSettings
+from nodegeo.costs.source import ZoneSystem
+from nodegeo.costs.streets import NetworkCosts
+from nodegeo.model.cluster import Cluster
+from nodegeo.model.loading import Model
+from nodegeo.model.problems import TripDistribution
+from nodegeo.routing.skims import MatrixSkims
+from nodegeo.traffic.costs import TrafficCosts, load_traffic
+from nodegeo.traffic.figures import ConvergenceErrors, measure_convergence
+from nodegeo.traffic.network import build_traffic_network
+from nodegeo.traffic.other_trips import GivenTraffic, estimate_other_trips
+
+# The loop ends once the costs that commuters are matched on would change by less than this share.
+_SETTLED = 1e-3
+_FAR_FROM_SETTLED = 0.01
+
+
+class Traffic(NamedTuple):
+    """Traffic and a matching that have settled. Matrices are by origin and destination."""
+
+    costs: TrafficCosts
+    #: For a scenario: its streets with its parent's trips, so that everyone keeps their job.
+    keeping_jobs: TrafficCosts | None
+    matched_on: Floats
+    #: The free-flow costs that other trips go by: the base's, wherever it has a path.
+    usual_costs: Floats
+    loops: int
+    #: The share by which another loop would change the costs matched on, and the cost that the
+    #: last loop added to all commutes together.
+    drift: float
+    last_change: float
+    #: Measured only for a comparison.
+    errors: ConvergenceErrors | None = None
+    errors_keeping_jobs: ConvergenceErrors | None = None
+
+    def apply_to(self, distribution: TripDistribution) -> TripDistribution:
+        """Return the trip distribution that gives this traffic's commuters, at what they pay."""
+        matched = distribution.on_costs(MatrixSkims(self.matched_on))
+        return matched._replace(costs=self.costs, paid=self.costs.skims)
+
+
+def begin_traffic(
+    model: Model, distribution: TripDistribution, parent: Traffic | None, cluster: Cluster | None
+) -> Callable[[Progress], Traffic]:
+    """Return what gives a model's traffic. If there is a cluster, it begins on that at once."""
+    settings, method = model.settings, distribution.settings
+    bare = distribution.on_costs(MatrixSkims(np.empty((0, 0))))
+    find = _settle_for_comparison if settings.scenario else settle_traffic
+    settle = partial(find, bare, settings.network, settings.traffic, model.given_traffic)
+    if cluster is None or callable(method.kernel) or callable(method.acceptance):
+        return partial(settle, parent)
+    task = cluster.start("traffic", _settle_remotely, cluster.share(settle), cluster.share(parent))
+    return lambda progress: cluster.wait_for(task)
+
+
+def _settle_for_comparison(*arguments: Any) -> Traffic:
+    """Settle the traffic as `settle_traffic` does, and measure how far it is from converged."""
+    traffic = settle_traffic(*arguments)
+    errors, keeping = measure_convergence(traffic.costs), traffic.keeping_jobs
+    is_same = keeping is None or np.array_equal(keeping.volume, traffic.costs.volume)
+    errors_keeping_jobs = errors if keeping is None or is_same else measure_convergence(keeping)
+    return traffic._replace(errors=errors, errors_keeping_jobs=errors_keeping_jobs)
+
+
+def _settle_remotely(settle: bytes, parent: bytes) -> Traffic:
+    traffic: Traffic = pickle.loads(settle)(pickle.loads(parent))
+    return traffic
+
+
+def settle_traffic(
+    distribution: TripDistribution,
+    prices: NetworkSettings,
+    settings: TrafficSettings | None,
+    given: GivenTraffic,
+    parent: Traffic | None,
+    progress: Progress = no_progress,
+) -> Traffic:
+    """Match and assign in turn. Successive averages of the costs damp the swings."""
+    free_flow = distribution.costs
+    assert isinstance(free_flow, NetworkCosts) and settings is not None
+    zones, empty_costs = free_flow.zones, free_flow.matrix().to_numpy()
+    has_path, is_congested = np.isfinite(empty_costs), settings.match_on == CONGESTED
+
+    def carry_over(matrix: Floats, otherwise: float) -> Floats:
+        assert parent is not None
+        return _reindex(matrix, parent.costs.zones, zones, otherwise)
+
+    usual_costs = carry_over(parent.usual_costs, np.inf) if parent else empty_costs
+    usual_costs = np.where(np.isfinite(usual_costs), usual_costs, empty_costs)
+    other = estimate_other_trips(zones, given.further_residents, usual_costs, settings)
+    other += given.to_matrix(zones)
+    matched_on = empty_costs
+    commuters = _match(distribution, matched_on)
+    vehicles, preload = (
+        commuters * settings.cars_per_flow + other,
+        given.spread_over(free_flow.streets),
+    )
+    earlier = parent.costs if parent else None
+    network = build_traffic_network(
+        free_flow, prices, settings, preload, vehicles, earlier.network if earlier else None
+    )
+    was_matched_on = did_cost = np.full(empty_costs.shape, np.inf)
+    if parent:
+        was_matched_on = carry_over(parent.matched_on, np.inf)
+        did_cost = carry_over(parent.costs.skims.values, np.inf)
+    is_known = np.isfinite(did_cost) & (did_cost > 0)
+
+    def load(
+        commuters: Floats, other: Floats, start: TrafficCosts | None, step: int
+    ) -> TrafficCosts:
+        # Nobody knows how many loops there will be, so each takes half of what is left.
+        report = part_of(progress, 2 ** (step + 1) - 2, 2 ** (step + 1))
+        costs = load_traffic(network, commuters, other, has_path, start, report)
+        costs.keep_last_digits(did_cost)
+        return costs
+
+    def perceive(costs: TrafficCosts) -> Floats:
+        actual = costs.skims.values
+        perceived = (actual if is_congested else empty_costs).copy()
+        change = actual[is_known] / did_cost[is_known]
+        perceived[is_known] = np.where(change < np.inf, was_matched_on[is_known], 1) * change
+        return perceived
+
+    keeping_jobs = None
+    if earlier:
+        kept = carry_over(earlier.commuters, 0), carry_over(earlier.other, 0)
+        earlier = keeping_jobs = load(*kept, earlier, 0)
+        matched_on = perceive(keeping_jobs)
+        commuters = _match(distribution, matched_on)
+    loops, last_change = 0, 0.0
+    while True:
+        costs = load(commuters, other, earlier, loops + bool(parent))
+        if loops and earlier:
+            last_change = _sum_commutes(costs) - _sum_commutes(earlier)
+        loops, earlier = loops + 1, costs
+        step = np.subtract(perceive(costs), matched_on, out=np.zeros_like(other), where=has_path)
+        spent = (commuters * np.where(has_path, matched_on, 0)).sum()
+        drift = float(ratio((commuters * np.abs(step)).sum(), spent, 0.0))
+        if drift <= _SETTLED or loops == settings.max_loops:
+            return Traffic(costs, keeping_jobs, matched_on, usual_costs, loops, drift, last_change)
+        matched_on = matched_on + step * 2 / (loops + 2)
+        commuters = _match(distribution, matched_on)
+
+
+def warn_of_feedback(traffic: Traffic, settings: AllocationSettings, reporter: Reporter) -> None:
+    """Say if the loop did not settle, and which settings go by the free-flow costs."""
+    if traffic.drift > _FAR_FROM_SETTLED:
+        reporter.warn(
+            f"The matching and the traffic have not settled in {counted(traffic.loops, 'loop')}: "
+            f"another would change commuters' costs by {traffic.drift:.1%}. Raise `max_loops` in "
+            '[traffic], or use method = "expected".'
+        )
+    if settings.max_cost is not None and traffic.costs.network.settings.match_on != CONGESTED:
+        reporter.warn(
+            "`max_cost` limits the cost on empty roads, so commutes in traffic may be longer. To "
+            f'limit those, set match_on = "{CONGESTED}" in [traffic].'
+        )
+
+
+def _match(distribution: TripDistribution, costs: Floats) -> Floats:
+    """Return the commuters by OD pair."""
+    problems, draws = distribution.on_costs(MatrixSkims(costs)).problems, distribution.draws
+    outcomes = make_draws(problems, distribution.settings.method, draws, no_progress)
+    commuters = np.zeros(costs.shape)
+    for piece in AllFlows.of(average_draws(outcomes, draws)[0]).pieces():
+        commuters[piece.origin, piece.destination] = piece.flow
+    return commuters
+
+
+def _sum_commutes(costs: TrafficCosts) -> float:
+    used = costs.commuters > 0
+    return float((costs.commuters[used] * costs.skims.values[used]).sum())
+
+
+def _reindex(matrix: Floats, old: ZoneSystem, new: ZoneSystem, otherwise: float) -> Floats:
+    """Turn a parent's matrix into a scenario's, whose zones begin with the same rows."""
+    rows = pd.Index(old.origins).get_indexer(new.origins)
+    columns = pd.Index(old.destinations).get_indexer(new.destinations)
+    return np.asarray(np.pad(matrix, (0, 1), constant_values=otherwise)[np.ix_(rows, columns)])

@@ -1,0 +1,1 @@
+"""Traffic on the streets: their capacity, where trips start and end, and the congested costs."""
