@@ -6,6 +6,7 @@
 Both start from the same tables of links and trips, prepare their own graph, and stop at the same
 gap. Oahu's links run from junction to junction, with the capacities and curves of a run with
 traffic. Its trips are the census flows of the busiest hour and as many again, between tracts.
+There the peer would take many minutes, so it is stopped early and the ratio is a lower bound.
 """
 
 import argparse
@@ -25,6 +26,7 @@ from nodegeo.traffic.capacity import find_capacities
 
 # AequilibraE refuses a link that takes no time.
 LEAST_TIME = 1e-6
+PEER_ITERATIONS_ON_OAHU = 150
 
 Case = tuple[pd.DataFrame, pd.DataFrame, list[int]]
 
@@ -74,7 +76,7 @@ def read_oahu(data: Path) -> Case:
     return pd.concat(parts, ignore_index=True), demand, centroids.tolist()
 
 
-def by_aequilibrae(case: Case, gap: float) -> tuple[np.ndarray, int]:
+def by_aequilibrae(case: Case, gap: float, most: int) -> tuple[np.ndarray, list[float]]:
     os.environ["AEQ_SHOW_PROGRESS"] = "FALSE"
     from aequilibrae.matrix import from_dict
     from aequilibrae.routing import Network
@@ -104,12 +106,12 @@ def by_aequilibrae(case: Case, gap: float) -> tuple[np.ndarray, int]:
         name_mapping={"alpha": "alpha", "beta": "beta"},
         algorithm="bfw",
     )
-    found = assignment.execute(max_iterations=20_000, rgap=gap, cores=available_threads())
+    found = assignment.execute(max_iterations=most, rgap=gap, cores=available_threads())
     volume = found["PCE_tot"].reindex(table["link_id"]).fillna(0).to_numpy()
-    return volume, len(assignment.assignment.convergence_report["rgap"])
+    return volume, assignment.assignment.convergence_report["rgap"]
 
 
-def compare(name: str, case: Case, gap: float) -> dict:
+def compare(name: str, case: Case, gap: float, most: int = 20_000) -> dict:
     links, demand, no_through = case
     links = links.assign(free_flow_time=links["free_flow_time"].clip(lower=LEAST_TIME))
 
@@ -118,18 +120,19 @@ def compare(name: str, case: Case, gap: float) -> dict:
 
     assign()
     ours = timed(assign, 5)
-    theirs = timed(lambda: by_aequilibrae((links, demand, no_through), gap))
-    volume, iterations = theirs.answer
+    theirs = timed(lambda: by_aequilibrae((links, demand, no_through), gap, most))
+    volume, gaps = theirs.answer
     rise = links["alpha"] * (volume / links["capacity"]) ** links["beta"] / (links["beta"] + 1)
     objective = (volume * (links["free_flow_time"] * (1 + rise) + links.get("fixed_cost", 0))).sum()
     # The gap bounds how far an objective can be from the least.
-    slack = 2 * gap * (ours.answer.links["volume"] * ours.answer.links["cost"]).sum()
+    slack = 2 * max(gap, gaps[-1]) * (ours.answer.links["volume"] * ours.answer.links["cost"]).sum()
     return {
         **beside(f"{name}, gap {gap:g}", "AequilibraE", theirs.seconds, ours),
         "peer CPU s": theirs.cpu_seconds,
         "links": len(links),
         "iterations": ours.answer.iterations,
-        "peer iterations": iterations,
+        "peer iterations": len(gaps),
+        "peer gap": f"{gaps[-1]:.1e}",
         "agree": ours.answer.converged and abs(objective - ours.answer.objective) <= slack,
     }
 
@@ -137,7 +140,7 @@ def compare(name: str, case: Case, gap: float) -> dict:
 CASES = {
     "chicago": lambda data: compare("Chicago Sketch", read_chicago(data, 1), 1e-5),
     "doubled": lambda data: compare("Chicago, doubled", read_chicago(data, 2), 1e-5),
-    "oahu": lambda data: compare("Oahu", read_oahu(data), 1e-4),
+    "oahu": lambda data: compare("Oahu", read_oahu(data), 1e-4, PEER_ITERATIONS_ON_OAHU),
 }
 
 if __name__ == "__main__":
