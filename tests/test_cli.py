@@ -49,7 +49,8 @@ def test_demo_runs_in_any_folder(tmp_path, monkeypatch):
     assert str(tmp_path / "nodegeo-demo" / "map.html") in outcome.stdout
     assert "illustrative" in outcome.stdout
     summary = json.loads((tmp_path / "nodegeo-demo" / "summary.json").read_text())
-    assert summary["matched"] == summary["workers"] > 0
+    assert summary["matched"] == pytest.approx(summary["workers"]) and summary["workers"] > 0
+    assert summary["method"] == "expected" and summary["traffic"]["converged"]
     assert "illustrative" in summary["note"]
 
 

@@ -144,6 +144,9 @@ def test_the_manual_lists_every_key_with_its_default_and_no_other(project):
 
 def test_the_templates_observed_flows_and_costs_are_valid(project, read):
     text = re.sub(r"^### ", "", (project / "configs" / "template.toml").read_text(), flags=re.M)
+    with_traffic = read(re.sub(r"^\[costs\].*?\n\n", "", text, flags=re.M | re.S))
+    assert with_traffic.counts.volume == "vehicles"
+    text = re.sub(r"^\[(traffic|counts)\].*?\n\n", "", text, flags=re.M | re.S)
     config = read(text.replace('file = "streets', '# file = "streets'))
     assert (config.observed.origin, config.costs.unreachable) == ("home", (9999,))
 
@@ -158,7 +161,7 @@ def test_the_manual_names_every_key_of_an_edit_and_its_examples_are_valid(projec
     page = (project / "docs" / "scenarios.md").read_text("utf-8")
     kinds = [get_args(field.annotation) for field in Scenario.model_fields.values()]
     entries = [kind[0] for kind in kinds if kind[1:] == (...,)]
-    assert len(entries) == 8
+    assert len(entries) == 10
     assert {key for entry in entries for key in entry.model_fields} <= set(
         re.findall(r"`(\w+)`", page)
     )

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from nodegeo._utils.progress import CallReporter, ProgressCallback, Reporter
 from nodegeo.api.sources import NetworkSource
-from nodegeo.api.starter import SAMPLE, find_bundled_config
+from nodegeo.api.starter import find_sample
 from nodegeo.config.arguments import DaskClient, Keys, TableSource
 from nodegeo.config.reader import Flags, read_config
 from nodegeo.config.types import FilePath, as_source
@@ -183,7 +183,9 @@ def calibrate(
             return run_calibrated(request, reporter, cluster)
 
 
-def demo(out: FilePath | None = None, *, progress: ProgressCallback | None = None) -> Result:
+def demo(
+    out: FilePath | None = None, *, traffic: bool = False, progress: ProgressCallback | None = None
+) -> Result:
     """Run the bundled sample, with no connection.
 
     Its streets and population are real. Its workers and jobs are illustrative.
@@ -192,6 +194,8 @@ def demo(out: FilePath | None = None, *, progress: ProgressCallback | None = Non
     ----------
     out : path, optional
         A folder to save it in. By default nothing is written.
+    traffic : bool
+        Whether to run `expected` with traffic, as ``nodegeo demo`` does, or the sweep without.
     progress : function, optional
         Called with a stage's name and its share done, as for `run`. Raise in it to cancel.
 
@@ -209,7 +213,7 @@ def demo(out: FilePath | None = None, *, progress: ProgressCallback | None = Non
     >>> nodegeo.demo().summary["unmatched_workers"]
     0
     """
-    result = run(find_bundled_config(SAMPLE), progress=progress)
+    result = run(find_sample(traffic=traffic), progress=progress)
     # Not the configuration's folder, which is inside the package.
     result.plan = result.plan._replace(folder=Path("nodegeo-demo"))
     if out is not None:

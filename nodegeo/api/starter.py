@@ -6,13 +6,16 @@ from pathlib import Path
 from nodegeo.errors import InputError, OutputError
 from nodegeo.inputs.files import expand_home
 
-SAMPLE = "coquimbo.toml"
-
 
 def find_bundled_config(name: str) -> Path:
     """Return a file of ``configs``, inside the package in a wheel and beside it in a clone."""
     package = Path(__file__).parent.parent
     return (package if (package / "configs").is_dir() else package.parent) / "configs" / name
+
+
+def find_sample(*, traffic: bool) -> Path:
+    """Return the sample's configuration: `expected` with traffic, or the sweep on empty roads."""
+    return find_bundled_config("coquimbo_traffic.toml" if traffic else "coquimbo.toml")
 
 
 def init(folder: str | PathLike[str] = ".") -> Path:

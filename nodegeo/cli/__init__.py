@@ -39,6 +39,9 @@ OutFolder = Annotated[
     _flag("DIR", "Folder for the results; by default beside CONFIG, or named after the area."),
 ]
 Place = Annotated[str | None, _flag("NAME", 'A US place: "Providence, Rhode Island".')]
+Traffic = Annotated[
+    bool, typer.Option("--traffic", help="Load the roads with the busiest hour's traffic.")
+]
 Scheduler = Annotated[
     str | None,
     typer.Option(metavar="ADDRESS", help="Share the work among a Dask scheduler's workers."),
@@ -72,9 +75,12 @@ def demo(
     out: Annotated[Path, typer.Option(metavar="DIR", help="Folder for the results.")] = Path(
         "nodegeo-demo"
     ),
+    traffic: Annotated[
+        bool, typer.Option(help="Estimate rush-hour commutes, or else sweep on empty roads.")
+    ] = True,
 ) -> None:
     """Run the bundled sample, with no connection."""
-    with _open_job(starter.find_bundled_config(starter.SAMPLE), {}, out) as job:
+    with _open_job(starter.find_sample(traffic=traffic), {}, out) as job:
         job.run()
 
 
@@ -108,6 +114,7 @@ def run(
     ] = None,
     method: Annotated[str | None, _flag("NAME", "sweep (default), expected, race, ...")] = None,
     mode: Annotated[str | None, _flag("NAME", "drive (default), bike or walk.")] = None,
+    traffic: Traffic = False,
     export: Annotated[
         list[str] | None, _flag("FORMAT", "Also write omx, parquet or flowmap. Repeatable.")
     ] = None,
@@ -123,7 +130,10 @@ def run(
     where.
     """
     _check_area("run", config, place, has_other_area=bool(county or state or boundary))
+    if traffic and not (config or method):
+        method = "expected"  # the sweep's commutes are too short to fill the roads
     flags: Flags = {
+        **_switch_traffic(traffic),
         "census": {
             "place": place,
             "boundary": boundary and boundary.absolute(),
@@ -142,6 +152,10 @@ def run(
     }
     with _open_job(config, flags, out, scheduler) as job:
         job.run()
+
+
+def _switch_traffic(is_asked: bool) -> "Flags":
+    return {"traffic": {}} if is_asked else {}
 
 
 def _check_area(
@@ -178,15 +192,17 @@ def compare(
     config: Annotated[Path, _CONFIG],
     out: OutFolder = None,
     place: Place = None,
+    traffic: Traffic = False,
     scheduler: Scheduler = None,
 ) -> None:
     """Run the base and each [[scenario]], and show who gains and who loses.
 
-    A scenario closes, slows, tolls or adds streets, or moves workers and jobs. Congestion is not
-    modelled. method = "expected" gives the steadiest differences.
+    A scenario closes, widens, slows, tolls or adds streets, or moves workers and jobs. With
+    traffic, those who divert slow others down. method = "expected" gives the steadiest differences.
     """
     _check_area("compare", config, place)
-    with _open_job(config, {"census": {"place": place}}, out, scheduler) as job:
+    flags: Flags = {"census": {"place": place}, **_switch_traffic(traffic)}
+    with _open_job(config, flags, out, scheduler) as job:
         job.compare()
 
 
@@ -199,16 +215,17 @@ def calibrate(
         Path | None, _flag("FILE", "A table of trips by band of cost, to fit to.")
     ] = None,
     place: Place = None,
+    traffic: Traffic = False,
     scheduler: Scheduler = None,
 ) -> None:
     """Fit the hazard, run with it, and write calibrated.toml, which repeats the run.
 
     It fits to a mean commute or to trip lengths if one is given, here or under [calibration], and
-    otherwise to the observed flows.
+    otherwise to the observed flows. With traffic, it fits that to counts or to a mean commute.
     """
     _check_area("calibrate", config, place)
     target = {"mean_cost": mean_cost, "trip_lengths": trip_lengths and trip_lengths.absolute()}
-    flags: Flags = {"census": {"place": place}, "calibration": target}
+    flags: Flags = {"census": {"place": place}, "calibration": target, **_switch_traffic(traffic)}
     with _open_job(config, flags, out, scheduler) as job:
         job.calibrate()
 

@@ -93,10 +93,13 @@ def read_config(
 
 
 def _apply_flags(values: dict[str, Any], flags: Flags) -> dict[str, Any]:
-    """An area or a target of calibration replaces the one that the configuration had."""
+    """An area or a target of calibration replaces the one that the configuration had.
+
+    A table with no keys at all turns its section on.
+    """
     for table, keys in flags.items():
         given = {key: value for key, value in keys.items() if is_given(value)}
-        if given and isinstance(before := values.get(table, {}), Mapping):
+        if (given or not keys) and isinstance(before := values.get(table, {}), Mapping):
             replaced: Sequence[str] = TARGET_KEYS if table == "calibration" else ()
             if table == "census" and given.keys() & {"place", "county", "boundary"}:
                 replaced = AREA_KEYS

@@ -46,7 +46,8 @@ def format_toml(settings: SettingsFile, folder: Path) -> str:
     values["download"].pop("refresh", None)
     # Each under its own heading, so that another can be typed below them.
     scenarios = [tomli_w.dumps({"scenario": keys}) for keys in values.pop("scenario", ())]
-    tables = {key: values[key] for key in ("census", *values) if values[key]}
+    # An empty [traffic] is what turns it on.
+    tables = {key: values[key] for key in ("census", *values) if values[key] or key == "traffic"}
     text = (
         f"# The settings of this run, written by nodegeo {__version__}. Edit them,\n"
         f"# or add scenarios, and run again with:  nodegeo run {name}\n"

@@ -166,12 +166,17 @@ def settle_traffic(
 
 
 def warn_of_feedback(traffic: Traffic, settings: AllocationSettings, reporter: Reporter) -> None:
-    """Say if the loop did not settle, and which settings go by the free-flow costs."""
+    """Say if the loop did not settle, and which settings mislead with traffic."""
     if traffic.drift > _FAR_FROM_SETTLED:
         reporter.warn(
             f"The matching and the traffic have not settled in {counted(traffic.loops, 'loop')}: "
             f"another would change commuters' costs by {traffic.drift:.1%}. Raise `max_loops` in "
             '[traffic], or use method = "expected".'
+        )
+    if "method" not in settings.model_fields_set:
+        reporter.warn(
+            "The sweep's commutes are as short as can be, so its roads are too empty. For real "
+            'traffic, set method = "expected" in [allocation].'
         )
     if settings.max_cost is not None and traffic.costs.network.settings.match_on != CONGESTED:
         reporter.warn(
