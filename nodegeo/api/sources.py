@@ -49,6 +49,7 @@ def read_zones(
     sheet: str | None = None,
     encoding: str | None = None,
     decimal: Literal[".", ","] | None = None,
+    suppressed: Mapping[Any, float] | None = None,
     limits: Keys | None = None,
     progress: ProgressCallback | None = None,
 ) -> gpd.GeoDataFrame:
@@ -69,6 +70,8 @@ def read_zones(
         A table that holds the counts, and its column of ids.
     sheet, encoding, decimal : str, optional
         How to read a table, where that is not detected.
+    suppressed : dict, optional
+        The count that each mark for a hidden one stands for: ``{"*": 1.5, "-": 0}``.
     limits : dict, optional
         Keys of ``[limits]``.
     progress : function, optional
@@ -246,8 +249,8 @@ def read_network(
     Parameters
     ----------
     source : path, OSMnx graph, GeoDataFrame or GeoSeries
-        ``.osm.pbf``, ``.osm``, ``.graphml``, or any layer of lines, which the arguments from
-        `layer` to `beta` are for.
+        ``.osm.pbf``, ``.osm``, ``.graphml``; or any layer of lines or GMNS tables, which the
+        arguments from `layer` to `beta` are for.
     mode : {"drive", "bike", "walk"}
         The way of travelling.
     speeds : dict, optional
@@ -259,9 +262,10 @@ def read_network(
     speed_unit, time_unit : str, optional
         By default what the column's name shows, or else km/h and minutes.
     direction, highway : str, optional
-        The columns of directions and of classes.
+        The columns of directions and of classes. `direction` may also be "forward" or "both", for
+        every line.
     directions, classes : dict, optional
-        Your codes in those: as directions, and as OpenStreetMap's classes or "closed".
+        Your codes in those: as directions, and as OpenStreetMap's classes, "connector" or "closed".
     join_distance : float
         Metres by which a line's end may miss another line and still join it.
     lanes, capacity : str or pair of str, optional
@@ -365,6 +369,7 @@ def read_costs(
     sheet: str | None = None,
     encoding: str | None = None,
     decimal: Literal[".", ","] | None = None,
+    max_rows: int | None = None,
     limits: Keys | None = None,
     progress: ProgressCallback | None = None,
 ) -> OwnCosts:
@@ -391,6 +396,8 @@ def read_costs(
         The intrazonal cost, in place of the diagonal.
     sheet, encoding, decimal : str, optional
         How to read a table, where that is not detected.
+    max_rows : int, optional
+        The most rows that a file may have. By default 26 million, or twice the pairs of zones.
     limits : dict, optional
         Keys of ``[limits]``.
     progress : function, optional

@@ -1,6 +1,5 @@
 """The settings of ``[network]``, ``[snapping]`` and ``[costs]``: where costs come from."""
 
-from collections.abc import Mapping
 from numbers import Real
 from os import PathLike
 from typing import Annotated, Any, Self
@@ -23,10 +22,11 @@ from nodegeo.config.types import (
     Weights,
     as_words,
     choice,
+    key_by_text,
 )
-from nodegeo.inputs.ids import as_text
 from nodegeo.network.lines.layers import (
     CLOSED,
+    CONNECTOR,
     JOIN_METRES,
     KMH_PER_UNIT,
     ONEWAY_TAGS,
@@ -50,11 +50,6 @@ def _check_columns(value: Any) -> str | tuple[str, str]:
     )
 
 
-def _key_by_text(codes: Any) -> Any:
-    """Take 1.0 and True as keys, which is how they come out of a DataFrame."""
-    return {as_text(key): codes[key] for key in codes} if isinstance(codes, Mapping) else codes
-
-
 def _spell_speed_unit(unit: Any) -> Any:
     return "km/h" if str(unit).strip().lower() in ("kph", "kmh", "kmph", "km/hr", "km h") else unit
 
@@ -66,10 +61,11 @@ def _name_crs(crs: Any) -> Any:
 Columns = Annotated[str | tuple[str, str], BeforeValidator(_check_columns)]
 SpeedUnit = Annotated[str, choice(*KMH_PER_UNIT), BeforeValidator(_spell_speed_unit)]
 Directions = Annotated[
-    dict[str, Annotated[str, choice(*ONEWAY_TAGS)]], BeforeValidator(_key_by_text)
+    dict[str, Annotated[str, choice(*ONEWAY_TAGS)]], BeforeValidator(key_by_text)
 ]
 Classes = Annotated[
-    dict[str, Annotated[str, choice(CLOSED, *STREET_CLASSES)]], BeforeValidator(_key_by_text)
+    dict[str, Annotated[str, choice(CLOSED, CONNECTOR, *STREET_CLASSES)]],
+    BeforeValidator(key_by_text),
 ]
 
 

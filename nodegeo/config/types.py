@@ -4,6 +4,7 @@ import codecs
 import json
 import re
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from numbers import Real
 from os import PathLike
 from pathlib import Path
@@ -27,9 +28,9 @@ from nodegeo.config.hazard import validate_hazard
 from nodegeo.inputs.files import expand_home
 from nodegeo.inputs.groups import find_group_name_fault
 from nodegeo.inputs.ids import as_text
-from nodegeo.inputs.tables.keyed import SQUARE_ROWS
 from nodegeo.inputs.tables.reader import has_table_suffix
 from nodegeo.inputs.tables.table import TableOptions
+from nodegeo.inputs.tables.words import SQUARE_ROWS
 
 FilePath = str | PathLike[str]
 
@@ -177,6 +178,11 @@ def _check_count_columns(value: Any) -> str | dict[str, str]:
     return {as_text(group): str(name) for group, name in pairs}
 
 
+def key_by_text(codes: Any) -> Any:
+    """Take 1.0 and True as keys, which is how they come out of a DataFrame."""
+    return {as_text(key): codes[key] for key in codes} if isinstance(codes, Mapping) else codes
+
+
 def _make_list(value: Any) -> Any:
     if isinstance(value, str | Mapping | Section | PathLike) or not hasattr(value, "__iter__"):
         return [value]
@@ -213,16 +219,27 @@ class TableFile(Section):
         return TableOptions(self.sheet, self.encoding, self.decimal)
 
 
+class CountFile(TableFile):
+    """What a user may have to say about a table of people."""
+
+    suppressed: Annotated[dict[str, Amount], BeforeValidator(key_by_text)] | None = None
+
+    @property
+    def options(self) -> TableOptions:
+        return replace(super().options, suppressed=self.suppressed or {})
+
+
 class PairFile(TableFile):
     """What a user may have to say about a table of OD pairs."""
 
     origin: Name | None = None
     destination: Name | None = None
     rows: Annotated[str, choice(*SQUARE_ROWS)] | None = None
+    max_rows: Count | None = None
 
     @property
     def options(self) -> TableOptions:
-        return TableOptions(self.sheet, self.encoding, self.decimal, self.rows)
+        return replace(super().options, rows=self.rows, max_rows=self.max_rows)
 
 
 class Weights(Section):

@@ -11,12 +11,12 @@ from nodegeo.config.types import (
     ONE_OR_MORE,
     ColumnOrTable,
     CountColumns,
+    CountFile,
     File,
     Name,
     ObservedOrTable,
     PairFile,
     Section,
-    TableFile,
     Tabular,
     Whole,
     as_words,
@@ -31,7 +31,7 @@ from nodegeo.inputs.zones.zone_sets import ZoneColumns
 AREA_KEYS = ("place", "county", "boundary", "state")
 
 
-class ZoneFile(TableFile):
+class ZoneFile(CountFile):
     """What every set of zones has."""
 
     file: File | None = None
@@ -45,7 +45,7 @@ class ZoneFile(TableFile):
 
     def to_columns(self, extra: Sequence[str] = ()) -> ZoneColumns:
         """Return these settings as the reader of zones takes them, with `extra` columns to read."""
-        values = self.model_dump(exclude={"file", "table", *TableFile.model_fields})
+        values = self.model_dump(exclude={"file", "table", *CountFile.model_fields})
         values = {"workers": None, "jobs": None} | values
         return ZoneColumns(**values, extra=extra, options=self.options)
 
@@ -146,7 +146,7 @@ class CensusSettings(Section):
         return bool(self.od or self.rac or self.wac)
 
 
-class ObservedSettings(PairFile):
+class ObservedSettings(CountFile, PairFile):
     file: Tabular = None
     flow: CountColumns | None = None
     districts: ColumnOrTable = None

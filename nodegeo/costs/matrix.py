@@ -24,9 +24,9 @@ from nodegeo.costs.source import (
 )
 from nodegeo.errors import InputError
 from nodegeo.inputs.ids import locate_ids
-from nodegeo.inputs.skims.alignment import align_skim, warn_of_odd_costs
+from nodegeo.inputs.skims.alignment import align_skim, clear_vast_costs, warn_of_odd_costs
 from nodegeo.inputs.skims.reader import SkimOptions, SkimTable, read_skim
-from nodegeo.inputs.tables.table import fold_name
+from nodegeo.inputs.tables.table import fold_name, limit_rows
 from nodegeo.inputs.zones.land_use import find_rows_with
 from nodegeo.inputs.zones.zone_sets import make_bare_zones
 from nodegeo.network.snapping.connectors import locate_zones_without_streets
@@ -64,6 +64,7 @@ class OwnCosts(CostSource):
         if stated is not None:
             values[intrazonal] = np.inf
         warn_of_odd_costs(table.source, values, intrazonal, stated is None, reporter)
+        clear_vast_costs(table.source, values, reporter)
         values *= settings.scale or 1
         if stated == HALF_NEAREST:
             values[intrazonal] = _halve_nearest(values)[intrazonal[0]]
@@ -156,7 +157,7 @@ def read_skim_table(
         settings.origin,
         settings.destination,
         [marker for marker in settings.unreachable if isinstance(marker, str)],
-        settings.options,
+        limit_rows(settings.options, len(origins) * len(destinations) or limits.max_pairs / 2),
     )
     with reporter.stage("Reading costs"):
         return read_skim(settings.file, keys, (origins, destinations), check_size, reporter)

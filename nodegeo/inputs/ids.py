@@ -18,6 +18,8 @@ GEOID_DIGITS = {"state": 2, "county": 5, "tract": 11, "block group": 12, "block"
 _WHOLE_NUMBER = re.compile(r"[+-]?[0-9]+")
 # data.census.gov puts the level of geography before each id, as in 1400000US06001400100.
 _AS_A_NUMBER = re.compile(r"(?:[0-9]{7}US)?0*([0-9]+)(?:[.,]0+)?")
+# R writes a round number so wherever that is shorter. A spreadsheet's rounding has a capital E.
+_AS_R_WRITES = re.compile(r"[1-9](?:\.[0-9]{1,3})?e\+[01][0-9]")
 
 
 def as_text(value: object) -> str:
@@ -33,6 +35,8 @@ def as_text(value: object) -> str:
 
 def normalise_id(text: str) -> str:
     """Return an id without the zeros that a spreadsheet takes from it or adds to it."""
+    if "+" in text and _AS_R_WRITES.fullmatch(text):
+        return max(text, f"{float(text):.0f}", key=len)
     return number[1] if (number := _AS_A_NUMBER.fullmatch(text)) else text
 
 
@@ -62,16 +66,16 @@ def locate_ids(
         return np.array([exact[text] for text in wanted], dtype=np.int64)
     by_number: dict[str, int] = {}
     for position, text in enumerate(known):
-        if number := _AS_A_NUMBER.fullmatch(text):
-            by_number[number[1]] = -1 if number[1] in by_number else position
+        number = normalise_id(text)
+        by_number[number] = -1 if number in by_number else position
 
     positions = np.full(len(wanted), -1)
     mended = {}
     for index, text in enumerate(wanted):
         if text in exact:
             positions[index] = exact[text]
-        elif (number := _AS_A_NUMBER.fullmatch(text)) and by_number.get(number[1], -1) >= 0:
-            positions[index] = by_number[number[1]]
+        elif by_number.get(number := normalise_id(text), -1) >= 0:
+            positions[index] = by_number[number]
             mended[text] = known[positions[index]]
     if mended:
         given, meant = next(iter(mended.items()))

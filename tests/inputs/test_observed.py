@@ -48,7 +48,7 @@ def test_observed_flows_give_the_common_part_and_report_the_rest(run):
     ("rule", "counts"), [("drop", [[7, 3], [1, 5]]), ("keep", [[17, 3], [1, 25]])]
 )
 def test_counts_are_summed_from_the_flows(run, how, rule, counts):
-    with pytest.warns(NodegeoWarning, match="10 of 18 resident workers .* 20 of its 28 jobs"):
+    with pytest.warns(NodegeoWarning, match=r"10 of 18 resident .* 20 of its 28 jobs .*\(9\)"):
         result = run(**how, cross_boundary=rule)
     assert result.zones[["workers", "jobs"]].to_numpy().tolist() == counts
     assert result.summary["cross_boundary"]["commute_in"] == 20

@@ -111,7 +111,7 @@ class ObservedReader:
             zones = zones.assign(**dict(zip(names, sums, strict=True)))
         residents, jobs = (flow[:, ends[kind] >= 0].sum() for kind in KINDS)
         crossing = CrossBoundary(rule, residents, jobs, flow[:, inside].sum())
-        crossing.report(located.source, reporter)
+        crossing.report(located.source, reporter, located.unknown)
         located.report_repeats(reporter)
         return sum_groups(zones), crossing
 

@@ -12,10 +12,11 @@ from nodegeo._utils.progress import Reporter
 from nodegeo._utils.text import amount, counted, listing
 from nodegeo.errors import InputError
 from nodegeo.inputs.groups import CountColumns
-from nodegeo.inputs.ids import GEOID_DIGITS, locate_ids
+from nodegeo.inputs.ids import GEOID_DIGITS, locate_ids, normalise_id
 from nodegeo.inputs.tables.keyed import TableSpec, read_keyed_table
-from nodegeo.inputs.tables.table import TableOptions
+from nodegeo.inputs.tables.table import TableOptions, limit_rows
 from nodegeo.inputs.tables.totals import drop_pair_breakdowns
+from nodegeo.inputs.tables.words import is_elsewhere
 from nodegeo.inputs.zones.counts import read_counts
 
 #: What the two ends of a pair are called, by people and by LODES, r5py, QGIS and ArcGIS.
@@ -25,7 +26,7 @@ USUAL_ENDS = (
     ("destination", "work", "to", "w_geocode", "destination_id", "to_id", "DestinationID",
      "TargetID", "dest", "dtaz", "d"),
 )  # fmt: skip
-_USUAL_FLOW = ("flow", "commuters", "trips", "S000", "count", "all")
+_USUAL_FLOW = ("flow", "commuters", "trips", "S000", "count", "all", "volume")
 _WANTED_FLOWS = "an earlier result, a file, or rows of origin, destination and flow"
 # The quote that flows.csv puts before an id that a spreadsheet would run as a formula.
 _NEUTRALISED = re.compile(r"^'(?=\s*[=+\-@])")
@@ -68,8 +69,10 @@ class FlowRows:
         of_group = [f"flow_{group}" for group in groups[:1]]
         defaults = (*USUAL_ENDS, (*_USUAL_FLOW, *of_group))
         names = [[str(n)] if n else usual for n, usual in zip(chosen, defaults, strict=True)]
-        spec = TableSpec(source.setting, names, _WANTED_FLOWS)
-        table, columns = read_keyed_table(source.table, spec, known, reporter, source.options)
+        options = source.options and limit_rows(source.options, len(set(known)) ** 2)
+        keys = ("origin", "destination", "flow") if options else ()
+        spec = TableSpec(source.setting, names, _WANTED_FLOWS, holds_flows=True, keys=keys)
+        table, columns = read_keyed_table(source.table, spec, known, reporter, options)
         column_of = {group: table.column([name], "flow") for group, name in named.items()}
         if not column_of:
             stem = "flow" if not source.flow and columns[2] == table.find(of_group) else columns[2]
@@ -81,8 +84,12 @@ class FlowRows:
         table, self._hint = drop_pair_breakdowns(table, [*columns, *column_of.values()], reporter)
         self.source, self.groups, self._reporter = table.source, list(column_of), reporter
         flow_columns = column_of.values() or columns[2:]
-        self.flow = np.array([read_counts(table, name, reporter) for name in flow_columns])
         self._ends = [table.codes(column) for column in columns[:2]]
+        zones, inside = set(map(normalise_id, known)), np.ones(len(table.cells), dtype=bool)
+        for codes, ids in self._ends:
+            inside &= np.array([normalise_id(text) in zones for text in ids], dtype=bool)[codes]
+        needed = inside if inside.any() else None
+        self.flow = np.array([read_counts(table, name, reporter, needed) for name in flow_columns])
 
     @property
     def ids(self) -> list[str]:
@@ -101,7 +108,7 @@ class FlowRows:
             positions = self._locate_ends(ids, known)
             ends.append(positions[code])
             unknown += sorted(text for text, at in zip(ids, positions, strict=True) if at < 0)
-        named = listing(dict.fromkeys(unknown), 3)
+        named = listing(dict.fromkeys(unknown))
         inside = (ends[0] >= 0) & (ends[1] >= 0)
         if len(inside) and not inside.any():
             hint = " If its zones are coarser, set `districts`." if coarser else ""
@@ -210,8 +217,8 @@ class CrossBoundary(NamedTuple):
         plain = {name: round_count(count) for name, count in counts.items()}
         return {"rule": self.rule, **plain, "complete": self.complete}
 
-    def report(self, source: str, reporter: Reporter) -> None:
-        """Say who crosses the boundary, and what became of them."""
+    def report(self, source: str, reporter: Reporter, outside: str = "") -> None:
+        """Say who crosses the boundary, and what became of them. `outside` names the places."""
         figures = self.figures()
         out, into = figures["commute_out"], figures["commute_in"]
         if out is None:
@@ -221,10 +228,16 @@ class CrossBoundary(NamedTuple):
                 f"{counted(self.jobs, 'job')} are matched as if none did."
             )
         elif out or into:
+            leave, come = (
+                amount(count) if count or self.complete else "an unknown number"
+                for count in (out, into)
+            )
+            # A lone word such as "elsewhere" would only say "outside" again.
+            places = "" if outside.isalpha() and is_elsewhere(outside) else outside
             who = (
-                f"{source}: {amount(out)} of {counted(self.resident_workers, 'resident worker')} "
-                f"work outside the area, and {amount(into)} of its {counted(self.jobs, 'job')} "
-                "are held from outside."
+                f"{source}: {leave} of {counted(self.resident_workers, 'resident worker')} "
+                f"work outside the area, and {come} of its {counted(self.jobs, 'job')} "
+                f"are held from outside{f' ({places})' if places else ''}."
             )
             if self.rule == DROP:
                 fate = f'They are left out. To count them, set cross_boundary = "{KEEP}"'
@@ -235,6 +248,8 @@ class CrossBoundary(NamedTuple):
                 )
             gap = "" if self.complete else " Those who cross a state line are not all counted."
             reporter.warn(f"{who} {fate}, or take a wider area.{gap}")
+        elif outside:
+            reporter.warn(f"{source}: the rows for {outside} are not used: they are no zones.")
 
 
 def round_count(count: float | None) -> float | None:

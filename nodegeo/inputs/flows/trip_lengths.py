@@ -17,7 +17,7 @@ from nodegeo.errors import InputError
 from nodegeo.inputs.tables.keyed import read_amounts
 from nodegeo.inputs.tables.reader import read_table
 from nodegeo.inputs.tables.table import Table, TableOptions, number_rows, parse_number
-from nodegeo.inputs.tables.totals import TOTAL_LABEL
+from nodegeo.inputs.tables.words import TOTAL_LABEL
 
 _SETTING = "`trip_lengths`"
 _FROM = ("from", "start", "lower", "min", "from_cost", "from_minutes")

@@ -18,12 +18,12 @@ from nodegeo.inputs.zones.counts import Counts
 CostMatrix: TypeAlias = Mapping[tuple[Any, Any], float] | pd.DataFrame | pd.Series
 
 # A marker is far above every real cost, and is the very same for many pairs.
-_FAR_ABOVE = 3.0
+_FAR_ABOVE, _VERY_FAR_ABOVE = 3.0, 20.0
 _LEAST_MARKER = 99.0
+_VAST = 1e15
 _MANY_ZEROS = 0.01
 # Nines need less of a gap, and may have had a walk to the stop added.
 _NINES_ABOVE = 1.5
-_NINES = [10.0**digits - 1 for digits in range(2, 8)]
 _BOUND = re.compile(r"\s*>(=?)\s*(\d+\.?\d*(?:e\+?\d+)?)\s*", re.IGNORECASE)
 
 
@@ -111,7 +111,7 @@ def warn_of_odd_costs(
     has_path = np.isfinite(values)
     if not has_path.any():
         raise InputError(f"{source} has no cost between the zones. Check it, and `unreachable`.")
-    _warn_of_marker(source, values, values.max(where=has_path, initial=0), reporter)
+    _warn_of_markers(source, values[has_path], len(within[0]), reporter)
     intrazonal = values[within]
     if (zeros := (values == 0).sum() - (intrazonal == 0).sum()) > _MANY_ZEROS * has_path.sum():
         reporter.warn(
@@ -140,22 +140,42 @@ def warn_of_odd_costs(
         )
 
 
-def _warn_of_marker(source: str, values: Floats, highest: float, reporter: Reporter) -> None:
-    nines = max((nine for nine in _NINES if nine <= highest < 1.5 * nine), default=None)
-    for least, gap in ((highest, _FAR_ABOVE), (nines, _NINES_ABOVE)):
-        if least is None or least < _LEAST_MARKER:
-            continue
-        below = values.max(where=values < least, initial=0)
-        if least > gap * below > 0:
-            high = values[(values >= least) & (values <= highest)]
-            cost = marker = _format_marker(highest)
-            if high.min() < highest:
-                cost, marker = f"{least:.0f} or more", f'">= {least:.0f}"'
+def _warn_of_markers(source: str, costs: Floats, zones: int, reporter: Reporter) -> None:
+    """Warn of the finite `costs` above the lowest gap that only markers for no path would leave."""
+    high = np.unique(costs[costs >= _LEAST_MARKER])
+    if len(high) == 0:
+        return
+    below = np.r_[costs.max(where=costs < _LEAST_MARKER, initial=0), high[:-1]]
+    # For each cost that starts with nines, such as 999 or 10,003, those nines.
+    nines = 10.0 ** np.floor(np.log10(high + 1)) - 1
+    has_nines = (high / 1.5 < nines) & (nines / _NINES_ABOVE > below) & (high < _VAST)
+    is_far, is_last = high / _FAR_ABOVE > below, high == high[-1]
+    is_top = (is_far & is_last) | (has_nines & (high[-1] / 1.5 < nines))
+    # A path over two missing links has twice the marker, and a model may use several.
+    is_lower = (is_far & has_nines) | (high / _VERY_FAR_ABOVE > below)
+    for at in np.flatnonzero((is_top | is_lower) & (below > 0)):
+        count = (costs >= high[at]).sum()
+        if is_top[at] or len(costs) - count > zones:  # else the rest may be the diagonal
+            marker = _format_marker(high[at])
+            if not is_last[at]:
+                least = nines[at] if has_nines[at] else np.floor(high[at])
+                marker = f'">= {least:.0f}"' if least < _VAST else f'">= {least / 2:.0e}"'
             reporter.warn(
-                f"{source}: the cost is {cost} for {counted(len(high), 'pair')}, and at most "
-                f"{below:.6g} for the rest. If that means no path, set unreachable = {marker}."
+                f"{source}: the cost is {listing(map(_format_marker, high[at:]), 4)} for "
+                f"{counted(count, 'pair')}, and at most {below[at]:.6g} for the rest. If that "
+                f"means no path, set unreachable = {marker}."
             )
             return
+
+
+def clear_vast_costs(source: str, values: Floats, reporter: Reporter) -> None:
+    """Take as no path what is too large to be a cost in any unit, or to be added up."""
+    if (is_vast := (values >= _VAST) & (values < np.inf)).any():
+        values[is_vast] = np.inf
+        reporter.warn(
+            f"{source}: a cost of {_VAST:.0e} or more was taken as no path, for "
+            f"{counted(is_vast.sum(), 'pair')}."
+        )
 
 
 def tidy_costs(source: CostMatrix, workers: Counts, jobs: Counts, reporter: Reporter) -> Floats:

@@ -16,11 +16,13 @@ from nodegeo.errors import InputError
 from nodegeo.inputs.flows.od_tables import USUAL_ENDS
 from nodegeo.inputs.ids import as_text, find_repeats, locate_ids, normalise_id
 from nodegeo.inputs.skims.omx import FROM_ONE, is_omx, read_omx
-from nodegeo.inputs.tables.keyed import DESTINATIONS, has_destinations_down, move_ids_first
 from nodegeo.inputs.tables.layout import is_number
+from nodegeo.inputs.tables.pairs import fill_ends_down, find_end_columns
 from nodegeo.inputs.tables.reader import read_table
+from nodegeo.inputs.tables.squares import move_ids_first, orient_square
 from nodegeo.inputs.tables.table import Table, TableOptions, fold_name, number_rows
-from nodegeo.inputs.tables.totals import TOTAL_LABEL, drop_pair_totals
+from nodegeo.inputs.tables.totals import drop_pair_totals
+from nodegeo.inputs.tables.words import DESTINATIONS, TOTAL_LABEL, list_trip_ends
 
 _NO_PATH = ("inf", "infinity", "nan", "nat", "na", "n/a", "#n/a", "null", "none", "-", "<na>",
             "<null>")  # fmt: skip
@@ -123,9 +125,10 @@ def read_skim(
         return reader.read_matrix(source)
     chosen, defaults = (keys.origin, keys.destination, keys.name), (*_COST_ENDS, _USUAL_COSTS)
     names = [[name] if name else list(usual) for name, usual in zip(chosen, defaults, strict=True)]
+    ids = {*zones[0], *zones[1]}
     if isinstance(source, Path):
         wanted = names if keys.origin else [*names, *([zone] for zone in zones[1])]
-        table = read_table(source, wanted, keys.options, reporter)
+        table = read_table(source, wanted, keys.options, reporter, zones=() if keys.origin else ids)
     elif isinstance(source, pd.DataFrame):
         table = _frame_to_table(source, names)
     else:
@@ -134,17 +137,22 @@ def read_skim(
         raise InputError(f"{table.source} has no rows below its header. Check the export.")
     if keys.lookup:
         reporter.warn(f"`lookup` has no effect on {table.source}, which is not OMX.")
-    ends = [end for choices in names[:2] if (end := table.find(choices))]
-    if keys.origin or keys.destination or (len(ends) == 2 and not _are_zone_ids(table, ends)):
-        return reader.read_long(table, names)
-    return reader.read_square(move_ids_first(table))
+    long, found = find_end_columns(table, names, ids)
+    ends = [end for end in found if end is not None]
+    if keys.origin or keys.destination or (len(ends) == 2 and not _are_zone_ids(long, ends)):
+        origin, destination = found[0] or long.column(names[0], "origin"), found[1]
+        return reader.read_long(long, [origin, destination or long.column(names[1], "destination")])
+    return reader.read_square(move_ids_first(table, ids))
 
 
 def _frame_to_table(frame: pd.DataFrame, names: list[list[str]]) -> Table:
     headings = set(map(fold_name, frame.columns))
     # A square table's zones may be called O and D.
     is_square = frame.index.nlevels == 1 and frame.index[:2].isin(frame.columns).all()
-    if is_square or not all(headings & set(map(fold_name, ends)) for ends in names[:2]):
+    is_long = all(headings & set(map(fold_name, ends)) for ends in names[:2])
+    ends = {end for heading in frame.columns for end in list_trip_ends(str(heading))}
+    is_long |= frame.index.names == [None] and len(ends) == 2
+    if is_square or not is_long:
         frame = frame.reset_index(allow_duplicates=True)
     times = [position for position, dtype in enumerate(frame.dtypes) if dtype.kind == "m"]
     frame = pd.DataFrame(frame).set_axis(list(map(as_text, frame.columns)), axis=1)
@@ -170,21 +178,31 @@ class _SkimReader(NamedTuple):
         )
         cure = f'If its first row is zone 1, set lookup = "{FROM_ONE}".'
         _refuse_count_from_zero(path.name, list(values.index), sides[0], cure)
+        self._report_unused(path.name, [*values.index, *values.columns])
         values = values.T if is_transposed else values
         return SkimTable(f"{path.name}, matrix '{name}'", name, values, unit)
 
-    def read_long(self, table: Table, names: list[list[str]]) -> SkimTable:
-        """Read a table with a row for each OD pair. `names` are those its columns may have."""
+    def _report_unused(self, source: str, labels: list[str]) -> None:
+        """Name the ids and headings that are no zones."""
+        zones, labels = [*self.zones[0], *self.zones[1]], list(dict.fromkeys(filter(None, labels)))
+        is_zone = locate_ids(labels, list(dict.fromkeys(zones)), source, Quiet()) >= 0
+        if is_zone.any() and not is_zone.all():
+            unused = [label for label, used in zip(labels, is_zone, strict=True) if not used]
+            self.reporter.warn(
+                f"{source}: no zone has the id {listing(unused)}, so those costs are not used."
+            )
+
+    def read_long(self, table: Table, ends: list[str]) -> SkimTable:
+        """Read a table with a row for each OD pair, given its columns of the two ends."""
         keys, zones, reporter = self.keys, self.zones, self.reporter
-        ends = [table.column(names[0], "origin"), table.column(names[1], "destination")]
+        table = fill_ends_down(table, ends, reporter)
         column = _find_cost_column(table, keys.name, ends, reporter)
         if not keys.origin:
             table = _use_arcgis_names(table, ends, zones[0], reporter)
         table = drop_pair_totals(table, [*ends, column], {*zones[0], *zones[1]}, reporter)
         (origin, origins), (destination, destinations) = (table.codes(end) for end in ends)
         _refuse_count_from_zero(table.source, origins, zones[0], _OWN_IDS)
-        position = list(table.cells.columns).index(column)
-        grid, unit = _read_cost_cells(table, [position], keys.markers, reporter)
+        self._report_unused(table.source, [*origins, *destinations])
 
         # A region's table may name far more zones than the run has.
         used = []
@@ -194,9 +212,11 @@ class _SkimReader(NamedTuple):
             used.append(is_zone if is_zone.any() else sample)
         shape = int(used[0].sum()), int(used[1].sum())
         self.check_size(*shape)
-        rows = np.flatnonzero(used[0][origin] & used[1][destination])
+        rows = np.flatnonzero(is_used := used[0][origin] & used[1][destination])
         cell = (np.cumsum(used[0]) - 1)[origin[rows]], (np.cumsum(used[1]) - 1)[destination[rows]]
-        costs, values = grid[rows, 0], np.full(shape, np.nan)
+        position = list(table.cells.columns).index(column)
+        grid, unit = _read_cost_cells(table.where(is_used), [position], keys.markers, reporter)
+        costs, values = grid[:, 0], np.full(shape, np.nan)
         values[cell] = costs
         if (differs := ~np.isclose(values[cell], costs, rtol=0, atol=0, equal_nan=True)).any():
             start, end = origin[rows[differs.argmax()]], destination[rows[differs.argmax()]]
@@ -210,7 +230,8 @@ class _SkimReader(NamedTuple):
 
     def read_square(self, table: Table) -> SkimTable:
         """Read a table with zone ids down its first column and along its header."""
-        is_transposed = has_destinations_down(table, self.keys.options.rows)
+        zones = {*self.zones[0], *self.zones[1]}
+        table, is_transposed = orient_square(table, zones, self.keys.options.rows)
         row_zones, column_zones = self.zones[::-1] if is_transposed else self.zones
         along = [as_text(name).strip() for name in table.cells.columns]
         down = [as_text(cell).strip() for cell in table.cells.iloc[:, 0].tolist()]
@@ -227,7 +248,8 @@ class _SkimReader(NamedTuple):
             raise InputError(
                 f"{table.source} is neither a long nor a square table of costs: its header has "
                 f"{listing(along, 5)}. Set `origin`, `destination` and `cost` to its columns, or "
-                f"head them with the ids of zones ({listing(column_zones or down, 3)})."
+                f"head them with the ids of zones ({listing(column_zones or down, 3)}). Export "
+                "a model's own matrix as OMX."
             )
         columns = [i for i in range(1, len(along)) if is_zone[i] or (along[i] and not column_zones)]
         ids = [along[i] for i in columns]
@@ -241,6 +263,8 @@ class _SkimReader(NamedTuple):
         first_column = table.cells.iloc[:, :1].set_axis(["origin"], axis=1)
         origins = Table(table.source, first_column, table.row_word).ids("origin", unique=True)
         self.check_size(len(origins), len(ids))
+        unread = [name for name in along[1:] if not TOTAL_LABEL.fullmatch(name)]
+        self._report_unused(table.source, [*origins, *unread])
         _refuse_count_from_zero(table.source, origins, row_zones, _OWN_IDS)
         values, unit = _read_cost_cells(table, columns, self.keys.markers, self.reporter)
         frame = pd.DataFrame(values, origins, ids, copy=False)

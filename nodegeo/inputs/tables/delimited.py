@@ -4,8 +4,9 @@ import codecs
 import csv
 import re
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
+from functools import partial
 from io import BufferedIOBase, BytesIO
 from itertools import islice
 
@@ -18,17 +19,16 @@ from nodegeo._utils.progress import Reporter
 from nodegeo.errors import InputError
 from nodegeo.inputs.files import decode_text, is_utf8
 from nodegeo.inputs.tables.archives import InputFile
+from nodegeo.inputs.tables.extent import Block, may_be_note, strip_margin
 from nodegeo.inputs.tables.layout import (
     HEADER_WITHIN,
-    Block,
     Header,
     Row,
     WantedNames,
     count_filled,
     find_header,
-    may_be_note,
-    strip_margin,
 )
+from nodegeo.inputs.tables.table import TableOptions, check_row_count
 
 _CHUNK_BYTES = 8_000_000
 #: Less text than this is read row by row, so one odd row slows only its neighbours.
@@ -42,14 +42,15 @@ _SPACES = "".join(letter for letter in map(chr, range(0x3001)) if letter.isspace
 _INNER_SPACES = [bytes([code]) for code in b" \t\x0b\x0c\x1c\x1d\x1e\x1f"]
 
 
-def read_utf8_chunks(file: InputFile, encoding: str | None, reporter: Reporter) -> deque[bytes]:
+def read_utf8_chunks(file: InputFile, options: TableOptions, reporter: Reporter) -> deque[bytes]:
     """Return a file as UTF-8, in pieces of whole lines that can be let go as they are read."""
     with file.open() as stream:
-        chunks = _split_chunks(stream)
+        chunks = _split_chunks(stream, partial(check_row_count, file.source, options.max_rows))
+    encoding = options.encoding
     codec = "utf-8" if encoding is None else codecs.lookup(encoding).name
     if codec not in ("utf-8", "utf-8-sig") or not all(map(is_utf8, chunks)):
         text = decode_text(b"".join(chunks), file.source, encoding, reporter)
-        return _split_chunks(BytesIO(text.encode()))
+        return _split_chunks(BytesIO(text.encode()), lambda _: None)
     if chunks:
         while chunks[0].startswith(codecs.BOM_UTF8):
             chunks[0] = chunks[0].removeprefix(codecs.BOM_UTF8)
@@ -57,8 +58,20 @@ def read_utf8_chunks(file: InputFile, encoding: str | None, reporter: Reporter) 
     return chunks
 
 
-def _split_chunks(stream: BufferedIOBase) -> deque[bytes]:
-    return deque(iter(lambda: stream.read(_CHUNK_BYTES) + stream.readline(), b""))
+def _split_chunks(stream: BufferedIOBase, check_lines: Callable[[int], None]) -> deque[bytes]:
+    chunks: deque[bytes] = deque()
+    pieces: list[bytes] = []
+    lines = 0
+    while data := stream.read(_CHUNK_BYTES):
+        end = data.rfind(b"\n") + 1
+        check_lines(lines := lines + data.count(b"\n" if end else b"\r"))
+        if end:
+            chunks.append(b"".join([*pieces, data[:end]]))
+            pieces.clear()
+        pieces.append(data[end:])
+    if rest := b"".join(pieces):
+        chunks.append(rest)
+    return chunks
 
 
 class _RowReader:
@@ -135,10 +148,18 @@ def sniff_separator(chunks: Iterable[bytes], wanted: WantedNames) -> tuple[str, 
         return find_header(rows, wanted, separator) if rows else None
 
     headers = {separator: try_separator(separator) for separator in ",;\t| "}
-    fits = {mark: (h.fit, count_filled(h.names)) if h else (0, 0) for mark, h in headers.items()}
+    fits = {mark: _score_split(header) for mark, header in headers.items()}
     best = max(",;\t|", key=fits.__getitem__)
     best = " " if fits[best][0] < 2 <= fits[" "][0] else best
     return best, headers[best]
+
+
+def _score_split(header: Header | None) -> tuple[int, bool, int]:
+    """Score a separator. Commas within cells may cut a row into more pieces than the true one."""
+    if header is None:
+        return 0, False, 0
+    is_whole = len(re.findall("[;\t]", "".join(header.names))) < 2 <= count_filled(header.names)
+    return header.fit, is_whole, count_filled(header.names)
 
 
 def read_rows(

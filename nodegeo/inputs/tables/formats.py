@@ -27,6 +27,7 @@ from nodegeo.inputs.gdal_paths import open_gdal_source
 from nodegeo.inputs.ids import as_text
 from nodegeo.inputs.tables.archives import InputFile
 from nodegeo.inputs.tables.layout import Row, count_filled
+from nodegeo.inputs.tables.table import check_row_count
 
 SQLITE = b"SQLite format 3\0"
 _DBF_VERSIONS = b"\x03\x04\x05\x30\x31\x32\x83\x8b\xf5"
@@ -37,6 +38,7 @@ _NO_LANGUAGE = (0, 0x57)
 Sheets = dict[str, Callable[[], list[Row]]]
 
 _MOST_COLUMNS = 16_384
+_CONTROL_CODE = re.compile("[\x00-\x08\x0e-\x19\ufffd]")
 
 
 def is_dbf(start: bytes) -> bool:
@@ -126,13 +128,16 @@ def is_geoparquet(file: InputFile) -> bool:
     return False
 
 
-def read_parquet(file: InputFile) -> pd.DataFrame:
+def read_parquet(file: InputFile, max_rows: int | None = None) -> pd.DataFrame:
     """Return the columns, with any pandas index first among them, and durations in minutes."""
     with file.on_disk() as path, path.open("rb") as stream:
         try:
             parquet = pq.ParquetFile(stream)
+            check_row_count(file.source, max_rows, parquet.metadata.num_rows)
             is_geo = _has_geometry(parquet.schema_arrow)
             frame = gpd.read_parquet(stream) if is_geo else parquet.read().to_pandas()
+        except InputError:
+            raise
         except (pa.ArrowException, OSError, ValueError) as error:
             raise InputError(
                 f"{file.source} cannot be read as Parquet ({str(error).splitlines()[0]}). "
@@ -180,6 +185,17 @@ def is_markup(start: bytes) -> bool:
     text = start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
     tags = rb"<(\?xml|!doctype|!--|(html|head|meta|style|body|div|table|workbook|h\d|p)[\s>])"
     return re.match(tags, text, re.IGNORECASE) is not None
+
+
+def is_binary(start: bytes) -> bool:
+    """Tell by its first bytes that a file is text in no encoding: each has many control codes."""
+    for encoding in ("latin-1", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"):
+        text = start.decode(encoding, errors="replace").rstrip("\0")
+        # Any bytes pass for UTF-16, but a table in it has separators or ends of lines.
+        is_table = encoding == "latin-1" or len(re.findall("[,;| \t\r\n]", text)) * 200 > len(text)
+        if is_table and len(_CONTROL_CODE.findall(text)) <= 4 + len(text) // 200:
+            return False
+    return True
 
 
 def open_workbook(file: InputFile) -> Sheets:

@@ -1,18 +1,11 @@
-"""The layout of a table: its header and its data, among titles, labels and notes."""
+"""The header of a table, among its titles and labels."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from functools import cached_property
+from itertools import zip_longest
 from typing import NamedTuple
 
-import numpy as np
-import pandas as pd
-import pyarrow as pa
-
-from nodegeo._utils.arrays import Ints
-from nodegeo._utils.progress import Reporter
-from nodegeo._utils.text import counted, listing
-from nodegeo.errors import InputError
 from nodegeo.inputs.ids import as_text, normalise_id
 from nodegeo.inputs.tables.table import fold_name, parse_number
 
@@ -28,12 +21,7 @@ _SQUARE_FIT = 2
 _NO_VALUE = re.compile(r"[\W_]*(n\W?a|nan|null|none|inf\w*|unknown|missing|suppressed|value)\W*")
 _NO_ID = re.compile(r"\W*|[(\[].*[)\]]|units?:?")  # as a row of units starts
 _SURE_LABEL = re.compile(r".*\w!!\w.*|geography")  # as data.census.gov has them
-_SPLIT_NUMBER = re.compile(r",\d{1,3},\d{3}[,.]")
-_MARKED = re.compile(r"[#*©]|\S+:")
-_SENTENCE = re.compile(r"\S+ \S+ \S+")
-_SURE_NOTE = re.compile(
-    r"©|(data )?(sources?|notes?|notas?|fuentes?|fontes?|quellen?|bron) ?:", re.IGNORECASE
-)
+_POSITION = re.compile(r"column (?:([1-9]\d*)|([a-z]{1,2}))")
 
 
 def fold_cell(cell: object) -> str:
@@ -57,10 +45,30 @@ def is_number(cell: object) -> bool:
     return any(parse_number(as_text(cell), mark) is not None for mark in ".,")
 
 
-class WantedNames:
-    """The wanted columns, indexed so that thousands cost no more than a few."""
+def repeats_header(cells: list[object], header: list[object]) -> bool:
+    """Tell whether a row is the header again, though its corner may have another caption."""
+    if cells[-1] != header[-1] or cells == header:
+        return cells == header
+    corner = len(cells) - measure_reach(cells[::-1])
+    is_word = not (is_number(cells[corner]) or cells[corner] in header)
+    rest = cells[corner + 1 :]
+    return is_word and count_filled(rest) > 2 and rest == header[corner + 1 :]
 
-    def __init__(self, wanted: Wanted) -> None:
+
+class WantedNames:
+    """The wanted columns, indexed so that thousands cost no more than a few.
+
+    `zones` are the ids that a square table would have along its header.
+    """
+
+    def __init__(self, wanted: Wanted, zones: Collection[str] = ()) -> None:
+        self.zones = set(map(fold_cell, zones))
+        #: The names that stand for a position, such as "column 2" or "column B", counted from 0.
+        self.positions = {
+            name: _parse_position(match)
+            for name, *others in wanted
+            if not others and (match := _POSITION.fullmatch(fold_name(name)))
+        }
         self.are_ids = len(wanted) > _MOST_NAMES
         self._columns: dict[str, list[int]] = {}
         for column, choice in enumerate(wanted):
@@ -75,6 +83,11 @@ class WantedNames:
         return len({column for name in keys for column in self._columns.get(name, ())})
 
 
+def _parse_position(match: re.Match[str]) -> int:
+    letters = reversed(match[2] or "")
+    return int(match[1] or sum((ord(c) - 96) * 26**place for place, c in enumerate(letters))) - 1
+
+
 class Header(NamedTuple):
     """A header row, its columns' names, and as `fit` how many of the wanted columns it has."""
 
@@ -85,6 +98,8 @@ class Header(NamedTuple):
     labels: Row | None = None
     #: How many empty columns lie to the left of the table.
     margin: int = 0
+    #: For each column, the label that spans it in the row above.
+    above: tuple[str, ...] = ()
 
 
 class _Line:
@@ -115,10 +130,30 @@ def find_header(rows: Sequence[Row], wanted: WantedNames, separator: str | None)
     header = _choose_header(lines, wanted, separator)
     row = header.row[0], top[header.row[0]]
     labels = (header.labels[0], top[header.labels[0]]) if header.labels else None
-    return Header(row, [""] * margin + header.names, header.fit, labels, margin)
+    names = [""] * margin + header.names
+    for name, position in wanted.positions.items():
+        if position < len(names) and fold_name(name) not in map(fold_name, names):
+            names[position] = name
+    upper = [line for line in lines if row[0] - 2 <= line.row[0] < row[0]]
+    above = [""] * margin + _spread_labels(upper, len(header.names))
+    return Header(row, names, header.fit, labels, margin, tuple(above))
+
+
+def _spread_labels(lines: list[_Line], width: int) -> list[str]:
+    """Return what stands above each column, or to its left. A lone first cell is a title."""
+    lines = [line for line in lines if line.reach > 1 and not as_text(line.cells[0]).endswith(":")]
+    labels = [""] * width
+    for line in lines:
+        label = ""
+        for column, cell in enumerate([*line.cells, *[""] * width][:width]):
+            label = as_text(cell) or label
+            labels[column] = f"{labels[column]} {label}".strip()
+    return labels
 
 
 def _choose_header(lines: list[_Line], wanted: WantedNames, separator: str | None) -> Header:
+    if by_ids := _find_row_of_ids(lines, wanted):
+        return by_ids
     at = max(range(len(lines)), key=lambda index: (lines[index].named, lines[index].filled))
     if _may_be_data(lines, at, wanted):
         at = _find_header_above(lines, at, wanted)
@@ -133,6 +168,44 @@ def _choose_header(lines: list[_Line], wanted: WantedNames, separator: str | Non
         names = ["", *names[: line.reach]]
     fit = max(line.named, _SQUARE_FIT if _is_square_header(lines, at) else 0)
     return Header(line.row, names, fit, _find_label_row(lines, at, wanted))
+
+
+def _find_row_of_ids(lines: list[_Line], wanted: WantedNames) -> Header | None:
+    """Return the row with the zones' ids along it, and a column to their left with them below."""
+    zones = wanted.zones
+    if not zones or any(wanted.count(set(line.keys) - zones) > 1 for line in lines):
+        return None
+    for at, line in enumerate(lines):
+        along = [i for i, key in enumerate(line.keys) if key in zones]
+        if len(along) < 2 or any(map(is_number, line.cells[: along[0]][-1:])):
+            continue
+        again = (i for i in range(at + 1, len(lines)) if repeats_header(lines[i].cells, line.cells))
+        below = lines[at + 1 : next(again, None)]
+        stubs = ([row.keys[i] for row in below if i < row.reach] for i in range(along[0]))
+        down = [[key for key in keys if key in zones] for keys in stubs]
+        if not any(len(ids) == len(set(ids)) > 1 for ids in down):
+            continue
+        if not line.is_distinct or _is_shifted(lines, at) or _is_square_above(lines, at, along[0]):
+            return None
+        # The zones' names may fill the row above or below, with the headings that this one lacks.
+        names, labels = [as_text(cell) for cell in line.cells], None
+        for other in lines[max(at - 1, 0) : at + 2]:
+            words = [other.cells[i] for i in along if i < other.reach and other.cells[i] != ""]
+            is_in_words = all(re.search(r"[^\W\d]{2}", as_text(cell)) for cell in words)
+            are_names = is_in_words and len(set(words)) == len(along)
+            if other is not line and are_names and zones.isdisjoint(other.keys):
+                pairs = zip_longest(names, other.cells, fillvalue="")
+                names = [name or as_text(cell) for name, cell in pairs]
+                labels = other.row if other.row[0] > line.row[0] else labels
+        fit = max(line.named, _SQUARE_FIT)
+        return Header(line.row, names, fit, labels or _find_label_row(lines, at, wanted))
+    return None
+
+
+def _is_square_above(lines: list[_Line], at: int, stub: int) -> bool:
+    """Tell whether a row is data whose values look like ids: its label heads a column above."""
+    labels = set(lines[at].keys[:stub]) - {""}
+    return any(labels.intersection(line.keys[stub:]) for line in lines[:at])
 
 
 def _may_be_data(lines: list[_Line], at: int, wanted: WantedNames) -> bool:
@@ -235,134 +308,3 @@ def _find_label_row(lines: list[_Line], at: int, wanted: WantedNames) -> Row | N
     above = [name for name, cell in zip(line.keys, data.cells, strict=False) if is_number(cell)]
     are_words = all(re.search(r"[^\W\d]{3}", key) and not _NO_VALUE.fullmatch(key) for key in above)
     return line.row if are_words and len(set(above)) > 1 else None
-
-
-class Block(NamedTuple):
-    """Rows of text that are as wide as the header, and surely data."""
-
-    row_numbers: Ints
-    cells: pa.Table
-
-
-def strip_margin(cells: list[object], header: Header) -> list[object]:
-    """Return a row without the empty margin to the left of its table."""
-    return cells if count_filled(cells[: header.margin]) else cells[header.margin :]
-
-
-def may_be_note(cells: Sequence[object]) -> bool:
-    """Tell whether a row that is as wide as its header could yet be a note."""
-    first = str(cells[0])
-    return count_filled(cells) == 1 or bool(_MARKED.match(first) or _SURE_NOTE.match(first))
-
-
-def collect_cells(
-    source: str, header: Header | None, rows: list[Row], blocks: list[Block], reporter: Reporter
-) -> pd.DataFrame:
-    """Return the cells of the rows and the blocks together, indexed by row number."""
-    if header is None:
-        raise InputError(f"{source} is empty. Give it a header row, and rows below that.")
-    rows = [row for row in rows if row[0] > header.row[0] and row[1] != header.row[1]]
-    if labels := header.labels:
-        reporter.warn(f"{source}, row {labels[0]}: passed over as labels for the columns.")
-        rows = [row for row in rows if row[1] != labels[1]]
-    last_of_blocks = int(blocks[-1].row_numbers[-1]) if blocks else 0
-    if notes := _find_notes(header, rows, last_of_blocks):
-        reporter.warn(
-            f"{source}: {counted(len(notes), 'row')} passed over as notes, such as "
-            f'row {notes[0][0]}, "{" ".join(as_text(cell) for cell in notes[0][1]).strip()}".'
-        )
-        note_rows = {number for number, _ in notes}
-        rows = [row for row in rows if row[0] not in note_rows]
-    width = len(header.names)
-    _check_row_lengths(source, width, rows, bool(blocks), reporter)
-    numbers = [number for number, _ in rows]
-    padded = [cells if len(cells) == width else (cells + [""] * width)[:width] for _, cells in rows]
-    if blocks:
-        frame = _join_blocks(np.array(numbers, dtype=np.int64), padded, blocks)
-        frame.columns = pd.Index(header.names)
-    else:
-        frame = pd.DataFrame(padded, numbers, header.names, dtype=object)
-    has_margin = header.margin > 0 and (frame.iloc[:, : header.margin] == "").all(axis=None)
-    return frame.iloc[:, header.margin :] if has_margin else frame
-
-
-def _join_blocks(numbers: Ints, rows: list[list[object]], blocks: list[Block]) -> pd.DataFrame:
-    schema = blocks[0].cells.schema
-    columns = [pa.array([row[i] for row in rows], pa.string()) for i in range(len(schema))]
-    singles = pa.table(columns, schema=schema)
-    pieces, done = [], 0
-    for block in blocks:
-        if (end := int(np.searchsorted(numbers, block.row_numbers[0]))) > done:
-            pieces.append(Block(numbers[done:end], singles.slice(done, end - done)))
-        pieces.append(block)
-        done = end
-    pieces.append(Block(numbers[done:], singles.slice(done)))
-    frame = pa.concat_tables(piece.cells for piece in pieces).to_pandas(types_mapper=pd.ArrowDtype)
-    frame.index = pd.Index(np.concatenate([piece.row_numbers for piece in pieces]))
-    return frame
-
-
-def _check_row_lengths(
-    source: str, width: int, rows: list[Row], has_blocks: bool, reporter: Reporter
-) -> None:
-    longer = [row for row in rows if len(row[1]) > width]
-    for number, cells in longer:
-        if count_filled(cells[width:]):
-            raise InputError(
-                f"{source}, row {number} has {len(cells)} cells, but the header has "
-                f"{width}. Put quotes around any text or number that holds the separator."
-            )
-    if len(longer) == len(rows) and not has_blocks:
-        return
-    # Where the last column is empty, a number split at its comma spills into no filled cell.
-    if split := [n for n, cells in longer if _SPLIT_NUMBER.search(",".join(map(as_text, cells)))]:
-        reporter.warn(
-            f"{source}, row {listing(split)}: there are more cells than in the header. If a number "
-            "such as 1,200 was split at its comma, put quotes around it."
-        )
-
-
-def _find_notes(header: Header, rows: list[Row], last_of_blocks: int) -> list[Row]:
-    """Return the notes at the foot, and then the comments above them."""
-    limit = header.row[0] + HEADER_WITHIN
-    top = [strip_margin(cells, header) for number, cells in rows[:HEADER_WITHIN] if number < limit]
-    ids = [as_text(cells[0]) for cells in top if not may_be_note(cells)]
-    header_keys = {fold_cell(name) for name in header.names[1:]} - {""}
-    end = len(rows)
-    while end > (0 if last_of_blocks else 1) and rows[end - 1][0] > last_of_blocks:
-        number, cells = rows[end - 1][0], strip_margin(rows[end - 1][1], header)
-        follows_data = number - 1 == max(rows[end - 2][0] if end > 1 else 0, last_of_blocks)
-        if fold_cell(cells[0]) in header_keys and header_keys.intersection(map(fold_cell, ids)):
-            break  # a square table's row for a zone that reaches none
-        if not _is_note(cells, count_filled(header.names), ids if follows_data else []):
-            break
-        end -= 1
-    marked = [row for row in rows[:end] if str(row[1][0]).startswith("#")]
-    return rows[end:] + [row for row in marked if count_filled(row[1]) == 1]
-
-
-def _is_note(cells: list[object], width: int, ids: list[str]) -> bool:
-    """Tell whether a row at the foot is a lone cell, or a sentence that its commas split.
-
-    `ids` are first cells from the data, if the row follows it with no gap.
-    """
-    first = as_text(cells[0])
-    if width < 2:
-        return False
-    if _SURE_NOTE.match(first):
-        return True
-    if count_filled(cells) == 1:
-        return not (re.search(r"\d", first) and _mask_digits(first) in map(_mask_digits, ids))
-    if _MARKED.match(first) and measure_reach(cells) < width and " " in first:
-        return len(cells) < width or not any(map(is_number, cells))
-    numbers = sum(parse_number(as_text(cell), ".") is not None for cell in cells)
-    if len(cells) >= width or numbers >= 3:
-        return False
-    if _MARKED.match(first):
-        return True
-    is_named_zone = is_number(cells[1]) and any(" " in text and text != first for text in ids)
-    return bool(_SENTENCE.match(first)) and not is_named_zone
-
-
-def _mask_digits(text: str) -> str:
-    return re.sub(r"\d", "0", text)

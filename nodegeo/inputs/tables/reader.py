@@ -2,7 +2,8 @@
 
 import re
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Collection
+from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
@@ -17,12 +18,12 @@ from nodegeo.inputs.gdal_paths import LAYER_FILES
 from nodegeo.inputs.tables import formats
 from nodegeo.inputs.tables.archives import InputFile, strip_packing_suffix, wrap_path
 from nodegeo.inputs.tables.delimited import read_rows, read_utf8_chunks, sniff_separator
+from nodegeo.inputs.tables.extent import TABLE_ON_SHEET, Block, collect_cells
 from nodegeo.inputs.tables.layout import (
     Header,
     Row,
     Wanted,
     WantedNames,
-    collect_cells,
     count_filled,
     find_header,
     fold_cell,
@@ -35,6 +36,7 @@ _PLAIN_TABLES = _TEXT | _WORKBOOKS | {".dbf", ".parquet", ".pq"}
 _TABLES = _PLAIN_TABLES | {".zip", ".gpkg"}
 _READ_ME = re.compile(r"read[ _-]?me|licen[cs]e|l[eé]ame|leia-?me|lisez-?moi|liesmich", re.I)
 _DEEPEST_ZIP = 3
+_BYTES_TO_TELL_TEXT = 20_000
 _LAST_ROWS_OF_EXCEL = (2**16, 2**20)
 
 
@@ -80,10 +82,21 @@ def has_table_suffix(path: Path) -> bool:
     return strip_packing_suffix(path.name).suffix.lower() in _TABLES
 
 
-def read_table(path: Path, wanted: Wanted, options: TableOptions, reporter: Reporter) -> Table:
-    """Read the table whose header has the wanted columns, without its titles and notes."""
-    offers = _TableFinder(WantedNames(wanted), options, reporter).list_offers(wrap_path(path))
-    table = _choose_offer(path, offers, options.sheet).read()
+def read_table(
+    path: Path,
+    wanted: Wanted,
+    options: TableOptions,
+    reporter: Reporter,
+    *,
+    zones: Collection[str] = (),
+) -> Table:
+    """Read the table whose header has the wanted columns, without its titles and notes.
+
+    If it may be square, `zones` are the ids that its header would have in their place.
+    """
+    finder = _TableFinder(WantedNames(wanted, zones), options, reporter)
+    table = _choose_offer(path, finder.list_offers(wrap_path(path)), options.sheet).read()
+    table = replace(table, suppressed=options.suppressed)
     if len(table.cells):
         warn_if_cut_by_excel(table.source, table.cells.index[-1], reporter)
     return table
@@ -120,6 +133,8 @@ def _choose_offer(path: Path, offers: list[_Offer], sheet: str | None) -> _Offer
 
 
 def _filter_by_sheet(path: Path, offers: list[_Offer], chosen: str) -> list[_Offer]:
+    if not any(chosen in offer.names for offer in offers):
+        chosen = chosen.partition(TABLE_ON_SHEET)[0]
     named = [offer for offer in offers if chosen in offer.names] or [
         offer for offer in offers if fold_name(chosen) in map(fold_name, offer.names)
     ]
@@ -144,9 +159,8 @@ class _TableFinder(NamedTuple):
         if (members := file.list_members()) is not None:
             return self._list_zip_offers(members, depth) if depth < _DEEPEST_ZIP else []
         if start.startswith(PARQUET):
-            return [
-                self._offer_frame(file, "row", lambda _: number_rows(formats.read_parquet(file)))
-            ]
+            read = partial(formats.read_parquet, file, self.options.max_rows)
+            return [self._offer_frame(file, "row", lambda _: number_rows(read()))]
         if formats.is_dbf(start):
             return [self._offer_frame(file, "record", partial(formats.read_dbf, file, encoding))]
         if start.startswith(formats.SQLITE):
@@ -183,18 +197,31 @@ class _TableFinder(NamedTuple):
 
     def _score_text(self, file: InputFile) -> tuple[int, int]:
         try:
-            chunks = read_utf8_chunks(file, self.options.encoding, Quiet())
+            chunks = read_utf8_chunks(file, self.options, Quiet())
         except InputError:  # a bad byte is for the reading to report, if this is the table
             chunks = deque([file.read_start(100_000).decode(errors="ignore").encode()])
         return _score_header(sniff_separator(chunks, self.wanted)[1])
 
     def _read_text(self, file: InputFile) -> Table:
-        chunks = read_utf8_chunks(file, self.options.encoding, self.reporter)
+        if formats.is_binary(file.read_start(_BYTES_TO_TELL_TEXT)):
+            raise InputError(
+                f"{file.source} is no table, but a binary file of some program's own. Export it "
+                "from there as CSV, or a matrix of costs as OMX."
+            )
+        chunks = read_utf8_chunks(file, self.options, self.reporter)
         separator, header = sniff_separator(chunks, self.wanted)
         rows, blocks = read_rows(file.source, chunks, separator, header)
-        cells = collect_cells(file.source, header, rows, blocks, self.reporter)
-        usual = "." if separator == "," else None
-        return Table(file.source, cells, "row", self.options.decimal, usual, separator=separator)
+        table = self._collect(file.source, header, rows, blocks)
+        return replace(table, usual_decimal="." if separator == "," else None, separator=separator)
+
+    def _collect(
+        self, source: str, header: Header | None, rows: list[Row], blocks: list[Block]
+    ) -> Table:
+        if header is None:
+            raise InputError(f"{source} is empty. Give it a header row, and rows below that.")
+        cells = collect_cells(source, header, rows, blocks, self.options.sheet, self.reporter)
+        above = header.above[len(header.above) - cells.shape[1] :]
+        return Table(source, cells, "row", self.options.decimal, None, above=above)
 
     def _offer_sheet(
         self, file: InputFile, name: str, read: Callable[[], list[Row]], blank: str
@@ -205,8 +232,7 @@ class _TableFinder(NamedTuple):
             return find_header(rows(), self.wanted, None) if rows() else None
 
         def read_cells() -> Table:
-            cells = collect_cells(source, read_header(), rows(), [], self.reporter)
-            return Table(source, cells, "row", self.options.decimal, None, blank)
+            return replace(self._collect(source, read_header(), rows(), []), blank=blank)
 
         return _Offer([name], lambda: _score_header(read_header()), read_cells)
 

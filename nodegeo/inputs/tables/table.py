@@ -6,7 +6,8 @@ Numbers are read as people type them: 1,234.5 or 1.234,5 or 1 234,5.
 import datetime as dt
 import math
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from numbers import Real
@@ -20,7 +21,7 @@ import pyarrow.compute as pc
 from nodegeo._utils.arrays import Floats, Ints, Mask
 from nodegeo._utils.text import listing, suggestion
 from nodegeo.errors import InputError
-from nodegeo.inputs.ids import as_text, find_repeats
+from nodegeo.inputs.ids import as_text, find_repeats, normalise_id
 
 # The minus sign, and the full-width forms of East Asian keyboards.
 _TO_ASCII = {0x2212: ord("-")} | {code: code - 0xFEE0 for code in range(0xFF0B, 0xFF1A)}
@@ -42,6 +43,8 @@ _ID_HEADING = re.compile(
     r"^$|(\b(id|code|name|zone|tract)|^(geoid|taz|origin|destination|home|work|from|to))$"
 )
 _CELLS_AT_ONCE = 1_000_000
+#: All the pairs of a region of 5,000 zones, of which a run may use a few.
+_REGIONAL_ROWS = 26_000_000
 
 
 def parse_number(text: str, decimal: str) -> float | None:
@@ -201,6 +204,25 @@ class TableOptions:
     decimal: str | None = None
     #: Whether a square table's rows are "origins" or "destinations".
     rows: str | None = None
+    #: The count that each mark, such as "*", stands for.
+    suppressed: Mapping[str, float] | None = None
+    #: The most rows that the file may have.
+    max_rows: int | None = None
+
+
+def limit_rows(options: TableOptions, pairs: float) -> TableOptions:
+    """Give a table of so many OD pairs its usual `max_rows`, unless the user has set one."""
+    return replace(options, max_rows=options.max_rows or max(_REGIONAL_ROWS, int(2 * pairs)))
+
+
+def check_row_count(source: str, max_rows: int | None, rows: int) -> None:
+    """Refuse a file that has, so far, more rows than it may."""
+    if max_rows is not None and rows > max_rows:
+        raise InputError(
+            f"{source} has more than {max_rows:,} rows, which is the limit for these zones. Cut it "
+            "down to a row for each pair of them, or if this computer has the memory, raise "
+            "`max_rows` beside its `file`."
+        )
 
 
 @dataclass(frozen=True)
@@ -220,6 +242,10 @@ class Table:
     takes_decimal: bool = True
     #: The character between the cells, in delimited text.
     separator: str | None = None
+    #: For each column, the label that spans it above the header, if the file has such rows.
+    above: tuple[str, ...] = ()
+    #: The count that each mark stands for. None where the user has no key to say it with.
+    suppressed: Mapping[str, float] | None = None
 
     def place(self, position: int) -> str:
         """Name a row for a message."""
@@ -235,6 +261,11 @@ class Table:
         """Return the chosen rows."""
         return self if np.all(chosen) else replace(self, cells=self.cells[chosen])
 
+    def take_columns(self, positions: list[int]) -> "Table":
+        """Return the columns at these positions."""
+        above = tuple(self.above[at] for at in positions) if self.above else ()
+        return replace(self, cells=self.cells.iloc[:, positions], above=above)
+
     def find(self, names: Sequence[str]) -> str | None:
         """Return the column that has the earliest of these names, in any case, or None."""
         columns = list(self.cells.columns)
@@ -243,12 +274,18 @@ class Table:
                 column for column in columns if fold_name(column) == fold_name(name)
             ]
             if len(matches) > 1:
-                raise InputError(
-                    f"{self.source}: {len(matches)} columns are called '{name}'. Rename the spare."
-                )
+                raise self.explain_twins(name)
             if matches:
                 return str(matches[0])
         return None
+
+    def explain_twins(self, name: str) -> InputError:
+        """Return the error for a name that several columns have."""
+        count = list(map(fold_name, self.cells.columns)).count(fold_name(name))
+        cure = ', or name the right one by its place, as in "column B"' if self.above else ""
+        return InputError(
+            f"{self.source}: {count} columns are called '{name}'. Rename the spare{cure}."
+        )
 
     def column(self, names: Sequence[str], setting: str) -> str:
         """Return a column that must be there. `setting` is the key that names it."""
@@ -269,7 +306,7 @@ class Table:
         """Return a code for each row's zone id, and the distinct ids in the order they come."""
         codes, ids = encode_texts(self.cells[column])
         for code, text in enumerate(ids):
-            if not text or _ROUNDED_ID.fullmatch(text):
+            if not text or (_ROUNDED_ID.fullmatch(text) and normalise_id(text) == text):
                 rounded = f'"{text}", an id that a spreadsheet has rounded. {_IMPORT_AS_TEXT}'
                 fault = rounded if text else f"{self.blank}. Give an id."
                 place = self.place(int((codes == code).argmax()))
@@ -301,6 +338,19 @@ class Table:
         """
         position = list(self.cells.columns).index(column)
         return self._parse_columns([position], cure, small, blanks)[:, 0]
+
+    def numbers_or_nan(self, column: str) -> Floats:
+        """Return a column of numbers, with NaN for any cell that is none."""
+        try:
+            return self.numbers(column, "")
+        except InputError:
+            codes, texts = encode_texts(self.cells[column])
+        words = [t.casefold() for t in texts if all(parse_number(t, m) is None for m in ".,")]
+        with suppress(InputError):
+            return self.numbers(column, "", blanks=words)
+        # Its decimal mark is in doubt, or it has both.
+        values = [parse_number(text, ".") or parse_number(text, ",") for text in texts]
+        return np.asarray(np.array(values, dtype=float)[codes])
 
     def grid(self, columns: Sequence[int], cure: str, *, blanks: Collection[str] = ()) -> Floats:
         """Return the columns at these positions as a matrix, with one decimal mark for them all."""

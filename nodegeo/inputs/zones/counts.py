@@ -1,26 +1,38 @@
 """Workers and jobs: from the zones' own columns, from a table joined by id, or from Python."""
 
 from collections.abc import Hashable, Mapping
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from nodegeo._utils.arrays import Floats
+from nodegeo._utils.arrays import Floats, Mask
 from nodegeo._utils.progress import Reporter
 from nodegeo._utils.text import amount, counted, listing
 from nodegeo.errors import InputError
 from nodegeo.inputs.groups import describe_count, find_group_name_fault
 from nodegeo.inputs.ids import argsort_ids, as_text, list_unique_ids, locate_ids
-from nodegeo.inputs.tables.table import Table, is_ambiguous
-from nodegeo.inputs.tables.totals import COUNT_CURE, drop_zone_totals
+from nodegeo.inputs.tables.table import Table, encode_texts, is_ambiguous
+from nodegeo.inputs.tables.totals import drop_zone_totals
 
 CountSource: TypeAlias = Mapping[Any, Any] | pd.Series | pd.DataFrame
 
 
-def read_counts(table: Table, column: str, reporter: Reporter) -> Floats:
-    """Return a column of workers or jobs."""
-    values = table.numbers(column, COUNT_CURE)
+def read_counts(
+    table: Table, column: str, reporter: Reporter, needed: Mask | None = None
+) -> Floats:
+    """Return a column of workers or jobs. In a row that is not `needed`, any mark counts as 0."""
+    if table.suppressed:
+        table = _replace_marks(table, column, table.suppressed, reporter)
+    cure = "Give a number, or leave the cell empty for 0."
+    if table.suppressed is not None:
+        cure += ' For a mark that hides a count, set its value, as in suppressed = { "*" = 0 }.'
+    if needed is None or needed.all():
+        values = table.numbers(column, cure)
+    else:
+        table, values = _read_past_marks(table, column, ~needed, cure, reporter)
     if (values < 0).any():
         position = int(np.argmax(values < 0))
         raise InputError(
@@ -37,6 +49,47 @@ def read_counts(table: Table, column: str, reporter: Reporter) -> Floats:
     return np.nan_to_num(values)
 
 
+def _replace_marks(
+    table: Table, column: str, marks: Mapping[str, float], reporter: Reporter
+) -> Table:
+    codes, texts = encode_texts(table.cells[column])
+    counts = np.array([marks.get(text, np.nan) for text in texts], dtype=float)[codes]
+    if not (is_mark := ~np.isnan(counts)).any():
+        return table
+    reporter.warn(
+        f"{table.source}: '{column}' is suppressed in {counted(is_mark.sum(), table.row_word)}, "
+        f"which `suppressed` makes {amount(counts[is_mark].sum())} in all."
+    )
+    return _set_cells(table, column, is_mark, counts)
+
+
+def _read_past_marks(
+    table: Table, column: str, spare: Mask, cure: str, reporter: Reporter
+) -> tuple[Table, Floats]:
+    """Return the table and its column, with 0 for marks and negative codes in the `spare` rows."""
+    with suppress(InputError):
+        if not ((values := table.numbers(column, cure)) < 0).any():
+            return table, values
+    is_mark = spare & ~(table.numbers_or_nan(column) >= 0)
+    texts = table.where(is_mark).texts(column)
+    is_mark[is_mark] = [bool(text) for text in texts]
+    if is_mark.any():
+        marks = listing(map(repr, sorted(set(texts) - {""})), 3)
+        reporter.warn(
+            f"{table.source}: '{column}' is {marks} in {counted(is_mark.sum(), table.row_word)} "
+            f"({listing(table.cells.index[is_mark], 5)}) for places outside the zones, and was "
+            "taken as 0 there."
+        )
+        table = _set_cells(table, column, is_mark, np.zeros(len(is_mark)))
+    return table, table.numbers(column, cure)
+
+
+def _set_cells(table: Table, column: str, rows: Mask, values: Floats) -> Table:
+    cells = table.cells.copy(deep=False)
+    cells[column] = np.where(rows, values.astype(object), cells[column].to_numpy(dtype=object))
+    return replace(table, cells=cells)
+
+
 def _warn_of_decimal_mark(table: Table, column: str, values: Floats, reporter: Reporter) -> None:
     """Warn if all fractions are typed like 1.234, or a file of semicolons has a count 1,234."""
     cells, fractions = table.cells[column], np.flatnonzero(values % 1 > 0)
@@ -51,7 +104,7 @@ def _warn_of_decimal_mark(table: Table, column: str, values: Floats, reporter: R
     elif table.separator == ";" and not (values >= 1e6).any():
         large = np.flatnonzero(values >= 1000)
         for row, cell in zip(large.tolist(), cells.iloc[large], strict=True):
-            if "," in cell and is_ambiguous(cell):
+            if isinstance(cell, str) and "," in cell and is_ambiguous(cell):
                 reporter.warn(
                     f"{table.place(row)}: '{column}' is \"{cell}\", and was read as thousands. "
                     'If the column has fractions, set decimal = ",".'
@@ -82,7 +135,7 @@ def join_counts(
             f"{zones[zone]}. Keep one row for it."
         )
 
-    counts = {kind: read_counts(table, column, reporter) for kind, column in columns.items()}
+    counts = {kind: read_counts(table, name, reporter, matched) for kind, name in columns.items()}
     if not matched.all():
         lost = [f"{amount(counts[kind][~matched].sum())} {describe_count(kind)}" for kind in counts]
         reporter.warn(

@@ -180,7 +180,7 @@ def _load_table(
             frame = frame.reset_index()
     frame = number_rows(frame.rename(columns=str))
     row_word = "feature" if isinstance(frame, gpd.GeoDataFrame) else "row"
-    return Table(name, frame, row_word, how.options.decimal)
+    return Table(name, frame, row_word, how.options.decimal, suppressed=how.options.suppressed)
 
 
 def _read_points(table: Table, x: str, y: str, crs: str | int | None) -> gpd.GeoSeries:
