@@ -12,6 +12,7 @@ from nodegeo.errors import InputError
 from nodegeo.inputs.files import open_bytes
 from nodegeo.inputs.gdal_paths import list_sidecar_files
 from nodegeo.network.lines.layers import SOURCES_HINT, LineKeys
+from nodegeo.network.lines.link_tables import find_link_table
 from nodegeo.network.lines.reader import read_lines
 from nodegeo.network.osm.extracts import read_pbf, read_xml
 from nodegeo.network.ways import StreetData
@@ -51,7 +52,7 @@ def list_source_files(source: Path, keys: LineKeys) -> dict[str, Path]:
     with open_bytes(source) as stream:
         if kind := _detect_osm_format(_peek(stream)):
             return {kind: source}
-    if suffix not in _SELF_CONTAINED:
+    if suffix not in _SELF_CONTAINED or find_link_table(source):
         return {}
     # Most formats name their layer after the file, and `layer` is checked against that.
     role = source.name if keys.layer and suffix != ".gpkg" else suffix

@@ -38,7 +38,7 @@ def find_capacity_columns(table: Table, keys: LineKeys) -> dict[str, str]:
 
     tntp = [_find_column(table, name) for name in ("b", "power")]
     for key, given, other in zip(_CURVE_KEYS, (keys.alpha, keys.beta), tntp, strict=True):
-        usual_column = _find_column(table, f"(bpr|vdf)?{key}") or (other if all(tntp) else None)
+        usual_column = _find_column(table, f"(bpr|vdf)?{key}1?") or (other if all(tntp) else None)
         columns[key] = usual_column if given is None else table.column([given], key)
     return {tag: column for tag, column in columns.items() if column is not None}
 

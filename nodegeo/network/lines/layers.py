@@ -11,17 +11,19 @@ import pyogrio
 import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
 
-from nodegeo._utils.arrays import Ints
+from nodegeo._utils.arrays import Floats, Ints
 from nodegeo._utils.progress import Reporter
 from nodegeo._utils.text import counted, listing
 from nodegeo.errors import InputError
 from nodegeo.inputs.gdal_paths import open_gdal_source
 from nodegeo.inputs.gis import read_layer, to_degrees
 from nodegeo.inputs.tables.table import Table
-from nodegeo.network.geography import SWAPPED_AXES, Shapes, describe_extent
+from nodegeo.network.geography import SWAPPED_AXES, Shapes, describe_extent, great_circle
 from nodegeo.network.tag_rules import KM_PER_MILE
 
-SOURCES_HINT = "Give an .osm.pbf, .osm or .graphml file, an OSMnx graph, or a GIS layer of lines."
+SOURCES_HINT = (
+    "Give an .osm.pbf, .osm or .graphml file, an OSMnx graph, a GIS layer of lines, or GMNS tables."
+)
 # What GDAL, Geofabrik and nodegeo itself call the streets, among their other layers of lines.
 _USUAL_LAYERS = ("lines", "gis_osm_roads_free_1", "gis_osm_roads_free", "streets")
 
@@ -30,6 +32,8 @@ SECONDS_PER_UNIT = {"minutes": 60.0, "seconds": 1.0, "hours": 3600.0}
 #: The `oneway` tag for each direction. Forward is as the line was drawn.
 ONEWAY_TAGS = {"both": "no", "forward": "yes", "backward": "-1", "closed": "reversible"}
 CLOSED = "closed"
+#: The class, and the tag, of a line that joins a model's zone centroid to its streets.
+CONNECTOR = "connector"
 JOIN_METRES = 0.5
 
 
@@ -71,6 +75,12 @@ class LineLayer(NamedTuple):
     lines: Shapes
     #: The row of the table that each line is part of.
     feature: Ints
+    #: Each feature's number in its file, from 1.
+    numbers: list[int]
+    #: Where a table names them: each line's first and last node, which then say where lines meet.
+    ends: Ints | None = None
+    #: Where a table states it: each line's length.
+    metres: Floats | None = None
 
 
 def open_lines(source: Any, keys: LineKeys, reporter: Reporter) -> LineLayer:
@@ -87,23 +97,43 @@ def open_lines(source: Any, keys: LineKeys, reporter: Reporter) -> LineLayer:
             frame = frame.reset_index(levels)
     if not isinstance(frame, gpd.GeoDataFrame) or frame.active_geometry_name not in frame:
         raise InputError(f"{name} is a table with no shapes. {SOURCES_HINT}")
-
-    lines, feature = _split_into_lines(frame.geometry.to_numpy())
-    if len(lines) == 0:
-        kinds = listing(sorted(frame.geom_type.dropna().unique())) or "no shapes"
-        raise InputError(f"{name} has no lines (it holds {kinds}). Give the streets' centre lines.")
     cells = frame.drop(columns=frame.active_geometry_name).set_axis(range(1, len(frame) + 1))
     table = Table(name, cells.rename(columns=str), "feature", takes_decimal=False)
-    has_line = np.isin(np.arange(len(frame)), feature)
-    if len(others := cells.index[~has_line]):
+    return make_layer(table, frame.geometry, keys.crs, reporter)
+
+
+def make_layer(
+    table: Table, shapes: gpd.GeoSeries, crs: str | None, reporter: Reporter
+) -> LineLayer:
+    """Return the rows whose shapes have lines, and those lines in degrees."""
+    name = table.source
+    lines, feature = _split_into_lines(shapes.to_numpy())
+    if len(lines) == 0:
+        kinds = listing(sorted(shapes.geom_type.dropna().unique())) or "no shapes"
+        raise InputError(f"{name} has no lines (it holds {kinds}). Give the streets' centre lines.")
+    has_line = np.isin(np.arange(len(shapes)), feature)
+    if len(others := table.cells.index[~has_line]):
         reporter.warn(
-            f"{name}: passed over {counted(len(others), 'feature')} with no line (number "
+            f"{name}: passed over {counted(len(others), table.row_word)} with no line (number "
             f"{listing(others, 3)}). Only lines can be streets."
         )
-    lines = to_degrees(gpd.GeoSeries(lines, crs=frame.crs), keys.crs, name, reporter).to_numpy()
-    layer = LineLayer(table.where(has_line), lines, np.cumsum(has_line)[feature] - 1)
+    lines = to_degrees(gpd.GeoSeries(lines, crs=shapes.crs), crs, name, reporter).to_numpy()
+    numbers = (np.flatnonzero(has_line) + 1).tolist()
+    layer = LineLayer(table.where(has_line), lines, np.cumsum(has_line)[feature] - 1, numbers)
     _require_degrees(layer)
     return layer
+
+
+def measure_lines(lines: Shapes) -> Floats:
+    """Return the metres of lines in degrees."""
+    points, line = shapely.get_coordinates(lines, return_index=True)
+    return measure_vertices(points, line, len(lines))
+
+
+def measure_vertices(points: Floats, line: Ints, count: int) -> Floats:
+    """Return the metres of so many lines, given their vertices in order and the line of each."""
+    steps = great_circle(*points[:-1].T, *points[1:].T) * (np.diff(line) == 0)
+    return np.asarray(np.bincount(line[1:], steps, count), dtype=float)
 
 
 def _choose_layer(path: Path, chosen: str | None, reporter: Reporter) -> str | None:

@@ -1,19 +1,31 @@
 """Bring a layer of lines to the ways and nodes that every source of streets becomes."""
 
 import re
+from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
-import shapely
 
-from nodegeo._utils.arrays import Floats, Ints
+from nodegeo._utils.arrays import Ints
 from nodegeo._utils.progress import Reporter
 from nodegeo._utils.text import counted, listing
 from nodegeo.errors import InputError
 from nodegeo.inputs.tables.table import Table, fold_name
-from nodegeo.network.geography import great_circle
-from nodegeo.network.lines.capacity import add_capacity_tags
-from nodegeo.network.lines.layers import CLOSED, LineKeys, open_lines
+from nodegeo.inputs.tables.words import split_words
+from nodegeo.network.lines.access import add_access_tags, report_unread_access
+from nodegeo.network.lines.capacity import add_capacity_tags, find_capacity_columns
+from nodegeo.network.lines.gmns import apply_gmns_columns, is_gmns
+from nodegeo.network.lines.layers import (
+    CLOSED,
+    ONEWAY_TAGS,
+    LineKeys,
+    LineLayer,
+    measure_lines,
+    measure_vertices,
+    open_lines,
+)
+from nodegeo.network.lines.link_tables import find_link_table, open_link_table
 from nodegeo.network.lines.speeds import (
     StatedSpeeds,
     add_speed_unit,
@@ -33,10 +45,24 @@ from nodegeo.network.lines.tags import (
     set_oneway_tags,
     to_tag_key,
 )
-from nodegeo.network.lines.topology import merge_opposite_lines, node_lines
+from nodegeo.network.lines.topology import (
+    check_connectors,
+    count_opposite_lines,
+    merge_opposite_lines,
+    node_lines,
+    node_links,
+)
 from nodegeo.network.ways import StreetData, Way, Ways
 
 _SIDES = {"forward": (True, False), "backward": (False, True), CLOSED: (False, False)}
+
+_ALL = "direction of all lines"
+_TNTP_ENDS = ("init_node", "term_node")
+_NODE_COLUMN = re.compile(
+    r"[abij]|source|target|(from|to|[abijft]|start|end|von|nach)(node|knot).*"
+)
+#: More than this share of lines are not drawn twice by mistake.
+_MANY_OPPOSITES = 0.1
 
 _LOOKS_LIKE = {
     "speed": re.compile(r"speed|spd|mph|kph|kmh|km/h|velocid|vitesse|geschw"),
@@ -52,16 +78,23 @@ _EFFECT_IF_UNREAD = {
 
 def read_lines(source: Any, keys: LineKeys, reporter: Reporter) -> tuple[StreetData, str]:
     """Return the raw streets of a GIS file, GeoDataFrame or GeoSeries, and a name for them."""
-    table, lines, feature = open_lines(source, keys, reporter)
-    ids, is_osm = read_ids(table)
+    layer, keys = _open_layer(source, keys, reporter)
+    table, lines, feature = layer.table, layer.lines, layer.feature
+    ids, is_osm = read_ids(table, layer.numbers)
     is_osmnx = all(table.find([name]) for name in ("u", "v", "osmid"))
-    points, line_of_point = shapely.get_coordinates(lines, return_index=True)
-    drawn_metres = np.bincount(feature, _measure_lines(points, line_of_point, len(lines)))
-    features = read_tags(table, _list_claimed_columns(table, keys))
+    drawn_metres = np.bincount(feature, measure_lines(lines))
+    claimed = _list_claimed_columns(table, keys)
+    features = read_tags(table, claimed)
     features = classify_features(
         table, features, is_osm, drawn_metres.astype(float), keys, reporter
     )
     add_capacity_tags(table, features, keys)
+    add_access_tags(table, features, claimed, reporter)
+    is_from_osm = any(is_osm) and not is_gmns(table)
+    if not is_from_osm:
+        report_unread_access(
+            table, claimed | {*find_capacity_columns(table, keys).values()}, reporter
+        )
     _report_unread_columns(table, features, keys, is_osmnx, reporter)
 
     is_street = np.array([bool(variants) for variants in features])[feature]
@@ -73,13 +106,23 @@ def read_lines(source: Any, keys: LineKeys, reporter: Reporter) -> tuple[StreetD
     lines, feature = lines[is_street], feature[is_street]
     for variants, way_ids in zip(features, ids, strict=True):
         _tidy_tags(variants, len(way_ids) > 1, keys.speed_unit)
-    levels = np.array([read_level(features[row][0]) for row in feature.tolist()])
-    line, node, degrees = node_lines(lines, levels, np.array(is_osm)[feature], keys.join_distance)
+    if layer.ends is None:
+        levels = np.array([read_level(features[row][0]) for row in feature.tolist()])
+        noded = node_lines(lines, levels, np.array(is_osm)[feature], keys.join_distance)
+    else:
+        noded = node_links(lines, layer.ends[is_street])
+    line, node, degrees = noded
+    nodes, bounds = node.tolist(), np.searchsorted(line, np.arange(len(lines) + 1)).tolist()
+    paths = [nodes[start:end] for start, end in pairwise(bounds)]
     # Times are shared out over the lines as joined, so that each keeps its own to the last digit.
-    metres = _measure_lines(degrees[node], line, len(lines))
+    metres = measure_vertices(degrees[node], line, len(lines))
+    if layer.metres is not None:
+        metres = layer.metres[is_street]
     feature_metres = np.maximum(np.bincount(feature, metres, len(features)), 1e-9)
     stated = read_stated_speeds(table, feature_metres, keys, is_osmnx)
-    directions = _decide_directions(table, features, is_osm, stated, keys, is_osmnx, reporter)
+    directions = _decide_directions(
+        table, features, paths, is_osm, stated, keys, is_osmnx, reporter
+    )
     tags = [tuple(set_oneway_tags(*pair)) for pair in zip(features, directions, strict=True)]
 
     seconds = np.full(len(lines), np.nan)
@@ -87,14 +130,15 @@ def read_lines(source: Any, keys: LineKeys, reporter: Reporter) -> tuple[StreetD
         share = metres / feature_metres[feature]
         seconds = read_osmnx_seconds(table, feature_metres)[feature] * share
     kmh = [None] * len(features) if stated is None else list(map(tuple, stated.kmh.tolist()))
-    nodes, bounds = node.tolist(), np.searchsorted(line, np.arange(len(lines) + 1)).tolist()
+    lengths = [None] * len(lines) if layer.metres is None else metres.tolist()
     ways = [
-        Way(ids[row], nodes[start:end], tags[row], None, time if time > 0 else None, kmh[row])
-        for row, start, end, time in zip(
-            feature.tolist(), bounds[:-1], bounds[1:], seconds.tolist(), strict=True
+        Way(ids[row], path, tags[row], length, time if time > 0 else None, kmh[row])
+        for row, path, length, time in zip(
+            feature.tolist(), paths, lengths, seconds.tolist(), strict=True
         )
     ]
-    if is_osmnx or not any(is_osm):
+    check_connectors(ways, degrees, table.source, reporter)
+    if is_osmnx or not is_from_osm:
         drawn = _read_as_drawn(table, feature, is_osmnx)
         ways = merge_opposite_lines(ways, drawn, has_osm_lanes=is_osmnx and keys.lanes is None)
     if merged := sum(len(way.tags) > 1 for way in ways):
@@ -107,9 +151,33 @@ def read_lines(source: Any, keys: LineKeys, reporter: Reporter) -> tuple[StreetD
     return data, table.source
 
 
-def _measure_lines(points: Floats, line: Ints, count: int) -> Floats:
-    steps = great_circle(*points[:-1].T, *points[1:].T) * (np.diff(line) == 0)
-    return np.asarray(np.bincount(line[1:], steps, count), dtype=float)
+def _open_layer(source: Any, keys: LineKeys, reporter: Reporter) -> tuple[LineLayer, LineKeys]:
+    """Return the lines, and the keys with the columns that their format or `direction` implies."""
+    if links := find_link_table(source):
+        layer, keys = open_link_table(links, keys, reporter)
+    else:
+        layer = open_lines(source, keys, reporter)
+    table, for_all = layer.table, fold_name(keys.direction)
+    if keys.direction is None and all(table.find([name]) for name in _TNTP_ENDS):
+        for_all = "" if find_direction_column(table, keys) else "forward"
+    if for_all in ONEWAY_TAGS and not table.find([for_all]):
+        layer = layer._replace(table=replace(table, cells=table.cells.assign(**{_ALL: for_all})))
+        keys = keys._replace(direction=_ALL)
+    return apply_gmns_columns(layer, keys) if is_gmns(table) else (layer, keys)
+
+
+def _has_a_line_each_way(table: Table, paths: list[list[int]], reporter: Reporter) -> bool:
+    """Tell whether a layer that states no directions draws a two-way street as two lines."""
+    names = [split_words(name).replace(" ", "") for name in table.cells.columns]
+    has_nodes = sum(bool(_NODE_COLUMN.fullmatch(name)) for name in names) > 1
+    if (count := count_opposite_lines(paths, by_ends=has_nodes)) < _MANY_OPPOSITES * len(paths):
+        return False
+    reporter.warn(
+        f"{table.source}: {count:,} of {counted(len(paths), 'line')} have another that runs "
+        'against them, so all were taken as one-way. Set direction = "forward" in [network] to '
+        'confirm that, or "both" if every line is two-way.'
+    )
+    return True
 
 
 def _list_claimed_columns(table: Table, keys: LineKeys) -> set[str]:
@@ -133,6 +201,7 @@ def _tidy_tags(variants: Variants, is_merged: bool, speed_unit: str | None) -> N
 def _decide_directions(
     table: Table,
     features: list[Variants],
+    paths: list[list[int]],
     is_osm: list[bool],
     stated: StatedSpeeds | None,
     keys: LineKeys,
@@ -155,6 +224,9 @@ def _decide_directions(
     # An agency draws a motorway as one line, and leaves the direction empty where it is two-way.
     has_osm_classes = not keys.classes and fold_name(keys.highway or "highway") == "highway"
     has_pairs = isinstance(keys.speed, tuple) or isinstance(keys.time, tuple)
+    says_nothing = not (keys.direction or has_pairs or any(directions) or any(is_osm))
+    if says_nothing and _has_a_line_each_way(table, paths, reporter):
+        directions = ["forward"] * len(directions)
     if keys.direction or has_pairs or not (has_osm_classes or any(is_osm)):
         directions = [direction or "both" for direction in directions]
     if stated and (closed := (stated.is_closed & is_street).sum()):

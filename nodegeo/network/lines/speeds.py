@@ -80,8 +80,8 @@ def report_missing_speeds(
         cells = ", ".join(f"'{name}' is \"{as_text(row[name])}\"" for name in stated.columns)
         reporter.warn(
             f"{table.source}: {counted(len(gaps), 'line')} with no usable speed or time, such as "
-            f"feature {row.name} ({cells}). Each takes its `maxspeed`, or else a guess from its "
-            "class. Fill them in, or set `speeds`."
+            f"{table.row_word} {row.name} ({cells}). Each takes its `maxspeed`, or else a guess "
+            "from its class. Fill them in, or set `speeds`."
         )
 
 

@@ -16,8 +16,9 @@ from nodegeo._utils.progress import Reporter
 from nodegeo._utils.text import amount, counted, listing, suggestion
 from nodegeo.errors import InputError
 from nodegeo.inputs.ids import as_text
+from nodegeo.inputs.tables.layout import is_number
 from nodegeo.inputs.tables.table import Table, fold_name
-from nodegeo.network.lines.layers import CLOSED, ONEWAY_TAGS, LineKeys
+from nodegeo.network.lines.layers import CLOSED, CONNECTOR, ONEWAY_TAGS, LineKeys
 from nodegeo.network.tag_rules import STREET_CLASSES, is_rule_key
 from nodegeo.network.ways import is_name_key
 
@@ -25,7 +26,13 @@ from nodegeo.network.ways import is_name_key
 Variants = list[dict[str, str]]
 
 #: A line with one of these keys, and no class of street, is something else.
-_NON_STREET_KEYS = ("railway", "waterway", "aerialway", "power", "barrier", "building", "boundary")
+_OTHER_WAYS = ("railway", "waterway", "aerialway")
+_NON_STREET_KEYS = (*_OTHER_WAYS, "power", "barrier", "building", "boundary")
+#: OSM's values for the last four, whose names a table of roads may also have for its own ends.
+_NON_STREET_VALUES = {"line", "minor_line", "cable", "fence", "wall", "hedge", "administrative"}
+CENTROID_WORDS = re.compile(
+    r"centro[iï]d|zentroid|anbindung|voedingslink|(zon(e|al)|taz)[ _-]?conn|dummy", re.IGNORECASE
+)
 
 LANE_KEYS = ("lanes", "lanes:forward", "lanes:backward")
 _OTHER_WANTED_KEYS = ("name", "ref", "layer", *LANE_KEYS, *_NON_STREET_KEYS)
@@ -59,7 +66,16 @@ _CLASS_WORDS = {
     CLOSED: {"proposed", "planned", "construction", "abandoned", "disused", "razed", "closed"},
     "ferry": {"ferry"},
     "path": {"path", "trail", "cycle", "bike", "bicycle", "bikeway", "cyclepath", "greenway"},
-    "footway": {"foot", "footpath", "sidewalk", "walkway", "pedestrian", "stairs", "stairway"},
+    "footway": {
+        "foot",
+        "footpath",
+        "sidewalk",
+        "walkway",
+        "pedestrian",
+        "stairs",
+        "stairway",
+        "crosswalk",
+    },
 }
 _NON_STREET_WORDS = {
     *("rail", "railway", "railroad", "train", "tram", "tramway", "subway", "metro", "monorail"),
@@ -118,9 +134,8 @@ def read_tags(table: Table, skipped: set[str]) -> list[Variants]:
     return [_expand_variants(row) for row in rows]
 
 
-def read_ids(table: Table) -> tuple[list[tuple[int, ...]], list[bool]]:
-    """Return each feature's `way` ids, and whether they are OpenStreetMap's."""
-    numbers = table.cells.index.tolist()
+def read_ids(table: Table, numbers: list[int]) -> tuple[list[tuple[int, ...]], list[bool]]:
+    """Return each feature's `way` ids, or else its number, and whether they are OSM's."""
     for name in _OSM_IDS:
         column = table.find([name])
         if column and any(ids := [_parse_ids(cell) for cell in table.cells[column].tolist()]):
@@ -210,11 +225,13 @@ def classify_features(
         tags, kinds = variants[0], []
         values = list_cell_values(cell) or [tags.get("highway", "")]
         for value in values:
-            label = value or _find_non_street_key(tags) or _BLANK
+            label = value or _find_non_street_key(tags, from_osm or has_osm_classes) or _BLANK
             present.update((value, label))
             kind = translate(value) or translate(label) or _match_osm_class(value)
             if kind is None and tags.get("route") == "ferry":
                 kind = "ferry"
+            elif kind is None and _is_connector(value, is_timed=bool(keys.time or keys.speed)):
+                kind = CONNECTOR
             elif kind is None:
                 # OSM leaves `highway` off what is no street, and has its own word for each kind.
                 is_other = (from_osm and has_osm_classes) or label not in (value, _BLANK)
@@ -241,8 +258,21 @@ def classify_features(
     return classed
 
 
-def _find_non_street_key(tags: dict[str, str]) -> str | None:
-    return next((key for key in _NON_STREET_KEYS if tags.get(key, "no") != "no"), None)
+def _find_non_street_key(tags: dict[str, str], is_osm: bool) -> str | None:
+    """Return the tag that makes a line no street. A number, such as a curve's power, is no tag."""
+    for key in _NON_STREET_KEYS:
+        value = tags.get(key, "no")
+        is_word = value != "no" and not is_number(value) and (key, value) != ("power", "yes")
+        if is_word and (is_osm or key in _OTHER_WAYS or value in _NON_STREET_VALUES):
+            return key
+    return None
+
+
+@cache
+def _is_connector(value: str, is_timed: bool) -> bool:
+    """Tell a centroid connector. The bare word means one in a model, and elsewhere a slip road."""
+    is_bare = re.fullmatch(r"con+ect(o|eu)rs?|cc", value.lower()) is not None
+    return bool(CENTROID_WORDS.search(value)) or (is_bare and is_timed)
 
 
 @cache
@@ -260,6 +290,8 @@ def _guess_class(value: str) -> str:
 
 
 def _set_class(tags: dict[str, str], kind: str) -> dict[str, str]:
+    if kind == CONNECTOR:
+        return {**tags, "highway": "road", CONNECTOR: "yes"}
     if kind == "ferry" and tags.get("route") != "ferry":
         # Unlike OSM's, a ferry among the user's own streets is there to be driven on to.
         return {"vehicle": "yes", **tags, "route": "ferry"}

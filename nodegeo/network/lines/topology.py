@@ -12,6 +12,7 @@ from nodegeo._utils.arrays import Floats, Ints, Mask, adjacency
 from nodegeo._utils.progress import Reporter
 from nodegeo.network.geography import Plane, Shapes, coordinate_keys
 from nodegeo.network.lines.capacity import drop_capacity_tags, pair_capacity_tags
+from nodegeo.network.lines.layers import CONNECTOR
 from nodegeo.network.model import Streets
 from nodegeo.network.ways import Way
 
@@ -57,6 +58,23 @@ def node_lines(lines: Shapes, level: Ints, is_osm: Mask, reach: float) -> Noded:
     noded = Noded(line[is_new_point], node, points[is_new_point][first].round(7))
     noded = _separate_levels(noded, level, is_osm)
     return _join_ends(noded, level, is_osm, reach) if reach > 0 else noded
+
+
+def node_links(lines: Shapes, ends: Ints) -> Noded:
+    """Join lines only at the nodes that they name. Links between the same two share their bends."""
+    points, line = shapely.get_coordinates(lines, return_index=True)
+    keys = np.column_stack([np.sort(ends, axis=1)[line], coordinate_keys(points)])
+    for side, step in enumerate((np.diff(line, prepend=-1), np.diff(line, append=-1))):
+        keys[step != 0] = ends[:, [side]] * [1, 0, 0] - [0, 1, 0]
+    _, first, node = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    return Noded(line, node.ravel(), points[first].round(7))
+
+
+def count_opposite_lines(paths: list[list[int]], *, by_ends: bool) -> int:
+    """Count the lines that another runs against: node for node, or else just from end to end."""
+    keys = [(path[0], path[-1]) if by_ends else tuple(path) for path in paths]
+    present = set(keys)
+    return sum(key[0] != key[-1] and key[::-1] in present for key in keys)
 
 
 def _separate_levels(noded: Noded, level: Ints, is_osm: Mask) -> Noded:
@@ -160,7 +178,7 @@ def merge_opposite_lines(
         if way.tags[0].get("oneway") != "yes":
             continue
         tag_sets = tuple(frozenset(drop_capacity_tags(tags).items()) for tags in way.tags)
-        signature = tag_sets, round(way.drive_seconds or 0, 3)
+        signature = tag_sets, round(way.drive_seconds or 0, 3), round(way.metres or 0, 1)
         if not (twins := unpaired.get((tuple(way.nodes)[::-1], signature))):
             unpaired.setdefault((tuple(way.nodes), signature), []).append(number)
             continue
@@ -179,6 +197,26 @@ def merge_opposite_lines(
         )
         absorbed.add(other)
     return [way for number, way in enumerate(merged) if number not in absorbed]
+
+
+def check_connectors(ways: list[Way], places: Floats, source: str, reporter: Reporter) -> None:
+    """Warn where only a centroid joins two sets of streets, as trips then pass through it."""
+    is_connector = np.array([CONNECTOR in way.tags[0] for way in ways])
+    if not is_connector.any():
+        return
+    tail, head = (np.concatenate([way.nodes[part] for way in ways]) for part in np.s_[:-1, 1:])
+    is_street = ~np.repeat(is_connector, [len(way.nodes) - 1 for way in ways])
+    piece, whole = (
+        connected_components(adjacency(tail[used], head[used], len(places)), directed=False)[1]
+        for used in (is_street, np.ones_like(is_street))
+    )
+    nodes = tail[is_street][np.unique(piece[tail[is_street]], return_index=True)[1]]
+    if (is_apart := pd.Index(whole[nodes]).duplicated()).any():
+        reporter.warn(
+            f"{source}: only centroid connectors join the streets at "
+            f"{_describe_point(places[nodes[is_apart][0]])} to the others, so trips between them "
+            "pass through a centroid. Draw the street that is missing."
+        )
 
 
 def check_lines(streets: Streets, has_own_speeds: bool, reporter: Reporter) -> None:
