@@ -101,7 +101,8 @@ def _add_crossing(table: Table, crossing: Mapping[str, Any] | None) -> None:
     if crossing and (crossing["commute_out"] or crossing["commute_in"]):
         fate = "left out" if crossing["rule"] == "drop" else "counted"
         bound = "" if crossing["complete"] else "at least "
-        out, into = (bound + amount(crossing[key]) for key in ("commute_out", "commute_in"))
+        counts = crossing["commute_out"], crossing["commute_in"]
+        out, into = (bound + amount(n) if n or not bound else "not known" for n in counts)
         table.add_row(f"Residents who work outside, {fate}", out)
         table.add_row(f"Jobs held from outside, {fate}", into)
 

@@ -31,6 +31,7 @@ from nodegeo.inputs.zones.zone_sets import is_tidy
 from nodegeo.model.tables import read_prior
 from nodegeo.model.zones import read_zone_data
 from nodegeo.network.edits.selection import Selection
+from nodegeo.network.lines.link_tables import find_link_table, list_companion_files
 from nodegeo.network.model import Streets
 from nodegeo.outputs.exports import FORMATS_WITH_SKIM
 from nodegeo.results.summary import InputFile, Record
@@ -235,6 +236,8 @@ def _has_columns(zones: gpd.GeoDataFrame, columns: Any) -> bool:
 def _list_dataset_files(path: Path) -> list[Path]:
     if path.is_dir():
         return sorted(file for file in path.rglob("*") if file.is_file())
+    if "link" in path.stem.lower() and find_link_table(path):
+        return [path, *list_companion_files(path).values()]
     if path.suffix.lower() not in (".shp", ".tab", ".mif"):
         return [path]
     companions = [file for file in list_sidecar_files(path) if file.suffix.lower() in _COMPANIONS]

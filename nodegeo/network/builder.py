@@ -43,7 +43,8 @@ def build_streets(
             "holds both the ways tagged `highway` and their nodes."
         )
     closed_share = 1 - len(ways.ids) / len(data.ways.ids)
-    if not np.isnan(ways.metres[0]) and closed_share > _MADE_FOR_ANOTHER_MODE:
+    is_graph = not data.is_drawn and not np.isnan(ways.metres[0])
+    if is_graph and closed_share > _MADE_FOR_ANOTHER_MODE:
         reporter.warn(
             f'{source}: {closed_share:.0%} of the edges are closed to mode = "{mode}". If the '
             "graph was made for another mode, set `mode` to that."

@@ -24,7 +24,7 @@ class Way(NamedTuple):
     nodes: Sequence[int]
     #: One set of tags, or one for each thing that a merged edge might be.
     tags: tuple[Tags, ...]
-    #: Known only for the edges of a graph.
+    #: Known only for the edges of a graph, and the links of a table.
     metres: float | None = None
     drive_seconds: float | None = None
     #: The user's own speeds for the mode, forward and backward, with NaN for a missing one.
