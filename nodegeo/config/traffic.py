@@ -19,7 +19,7 @@ from nodegeo.network.tag_rules import STREET_CLASSES
 
 FREE_FLOW, CONGESTED = "free flow", "congested"
 #: The other car trips of a morning, for each commute by car.
-OTHER_TRIPS = 1.8
+OTHER_TRIPS = 1.9
 # Other trips do not crowd into the busiest hour as commutes do.
 _MOST_OTHER_SHARE_AN_HOUR = 0.2
 
@@ -68,7 +68,7 @@ class TrafficSettings(ConvergenceSettings):
         dict[str, Annotated[Amount, Field(le=30)]], BeforeValidator(_spread_over_classes)
     ] = Field(default_factory=dict)
     speed_factor: ByClass = Field(default_factory=dict)
-    signal_seconds: Annotated[Amount, Field(le=600)] = 6.0
+    signal_seconds: Annotated[Amount, Field(le=600)] = 5.0
     junction_seconds: Annotated[Amount, Field(le=600)] = 1.0
     terminal_minutes: Annotated[Amount, Field(le=120)] = 3.0
     points: Annotated[Count, Field(le=100_000)] = 6000

@@ -9,6 +9,7 @@ the proportion that its congested cost has changed: only that change moves peopl
 import pickle
 from collections.abc import Callable
 from functools import partial
+from itertools import count
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,13 +30,14 @@ from nodegeo.model.loading import Model
 from nodegeo.model.problems import TripDistribution
 from nodegeo.routing.skims import MatrixSkims
 from nodegeo.traffic.costs import TrafficCosts, load_traffic
-from nodegeo.traffic.figures import ConvergenceErrors, measure_convergence
+from nodegeo.traffic.figures import ConvergenceErrors, measure_convergence, subtract_totals
 from nodegeo.traffic.network import build_traffic_network
 from nodegeo.traffic.other_trips import GivenTraffic, estimate_other_trips
 
 # The loop ends once the costs that commuters are matched on would change by less than this share.
 _SETTLED = 1e-3
 _FAR_FROM_SETTLED = 0.01
+_LEAST_SHARE = 0.1
 
 
 class Traffic(NamedTuple):
@@ -48,10 +50,10 @@ class Traffic(NamedTuple):
     #: The free-flow costs that other trips go by: the base's, wherever it has a path.
     usual_costs: Floats
     loops: int
-    #: The share by which another loop would change the costs matched on, and the cost that the
-    #: last loop added to all commutes together.
+    #: The share by which another loop would change the costs matched on.
     drift: float
-    last_change: float
+    #: How far the last loop, unless it was the first, moved the totals.
+    last_change: dict[str, float]
     #: Measured only for a comparison.
     errors: ConvergenceErrors | None = None
     errors_keeping_jobs: ConvergenceErrors | None = None
@@ -98,71 +100,86 @@ def settle_traffic(
     parent: Traffic | None,
     progress: Progress = no_progress,
 ) -> Traffic:
-    """Match and assign in turn. Successive averages of the costs damp the swings."""
+    """Match and assign in turn. Each loop goes only part of the way, to damp the swings."""
     free_flow = distribution.costs
     assert isinstance(free_flow, NetworkCosts) and settings is not None
-    zones, empty_costs = free_flow.zones, free_flow.matrix().to_numpy()
-    has_path, is_congested = np.isfinite(empty_costs), settings.match_on == CONGESTED
-
-    def carry_over(matrix: Floats, otherwise: float) -> Floats:
-        assert parent is not None
-        return _reindex(matrix, parent.costs.zones, zones, otherwise)
-
-    usual_costs = carry_over(parent.usual_costs, np.inf) if parent else empty_costs
-    usual_costs = np.where(np.isfinite(usual_costs), usual_costs, empty_costs)
-    other = estimate_other_trips(zones, given.further_residents, usual_costs, settings)
+    zones, matched_on = free_flow.zones, free_flow.matrix().to_numpy()
+    pivot = _Pivot(matched_on, zones, parent, is_congested=settings.match_on == CONGESTED)
+    other = estimate_other_trips(zones, given.further_residents, pivot.usual_costs, settings)
     other += given.to_matrix(zones)
-    matched_on = empty_costs
-    commuters = _match(distribution, matched_on)
-    vehicles, preload = (
-        commuters * settings.cars_per_flow + other,
-        given.spread_over(free_flow.streets),
-    )
-    earlier = parent.costs if parent else None
+    commuters, earlier = _match(distribution, matched_on), parent.costs if parent else None
     network = build_traffic_network(
-        free_flow, prices, settings, preload, vehicles, earlier.network if earlier else None
+        free_flow,
+        prices,
+        settings,
+        given.spread_over(free_flow.streets),
+        commuters * settings.cars_per_flow + other,
+        earlier.network if earlier else None,
     )
-    was_matched_on = did_cost = np.full(empty_costs.shape, np.inf)
-    if parent:
-        was_matched_on = carry_over(parent.matched_on, np.inf)
-        did_cost = carry_over(parent.costs.skims.values, np.inf)
-    is_known = np.isfinite(did_cost) & (did_cost > 0)
+    # Nobody knows how many assignments there will be, so each takes half of what is left.
+    reports = (part_of(progress, 2**number - 2, 2**number) for number in count(1))
 
-    def load(
-        commuters: Floats, other: Floats, start: TrafficCosts | None, step: int
-    ) -> TrafficCosts:
-        # Nobody knows how many loops there will be, so each takes half of what is left.
-        report = part_of(progress, 2 ** (step + 1) - 2, 2 ** (step + 1))
-        costs = load_traffic(network, commuters, other, has_path, start, report)
-        costs.keep_last_digits(did_cost)
+    def load(commuters: Floats, other: Floats, start: TrafficCosts | None) -> TrafficCosts:
+        costs = load_traffic(network, commuters, other, pivot.has_path, start, next(reports))
+        costs.keep_last_digits(pivot.did_cost)
         return costs
-
-    def perceive(costs: TrafficCosts) -> Floats:
-        actual = costs.skims.values
-        perceived = (actual if is_congested else empty_costs).copy()
-        change = actual[is_known] / did_cost[is_known]
-        perceived[is_known] = np.where(change < np.inf, was_matched_on[is_known], 1) * change
-        return perceived
 
     keeping_jobs = None
     if earlier:
-        kept = carry_over(earlier.commuters, 0), carry_over(earlier.other, 0)
-        earlier = keeping_jobs = load(*kept, earlier, 0)
-        matched_on = perceive(keeping_jobs)
+        trips = (
+            _reindex(old, earlier.zones, zones, 0) for old in (earlier.commuters, earlier.other)
+        )
+        earlier = keeping_jobs = load(next(trips), next(trips), earlier)
+        matched_on = pivot.perceive(keeping_jobs)
         commuters = _match(distribution, matched_on)
-    loops, last_change = 0, 0.0
-    while True:
-        costs = load(commuters, other, earlier, loops + bool(parent))
-        if loops and earlier:
-            last_change = _sum_commutes(costs) - _sum_commutes(earlier)
-        loops, earlier = loops + 1, costs
-        step = np.subtract(perceive(costs), matched_on, out=np.zeros_like(other), where=has_path)
-        spent = (commuters * np.where(has_path, matched_on, 0)).sum()
+    # A base goes all the way from its free-flow costs. A scenario has overshot already.
+    share, last_step = 0.5 if parent else 1.0, None
+    for loops in count(1):
+        costs = load(commuters, other, earlier)
+        step = np.zeros_like(other)
+        np.subtract(pivot.perceive(costs), matched_on, out=step, where=pivot.has_path)
+        spent = (commuters * np.where(pivot.has_path, matched_on, 0)).sum()
         drift = float(ratio((commuters * np.abs(step)).sum(), spent, 0.0))
         if drift <= _SETTLED or loops == settings.max_loops:
-            return Traffic(costs, keeping_jobs, matched_on, usual_costs, loops, drift, last_change)
-        matched_on = matched_on + step * 2 / (loops + 2)
+            break
+        if last_step is not None:
+            share = _adapt_share(share, last_step, step, commuters)
+        earlier, matched_on, last_step = costs, matched_on + share * step, step
         commuters = _match(distribution, matched_on)
+    last_change = subtract_totals(earlier if earlier and loops > 1 else costs, costs)
+    return Traffic(costs, keeping_jobs, matched_on, pivot.usual_costs, loops, drift, last_change)
+
+
+def _adapt_share(share: float, last_step: Floats, step: Floats, commuters: Floats) -> float:
+    """Return the share of the last step that would have left least to do, by Aitken's rule."""
+    gained = last_step - step
+    best = ratio((commuters * last_step * gained).sum(), (commuters * gained**2).sum(), 1.0)
+    return float(np.clip(share * best, _LEAST_SHARE, 1))
+
+
+class _Pivot:
+    """Turns congested costs into those that workers are matched on, by the module's rule."""
+
+    def __init__(
+        self, empty_costs: Floats, zones: ZoneSystem, parent: Traffic | None, *, is_congested: bool
+    ) -> None:
+        self.has_path = np.isfinite(empty_costs)
+        self._empty_costs, self._is_congested = empty_costs, is_congested
+        usual = self._was_matched_on = self.did_cost = np.full(empty_costs.shape, np.inf)
+        if parent:
+            usual, self._was_matched_on, self.did_cost = (
+                _reindex(matrix, parent.costs.zones, zones, np.inf)
+                for matrix in (parent.usual_costs, parent.matched_on, parent.costs.skims.values)
+            )
+        self.usual_costs = np.where(np.isfinite(usual), usual, empty_costs)
+
+    def perceive(self, costs: TrafficCosts) -> Floats:
+        """Return the costs to match on. A pair that the parent lacks starts as the base's do."""
+        actual = costs.skims.values
+        perceived = (actual if self._is_congested else self._empty_costs).copy()
+        known = self.has_path & np.isfinite(self.did_cost) & (self.did_cost > 0)
+        perceived[known] = self._was_matched_on[known] * (actual[known] / self.did_cost[known])
+        return perceived
 
 
 def warn_of_feedback(traffic: Traffic, settings: AllocationSettings, reporter: Reporter) -> None:
@@ -193,11 +210,6 @@ def _match(distribution: TripDistribution, costs: Floats) -> Floats:
     for piece in AllFlows.of(average_draws(outcomes, draws)[0]).pieces():
         commuters[piece.origin, piece.destination] = piece.flow
     return commuters
-
-
-def _sum_commutes(costs: TrafficCosts) -> float:
-    used = costs.commuters > 0
-    return float((costs.commuters[used] * costs.skims.values[used]).sum())
 
 
 def _reindex(matrix: Floats, old: ZoneSystem, new: ZoneSystem, otherwise: float) -> Floats:

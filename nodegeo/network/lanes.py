@@ -11,12 +11,13 @@ from nodegeo.network.ways import Tags
 #: Columns of `Streets.ways`, with NaN for what is not stated. A capacity is vehicles an hour.
 LANE_COLUMNS = (
     *("lanes_forward", "lanes_backward", "capacity_forward", "capacity_backward"),
-    *("alpha", "beta"),
+    *("alpha_forward", "alpha_backward", "beta_forward", "beta_backward"),
 )
 _KEYS = {"lanes", "lanes:forward", "lanes:backward", "capacity:forward", "capacity:backward"}
-_KEYS |= {"alpha", "beta"}
+_KEYS |= {"alpha", "beta", "alpha:backward", "beta:backward", "connector"}
 _UNSTATED = (math.nan,) * len(LANE_COLUMNS)
 _MOST_LANES, _STEEPEST = 30, 30
+_CONNECTOR_CAPACITY = 999_999
 _THOUSANDS = re.compile(r"(?<=\d)[, \u00a0](?=\d{3}\b)")
 
 
@@ -30,6 +31,12 @@ def read_lanes(variants: Sequence[Tags], use: WayUse) -> tuple[float, ...]:
         value = _parse_mean(tags.get(key, ""))
         return value if 0 <= value < most and (value or may_be_zero) else math.nan
 
+    def read_curve(key: str, most: float) -> tuple[float, float]:
+        backward_key = f"{key}:backward" if f"{key}:backward" in tags else key
+        return read(key, most, may_be_zero=True), read(backward_key, most, may_be_zero=True)
+
+    if tags.get("connector") == "yes":  # It stands for many streets, and never fills.
+        return 1, 1, _CONNECTOR_CAPACITY, _CONNECTOR_CAPACITY, 0, 0, 1, 1
     both = read("lanes", _MOST_LANES)
     forward, backward = read("lanes:forward", _MOST_LANES), read("lanes:backward", _MOST_LANES)
     if use.forward and use.backward:
@@ -44,8 +51,8 @@ def read_lanes(variants: Sequence[Tags], use: WayUse) -> tuple[float, ...]:
         rest[1] if math.isnan(backward) else backward,
         read("capacity:forward"),
         read("capacity:backward"),
-        read("alpha", may_be_zero=True),
-        read("beta", _STEEPEST, may_be_zero=True),
+        *read_curve("alpha", math.inf),
+        *read_curve("beta", _STEEPEST),
     )
 
 

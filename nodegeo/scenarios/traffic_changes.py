@@ -32,14 +32,14 @@ def compare_totals(parent: Traffic, traffic: Traffic) -> dict[str, Any]:
     ):
         doubt = {
             name: _MARGIN * abs(round(error - parent.errors.totals[name], 6))
+            + (0 if ending else abs(traffic.last_change[name]))
             for name, error in errors.totals.items()
         }
         after: dict[str, Any] = dict(sum_traffic(costs))
         for name in after:
             figures[f"{name}_change{ending}"] = subtract_figures(before[name], after[name])
             figures[f"{name}_change{ending}{CONVERGENCE}"] = doubt[name]
-        unsettled = 0.0 if ending else abs(traffic.last_change)
-        figures[f"cost_saved{ending}{CONVERGENCE}"] = doubt["commuting"] + unsettled
+        figures[f"cost_saved{ending}{CONVERGENCE}"] = doubt["commuting"]
     commuters = traffic.costs.commuters.sum() or np.nan
     figures[f"mean_cost_change{CONVERGENCE}"] = figures[f"cost_saved{CONVERGENCE}"] / commuters
     return figures

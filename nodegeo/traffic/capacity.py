@@ -31,13 +31,13 @@ _USUAL = {
     "trunk_link": _Usual(2, 1, 1200),
     "primary": _Usual(2, 2, 900),
     "primary_link": _Usual(1, 1, 900),
-    "secondary": _Usual(2, 1, 800),
-    "secondary_link": _Usual(1, 1, 800),
+    "secondary": _Usual(2, 1, 900),
+    "secondary_link": _Usual(1, 1, 900),
     "tertiary": _Usual(1, 1, 600),
     "tertiary_link": _Usual(1, 1, 600),
     "unclassified": _Usual(1, 1, 600),
     "road": _Usual(1, 1, 600),
-    "residential": _Usual(1, 1, 400),
+    "residential": _Usual(1, 1, 600),
     "ferry": _Usual(1, 1, 200, alpha=0.0),
 }
 _OTHER = _Usual(1, 1, 400)
@@ -61,7 +61,7 @@ def find_capacities(streets: Streets, settings: TrafficSettings) -> Capacities:
     stated = ways.reindex(columns=list(LANE_COLUMNS)).to_numpy(dtype=float)
     usual = np.array([_USUAL.get(name, _OTHER) for name in STREET_CLASSES])[ways["rank"]]
     one_way_lanes, two_way_lanes, *others = usual.T
-    is_one_way = ways.reindex(columns=["one_way"], fill_value=False)["one_way"].eq(True)
+    is_one_way = ways.reindex(columns=["one_way"])["one_way"].eq(True).to_numpy()
     guess, per_lane, alpha, beta = (
         _overrule(default, given, streets)
         for default, given in zip(
@@ -72,7 +72,7 @@ def find_capacities(streets: Streets, settings: TrafficSettings) -> Capacities:
     )
     # A direction that an edit has opened is like the other.
     lanes, hourly = (
-        _fill(pair, np.where(is_one_way.to_numpy()[:, None], pair[:, ::-1], np.nan))
+        _fill(pair, np.where(is_one_way[:, None], pair[:, ::-1], np.nan))
         for pair in (stated[:, 0:2], stated[:, 2:4])
     )
     is_guessed = np.isnan(lanes) & np.isnan(hourly)
@@ -83,8 +83,8 @@ def find_capacities(streets: Streets, settings: TrafficSettings) -> Capacities:
         added, factor = np.moveaxis(streets.edited_lanes, 2, 0)
         lanes, hourly = lanes + added, hourly * factor
     alpha, beta = (
-        np.repeat(_fill(stated[:, column], default)[way, None], 2, axis=1)
-        for column, default in ((4, alpha), (5, beta))
+        _fill(stated[:, 4:6], alpha[:, None])[way],
+        _fill(stated[:, 6:8], beta[:, None])[way],
     )
     return Capacities(lanes, hourly * settings.capacity_factor, alpha, beta, is_guessed[way])
 

@@ -67,27 +67,30 @@ def sum_traffic(costs: TrafficCosts) -> TrafficTotals:
     }
 
 
-class ConvergenceErrors(NamedTuple):
-    """What a tighter gap would add."""
+def subtract_totals(before: TrafficCosts, after: TrafficCosts) -> dict[str, float]:
+    """Return the change in each of `TrafficTotals`, and in the cost of all `commuting`."""
 
-    #: To each of `TrafficTotals`, and to the cost of all `commuting`.
+    def add_up(costs: TrafficCosts) -> dict[str, Any]:
+        used = (costs.commuters > 0) & np.isfinite(costs.skims.values)
+        commuting = (costs.commuters[used] * costs.skims.values[used]).sum()
+        return {**sum_traffic(costs), "commuting": commuting}
+
+    old, new = add_up(before), add_up(after)
+    return {name: float(new[name] - old[name]) for name in old}
+
+
+class ConvergenceErrors(NamedTuple):
+    """What a tighter gap would add: to the totals, and to the volume of each side."""
+
     totals: dict[str, float]
-    #: By side.
     volume: Floats
 
 
 def measure_convergence(costs: TrafficCosts) -> ConvergenceErrors:
     """Take the traffic on to a tenth of its gap, and see what moves."""
-    refined, used = costs.refine(costs.network.settings.gap / 10), costs.commuters > 0
-    before: dict[str, Any] = dict(sum_traffic(costs))
-    after: dict[str, Any] = dict(sum_traffic(refined))
-    totals = {name: after[name] - before[name] for name in before} | {"commuting": 0.0}
-    if refined.equilibrium.iterations:
-        refined.keep_last_digits(costs.skims.values)
-        used &= np.isfinite(costs.skims.values)
-        added = refined.skims.values[used] - costs.skims.values[used]
-        totals["commuting"] = float((costs.commuters[used] * added).sum())
-    return ConvergenceErrors(totals, refined.volume - costs.volume)
+    refined = costs.refine(costs.network.settings.gap / 10)
+    refined.keep_last_digits(costs.skims.values)
+    return ConvergenceErrors(subtract_totals(costs, refined), refined.volume - costs.volume)
 
 
 def summarise_traffic(costs: TrafficCosts, loops: int, drift: float) -> TrafficSummary:
