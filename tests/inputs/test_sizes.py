@@ -1,10 +1,13 @@
 import bz2
 import gzip
 import io
+import tempfile
 import tracemalloc
+from pathlib import Path
 
 import numpy as np
 import openpyxl
+import osmium
 import pandas as pd
 import pytest
 
@@ -32,7 +35,17 @@ def ods(far_cell):
     return zipped({"content.xml": f'<table:table table:name="a">{rows}</table:table>'})
 
 
+def extract():
+    """Ways that go back and forth between two nodes, at a byte a step."""
+    with tempfile.TemporaryDirectory() as folder:
+        with osmium.SimpleWriter(f"{folder}/t.pbf") as writer:
+            writer.add_way(osmium.osm.mutable.Way(id=1, nodes=[1, 2] * 15_000))
+        return Path(folder, "t.pbf").read_bytes() * 99
+
+
 PACKED = {
+    "t.osm.pbf": (extract, "more than 2 MB"),
+    "pbf in.zip": (lambda: zipped({"t.pbf": extract()}), "more than 2 MB"),
     "t.csv.gz": (lambda: gzip.compress(THREE_MB), "more than 2 MB"),
     "two streams.gz": (lambda: gzip.compress(THREE_MB) + gzip.compress(b"1"), "more than 2 MB"),
     "t.osm.bz2": (lambda: bz2.compress(bytes(3_000_000)), "more than 2 MB"),
@@ -63,6 +76,7 @@ UNPACKED = {
     "cut gzip": lambda: gzip.compress(THREE_MB)[:1500],
     "cut zip": lambda: zipped({"t.csv": THREE_MB})[:-30],
     "cut Parquet": lambda: ZEROS.to_parquet()[:-30],
+    "cut extract": lambda: extract()[:150],
     "empty": bytes,
 }
 

@@ -11,6 +11,7 @@ from osmium.osm import mutable
 
 import nodegeo
 from nodegeo import InputError
+from nodegeo.inputs.pbf import has_one_copy_of_each
 from nodegeo.network.osm import extracts
 from tests.network.streets import assert_same_streets
 
@@ -156,3 +157,66 @@ def test_a_disk_that_fills_up_does_not_end_the_process(tmp_path):
     )
     printed = subprocess.check_output([sys.executable, "-B", "-c", program, pbf])
     assert int(printed) == len(extracts.read_pbf(pbf).ways.ids)
+
+
+def node(number, east, version=1, **more):
+    return mutable.Node(id=number, version=version, location=(east, 0), **more)
+
+
+def way(number, nodes, version=1, **more):
+    return mutable.Way(
+        id=number, version=version, nodes=nodes, **{"tags": {"highway": "road"}} | more
+    )
+
+
+BOLLARD = {"barrier": "bollard"}
+#: A later version of something in a street of two ways, 1112 m each, and the metres that are left.
+CHANGES = {
+    "a node moves": (node(3, 0.03, 2), [1112, 2224]),
+    "a node is deleted": (node(3, 0.02, 2, visible=False), [1112]),
+    "a way is deleted": (way(2, [], 2, visible=False, tags={}), [1112]),
+    "a deleted way keeps its tags": (way(2, [2, 3], 2, visible=False), [1112]),
+    "a way is no street any more": (way(2, [2, 3], 2, tags={"waterway": "ditch"}), [1112]),
+    "a way is rerouted": (way(2, [1, 3], 2), [1112, 2224]),
+    "a bollard is removed": (node(2, 0.01, 2), [1112, 1112]),
+}
+
+
+@pytest.mark.parametrize("is_first", [False, True])
+@pytest.mark.parametrize("form", ["pbf", "pbf,pbf_dense_nodes=false,pbf_compression=none"])
+@pytest.mark.parametrize("change", CHANGES)
+def test_of_several_versions_the_latest_counts(tmp_path, change, form, is_first):
+    later, metres = CHANGES[change]
+    earlier = [
+        node(1, 0),
+        node(2, 0.01, tags=BOLLARD),
+        node(3, 0.02),
+        way(1, [1, 2]),
+        way(2, [2, 3]),
+    ]
+    history = ",history=true" if "deleted" in change else ""
+    for name, kind in (("town.pbf", form), ("town.osm", "osm")):
+        with osmium.SimpleWriter(osmium.io.File(str(tmp_path / name), kind + history)) as writer:
+            for element in [later, *earlier] if is_first else [*earlier, later]:
+                (writer.add_node if isinstance(element, mutable.Node) else writer.add_way)(element)
+    pbf, xml = (nodegeo.read_network(tmp_path / name) for name in ("town.pbf", "town.osm"))
+    assert_same_streets(pbf, xml)
+    assert pbf.streets()["metres"].round().tolist() == metres
+    barriers = extracts.read_pbf(tmp_path / "town.pbf").barriers
+    assert barriers == ({} if "bollard" in change else {2: BOLLARD})
+
+
+@pytest.mark.parametrize("form", ["pbf", "pbf,pbf_dense_nodes=false", "pbf,pbf_compression=lz4"])
+@pytest.mark.parametrize("repeated", [None, "node", "way"])
+def test_a_repeated_id_is_found_however_far_apart(tmp_path, form, repeated):
+    ids = [2**61, -5, 0, 127, 128, -(2**40), 5]
+    with osmium.SimpleWriter(osmium.io.File(str(tmp_path / "town.pbf"), form)) as writer:
+        for number in ids:
+            writer.add_node(node(number, 0))
+            writer.add_way(way(number, ids * 30))
+        if repeated == "node":
+            writer.add_node(node(-5, 0))
+        if repeated == "way":
+            writer.add_way(way(2**61, []))
+    with (tmp_path / "town.pbf").open("rb") as stream:
+        assert has_one_copy_of_each(stream) == (repeated is None)

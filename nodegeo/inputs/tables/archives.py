@@ -21,6 +21,7 @@ import pyarrow.parquet as pq
 from nodegeo._utils.text import amount
 from nodegeo.errors import InputError
 from nodegeo.inputs.files import BZIP2, GZIP, PARQUET, ZIP, open_bytes, unpack_stream
+from nodegeo.inputs.pbf import is_pbf, measure_blocks
 
 _PACKING = re.compile(r"\.(gz|bz2)$", re.IGNORECASE)
 _WORKBOOK_MEMBERS = {"[Content_Types].xml", "content.xml", "xl/workbook.xml"}
@@ -190,6 +191,9 @@ class _UnpackedSize:
         elif start == ZIP:
             with ZipFile(stream) as archive:
                 self._add_zip(archive, depth)
+        elif is_pbf(stream.peek(32)):
+            for block_size in measure_blocks(stream):
+                self._add(block_size, f"unpacks to more than {amount(self._limit / _MB)} MB")
         elif start == PARQUET:
             meta = pq.read_metadata(stream)
             stored = sum(meta.row_group(i).total_byte_size for i in range(meta.num_row_groups))
@@ -232,7 +236,8 @@ class _UnpackedSize:
 
 
 def _is_packed(stream: Any) -> bool:
-    return bool(stream.peek(4).startswith((GZIP, BZIP2, ZIP, PARQUET)))
+    start = stream.peek(32)
+    return bool(start.startswith((GZIP, BZIP2, ZIP, PARQUET))) or is_pbf(start)
 
 
 def _measure_xlsx_sheet(stream: IO[bytes]) -> tuple[int, int]:

@@ -25,6 +25,7 @@ from pyarrow import csv
 
 from nodegeo._utils.arrays import concatenate_tables
 from nodegeo.errors import InputError
+from nodegeo.inputs.pbf import has_one_copy_of_each
 from nodegeo.network.ways import BARRIER_KEYS, StreetData, Tags, Way, Ways, is_barrier, is_street
 
 LonLat = tuple[float, float]
@@ -46,7 +47,9 @@ def read_pbf(path: Path) -> StreetData:
             file: Any = osmium.io.File(str(path), "pbf")
         else:
             file = osmium.io.FileBuffer(path.read_bytes(), "pbf")
-        return _read_tidy_pbf(file) or _read_every_element(file)
+        with path.open("rb") as stream:
+            is_tidy = has_one_copy_of_each(stream)
+        return (is_tidy and _read_tidy_pbf(file)) or _read_every_element(file)
     except (RuntimeError, UnicodeDecodeError) as error:
         raise InputError(
             f"{path.name} is damaged or cut short ({error}). Copy or download it again."
@@ -54,22 +57,21 @@ def read_pbf(path: Path) -> StreetData:
 
 
 def _read_tidy_pbf(file: Any) -> StreetData | None:
-    """Leave most elements to osmium, which is many times faster. Give up on an untidy file."""
+    """Leave most elements to osmium, which is many times faster. Give up on an untidy file.
+
+    osmium's filters see each element alone, so the file must have only one version of each.
+    """
     with osmium.io.Reader(file, osmium.osm.NOTHING) as reader:
-        features = [reader.header().get(f"pbf_optional_feature_{n}") for n in range(4)]
-    if "LocationsOnWays" in features:
+        header = reader.header()
+    features = [header.get(f"pbf_optional_feature_{n}") for n in range(4)]
+    if "LocationsOnWays" in features or header.has_multiple_object_versions:
         return None
     # Nodes are read in a pass of their own, so that they need not come before their ways.
     locations = osmium.NodeLocationsForWays(osmium.index.create_map("flex_mem"))
     locations.ignore_errors()
     nodes = osmium.FileProcessor(file, osmium.osm.NODE).with_filter(locations)
     tagged_nodes: Any = nodes.with_filter(osmium.filter.KeyFilter("highway", *BARRIER_KEYS))
-    barriers: dict[int, Tags] = {}
-    for node in tagged_nodes:
-        if is_barrier(tags := node.tags):
-            if node.id in barriers:
-                return None
-            barriers[node.id] = dict(tags)
+    barriers: dict[int, Tags] = {n.id: dict(n.tags) for n in tagged_nodes if is_barrier(n.tags)}
 
     handlers = osmium.filter.KeyFilter("highway", "route"), locations
     try:
@@ -81,12 +83,6 @@ def _read_tidy_pbf(file: Any) -> StreetData | None:
         return None  # an editor's new nodes, which osmium's index passes over
     ways = data.ways
     kept = np.array([is_street(tags) for (tags,) in ways.tags], dtype=bool)[ways.kind]
-    seen: set[tuple[int, ...]] = set()
-    for ids, is_kept in zip(ways.ids, kept.tolist(), strict=True):
-        if ids in seen:
-            return None
-        if is_kept:
-            seen.add(ids)
     return replace(data, ways=ways.take(np.flatnonzero(kept))[0], barriers=barriers)
 
 
@@ -115,10 +111,12 @@ def _read_every_element(file: Any) -> StreetData:
     for element in elements:
         tags = dict(element.tags) if element.tags else {}
         if element.is_node():
-            copies.add_node(element.id, element.version, _locate_pbf_node(element), tags)
+            point = NOWHERE if element.deleted else _locate_pbf_node(element)
+            copies.add_node(element.id, element.version, point, tags)
             continue
-        copies.add_way(element.id, element.version, [node.ref for node in element.nodes], tags)
-        for node in element.nodes if is_street(tags) else ():
+        nodes = [] if element.deleted else element.nodes
+        copies.add_way(element.id, element.version, [node.ref for node in nodes], tags)
+        for node in nodes if is_street(tags) else ():
             if node.location.valid():
                 copies.add_node(node.ref, 0, _locate_pbf_node(node), {})
     return copies.to_street_data()
@@ -212,7 +210,7 @@ class LatestCopies:
             self._way_versions[osm_id] = version
             self._ways.pop(osm_id, None)
             if nodes and is_street(tags):
-                self._ways[osm_id] = Way((osm_id,), nodes, (tags,))
+                self._ways[osm_id] = Way((osm_id,), array("q", nodes), (tags,))
 
     def to_street_data(self) -> StreetData:
         """Return the nodes and ways that were neither replaced nor deleted."""

@@ -13,13 +13,14 @@ from pyproj.exceptions import ProjError
 from shapely.errors import ShapelyError
 
 from nodegeo._utils.progress import Reporter
-from nodegeo._utils.text import counted
+from nodegeo._utils.text import counted, listing
 from nodegeo.errors import InputError
 from nodegeo.network.tag_rules import is_plausible_limit, is_rule_key
 from nodegeo.network.ways import StreetData, Tags, Way, is_barrier, is_street
 
 _Edge = tuple[int, int, Mapping[str, Any]]
 
+_MOST_VARIANTS = 10_000
 _LANE_KEYS = ("lanes", "lanes:forward", "lanes:backward")
 _SIGNAL_KEYS = ("traffic_signals", "traffic_signals:direction", "direction")
 
@@ -162,6 +163,11 @@ def _list_tag_sets(edge: Mapping[str, Any]) -> list[Tags]:
         for key, value in edge.items()
         if key != "oneway" and is_rule_key(str(key)) and (texts := _list_texts(value))
     }
+    if math.prod(map(len, lists.values())) > _MOST_VARIANTS:
+        raise InputError(
+            f"The graph has an edge whose lists of tags ({listing(lists)}) could be combined in "
+            f"more than {_MOST_VARIANTS:,} ways. Make it again with simplify=False."
+        )
     return [dict(zip(lists, choice, strict=True)) | names for choice in product(*lists.values())]
 
 
