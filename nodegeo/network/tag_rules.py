@@ -40,13 +40,15 @@ ROADS = (
 )
 MOTORWAYS = ("motorway", "motorway_link")
 _ON_FOOT = ("footway", "pedestrian", "steps", "corridor", "platform", "elevator")
+#: Classes that cars may use only where a tag says so.
+PATHS = ("cycleway", "path", "bridleway", *_ON_FOOT)
 _OPEN_BY_DEFAULT = {
     "drive": {*MOTORWAYS, *ROADS},
     "bike": {*ROADS, "path", "cycleway", "ferry"},
     "walk": {*ROADS, "path", *_ON_FOOT, "ferry"},
 }
 #: Any other `highway`, such as construction or proposed, is closed whatever its tags.
-STREET_CLASSES = (*MOTORWAYS, *ROADS, "busway", "cycleway", "path", "bridleway", *_ON_FOOT, "ferry")
+STREET_CLASSES = (*MOTORWAYS, *ROADS, "busway", *PATHS, "ferry")
 
 _ACCESS_VALUES = {
     **dict.fromkeys(
@@ -58,10 +60,12 @@ _ACCESS_VALUES = {
         ["private", "destination", "customers", "permit", "residents", "employees", "military"],
         Access.PRIVATE,
     ),
+    "restricted": Access.PRIVATE,
     **dict.fromkeys(
         ["no", "agricultural", "forestry", "delivery", "emergency", "psv", "bus", "use_sidepath"],
         Access.CLOSED,
     ),
+    **dict.fromkeys(["taxi", "share_taxi", "minibus", "emergency_vehicle"], Access.CLOSED),
 }
 _CAR_PARK_SERVICES = {"driveway", "parking_aisle", "drive-through"}
 _WALLS = {"wall", "fence", "hedge", "retaining_wall", "guard_rail", "ditch"}
@@ -75,6 +79,12 @@ _BARRIERS = {
     },
     "bike": _WALLS | _BIKE_BARRIERS,
     "walk": _WALLS,
+}
+#: A barrier of neither list, such as `yes`, may open for those who belong there, and no others.
+_CARS_PASS = {
+    *("gate", "lift_gate", "swing_gate", "sliding_gate", "bump_gate", "hampshire_gate"),
+    *("sliding_beam", "toll_booth", "border_control", "checkpoint", "sally_port", "cattle_grid"),
+    *("entrance", "entry", "height_restrictor", "arch", "coupure", "kerb", "spikes", "no", ""),
 }
 _ONEWAY_VALUES = {
     **dict.fromkeys(["yes", "true", "1"], (True, False)),
@@ -143,6 +153,7 @@ _RULE_KEYS = {
     *BARRIER_KEYS,
     *("highway", "route", "area", "service", "motorroad", "junction", "oneway", "cycleway"),
     *("maxspeed", "zone", "duration", "toll", "bridge", "tunnel", "locked", "crossing"),
+    *("ferry", "impassable", "status", "smoothness"),
 }
 _TOLL_KEYS = {
     "drive": ("toll:motorcar", "toll:motor_vehicle", "toll"),
@@ -160,6 +171,8 @@ def read_way_access(tags: Tags, mode: str) -> tuple[Access, Access]:
     """Return the access along a way, and against it."""
     highway = read_street_class(tags)
     if highway not in STREET_CLASSES or (tags.get("area") == "yes" and mode == "drive"):
+        return Access.CLOSED, Access.CLOSED
+    if _is_impassable(tags, mode):
         return Access.CLOSED, Access.CLOSED
     keys = ACCESS_KEYS[mode]
     default = _default_access(tags, highway, mode)
@@ -189,13 +202,26 @@ def read_node_access(tags: Tags, mode: str) -> Access:
         # On a crossing, bicycle=no speaks of those who cross, not of the road.
         keys = () if "highway" in tags or "crossing" in tags else keys[-1:]
     tagged = _tagged_access(tags, keys)
-    if tags.get("barrier") in _BARRIERS[mode]:
+    kinds = {kind.strip() for kind in tags.get("barrier", "").lower().split(";")}
+    if kinds & _BARRIERS[mode]:
         return tagged or Access.CLOSED
-    access = Access.OPEN if tagged is None else tagged
+    default = Access.PRIVATE if mode == "drive" and kinds - _CARS_PASS else Access.OPEN
+    access = default if tagged is None else tagged
     return min(access, Access.PRIVATE) if tags.get("locked") == "yes" else access
 
 
+def _is_impassable(tags: Tags, mode: str) -> bool:
+    if tags.get("impassable") == "yes" or tags.get("status") == "impassable":
+        return True
+    return tags.get("smoothness") == "impassable" and mode != "walk"  # it speaks of wheels
+
+
 def _default_access(tags: Tags, highway: str, mode: str) -> Access:
+    if highway == "ferry" and mode == "drive":
+        # `ferry` is the class of road that it stands for. One that lists who may board lists cars.
+        is_for_people = "foot" in tags or "bicycle" in tags or tags.get("ferry") in PATHS
+        is_road = tags.get("ferry") in _OPEN_BY_DEFAULT[mode]
+        return Access.OPEN if is_road or not is_for_people else Access.CLOSED
     if highway not in _OPEN_BY_DEFAULT[mode]:
         return Access.CLOSED
     if mode != "drive":

@@ -125,7 +125,7 @@ def test_a_private_road_is_no_short_cut_behind_a_gate_either(detour, stub):
 def test_a_ferry_takes_its_duration(ends):
     ends.street((-500, 0), A)
     ends.street(B, (1500, 0))
-    ends.street(A, B, tags="highway= route=ferry duration=00:20")
+    ends.street(A, B, tags="highway= route=ferry foot=yes duration=00:20")
     assert ends.costs(mode="walk").loc["A", "B"] == approx(20, abs=NOTHING)
     assert ends.costs().loc["A", "B"] == math.inf
 
