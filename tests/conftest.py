@@ -2,6 +2,7 @@ import ipaddress
 import os
 import shutil
 import socket
+import time
 from pathlib import Path
 
 import pytest
@@ -55,6 +56,14 @@ def loopback_only(monkeypatch, tmp_path):
         guard(socket, name, lambda args: args[0])
     monkeypatch.setenv("NODEGEO_CACHE", str(tmp_path / "cache"))
     monkeypatch.setenv("no_proxy", "127.0.0.1,localhost")
+
+
+@pytest.fixture
+def waits(monkeypatch):
+    """The seconds of each wait for a server, which is noted and not sat out."""
+    noted = []
+    monkeypatch.setattr(time, "sleep", lambda seconds: seconds and noted.append(seconds))
+    return noted
 
 
 @pytest.fixture(scope="session")

@@ -22,7 +22,8 @@ from nodegeo.network.snapping.connectors import snap_zones
 from nodegeo.network.sources import list_source_files, read_street_data
 
 if TYPE_CHECKING:
-    from nodegeo.network.osm.downloads import Place, Servers
+    from nodegeo.network.osm.places import Place
+    from nodegeo.network.osm.servers import Servers
 
 _MOSTLY_GUESSED = 0.5
 
@@ -150,44 +151,44 @@ def fetch_streets(
     network: NetworkSettings,
     download: DownloadSettings,
     reporter: Reporter,
-) -> tuple[Streets, Path]:
-    """Fetch streets for a place, else a boundary, else the zones. Return their cache file too."""
-    from nodegeo.network.osm import downloads  # OSMnx is slow to load
+) -> tuple[Streets, Path | None]:
+    """Fetch streets for a place, else a boundary, else the zones. Return any cache file too."""
+    from nodegeo.network.osm.downloads import StreetDownload  # OSMnx is slow to load
 
-    with reporter.stage("Fetching streets"):
-        name = "OpenStreetMap"
-        unused = network.line_keys
-        if boundary is not None:
-            unused = unused._replace(layer=None, crs=None)
-        unused.warn_of_no_effect(name, reporter)
-        if network.place is not None:
-            place = find_place(network.place, download, reporter)
-            shapes, name = np.array([place.outline]), f"{name} for {place.name}"
-        elif boundary is not None:
-            shapes = read_boundary(boundary, reporter, network.layer, network.crs)
-        elif zones is not None:
-            shapes = zones.geometry.to_numpy()
-        else:
-            raise InputError("There is no area to fetch. Give `place`, `boundary` or `zones`.")
-        areas = outline_download_areas(shapes, network.buffer, download.max_area)
-        servers, cache = _list_servers(download), download.cache
-        file = downloads.locate_street_download(areas, servers, cache)
+    name = "OpenStreetMap"
+    unused = network.line_keys
+    if boundary is not None:
+        unused = unused._replace(layer=None, crs=None)
+    unused.warn_of_no_effect(name, reporter)
+    if network.place is not None:
+        place = find_place(network.place, download, reporter)
+        shapes, name = np.array([place.outline]), f"{name} for {place.name}"
+    elif boundary is not None:
+        shapes = read_boundary(boundary, reporter, network.layer, network.crs)
+    elif zones is not None:
+        shapes = zones.geometry.to_numpy()
+    else:
+        raise InputError("There is no area to fetch. Give `place`, `boundary` or `zones`.")
+    areas = outline_download_areas(shapes, network.buffer, download.max_area)
+    fetched = StreetDownload(areas, network.mode, _list_servers(download), download.cache)
+
+    with reporter.stage("Fetching streets") as progress:
 
         def build(recorder: Reporter) -> Streets:
-            data = downloads.fetch_street_data(areas, servers, cache, reporter)
+            data = fetched.read(reporter, progress)
             return build_streets(data, name, network.mode, network.speeds, recorder)
 
-        recipe = Recipe(lambda: {"download": file}, [network.mode, network.speeds])
+        recipe = Recipe(lambda: {"download": fetched.file}, [network.mode, network.speeds])
         streets = _open_street_cache(download).get(recipe, name, build, reporter)
     _warn_of_guessed_speeds(streets, reporter)
-    return streets, file
+    return streets, fetched.file if fetched.file.is_file() else None
 
 
 def find_place(name: str, download: DownloadSettings, reporter: Reporter) -> "Place":
     """Look up a place's outline."""
-    from nodegeo.network.osm import downloads
+    from nodegeo.network.osm import places
 
-    return downloads.find_place(name, _list_servers(download), download.cache, reporter)
+    return places.find_place(name, _list_servers(download), download.cache, reporter)
 
 
 def _open_street_cache(download: DownloadSettings) -> StreetCache:
@@ -196,7 +197,7 @@ def _open_street_cache(download: DownloadSettings) -> StreetCache:
 
 
 def _list_servers(download: DownloadSettings) -> "Servers":
-    from nodegeo.network.osm.downloads import Servers
+    from nodegeo.network.osm.servers import Servers
 
     return Servers(**download.model_dump(include={field.name for field in fields(Servers)}))
 

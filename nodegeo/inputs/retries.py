@@ -1,8 +1,11 @@
 """Ask a server again after a passing fault, a bounded number of times and in plain sight."""
 
+import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import UTC, datetime
+from email.utils import parsedate_to_datetime
 from typing import TypeVar
 
 import requests
@@ -13,7 +16,8 @@ from nodegeo.errors import DownloadError
 
 Answer = TypeVar("Answer")
 
-_LONGEST_WAIT = 120.0
+#: In seconds: the longest wait that we choose, and the longest that we sit out when asked to.
+_LONGEST_WAIT, _LONGEST_ASKED_WAIT = 120.0, 3600.0
 
 
 @dataclass(frozen=True)
@@ -26,46 +30,85 @@ class RetryPolicy:
 
 
 class BadReplyError(Exception):
-    """What is wrong with a reply, as the rest of a sentence that starts with the address."""
+    """What is wrong with a reply, as the rest of a sentence that starts with the address.
 
-    def __init__(self, cause: str, *, passing: bool = True, wait: float = 0.0) -> None:
+    `wait` is the seconds that the server asked for, and `first_wait` the least to start doubling
+    from. A reply is a `refusal` if the server works, but will not give this file to a program.
+    """
+
+    def __init__(
+        self,
+        cause: str,
+        *,
+        passing: bool = True,
+        refusal: bool = False,
+        wait: float = 0.0,
+        first_wait: float = 0.0,
+    ) -> None:
         super().__init__(cause)
-        self.passing, self.wait = passing, wait
+        self.passing, self.refusal, self.wait, self.first_wait = passing, refusal, wait, first_wait
 
 
-def require_success(response: requests.Response) -> None:
+class RefusedError(DownloadError):
+    """A server works, but will not give a file to a program."""
+
+
+def require_success(response: requests.Response, wait_after_429: float = 0.0) -> None:
     """Refuse a reply whose status is an error."""
     if not response.ok:
-        wait = response.headers.get("Retry-After", "")
+        status = response.status_code
+        is_passing = status in (408, 429) or status >= 500
         raise BadReplyError(
-            f"answered {response.status_code} {response.reason}",
-            passing=response.status_code in (408, 429) or response.status_code >= 500,
-            wait=float(wait) if wait.isdecimal() else 0.0,
+            f"answered {status} {response.reason}",
+            passing=is_passing,
+            refusal=not is_passing,
+            wait=_read_asked_wait(response),
+            first_wait=wait_after_429 if status == 429 else 0.0,
         )
+
+
+def _read_asked_wait(response: requests.Response) -> float:
+    """Return the seconds of Retry-After, which may be a time by the server's own clock."""
+    asked, now = (response.headers.get(name, "").strip() for name in ("Retry-After", "Date"))
+    try:
+        if asked.replace(".", "", 1).isdecimal():
+            return float(asked)
+        start = _parse_time(now) if now else datetime.now(UTC)
+        return math.ceil((_parse_time(asked) - start).total_seconds())
+    except (ValueError, OverflowError):
+        return 0.0
+
+
+def _parse_time(text: str) -> datetime:
+    moment = parsedate_to_datetime(text)
+    return moment.replace(tzinfo=moment.tzinfo or UTC)
 
 
 def call_with_retries(
     call: Callable[[], Answer], url: str, policy: RetryPolicy, cure: str, reporter: Reporter
 ) -> Answer:
     """Return what a call gives, trying again after a passing fault. `cure` ends the error."""
-    attempt = 0
+    attempt, own_wait = 0, policy.retry_wait
     while True:
         try:
             return call()
         except requests.Timeout:
             fault = BadReplyError(f"did not answer within {policy.timeout:g} s")
+        except (HTTPError, requests.exceptions.ChunkedEncodingError):
+            fault = BadReplyError("sent a file that is cut short")
         except requests.RequestException as error:
             fault = BadReplyError(f"could not be reached ({type(error).__name__})")
-        except HTTPError:
-            fault = BadReplyError("sent a file that is cut short")
         except BadReplyError as error:
             fault = error
         attempt += 1
-        if attempt > policy.retries or not fault.passing:
-            raise DownloadError(
-                f"{url} {fault}; gave up after try {attempt}. Check the connection and try "
+        if attempt > policy.retries or not fault.passing or fault.wait > _LONGEST_ASKED_WAIT:
+            asked = f", and asked for a wait of {fault.wait:,.0f} s" if fault.wait > 0 else ""
+            raise (RefusedError if fault.refusal else DownloadError)(
+                f"{url} {fault}{asked}; gave up after try {attempt}. Check the connection and try "
                 f"later, name another server in [download], or {cure}."
             )
-        wait = min(max(policy.retry_wait * 2 ** (attempt - 1), fault.wait), _LONGEST_WAIT)
+        own_wait = min(max(own_wait, fault.first_wait), _LONGEST_WAIT)
+        wait = max(own_wait, fault.wait)
         reporter.show(f"{url} {fault}. Retry {attempt} of {policy.retries} in {wait:g} s.")
         time.sleep(wait)
+        own_wait *= 2

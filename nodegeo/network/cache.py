@@ -28,7 +28,7 @@ import pyarrow as pa
 from platformdirs import user_cache_path
 
 from nodegeo._utils.progress import Progress, Reporter
-from nodegeo.errors import InputError
+from nodegeo.errors import InputError, OutputError
 from nodegeo.network.model import Segments, Streets
 from nodegeo.version import __version__
 
@@ -66,15 +66,35 @@ class DownloadCache:
                 return json.loads(gzip.decompress(path.read_bytes()))
         value = download()
         try:
-            with _partial_file(self.folder, ".part") as partial:
+            with writing_whole(path) as partial:
                 partial.write_bytes(gzip.compress(json.dumps(value).encode(), 3, mtime=0))
-                partial.replace(path)
-        except OSError as error:
-            reporter.warn(
-                f"The download could not be kept in {self.folder} ({error.strerror}), and will be "
-                "made again next time. Set `cache_folder` in [download] to a folder you can write."
-            )
+        except OutputError as error:
+            self.warn_not_kept(str(error), reporter)
         return value
+
+    def warn_not_kept(self, cause: str, reporter: Reporter) -> None:
+        """Say that a download could not be stored."""
+        reporter.warn(
+            f"The download could not be kept in {self.folder} ({cause}), and will be made again "
+            "next time. Set `cache_folder` in [download] to a folder you can write."
+        )
+
+
+@contextmanager
+def writing_whole(path: Path) -> Iterator[Path]:
+    """Yield a file to write, which takes the path's place if all goes well.
+
+    A fault of the disk is an `OutputError` that holds only its cause.
+    """
+    try:
+        with _partial_file(path.parent, ".part") as partial:
+            partial.touch()
+            yield partial
+            partial.replace(path)
+    except OSError as error:
+        if error.errno is None:  # a fault of the connection, or one that is explained already
+            raise
+        raise OutputError(error.strerror) from error
 
 
 @contextmanager

@@ -41,6 +41,21 @@ def coordinate_keys(degrees: Floats) -> Ints:
     return np.asarray(north * 2**33 + east)
 
 
+def wrap_longitudes(lon: Floats, around: float = 0.0) -> Floats:
+    """Return each longitude as it is written within 180 degrees of another."""
+    return np.asarray(lon - 360 * np.rint((lon - around) / 360))
+
+
+def measure_km2(shape: shapely.Geometry) -> float:
+    """Return the area of a shape in degrees, on a map that keeps areas true."""
+
+    def project(degrees: Floats) -> Floats:
+        east, north = np.radians(degrees.T)
+        return np.asarray(np.column_stack([east, np.sin(north)]) * EARTH_RADIUS_METRES / 1000)
+
+    return float(shapely.transform(shape, project).area)
+
+
 def project_onto_lines(offset: Floats, step: Floats) -> tuple[Floats, Floats]:
     """Return the position (0 to 1) on each straight line nearest to a point, and the distance.
 
@@ -134,3 +149,29 @@ def outline_download_areas(shapes: Shapes, buffer: float, max_area: float) -> li
             "`max_area` in [download]."
         )
     return [shapely.transform(area, lambda xy: plane.degrees(xy).round(5)) for area in areas]
+
+
+def divide_area(area: shapely.Polygon, side_km: float, gap_km: float) -> list[shapely.Polygon]:
+    """Cut a convex polygon in degrees into parts no larger than a square of this side.
+
+    No part comes within `gap_km` of the 180th meridian, across which no server can search.
+    """
+    lon, lat = shapely.get_coordinates(area).T
+    lon = wrap_longitudes(lon, lon[0])
+    km_per_degree = np.radians(EARTH_RADIUS_METRES / 1000)
+    across = km_per_degree * np.cos(np.radians([np.abs(lat).min(), np.abs(lat).max()]))
+    edge = 180 - gap_km / across[1]
+    parts = []
+    for turn in (-360, 0, 360):
+        piece = shapely.Polygon(np.column_stack([lon + turn, lat]))
+        if np.abs(lon + turn).max() > edge:
+            piece = piece.intersection(shapely.box(-edge, -90, edge, 90))
+        if measure_km2(piece) <= side_km**2:
+            parts.append(piece)
+            continue
+        west, south, east, north = piece.bounds
+        xs = np.linspace(west, east, int((east - west) * across[0] // side_km) + 2)
+        ys = np.linspace(south, north, int((north - south) * km_per_degree // side_km) + 2)
+        cells = shapely.box(xs[:-1, None], ys[:-1], xs[1:, None], ys[1:])
+        parts += list(shapely.intersection(piece, cells.ravel()))
+    return [part for part in parts if part.area > 0]

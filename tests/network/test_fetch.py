@@ -1,6 +1,10 @@
+import gzip
 import json
+import os
+import re
 import socket
 import threading
+import tracemalloc
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from urllib.parse import parse_qs
 
@@ -17,8 +21,12 @@ import nodegeo
 from nodegeo import DownloadError, InputError, NodegeoWarning
 from nodegeo.cli import app
 from nodegeo.costs import street_supply
+from nodegeo.inputs.retries import BadReplyError
 from nodegeo.network.geography import outline_download_areas
+from nodegeo.network.osm.replies import parse_reply
+from nodegeo.network.tag_rules import STREET_CLASSES, read_way_access
 from tests.network.streets import assert_same_streets
+from tests.towns import tagged
 
 PLACE = "Piedmont, California, USA"
 AREA = shapely.box(-122.245, 37.815, -122.215, 37.83)
@@ -59,8 +67,10 @@ class Handler(BaseHTTPRequestHandler):
     def reply(self, service, query):
         self.server.asked.append(query)
         script = self.server.script[service]
-        status, body = script.pop(0) if script else (200, self.server.recorded[service])
-        self.send_response(status)
+        status, body, *headers = script.pop(0) if script else (200, self.server.recorded[service])
+        self.send_response_only(status)
+        for name, value in headers:
+            self.send_header(name, value)
         self.send_header("Content-Length", str(len(body)))
         self.end_headers()
         self.wfile.write(body)
@@ -70,7 +80,7 @@ class Handler(BaseHTTPRequestHandler):
 
 
 @pytest.fixture
-def server(data):
+def server(data, waits):
     with StandIn(data / "piedmont") as stand_in:
         threading.Thread(target=stand_in.serve_forever, args=[0.01]).start()
         yield stand_in
@@ -98,7 +108,7 @@ def test_fetched_streets_cost_the_same_as_read_ones(server, zones, tmp_path):
                 )
             else:
                 writer.add_way(osmium.osm.mutable.Way(nodes=item["nodes"], **common))
-    for mode in ("drive", "bike", "walk"):
+    for mode in ("walk", "bike", "drive"):
         fetched = nodegeo.fetch_network(PLACE, mode=mode, download=server.settings)
         read = nodegeo.read_network(tmp_path / "same.osm.pbf", mode=mode)
         costs = [nodegeo.network_costs(zones, network).matrix() for network in (fetched, read)]
@@ -209,3 +219,131 @@ def test_a_far_zone_brings_no_ocean_along_and_a_vast_area_is_refused():
     assert len(outline_download_areas(shapes, 2000, 500)) == 2
     with pytest.raises(InputError, match="more than max_area = 50"):
         outline_download_areas(shapes, 2000, 50)
+
+
+ONE_STREET = {
+    "elements": [
+        {"type": "node", "id": 1, "lon": -71.5, "lat": 41.5},
+        {"type": "node", "id": 2, "lon": -71.5, "lat": 41.51},
+        {"type": "way", "id": 1, "nodes": [1, 2], "tags": {"highway": "road", "name": "東 ]}"}},
+    ]
+}
+SMALL_REPLY = (200, json.dumps(ONE_STREET, ensure_ascii=False).encode())
+TWO_PARTS = shapely.box(-71.9, 41.1, -71.4, 41.9)
+NOW, LATER = (f"Mon, 01 Jan 2024 10:0{minute}:00 GMT" for minute in (0, 4))
+
+
+def read_polygon(query):
+    corners = np.array(query.split("'")[1].split(), dtype=float).reshape(-1, 2)
+    return shapely.Polygon(corners[:, ::-1])
+
+
+@pytest.mark.parametrize(
+    ("replies", "expected"),
+    [
+        ([(429, b""), (429, b"")], [30, 60]),
+        ([(504, b""), (504, b"")], [5, 10]),
+        ([(429, b"", ("Retry-After", "2"))], [30]),
+        ([(429, b"", ("Retry-After", "300")), (504, b"")], [300, 60]),
+        ([(429, b"", ("Retry-After", "soon"))], [30]),
+        ([(503, b"", ("Date", NOW), ("Retry-After", LATER))], [240]),
+    ],
+)
+def test_the_wait_is_as_long_as_the_server_asks_and_is_shown(server, waits, replies, expected):
+    server.script["overpass"] = [*replies, SMALL_REPLY, SMALL_REPLY]
+    with pytest.warns(NodegeoWarning, match=rf"query 1 of 2\) answered .* in {expected[0]} s"):
+        fetch(server, retry_wait=5)
+    assert waits == expected
+
+
+def test_a_wait_of_a_day_is_not_sat_out(server, waits):
+    server.script["overpass"] = [(429, b"", ("Retry-After", "86400"))]
+    with pytest.raises(DownloadError, match=r"wait of 86,400 s.*geofabrik.*under \[network\]"):
+        fetch(server)
+    assert waits == []
+
+
+def test_each_query_has_its_own_retries_and_together_they_cover_the_area(server):
+    server.script["overpass"] = [(504, b""), SMALL_REPLY] * 4
+    nodegeo.fetch_network(boundary=TWO_PARTS, download=server.settings | {"retries": 1})
+    assert (len(server.asked), len(set(server.asked))) == (8, 4)
+    assert shapely.union_all(list(map(read_polygon, server.asked))).contains(TWO_PARTS)
+
+
+@pytest.mark.parametrize(("days", "asked"), [(0, 1), (8, 2)])
+def test_a_rerun_resumes_unless_the_parts_are_old(server, tmp_path, days, asked):
+    server.script["overpass"] = [SMALL_REPLY, (400, b"")]
+    with pytest.raises(DownloadError, match=r"query 2 of 2.*will resume"):
+        fetch(server)
+    (part,) = (tmp_path / "cache").rglob("*.gz")
+    os.utime(part, (0, part.stat().st_mtime - days * 86400))
+    server.asked.clear()
+    server.script["overpass"] = [SMALL_REPLY, server.fault("empty")][-asked:]
+    assert fetch(server).streets()["name"].tolist() == ["東 ]}"]
+    assert len(server.asked) == asked
+    assert len(list((tmp_path / "cache").rglob("*"))) == 1
+
+
+def test_cars_fetch_no_path_that_they_cannot_use(server):
+    server.script["overpass"] = [SMALL_REPLY] * 2
+    fetch(server)
+    (left_out,) = re.findall(r'\["highway"\]\["highway"!~"(.*?)"\]', server.asked[0])
+    ((keys, values),) = re.findall(r'way\[~"(.*?)"~"(.*?)"\]', server.asked[1])
+
+    def is_fetched(text):
+        tags = tagged(text)
+        is_road = "highway" in tags and not re.search(left_out, tags["highway"])
+        return is_road or any(re.search(keys, k) and re.search(values, v) for k, v in tags.items())
+
+    further = ["", "access=yes", "motorcar=Yes", "vehicle:backward=no;permit", "motor_vehicle=no"]
+    ways = [f"highway={kind} {more}" for kind in STREET_CLASSES[:-1] for more in further]
+    usable = [way for way in [*ways, "route=ferry"] if any(read_way_access(tagged(way), "drive"))]
+    assert "highway=footway motorcar=Yes" in usable and all(map(is_fetched, usable))
+    assert not any(map(is_fetched, ["highway=footway", "highway=path motor_vehicle=no"]))
+
+
+def test_an_area_across_the_date_line_is_fetched_on_each_side(server):
+    server.script["overpass"] = [SMALL_REPLY] * 4
+    sides = [shapely.box(179.9, -16.9, 180, -16.8), shapely.box(-180, -16.9, -179.9, -16.8)]
+    nodegeo.fetch_network(boundary=shapely.MultiPolygon(sides), download=server.settings)
+    asked = list(map(read_polygon, server.asked))
+    assert max(polygon.area for polygon in asked) < 0.1
+    assert all(shapely.union_all(asked).contains(side.buffer(-0.0002)) for side in sides)
+
+
+def test_a_download_that_a_release_kept_needs_no_connection(server, tmp_path):
+    server.script["overpass"] = [SMALL_REPLY] * 2
+    nodegeo.fetch_network(boundary=AREA, mode="walk", download=server.settings)
+    (entry,) = (tmp_path / "cache").iterdir()
+    entry.write_bytes(gzip.compress(json.dumps(ONE_STREET["elements"]).encode()))
+    assert len(fetch(server).streets()) == 1
+    assert len(server.asked) == 2
+
+
+def test_a_cache_that_cannot_be_written_costs_only_a_warning(server, zones, tmp_path):
+    (tmp_path / "file").touch()
+    config = {"download": server.settings | {"cache_folder": tmp_path / "file"}}
+    with pytest.warns(NodegeoWarning, match="could not be kept"):
+        assert nodegeo.run(config, zones=zones).summary["matched"] == 100
+    assert len(server.asked) == 2
+
+
+@pytest.mark.parametrize("size", [1, 7, 1000])
+def test_a_reply_may_arrive_in_any_pieces_but_must_be_whole(size):
+    def parse(body):
+        return list(parse_reply(body[at : at + size] for at in range(0, len(body), size)))
+
+    assert parse(SMALL_REPLY[1]) == ONE_STREET["elements"]
+    for end in range(0, len(SMALL_REPLY[1]), 3):
+        with pytest.raises(BadReplyError, match="cut short"):
+            parse(SMALL_REPLY[1][:end])
+
+
+def test_a_reply_is_never_held_whole():
+    nodes = b'{"type": "node", "id": 1, "lat": 1.5, "lon": 2.5},' * 100
+    tracemalloc.start()
+    try:
+        count = sum(1 for _ in parse_reply([b'{"elements": [', *[nodes] * 100, b"{}]}"]))
+        assert count == 10_001 and tracemalloc.get_traced_memory()[1] < 100_000
+    finally:
+        tracemalloc.stop()

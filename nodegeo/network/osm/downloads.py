@@ -1,183 +1,139 @@
-"""Fetch streets through OSMnx.
+"""Fetch streets from Overpass, a query at a time, so that a download that fails can resume.
 
-OSMnx finds the place, divides the area and makes the requests. Its graph is not used, because
-building it loses tags and one-way rules: the replies go through the same code as an extract.
+OSMnx makes the requests. Its graph is not used, because building it loses tags and one-way rules:
+the replies go through the same code as an extract.
 """
 
-import socket
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+import shutil
+import time
+from contextlib import suppress
 from functools import partial
+from itertools import chain, product
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, NamedTuple, TypeVar
 
 import osmnx
 import requests
 import shapely
 
-from nodegeo._utils.progress import Reporter
-from nodegeo.errors import InputError
-from nodegeo.inputs.retries import BadReplyError, RetryPolicy, call_with_retries, require_success
-from nodegeo.network.cache import DownloadCache
-from nodegeo.network.geography import describe_extent
-from nodegeo.network.osm.extracts import LatestCopies
+from nodegeo._utils.progress import Progress, Reporter
+from nodegeo.errors import DownloadError, InputError, OutputError
+from nodegeo.inputs.retries import call_with_retries
+from nodegeo.network.cache import DownloadCache, writing_whole
+from nodegeo.network.geography import describe_extent, divide_area
+from nodegeo.network.osm.replies import DAMAGE, parse_reply, read_elements, write_elements
+from nodegeo.network.osm.servers import Servers, ask_through_osmnx
+from nodegeo.network.tag_rules import ACCESS_KEYS, PATHS
 from nodegeo.network.ways import StreetData
 
-# Unfiltered by mode, so that our own rules decide and one download serves every mode.
-_FILTERS = ['["highway"]', '["route"="ferry"]']
-_ADMINISTRATIVE = ("administrative", "census", "city", "town", "village", "county", "state")
-
-Answer = TypeVar("Answer")
-
-_SETTINGS_LOCK = threading.Lock()
-
-
-@dataclass(frozen=True)
-class Servers(RetryPolicy):
-    """Whom to ask, and how patiently. An address that is None is left to OSMnx's settings."""
-
-    overpass_url: str | None
-    nominatim_url: str | None
-
-    @property
-    def overpass(self) -> str:
-        return self.overpass_url or osmnx.settings.overpass_url
-
-    @property
-    def nominatim(self) -> str:
-        return self.nominatim_url or osmnx.settings.nominatim_url
+# Access is left to our own rules, so that fetched streets are those of an extract.
+_FOR_EVERY_MODE = ['["highway"]', '["route"="ferry"]']
+# All but the paths; then the ferries, and any path whose tags may let cars in.
+_FOR_CARS = [
+    f'["highway"]["highway"!~"^({"|".join(PATHS)})$"]',
+    f'[~"^(route|{"|".join(ACCESS_KEYS["drive"][:-1])})(:forward|:backward)?$"~"^([^n]|no.)"]',
+]
+_PART_KM = 50.0
+_OSMNX_MARGIN_KM = 0.51  # it asks for 500 m around a polygon
+_CHUNK = 1 << 18
+# Older parts may no longer join up with new ones. A refresh resumes only from one just before it.
+_PART_SECONDS, _REFRESHED_PART_SECONDS = 7 * 24 * 3600, 3600
+_USE_AN_EXTRACT = (
+    "use an extract: download the region's .osm.pbf from download.geofabrik.de, and name it as "
+    'file = "region.osm.pbf" under [network], in place of any `place` or `boundary` there'
+)
 
 
-class Place(NamedTuple):
-    """The place that a name was taken to mean."""
+class StreetDownload:
+    """The streets that a mode needs in some areas, and the `file` in the cache that holds them."""
 
-    outline: shapely.Geometry
-    name: str
-    #: Whether it is a town, county or the like, and not a park or a reservation.
-    is_administrative: bool
+    def __init__(
+        self, areas: list[shapely.Polygon], mode: str, servers: Servers, cache: DownloadCache
+    ) -> None:
+        self._areas, self._servers, self._cache = areas, servers, cache
+        choices = [_FOR_CARS, _FOR_EVERY_MODE] if mode == "drive" else [_FOR_EVERY_MODE]
+        self._filters = next((each for each in choices if self._locate(each).is_file()), choices[0])
+        self.file = self._locate(self._filters)
 
+    def _locate(self, filters: list[str]) -> Path:
+        request = [self._servers.overpass, filters, [area.wkt for area in self._areas]]
+        return self._cache.path("streets", request)
 
-def find_place(place: str, servers: Servers, cache: DownloadCache, reporter: Reporter) -> Place:
-    """Return the outline of a named place, and the full name of what was found."""
-
-    def download() -> dict[str, str]:
+    def read(self, reporter: Reporter, progress: Progress) -> StreetData:
+        """Return the streets, from the cache or else from the server."""
+        if not self._cache.refresh:
+            with suppress(*DAMAGE):
+                if (data := read_elements(self.file)).ways.ids:
+                    return data
         try:
-            geocode = partial(osmnx.geocode_to_gdf, place)
-            matches = _call_osmnx(geocode, servers.nominatim, servers, reporter)
-        except (ValueError, TypeError) as error:
-            fault = "has no outline" if isinstance(error, TypeError) else "was not found"
-            raise InputError(
-                f'place = "{place}" {fault} in OpenStreetMap. Check the spelling, add the region '
-                "and country, or set `boundary` to a file with the area's polygon."
+            return self._download(self.file, reporter, progress)
+        except OutputError as error:
+            self._cache.warn_not_kept(str(error), reporter)
+        try:
+            with TemporaryDirectory() as scratch:
+                return self._download(Path(scratch, self.file.name), reporter, progress)
+        except OutputError as error:
+            raise OutputError(
+                f"There is nowhere to put the streets as they arrive ({error}). Free some space, "
+                "or set `cache_folder` in [download] to a folder you can write."
             ) from error
-        row = matches.iloc[0]
-        name = row.get("display_name", place)
-        return {"outline": matches.geometry[0].wkt, "name": name, "type": row.get("type")}
 
-    answer = cache.get(cache.path("place", [servers.nominatim, place]), download, reporter)
-    is_administrative = answer.get("type") in _ADMINISTRATIVE
-    return Place(shapely.from_wkt(answer["outline"]), answer["name"], is_administrative)
+    def _download(self, file: Path, reporter: Reporter, progress: Progress) -> StreetData:
+        """Make each query that is not yet answered, and join the answers into one file."""
+        folder = file.with_suffix(".parts")
+        with writing_whole(file) as joined:
+            parts = self._fetch_parts(folder, reporter, progress)
+            with joined.open("wb") as target:
+                for part in parts:
+                    with part.open("rb") as source:
+                        shutil.copyfileobj(source, target)
+            shutil.rmtree(folder, ignore_errors=True)
+            try:
+                data = read_elements(joined)
+            except DAMAGE as error:
+                raise DownloadError(
+                    f"The streets from {self._servers.overpass} are damaged ({error}). Run again "
+                    f"to fetch them afresh, or {_USE_AN_EXTRACT}."
+                ) from error
+            if not data.ways.ids:
+                extent = describe_extent(shapely.total_bounds(self._areas))
+                raise InputError(
+                    f"OpenStreetMap has no streets in {extent}. If the area should be elsewhere, "
+                    "check `place`, or the zones' `crs`, `x` and `y`."
+                )
+        return data
 
-
-def locate_street_download(
-    areas: list[shapely.Polygon], servers: Servers, cache: DownloadCache
-) -> Path:
-    """Return the file in the cache that holds the streets of the areas, or will."""
-    return cache.path("streets", [servers.overpass, _FILTERS, [area.wkt for area in areas]])
-
-
-def fetch_street_data(
-    areas: list[shapely.Polygon], servers: Servers, cache: DownloadCache, reporter: Reporter
-) -> StreetData:
-    """Return every street in the areas."""
-
-    def download() -> list[dict[str, Any]]:
-        elements: dict[tuple[str, int], dict[str, Any]] = {}
-
-        def keep(reply: dict[str, Any]) -> None:
-            elements.update({(item["type"], item["id"]): item for item in reply["elements"]})
-
-        def request() -> None:
-            for area in areas:
-                # This is how OSMnx stops once it has downloaded, in its cache-only mode.
-                with suppress(InterruptedError):
-                    osmnx.graph_from_polygon(area, custom_filter=_FILTERS)
-
-        _call_osmnx(request, servers.overpass, servers, reporter, keep)
-        if not any(kind == "way" for kind, _ in elements):
-            raise InputError(
-                f"OpenStreetMap has no streets in {describe_extent(shapely.total_bounds(areas))}. "
-                "If the area should be elsewhere, check `place`, or the zones' `crs`, `x` and `y`."
-            )
-        return list(elements.values())
-
-    copies = LatestCopies()
-    for element in cache.get(locate_street_download(areas, servers, cache), download, reporter):
-        osm_id, tags = element["id"], element.get("tags", {})
-        if element["type"] == "node":
-            copies.add_node(osm_id, 0, (element["lon"], element["lat"]), tags)
-        elif element["type"] == "way":
-            copies.add_way(osm_id, 0, element["nodes"], tags)
-    return copies.to_street_data()
-
-
-def _call_osmnx(
-    call: Callable[[], Answer],
-    url: str,
-    servers: Servers,
-    reporter: Reporter,
-    on_reply: Callable[[Any], None] = lambda reply: None,
-) -> Answer:
-    """Run an OSMnx call with bounded retries. `on_reply` sees each complete reply, as JSON."""
-
-    def check(response: requests.Response, **_: Any) -> None:
-        if not response.is_redirect:
-            on_reply(_parse_complete_reply(response))
-
-    with _borrow_osmnx_settings(servers, check):
-        cure = "download an .osm.pbf extract and set `file` in [network]"
-        return call_with_retries(call, url, servers, cure, reporter)
-
-
-def _parse_complete_reply(response: requests.Response) -> Any:
-    """Raise before OSMnx sees a bad reply: it retries without end, and accepts a `remark`."""
-    require_success(response)
-    try:
-        reply = response.json()
-    except ValueError:
-        raise BadReplyError("sent a reply that is cut short or is not JSON") from None
-    if isinstance(reply, dict) and "remark" in reply:
-        raise BadReplyError(f'sent only part of the answer, and remarked "{reply["remark"]}"')
-    if not (isinstance(reply, list) or (isinstance(reply, dict) and "elements" in reply)):
-        raise BadReplyError("sent a reply that holds no map data", passing=False)
-    return reply
-
-
-@contextmanager
-def _borrow_osmnx_settings(servers: Servers, check: Callable[..., None]) -> Iterator[None]:
-    """Change OSMnx's process-wide settings, and put them back, with the resolver it patches."""
-    with _SETTINGS_LOCK, TemporaryDirectory() as scratch:
-        borrowed = {
-            "overpass_url": servers.overpass,
-            "nominatim_url": servers.nominatim,
-            "requests_timeout": round(servers.timeout),
-            "requests_kwargs": {**osmnx.settings.requests_kwargs, "hooks": {"response": check}},
-            "http_user_agent": "nodegeo, through OSMnx",
-            "doh_url_template": None,
-            "overpass_rate_limit": False,
-            # A scratch cache lets a retry skip the parts of a large area that have arrived.
-            "use_cache": True,
-            "cache_folder": Path(scratch),
-            "cache_only_mode": True,
-        }
-        original = {name: getattr(osmnx.settings, name) for name in borrowed}
-        resolver = socket.getaddrinfo
+    def _fetch_parts(self, folder: Path, reporter: Reporter, progress: Progress) -> list[Path]:
+        servers = self._servers
+        divided = (divide_area(area, _PART_KM, _OSMNX_MARGIN_KM) for area in self._areas)
+        queries = list(product(chain.from_iterable(divided), self._filters))
+        parts = [folder / f"{done + 1}-of-{len(queries)}.json.gz" for done in range(len(queries))]
         try:
-            vars(osmnx.settings).update(borrowed)
-            yield
+            for done, (polygon, way_filter) in enumerate(queries):
+                progress(done / len(queries))
+                if not self._is_recent(parts[done]):
+                    request = partial(self._fetch_part, polygon, way_filter, parts[done])
+                    name = f"{servers.overpass} (query {done + 1} of {len(queries)})"
+                    call_with_retries(request, name, servers, _USE_AN_EXTRACT, reporter)
+        except DownloadError as error:
+            if not done or folder.parent != self._cache.folder:
+                raise
+            raise DownloadError(
+                f"{error} What has arrived is kept, so the same run will resume at this query."
+            ) from None
         finally:
-            vars(osmnx.settings).update(original)
-            socket.getaddrinfo = resolver
+            with suppress(OSError):
+                folder.rmdir()  # if it is empty
+        return parts
+
+    def _is_recent(self, part: Path) -> bool:
+        oldest = _REFRESHED_PART_SECONDS if self._cache.refresh else _PART_SECONDS
+        return part.is_file() and time.time() - part.stat().st_mtime < oldest
+
+    def _fetch_part(self, polygon: shapely.Polygon, way_filter: str, part: Path) -> None:
+        def keep(response: requests.Response) -> None:
+            with writing_whole(part) as unfinished:
+                write_elements(unfinished, parse_reply(response.iter_content(_CHUNK)))
+
+        query = partial(osmnx.graph_from_polygon, polygon, custom_filter=way_filter)
+        ask_through_osmnx(query, keep, self._servers)
