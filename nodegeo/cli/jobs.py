@@ -1,28 +1,37 @@
 """What the commands do: read a configuration, see that the results can be saved, run, and save."""
 
 import re
-from collections.abc import Mapping
-from contextlib import AbstractContextManager, ExitStack
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from nodegeo._utils.progress import Reporter
 from nodegeo.cli.tables import show_comparison, show_result
+from nodegeo.config import Config
 from nodegeo.config.reader import Flags, read_config
 from nodegeo.config.types import is_given
-from nodegeo.config.writer import CALIBRATED_FILE, PLACE_FILE
-from nodegeo.errors import InputError
+from nodegeo.config.writer import (
+    CALIBRATED_FILE,
+    PLACE_FILE,
+    SettingsFile,
+    copy_if_edited,
+    format_toml,
+)
+from nodegeo.errors import InputError, NodegeoError
 from nodegeo.inputs.files import expand_home
 from nodegeo.model.calibration import run_calibrated
 from nodegeo.model.cluster import Cluster, connect_cluster
 from nodegeo.model.loading import Request
 from nodegeo.model.path import run_base
-from nodegeo.outputs.destination import check_destination, list_run_files
+from nodegeo.outputs.destination import SUMMARY, check_destination, list_run_files
 from nodegeo.results.comparison import save_comparison
 from nodegeo.results.comparison_files import list_comparison_files
 from nodegeo.results.result import Result, save_result
 from nodegeo.results.shelf import open_disk_shelf
 from nodegeo.scenarios.comparing import compare_scenarios
+
+_NAMES_A_SETTING = re.compile(r"\[\w+\]|`\w+`|\w = ")
 
 
 class Job:
@@ -46,6 +55,7 @@ class Job:
         self._folder = expand_home(out or (settings.output.folder if path else _name_folder(area)))
         self._request = Request(name, settings)
         self._scheduler, self._reporter = scheduler, reporter
+        self._has_file = path is not None
         self._run_files = list_run_files(settings.output.export)
         is_saved = path is not None and path.resolve() == (self._folder / PLACE_FILE).resolve()
         self._saves_place = any(map(is_given, area.values())) and not is_saved
@@ -59,7 +69,7 @@ class Job:
 
     def calibrate(self) -> None:
         """Fit the hazard and run with it."""
-        with self._start([*self._run_files, CALIBRATED_FILE]) as cluster:
+        with self._start([*self._run_files, CALIBRATED_FILE], "calibrate") as cluster:
             result = run_calibrated(self._request, self._reporter, cluster)
         self._save(result)
 
@@ -75,15 +85,42 @@ class Job:
             save_comparison(comparison, self._folder, self._reporter)
         show_comparison(comparison.summary, comparison.base.summary, self._folder)
 
-    def _start(self, files: list[str]) -> AbstractContextManager[Cluster | None]:
-        """See that the folder can take these files, and then connect to any cluster."""
-        check_destination(self._folder, files, self._request.settings.list_files().values())
-        return connect_cluster(self._scheduler, self._reporter)
+    @contextmanager
+    def _start(self, files: list[str], command: str = "run") -> Iterator[Cluster | None]:
+        """See that the folder can take these files, and then connect to any cluster.
+
+        Where an error speaks of settings and the command had only flags, it gains a file to edit.
+        """
+        settings = self._request.settings
+        check_destination(self._folder, files, settings.list_files().values())
+        try:
+            with connect_cluster(self._scheduler, self._reporter) as cluster:
+                yield cluster
+        except NodegeoError as error:
+            if not self._has_file and _NAMES_A_SETTING.search(str(error)):
+                with suppress(OSError):
+                    path = _save_unfinished_settings(settings, self._folder)
+                    cure = f'Make any change there, and then: nodegeo {command} "{path}"'
+                    error.args = (f"{error}\nThis run's settings are now in {path.name}. {cure}",)
+            raise
 
     def _save(self, result: Result) -> None:
         for name, copy in save_result(result, self._folder, self._reporter).items():
             self._reporter.show(f"Your edited {name} is kept as {copy}.")
         show_result(result.summary, self._folder, [file.name for file in result.plan.settings])
+
+
+def _save_unfinished_settings(settings: Config, folder: Path) -> Path:
+    """Write the settings of a run that failed, but not over edited ones or those of a result."""
+    folder.mkdir(parents=True, exist_ok=True)
+    path, number = folder / PLACE_FILE, 1
+    is_of_result = (folder / SUMMARY).exists()
+    while copy_if_edited(path) or (is_of_result and path.exists()):
+        number += 1
+        path = path.with_stem(f"{Path(PLACE_FILE).stem}_{number}")
+        is_of_result = False
+    path.write_text(format_toml(SettingsFile(settings, path.name), folder), encoding="utf-8")
+    return path
 
 
 def _name_folder(area: Mapping[str, Any]) -> Path:

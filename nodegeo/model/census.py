@@ -96,9 +96,11 @@ class CensusReader:
         Unless they must be `placed`, zones of files on disk may do without geometry.
         """
         settings, reporter, area = self.settings, self._reporter, self._find_area()
+        on_disk = settings.has_counts
+        if not on_disk:
+            area.require_published_jobs()
         if check_area and area.outline is not None:
             check_area(np.array([area.outline]))
-        on_disk = settings.has_counts
         fetches = not on_disk or not (settings.crosswalk or settings.shapes)
         fetches &= placed or not on_disk or area.outline is not None
         year, files = settings.year, LodesFiles(settings.od, settings.rac, settings.wac)

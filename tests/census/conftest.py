@@ -5,7 +5,7 @@ from tests.servers import Border, serving
 
 
 @pytest.fixture
-def server():
+def server(waits):
     with serving() as own:
         yield own
 

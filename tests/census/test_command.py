@@ -5,6 +5,7 @@ import tomllib
 import pytest
 from typer.testing import CliRunner
 
+import nodegeo
 from nodegeo.cli import app
 
 SCENARIO = '\n# Mine\n[[scenario]]\nname = "More"\njobs = { zone = "44009000100", add = 5 }\n'
@@ -49,3 +50,19 @@ def test_a_fault_in_an_option_names_it(run, line, message):
     outcome = run(line)
     assert outcome.exit_code == 2
     assert message in outcome.stderr
+
+
+def test_an_error_that_speaks_of_settings_leaves_a_file_to_edit(run, server, tmp_path):
+    server.faults["overpass"] = [400] * 9
+    outcome = run("--state RI --level block --out out")
+    assert outcome.exit_code == 1
+    assert "under [network]" in outcome.stderr and "now in place.toml" in outcome.stderr
+
+    saved = tmp_path / "out" / "place.toml"
+    saved.write_text(edited := saved.read_text() + SCENARIO)
+    for _ in range(2):
+        assert "now in place_2.toml" in run("--state RI --out out").stderr
+    assert saved.read_text() == edited
+
+    server.faults.clear()
+    assert len(nodegeo.run(saved).zones) == 8

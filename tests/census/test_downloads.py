@@ -1,6 +1,7 @@
 import os
 
 import pytest
+import shapely
 
 from nodegeo import DownloadError, InputError, NodegeoWarning, OutputError
 from tests.servers import packed
@@ -90,3 +91,25 @@ def test_a_cache_that_cannot_be_written(border, read, tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(OutputError, match="set `cache_folder`"):
         read(state="RI", download={"cache_folder": tmp_path / "file"})
+
+
+@pytest.mark.parametrize("fault", [403, "html"])
+def test_shapes_that_are_refused_fall_back_to_points(border, read, server, fault):
+    server.faults["tiger"] = [fault] * 9
+    with pytest.warns(NodegeoWarning, match="drawn as points"):
+        zones = read(state="RI").zones
+    assert zones.geom_type.tolist() == ["Point", "Point"]
+    assert zones["workers"].sum() == border.between(border.blocks[8:])["S000"].sum()
+
+
+SAN_JUAN = shapely.box(-66.13, 18.3, -66.0, 18.47)
+
+
+@pytest.mark.parametrize(
+    "area", [{"state": "PR"}, {"county": "72127"}, {"boundary": SAN_JUAN}, {"place": "San Juan"}]
+)
+def test_puerto_rico_is_explained_before_any_file_is_asked_for(read, server, area):
+    server.place("San Juan, Puerto Rico, United States", SAN_JUAN)
+    with pytest.raises(InputError, match="no jobs or commutes for Puerto Rico, in any year"):
+        read(**area)
+    assert set(server.asked) <= {"/nominatim/search"}

@@ -21,7 +21,13 @@ from nodegeo._utils.text import listing
 from nodegeo.errors import DownloadError, InputError, OutputError
 from nodegeo.inputs.census.codes import FIRST_YEAR, JOB_TYPES, State
 from nodegeo.inputs.census.lodes import LodesFiles, has_rows
-from nodegeo.inputs.retries import BadReplyError, RetryPolicy, call_with_retries, require_success
+from nodegeo.inputs.retries import (
+    BadReplyError,
+    RefusedError,
+    RetryPolicy,
+    call_with_retries,
+    require_success,
+)
 from nodegeo.inputs.tables.archives import check_unpacked_size
 from nodegeo.version import __version__
 
@@ -54,10 +60,10 @@ class Downloads:
         self._newly_missing: list[Path] = []
         self._is_offline = False
 
-    def get(self, url: str) -> Path | None:
-        """Return the file in the cache, or None if the server has none."""
+    def get(self, url: str, *, is_optional: bool = False) -> Path | None:
+        """Return the cached file, or None if the server lacks it, or refuses an optional one."""
         if url not in self._paths:
-            self._paths[url] = self._fetch(url)
+            self._paths[url] = self._fetch(url, is_optional)
         return self._paths[url]
 
     def remember_missing(self) -> None:
@@ -67,7 +73,7 @@ class Downloads:
                 marker.parent.mkdir(parents=True, exist_ok=True)
                 marker.touch()
 
-    def _fetch(self, url: str) -> Path | None:
+    def _fetch(self, url: str, is_optional: bool) -> Path | None:
         # Versions of LODES, and mirrors, have files of the same name.
         parent, _, name = url.rpartition("/")
         path = self._folder / hashlib.sha256(parent.encode()).hexdigest()[:12] / name
@@ -87,11 +93,15 @@ class Downloads:
         download = partial(self._download, url, path, policy)
         try:
             exists = call_with_retries(download, url, policy, _DOWNLOAD_CURE, self._reporter)
-        except DownloadError:
-            if not was_missing:
+        except DownloadError as error:
+            if is_optional and isinstance(error, RefusedError):
+                self._reporter.show(f"{str(error).partition(';')[0]}, so the run does without it.")
+                exists = False
+            elif was_missing:
+                self._is_offline = True
+                return None
+            else:
                 raise
-            self._is_offline = True
-            return None
         if not exists:
             self._newly_missing.append(marker)
         return path if exists else None
@@ -140,7 +150,7 @@ class Downloads:
     def _check_download(self, path: Path) -> None:
         with path.open("rb") as file:
             if file.read(512).lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"<"):
-                raise BadReplyError("sent a web page in place of the file")
+                raise BadReplyError("sent a web page in place of the file", refusal=True)
         check_unpacked_size(path, self._max_mb)
         if not _is_intact(path):
             raise BadReplyError("sent a file that is cut short or damaged")
@@ -182,7 +192,8 @@ class CensusServer:
         year = _TIGER_YEAR[self.version]
         for pattern in filter(None, [_TIGER_FILES.get(level), _TIGER_BLOCKS[self.version]]):
             name = pattern.format(year=year, state=state.fips)
-            if path := self.downloads.get(f"{self.tiger_url.rstrip('/')}/TIGER{year}/{name}"):
+            url = f"{self.tiger_url.rstrip('/')}/TIGER{year}/{name}"
+            if path := self.downloads.get(url, is_optional=True):
                 return path
         return None
 

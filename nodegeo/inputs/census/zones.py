@@ -39,6 +39,15 @@ class Area:
             return list(dict.fromkeys([*self.states, *(STATES[c // 1000] for c in self.counties)]))
         return find_states_near(self.outline)
 
+    def require_published_jobs(self) -> None:
+        """Refuse an area for which the Census Bureau has no jobs to download."""
+        if any(state.code == "PR" for state in self.list_possible_states()):
+            raise InputError(
+                "LODES has no jobs or commutes for Puerto Rico, in any year, so there is nothing "
+                f"to download for {self.name}. Give your own zones, with their workers and jobs: "
+                "`nodegeo init` writes a configuration to name them in."
+            )
+
     def select_blocks(self, blocks: pd.DataFrame) -> pd.DataFrame:
         """Return the blocks whose points are in the area."""
         codes = blocks.index.to_numpy()
@@ -75,9 +84,9 @@ class Area:
             lon, lat = self.outline.centroid.coords[0]
             near = f" (near longitude {lon:.2f}, latitude {lat:.2f})"
         return InputError(
-            f"No census block lies in {self.name}{near}. LODES covers only the USA. Check that "
-            "this is the area you meant, and that `state` and any files under [census] are its "
-            "own. Elsewhere, give your own [zones]."
+            f"No census block lies in {self.name}{near}. LODES covers only the USA, without its "
+            "territories. Check that this is the area you meant, and that `state` and any files "
+            "under [census] are its own. Elsewhere, give your own [zones]."
         )
 
 
