@@ -41,9 +41,9 @@ class AllocationSettings(Section):
     destination_multiplier: ColumnOrTable = None
     pull: Tabular = None
     seed: Whole = 0
-    draws: Count = 1
+    draws: Annotated[Count, Field(le=100_000)] = 1
     ties: Annotated[str, choice(*RULES)] = "ordered"
-    passes: Whole = DEFAULT_PASSES
+    passes: Annotated[Whole, Field(le=100_000)] = DEFAULT_PASSES
     time_step: Positive = DEFAULT_TIME_STEP
     max_steps: Annotated[Count, Field(le=1_000_000)] = DEFAULT_MAX_STEPS
     kernel: Tabular = None

@@ -1,5 +1,6 @@
 """The settings of ``[limits]``, which refuse or cut short what would not fit in memory."""
 
+import math
 import sys
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
@@ -13,6 +14,8 @@ from nodegeo.errors import InputError
 from nodegeo.inputs.tables.archives import check_unpacked_size
 
 _BYTES_A_PAIR = 8
+#: For each method that draws its workers one at a time: the most in a draw, and in all draws.
+_MOST_DRAWN = {"race": (500_000_000, 100_000_000_000)}
 
 
 class Listing(NamedTuple):
@@ -71,3 +74,15 @@ class LimitSettings(Section):
         if method.needs_matrix:
             cure = 'method = "sweep", which needs no matrix on streets'
             self.check_pairs(origins, destinations, f'method = "{method.name}"', cure)
+
+
+def check_workers_drawn(method: Method, workers: float, draws: int) -> None:
+    """Refuse to match more workers one at a time than could be done in a day."""
+    each, in_all = _MOST_DRAWN.get(method.name, (math.inf, math.inf))
+    if workers > each or workers * draws > in_all:
+        times = f", {draws:,} times over" if draws > 1 else ""
+        raise InputError(
+            f'method = "{method.name}" would draw {workers:,.0f} workers one at a time{times}. The '
+            f"limit is {each:,} in a draw, and {in_all:,} in all `draws`. Check the counts, or use "
+            'method = "expected", which gives the mean flows for any number of workers.'
+        )

@@ -3,7 +3,7 @@
 import re
 import tomllib
 from collections.abc import Mapping, Sequence
-from itertools import groupby
+from itertools import chain, groupby
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeVar, get_args
@@ -23,6 +23,13 @@ from nodegeo.inputs.files import read_text
 
 Settings = TypeVar("Settings", bound=Section)
 
+#: Each is far above any real configuration's.
+_MOST_SCENARIOS, _DEEPEST_NESTING, _LARGEST_MB = 1000, 50, 50
+_TOO_DEEP = f"has lists or tables more than {_DEEPEST_NESTING} deep. Check its brackets and dots."
+# The parser's memory grows with the square of a key's length, so this is looked for beforehand.
+_DEEP_KEY = re.compile(
+    rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{_DEEPEST_NESTING}}}"""
+)
 _DATA_FILES = (
     *(".gpkg", ".shp", ".geojson", ".zip", ".gz", ".csv", ".xlsx", ".xls", ".dbf", ".parquet"),
     *(".omx", ".pbf", ".osm", ".graphml"),
@@ -89,6 +96,12 @@ def read_config(
     values = dict(config or {})
     if "format_version" in values:
         raise InputError(f"`config` is the summary of a result, not a configuration. {_TO_REOPEN}")
+    scenarios = values.get("scenario")
+    if isinstance(scenarios, list | tuple) and len(scenarios) > _MOST_SCENARIOS:
+        raise InputError(
+            f"{name} has {len(scenarios):,} scenarios, and the limit is {_MOST_SCENARIOS:,}. "
+            "Share them among several configurations."
+        )
     return name, validate_settings(Config, _apply_flags(values, flags or {}), name, folder)
 
 
@@ -114,23 +127,40 @@ def _read_toml(path: Path, reporter: Reporter) -> dict[str, Any]:
         raise InputError(
             f"{path.name} is data, not a configuration. `nodegeo init` writes one to name it in."
         )
-    text = re.sub(r"\r+\n?", "\n", read_text(path, None, reporter))
+    text = re.sub(r"\r+\n?", "\n", read_text(path, None, reporter, max_mb=_LARGEST_MB))
     if text.lstrip().startswith("{") and '"format_version"' in text:
         raise InputError(
             f"{path.name} is the summary of a result, not a configuration. {_TO_REOPEN}"
         )
     text = _BEFORE_VALUE.sub(lambda start: start[0].replace("\u00a0", " "), text)
     text = _PATH_VALUE.sub(_keep_backslashes, text)
+    if _DEEP_KEY.search(text):
+        raise InputError(f"{path.name} {_TOO_DEEP}")
     try:
         return tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{path.name} {_TOO_DEEP}") from None
     except tomllib.TOMLDecodeError as error:
         raise InputError(_explain_syntax(path, text, str(error))) from error
+    except ValueError:
+        raise InputError(f"{path.name} has a number of thousands of digits. Correct it.") from None
+
+
+def _is_too_deep(values: object) -> bool:
+    """Tell whether settings are nested past the limit, as a dict that holds itself is."""
+    level: list[Any] = [values]
+    for _ in range(_DEEPEST_NESTING):
+        items = chain.from_iterable(v.values() if isinstance(v, dict) else v for v in level)
+        level = list({id(v): v for v in items if isinstance(v, dict | list | tuple)}.values())
+    return bool(level)
 
 
 def validate_settings(
     section: type[Settings], values: Mapping[str, Any], owner: str, folder: Path = Path()
 ) -> Settings:
     """Check settings. `owner` is the file or function that they were given to."""
+    if _is_too_deep(dict(values)):
+        raise InputError(f"{owner} {_TOO_DEEP}")
     try:
         return section.model_validate(dict(values), context={"folder": folder})
     except ValidationError as error:

@@ -72,10 +72,18 @@ def unpack_stream(raw: Any) -> BufferedIOBase:
     return bz2.BZ2File(raw) if start == BZIP2 else cast(BufferedIOBase, raw)
 
 
-def read_text(path: Path, encoding: str | None, reporter: Reporter) -> str:
-    """Return a file's text."""
+def read_text(
+    path: Path, encoding: str | None, reporter: Reporter, *, max_mb: int | None = None
+) -> str:
+    """Return a file's text, unless it unpacks to more than `max_mb`."""
     with open_bytes(path) as stream:
-        return decode_text(stream.read(), path.name, encoding, reporter)
+        data = stream.read(None if max_mb is None else max_mb * 1_000_000)
+        if stream.read(1):
+            raise InputError(
+                f"{path.name} holds more than {max_mb} MB, the limit for such a file. Check that "
+                "it is the right one, and put any long table in a file of its own."
+            )
+    return decode_text(data, path.name, encoding, reporter)
 
 
 def is_utf8(data: bytes) -> bool:

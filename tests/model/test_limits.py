@@ -73,3 +73,51 @@ def test_a_packed_file_past_the_limit_is_refused_before_it_takes_the_memory(tmp_
         assert tracemalloc.get_traced_memory()[1] < 25e6
     finally:
         tracemalloc.stop()
+
+
+@pytest.mark.parametrize(
+    ("workers", "keys", "message"),
+    [
+        (1, {"method": "race", "draws": 10**9}, "`draws`.*100,000 or less"),
+        (1, {"method": "offers", "passes": 10**9}, "`passes`.*100,000 or less"),
+        (1e12, {"method": "race"}, "1,000,000,000,000 workers.*500,000,000.*expected"),
+        (1e8, {"method": "race", "draws": 5000}, "5,000 times over"),
+    ],
+)
+def test_work_without_end_is_refused(workers, keys, message):
+    with pytest.raises(InputError, match=message):
+        nodegeo.allocate({"A": workers}, {"B": workers}, {("A", "B"): 1}, **keys)
+
+
+def test_the_race_is_limited_by_those_whom_it_can_match():
+    found = nodegeo.allocate({"A": 1e9}, {"B": 3}, {("A", "B"): 1}, method="race")
+    assert found.flows["flow"].tolist() == [3]
+
+
+OVERSIZED = {
+    "lists": ("a = " + "[" * 5000 + "]" * 5000, "more than 50 deep"),
+    "fewer lists": ("[allocation]\npull = " + "[" * 200 + "]" * 200, "more than 50 deep"),
+    "tables": ("a = " + "{ a = " * 5000 + "1" + " }" * 5000, "more than 50 deep"),
+    "dotted key": ("a." * 500_000 + "a = 1", "more than 50 deep"),
+    "dotted heading": ("[" + '"a" . ' * 5000 + "a]", "more than 50 deep"),
+    "number": ("[allocation]\nseed = " + "9" * 5000, "thousands of digits"),
+    "scenarios": ("[[scenario]]\n" * 1001, "1,001 scenarios, and the limit is 1,000"),
+}
+
+
+@pytest.mark.parametrize("kind", OVERSIZED)
+def test_an_oversized_configuration_is_refused(tmp_path, kind):
+    text, message = OVERSIZED[kind]
+    (tmp_path / "city.toml").write_text(text)
+    with pytest.raises(InputError, match=rf"city\.toml .*{message}"):
+        nodegeo.compare(tmp_path / "city.toml")
+
+
+def test_a_packed_configuration_and_one_that_holds_itself(tmp_path):
+    (tmp_path / "city.toml").write_bytes(gzip.compress(b" " * 1_000_000) * 500)
+    with pytest.raises(InputError, match="more than 50 MB"):
+        nodegeo.run(tmp_path / "city.toml")
+    config = {"allocation": {}}
+    config["allocation"]["hazard"] = config
+    with pytest.raises(InputError, match="more than 50 deep"):
+        nodegeo.run(config)
