@@ -16,6 +16,7 @@ from nodegeo._utils.text import counted
 from nodegeo.allocation.methods import METHODS
 from nodegeo.inputs.ids import as_text
 from nodegeo.outputs.captions import label_cost_axis
+from nodegeo.outputs.charts.figures import Chart
 
 _FILLED, _UNFILLED, _TICK, _CLOSURE = "#c9dcf0", "#f6cf9b", "#2f6aa8", "#12243a"
 _TICK_IF_UNFILLED = "#a85a0a"
@@ -53,7 +54,7 @@ def draw_closure_chart(
     shown = closure.dropna().sort_values(kind="stable")
     is_named = len(shown) <= _MAX_NAMED
     height = 1.9 + max(0.19 * len(shown), min(0.4 * len(shown), 2.4)) if is_named else 6.5
-    figure = Figure(figsize=(8, height), dpi=150, layout="constrained")
+    figure = Chart(figsize=(8, height), dpi=150, layout="constrained")
     axes = figure.subplots()
     axes.spines[["top", "right"]].set_visible(False)
     axes.set_xlabel(label_cost_axis(unit), parse_math=False)

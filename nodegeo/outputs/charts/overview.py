@@ -18,6 +18,7 @@ from nodegeo._utils.text import amount, counted
 from nodegeo.analysis.trip_lengths import choose_round_step
 from nodegeo.network.geography import Shapes
 from nodegeo.network.snapping.connectors import get_zone_centres
+from nodegeo.outputs.charts.figures import Chart
 from nodegeo.outputs.web.backdrop import (
     CHART_OUTLINE_POINTS,
     CHART_STREET_POINTS,
@@ -40,7 +41,7 @@ def draw_overview_chart(backdrop: Backdrop, flows: pd.DataFrame, matched: float)
     span = np.maximum((view[1] - view[0]) * km * 1.1, 0.5)
     height = float(np.clip(_WIDTH * span[1] / span[0], _SHORTEST, _TALLEST))
     km_per_point = max(span[0] / _WIDTH, span[1] / height) / 72
-    figure = Figure(figsize=(_WIDTH, height + 0.9), dpi=150)
+    figure = Chart(figsize=(_WIDTH, height + 0.9), dpi=150)
     axes = figure.add_axes((0, 0.4 / (height + 0.9), 1, height / (height + 0.9)))
     right, up = 36 * _WIDTH, 36 * height  # points from the middle
     axes.set(xlim=(-right, right), ylim=(-up, up), xticks=[], yticks=[])

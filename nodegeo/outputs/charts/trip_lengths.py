@@ -12,6 +12,7 @@ from matplotlib.ticker import PercentFormatter
 from nodegeo._utils.arrays import Floats
 from nodegeo.analysis.trip_lengths import choose_band_starts, find_cost_quantiles
 from nodegeo.outputs.captions import label_cost_axis
+from nodegeo.outputs.charts.figures import Chart
 from nodegeo.outputs.text_tables import is_this_run, name_constraint
 
 _RUN, _RULE = "#1f5fa3", "#12243a"
@@ -21,7 +22,7 @@ _MAX_LABELS, _MAX_BANDS = 14, 30
 
 def draw_length_chart(flows: pd.DataFrame, unit: str) -> Figure:
     """Draw the share of commuters in each band of cost, with the median and the mean."""
-    figure = Figure(figsize=(8, 2.9), dpi=150, layout="constrained")
+    figure = Chart(figsize=(8, 2.9), dpi=150, layout="constrained")
     axes = figure.subplots()
     axes.set_title("How long commutes are", loc="left", fontsize=11)
     flow, cost = (flows[name].to_numpy(dtype=float) for name in ("flow", "cost"))
@@ -47,7 +48,7 @@ def draw_calibration_chart(calibration: Mapping[str, Any], unit: str) -> Figure 
     lengths = {name: part["trip_lengths"] for name, part in parts if part.get("trip_lengths")}
     if not lengths:
         return None
-    figure = Figure(figsize=(8, 2.6 * len(lengths)), dpi=150, layout="constrained")
+    figure = Chart(figsize=(8, 2.6 * len(lengths)), dpi=150, layout="constrained")
     rows = figure.subplots(len(lengths), squeeze=False)[:, 0]
     for axes, (name, bands) in zip(rows, lengths.items(), strict=True):
         _draw_distributions(axes, bands, "Given", "Fitted", unit)
@@ -62,7 +63,7 @@ def draw_fit_chart(fit: Mapping[str, Any], method: str, unit: str | None) -> Fig
     if not rows:
         rows = [{"model": f"this run ({method})", "cpc": fit["cpc_like_for_like"] or fit["cpc"]}]
     below = 1.1 + 0.23 * (len(rows) + 2 if len(rows) > 1 else 1)  # inches, with two headings
-    figure = Figure(figsize=(8, 3.4 + below), dpi=150, layout="constrained")
+    figure = Chart(figsize=(8, 3.4 + below), dpi=150, layout="constrained")
     grid = figure.add_gridspec(2, height_ratios=[3.4, below])
     top, bottom = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
     means = fit["observed_mean_cost"], fit["mean_cost"]
