@@ -2,10 +2,14 @@
 
 import ast
 import os
+import re
+import runpy
 import shutil
 import subprocess
 import sys
+import tomllib
 from graphlib import TopologicalSorter
+from importlib.metadata import packages_distributions
 from pathlib import Path
 
 import pytest
@@ -68,13 +72,48 @@ def test_help_and_init_load_no_heavy_library():
     assert "typer" in loaded and not {"numpy", "pandas", "numba", "pydantic"} & set(loaded)
 
 
+def test_every_library_that_is_imported_is_declared(project):
+    declared = tomllib.loads((project / "pyproject.toml").read_text())["project"]
+    wanted = declared["dependencies"] + declared["optional-dependencies"]["dask"]
+    # Dask brings these two, and they are imported only for it.
+    names = {re.match(r"[\w-]+", line)[0] for line in wanted} | {"distributed", "cloudpickle"}
+    imported = set()
+    for path in PACKAGE.rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                modules = [getattr(node, "module", each.name) for each in node.names]
+                imported |= {module.partition(".")[0] for module in modules}
+    owners = packages_distributions()
+    for module in imported - {"nodegeo", *sys.stdlib_module_names}:
+        assert {name.lower().replace("_", "-") for name in owners[module]} & names, module
+
+
+@pytest.mark.parametrize(
+    ("message", "version", "cure"),
+    [
+        ("No matching distribution found for numba>=0.60", (3, 19), "too new. Install Python 3.18"),
+        ("ERROR: ResolutionImpossible: for help", (3, 19), "too new"),
+        ("No matching distribution found for osmium>=4.0", (3, 11), "64-bit"),
+        (
+            "Retrying (Retry(total=4... No matching distribution found for h5py",
+            (3, 19),
+            "connection",
+        ),
+    ],
+)
+def test_the_bootstrap_explains_a_python_with_no_wheels(project, message, version, cure):
+    explain = runpy.run_path(project / "scripts" / "bootstrap.py")["explain_failure"]
+    assert cure in explain(message, version, Path(".venv"))
+
+
 def test_the_sample_is_small(project):
     assert sum(path.stat().st_size for path in (project / "sample_data").iterdir()) < 3_000_000
 
 
-@pytest.mark.parametrize("route", ["wheel", "git"])
-def test_the_demo_runs_once_installed(project, tmp_path, route):
+def test_the_demo_runs_once_installed(project, tmp_path):
     """The dependencies are this environment's, so that nothing is downloaded."""
+    if not shutil.which("git"):
+        pytest.skip("git is not on the path")
 
     def run(*command, **options):
         return subprocess.run(
@@ -87,17 +126,23 @@ def test_the_demo_runs_once_installed(project, tmp_path, route):
         [sys.executable, "-m", "pip"],
         ["--no-deps", "--no-index", "--no-build-isolation"],
     )
-    if route == "wheel":
-        run(*pip, "wheel", *offline, "--wheel-dir", tmp_path, source)
-        (package,) = tmp_path.glob("*.whl")
-    elif shutil.which("git"):
-        git = ["git", "-C", source, "-c", "user.name=test", "-c", "user.email=test@localhost"]
-        for step in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "Test"]):
-            run(*git, *step)
-        package = f"git+{source.as_uri()}"
-    else:
-        pytest.skip("git is not on the path")
-    run(*pip, "install", *offline, "--target", site, package)
+    run(*pip, "wheel", *offline, "--wheel-dir", tmp_path, source)
+    git = ["git", "-C", source, "-c", "user.name=test", "-c", "user.email=test@localhost"]
+    for step in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "Test"]):
+        run(*git, *step)
+    routes = {site: next(tmp_path.glob("*.whl")), tmp_path / "from_git": f"git+{source.as_uri()}"}
+    for target, package in routes.items():
+        run(*pip, "install", *offline, "--no-compile", "--target", target, package)
+    # Both give the same files, so one run of the demo tries both.
+    from_wheel, from_git = (
+        {
+            path.relative_to(target): path.read_bytes()
+            for folder in ("bin", "nodegeo")
+            for path in filter(Path.is_file, (target / folder).rglob("*"))
+        }
+        for target in routes
+    )
+    assert from_wheel == from_git
 
     empty.mkdir()
     program = next(site.glob("bin/nodegeo*"))

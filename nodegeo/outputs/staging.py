@@ -106,7 +106,8 @@ def _list_open_geopackages() -> set[str]:
     paths: set[str] = set()
     callers = {os.getpid(), os.getppid()}
     for process in psutil.process_iter():
-        with suppress(psutil.Error, OSError):
+        # On macOS, a process that is starting or ending gives a RuntimeError.
+        with suppress(psutil.Error, OSError, RuntimeError):
             if process.pid not in callers:
                 paths |= {file.path for file in process.open_files() if file.path.endswith(".gpkg")}
     return paths

@@ -294,3 +294,14 @@ def test_an_input_is_never_overwritten(town, config):
     source = (town.folder / "zones.gpkg").rename(town.folder / "results.gpkg")
     with pytest.raises(InputError, match="is an input of this run"):
         nodegeo.run(network=town.osm(), zones=source).save(town.folder)
+
+
+def test_a_process_whose_files_cannot_be_listed_stops_no_save(tmp_path, monkeypatch):
+    def fail(process):
+        raise RuntimeError("proc_pidinfo(PROC_PIDLISTFDS) 2/2 syscall failed")
+
+    monkeypatch.setattr("psutil.Process.open_files", fail)
+    for text in ("old", "new"):
+        with staging.staged(tmp_path) as scratch:
+            (scratch / "results.gpkg").write_text(text)
+    assert (tmp_path / "results.gpkg").read_text() == "new"
