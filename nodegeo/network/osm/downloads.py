@@ -21,7 +21,13 @@ from nodegeo.errors import DownloadError, InputError, OutputError
 from nodegeo.inputs.retries import call_with_retries
 from nodegeo.network.cache import DownloadCache, writing_whole
 from nodegeo.network.geography import describe_extent, divide_area
-from nodegeo.network.osm.replies import DAMAGE, parse_reply, read_elements, write_elements
+from nodegeo.network.osm.replies import (
+    DAMAGE,
+    join_elements,
+    parse_reply,
+    read_elements,
+    write_elements,
+)
 from nodegeo.network.osm.servers import Servers, ask_through_osmnx
 from nodegeo.network.tag_rules import ACCESS_KEYS, PATHS
 from nodegeo.network.ways import StreetData
@@ -83,18 +89,18 @@ class StreetDownload:
         folder = file.with_suffix(".parts")
         with writing_whole(file) as joined:
             parts = self._fetch_parts(folder, reporter, progress)
-            with joined.open("wb") as target:
-                for part in parts:
-                    with part.open("rb") as source:
-                        shutil.copyfileobj(source, target)
-            shutil.rmtree(folder, ignore_errors=True)
             try:
+                write_elements(joined, join_elements(parts))
                 data = read_elements(joined)
             except DAMAGE as error:
+                if getattr(error, "errno", None):  # the disk's fault, and not the data's
+                    raise
+                shutil.rmtree(folder, ignore_errors=True)
                 raise DownloadError(
                     f"The streets from {self._servers.overpass} are damaged ({error}). Run again "
                     f"to fetch them afresh, or {_USE_AN_EXTRACT}."
                 ) from error
+            shutil.rmtree(folder, ignore_errors=True)
             if not data.ways.ids:
                 extent = describe_extent(shapely.total_bounds(self._areas))
                 raise InputError(

@@ -1,6 +1,6 @@
 """Overpass's JSON, read and kept a few elements at a time, since whole it takes 1 KB a node.
 
-A file of elements is gzipped, with a JSON list on each line. So two of them end to end are one.
+A file of elements is a gzipped JSON list. Results record its checksum, so its form must not change.
 """
 
 import codecs
@@ -9,7 +9,8 @@ import json
 import re
 import zlib
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from functools import partial
+from itertools import chain, islice
 from pathlib import Path
 from sys import intern
 from typing import Any
@@ -21,9 +22,9 @@ from nodegeo.network.ways import StreetData
 Element = dict[str, Any]
 
 #: What reading a damaged file of elements may raise.
-DAMAGE = (OSError, EOFError, ValueError, KeyError, TypeError, zlib.error)
+DAMAGE = (OSError, EOFError, ValueError, KeyError, TypeError, zlib.error, BadReplyError)
 
-_ELEMENTS_A_LINE = 2000
+_ELEMENTS_AT_ONCE, _BYTES_AT_ONCE = 2000, 1 << 18
 _LIST_START = re.compile(r'"elements"\s*:\s*\[')
 _BETWEEN = re.compile(r"[\s,]*")
 # Far more than any one element, or than what comes before and after the list.
@@ -66,22 +67,40 @@ def parse_json(text: str | bytes) -> Any:
 
 def write_elements(path: Path, elements: Iterator[Element]) -> None:
     """Write a file of elements. The same elements give the same bytes."""
-    with path.open("wb") as file, gzip.GzipFile("", "wb", 3, file, mtime=0) as stream:
-        while batch := list(islice(elements, _ELEMENTS_A_LINE)):
-            stream.write(json.dumps(batch, separators=(",", ":")).encode() + b"\n")
+    packer, separator = zlib.compressobj(3, wbits=31), ""  # gzip, with no name or date
+    with path.open("wb") as file:
+        file.write(packer.compress(b"["))
+        while batch := list(islice(elements, _ELEMENTS_AT_ONCE)):
+            file.write(packer.compress((separator + json.dumps(batch)[1:-1]).encode()))
+            separator = ", "
+        file.write(packer.compress(b"]") + packer.flush())
+
+
+def join_elements(paths: Iterable[Path]) -> Iterator[Element]:
+    """Yield the elements of several files, each once."""
+    seen: dict[str, set[int]] = {}
+    for element in chain.from_iterable(map(_iterate_elements, paths)):
+        ids = seen.setdefault(element["type"], set())
+        if element["id"] not in ids:
+            ids.add(element["id"])
+            yield element
+
+
+def _iterate_elements(path: Path) -> Iterator[Element]:
+    with gzip.open(path) as stream:
+        chunks = iter(partial(stream.read, _BYTES_AT_ONCE), b"")
+        yield from parse_reply(chain([b'{"elements":'], chunks, [b"}"]))
 
 
 def read_elements(path: Path) -> StreetData:
     """Return the streets in a file of elements."""
     copies = LatestCopies()
-    with gzip.open(path) as stream:
-        for line in stream:
-            for element in json.loads(line):
-                # Most words recur, and one copy of each will do.
-                tags = {intern(k): intern(v) for k, v in element.get("tags", {}).items()}
-                if element["type"] == "node":
-                    point = (element["lon"], element["lat"]) if "lat" in element else NOWHERE
-                    copies.add_node(element["id"], 0, point, tags)
-                elif element["type"] == "way":
-                    copies.add_way(element["id"], 0, element.get("nodes", ()), tags)
+    for element in _iterate_elements(path):
+        # Most words recur, and one copy of each will do.
+        tags = {intern(key): intern(value) for key, value in element.get("tags", {}).items()}
+        if element["type"] == "node":
+            point = (element["lon"], element["lat"]) if "lat" in element else NOWHERE
+            copies.add_node(element["id"], 0, point, tags)
+        elif element["type"] == "way":
+            copies.add_way(element["id"], 0, element.get("nodes", ()), tags)
     return copies.to_street_data()
