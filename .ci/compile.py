@@ -9,3 +9,4 @@ warnings.simplefilter("ignore", nodegeo.NodegeoWarning)
 costs = nodegeo.run("configs/coquimbo.toml").costs
 for method in METHODS:
     nodegeo.allocate(costs.workers, costs.jobs, costs, method=method)
+nodegeo.demo(traffic=True)

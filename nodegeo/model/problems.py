@@ -21,7 +21,7 @@ from nodegeo.config.hazard import (
     get_terms,
     split_hazard_by_group,
 )
-from nodegeo.config.limits import LimitSettings, Listing
+from nodegeo.config.limits import LimitSettings, Listing, check_workers_drawn
 from nodegeo.costs.source import CostSource, ZoneSystem
 from nodegeo.errors import InputError
 from nodegeo.inputs.flows.allocation_tables import (
@@ -138,6 +138,8 @@ def build_problem(
         Problem(competitors, their_jobs * destinations.is_connected, skims, **rules)
         for competitors, their_jobs in zip(competing, destinations.counts.by_group, strict=True)
     ]
+    matches = sum(min(problem.workers.sum(), problem.jobs.sum()) for problem in problems)
+    check_workers_drawn(settings.chosen, matches, settings.draws)
     unit = source.unit if source else None
     warn_of_idle_settings(settings, problems[0], unit, reporter, has_prior=prior is not None)
     built = TripDistribution(problems, origins, destinations, balance, settings, source, listed)

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 import geopandas as gpd
 import pandas as pd
 
+from nodegeo.inputs.formulas import neutralise_formulas
 from nodegeo.inputs.ids import as_text
 from nodegeo.version import FORMAT_VERSION, __version__
 
@@ -21,7 +22,6 @@ if TYPE_CHECKING:
 
 STAMP = {"nodegeo_format_version": str(FORMAT_VERSION), "nodegeo_version": __version__}
 
-_FORMULA = re.compile(r"(?![+-]?[0-9.]+$)\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r]")
 _STORABLE = re.compile("bool|u?int(?!erval)|float32|float64|str|datetime|geometry", re.IGNORECASE)
 
 
@@ -39,15 +39,16 @@ def write_csv(path: Path, rows: pd.DataFrame, *, append: bool = False) -> None:
     table, has_returns = pd.DataFrame(rows).copy(), False
     for column in table.select_dtypes(exclude=["number", "bool"]):
         texts = table[column].dropna().unique().tolist()
-        if any(map(_FORMULA.match, texts)):
-            safe = {text: f"'{text}" if _FORMULA.match(text) else text for text in texts}
+        safe = {text: neutralise_formulas(text) for text in texts}
+        if list(safe.values()) != texts:
             table[column] = table[column].map(safe)
         has_returns |= "\r" in "".join(texts)
     # Python leaves a lone carriage return unquoted, and a spreadsheet would start a row there.
     quoting = csv.QUOTE_NONNUMERIC if has_returns else csv.QUOTE_MINIMAL
     with path.open("a" if append else "w", encoding="utf-8", newline="") as stream:
         if not append:
-            table.head(0).to_csv(stream, index=False, lineterminator="\n")
+            headings = table.head(0).rename(columns=neutralise_formulas)
+            headings.to_csv(stream, index=False, lineterminator="\n")
         table.to_csv(stream, index=False, header=False, lineterminator="\n", quoting=quoting)
 
 

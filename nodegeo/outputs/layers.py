@@ -24,7 +24,9 @@ from nodegeo.inputs.zones.zone_sets import (
     make_points,
     make_unique_names,
 )
+from nodegeo.network.geography import wrap_longitudes
 from nodegeo.network.snapping.connectors import SNAP_COLUMNS, get_zone_centres
+from nodegeo.outputs.date_line import draw_straight_lines
 
 ZONE_COUNTS = ("workers", "jobs", "unmatched_workers", "unfilled_jobs")
 ZONE_COSTS = ("mean_cost", "mean_cost_in", "closure_cost")
@@ -126,7 +128,7 @@ def build_flow_layer(
     start, end = get_zone_centres(zones)[origin], get_zone_centres(zones)[destination]
     lines = np.full(len(flows), None, dtype=object)
     is_placed, is_loop = np.isfinite(start + end).all(axis=1), (start == end).all(axis=1)
-    lines[is_placed] = shapely.linestrings(np.stack([start, end], axis=1)[is_placed])
+    lines[is_placed] = draw_straight_lines(start[is_placed], end[is_placed])
     diamond = np.array([[0, 0], [1, 1], [0, 2], [-1, 1], [0, 0]]) * _LOOP_DEGREES
     lines[is_loop] = shapely.linestrings(start[is_loop][:, None] + diamond)
     return gpd.GeoDataFrame(flows.copy(), geometry=lines, crs=DEGREES)
@@ -242,6 +244,8 @@ def build_fit_layers(
     if districts is not None:
         pairs = zip(sides, districts, strict=True)
         sides = [side.assign(zone=side["zone"].map(district_of)) for side, district_of in pairs]
+    near = zones["centre_lon"].fillna(0).iloc[0]  # for a district on both sides of the date line
+    sides = [side.assign(centre_lon=wrap_longitudes(side["centre_lon"], near)) for side in sides]
     origins, destinations = (side.groupby("zone")[CENTRE_COLUMNS].mean() for side in sides)
     origin = origins.index.get_indexer(flows["origin"])
     destination = destinations.index.get_indexer(flows["destination"]) + len(origins)

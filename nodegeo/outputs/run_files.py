@@ -59,8 +59,10 @@ def draw_map(run: RunOutputs, backdrop: Backdrop | None = None) -> "folium.Map":
 
 def draw_charts(run: RunOutputs) -> dict[str, "Figure"]:
     """Return the report's charts, by name."""
+    from nodegeo.outputs.charts.figures import Charts
+
     overview = {"map": _draw_overview(run, run.make_backdrop())} if run.is_placed else {}
-    return overview | _draw_plots(run)
+    return Charts(overview | _draw_plots(run))
 
 
 def write_run_files(run: RunOutputs, folder: Path, progress: Progress) -> None:

@@ -98,5 +98,5 @@ def test_formulas_are_neutralised_in_the_csv_alone(town):
     out = town.run().save(town.folder)
     with (out / "flows.csv").open(encoding="utf-8", newline="") as stream:
         origins = [row["origin"] for row in csv.DictReader(stream)]
-    assert origins == ["-5", "'=1+1", "'@x", *ids[3:5], "'\uff1d1"]
+    assert origins == ["-5", "'=1+1", "'@x", "a\r'=2", ids[4], "'\uff1d1"]
     assert gpd.read_file(out / "results.gpkg", layer="flows")["origin"].tolist() == ids

@@ -11,6 +11,7 @@ from nodegeo._utils.arrays import Floats, Ints
 from nodegeo._utils.progress import Reporter
 from nodegeo._utils.text import amount, counted, listing
 from nodegeo.errors import InputError
+from nodegeo.inputs.formulas import restore_formulas
 from nodegeo.inputs.groups import CountColumns
 from nodegeo.inputs.ids import GEOID_DIGITS, locate_ids, normalise_id
 from nodegeo.inputs.tables.keyed import TableSpec, read_keyed_table
@@ -28,8 +29,6 @@ USUAL_ENDS = (
 )  # fmt: skip
 _USUAL_FLOW = ("flow", "commuters", "trips", "S000", "count", "all", "volume")
 _WANTED_FLOWS = "an earlier result, a file, or rows of origin, destination and flow"
-# The quote that flows.csv puts before an id that a spreadsheet would run as a formula.
-_NEUTRALISED = re.compile(r"^'(?=\s*[=+\-@])")
 _BLOCK_CODE = re.compile(r"[0-9]{14,15}")
 DROP, KEEP = "drop", "keep"
 CROSS_BOUNDARY_RULES = (DROP, KEEP)
@@ -123,7 +122,7 @@ class FlowRows:
 
     def _locate_ends(self, ids: list[str], known: list[str]) -> Ints:
         exact = set(known)
-        plain = [text if text in exact else _NEUTRALISED.sub("", text) for text in ids]
+        plain = [text if text in exact else restore_formulas(text) for text in ids]
         positions = locate_ids(plain, known, self.source, self._reporter)
         if (positions >= 0).any() or not all(map(_BLOCK_CODE.fullmatch, plain)):
             return positions

@@ -150,6 +150,8 @@ def _write_with_gdal(
     # QGIS takes an empty layer of no stated shape for a table.
     shape = _GEOMETRY_TYPES.get(name, "LineString" if layer.empty else None)
     is_mixed = has_shapes and layer.geom_type.nunique() > 1
+    if shape == "LineString" and has_shapes and (layer.geom_type == "MultiLineString").any():
+        shape = "MultiLineString"  # lines that are cut at the 180th meridian
     is_long = len(layer) >= _MIN_ARROW_ROWS
     pyogrio.write_dataframe(
         layer,

@@ -227,7 +227,8 @@ def _express_intrazonal(flows: pd.DataFrame) -> tuple[str, str]:
     # Ids are far quicker to test. But two zones may share a centre, and two sets of zones an id.
     if np.array_equal(is_loop, flows["origin"] == flows["destination"]):
         return '"origin" <> "destination"', '"origin" = "destination"'
-    return "NOT is_closed($geometry)", "is_closed($geometry)"
+    # Of a line in two parts, QGIS cannot tell.
+    return "NOT coalesce(is_closed($geometry), false)", "is_closed($geometry)"
 
 
 def _scale_arrow(colour: str, share: float) -> Symbol:
