@@ -164,10 +164,12 @@ def load_traffic(
 ) -> TrafficCosts:
     """Assign commuters' cars and other vehicles together, from an `earlier` run's paths."""
     zones, settings = network.free_flow.zones, network.settings
-    in_order = np.argsort(network.place_on_curve[zones.destinations], kind="stable")
+    in_order = network.layout.sort_zones(zones.destinations)
     vehicles = commuters * settings.cars_per_flow + other
     rows = zones.origins, zones.destinations
-    packets, trips = pack_trips(vehicles, has_path, rows, in_order, network.points, network.grain)
+    packets, trips = pack_trips(
+        vehicles, has_path, rows, in_order, network.points, network.layout.grain
+    )
     routes = start_routes(network.source[packets.ends[:, 0]], network.target[packets.ends[:, 1]])
     if earlier is not None:
         routes = _follow_earlier_paths(earlier, network, packets, routes)
@@ -181,7 +183,8 @@ def _follow_earlier_paths(
     earlier: TrafficCosts, network: TrafficNetwork, packets: Packets, routes: Routes
 ) -> Routes:
     old = earlier.network
-    old_keys, keys = (ends @ [2**32, 1] for ends in (earlier.packets.ends, packets.ends))
+    old_keys = old.points.label[earlier.packets.ends] @ [2**32, 1]
+    keys = network.points.label[packets.ends] @ [2**32, 1]
     old_links, links = (np.flatnonzero(each.roads.road_of_link >= 0) for each in (old, network))
     old_pair = np.asarray(pd.Index(old_keys).get_indexer(keys), dtype=np.int64)
     likeness = Likeness(old_pair, *match_links(old.links, old_links, network.links, links))

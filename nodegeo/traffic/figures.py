@@ -154,7 +154,7 @@ def _list_overloaded_roads(costs: TrafficCosts) -> list[OverloadedRoad]:
 
 
 def warn_of_traffic(costs: TrafficCosts, summary: TrafficSummary, reporter: Reporter) -> None:
-    """Warn of a gap that was not reached, guessed lanes, lost vehicles and unlikely queues."""
+    """Warn of a gap not reached, guessed lanes, lost or moved trips, and unlikely queues."""
     conditions, volume = costs.network.conditions, costs.volume
     if shortfall := costs.network.settings.describe_shortfall(summary["gap"]):
         reporter.warn(shortfall)
@@ -167,6 +167,17 @@ def warn_of_traffic(costs: TrafficCosts, summary: TrafficSummary, reporter: Repo
         )
     if (stuck := summary["other_vehicles_without_path"]) >= 0.5:
         reporter.warn(f"{stuck:,.0f} of the other vehicles have no path, and are not on the roads.")
+    zones = costs.zones.table
+    displaced = (costs.network.moved * (zones["workers"] + zones["jobs"])).sort_values(
+        ascending=False
+    )
+    if displaced.sum() >= 0.5:
+        reporter.warn(
+            f"The edits close or cut off the streets of about {displaced.sum():,.0f} workers and "
+            f"jobs, most of all in {listing(zones['zone'][displaced.index[displaced > 0]], 3)}. "
+            "Their trips start and end elsewhere in their zones instead, so their loss is "
+            "understated."
+        )
     delay = volume * conditions.find_delay(volume)
     if delay[volume > _FAR_OVER * conditions.capacity].sum() > _MUCH_OF_THE_DELAY * delay.sum():
         worst = sorted(summary["overloaded"], key=lambda road: -road["volume_to_capacity"])

@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
+import geopandas as gpd
 import numpy as np
 
 from nodegeo._utils.arrays import Floats, Ints, Mask
@@ -12,6 +14,7 @@ from nodegeo.assignment.roads import Roads, build_roads
 from nodegeo.config.network import NetworkSettings
 from nodegeo.config.traffic import TrafficSettings
 from nodegeo.costs.streets import NetworkCosts
+from nodegeo.inputs.groups import KINDS
 from nodegeo.network.geography import Plane
 from nodegeo.network.snapping.connectors import get_zone_centres
 from nodegeo.routing.searches import skim_matrix
@@ -33,6 +36,21 @@ _MOST_PAIRS_UNBUNDLED = 150_000
 _PAIRS_OF_POINTS_AT_ONCE = 16_000_000
 
 
+class Layout(NamedTuple):
+    """What the base decides for all its scenarios, so that their packets are like its own."""
+
+    #: The vehicles that start or end at one point.
+    at_a_point: float
+    grain: Grain
+    #: For each of the base's zones, a number that is like its neighbours'.
+    place_on_curve: Ints
+
+    def sort_zones(self, rows: Ints) -> Ints:
+        """Return the order that puts neighbours next to each other, and new zones last."""
+        place = np.append(self.place_on_curve, 2**32)[rows.clip(max=len(self.place_on_curve))]
+        return np.argsort(place, kind="stable")
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class TrafficNetwork:
     """Roads with their delay curves, and the points at which trips join them."""
@@ -47,11 +65,9 @@ class TrafficNetwork:
     #: For each point, the node of `roads` that trips leave from, and arrive at; or -1.
     source: Ints
     target: Ints
-    #: The base decides these, so that a scenario's packets are like its own: the vehicles at one
-    #: point, the size of packets, and for each zone a number that is like its neighbours'.
-    at_a_point: float
-    grain: Grain
-    place_on_curve: Ints
+    #: The share of each zone's points that a scenario's edits cut off, and so moved.
+    moved: Floats
+    layout: Layout
 
     @cached_property
     def is_usable(self) -> Mask:
@@ -100,24 +116,18 @@ def build_traffic_network(
     trip_ends += np.bincount(zones.destinations, vehicles.sum(axis=0), size)
     piece = links.label_pieces()
     home_piece = np.where(connector >= 0, piece[connector], -1)
+    layout = earlier.layout if earlier else _choose_layout(zones.table, vehicles, settings)
+    wanted, moved = trip_ends / layout.at_a_point, np.zeros(size)
     if earlier is None:
-        at_a_point = max(trip_ends.sum() / settings.points, _LEAST_AT_A_POINT * settings.hours)
-        grain = _choose_grain(vehicles, settings.hours)
-        points = place_trip_ends(zones.table, streets, trip_ends / at_a_point, piece, home_piece)
-        centres = get_zone_centres(zones.table)
-        flat = Plane(*centres.T).metres(centres)
-        place_on_curve = order_along_curve(flat, flat)
+        points = place_trip_ends(zones.table, streets, wanted, piece, home_piece)
     else:
-        at_a_point, grain, place_on_curve = (
-            earlier.at_a_point,
-            earlier.grain,
-            earlier.place_on_curve,
-        )
-        points = move_trip_ends(earlier.points, earlier.links.streets, streets, piece, home_piece)
-        if size > len(place_on_curve):
-            wanted = trip_ends / at_a_point
-            points = points.extend(place_trip_ends(zones.table, streets, wanted, piece, home_piece))
-            place_on_curve = np.append(place_on_curve, 2**32 + np.arange(len(place_on_curve), size))
+        before = earlier.links.streets
+        points, share = move_trip_ends(earlier.points, before, streets, piece, home_piece)
+        moved[: len(share)] = share
+        if not zones.table[list(KINDS)].equals(earlier.free_flow.zones.table[list(KINDS)]):
+            points = points.grow_to(
+                place_trip_ends(zones.table, streets, wanted, piece, home_piece)
+            )
 
     node = np.where(points.node == AT_CONNECTOR, connector[points.zone], points.node)
     sources, targets = links.departure[node], links.arrival[node]
@@ -128,12 +138,16 @@ def build_traffic_network(
     )
     source, target = (np.where(is_joined, roads.node[ends], -1) for ends in (sources, targets))
     return TrafficNetwork(
-        *(free_flow, prices, settings, links, conditions, roads, points, source, target),
-        *(at_a_point, grain, place_on_curve),
+        free_flow, prices, settings, links, conditions, roads, points, source, target, moved, layout
     )
 
 
-def _choose_grain(vehicles: Floats, hours: float) -> Grain:
+def _choose_layout(zones: gpd.GeoDataFrame, vehicles: Floats, settings: TrafficSettings) -> Layout:
     total, bundles = vehicles.sum(), max(_PACKETS, _BUNDLES_AN_ORIGIN * len(vehicles))
-    packet = max(total / _PACKETS, _LEAST_IN_A_PACKET * hours)
-    return Grain(packet, total / bundles if vehicles.size > _MOST_PAIRS_UNBUNDLED else 0.0)
+    packet = max(total / _PACKETS, _LEAST_IN_A_PACKET * settings.hours)
+    centres = get_zone_centres(zones)
+    return Layout(
+        max(2 * total / settings.points, _LEAST_AT_A_POINT * settings.hours),
+        Grain(packet, total / bundles if vehicles.size > _MOST_PAIRS_UNBUNDLED else 0.0),
+        order_along_curve(Plane(*centres.T).metres(centres)),
+    )

@@ -12,11 +12,13 @@ from nodegeo._utils.arrays import Floats, Ints, Mask
 from nodegeo.network.geography import Plane, coordinate_keys
 from nodegeo.network.model import Streets
 from nodegeo.network.snapping.targets import weigh_by_settlement
+from nodegeo.routing.graph import find_starts
 
 _LOCAL_CLASSES = ("tertiary", "unclassified", "residential", "road", "living_street", "service")
 # A zone that is a point has the streets this near, unless they are nearer to another.
 _POINT_METRES = 500.0
 _FEWEST_POINTS, _MOST_POINTS = 2, 200
+_OUTGROWN = 3
 #: Stands for the place where a zone's connector joins the streets.
 AT_CONNECTOR = -1
 
@@ -39,11 +41,21 @@ class TripEnds(NamedTuple):
         starts = np.cumsum(counts) - counts
         return np.arange(counts.sum()) + np.repeat(self.first[zones] - starts, counts), starts
 
-    def extend(self, more: "TripEnds") -> "TripEnds":
-        """Add the zones that only `more` has, which come after all of these."""
-        added = more.first[len(self.first) - 1 :]
-        first = np.append(self.first, added[1:] - added[0] + self.first[-1])
-        return TripEnds(first, np.append(self.node, more.node[added[0] :]))
+    @property
+    def label(self) -> Ints:
+        """A number for each point that does not depend on how many other zones have."""
+        zone = self.zone
+        return np.asarray(zone * _MOST_POINTS + np.arange(len(zone)) - self.first[zone])
+
+    def grow_to(self, fresh: "TripEnds") -> "TripEnds":
+        """Take the `fresh` points of zones that are new, or that need several times as many."""
+        counts, wanted = np.diff(self.first), np.diff(fresh.first)
+        is_kept = np.zeros(len(wanted), dtype=bool)
+        is_kept[: len(counts)] = wanted[: len(counts)] <= _OUTGROWN * counts
+        kept, taken = is_kept[self.zone], ~is_kept[fresh.zone]
+        zone = np.append(self.zone[kept], fresh.zone[taken])
+        node = np.append(self.node[kept], fresh.node[taken])[np.argsort(zone, kind="stable")]
+        return TripEnds(find_starts(zone, len(wanted)), node)
 
 
 def place_trip_ends(
@@ -63,7 +75,7 @@ def place_trip_ends(
     zone, candidate = _find_zones_of_points(zones, plane, points)
     is_joined = piece[candidates[candidate]] == home_piece[zone]
     zone, candidate = zone[is_joined], candidate[is_joined]
-    order = np.lexsort((order_along_curve(points, points)[candidate], zone))
+    order = np.lexsort((order_along_curve(points)[candidate], zone))
     zone, node = zone[order], candidates[candidate[order]]
 
     total = np.bincount(zone, weight[node], len(zones))
@@ -81,8 +93,11 @@ def place_trip_ends(
 
 def move_trip_ends(
     ends: TripEnds, before: Streets, after: Streets, piece: Ints, home_piece: Ints
-) -> TripEnds:
-    """Find the same points on edited streets. One that is cut off joins another of its zone."""
+) -> tuple[TripEnds, Floats]:
+    """Find the same points on edited streets. One that is cut off joins another of its zone.
+
+    Return too the share of each zone's points that had to.
+    """
     node, zone = ends.node.copy(), ends.zone
     on_street = node != AT_CONNECTOR
     if not np.array_equal(before.places, after.places[: len(before.places)]):
@@ -93,15 +108,16 @@ def move_trip_ends(
     is_open = (node != AT_CONNECTOR) & (piece[node] == home_piece[zone])
     by_zone = pd.Series(node).where(is_open).groupby(zone)
     moved = by_zone.ffill().fillna(by_zone.bfill()).fillna(AT_CONNECTOR)
-    return ends._replace(node=moved.to_numpy(dtype=np.int64))
+    share = np.bincount(zone, on_street & ~is_open) / np.diff(ends.first)
+    return ends._replace(node=moved.to_numpy(dtype=np.int64)), share
 
 
-def order_along_curve(points: Floats, frame: Floats) -> Ints:
-    """Return each point's place on a Hilbert curve over the `frame`. Near places are near on it."""
+def order_along_curve(points: Floats) -> Ints:
+    """Return each point's place on a Hilbert curve. Near places are near on it."""
     if len(points) == 0:
         return np.empty(0, np.int64)
-    low, span = frame.min(axis=0), np.ptp(frame, axis=0).max() or 1
-    in_square = gpd.GeoSeries.from_xy(*((points - low) / span).clip(0, 1).T)
+    low, span = points.min(axis=0), np.ptp(points, axis=0).max() or 1
+    in_square = gpd.GeoSeries.from_xy(*((points - low) / span).T)
     return np.asarray(in_square.hilbert_distance([0, 0, 1, 1]), dtype=np.int64)
 
 

@@ -96,6 +96,19 @@ def test_blocks_and_draws_are_shared_out_and_the_network_is_sent_once(city, mach
     assert machines.client.status == "running"
 
 
+def test_scenarios_with_traffic_are_shared_out_and_give_the_same(city, machines, finished):
+    scenarios = [{"name": name, "close": f"Avenue {name}"} for name in ("500", "1000")]
+    config = {"allocation": {"method": "expected"}, "traffic": {"lane_capacity": 20}}
+    inputs = {
+        "config": config | {"scenario": scenarios},
+        "network": city.osm(),
+        "zones": city.zones(),
+    }
+    found = nodegeo.compare(**inputs, scheduler=machines.client)
+    pd.testing.assert_frame_equal(found.table, nodegeo.compare(**inputs).table, check_exact=True)
+    assert Counter(kind for kind, _, _ in finished())["traffic"] == 3
+
+
 SCENARIOS = """
 [allocation]
 method = "race"

@@ -1,6 +1,7 @@
 """Runs with traffic, on towns whose equilibrium can be worked out by hand."""
 
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -157,6 +158,17 @@ def test_trips_start_all_over_a_zone(town):
     loads = by_road(town.run(traffic=BARE).streets, "load")
     assert loads.pop("Main") == near(4000)
     assert list(loads.values()) == pytest.approx([1000] * 4, rel=0.1)
+
+    closed = town.compare({"close": "Street 800"}, traffic=BARE).scenarios["1"]
+    assert by_road(closed.streets, "load")["Main"] == near(4000)
+    said = re.search(r"streets of about ([\d,]+) workers", " ".join(closed.summary["warnings"]))
+    assert int(said[1].replace(",", "")) == pytest.approx(1000, rel=0.1)
+
+    town.rows[0]["workers"] = 10
+    grown = town.compare({"workers": {"zone": "homes", "set": 4000}}, traffic=BARE)
+    assert by_road(grown.scenarios["1"].streets, "load")["Street 200"] == pytest.approx(
+        1000, rel=0.1
+    )
 
 
 @pytest.mark.parametrize("method", ["sweep", "race", "expected", "offers", "cells"])
