@@ -10,8 +10,21 @@ from rich.table import Table
 from nodegeo._utils.text import amount
 from nodegeo.allocation.methods import METHODS
 from nodegeo.cli.terminal import make_safe, say
-from nodegeo.outputs.captions import NO_CONGESTION, describe_census, describe_method, list_pages
-from nodegeo.outputs.comparison_table import LOSS_NOTE, describe_loss, tabulate_comparison
+from nodegeo.outputs import traffic_text
+from nodegeo.outputs.captions import (
+    NO_CONGESTION,
+    describe_census,
+    describe_method,
+    has_traffic,
+    list_pages,
+    name_commute_unit,
+)
+from nodegeo.outputs.comparison_table import (
+    CONVERGENCE_NOTE,
+    describe_loss,
+    explain_losses,
+    tabulate_comparison,
+)
 from nodegeo.outputs.destination import (
     BASELINES,
     COMPARISON_LAYERS,
@@ -27,6 +40,7 @@ from nodegeo.outputs.text_tables import (
 )
 
 _LABEL_WIDTH, _COLUMN_WIDTH = 38, 14
+_ROADS_SHOWN = 5
 
 
 def show_result(summary: Mapping[str, Any], folder: Path, settings: Sequence[str]) -> None:
@@ -48,7 +62,7 @@ def show_result(summary: Mapping[str, Any], folder: Path, settings: Sequence[str
             if group[key]:
                 table.add_row(make_safe(label), amount(group[key]))
     if summary["matched"]:
-        label = f"Mean commute ({summary['cost_unit']})"
+        label = f"Mean commute ({name_commute_unit(summary, summary['cost_unit'])})"
         table.add_row(make_safe(label), f"{summary['mean_cost']:.2f}")
         if ends := summary["mean_cost_range"]:
             table.add_row("  5% to 95% of draws", f"{ends[0]:.2f} to {ends[1]:.2f}")
@@ -70,8 +84,10 @@ def show_result(summary: Mapping[str, Any], folder: Path, settings: Sequence[str
     Console().print(table)
     advice = METHODS[summary["method"]].advice if summary["draws"] == 1 else ""
     say(f"{summary['method_note']} {advice}".strip())
+    if has_traffic(summary):
+        _show_traffic(summary["traffic"])
     if summary["fit"] and summary["fit"]["baselines"]:
-        _show_baselines(summary)
+        _show_table(*tabulate_baselines(summary))
     if summary["calibration"]:
         say("\n" + "\n".join(describe_calibration(summary)))
     folder, files = folder.absolute(), summary["files"]
@@ -87,13 +103,24 @@ def show_result(summary: Mapping[str, Any], folder: Path, settings: Sequence[str
     say(f"Map: {folder / MAP}" if MAP in files else "Map: none, as the zones have no geometry")
 
 
-def _show_baselines(summary: Mapping[str, Any]) -> None:
-    heads, *rows = tabulate_baselines(summary)
+def _show_traffic(traffic: Mapping[str, Any]) -> None:
+    period = traffic_text.name_period(traffic)
+    for heads, rows in (
+        (("The mean commute", ""), traffic_text.tabulate_commute_times(traffic)),
+        ((f"All vehicles in {period}", ""), traffic_text.tabulate_vehicles(traffic)),
+        (traffic_text.OVERLOADED_HEADS, traffic_text.tabulate_overloaded(traffic)[:_ROADS_SHOWN]),
+    ):
+        if rows:
+            _show_table(heads, *rows)
+    say(traffic_text.describe_gap(traffic))
+
+
+def _show_table(heads: Sequence[str], *rows: Sequence[str]) -> None:
     table = Table(box=None, pad_edge=False)
     for number, head in enumerate(heads):
         table.add_column(head, justify="right" if number else "left", overflow="fold")
     for row in rows:
-        table.add_row(*row)
+        table.add_row(*map(make_safe, row))
     Console().print("", table)
 
 
@@ -115,7 +142,8 @@ def _add_optimum(table: Table, summary: Mapping[str, Any]) -> None:
     if optimum["matched"] - summary["matched"] > 0.005:
         table.add_row("Most that could be matched", amount(optimum["matched"]))
     else:
-        table.add_row("Least possible mean", f"{optimum['mean_cost']:.2f}")
+        held = ", at these times" if has_traffic(summary) else ""
+        table.add_row(f"Least possible mean{held}", f"{optimum['mean_cost']:.2f}")
     if optimum["ratio"] is not None:
         table.add_row("Cost above the least possible", f"{optimum['ratio'] - 1:z.1%}")
 
@@ -134,22 +162,28 @@ def show_comparison(summary: Mapping[str, Any], base: Mapping[str, Any], folder:
 
     names = ["Base", *(scenario["name"] for scenario in summary["scenarios"])]
     rows, console = tabulate_comparison(summary), Console()
-    at_once = max(1, (console.width - _LABEL_WIDTH) // _COLUMN_WIDTH)
+    labels, width = _LABEL_WIDTH, _COLUMN_WIDTH
+    if has_traffic(summary):  # longer headings, and a ± beside each figure
+        labels = max(len(row.label) for row in rows) + 2
+        width = max(width, *(len(cell) + 2 for row in rows for cell in row.cells if "±" in cell), 0)
+    at_once = max(1, (console.width - labels) // width)
     for first in range(0, len(names), at_once):
         table = Table(box=None, pad_edge=False)
         table.add_column()
         for name in names[first : first + at_once]:
-            table.add_column(
-                make_safe(name), justify="right", overflow="fold", max_width=_COLUMN_WIDTH - 2
-            )
+            table.add_column(make_safe(name), justify="right", overflow="fold", max_width=width - 2)
         for row in rows:
             cells = [make_safe(cell) for cell in row.cells[first : first + at_once]]
             table.add_row(make_safe(f"  {row.label}" if row.cells else row.label), *cells)
         console.print("", table)
-    if any(map(describe_loss, summary["scenarios"])):
-        say(LOSS_NOTE)
+    if note := explain_losses(summary):
+        say(note)
     caption = describe_method(summary["method"], summary["draws"])
-    say(f"{caption} {NO_CONGESTION if base['network'] else ''}".strip())
+    if has_traffic(base):
+        gap = traffic_text.describe_gap(base["traffic"], "The base's traffic")
+        say(f"{CONVERGENCE_NOTE}\n{traffic_text.describe_scope(base['traffic'])}\n{caption} {gap}")
+    else:
+        say(f"{caption} {NO_CONGESTION if base['network'] else ''}".strip())
     if base["fit"] and base["fit"]["cpc"] is not None:
         cpc = base["fit"]["cpc_like_for_like"] or base["fit"]["cpc"]
         say(f"The base has {cpc:.1%} of commuters in common with the observed flows.")

@@ -5,10 +5,36 @@ from typing import Any
 
 from nodegeo._utils.text import counted
 from nodegeo.allocation.methods import METHODS
+from nodegeo.config.traffic import CONGESTED
 
 NO_CONGESTION = (
     "Loads are trips from home to work on their least-cost paths. Congestion is not modelled."
 )
+_IN_TRAFFIC = (
+    "Loads are all commuters, from home to work, on the paths that the traffic takes. Volumes are "
+    "all vehicles in the modelled period."
+)
+
+
+def has_traffic(summary: Mapping[str, Any]) -> bool:
+    """Return whether a run or a comparison has traffic."""
+    return "traffic" in summary or "vehicle_km" in summary.get("base", ())
+
+
+def describe_loads(summary: Mapping[str, Any]) -> str:
+    """Say what the figures on the streets count."""
+    return _IN_TRAFFIC if has_traffic(summary) else NO_CONGESTION
+
+
+def name_commute_unit(summary: Mapping[str, Any], unit: str) -> str:
+    """Return the unit of a whole commute's cost, which with traffic takes in the trip's ends."""
+    return f"{unit} door to door" if has_traffic(summary) else unit
+
+
+def is_matched_on_other_costs(summary: Mapping[str, Any]) -> bool:
+    """Return whether a run's workers were matched on other costs than those that it reports."""
+    settings = (summary["settings"] or {}).get("traffic") or {}
+    return has_traffic(summary) and settings.get("match_on") != CONGESTED
 
 
 def describe_method(method: str, count: int) -> str:
@@ -33,6 +59,11 @@ def describe_method_plainly(summary: Mapping[str, Any]) -> str:
         words += (
             f" The {balance['total_before']:,.0f} {kind} that were counted are scaled to equal the "
             f"{other}{by_group}."
+        )
+    if is_matched_on_other_costs(summary):
+        words += (
+            " The base is matched on free-flow costs and then timed in traffic, so only a "
+            "scenario's change in those times moves people."
         )
     return f"Method: {method}. {words}"
 

@@ -1,28 +1,51 @@
 """A comparison's table, in the same words for the terminal and the page.
 
 Those who are cut off, or left without a job, make no trip. So the sums and means over the rest can
-look like a gain. Such workers lead the table, and no such gain is shown.
+look like a gain. Such workers lead the table, and no such gain is shown. With traffic
+they also leave the roads freer for everyone else, as do other vehicles that are cut off.
 """
 
+import math
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from nodegeo._utils.text import counted
+from nodegeo.outputs.captions import has_traffic
+from nodegeo.outputs.traffic_text import format_total
 
 Figures = Mapping[str, Any]
 
-LOSS_NOTE = (
+_LOSS_NOTE = (
     "* Workers who are cut off or left without a job drop out of this figure, so it hides their "
     "loss. Where that could make it look like a gain, it is not shown."
 )
+_TRAFFIC_LOSS_NOTE = (
+    "* Trips that are cut off, or end with a job, drop out of this figure and leave the roads "
+    "freer, so it hides their loss. Where that could make it look like a gain, it is not shown."
+)
+ENDED_TRIPS = "Trips have ended, so less traffic is no gain."
+#: Comes before a change that is no larger than its ±.
+IN_DOUBT = "~"
+CONVERGENCE_NOTE = (
+    "± is how far a change could be off because the traffic has not wholly converged, plus any "
+    f"noise in commuters' figures. It is not the model's error. {IN_DOUBT} marks a change within "
+    "its ±, which may be none at all."
+)
 _WITHHELD = "not shown*"
+_KEEPING = "_keeping_jobs"
+_VEHICLE_TOTALS = {"vehicle_km": "Vehicle-km", "delay_hours": "Hours of delay", "co2_kg": "CO2, kg"}
 #: The figures that improve when long trips end, each with the sign that would read as a gain.
 _FLATTERED = {
     **dict.fromkeys(["mean_cost_change", "km_change", "tolls_change"], -1),
     **dict.fromkeys(["minutes_saved", "cost_saved", "better_off"], 1),
+    **{f"{total}_change": -1 for total in _VEHICLE_TOTALS},
 }
-_UNDERSTATED = ("mean_cost", "mean_cost_change", "minutes_saved", "cost_saved", "worse_off")
-_UNDERSTATED_IF_CUT_OFF = tuple(f"{key}_keeping_jobs" for key in _UNDERSTATED[2:])
+_UNDERSTATED = (
+    *("mean_cost", "mean_cost_change", "minutes_saved", "cost_saved", "worse_off"),
+    *(total + ending for total in _VEHICLE_TOTALS for ending in ("", "_change")),
+)
+#: The figures that count trips which end even if everyone keeps their job.
+_CUT_OFF = ("cut_off", "vehicles_cut_off", "given_vehicle_km_lost")
 # Less than this rounds to nobody.
 _SOMEONE = 0.5
 
@@ -43,12 +66,28 @@ def describe_loss(figures: Figures) -> str:
     # Where as many find a job as lose one, the same number of trips is compared.
     if lost - found >= _SOMEONE or (losses and lost >= _SOMEONE):
         losses.append(f"leaves {_count_workers(lost)} without a job")
+    if (vehicles := figures.get("vehicles_cut_off") or 0) >= _SOMEONE:
+        losses.append(
+            f"cuts off {counted(round(vehicles, 0 if vehicles >= 10 else 1), 'other vehicle')}"
+        )
+    if (km := figures.get("given_vehicle_km_lost") or 0) >= _SOMEONE:
+        losses.append(
+            f"drops {format_total(km)} vehicle-km of `other_volumes`, which cannot divert"
+        )
     if not losses:
         return ""
+    gain = "less traffic or a shorter" if "vehicle_km" in figures else "a shorter"
     return (
-        f"This scenario {', and '.join(losses)}. Their trips end, so a shorter mean commute is "
+        f"This scenario {', and '.join(losses)}. Their trips end, so {gain} mean commute is "
         "no saving."
     )
+
+
+def explain_losses(summary: Figures) -> str:
+    """Return the table's note on its asterisks, or "" if it has none."""
+    if not any(map(describe_loss, summary["scenarios"])):
+        return ""
+    return _TRAFFIC_LOSS_NOTE if has_traffic(summary) else _LOSS_NOTE
 
 
 def tabulate_comparison(summary: Figures) -> list[Row]:
@@ -58,27 +97,45 @@ def tabulate_comparison(summary: Figures) -> list[Row]:
     is_time = set(units) <= {"minutes", "generalised minutes"}
     unit = "minutes" if is_time else " or ".join(units)
     rows: list[Row] = []
+    in_traffic = has_traffic(summary)
+    if in_traffic and is_time:
+        # Where cost is time, the minutes are in as much doubt as the cost.
+        runs = [
+            {
+                f"minutes_saved{end}_convergence": run.get(f"cost_saved{end}_convergence")
+                for end in (_KEEPING, "")
+            }
+            | run
+            for run in runs
+        ]
 
     def add_row(
-        label: str, key: str, show: Callable[[float], str] = _format_count, *, always: bool = True
+        label: str,
+        key: str,
+        show: Callable[[float], str] = _format_count,
+        *,
+        always: bool = True,
+        per: float = 1,
     ) -> None:
-        cells = [_format_cell(run, key, show) for run in runs]
+        cells = [_format_cell(run, key, show, per) for run in runs]
         if any(cells) and (always or any(abs(run.get(key) or 0) >= 0.05 for run in runs)):
             rows.append(Row(label, cells))
 
     def add_savings(heading: str, suffix: str) -> None:
+        heading = f"All commuters, {heading.lower()}" if in_traffic else heading
         rows.append(Row(heading, []))
-        add_row("Hours of travel saved", f"minutes_saved{suffix}", _format_hours)
+        add_row("Hours of travel saved", f"minutes_saved{suffix}", _format_signed, per=60)
         if not is_time:
             add_row(f"Cost saved, {unit}", f"cost_saved{suffix}", _format_signed)
         elif units != ["minutes"]:
             has_hours = rows[-1].label != heading
             label = "The same, counting tolls as time" if has_hours else "Generalised hours saved"
-            add_row(label, f"cost_saved{suffix}", _format_hours)
+            add_row(label, f"cost_saved{suffix}", _format_signed, per=60)
         add_row("Workers better off", f"better_off{suffix}")
         add_row("Workers worse off", f"worse_off{suffix}")
 
     add_row("Cut off from their job", "cut_off", always=False)
+    add_row("Other vehicles cut off", "vehicles_cut_off", always=False)
     add_row("Left without a job", "lost_job", always=False)
     add_row("Had no job, and find one", "found_job", always=False)
     compared_with = [scenario["compared_with"] for scenario in scenarios]
@@ -88,15 +145,24 @@ def tabulate_comparison(summary: Figures) -> list[Row]:
     add_row("Workers matched", "matched")
     add_row("Unmatched workers", "unmatched_workers", always=False)
     add_row("Unfilled jobs", "unfilled_jobs", always=False)
-    add_row(f"Mean commute, {unit}{with_tolls}", "mean_cost", "{:.2f}".format)
+    mean = "Mean commute door to door" if in_traffic else "Mean commute"
+    add_row(f"{mean}, {unit}{with_tolls}", "mean_cost", "{:.2f}".format)
     add_row("Its change", "mean_cost_change", format_change)
-    add_savings("If everyone keeps their job", "_keeping_jobs")
+    add_savings("If everyone keeps their job", _KEEPING)
     add_savings("After workers and jobs re-match", "")
     add_row("Change in km travelled", "km_change", _format_signed)
     add_row("Change in tolls paid", "tolls_change", _format_signed, always=False)
     add_row("Workers who change job", "changed_job")
     add_row("Of them, by knock-on", "knock_on", always=False)
     add_row("Would change with no edit", "changed_job_without_edit", always=False)
+    for heading, ending, show in (
+        ("All vehicles in the period", "", format_total),
+        ("Their change, if everyone keeps their job", f"_change{_KEEPING}", _format_signed),
+        ("Their change, after re-matching", "_change", _format_signed),
+    ):
+        rows += [Row(heading, [])] if in_traffic else []
+        for total, label in _VEHICLE_TOTALS.items():
+            add_row(label, total + ending, show)
     return rows
 
 
@@ -108,24 +174,31 @@ def tabulate_groups(scenario: Figures) -> list[Row]:
         "worse_off": _format_count,
     }
     # One group's loss frees jobs for the others, so the whole scenario's losses decide.
-    losses = {key: scenario[key] for key in ("cut_off", "lost_job", "found_job")}
+    losses = {key: scenario.get(key) for key in (*_CUT_OFF, "lost_job", "found_job")}
     return [
         Row(name, [_format_cell(group | losses, key, show) for key, show in columns.items()])
         for name, group in (scenario["groups"] or {}).items()
     ]
 
 
-def _format_cell(run: Figures, key: str, show: Callable[[float], str]) -> str:
+def _format_cell(run: Figures, key: str, show: Callable[[float], str], per: float = 1) -> str:
+    """Write a figure in units of `per`, with its ± and its marks."""
     if run.get(key) is None:
         return ""
-    mark = ""
-    if describe_loss(run):
-        if run[key] * _FLATTERED.get(key, 0) > 0:
+    value, mark, figure = run[key] / per, "", key.removesuffix(_KEEPING)
+    is_cut_off = any((run.get(name) or 0) >= _SOMEONE for name in _CUT_OFF)
+    if describe_loss(run) and (figure == key or is_cut_off):
+        # With no traffic, those who keep their job gain nothing from the trips that end.
+        if value * _FLATTERED.get(figure if "vehicle_km" in run else key, 0) > 0:
             return _WITHHELD
-        is_cut_off = key in _UNDERSTATED_IF_CUT_OFF and run["cut_off"] >= _SOMEONE
-        mark = "*" if key in _UNDERSTATED or is_cut_off else ""
-    noise = run.get(f"{key}_noise")
-    return show(run[key]) + (f" ±{show(noise).lstrip('+')}" if noise else "") + mark
+        mark = "*" if figure in _UNDERSTATED else ""
+    text, noise = show(value), (run.get(f"{key}_noise") or 0) / per
+    if not (doubt := (run.get(f"{key}_convergence") or 0) / per):
+        return text + (f" ±{show(noise).lstrip('+')}" if noise else "") + mark
+    # Rounded up to the figure's own last digit.
+    decimals, doubt = len(text.partition(".")[2]), doubt + noise
+    shown = math.ceil(doubt * 10**decimals) / 10**decimals
+    return f"{IN_DOUBT if abs(value) <= doubt else ''}{text} ±{shown:,.{decimals}f}{mark}"
 
 
 def _count_workers(workers: float) -> str:
@@ -143,7 +216,3 @@ def format_change(value: float, decimals: int = 3) -> str:
 
 def _format_signed(value: float) -> str:
     return format_change(value, 0 if abs(value) >= 100 else 1 if abs(value) >= 1 else 2)
-
-
-def _format_hours(minutes: float) -> str:
-    return _format_signed(minutes / 60)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from nodegeo._utils.arrays import Floats, Ints, ratio
+from nodegeo._utils.arrays import Floats, Ints, Mask, ratio
 from nodegeo.allocation.outcome import NO_JOBS_LEFT, NO_WORKERS_LEFT
 from nodegeo.analysis.carriageways import add_opposite, pair_carriageways
 from nodegeo.analysis.loads import Loads, StreetTraffic
@@ -27,6 +27,7 @@ from nodegeo.inputs.zones.zone_sets import (
 from nodegeo.network.geography import wrap_longitudes
 from nodegeo.network.snapping.connectors import SNAP_COLUMNS, get_zone_centres
 from nodegeo.outputs.date_line import draw_straight_lines
+from nodegeo.outputs.traffic_classes import STEEPEST
 
 ZONE_COUNTS = ("workers", "jobs", "unmatched_workers", "unfilled_jobs")
 ZONE_COSTS = ("mean_cost", "mean_cost_in", "closure_cost")
@@ -186,6 +187,29 @@ def _list_traffic_columns(traffic: StreetTraffic, metres: Floats) -> dict[str, F
         "capacity": traffic.capacity[fuller],
         "lanes": traffic.lanes[fuller],
         "lanes_guessed": traffic.guessed[fuller] > 0,
+    }
+
+
+def measure_traffic_changes(changes: pd.DataFrame) -> dict[str, tuple[Floats, Mask]]:
+    """Return each stretch's changes, and whether each could be lack of convergence.
+
+    They are in `volume`; in volume with everyone `keeping` their job; in km/h of `slowing`; and in
+    hours of `delay` per km. A speed that the edit itself changes is in no doubt.
+    """
+
+    def read(name: str) -> Floats:
+        return np.asarray(changes[name].to_numpy(dtype=float, na_value=np.nan))
+
+    volume, keeping = read("volume_change"), read("volume_change_keeping_jobs")
+    doubt, slowing = read("volume_change_convergence"), read("speed_base") - read("speed")
+    slowing = np.nan_to_num(slowing)
+    share = np.abs(ratio(slowing, np.nan_to_num(read("speed_base")), 0.0))
+    is_same = (np.abs(volume) <= doubt) & (doubt > 0) & (share * read("volume") <= STEEPEST * doubt)
+    return {
+        "volume": (volume, np.abs(volume) <= doubt),
+        "keeping": (keeping, np.abs(keeping) <= doubt),
+        "slowing": (slowing, is_same),
+        "delay": (ratio(1000 * read("delay_hours_change"), read("metres"), 0.0), is_same),
     }
 
 

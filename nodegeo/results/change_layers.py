@@ -59,8 +59,10 @@ class ChangedRows(Mapping[str, gpd.GeoDataFrame]):
 
 
 def select_changed(rows: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
-    """Return the rows in which some count changes by more than a speck."""
-    changes = rows.filter(regex="(^|_)change(_|$)").abs()
+    """Return the rows in which some count, or the speed, changes by more than a speck."""
+    changes = rows.filter(regex="(^|_)change(_(?!convergence)|$)").abs()
+    if {"speed", "speed_base"} <= set(rows.columns):
+        changes["speed"] = (rows["speed"] - rows["speed_base"]).abs()
     return rows[(changes >= NEGLIGIBLE_COUNT).any(axis=1)]
 
 

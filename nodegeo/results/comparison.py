@@ -16,6 +16,7 @@ from nodegeo.config.types import FilePath
 from nodegeo.errors import InputError
 from nodegeo.inputs.files import expand_home
 from nodegeo.inputs.gis import DEGREES
+from nodegeo.outputs.captions import has_traffic
 from nodegeo.outputs.comparison_table import describe_loss
 from nodegeo.outputs.destination import (
     COMPARISON_FILES,
@@ -23,6 +24,7 @@ from nodegeo.outputs.destination import (
     COMPARISON_LAYERS,
     COMPARISON_PAGE,
     COMPARISON_SUMMARY,
+    COMPARISON_TABLE,
     check_destination,
     list_earlier_files,
 )
@@ -42,7 +44,12 @@ from nodegeo.results.change_layers import (
     select_scenario,
     stack_layers,
 )
-from nodegeo.results.comparison_files import find_stale_files, name_folders, remove_empty_folders
+from nodegeo.results.comparison_files import (
+    find_earlier_table,
+    find_stale_files,
+    name_folders,
+    remove_empty_folders,
+)
 from nodegeo.results.result import (
     NO_MAP,
     Result,
@@ -232,11 +239,13 @@ def save_comparison(comparison: Comparison, target: Path, reporter: Reporter) ->
     written = [BASE] if comparison.summary.get("only_differences") else results
     runs = {folders[name]: results[name] for name in written}
     files = [f"{name}/{file}" for name, result in runs.items() for file in result.plan.files]
+    files += [COMPARISON_TABLE] if has_traffic(comparison.summary) else []
     check_destination(target, [*COMPARISON_FILES, *files], inputs)
     stale = find_stale_files(target, runs, inputs)
     check_closed(target / name / file for name in stale for file in stale[name])
     earlier = {name: list_earlier_files(target / name, inputs) for name in runs} | stale
     outdated = [f"{name}/{file}" for name in earlier for file in earlier[name]]
+    outdated += find_earlier_table(target, inputs)
     with staged(target, outdated) as scratch, reporter.stage("Writing results") as progress:
         for number, (name, result) in enumerate(runs.items()):
             (scratch / name).mkdir()
@@ -261,7 +270,11 @@ def _write_differences(
         select = ChangedRows if isinstance(layers[name], Mapping) else select_changed
         layers[name] = select(layers[name])
     layers["scenarios"] = comparison.table.reset_index()
-    write_geopackage(folder / COMPARISON_LAYERS, layers, summary, part_of(progress, 0, 2))
+    described: dict[str, Any] = dict(summary)
+    if traffic := comparison.base.summary.get("traffic"):
+        described["traffic"] = traffic  # for the length of the period
+        write_csv(folder / COMPARISON_TABLE, layers["scenarios"])
+    write_geopackage(folder / COMPARISON_LAYERS, layers, described, part_of(progress, 0, 2))
     flows = layers["flow_changes"]
     parts = flows if isinstance(flows, Mapping) else {"": flows}
     for number, name in enumerate(parts):
@@ -285,11 +298,12 @@ def _get_layer(comparison: Comparison, name: str) -> Layer:
 
 
 def _gather_map_data(comparison: Comparison, names: Sequence[str]) -> dict[str, Any]:
-    units = {each["name"]: dict(each)["cost_unit"] for each in comparison.summary["scenarios"]}
+    figures = {each["name"]: each for each in comparison.summary["scenarios"]}
     return build_difference_data(
         comparison.base.zones,
         get_backdrop_streets(comparison.base),
-        {name: str(units[name]) for name in names},
+        comparison.base.summary,
+        {name: figures[name] for name in names},
         partial(_get_zones, comparison),
         comparison.layers,
     )

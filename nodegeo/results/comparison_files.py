@@ -8,10 +8,11 @@ from contextlib import suppress
 from pathlib import Path
 
 from nodegeo.config.scenario import BASE
-from nodegeo.outputs.captions import list_pages
+from nodegeo.outputs.captions import has_traffic, list_pages
 from nodegeo.outputs.destination import (
     COMPARISON_FILES,
     COMPARISON_SUMMARY,
+    COMPARISON_TABLE,
     SUMMARY,
     choose_report_path,
     list_earlier_files,
@@ -69,6 +70,16 @@ def find_stale_files(
                 stale[folder.name] = list_earlier_files(folder, inputs)
                 stale[folder.name] += [report] if is_listed else []
     return stale
+
+
+def find_earlier_table(target: Path, inputs: Collection[Path]) -> list[str]:
+    """Return the table of an earlier comparison with traffic. Any other is the user's own."""
+    table = target / COMPARISON_TABLE
+    with suppress(OSError, ValueError, TypeError, AttributeError):  # no summary of ours
+        is_ours = has_traffic(json.loads((target / COMPARISON_SUMMARY).read_bytes()))
+        if is_ours and table.is_file() and table.resolve() not in inputs:
+            return [COMPARISON_TABLE]
+    return []
 
 
 def remove_empty_folders(folders: Iterable[Path]) -> None:

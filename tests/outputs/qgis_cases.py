@@ -11,6 +11,9 @@ from tests.towns import HOSTILE, box, line
 
 TRICKY = f"[% 1+1 %] <a b='&amp;'>]]> \\' \x01\t\r\n\x7f {HOSTILE} \U0001f68c\\"
 THEIRS = {"mean_cost_p50": 1, "jobs_low": 2, "scenario": "mine", "cut_off": 3, "fid": 4, TRICKY: 5}
+#: One car for each commuter, no other traffic, and no time but that of driving.
+BARE = {"commuter_share": 1, "cars_per_commuter": 1, "other_trips": 0, "gap": 1e-10, "lanes": 1}
+BARE |= {"terminal_minutes": 0, "junction_seconds": 0, "alpha": 1, "beta": 1, "lane_capacity": 1000}
 
 
 def written(town, found):
@@ -64,6 +67,29 @@ def compared(town):
         output={"note": "Made up."},
     )
     return comparison.save(town.folder / "out") / "comparison.gpkg"
+
+
+def two_routes(town):
+    """Of 3,000 cars, 2,333 take the near road at 18 km/h, and 667 the far one at 36."""
+    tags = {"highway": "primary", "maxspeed": "60"}
+    town.street((0, 0), (2000, 0), name="Near", lanes="2", **tags)
+    town.street((0, 0), (0, 1000), (2000, 1000), (2000, 0), name="Far", **tags)
+    town.zone("A", (0, 0), workers=3000, jobs=0)
+    town.zone("B", (2000, 0), workers=0, jobs=3000)
+
+
+def traffic(town):
+    two_routes(town)
+    return written(town, town.run(traffic=BARE))
+
+
+def compared_traffic(town):
+    """A lane more on the near road. The far one's change is made out to be in doubt."""
+    two_routes(town)
+    comparison = town.compare({"lanes": {"name": "Near", "add": 1}}, traffic=BARE)
+    changes = comparison.street_changes
+    changes.loc[changes["name"] == "Far", "volume_change_convergence"] = 500
+    return written(town, comparison)
 
 
 def mixed_town(town):
@@ -163,6 +189,6 @@ def compared_tables(town):
 
 
 CASES = [
-    *(plain, compared, hostile, shared_jobs, noisy, unedited),
+    *(plain, compared, hostile, shared_jobs, noisy, unedited, traffic, compared_traffic),
     *(nobody, equal, two_sets, crowded, tables, compared_tables),
 ]

@@ -124,6 +124,17 @@ def test_every_column_of_ours_is_described_and_none_of_the_users(files, qgis, ca
                 assert alias.startswith(column.partition(TRICKY)[0])
 
 
+def test_traffic_is_as_wide_as_its_volume_and_coloured_by_capacity(qgis):
+    streets = layer(qgis["traffic"], "streets")
+    near, far = (patch(streets, (1000, north), down=12) for north in (0, 1000))
+    wide, narrow = sum(has(dot, "7a0c2e") for dot in near), sum(has(dot, "5fa8a0") for dot in far)
+    assert wide >= 2 * narrow > 0
+    legend = layer(qgis["compared_traffic"], "street_changes")["legend"]
+    (on_near,), (on_far,) = (labels(legend, row) for row in range(2))
+    assert "vehicles after re-matching / up by 467" in on_near
+    assert on_far == "1 / could be lack of convergence"
+
+
 def test_the_cases_have_every_layer_and_are_valid_geopackages(files):
     names = {name for file in files.values() for name, _ in pyogrio.list_layers(file)}
     assert len(names - {"layer_styles"}) == 13

@@ -3,7 +3,9 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from nodegeo.outputs.captions import NO_CONGESTION
+from nodegeo.outputs.captions import describe_loads, has_traffic, name_commute_unit
+from nodegeo.outputs.gis import traffic_fields
+from nodegeo.outputs.traffic_text import name_period
 
 Descriptions = dict[str, str]
 
@@ -12,16 +14,14 @@ _LAYERS = {
     "flows": "Commuters from each home zone to each zone of work. A trip within a zone is a loop.",
     "zones": "Each zone's workers, jobs and mean commutes.",
     "residuals": "The zones that are left with unmatched workers or unfilled jobs, and why.",
-    "streets": f"Commuters on each stretch of street. {_DIVIDED} {NO_CONGESTION}",
+    "streets": f"Commuters on each stretch of street. {_DIVIDED}",
     "selected_flows": "The flows whose paths use each chosen link.",
     "trace": "Each pair that the sweep opened, in its order.",
     "fit_flows": "The pairs whose modelled flow is farthest from the observed one.",
     "fit_zones": "Each zone's modelled commuters against its observed ones.",
     "zone_changes": "What each scenario changes in each zone.",
     "flow_changes": "What each scenario changes in the flow between each pair of zones.",
-    "street_changes": (
-        f"What each scenario changes on each stretch of street. {_DIVIDED} {NO_CONGESTION}"
-    ),
+    "street_changes": f"What each scenario changes on each stretch of street. {_DIVIDED}",
     "edits": "Each scenario's edits, and the streets or zones that they touch.",
     "scenarios": "The figures of the base and of each scenario.",
 }
@@ -61,9 +61,13 @@ _ON_ROAD = "both ways, with a divided road's other carriageway"
 _NOISE = "how far chance may move {}, 19 times in 20"
 
 
-def describe_layer(name: str, note: str) -> str:
+def describe_layer(name: str, summary: Mapping[str, Any]) -> str:
     """Return a layer's description, which ends in the run's note."""
-    return f"{_LAYERS.get(name, '')} {note}".strip()
+    text = _LAYERS.get(name, "")
+    if name in ("streets", "street_changes"):
+        text = text.replace("Commuters", "Traffic") if has_traffic(summary) else text
+        text += f" {describe_loads(summary)}"
+    return f"{text} {summary['note']}".strip()
 
 
 def describe_fields(name: str, columns: Sequence[str], summary: Mapping[str, Any]) -> Descriptions:
@@ -75,8 +79,24 @@ def describe_fields(name: str, columns: Sequence[str], summary: Mapping[str, Any
     runs = [summary["base"], *summary["scenarios"]] if "base" in summary else [summary]
     units = list(dict.fromkeys(run["cost_unit"] for run in runs))
     unit = " or ".join(units) + (" by scenario" if len(units) > 1 else "")
-    fields = _FIELDS[name](unit, list(summary.get("groups") or ()))
+    fields = _FIELDS[name](name_commute_unit(summary, unit), list(summary.get("groups") or ()))
+    if has_traffic(summary):
+        fields = fields | _describe_traffic(name, unit, summary)
     return {column: fields[column] for column in columns if column in fields}
+
+
+def _describe_traffic(name: str, unit: str, summary: Mapping[str, Any]) -> Descriptions:
+    """Return the fields that traffic adds to a layer, or gives another meaning."""
+    period = name_period(summary["traffic"]) if "traffic" in summary else "the modelled period"
+    return {
+        "streets": traffic_fields.describe_street_traffic(period, unit),
+        "street_changes": traffic_fields.describe_street_traffic_changes(period),
+        "scenarios": traffic_fields.describe_traffic_totals(period, unit),
+        "trace": {
+            "cost": f"cost that workers were matched on, which need not be that in `flows`, {unit}",
+            "adjusted_cost": f"that cost after pull, which set the order, {unit}",
+        },
+    }.get(name, {})
 
 
 def _add_ranges_and_groups(figures: Descriptions, groups: Sequence[str]) -> Descriptions:

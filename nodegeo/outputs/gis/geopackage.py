@@ -26,6 +26,9 @@ Layer: TypeAlias = pd.DataFrame | Mapping[str, pd.DataFrame]
 _MAX_COLUMNS = 1990
 _LINE_LAYERS = ("flows", "selected_flows", "fit_flows", "flow_changes", "streets", "street_changes")
 _GEOMETRY_TYPES = {**dict.fromkeys(_LINE_LAYERS, "LineString"), "residuals": "Point"}
+# A spatial index takes each added row singly, ever more slowly as it grows. Lines between all pairs
+# of zones cross any view, so it would not narrow a search of them either.
+_UNINDEXED = ("flow_changes",)
 _MIN_ARROW_ROWS = 5000
 _HAS_ARROW = pyogrio.__gdal_version__ >= (3, 8)
 _BUFFER_DEGREES = 0.0001  # about 10 m
@@ -58,7 +61,7 @@ class _Written(NamedTuple):
 
     columns: list[str]
     rows: int
-    #: How many are in the spatial index. None for a plain table.
+    #: How many have a shape. None for a plain table.
     shapes: int | None
     styles: list[Style]
 
@@ -135,7 +138,7 @@ def _write_rows(
         )
     rows, shapes = _flatten_collections(storable(rows)), None
     if len(rows) or not append:
-        _write_with_gdal(path, name, rows, describe_layer(name, summary["note"]), append=append)
+        _write_with_gdal(path, name, rows, describe_layer(name, summary), append=append)
     if isinstance(rows, gpd.GeoDataFrame):
         shapes = int((shapely.get_num_coordinates(rows.geometry.to_numpy()) > 0).sum())
     columns = [column for column in rows.columns if column != "geometry"]
@@ -166,14 +169,14 @@ def _write_with_gdal(
         dataset_metadata=STAMP,
         # 1.2 opens in older QGIS with no warning.
         dataset_options={"VERSION": "1.2"},
-        layer_options={"DESCRIPTION": description},
+        layer_options={"DESCRIPTION": description, "SPATIAL_INDEX": name not in _UNINDEXED},
     )
 
 
 def _check_complete(database: sqlite3.Connection, name: str, layer: _Written) -> None:
     """Count a layer's rows, and its index's: GDAL says nothing if it fails to write the index."""
     counts = {name: layer.rows}
-    if layer.shapes is not None:
+    if layer.shapes is not None and name not in _UNINDEXED:
         counts[f"rtree_{name}_geom_rowid"] = layer.shapes
     tables = {table for (table,) in database.execute("SELECT name FROM sqlite_master")}
     for table, rows in counts.items():

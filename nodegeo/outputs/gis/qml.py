@@ -34,7 +34,7 @@ class Stroke(NamedTuple):
     inner: "Symbol | None" = None
     #: Strokes of a higher level are drawn once all features have those of a lower one.
     level: int = 0
-    #: An expression for each feature's size, which then takes the place of that option.
+    #: An expression for each feature's size or width, which then takes the place of that option.
     size_expression: str = ""
 
 
@@ -95,6 +95,11 @@ def quote_field(name: str) -> str:
 def make_line(colour: str, width: float, opacity: float = 1) -> Symbol:
     """Return a plain line."""
     return Symbol(LINE, (_make_stroke(colour, width, opacity),))
+
+
+def make_scaled_line(colour: str, width_expression: str) -> Symbol:
+    """Return a line that is as wide as an expression, and of one width in the legend."""
+    return Symbol(LINE, (_make_stroke(colour, 1.2, 1)._replace(size_expression=width_expression),))
 
 
 def make_arrow(colour: str, width: float, opacity: float) -> Symbol:
@@ -256,7 +261,8 @@ def _add_symbol(parent: Element, symbol: Symbol, name: str) -> None:
         if expression := stroke.size_expression:
             defined = SubElement(SubElement(layer, "data_defined_properties"), "Option", type="Map")
             properties = SubElement(defined, "Option", name="properties", type="Map")
-            size = SubElement(properties, "Option", name="size", type="Map")
+            scaled = "outlineWidth" if stroke.kind == "SimpleLine" else "size"
+            size = SubElement(properties, "Option", name=scaled, type="Map")
             SubElement(size, "Option", name="active", type="bool", value="true")
             SubElement(size, "Option", name="type", type="int", value=_BY_EXPRESSION)
             SubElement(size, "Option", name="expression", type="QString", value=expression)

@@ -35,6 +35,8 @@ _EDITS = {
     "speed": "speed changed",
     "direction": "direction changed",
     "network": "street changed",
+    "lanes": "lanes changed",
+    "capacity": "capacity changed",
 }
 
 #: A class of zones: its label, its condition and its colour.
@@ -155,17 +157,25 @@ class WidthScale:
     """The rules for lines that are as wide as a column's value, alike on both sides of 0.
 
     If more than `max_shown` rows would be drawn, the smallest are left to a band that starts off.
+    A column that the layer lacks needs the `expression` that gives it.
     """
 
     def __init__(
-        self, rows: pd.DataFrame, column: str, signs: Sequence[Sign], max_shown: int, max_bands: int
+        self,
+        rows: pd.DataFrame,
+        column: str,
+        signs: Sequence[Sign],
+        max_shown: int,
+        max_bands: int,
+        *,
+        expression: str = "",
     ) -> None:
-        self._rows, self._field, self._signs = rows, quote_field(column), signs
+        self._rows, self._field, self._signs = rows, expression or quote_field(column), signs
         values = select_finite(rows, column)
         self._values = values[values != 0]
         self._sizes = np.abs(self._values)
-        self._cutoff = choose_cutoff(self._sizes, max_shown)
-        self._bands = choose_size_bands(self._sizes, self._cutoff, max_bands)
+        self.cutoff = choose_cutoff(self._sizes, max_shown)
+        self._bands = choose_size_bands(self._sizes, self.cutoff, max_bands)
 
     def build_flow_rules(self, who: str, total_name: str) -> list[Rule]:
         """Return arrows between zones, circles for intrazonal trips, and the small flows."""
@@ -197,12 +207,12 @@ class WidthScale:
 
     def _build_hidden_rules(self, noun: str, total_name: str) -> list[Rule]:
         """Return the rules that start off, labelled with the count and share of what they hide."""
-        if not self._cutoff:
+        if not self.cutoff:
             return []
-        rules, band = [], Band(None, self._cutoff)
+        rules, band = [], Band(None, self.cutoff)
         for sign in self._signs:
             sizes = self._sizes[(self._values < 0) == sign.is_negative]
-            hidden = sizes[sizes < self._cutoff]
+            hidden = sizes[sizes < self.cutoff]
             label = f"All {sign.word}{band.label(sizes)}, off at first: {len(hidden):,} {noun}, "
             label += f"{hidden.sum() / (sizes.sum() or 1):.0%} of {total_name}"
             line = qml.make_line(sign.colour, 0.1, 0.25)

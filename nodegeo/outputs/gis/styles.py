@@ -8,9 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from nodegeo.outputs.captions import has_traffic, name_commute_unit
+from nodegeo.outputs.comparison_table import ENDED_TRIPS, describe_loss
 from nodegeo.outputs.gis import qml, rules
 from nodegeo.outputs.gis.qml import Rule, Style, quote_field, quote_text
 from nodegeo.outputs.gis.rules import Sign, WidthScale, build_zone_rules, select_finite
+from nodegeo.outputs.gis.traffic_styles import BuildRules, list_change_styles, style_traffic
 from nodegeo.outputs.layers import name_both_ways
 
 Summary = Mapping[str, Any]
@@ -26,7 +29,7 @@ _MAX_FLOWS, _MAX_PICKED, _MAX_STRETCHES, _MAX_CHANGED = 500, 200, 20_000, 1500
 # Every style repeats its layer's aliases, which also grow with the groups.
 _MAX_GROUPS = 12
 
-_ON_ROAD, _ON_LINE = "both ways; no congestion", "on each line; no congestion"
+_ON_ROAD, _ON_LINE = "both ways", "on each line"
 #: For each change in mean cost: its words, and a pin for those whom that mean leaves out.
 _MEAN_CHANGES = {
     "mean_cost_change_same_workers": (
@@ -99,17 +102,22 @@ def _style_selected_flows(layer: pd.DataFrame, _: Summary) -> list[Style]:
     return [Style("Commuters on a link", links or build_rules(layer), '"flow"')]
 
 
+def _qualify_loads(summary: Summary) -> str:
+    return "; all who go to work, at any hour" if has_traffic(summary) else "; no congestion"
+
+
 def _style_streets(layer: pd.DataFrame, summary: Summary) -> list[Style]:
     groups = {f"load_of_{name}": f"Commuters of group {name}" for name in _list_groups(summary)}
-    styles = []
+    styles = style_traffic(layer, summary) if has_traffic(summary) else []
+    ending = _qualify_loads(summary)
     for column, who in {"load": "Commuters", **groups}.items():
         if column in layer:
             # The first release's results, saved again, have no figure for the whole road.
             is_of_road = name_both_ways(column) in layer
             drawn, how = (name_both_ways(column), _ON_ROAD) if is_of_road else (column, _ON_LINE)
             scale = WidthScale(layer, drawn, [Sign(_LOAD)], _MAX_STRETCHES, 6)
-            rule = Rule(f"{who}, {how}", children=scale.build_street_rules("all loads"))
-            styles.append(Style(f"{who}, {_ON_ROAD}", [rule], quote_field(drawn)))
+            rule = Rule(f"{who}, {how}{ending}", children=scale.build_street_rules("all loads"))
+            styles.append(Style(f"{who}, {_ON_ROAD}{ending}", [rule], quote_field(drawn)))
     return styles
 
 
@@ -121,7 +129,7 @@ def _style_zones(layer: pd.DataFrame, summary: Summary) -> list[Style]:
     ]
     for name in _list_groups(summary):
         views.append((f"mean_cost_{name}", f"Mean commute of group {name}", "none of them"))
-    unit = summary["cost_unit"]
+    unit = name_commute_unit(summary, summary["cost_unit"])
     return [
         _style_shades(f"{title}, {unit}", layer, rules.shade_quintiles(layer, column, null_label))
         for column, title, null_label in views
@@ -165,15 +173,17 @@ def _style_fit_zones(layer: pd.DataFrame, summary: Summary) -> list[Style]:
 
 
 def _split_by_scenario(
-    layer: pd.DataFrame, summary: Summary, build_rules: Callable[[pd.DataFrame, str], list[Rule]]
+    layer: pd.DataFrame, summary: Summary, build_rules: BuildRules
 ) -> list[Rule]:
     """Return a rule for each scenario, the first on. `build_rules` takes its rows and its unit."""
     rows_of, legend = layer.groupby("scenario", sort=False).indices, list[Rule]()
     for scenario in summary["scenarios"]:
-        name = scenario["name"]
-        children = build_rules(layer.iloc[rows_of.get(name, [])], scenario["cost_unit"])
+        name, unit = scenario["name"], name_commute_unit(summary, scenario["cost_unit"])
+        children = build_rules(layer.iloc[rows_of.get(name, [])], unit)
+        is_flattered = has_traffic(summary) and describe_loss(scenario)
+        label = f"{name}. {ENDED_TRIPS}" if is_flattered else name
         condition = f'"scenario" = {quote_text(name)}'
-        legend.append(Rule(name, condition, children=children, is_on=not legend))
+        legend.append(Rule(label, condition, children=children, is_on=not legend))
     return legend
 
 
@@ -214,15 +224,22 @@ def _style_line_changes(layer: pd.DataFrame, summary: Summary) -> list[Style]:
             lines = scale.build_flow_rules("Commuters", "such change")
         else:
             scale = WidthScale(rows, "change", _CHANGES, _MAX_CHANGED, 5)
-            lines = [
-                Rule(f"Commuters, {_ON_LINE}", children=scale.build_street_rules("such change"))
-            ]
+            title = f"Commuters, {_ON_LINE}{_qualify_loads(summary)}"
+            lines = [Rule(title, children=scale.build_street_rules("such change"))]
         if beyond_noise := _express_beyond_noise(rows, "change", "noise"):
             return [Rule("Changes beyond their noise", beyond_noise, children=lines)]
         return lines
 
     legend = _split_by_scenario(layer, summary, build_rules)
     return [Style("Change in commuters", legend, 'abs("change")')]
+
+
+def _style_street_changes(layer: pd.DataFrame, summary: Summary) -> list[Style]:
+    of_traffic = [
+        Style(title, _split_by_scenario(layer, summary, build_rules), order)
+        for title, order, build_rules in (list_change_styles() if has_traffic(summary) else ())
+    ]
+    return of_traffic + _style_line_changes(layer, summary)
 
 
 def _style_edits(layer: pd.DataFrame, summary: Summary) -> list[Style]:
@@ -244,6 +261,6 @@ _STYLES: dict[str, Callable[[pd.DataFrame, Summary], list[Style]]] = {
     "fit_zones": _style_fit_zones,
     "zone_changes": _style_zone_changes,
     "flow_changes": _style_line_changes,
-    "street_changes": _style_line_changes,
+    "street_changes": _style_street_changes,
     "edits": _style_edits,
 }

@@ -147,7 +147,7 @@ class Backdrop:
         self, zones: gpd.GeoDataFrame, loads: gpd.GeoDataFrame, streets: DrawnStreets
     ) -> None:
         self.zones = zones.to_crs(DEGREES)
-        loads = loads.sort_values("load", kind="stable")
+        loads = loads.sort_values("volume" if "volume" in loads else "load", kind="stable")
         #: The stretches that are drawn with their loads, the busiest last.
         self.busiest = loads.tail(_MAX_STRETCHES).to_crs(DEGREES)
         self.view, self.has_streets = choose_view(self.zones), streets is not None

@@ -10,10 +10,19 @@ import shapely
 from markupsafe import Markup
 
 from nodegeo.inputs.gis import DEGREES
-from nodegeo.outputs.captions import NO_CONGESTION, describe_method_plainly, list_pages
+from nodegeo.outputs.captions import (
+    NO_CONGESTION,
+    describe_method_plainly,
+    has_traffic,
+    list_pages,
+    name_commute_unit,
+)
 from nodegeo.outputs.comparison_table import (
-    LOSS_NOTE,
+    CONVERGENCE_NOTE,
+    ENDED_TRIPS,
+    IN_DOUBT,
     describe_loss,
+    explain_losses,
     tabulate_comparison,
     tabulate_groups,
 )
@@ -24,14 +33,17 @@ from nodegeo.outputs.layers import (
     find_flow_ends,
     name_both_ways,
 )
+from nodegeo.outputs.traffic_text import describe_gap, describe_scope, name_period
 from nodegeo.outputs.web import backdrop
 from nodegeo.outputs.web.backdrop import DrawnStreets
 from nodegeo.outputs.web.packing import pack_lines
 from nodegeo.outputs.web.pages import render_head, render_script, render_template
+from nodegeo.outputs.web.traffic import pack_traffic_changes
 
 if TYPE_CHECKING:
     import folium
 
+_SCRIPTS = ("traffic_differences", "differences")
 _MAX_FLOWS = 300
 _MAX_STRETCHES = 4000
 _MAX_EDIT_POINTS = 20_000
@@ -55,18 +67,29 @@ def render_comparison(
     """
     base = next(iter(runs.values()))
     head = render_head(f"{summary['title']}: scenarios", "differences", "page", "comparison")
-    script = render_script(["differences"], "drawComparison", "document", data) if data else ""
+    script = render_script(_SCRIPTS, "drawComparison", "document", data) if data else ""
+    traffic = None
+    if has_traffic(base):
+        traffic = {
+            "scope": describe_scope(base["traffic"]),
+            "gap": describe_gap(base["traffic"], "The base's traffic"),
+            "converged": base["traffic"]["converged"],
+            "note": CONVERGENCE_NOTE,
+        }
     return render_template(
         "comparison.html",
         summary=summary,
         rows=tabulate_comparison(summary),
         losses=list(map(describe_loss, summary["scenarios"])),
-        loss_note=LOSS_NOTE,
+        loss_note=explain_losses(summary),
+        traffic=traffic,
+        in_doubt=IN_DOUBT,
+        has_streets=bool(base["network"]),
         groups=list(map(tabulate_groups, summary["scenarios"])),
         fit=base["fit"],
         pages={folder: list_pages(run) for folder, run in runs.items()},
         caption=describe_method_plainly(base),
-        no_congestion=NO_CONGESTION if base["network"] else "",
+        no_congestion=NO_CONGESTION if base["network"] and not traffic else "",
         head=Markup(head),
         script=Markup(script),
     )
@@ -76,25 +99,26 @@ def build_difference_map(data: Mapping[str, Any], title: str) -> "folium.Map":
     """Return the map of the data's first scenario, for a notebook."""
     from nodegeo.outputs.web.folium_page import build_folium_page  # folium is slow to load
 
-    return build_folium_page(["differences"], title, "", "drawDifferences", data)
+    return build_folium_page(_SCRIPTS, title, "", "drawDifferences", data)
 
 
 def build_difference_data(
     base: gpd.GeoDataFrame,
     streets: DrawnStreets,
-    units: Mapping[str, str],
+    summary: Mapping[str, Any],
+    scenarios: Mapping[str, Mapping[str, Any]],
     get_zones: Callable[[str], gpd.GeoDataFrame],
     get_changes: Callable[[str], Mapping[str, gpd.GeoDataFrame]],
 ) -> dict[str, Any]:
-    """Return the base's zones and streets once, and what each scenario in `units` changes.
+    """Return the base's zones and streets once, and what each of the `scenarios` changes.
 
-    The functions give a scenario's own zones and its layers of changes, which are held one
-    scenario at a time. A user may have sorted, filtered or projected any layer.
+    `summary` is the base's. The functions give a scenario's own zones and its layers of changes,
+    which are held one scenario at a time. A user may have sorted, filtered or projected any layer.
     """
     base = base.to_crs(DEGREES)
     places = [*CENTRE_COLUMNS, "snap_lon", "geometry"]
     everywhere = base[places]
-    for name in units:
+    for name in scenarios:
         everywhere = pd.concat([everywhere, get_zones(name).to_crs(DEGREES)[places]])
         everywhere = everywhere.drop_duplicates(places[:-1])
     view = backdrop.choose_view(everywhere)
@@ -105,13 +129,16 @@ def build_difference_data(
         all_zones = pd.concat([base, new], ignore_index=True)[["zone", "role"]]
         figures = _align_with_zones(all_zones, changes["zone_changes"])
         all_zones = all_zones.assign(role=figures["role"])
+        stretches = changes["street_changes"].to_crs(DEGREES)
         return {
-            "unit": units[name],
+            "unit": name_commute_unit(summary, scenarios[name]["cost_unit"]),
+            "traffic": pack_traffic_changes(stretches),
+            "caution": ENDED_TRIPS if describe_loss(scenarios[name]) else "",
             "newZones": backdrop.pack_zones(new, view),
             "zones": {column: _round(figures[column], 3) for column in ZONE_FIGURES},
             "reason": list(drop_speck_reasons(figures["reason"].fillna("").astype(str), figures)),
             "flows": _pack_flow_changes(changes["flow_changes"], all_zones),
-            "loads": _pack_volume_changes(changes["street_changes"].to_crs(DEGREES)),
+            "loads": _pack_volume_changes(stretches),
             "edits": _pack_edits(changes["edits"].to_crs(DEGREES)),
         }
 
@@ -119,7 +146,8 @@ def build_difference_data(
         "view": view[:, ::-1].tolist(),
         "zones": backdrop.pack_zones(base, view),
         "streets": backdrop.pack_streets(backdrop.StreetLines(streets, view)),
-        "scenarios": list(map(pack_scenario, units)),
+        "period": name_period(summary["traffic"]) if has_traffic(summary) else None,
+        "scenarios": list(map(pack_scenario, scenarios)),
     }
 
 

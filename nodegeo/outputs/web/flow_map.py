@@ -14,7 +14,13 @@ from nodegeo._utils.threads import available_threads
 from nodegeo.allocation.methods import METHODS
 from nodegeo.analysis.trip_lengths import choose_round_step, find_cost_quantiles
 from nodegeo.network.snapping.connectors import get_zone_centres
-from nodegeo.outputs.captions import NO_CONGESTION, describe_census, describe_method_plainly
+from nodegeo.outputs.captions import (
+    describe_census,
+    describe_loads,
+    describe_method_plainly,
+    is_matched_on_other_costs,
+    name_commute_unit,
+)
 from nodegeo.outputs.layers import (
     NEGLIGIBLE_COUNT,
     ZONE_COSTS,
@@ -25,6 +31,7 @@ from nodegeo.outputs.layers import (
     find_zone_reasons,
     name_both_ways,
 )
+from nodegeo.outputs.traffic_text import describe_gap, format_total
 from nodegeo.outputs.web.backdrop import (
     Backdrop,
     classify_streets,
@@ -35,11 +42,12 @@ from nodegeo.outputs.web.backdrop import (
 )
 from nodegeo.outputs.web.packing import pack_lines, pack_numbers
 from nodegeo.outputs.web.pages import render_template
+from nodegeo.outputs.web.traffic import pack_traffic
 
 if TYPE_CHECKING:
     import folium
 
-_SCRIPTS = ("sheets", "map_ground", "map_symbols", "map_card", "map_replay", "map")
+_SCRIPTS = ("sheets", "map_ground", "map_symbols", "map_card", "map_replay", "map_traffic", "map")
 _TOTALS = ("workers", "matched", "unmatched_workers", "unfilled_jobs")
 #: Up to this many flows, the map holds them all.
 _ALL_FLOWS = 120_000
@@ -150,8 +158,11 @@ def build_flow_map(
     why = drop_speck_reasons(find_zone_reasons(zones, layers["residuals"]), zones)
     reason_codes, reasons = pd.factorize(why)
     name_codes, street_names = pd.factorize(name_streets(backdrop.busiest).fillna(""))
+    unit = name_commute_unit(summary, summary["cost_unit"])
+    traffic = pack_traffic(backdrop.busiest, summary)
     data = {
-        "unit": summary["cost_unit"],
+        "unit": unit,
+        "traffic": traffic,
         "view": view[:, ::-1].tolist(),
         "zones": pack_zones(zones, view, backdrop.outlines) | {"name": find_zone_names(zones)},
         "reasons": {"words": list(reasons), "code": pack_numbers(reason_codes)},
@@ -181,7 +192,12 @@ def build_flow_map(
         method=METHODS[summary["method"]],
         source=describe_census(summary["census"]) if summary["census"] else None,
         caption=describe_method_plainly(summary),
-        no_congestion=NO_CONGESTION,
+        unit=unit,
+        about_loads=describe_loads(summary),
+        is_resorted=is_matched_on_other_costs(summary),
+        period=traffic and traffic["period"],
+        gap=traffic and describe_gap(summary["traffic"]),
+        total=format_total,
     )
     return build_folium_page(_SCRIPTS, summary["title"], panel, "drawFlowMap", data)
 

@@ -13,7 +13,14 @@ from nodegeo.allocation import outcome
 from nodegeo.allocation.methods import METHODS
 from nodegeo.analysis.trip_lengths import find_cost_quantiles
 from nodegeo.inputs.zones.zone_sets import DESTINATION, ORIGIN
-from nodegeo.outputs.captions import describe_census, describe_method_plainly
+from nodegeo.outputs import traffic_text
+from nodegeo.outputs.captions import (
+    describe_census,
+    describe_method_plainly,
+    has_traffic,
+    is_matched_on_other_costs,
+    name_commute_unit,
+)
 from nodegeo.outputs.files import render_svg
 from nodegeo.outputs.layers import (
     NEGLIGIBLE_COUNT,
@@ -83,6 +90,9 @@ def render_report(
         charts={name: Markup(render_svg(figure, name)) for name, figure in charts.items()},
         source=describe_census(summary["census"]) if summary["census"] else None,
         caption=describe_method_plainly(summary),
+        unit=name_commute_unit(summary, summary["cost_unit"]),
+        traffic=_describe_traffic(summary["traffic"]) if has_traffic(summary) else None,
+        is_resorted=is_matched_on_other_costs(summary),
         speck=NEGLIGIBLE_COUNT,
         zone_count=len(zones),
         has_own_zones=not zones["role"].isin([ORIGIN, DESTINATION]).all(),
@@ -99,6 +109,17 @@ def render_report(
         settings=_list_settings(summary),
         inputs=[entry | {"file": _strip_folder(entry["file"])} for entry in summary["inputs"]],
     )
+
+
+def _describe_traffic(traffic: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        "period": traffic_text.name_period(traffic),
+        "gap": traffic_text.describe_gap(traffic),
+        "times": traffic_text.tabulate_commute_times(traffic),
+        "vehicles": traffic_text.tabulate_vehicles(traffic),
+        "heads": traffic_text.OVERLOADED_HEADS,
+        "overloaded": traffic_text.tabulate_overloaded(traffic),
+    }
 
 
 def _list_top(table: pd.DataFrame, column: str, count: int) -> list[dict[str, Any]]:

@@ -23,15 +23,17 @@ const MARKS = {
 };
 const TITLES = {
   keeping: ZONE_VIEWS.keeping[0], rematched: ZONE_VIEWS.rematched[0], residuals: "Unmatched workers and unfilled jobs",
+  ...Object.fromEntries(Object.entries(TRAFFIC_VIEWS).map(([view, { title }]) => [view, title])),
   loads: "Street loads", flows: "Flows", inward: ZONE_VIEWS.inward[0], closure: ZONE_VIEWS.closure[0],
 };
 
 // The views in which a scenario changes anything.
-function viewsOf({ zones, loads, flows }) {
+function viewsOf({ zones, loads, flows, traffic }) {
   const changes = (...columns) => columns.some((column) => zones[column].some(Boolean));
   const whole = (...columns) => columns.some((column) => zones[column].some((change) => Math.abs(change) >= 0.5));
   const shown = { loads: loads.rows.length, flows: flows.rows.length, residuals: whole("unmatched_workers_change", "unfilled_jobs_change") };
   for (const [view, [, column]] of Object.entries(ZONE_VIEWS)) shown[view] = changes(column);
+  for (const [view, { source }] of Object.entries(TRAFFIC_VIEWS)) shown[view] = traffic?.views[source].row.text;
   shown.keeping ||= whole("cut_off");
   shown.rematched ||= whole("lost_job", "found_job");
   const views = Object.keys(TITLES).filter((view) => shown[view]);
@@ -111,7 +113,7 @@ function drawDifferences(map, data, index = 0, first = undefined, legend = undef
       above: stretches.map(([steps, name, before, change, kind, roadBefore, roadChange]) => withTooltip(
         L.polyline(decode(steps), { color: colourOf(change), weight: width(change), opacity: width(change) < 1.2 ? 0.55 : 1 }),
         () => [name, ...streetLines(kind, fromTo(before, change), fromTo(roadBefore, roadChange))])),
-      caption: `Change in commuters${beyondNoise}${least ? `, of ${number(least)} or more` : ""}. Each carriageway of a divided road has its own line. No congestion.`,
+      caption: `Change in commuters${beyondNoise}${least ? `, of ${number(least)} or more` : ""}. Each carriageway of a divided road has its own line. ${data.period ? `All who go to work, at any hour. ${scenario.caution}` : "No congestion."}`,
       keys: widthKeys(most, width),
     };
   }
@@ -159,7 +161,7 @@ function drawDifferences(map, data, index = 0, first = undefined, legend = undef
     }
     return { halos, cores };
   }
-  const EDITS = { close: "closed", add: "added", toll: "toll changed", speed: "speed changed", direction: "direction changed", network: "street changed" };
+  const EDITS = { close: "closed", add: "added", toll: "toll changed", speed: "speed changed", direction: "direction changed", network: "street changed", lanes: "lanes changed", capacity: "capacity changed" };
   const editKeys = (plain) => [...new Set(scenario.edits.map(({ kind }) => (plain ? "the edit" : EDITS[kind] ?? "zones edited")))].map((label) =>
     lineKey(plain ? "none" : INK, 2, label, label === "closed" ? "2 4" : "none", HALO));
 
@@ -180,11 +182,12 @@ function drawDifferences(map, data, index = 0, first = undefined, legend = undef
     L.polyline(data.streets[kind].map(decode), { color: "rgb(70 65 60)", opacity, weight, interactive: false }));
   let view;
   function show() {
-    view = choice.value in ZONE_VIEWS ? zoneView(ZONE_VIEWS[choice.value]) : { loads: loadView, flows: flowView, residuals: residualView }[choice.value]();
+    view = choice.value in ZONE_VIEWS ? zoneView(ZONE_VIEWS[choice.value])
+      : choice.value in TRAFFIC_VIEWS ? { below: land(), ...trafficView(TRAFFIC_VIEWS[choice.value], scenario, data.period, decode) } : { loads: loadView, flows: flowView, residuals: residualView }[choice.value]();
     // On the map of loads, the edit must not hide the change on its own street.
-    const plain = choice.value === "loads", { halos, cores } = editShapes(plain ? 14 : 9);
+    const plain = choice.value === "loads" || choice.value in TRAFFIC_VIEWS, { halos, cores } = editShapes(plain ? 14 : 9);
     drawn.clearLayers();
-    fit(plain ? L.featureGroup(view.above).getBounds() : data.view);
+    fit(plain ? L.featureGroup(view.focus ?? view.above).getBounds() : data.view);
     view.reshape?.();
     const upper = choice.value === "flows" ? [...view.above, ...halos, ...cores] : [...halos, ...(plain ? [] : cores), ...view.above];
     [...view.below, ...streets, ...upper].forEach((shape) => drawn.addLayer(shape));
@@ -196,10 +199,10 @@ function drawDifferences(map, data, index = 0, first = undefined, legend = undef
   show();
 }
 
-// Gives each scenario's section up to four maps. Those far down the page wait until they are near.
+// Gives each scenario's section up to four maps, or six with traffic. Those far down the page wait until they are near.
 function drawComparison(page, data) {
   let count = 0;
-  page.querySelectorAll(".maps").forEach((holder, index) => viewsOf(data.scenarios[index]).slice(0, 4).forEach((view) => {
+  page.querySelectorAll(".maps").forEach((holder, index) => viewsOf(data.scenarios[index]).slice(0, data.period ? 6 : 4).forEach((view) => {
     const figure = holder.appendChild(element("figure", "")), frame = element("div", "differences"), legend = element("figcaption", "legend");
     figure.dataset.scenario = holder.parentElement.querySelector("h2").textContent;
     figure.append(frame, legend);

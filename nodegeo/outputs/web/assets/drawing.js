@@ -23,6 +23,8 @@ function unpack({ text, digits = 0, steps = false }) {
   return values;
 }
 
+const unpackAll = (table) => Object.fromEntries(Object.entries(table).map(([key, each]) => [key, each.text === undefined ? each : unpack(each)]));
+
 // Returns a reader of lines, which keeps them on the view's side of the date line.
 const decoderFor = ([[, west], [, east]]) => (text) => {
   const steps = unpack({ text }), points = [];
@@ -42,11 +44,11 @@ function textLines(lines) {
 }
 
 // What a figure on a street counts. `kind` is as `classify_streets` in backdrop.py gives it.
-const streetLines = (kind, onLine, onRoad) => [
-  [`Commuters on this line: ${onLine}`],
-  [`Commuters, both ways: ${onLine}`],
-  [`Commuters, one way: ${onLine}`],
-  [`Commuters, both ways: ${onRoad}`, `On this carriageway: ${onLine}`],
+const streetLines = (kind, onLine, onRoad, who = "Commuters") => [
+  [`${who} on this line: ${onLine}`],
+  [`${who}, both ways: ${onLine}`],
+  [`${who}, one way: ${onLine}`],
+  [`${who}, both ways: ${onRoad}`, `On this carriageway: ${onLine}`],
 ][kind];
 
 // Up to three round values, the greatest not above `most`.

@@ -5,7 +5,6 @@ function drawFlowMap(map, data) {
   const section = (name) => panel.querySelector(`[data-layer="${name}"]`), choice = (name) => document.getElementById(name);
   const isOn = (name) => section(name).querySelector("input").checked;
   const setKey = (name, swatches) => (section(name).querySelector(".key").innerHTML = swatches.join(""));
-  const unpackAll = (table) => Object.fromEntries(Object.entries(table).map(([key, each]) => [key, each.text === undefined ? each : unpack(each)]));
 
   // Everyone, and then each group. One that shares its jobs has everyone's figures for those.
   const unpacked = [];
@@ -20,6 +19,7 @@ function drawFlowMap(map, data) {
   const narrow = map.getSize().x < 700;
   panel.querySelector("details").open = !narrow;
   bar.hidden = !peopleAt(0).matched;
+  const traffic = data.traffic && trafficOf(data);
   const corner = narrow ? [14, panel.offsetHeight + 44] : [panel.offsetWidth + 40, 24];
   map.fitBounds(data.view, { paddingTopLeft: corner, paddingBottomRight: [narrow ? 14 : 50, bar.offsetHeight + 44], maxZoom: 16, animate: false });
   map.setMaxZoom(19).attributionControl.setPrefix(false);
@@ -34,7 +34,7 @@ function drawFlowMap(map, data) {
     })),
     { centres, name: (row) => label[row] },
   ];
-  const finest = levels.length - 1, ground = drawGround(plane, data, centres, scene), replay = replayOf(bar, data, () => refresh());
+  const finest = levels.length - 1, ground = drawGround(plane, data, centres, scene, traffic), replay = replayOf(bar, data, () => refresh());
   const named = (data.zones.name ?? []).map((name, row) => ({ name, at: centres[row], size: allJobs[row] + peopleAt(0).zones.workers[row] }))
     .filter(({ name }) => name).sort((a, b) => b.size - a.size);
 
@@ -134,14 +134,35 @@ function drawFlowMap(map, data) {
 
   let painted;
   const paintSymbols = plane.sheet((pen, frame) => {
-    const left = paintResiduals(pen, frame), widest = Math.max(4.5, Math.min(9, Math.min(map.getSize().x, map.getSize().y) / 95));
-    painted = (scene.selected < 0 ? paintCity : paintZone)(pen, frame, widest);
-    painted.circles.unshift(...left);
+    if (scene.view) {
+      painted = { circles: [], arrows: [] };
+      choice("thinned").textContent = `${traffic.thinning(frame)} ${choice("fewer").hidden ? "" : choice("fewer").textContent}`;
+    } else {
+      const left = paintResiduals(pen, frame), widest = Math.max(4.5, Math.min(9, Math.min(map.getSize().x, map.getSize().y) / 95));
+      painted = (scene.selected < 0 ? paintCity : paintZone)(pen, frame, widest);
+      painted.circles.unshift(...left);
+    }
     if (isOn("names")) paintNames(pen, frame, named, narrow ? 6 : 16);
   });
 
+  // The traffic takes the place of the commutes, and of all that belongs to them.
+  function showView() {
+    const { view } = scene, [colours, widths] = choice("traffic").querySelectorAll(".key");
+    choice("traffic").hidden = !view;
+    bar.hidden = view || !peopleAt(0).matched;
+    for (const each of [choice("drawn"), choice("finder"), choice("left-out"), choice("group")?.parentElement]) if (each) each.hidden = view;
+    if (!view) return;
+    card.hidden = true;
+    scene.shading = null;
+    panel.querySelectorAll("[data-layer]").forEach((each) => (each.hidden ||= !["names", "tiles"].includes(each.dataset.layer)));
+    panel.querySelectorAll("[data-view]").forEach((each) => (each.hidden = each.dataset.view !== view));
+    colours.innerHTML = traffic.colourKey(view).join("");
+    widths.innerHTML = traffic.widthKey().join("");
+  }
+
   function refresh(withStreets = false) {
     const { zones, loads, tables } = people(), isReplay = replay.isOn(), isChosen = scene.selected >= 0, { home, work } = tables[finest];
+    scene.view = panel.querySelector("#views :checked")?.value;
     scene.tiles = isOn("tiles");
     scene.loads = isOn("loads") && loads;
     scene.roadLoads = people().roadLoads;
@@ -161,6 +182,7 @@ function drawFlowMap(map, data) {
     choice("level").disabled = isReplay;
     card.hidden = !isChosen;
     replay.describe(people(), allJobs);
+    if (traffic) showView();
     scene.tiles ? tiles.addTo(map) : tiles.remove();
     ground.shade();
     if (withStreets) ground.trace();
@@ -185,6 +207,7 @@ function drawFlowMap(map, data) {
   const probe = document.createElement("canvas").getContext("2d");
   function under({ layerPoint: at }) {
     const frame = plane.frame(), flat = frame.flat(at), away = (row) => centres[row].distanceTo(flat) * frame.scale;
+    if (scene.view) return { row: -1, lines: ground.streetAt(flat, frame) };
     const nearest = centres.reduce((best, _, row) => (away(row) < away(best) ? row : best), 0), isPoint = !data.zones.outline[nearest].length;
     const circle = painted.circles.findLast(({ centre, radius }) => centre.distanceTo(at) <= radius + 1);
     const onDot = isPoint && away(nearest) <= ground.dot(frame) + 1, inside = ground.zoneAt(flat);

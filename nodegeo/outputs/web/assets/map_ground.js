@@ -29,8 +29,8 @@ function shadingOfJobs(percentOf, jobs) {
   };
 }
 
-// `scene` says what to show now: `shading`, `loads`, `roadLoads` and `tiles`.
-function drawGround(plane, data, centres, scene) {
+// `scene` says what to show now: `shading`, `loads`, `roadLoads`, `tiles`, and any `view` of the traffic.
+function drawGround(plane, data, centres, scene, traffic) {
   const areas = data.zones.outline.map((rings) => rings.length && plane.shape(rings, true));
   const streets = { minor: plane.shape(data.streets.minor).path, main: plane.shape(data.streets.main).path };
   const spread = L.bounds(data.view.map(plane.point)).getSize();
@@ -55,8 +55,12 @@ function drawGround(plane, data, centres, scene) {
     seen(frame, (path) => stroke(path, edge, 0.6));
     stroke(streets.minor, "rgb(90 85 80 / 20%)", 0.6);
     stroke(streets.main, "rgb(80 75 70 / 48%)", 1);
-    if (!scene.loads) return;
+    if (!scene.loads && !scene.view) return;
     stretches ??= data.loads.lines.map((line) => plane.shape([line]));
+    if (scene.view) {
+      return traffic.rows(scene.view, frame).forEach((at) => frame.near.intersects(stretches[at].box)
+        && stroke(stretches[at].path, traffic.colour(scene.view, at), traffic.width(at)));
+    }
     const most = largest(scene.loads);
     stretches.forEach(({ path, box }, at) => scene.loads[at] && frame.near.intersects(box)
       && stroke(path, scene.loads[at] < most / 100 ? "#a98bc9" : LOAD, widthOf(scene.loads[at], most)));
@@ -69,7 +73,12 @@ function drawGround(plane, data, centres, scene) {
     // Of zones that overlap, the smallest.
     zoneAt: (at) => areas.reduce((best, area, row) => (area && plane.contains(area, at)
       && (best < 0 || area.box.getSize().x < areas[best].box.getSize().x) ? row : best), -1),
-    streetAt(at, { scale }) {
+    streetAt(at, frame) {
+      const { scale } = frame;
+      if (scene.view) {
+        const row = traffic.rows(scene.view, frame).findLast((each) => plane.touches(stretches[each], at, 3.5 / scale));
+        return row >= 0 && traffic.lines(row);
+      }
       const found = scene.loads ? stretches.findLastIndex((each, index) => scene.loads[index] && plane.touches(each, at, 3.5 / scale)) : -1;
       return found >= 0 && [data.loads.names[names[found]], ...streetLines(kinds[found], number(scene.loads[found]), number(scene.roadLoads[found]))];
     },
