@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 #: From free to jammed. They also darken, for those who cannot tell red from green.
 COLOURS = ("#a9c3d4", "#5fa8a0", "#f0b429", "#e0562b", "#7a0c2e")
-#: A street whose change could be lack of convergence.
-DOUBTFUL = "#9aa0a6"
+#: A street whose change could be lack of convergence. Darker than the streets behind it.
+DOUBTFUL = "#6b7178"
 #: A change of speed under this many km/h is not drawn.
 LEAST_SPEED_CHANGE = 1
 #: A speed is taken to change by at most this many times the share by which the volume does.

@@ -24,7 +24,7 @@ function trafficView({ source, what, words }, { traffic, caution }, period, deco
   }
 
   const above = rows.map((row, at) => withTooltip(L.polyline(decode(traffic.lines[row]), {
-    color: isDoubtful[at] ? traffic.doubtful : colourOf(change[at]), weight: width(sizes[at]), opacity: width(sizes[at]) < 1.2 ? 0.55 : 1,
+    color: isDoubtful[at] ? traffic.doubtful : colourOf(change[at]), dashArray: isDoubtful[at] ? "2 4" : null, weight: width(sizes[at]), opacity: width(sizes[at]) < 1.2 ? 0.55 : 1,
   }), () => lines(at)));
   return {
     // Faint changes reach far, and would keep the map too far out to read the large ones.
@@ -32,7 +32,7 @@ function trafficView({ source, what, words }, { traffic, caution }, period, deco
     caption: `Change in ${what}, in ${period}: blue is ${words[0]}, red is ${words[1]}. Changes under ${number(sizes[0])} are left out. ${caution}`,
     keys: [
       ...[LESS, MORE].flatMap((colour, side) => samples(most).slice(-1).map((size) => lineKey(colour, width(size), `${number(size)} ${words[side]}`))),
-      isDoubtful.some(Boolean) && lineKey(traffic.doubtful, 2, "could be lack of convergence"),
+      isDoubtful.some(Boolean) && lineKey(traffic.doubtful, 2, "could be lack of convergence", "2 4"),
     ],
   };
 }
