@@ -42,6 +42,12 @@ def compare_totals(parent: Traffic, traffic: Traffic) -> dict[str, Any]:
         figures[f"cost_saved{ending}{CONVERGENCE}"] = doubt["commuting"]
     commuters = traffic.costs.commuters.sum() or np.nan
     figures[f"mean_cost_change{CONVERGENCE}"] = figures[f"cost_saved{CONVERGENCE}"] / commuters
+    # Traffic that is gone from the roads, and must not be taken for a saving.
+    runs = parent.costs, traffic.costs
+    stuck = [run.other[run.packets.bundle_of_pair < 0].sum() for run in runs]
+    given = [(run.network.conditions.preload * run.network.conditions.km).sum() for run in runs]
+    figures["vehicles_cut_off"] = np.maximum(subtract_figures(*stuck), 0.0)
+    figures["given_vehicle_km_lost"] = np.maximum(-subtract_figures(*given), 0.0)
     return figures
 
 

@@ -38,7 +38,7 @@ def test_only_parents_are_held_while_scenarios_run(river, monkeypatch):
     def watch(case, distribution, *rest):
         gc.collect(1)
         held[case.name] = [name for name, each in costs.items() if each()]
-        costs[case.name] = weakref.ref(distribution.costs)
+        costs[case.name] = weakref.ref(distribution.distribution.costs)
         return finish(case, distribution, *rest)
 
     monkeypatch.setattr(comparing, "finish_case", watch)
