@@ -34,8 +34,9 @@ class CountSummary(ClassFit):
     by_class: dict[str, ClassFit]
 
 
-def look_up_volumes(matches: CountMatches, loads: Loads, column: int) -> Floats:
-    """Return the load of one set of flows at each station, and NaN where it has no street."""
+def look_up_volumes(matches: CountMatches, loads: Loads) -> Floats:
+    """Return all the vehicles at each station, and NaN where it has no street."""
+    assert loads.traffic is not None
     position = matches.position.clip(_INSIDE, 1 - _INSIDE)
     # The parts are in order, so a segment's number plus a position along it sorts them.
     part = np.searchsorted(loads.segment + loads.start, matches.segment + position, "right") - 1
@@ -44,7 +45,7 @@ def look_up_volumes(matches: CountMatches, loads: Loads, column: int) -> Floats:
     is_loaded[is_loaded] = (loads.segment[found] == matches.segment[is_loaded]) & (
         position[is_loaded] <= loads.end[found]
     )
-    volumes = (loads.load[part[is_loaded], :, column] * matches.sides[is_loaded]).sum(axis=1)
+    volumes = (loads.traffic.volume[part[is_loaded]] * matches.sides[is_loaded]).sum(axis=1)
     totals = np.bincount(matches.station[is_loaded], volumes, len(matches.table))
     return np.where(matches.is_matched, totals, np.nan)
 

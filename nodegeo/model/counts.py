@@ -12,12 +12,16 @@ from nodegeo._utils.text import counted, listing
 from nodegeo.analysis.count_fit import CountSummary, look_up_volumes, summarise_count_fit
 from nodegeo.analysis.loads import Loads
 from nodegeo.config.counts import CountSettings
+from nodegeo.config.traffic import TrafficSettings
 from nodegeo.errors import InputError
 from nodegeo.inputs.traffic_counts import Stations, read_traffic_counts
 from nodegeo.network.count_matching import CountMatches, match_stations
 from nodegeo.network.geography import require_near_streets
 from nodegeo.network.model import Streets
 from nodegeo.outputs.count_layer import build_count_layer
+
+# The sum of the volumes is far off if it is this many times the counts', or they its.
+_FAR_OFF = 1.25
 
 
 class MatchedCounts(NamedTuple):
@@ -60,13 +64,37 @@ def load_counts(settings: CountSettings, streets: Streets, reporter: Reporter) -
 
 
 def measure_counts(
-    matched: MatchedCounts, loads: Loads, column: int, hours: float
+    matched: MatchedCounts, loads: Loads, hours: float
 ) -> tuple[gpd.GeoDataFrame, CountSummary]:
-    """Return the `counts` layer and its summary, for the vehicles in one column of the loads.
+    """Return the `counts` layer and its summary.
 
     The loads must be on the streets that the counts were matched to, and for `hours`.
     """
     stations, volumes, matches = matched
-    modelled = look_up_volumes(matches, loads, column)
+    modelled = look_up_volumes(matches, loads)
     layer = build_count_layer(stations, matches, loads.streets, volumes, modelled, hours)
     return layer, summarise_count_fit(matches, volumes, modelled, hours)
+
+
+def warn_of_count_fit(
+    fit: CountSummary, settings: TrafficSettings, reporter: Reporter, *, is_calibrated: bool
+) -> None:
+    """Warn of a sum that is far off, and of a model that class means would beat."""
+    total, own, guessed = (
+        fit["modelled_over_counted"] or 0.0,
+        fit["median_error"] or 0.0,
+        fit["class_means"]["median_error"],
+    )
+    if not 1 / _FAR_OFF <= total <= _FAR_OFF:
+        cure = "" if is_calibrated else " If they do, `nodegeo calibrate` fits the traffic to them."
+        reporter.warn(
+            f"The modelled volumes add up to {total:.0%} of the counts. Check that hours = "
+            f"{settings.hours:g} and commuter_share = {settings.commuter_share:g} in [traffic] "
+            f"describe the period of the counts.{cure}"
+        )
+    if guessed is not None and round(guessed, 2) < round(own, 2):
+        reporter.warn(
+            f"The volumes miss the counts by {own:.0%} at the median. Giving each station the mean "
+            f"count of its road class would do better, at {guessed:.0%}. Do not rely on the volume "
+            "of any one street."
+        )

@@ -28,6 +28,7 @@ from nodegeo.inputs.gdal_paths import list_sidecar_files
 from nodegeo.inputs.groups import KINDS
 from nodegeo.inputs.zones.land_use import find_rows_with
 from nodegeo.inputs.zones.zone_sets import is_tidy
+from nodegeo.model.counts import MatchedCounts, load_counts
 from nodegeo.model.tables import read_prior
 from nodegeo.model.zones import read_zone_data
 from nodegeo.network.edits.selection import Selection
@@ -111,6 +112,8 @@ class Model:
     #: What `select_links` picks, by label.
     links: dict[str, Selection] | None = None
     given_traffic: GivenTraffic = field(default_factory=GivenTraffic)
+    #: They are of the streets as they are today, so only the base is measured against them.
+    counts: MatchedCounts | None = None
 
     @property
     def streets(self) -> Streets | None:
@@ -149,7 +152,8 @@ def load_model(request: Request, reporter: Reporter) -> Model:
     if config.traffic is None or model.streets is None:
         return model
     given = read_given_traffic(config.traffic, zones, model.streets, reporter)
-    return replace(model, given_traffic=given)
+    counts = load_counts(config.counts, model.streets, reporter) if config.counts else None
+    return replace(model, given_traffic=given, counts=counts)
 
 
 def load_base(request: Request, reporter: Reporter) -> Model:

@@ -22,6 +22,7 @@ from nodegeo.costs.source import Assignable, CostSource, ZoneSystem, number_zone
 from nodegeo.costs.street_picks import list_flows_using
 from nodegeo.inputs.flows.observed import Observed
 from nodegeo.model.cluster import Cluster, submit_draws
+from nodegeo.model.counts import MatchedCounts, measure_counts, warn_of_count_fit
 from nodegeo.model.distribution import distribute, warn_of_flows_left_out
 from nodegeo.model.feedback import Traffic, begin_traffic, warn_of_feedback
 from nodegeo.model.fit import measure_fit
@@ -138,7 +139,10 @@ def solve(begun: BegunRun, reporter: Reporter) -> Solution:
 def finish_run(model: Model, solution: Solution, reporter: Reporter) -> Result:
     """Take the rest of the path."""
     record = model.provenance.record()
-    return build_result(solution, model.settings, record, reporter, model.observed, model.links)
+    counts = None if "scenario" in record else model.counts
+    return build_result(
+        solution, model.settings, record, reporter, model.observed, model.links, counts
+    )
 
 
 def assign(allocation: Allocation, costs: CostSource, reporter: Reporter) -> Solution:
@@ -162,6 +166,7 @@ def build_result(
     reporter: Reporter,
     observed: Observed | None = None,
     links: dict[str, Selection] | None = None,
+    counts: MatchedCounts | None = None,
 ) -> Result:
     """Make a solution's layers and summary, with the analyses that the settings ask for."""
     costs, allocation, table, loads, traffic = solution
@@ -188,6 +193,13 @@ def build_result(
     if traffic is not None:
         summary["traffic"] = summarise_traffic(traffic.costs, traffic.loops, traffic.drift)
         warn_of_traffic(traffic.costs, summary["traffic"], reporter)
+    count_layer = None
+    if counts is not None and loads is not None and settings.traffic is not None:
+        count_layer, summary["counts"] = measure_counts(counts, loads, settings.traffic.hours)
+        is_calibrated = "calibration" in record
+        warn_of_count_fit(
+            summary["counts"], settings.traffic, reporter, is_calibrated=is_calibrated
+        )
     fit, further = None, []
     if observed is not None:
         fit = measure_fit(
@@ -207,6 +219,7 @@ def build_result(
         residuals=build_residual_layer(zones, unmatched, unfilled),
         streets=streets,
         selected_flows=selected_flows,
+        counts=count_layer,
         observed=None if observed is None else observed.flows,
         fit=fit,
         costs=costs,

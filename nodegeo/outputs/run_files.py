@@ -109,6 +109,7 @@ def _draw_overview(run: RunOutputs, backdrop: Backdrop) -> "Figure":
 
 
 def _draw_plots(run: RunOutputs) -> dict[str, "Figure"]:
+    from nodegeo.outputs.charts.counts import CHART_COLUMNS, draw_count_chart
     from nodegeo.outputs.charts.trip_lengths import (
         draw_calibration_chart,
         draw_fit_chart,
@@ -123,4 +124,6 @@ def _draw_plots(run: RunOutputs) -> dict[str, "Figure"]:
         charts["fit"] = draw_fit_chart(summary["fit"], summary["method"], unit)
     if summary["calibration"] and (chart := draw_calibration_chart(summary["calibration"], unit)):
         charts["calibration"] = chart
+    if "counts" in summary and set(CHART_COLUMNS) <= set(run.layers.get("counts", ())):
+        charts["counts"] = draw_count_chart(run.layers["counts"], summary["traffic"]["hours"])
     return charts

@@ -79,7 +79,7 @@ _CHANGE_LAYERS = {
     "edits": ("scenario", "kind", "edit", "touched"),
 }
 _FIT_LAYERS = dict.fromkeys(("fit_flows", "fit_zones"), ())
-_OPTIONAL_LAYERS = ("selected_flows", "trace")
+_OPTIONAL_LAYERS = ("selected_flows", "counts", "trace")
 
 
 def load_saved(path: Path, reporter: Reporter) -> Result | Comparison:

@@ -79,6 +79,8 @@ class Result:
         The layers of ``results.gpkg``.
     selected_flows : geopandas.GeoDataFrame or None
         The flows that use each of `select_links`, if any were given.
+    counts : geopandas.GeoDataFrame or None
+        Each station of ``[counts]`` beside its modelled volume. A scenario has none.
     observed : pandas.DataFrame or None
         The observed `origin`, `destination` and `flow` between the zones.
     fit : Fit or None
@@ -99,6 +101,7 @@ class Result:
     residuals: gpd.GeoDataFrame
     streets: gpd.GeoDataFrame
     selected_flows: gpd.GeoDataFrame | None
+    counts: gpd.GeoDataFrame | None
     observed: pd.DataFrame | None
     fit: Fit | None
     costs: CostSource
@@ -137,6 +140,7 @@ class Result:
             settings = tuple(SettingsFile(*text.args) for text in state["_texts"].values())
             kept = (state[key] for key in ("_folder", "_files", "_flow_columns", "_limits"))
             state["plan"] = SavePlan._make([*kept, settings])
+        state = {"counts": None} | state
         vars(self).update({key: state[key] for key in state if not key.startswith("_")})
 
     def map(self) -> "folium.Map":
@@ -244,7 +248,7 @@ class Result:
         Returns
         -------
         dict of matplotlib.figure.Figure
-            "trip_lengths" and "closure", and where they apply "map", "fit" and "calibration".
+            "trip_lengths", "closure", and where they apply "map", "fit", "calibration", "counts".
 
         Examples
         --------
@@ -376,7 +380,7 @@ def get_backdrop_streets(result: Result) -> DrawnStreets:
 def gather_outputs(result: Result) -> RunOutputs:
     """Return a result as the tables and the summary that its files are made from."""
     fit, allocation, costs = result.fit, result.allocation, result.costs
-    names = ("flows", "zones", "residuals", "streets", "selected_flows", "trace")
+    names = ("flows", "zones", "residuals", "streets", "selected_flows", "counts", "trace")
     layers = {name: getattr(result, name) for name in names}
     tables = {OBSERVED_FLOWS: result.observed}
     if fit is not None:

@@ -7,6 +7,7 @@ from typing import Any, NotRequired
 
 from typing_extensions import TypedDict
 
+from nodegeo.analysis.count_fit import CountSummary
 from nodegeo.costs.source import MatrixSummary, NetworkSummary, SnappingSummary
 from nodegeo.traffic.figures import TrafficSummary
 
@@ -179,6 +180,7 @@ class Summary(Heading):
     own_costs: MatrixSummary | None
     cost_note: NotRequired[str]
     traffic: NotRequired[TrafficSummary]
+    counts: NotRequired[CountSummary]
     fit: FitSummary | None
     calibration: CalibrationSummary | None
     census: CensusSummary | None

@@ -9,7 +9,7 @@ from pydantic import TypeAdapter
 import nodegeo
 from nodegeo._utils.progress import Quiet
 from nodegeo.analysis.count_fit import CountSummary, look_up_volumes, summarise_count_fit
-from nodegeo.analysis.loads import Loads
+from nodegeo.analysis.loads import Loads, StreetTraffic
 from nodegeo.config.counts import CountSettings
 from nodegeo.errors import InputError
 from nodegeo.model.counts import load_counts, measure_counts
@@ -186,8 +186,9 @@ def measured(load, streets):
     segment = np.searchsorted(streets.segments.way, [0, 1, 5, 5])
     volumes = np.array([[600.0, 0], [500, 0], [1, 1], [30, 20]])
     start, end = np.array([0, 0, 0, 0.1]), np.array([1, 1, 0.1, 0.5])
-    loads = Loads(streets, segment, start, end, np.stack([volumes * 7, volumes], 2), volumes)
-    return matched, loads, *measure_counts(matched, loads, 1, 2)
+    traffic = StreetTraffic(volumes, *np.ones((5, 4, 2)))
+    loads = Loads(streets, segment, start, end, volumes[..., None] * 7, volumes, traffic)
+    return matched, loads, *measure_counts(matched, loads, 2)
 
 
 def test_the_errors_are_those_worked_by_hand(measured):
@@ -214,12 +215,12 @@ def test_the_errors_are_those_worked_by_hand(measured):
     assert by_class["motorway"]["class_means"]["median_error"] == pytest.approx(0.225)
     assert by_class["secondary"]["class_means"]["modelled_over_counted"] == 550 / 400
 
-    modelled = look_up_volumes(matched.matches, loads, 1)
+    modelled = look_up_volumes(matched.matches, loads)
     for chosen, expected in ((np.arange(6) == 1, 0.25), (np.arange(6) == 5, None)):
         some = summarise_count_fit(matched.matches, matched.counted, modelled, 2, chosen=chosen)
         assert some["median_error"] == some["class_means"]["median_error"] == expected
-    empty = Loads(loads.streets, *(column[:0] for column in loads[1:]))
-    assert measure_counts(matched, empty, 1, 2)[1]["no_load"] == 1
+    empty = Loads(loads.streets, *(column[:0] for column in loads[1:-1]), loads.traffic)
+    assert measure_counts(matched, empty, 2)[1]["no_load"] == 1
 
 
 def test_the_layer_and_the_chart_show_the_matches(measured):
@@ -238,6 +239,6 @@ def test_the_layer_and_the_chart_show_the_matches(measured):
 
 
 def test_a_count_by_way_is_drawn_half_way_along(load, measured):
-    layer, _ = measure_counts(load({"way": 7}, {"way": 99})[0], measured[1], 1, 2)
+    layer, _ = measure_counts(load({"way": 7}, {"way": 99})[0], measured[1], 2)
     np.testing.assert_allclose(layer.geometry[0].geoms[0].coords[0], degrees((500, 500)), atol=2e-7)
     assert layer.geometry[1] is None and layer["distance"].isna().all()

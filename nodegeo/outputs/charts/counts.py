@@ -9,6 +9,9 @@ from nodegeo._utils.arrays import Floats
 from nodegeo._utils.text import counted
 from nodegeo.network.carriageways import ROAD_CLASSES
 
+#: Those of the `counts` layer that the chart needs. A user may have dropped some.
+CHART_COLUMNS = ("counted", "modelled", "error_share", "road_class")
+
 _COLOURS = ("#b2182b", "#e66101", "#c99700", "#1b7f5c", "#1f5fa3", "#8856a7", "#6b7480")
 _MARKERS = ("s", "D", "^", "o", "o", "v", "P")
 _RULE, _BAND = "#12243a", "#e3e8ee"
