@@ -12,7 +12,7 @@ from nodegeo.config.reader import Flags, read_config
 from nodegeo.config.types import FilePath, as_source
 from nodegeo.errors import InputError
 from nodegeo.inputs.files import expand_home
-from nodegeo.model.calibration import run_calibrated
+from nodegeo.model.calibrated_run import run_calibrated
 from nodegeo.model.cluster import connect_cluster
 from nodegeo.model.loading import Request
 from nodegeo.model.path import run_base
@@ -139,28 +139,31 @@ def calibrate(
     scheduler: str | DaskClient | None = None,
     progress: ProgressCallback | None = None,
 ) -> Result:
-    """Fit the hazard, and run with it. `Result.save` also writes ``calibrated.toml``.
+    """Fit the hazard or the traffic, and run. `Result.save` also writes ``calibrated.toml``.
 
-    With no target here or under ``[calibration]``, it fits to the observed flows.
+    With no target here or under ``[calibration]``, the hazard is fitted to the observed flows.
+    With ``[traffic]``, the hazard is fitted to any observed flows, and then the traffic to any
+    ``[counts]`` and to `mean_cost`.
 
     Parameters
     ----------
     mean_cost : float or dict, optional
-        The mean commute to fit to, or one for each group.
+        The mean commute to fit to, or one for each group. With ``[traffic]`` it is one travel
+        time from door to door, which the speeds are fitted to.
     trip_lengths : DataFrame, path or rows, optional
-        Trips by band of cost to fit to, such as ``[[0, 120], [10, 340]]``.
+        Trips by band of cost to fit to, such as ``[[0, 120], [10, 340]]``. Not with traffic.
     config, place, network, zones, costs, scheduler, progress : optional
-        As for `run`. A cluster makes the run that follows the fit.
+        As for `run`. A cluster makes the whole runs, and not the trials of the fit.
 
     Returns
     -------
     Result
-        The hazard is in ``summary["calibration"]``.
+        The hazard is in ``summary["calibration"]``, and the rest under its "traffic".
 
     Raises
     ------
     InputError
-        If there is nothing to fit to, no hazard meets the target, or an input is at fault.
+        If there is nothing to fit to, the target is out of reach, or an input is at fault.
     DownloadError, NodegeoError
         As for `run`.
 

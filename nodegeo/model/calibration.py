@@ -1,7 +1,6 @@
-"""Calibration: fit the hazard to whichever target there is, and say what came of it."""
+"""Fit the hazard to whichever target there is, and say what came of it."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
 
@@ -27,97 +26,20 @@ from nodegeo.analysis.calibration import (
     split_into_parts,
 )
 from nodegeo.analysis.observation import Grid, Observation
-from nodegeo.config import Config
-from nodegeo.config.allocation import AllocationSettings, CalibrationSettings
+from nodegeo.config.allocation import CalibrationSettings
 from nodegeo.config.hazard import DEFAULT_HAZARDS, split_hazard_by_group
-from nodegeo.config.writer import CALIBRATED_FILE, SettingsFile, mark_inputs_from_memory
 from nodegeo.costs.source import CostSource
 from nodegeo.errors import InputError
 from nodegeo.inputs.flows.observed import Observed
 from nodegeo.inputs.flows.trip_lengths import read_trip_lengths
 from nodegeo.inputs.groups import order_by_group
-from nodegeo.model.cluster import Cluster
 from nodegeo.model.fit import line_up, tabulate_bands
-from nodegeo.model.loading import Model, Request, load_base
-from nodegeo.model.path import begin_run, build_costs, build_model_problem, finish_run, solve
-from nodegeo.outputs.text_tables import describe_calibration
-from nodegeo.results.result import Result
 from nodegeo.results.summary import CalibrationSummary
-from nodegeo.routing.skims import Skims
 
 #: A fit whose mean is further off than this share, or with fewer trips than that in the right
 #: band, is checked against the means that can be reached.
 _FAR_MEAN, _POOR_OVERLAP = 0.1, 0.9
 _ZERO_TERMS = dict.fromkeys(TERMS, 0.0)
-
-
-def run_calibrated(request: Request, reporter: Reporter, cluster: Cluster | None) -> Result:
-    """Fit the hazard of a configuration's base, and run with it."""
-    name, config = request.name, request.settings
-    target = config.calibration or CalibrationSettings()
-    needs_flows = target.mean_cost is None and target.trip_lengths is None
-    no_target = InputError(
-        f"{name} has nothing to fit the hazard to. Name a table of flows under [observed], or give "
-        "`mean_cost` or `trip_lengths` under [calibration]."
-    )
-    if needs_flows and not (config.has_observed or config.census):
-        raise no_target
-    allocation = _choose_method(config.allocation, name, reporter)
-    settings = config.model_copy(update={"allocation": allocation})
-    model = load_base(request._replace(settings=settings), reporter)
-    if needs_flows and model.observed is None:
-        raise no_target
-
-    costs = build_costs(model, reporter)
-    model, held_skims = _calibrate_model(model, costs, target, reporter)
-    distribution = build_model_problem(model, costs, reporter)
-    if cluster is None:  # a cluster's workers skim for themselves
-        problems = [replace(problem, costs=held_skims) for problem in distribution.problems]
-        distribution = distribution._replace(problems=problems)
-    result = finish_run(model, solve(begin_run(model, distribution, cluster), reporter), reporter)
-    settings = model.settings.model_copy(update={"scenario": config.scenario})
-    settings = mark_inputs_from_memory(settings, model.provenance.inputs)
-    file = SettingsFile(settings, CALIBRATED_FILE, describe_calibration(result.summary))
-    result.plan = result.plan._replace(settings=(file,))
-    return result
-
-
-def _calibrate_model(
-    model: Model, costs: CostSource, target: CalibrationSettings, reporter: Reporter
-) -> tuple[Model, Skims]:
-    """Return the model with its fitted hazard, and the skim matrix that the fit has found."""
-
-    def set_hazard(hazard: object) -> Config:
-        allocation = model.settings.allocation.model_copy(update={"hazard": hazard})
-        return model.settings.model_copy(update={"allocation": allocation})
-
-    if model.prior is not None:
-        reporter.warn("The hazard is fitted to a fresh run. The results then start from `prior`.")
-    # Any hazard will do but the default, which would be checked against the costs' unit.
-    blank = build_model_problem(replace(model, settings=set_hazard(0.0)), costs, reporter)
-    workers, hazard = blank.origins.counts, model.settings.allocation.hazard
-    calibrator = Calibrator(blank.problems, workers.groups or [], hazard, costs, reporter)
-    fitted = calibrator.fit(target, model.observed, (workers.ids, blank.destinations.counts.ids))
-    settings, facts = set_hazard(fitted["hazard"]), model.provenance.facts | {"calibration": fitted}
-    provenance = replace(model.provenance, settings=settings, facts=facts)
-    return replace(model, settings=settings, provenance=provenance), calibrator.problems[0].costs
-
-
-def _choose_method(
-    settings: AllocationSettings, name: str, reporter: Reporter
-) -> AllocationSettings:
-    if settings.chosen.has_terms:
-        return settings
-    if "hazard" in settings.chosen.settings:
-        raise InputError(
-            f'{name} has method = "{settings.method}", but `calibrate` fits the hazard of '
-            '"expected" and "race", which means something else there. Use one of those.'
-        )
-    if "method" in settings.model_fields_set:
-        reporter.warn(
-            f'The {settings.method} has no hazard to fit, so this runs method = "expected".'
-        )
-    return settings.model_copy(update={"method": "expected"})
 
 
 class Calibrator:

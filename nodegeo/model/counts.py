@@ -6,7 +6,7 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
-from nodegeo._utils.arrays import Floats
+from nodegeo._utils.arrays import Floats, Mask
 from nodegeo._utils.progress import Reporter
 from nodegeo._utils.text import counted, listing
 from nodegeo.analysis.count_fit import CountSummary, look_up_volumes, summarise_count_fit
@@ -30,6 +30,8 @@ class MatchedCounts(NamedTuple):
     stations: Stations
     counted: Floats
     matches: CountMatches
+    #: Those that a calibration kept out of its fitting.
+    held_out: Mask | None = None
 
 
 def load_counts(settings: CountSettings, streets: Streets, reporter: Reporter) -> MatchedCounts:
@@ -70,9 +72,11 @@ def measure_counts(
 
     The loads must be on the streets that the counts were matched to, and for `hours`.
     """
-    stations, volumes, matches = matched
+    stations, volumes, matches, held_out = matched
     modelled = look_up_volumes(matches, loads)
     layer = build_count_layer(stations, matches, loads.streets, volumes, modelled, hours)
+    if held_out is not None:
+        layer.insert(len(layer.columns) - 1, "held_out", held_out)
     return layer, summarise_count_fit(matches, volumes, modelled, hours)
 
 

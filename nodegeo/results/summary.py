@@ -86,11 +86,29 @@ class FittedHazard(TypedDict, total=False):
     trip_lengths: TripLengthBands
 
 
+class BeforeAndAfter(TypedDict):
+    before: CountSummary
+    after: CountSummary
+
+
+class TrafficCalibration(TypedDict):
+    target: str
+    #: The keys of ``[traffic]`` that were changed.
+    settings: dict[str, float | dict[str, float]]
+    settings_before: dict[str, float | dict[str, float]]
+    target_mean: float | None
+    mean_cost_before: float
+    mean_cost: float
+    held_out: BeforeAndAfter | None
+    fitted_to: BeforeAndAfter | None
+
+
 class CalibrationSummary(FittedHazard):
     target: str
     cpc: float | None
     cpc_held_out: float | None
     groups: dict[str, FittedHazard] | None
+    traffic: NotRequired[TrafficCalibration]
 
 
 class CensusSummary(TypedDict):

@@ -1,12 +1,15 @@
 """Runs with [counts]: the layer, the summary, the warnings, and the files."""
 
 import pickle
+import sqlite3
+from contextlib import closing
 
 import pandas as pd
 import pytest
 from geopandas.testing import assert_geodataframe_equal
 
 import nodegeo
+from nodegeo.cli.count_table import show_counts
 from tests.towns import HOSTILE, degrees
 
 BARE = {"commuter_share": 1, "cars_per_commuter": 1, "other_trips": 0, "gap": 1e-10}
@@ -32,7 +35,7 @@ def count(town):
     return write
 
 
-def test_a_run_is_measured_against_its_counts_and_loads_again(town, count):
+def test_a_run_is_measured_against_its_counts_and_loads_again(town, count, capsys):
     result = town.run(**count(2000, 1000))
     assert result.counts["modelled"][:2].tolist() == pytest.approx([7000 / 3, 2000 / 3], rel=1e-4)
     fit = result.summary["counts"]
@@ -41,7 +44,15 @@ def test_a_run_is_measured_against_its_counts_and_loads_again(town, count):
     assert not any("the counts" in text for text in result.summary["warnings"])
     assert "counts.file" in [entry["setting"] for entry in result.summary["inputs"]]
 
-    loaded = nodegeo.load(result.save(town.folder / "out"))
+    loaded = nodegeo.load(folder := result.save(town.folder / "out"))
+    assert "<td>Primary</td><td>2</td><td>1.00</td>" in (folder / "report.html").read_text("utf-8")
+    with closing(sqlite3.connect(folder / "results.gpkg")) as database:
+        query = "SELECT column_name FROM gpkg_data_columns WHERE table_name = 'counts'"
+        assert {name for (name,) in database.execute(query)} == set(result.counts) - {"geometry"}
+        query = "SELECT styleQML FROM layer_styles WHERE f_table_name = 'counts' AND useAsDefault"
+        assert "too few by 25% to 50%" in database.execute(query).fetchone()[0]
+    show_counts(result.summary)
+    assert "All 2 1.00 25%" in " ".join(capsys.readouterr().out.split())
     assert_geodataframe_equal(loaded.counts, result.counts)
     assert loaded.summary["counts"] == fit
     assert "2 stations" in loaded.charts()["counts"].axes[0].get_title("left")
