@@ -218,10 +218,11 @@ def calibrate(
     traffic: Traffic = False,
     scheduler: Scheduler = None,
 ) -> None:
-    """Fit the hazard, run with it, and write calibrated.toml, which repeats the run.
+    """Fit the hazard or the traffic, run, and write calibrated.toml, which repeats the run.
 
     It fits to a mean commute or to trip lengths if one is given, here or under [calibration], and
-    otherwise to the observed flows. With traffic, it fits that to counts or to a mean commute.
+    otherwise to the observed flows. With [traffic], it fits the traffic to any [counts], and takes
+    a mean commute as a travel time from door to door.
     """
     _check_area("calibrate", config, place)
     target = {"mean_cost": mean_cost, "trip_lengths": trip_lengths and trip_lengths.absolute()}

@@ -20,7 +20,7 @@ from nodegeo.config.writer import (
 )
 from nodegeo.errors import InputError, NodegeoError
 from nodegeo.inputs.files import expand_home
-from nodegeo.model.calibration import run_calibrated
+from nodegeo.model.calibrated_run import run_calibrated
 from nodegeo.model.cluster import Cluster, connect_cluster
 from nodegeo.model.loading import Request
 from nodegeo.model.path import run_base

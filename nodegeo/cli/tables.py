@@ -9,6 +9,7 @@ from rich.table import Table
 
 from nodegeo._utils.text import amount
 from nodegeo.allocation.methods import METHODS
+from nodegeo.cli.count_table import show_counts
 from nodegeo.cli.terminal import make_safe, say
 from nodegeo.outputs import traffic_text
 from nodegeo.outputs.captions import (
@@ -88,6 +89,7 @@ def show_result(summary: Mapping[str, Any], folder: Path, settings: Sequence[str
         _show_traffic(summary["traffic"])
     if summary["fit"] and summary["fit"]["baselines"]:
         _show_table(*tabulate_baselines(summary))
+    show_counts(summary)
     if summary["calibration"]:
         say("\n" + "\n".join(describe_calibration(summary)))
     folder, files = folder.absolute(), summary["files"]

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from nodegeo._utils.text import counted
+from nodegeo.outputs.count_tables import describe_traffic_calibration
 
 _CONSTRAINTS = {"both": "Doubly constrained", "origins": "Origin-constrained"}
 #: The heading and the format of each column of the baselines.
@@ -65,9 +66,16 @@ def tabulate_baselines(summary: Mapping[str, Any]) -> list[list[str]]:
     return rows
 
 
-def describe_calibration(summary: Mapping[str, Any], *, with_bands: bool = True) -> list[str]:
+def describe_calibration(summary: Mapping[str, Any]) -> list[str]:
+    """Say what was fitted: the hazard, the traffic, or both."""
+    return describe_hazard_fit(summary) + describe_traffic_calibration(summary)
+
+
+def describe_hazard_fit(summary: Mapping[str, Any], *, with_bands: bool = True) -> list[str]:
     """Say what the hazard was fitted to, what it came out as, and how well it does."""
     calibration = summary["calibration"]
+    if "hazard" not in calibration:
+        return []
     lines = [f"Fitted to the {calibration['target']}:"]
     for name, group in (calibration["groups"] or {"": calibration}).items():
         terms = ", ".join(f"{term} = {value:g}" for term, value in group["hazard"].items())

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from nodegeo._utils.arrays import Floats
 from nodegeo._utils.text import counted
 from nodegeo.network.carriageways import ROAD_CLASSES
+from nodegeo.outputs.charts.figures import Chart
 
 #: Those of the `counts` layer that the chart needs. A user may have dropped some.
 CHART_COLUMNS = ("counted", "modelled", "error_share", "road_class")
@@ -20,7 +21,7 @@ _BAND_GEH = 10.0
 
 def draw_count_chart(counts: pd.DataFrame, hours: float) -> Figure:
     """Draw the `counts` layer's modelled against counted vehicles, by road class."""
-    figure = Figure(figsize=(8, 5.2), dpi=150, layout="constrained")
+    figure = Chart(figsize=(8, 5.2), dpi=150, layout="constrained")
     axes = figure.subplots()
     used = counts[counts["modelled"].notna()]
     title = f"Modelled and counted traffic at {counted(len(used), 'station')}"

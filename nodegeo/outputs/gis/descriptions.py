@@ -5,6 +5,7 @@ from typing import Any
 
 from nodegeo.outputs.captions import describe_loads, has_traffic, name_commute_unit
 from nodegeo.outputs.gis import traffic_fields
+from nodegeo.outputs.gis.counts import COUNT_FIELDS, COUNT_LAYER
 from nodegeo.outputs.traffic_text import name_period
 
 Descriptions = dict[str, str]
@@ -16,6 +17,7 @@ _LAYERS = {
     "residuals": "The zones that are left with unmatched workers or unfilled jobs, and why.",
     "streets": f"Commuters on each stretch of street. {_DIVIDED}",
     "selected_flows": "The flows whose paths use each chosen link.",
+    "counts": COUNT_LAYER,
     "trace": "Each pair that the sweep opened, in its order.",
     "fit_flows": "The pairs whose modelled flow is farthest from the observed one.",
     "fit_zones": "Each zone's modelled commuters against its observed ones.",
@@ -274,6 +276,7 @@ _FIELDS: dict[str, Callable[[str, Sequence[str]], Descriptions]] = {
     "residuals": lambda *_: _ZONE | _RESIDUALS | _REASON,
     "streets": _describe_streets,
     "selected_flows": _describe_flows,
+    "counts": lambda *_: COUNT_FIELDS,
     "trace": _describe_trace,
     "fit_flows": lambda *_: _FIT_FLOWS,
     "fit_zones": _describe_fit_zones,

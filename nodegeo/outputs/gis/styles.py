@@ -11,6 +11,7 @@ import pandas as pd
 from nodegeo.outputs.captions import has_traffic, name_commute_unit
 from nodegeo.outputs.comparison_table import ENDED_TRIPS, describe_loss
 from nodegeo.outputs.gis import qml, rules
+from nodegeo.outputs.gis.counts import style_counts
 from nodegeo.outputs.gis.qml import Rule, Style, quote_field, quote_text
 from nodegeo.outputs.gis.rules import Sign, WidthScale, build_zone_rules, select_finite
 from nodegeo.outputs.gis.traffic_styles import BuildRules, list_change_styles, style_traffic
@@ -257,6 +258,7 @@ _STYLES: dict[str, Callable[[pd.DataFrame, Summary], list[Style]]] = {
     "residuals": _style_residuals,
     "streets": _style_streets,
     "selected_flows": _style_selected_flows,
+    "counts": lambda *_: style_counts(),
     "fit_flows": _style_fit_flows,
     "fit_zones": _style_fit_zones,
     "zone_changes": _style_zone_changes,

@@ -29,7 +29,8 @@ from nodegeo.outputs.layers import (
     find_zone_reasons,
     label_zones,
 )
-from nodegeo.outputs.text_tables import describe_calibration, tabulate_baselines, tabulate_fit
+from nodegeo.outputs.text_tables import describe_hazard_fit, tabulate_baselines, tabulate_fit
+from nodegeo.outputs.web.counts import gather_count_section
 from nodegeo.outputs.web.pages import render_head, render_template
 
 if TYPE_CHECKING:
@@ -77,7 +78,7 @@ def render_report(
         )
     left = zones[zones["left"] >= NEGLIGIBLE_COUNT]
     populous = zones[zones["workers"] >= zones["workers"].mean() / 10]
-    calibration = describe_calibration(summary, with_bands=False) if summary["calibration"] else []
+    calibration = describe_hazard_fit(summary, with_bands=False) if summary["calibration"] else []
     fit = None
     if summary["fit"] and summary["fit"]["cpc"] is not None:
         cells = tabulate_baselines(summary) if summary["fit"]["baselines"] else None
@@ -105,6 +106,7 @@ def render_report(
         left_count=len(left),
         fit=fit,
         calibration=calibration,
+        counts=gather_count_section(summary),
         snapping=_summarise_connectors(zones) if summary["snapping"] else None,
         settings=_list_settings(summary),
         inputs=[entry | {"file": _strip_folder(entry["file"])} for entry in summary["inputs"]],
