@@ -70,7 +70,7 @@ class TrafficSettings(ConvergenceSettings):
     speed_factor: ByClass = Field(default_factory=dict)
     signal_seconds: Annotated[Amount, Field(le=600)] = 5.0
     junction_seconds: Annotated[Amount, Field(le=600)] = 1.0
-    terminal_minutes: Annotated[Amount, Field(le=120)] = 3.0
+    terminal_minutes: Annotated[Amount, Field(le=120)] = 2.0
     points: Annotated[Count, Field(le=100_000)] = 6000
 
     match_on: Annotated[str, choice(FREE_FLOW, CONGESTED)] = FREE_FLOW

@@ -18,7 +18,7 @@ from nodegeo.errors import InputError
 from nodegeo.inputs.gis import DEGREES, LINE, POLYGON, is_projected, read_layer, to_degrees
 from nodegeo.inputs.tables.reader import is_plain_table, read_table
 from nodegeo.inputs.tables.table import Table, TableOptions, number_rows
-from nodegeo.inputs.tables.totals import is_total
+from nodegeo.inputs.tables.words import is_total
 
 _USUAL_NAMES = {
     "volume": ("volume", "vehicles", "count", "flow"),

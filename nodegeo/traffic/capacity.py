@@ -18,19 +18,19 @@ class _Usual(NamedTuple):
     one_way_lanes: float
     two_way_lanes: float
     lane_capacity: float
-    alpha: float = 1.5
+    alpha: float = 1.2
     beta: float = 2.0
 
 
-# The curves are gentler than a travel model's. Where most lanes are a guess, a steep curve invents
+# The curve is gentler than a travel model's. Where most lanes are a guess, a steep curve invents
 # queues, and one that rises early spreads traffic over parallel streets as counts show it to be.
 _USUAL = {
-    "motorway": _Usual(3, 2, 1900, beta=3.0),
-    "motorway_link": _Usual(2, 1, 1500, beta=3.0),
+    "motorway": _Usual(3, 2, 1900),
+    "motorway_link": _Usual(2, 1, 1500),
     "trunk": _Usual(2, 2, 1600),
     "trunk_link": _Usual(2, 1, 1200),
-    "primary": _Usual(2, 2, 900),
-    "primary_link": _Usual(1, 1, 900),
+    "primary": _Usual(2, 2, 1000),
+    "primary_link": _Usual(1, 1, 1000),
     "secondary": _Usual(2, 1, 900),
     "secondary_link": _Usual(1, 1, 900),
     "tertiary": _Usual(1, 1, 600),

@@ -49,7 +49,7 @@ class TrafficCosts(Assignable):
         """Return the cost of every OD pair, unrounded."""
         weights = self.network.prices.weights
         prices = Prices(weights.time, weights.distance, weights.toll)
-        origin, destination = np.indices(self.commuters.shape, sparse=True)
+        origin, destination = np.ix_(*(np.arange(size) for size in self.commuters.shape))
         costs = self._add_trip_ends(
             self.network.skim(self.equilibrium.volume), origin, destination, prices
         )

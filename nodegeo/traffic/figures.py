@@ -9,6 +9,7 @@ from typing_extensions import TypedDict
 from nodegeo._utils.arrays import Floats
 from nodegeo._utils.progress import Reporter
 from nodegeo._utils.text import listing
+from nodegeo.network.road_names import abbreviate
 from nodegeo.traffic.costs import TrafficCosts
 
 _ROADS_LISTED = 10
@@ -131,16 +132,22 @@ def _list_overloaded_roads(costs: TrafficCosts) -> list[OverloadedRoad]:
     conditions, volume, streets = costs.network.conditions, costs.volume, costs.streets
     over = np.flatnonzero((volume > conditions.capacity) & (conditions.km > 0))
     ways = streets.ways.iloc[streets.segments.way[costs.network.links.parts.segment[over // 2]]]
-    names = ways["name"].where(ways["name"] != "", ways["ref"])
+    # A motorway is known by its number, under whatever names its stretches have.
+    is_numbered = (ways["name"] == "") | ((ways["highway"] == "motorway") & (ways["ref"] != ""))
+    names = ways["name"].mask(is_numbered, ways["ref"].str.replace(r"\s*;.*", "", regex=True))
+    names = names.where(names != "", "Unnamed " + ways["highway"])
     columns = {
-        "name": names.where(names != "", "Unnamed " + ways["highway"]).to_numpy(),
+        "name": names.to_numpy(),
+        "folded": names.map({name: abbreviate(name) for name in set(names)}).to_numpy(),
         "ratio": (volume / conditions.capacity)[over],
         "km": conditions.km[over],
         "delay": (volume * conditions.find_delay(volume) / 60)[over],
         "guessed": conditions.guessed[over] > 0,
     }
-    roads = pd.DataFrame(columns).sort_values("ratio", kind="stable").groupby("name")
-    roads = roads.agg({"ratio": "last", "km": "sum", "delay": "sum", "guessed": "last"})
+    roads = pd.DataFrame(columns).sort_values("ratio", kind="stable").groupby("folded")
+    roads = roads.agg(
+        {"name": "last", "ratio": "last", "km": "sum", "delay": "sum", "guessed": "last"}
+    )
     return [
         {
             "name": str(name),
@@ -149,7 +156,9 @@ def _list_overloaded_roads(costs: TrafficCosts) -> list[OverloadedRoad]:
             "delay_hours": round(delay, 1),
             "lanes_guessed": bool(guessed),
         }
-        for name, ratio, km, delay, guessed in roads.nlargest(_ROADS_LISTED, "delay").itertuples()
+        for _, name, ratio, km, delay, guessed in roads.nlargest(
+            _ROADS_LISTED, "delay"
+        ).itertuples()
     ]
 
 

@@ -187,7 +187,7 @@ def test_traffic_leaves_the_base_matching_alone_and_reports_what_is_paid(town, m
             part.flows["cost"].tolist()
             == paid[list(zip(*part.flows.T.values[:2], strict=True))].tolist()
         )
-    assert loaded.summary["mean_cost"] > empty.summary["mean_cost"] + 3
+    assert loaded.summary["mean_cost"] > empty.summary["mean_cost"] + 2
     streets = loaded.streets
     assert (streets["load_of_low"] + streets["load_of_high"]).tolist() == near(
         streets["load"].tolist()
