@@ -4,7 +4,13 @@ from numbers import Real
 from os import PathLike
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, PlainValidator, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PlainValidator,
+    model_validator,
+)
 from pyproj import CRS
 
 from nodegeo._utils.text import listing, suggestion
@@ -58,6 +64,16 @@ def _name_crs(crs: Any) -> Any:
     return crs.to_string() if isinstance(crs, CRS) else crs
 
 
+def _check_street_classes(by_class: dict[str, float]) -> dict[str, float]:
+    known = ("default", *STREET_CLASSES)
+    for name in by_class:
+        if name not in known:
+            cure = suggestion(name, known) or f" Use one of {listing(known, 30)}."
+            raise ValueError(f"names '{name}', which is not a class of street.{cure}")
+    return by_class
+
+
+OF_STREET_CLASSES = AfterValidator(_check_street_classes)
 Columns = Annotated[str | tuple[str, str], BeforeValidator(_check_columns)]
 SpeedUnit = Annotated[str, choice(*KMH_PER_UNIT), BeforeValidator(_spell_speed_unit)]
 Directions = Annotated[
@@ -101,20 +117,10 @@ class NetworkSettings(LineSettings):
     boundary: File | None = None
     buffer: Amount = 2000.0
     mode: Annotated[str, choice(*ACCESS_KEYS)] = "drive"
-    speeds: dict[str, Positive] = Field(default_factory=dict)
+    speeds: Annotated[dict[str, Positive], OF_STREET_CLASSES] = Field(default_factory=dict)
     cost: Cost = Weights(time=1.0)
     toll_per_km: Amount = 0.0
     value_of_time: Positive | None = None
-
-    @field_validator("speeds")
-    @classmethod
-    def _check_street_classes(cls, speeds: dict[str, float]) -> dict[str, float]:
-        known = ("default", *STREET_CLASSES)
-        for name in speeds:
-            if name not in known:
-                cure = suggestion(name, known) or f" Use one of {listing(known, 30)}."
-                raise ValueError(f"names '{name}', which is not a class of street.{cure}")
-        return speeds
 
     @model_validator(mode="after")
     def _check_street_source(self) -> Self:

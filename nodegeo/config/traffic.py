@@ -1,10 +1,10 @@
 """The settings of ``[traffic]``: the period, the demand, the roads' capacity, and convergence."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
-from pydantic import BeforeValidator, Field, field_validator
+from pydantic import BeforeValidator, Field
 
-from nodegeo._utils.text import listing, suggestion
+from nodegeo.config.network import OF_STREET_CLASSES
 from nodegeo.config.types import (
     Amount,
     Count,
@@ -15,7 +15,6 @@ from nodegeo.config.types import (
     Tabular,
     choice,
 )
-from nodegeo.network.tag_rules import STREET_CLASSES
 
 FREE_FLOW, CONGESTED = "free flow", "congested"
 #: The other car trips of a morning, for each commute by car.
@@ -43,8 +42,9 @@ def _spread_over_classes(value: Any) -> Any:
     return value if isinstance(value, dict) else {"default": value}
 
 
+Number = TypeVar("Number")
 #: One number, or a table by class of street, in which "default" is for all the others.
-ByClass = Annotated[dict[str, Positive], BeforeValidator(_spread_over_classes)]
+ByClass = Annotated[dict[str, Number], BeforeValidator(_spread_over_classes), OF_STREET_CLASSES]
 
 
 class TrafficSettings(ConvergenceSettings):
@@ -58,16 +58,12 @@ class TrafficSettings(ConvergenceSettings):
     other_matrix: Tabular = None
     other_volumes: Tabular = None
 
-    lanes: ByClass = Field(default_factory=dict)
-    lane_capacity: ByClass = Field(default_factory=dict)
+    lanes: ByClass[Positive] = Field(default_factory=dict)
+    lane_capacity: ByClass[Positive] = Field(default_factory=dict)
     capacity_factor: Positive = 1.0
-    alpha: Annotated[dict[str, Amount], BeforeValidator(_spread_over_classes)] = Field(
-        default_factory=dict
-    )
-    beta: Annotated[
-        dict[str, Annotated[Amount, Field(le=30)]], BeforeValidator(_spread_over_classes)
-    ] = Field(default_factory=dict)
-    speed_factor: ByClass = Field(default_factory=dict)
+    alpha: ByClass[Amount] = Field(default_factory=dict)
+    beta: ByClass[Annotated[Amount, Field(le=30)]] = Field(default_factory=dict)
+    speed_factor: ByClass[Positive] = Field(default_factory=dict)
     signal_seconds: Annotated[Amount, Field(le=600)] = 5.0
     junction_seconds: Annotated[Amount, Field(le=600)] = 1.0
     terminal_minutes: Annotated[Amount, Field(le=120)] = 2.0
@@ -76,16 +72,6 @@ class TrafficSettings(ConvergenceSettings):
     match_on: Annotated[str, choice(FREE_FLOW, CONGESTED)] = FREE_FLOW
     max_loops: Annotated[Count, Field(le=100)] = 8
     co2_per_km: Amount = 250.0
-
-    @field_validator("lanes", "lane_capacity", "alpha", "beta", "speed_factor")
-    @classmethod
-    def _check_street_classes(cls, by_class: dict[str, float]) -> dict[str, float]:
-        known = ("default", *STREET_CLASSES)
-        for name in by_class:
-            if name not in known:
-                cure = suggestion(name, known) or f" Use one of {listing(known, 30)}."
-                raise ValueError(f"names '{name}', which is not a class of street.{cure}")
-        return by_class
 
     @property
     def other_cars_per_worker(self) -> float:
