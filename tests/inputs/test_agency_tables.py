@@ -297,3 +297,54 @@ def test_too_many_rows_for_the_zones(tmp_path, monkeypatch, name):
 def test_nobody_listed_is_not_said_to_be_nobody():
     CrossBoundary("drop", 400, 450, 400, complete=False).report("LODES", reporter := Quiet())
     assert "an unknown number of 400 resident workers work outside" in reporter.warnings[0]
+
+
+TOTAL_ROW = "Total,680,375,235\n"
+MORE_LAYOUTS = {
+    "parts with no total": f"Men\n{square('zone', HALF)}\nWomen\n{square('zone', FLOWS - HALF)}",
+    "the sum first, with no captions": square() + square("", HALF) + square("", FLOWS - HALF),
+    "the sum last, in any words": f"Dynion\n{long(values=HALF)}\nMenywod\n"
+    f"{long(values=FLOWS - HALF)}\nPawb\n{long()}",
+    "a second table with no header": long() + "Total,,1290\n" + long("", values=HALF),
+    "figures below the total": square() + TOTAL_ROW + "\nCheck,680,375,235\n",
+    "figures beside the total": square(Total=[550, 445, 295], Utpendlare=[50, 145, 95]),
+    "a total below each origin": long().replace("{0},{2},10\n", "{0},{2},10\nTotal,,550\n"),
+    "numbered footnotes": long() + "\n1,Counts are rounded to five.\n2,The army is left out.\n",
+    "a label down the side": ",,{0},{1},{2}\nHome,{0},500,40,10\n,{1},120,300,25\n,{2},60,35,200\n",
+    "a corner that names the subject": square("Work trips"),
+    "a corner of two rows in unknown words": two_row_corner("Kerja", "Tinggal"),
+}
+
+
+@pytest.mark.parametrize("layout", MORE_LAYOUTS)
+def test_more_layouts(read, layout):
+    assert read(MORE_LAYOUTS[layout])[:2] == (FLOWS.tolist(), 0)
+
+
+def test_unknown_words_for_the_rows_are_told(read, costs):
+    text = two_row_corner("Kerja", "Tinggal")
+    assert "read as the origins" in read(text)[2] and "read as the origins" in costs(text)[1]
+
+
+@pytest.mark.parametrize(
+    ("text", "error"),
+    [
+        (square(Total=[550, 445, 295]) + "\nRow percentages\n" + square("", HALF), "sheet = "),
+        (square() + "\nof which men\n" + square("", HALF), "sheet = "),
+        (
+            square() + TOTAL_ROW + square("", HALF).split("\n", 1)[1] + "Total,340,187,117\n",
+            "several",
+        ),
+        (square("Place of employment", FLOWS.T), "Set rows"),
+        (",,{0},{1},{2}\nWorkplace,{0},5,4,1\n,{1},1,3,2\n,{2},6,3,2\n", "Set rows"),
+    ],
+)
+def test_what_could_be_misread_stops(read, text, error):
+    with pytest.raises(InputError, match=error):
+        read(text)
+
+
+def test_labels_of_a_code_and_a_name(tmp_path):
+    (path := tmp_path / "od.csv").write_text(square().format(*map("{} {}".format, CODES, NAMES)))
+    flows = read_flows(FlowSource(path, "observed"), CODES, CODES, (), Quiet())
+    assert flows.flow.tolist() == [FLOWS.ravel().tolist()]

@@ -30,6 +30,7 @@ USUAL_ENDS = (
 _USUAL_FLOW = ("flow", "commuters", "trips", "S000", "count", "all", "volume")
 _WANTED_FLOWS = "an earlier result, a file, or rows of origin, destination and flow"
 _BLOCK_CODE = re.compile(r"[0-9]{14,15}")
+_CODE_AND_NAME = re.compile(r"([A-Z]*[0-9]+)[ :-]* [^\W\d]")
 DROP, KEEP = "drop", "keep"
 CROSS_BOUNDARY_RULES = (DROP, KEEP)
 
@@ -124,6 +125,11 @@ class FlowRows:
         exact = set(known)
         plain = [text if text in exact else restore_formulas(text) for text in ids]
         positions = locate_ids(plain, known, self.source, self._reporter)
+        if not (positions >= 0).any():  # many agencies put the name after the code
+            codes = [match[1] if (match := _CODE_AND_NAME.match(text)) else text for text in plain]
+            if ((positions := locate_ids(codes, known, self.source, self._reporter)) >= 0).any():
+                example = plain[int(positions.argmax())]
+                self._reporter.warn(f'{self.source}: labels such as "{example}" were read by code.')
         if (positions >= 0).any() or not all(map(_BLOCK_CODE.fullmatch, plain)):
             return positions
         # A census block's code starts with that of its block group, tract and county.

@@ -231,7 +231,7 @@ class _SkimReader(NamedTuple):
     def read_square(self, table: Table) -> SkimTable:
         """Read a table with zone ids down its first column and along its header."""
         zones = {*self.zones[0], *self.zones[1]}
-        table, is_transposed = orient_square(table, zones, self.keys.options.rows)
+        table, is_transposed = orient_square(table, zones, self.keys.options.rows, self.reporter)
         row_zones, column_zones = self.zones[::-1] if is_transposed else self.zones
         along = [as_text(name).strip() for name in table.cells.columns]
         down = [as_text(cell).strip() for cell in table.cells.iloc[:, 0].tolist()]

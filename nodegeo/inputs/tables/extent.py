@@ -25,11 +25,12 @@ from nodegeo.inputs.tables.layout import (
     repeats_header,
 )
 from nodegeo.inputs.tables.table import encode_texts, fold_name, parse_number
-from nodegeo.inputs.tables.words import ONLY_TOTAL, SURE_TOTAL, TOTAL_LABEL
+from nodegeo.inputs.tables.words import ONLY_TOTAL, SURE_TOTAL, TOTAL_LABEL, may_be_part
 
 #: What parts a sheet's name from that of a table on it, in `sheet`. Excel allows no colon there.
 TABLE_ON_SHEET = ": "
 
+_FIRST_TABLE = "first table"
 _CELLS_TO_TELL_BY = 2000
 _SPLIT_NUMBER = re.compile(r",\d{1,3},\d{3}[,.]")
 _MARKED = re.compile(r"[#*©]|\S+:")
@@ -64,10 +65,13 @@ def collect_cells(
     blocks: list[Block],
     sheet: str | None,
     reporter: Reporter,
+    *,
+    adds_up: bool = False,
 ) -> pd.DataFrame:
     """Return the cells of the rows and the blocks together, indexed by row number.
 
-    Of several tables that stand one below another, `sheet` may name the one to read.
+    Of several tables that stand one below another, `sheet` may name the one to read. If the
+    figures are such that it `adds_up`, tables that may be parts of a whole are all read.
     """
     parts = _find_parts(header, rows)
     captions = {number for part in parts for number in part.caption_rows}
@@ -96,7 +100,7 @@ def collect_cells(
         frame = pd.DataFrame(padded, numbers, header.names, dtype=object)
     has_margin = header.margin > 0 and (frame.iloc[:, : header.margin] == "").all(axis=None)
     frame = frame.iloc[:, header.margin :] if has_margin else frame
-    return _choose_part(source, frame, parts, sheet, reporter) if parts else frame
+    return _choose_part(source, frame, parts, sheet, adds_up, reporter) if parts else frame
 
 
 def _join_cells(cells: Sequence[object]) -> str:
@@ -132,8 +136,9 @@ def _find_parts(header: Header, rows: list[Row]) -> list[_Part]:
         leads[-1][rows[start][0]] = _join_cells(strip_margin(rows[start][1], header)[:1])
     shared = set.intersection(*(set(lead.values()) for lead in leads))
     own = [[text for text in lead.values() if text not in shared] for lead in leads]
-    if not all(own):
+    if not all(own[1:]):
         return []
+    own[0] = own[0] or [_FIRST_TABLE]
     return [
         _Part(rows[start][0], texts[-1], list(lead))
         for start, texts, lead in zip(starts, own, leads, strict=True)
@@ -141,7 +146,12 @@ def _find_parts(header: Header, rows: list[Row]) -> list[_Part]:
 
 
 def _choose_part(
-    source: str, frame: pd.DataFrame, parts: list[_Part], sheet: str | None, reporter: Reporter
+    source: str,
+    frame: pd.DataFrame,
+    parts: list[_Part],
+    sheet: str | None,
+    adds_up: bool,
+    reporter: Reporter,
 ) -> pd.DataFrame:
     """Return the part that is named, or the total of the others, or all if they are its pages."""
     part = np.searchsorted([each.header_row for each in parts], frame.index) - 1
@@ -157,6 +167,9 @@ def _choose_part(
     named = listing(f'"{caption}"' for caption in captions)
     last_words = [caption.rpartition(":")[2].strip() for caption in captions]
     totals = [at for at, words in enumerate(last_words) if TOTAL_LABEL.fullmatch(words)]
+    if adds_up and not totals and all(map(may_be_part, captions)):
+        reporter.warn(f"{source} holds several tables ({named}). To read one alone, set `sheet`.")
+        return frame
     if len(totals) != 1:
         on_sheet = re.search(r", sheet '(.*)'$", source)
         example = (on_sheet[1] + TABLE_ON_SHEET if on_sheet else "") + captions[-1]
@@ -247,10 +260,11 @@ def _find_foot(header: Header, rows: list[Row], last_of_blocks: int) -> int:
             break
         has_numbers |= numbers > 0
         words = [as_text(cell) for cell in cells if cell != ""]
+        is_like_a_zone = is_number(words[0]) and not words[-1].endswith(".")
         are_sentences &= (
             len(words) == 1
             or bool(_MARKED.match(words[0]))
-            or (not numbers and bool(_SENTENCE.search(words[-1])) and not is_number(words[0]))
+            or (not numbers and bool(_SENTENCE.search(words[-1])) and not is_like_a_zone)
         )
         has_gap = number > above + 1
         labels = map(as_text, strip_margin(above_cells, header)[:2])

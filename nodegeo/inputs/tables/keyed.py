@@ -23,7 +23,7 @@ from nodegeo.inputs.tables.layout import is_number
 from nodegeo.inputs.tables.pairs import fill_ends_down, find_end_columns
 from nodegeo.inputs.tables.reader import read_table
 from nodegeo.inputs.tables.table import Table, TableOptions, fold_name, number_rows
-from nodegeo.inputs.tables.totals import drop_pair_totals
+from nodegeo.inputs.tables.totals import drop_below_total, drop_pair_totals
 from nodegeo.inputs.tables.words import DESTINATIONS, TOTAL_LABEL, list_trip_ends
 
 
@@ -60,7 +60,14 @@ def read_keyed_table(
     is_of_pairs = len(spec.columns) == 3
     if isinstance(source, str | PathLike):
         path, along = expand_home(source), known if is_of_pairs else ()
-        table = read_table(path, spec.columns, options or TableOptions(), reporter, zones=along)
+        table = read_table(
+            path,
+            spec.columns,
+            options or TableOptions(),
+            reporter,
+            zones=along,
+            adds_up=spec.holds_flows,
+        )
         table = replace(table, takes_decimal=options is not None)
         if table.cells.empty:
             reporter.warn(f"{table.source} has no rows below its header, so it has no effect.")
@@ -81,6 +88,8 @@ def read_keyed_table(
                 f"{table.source}: {listing(unread)} is not read. The columns that count are "
                 f"{listing([*spec.names, *spec.optional])}."
             )
+    if spec.holds_flows:
+        table = drop_below_total(table, columns, known, reporter)
     if spec.holds_flows or (is_of_pairs and known):
         table = drop_pair_totals(table, columns, known, reporter, are_flows=spec.holds_flows)
         return table, columns
@@ -165,7 +174,9 @@ def _unfold_if_square(
         return table
     first, second, amount = spec.names
     if options is not None:
-        square, is_transposed = squares.orient_square(square, known, options.rows)
+        square, is_transposed = squares.orient_square(
+            square, known, options.rows, reporter, are_flows=spec.holds_flows
+        )
         first, second = (second, first) if is_transposed else (first, second)
     if spec.holds_flows:
         square = squares.drop_non_places(square, known, reporter)

@@ -47,8 +47,12 @@ def is_number(cell: object) -> bool:
 
 def repeats_header(cells: list[object], header: list[object]) -> bool:
     """Tell whether a row is the header again, though its corner may have another caption."""
-    if cells[-1] != header[-1] or cells == header:
-        return cells == header
+    if cells[:3] == header[:3]:  # one of the two may lack the last columns, such as a total
+        reach = min(measure_reach(cells), measure_reach(header))
+        if cells == header or (cells[:reach] == header[:reach] and count_filled(cells[:reach]) > 2):
+            return True
+    if cells[-1] != header[-1]:
+        return False
     corner = len(cells) - measure_reach(cells[::-1])
     is_word = not (is_number(cells[corner]) or cells[corner] in header)
     rest = cells[corner + 1 :]

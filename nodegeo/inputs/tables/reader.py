@@ -89,12 +89,14 @@ def read_table(
     reporter: Reporter,
     *,
     zones: Collection[str] = (),
+    adds_up: bool = False,
 ) -> Table:
     """Read the table whose header has the wanted columns, without its titles and notes.
 
-    If it may be square, `zones` are the ids that its header would have in their place.
+    If it may be square, `zones` are the ids that its header would have in their place. One that
+    `adds_up`, as flows do, may come in parts, such as a table for each mode.
     """
-    finder = _TableFinder(WantedNames(wanted, zones), options, reporter)
+    finder = _TableFinder(WantedNames(wanted, zones), options, reporter, adds_up)
     table = _choose_offer(path, finder.list_offers(wrap_path(path)), options.sheet).read()
     table = replace(table, suppressed=options.suppressed)
     if len(table.cells):
@@ -153,6 +155,7 @@ class _TableFinder(NamedTuple):
     wanted: WantedNames
     options: TableOptions
     reporter: Reporter
+    adds_up: bool = False
 
     def list_offers(self, file: InputFile, depth: int = 0) -> list[_Offer]:
         start, encoding = file.read_start(), self.options.encoding
@@ -219,7 +222,9 @@ class _TableFinder(NamedTuple):
     ) -> Table:
         if header is None:
             raise InputError(f"{source} is empty. Give it a header row, and rows below that.")
-        cells = collect_cells(source, header, rows, blocks, self.options.sheet, self.reporter)
+        cells = collect_cells(
+            source, header, rows, blocks, self.options.sheet, self.reporter, adds_up=self.adds_up
+        )
         above = header.above[len(header.above) - cells.shape[1] :]
         return Table(source, cells, "row", self.options.decimal, None, above=above)
 

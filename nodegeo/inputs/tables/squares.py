@@ -15,6 +15,7 @@ from nodegeo.inputs.tables.layout import Wanted, WantedNames, fold_cell, is_numb
 from nodegeo.inputs.tables.table import Table, encode_texts
 from nodegeo.inputs.tables.words import (
     DESTINATIONS,
+    ONLY_TOTAL,
     ORIGINS,
     is_elsewhere,
     is_measure,
@@ -23,6 +24,7 @@ from nodegeo.inputs.tables.words import (
 )
 
 _ROWS_TO_TELL_BY = 20_000
+_CROSSING = re.compile(r"out.?commut", re.IGNORECASE)
 _TITLE = re.compile(r"\w (by|nach|naar|par|por|per|selon) \w", re.IGNORECASE)
 
 
@@ -38,7 +40,7 @@ def move_ids_first(table: Table, zones: Collection[str]) -> Table:
         is_of_ids = keys[i] not in down and len(down & (along | known)) * 2 >= len(down)
         return (len(down & along), len(down & known)) if is_of_ids or not i else (0, 0)
 
-    first = set(map(fold_cell, encode_texts(top.iloc[:, 0])[1]))
+    first = set(map(fold_cell, encode_texts(top.iloc[:, 0])[1])) - {""}
     named = [
         i
         for i, key in enumerate(keys[1:], 1)
@@ -47,7 +49,7 @@ def move_ids_first(table: Table, zones: Collection[str]) -> Table:
     ]
     best = max(named, key=count_ids, default=0)
     ids, rival = count_ids(best), count_ids(0)
-    is_count_of_rows = all(map(is_number, first - {""})) and (
+    is_count_of_rows = all(map(is_number, first)) and (
         not keys[0] or (best == 1 and _counts_rows(top.iloc[:, 0]) and is_measure(keys[0]))
     )
     if not best or max(ids) < 2 or ids < rival or (ids == rival and not is_count_of_rows):
@@ -90,10 +92,18 @@ def is_square(table: Table, long_columns: Wanted, origins: Collection[str]) -> b
     return is_each_once and has_ids_along and not known.isdisjoint(down)
 
 
-def orient_square(table: Table, zones: Collection[str], rows: str | None) -> tuple[Table, bool]:
+def orient_square(
+    table: Table,
+    zones: Collection[str],
+    rows: str | None,
+    reporter: Reporter,
+    *,
+    are_flows: bool = False,
+) -> tuple[Table, bool]:
     """Return a square table from its first row of values, and whether its rows are destinations.
 
     Unless `rows` says which they are, labels that may put the destinations there are an error.
+    Two labels in unknown words bring a warning, unless the flows look the wrong way round too.
     """
     places = {*map(fold_cell, zones), *map(fold_cell, table.cells.iloc[:, 0])} - {""}
     names = [str(name) for name in table.cells.columns]
@@ -111,22 +121,36 @@ def orient_square(table: Table, zones: Collection[str], rows: str | None) -> tup
     if has_two_rows:
         table = replace(table, cells=table.cells.iloc[1:])
         of_rows, of_columns = " ".join(filter(None, first)), corner or of_columns
+    for at in range(1, stub):  # a label may also run down the side, in a column of its own
+        if len(texts := set(encode_texts(table.cells.iloc[:, at])[1]) - {""}) == 1:
+            of_rows = f"{of_rows} {texts.pop()}".strip()
     if rows is not None:
         return table, rows == DESTINATIONS
 
     down, along = list_trip_ends(of_rows), list_trip_ends(of_columns)
-    if down:
-        is_in_doubt = down[0] == DESTINATIONS
-    else:
-        is_in_doubt = along == [ORIGINS] or (has_two_rows and bool(corner) and not along)
-    if is_in_doubt:
+    is_turned = down[0] == DESTINATIONS if down else along == [ORIGINS]
+    is_unknown = has_two_rows and corner not in ("", of_rows) and not (down or along)
+    if is_turned or is_unknown:
         labels = {"rows": of_rows, "columns": of_columns}
         said = [f'its {side} "{text}"' for side, text in labels.items() if text]
-        raise InputError(
+        doubt = (
             f"{table.source} calls {' and '.join(said)}, so its rows may be the destinations. "
             f'Set rows = "{DESTINATIONS}" if they are, or rows = "{ORIGINS}".'
         )
+        if is_turned or (are_flows and _has_more_uneven_rows(table)):
+            raise InputError(doubt)
+        reporter.warn(f"{doubt} They were read as the origins.")
     return table, False
+
+
+def _has_more_uneven_rows(table: Table) -> bool:
+    """Tell whether the rows' sums differ more than the columns' do, as jobs do more than homes."""
+    down = list(map(fold_cell, table.cells.iloc[:, 0]))
+    along = list(map(fold_cell, table.cells.columns))
+    places = {key for key in set(down) & set(along[1:]) if key and not is_total(key)}
+    cells = table.cells.loc[[key in places for key in down], [key in places for key in along]]
+    flows = cells.astype(object).apply(pd.to_numeric, errors="coerce")
+    return not flows.sum(axis=1).std() < flows.sum(axis=0).std()
 
 
 def drop_non_places(table: Table, zones: Collection[str], reporter: Reporter) -> Table:
@@ -152,7 +176,13 @@ def drop_non_places(table: Table, zones: Collection[str], reporter: Reporter) ->
 
     cells = table.cells
     columns = [i for i in list_unknown(along) if any(map(is_number, cells.iloc[:, i + 1]))]
-    columns = [i for i in columns if is_stray(along[i], cells.iloc[:, i + 1])]
+    # What stands to the right of a closing total is no part of it.
+    totals = [i for i, name in enumerate(along) if i > 1 and ONLY_TOTAL.fullmatch(name)]
+    beyond = along[totals[-1] :] if totals else []
+    figures = {n for n in beyond if not (is_total(n) or is_elsewhere(n)) or _CROSSING.search(n)}
+    columns = [
+        i for i in columns if along[i] in figures or is_stray(along[i], cells.iloc[:, i + 1])
+    ]
     rows = [i for i in list_unknown(down) if down[i] and is_stray(down[i], cells.iloc[i, 1:])]
     sides = ("column", "row", along, columns), ("row", "column", down, rows)
     for kind, other, labels, strays in sides:

@@ -9,6 +9,7 @@ import pandas as pd
 from nodegeo._utils.arrays import Floats, Ints, Mask
 from nodegeo._utils.progress import Reporter
 from nodegeo._utils.text import counted, listing
+from nodegeo.errors import InputError
 from nodegeo.inputs.ids import normalise_id
 from nodegeo.inputs.tables.table import Table, encode_texts
 from nodegeo.inputs.tables.words import ONLY_TOTAL, SURE_TOTAL, is_elsewhere, is_total
@@ -57,6 +58,46 @@ def drop_zone_totals(
     if dropped.any():
         rows = listing(table.cells.index[dropped])
         reporter.warn(f"{table.source}, {table.row_word} {rows}: passed over as a total.")
+    return table.where(~dropped)
+
+
+def drop_below_total(
+    table: Table, columns: Sequence[str], known: Collection[str], reporter: Reporter
+) -> Table:
+    """Drop what stands below the closing total of flows: its pairs again, or other figures."""
+    origin, ids = encode_texts(table.cells[columns[0]])
+    zones = set(map(normalise_id, known))
+    is_zone = np.array([normalise_id(text) in zones for text in ids], bool)[origin]
+    is_sum = np.array([bool(ONLY_TOTAL.fullmatch(text)) for text in ids], bool)[origin] & ~is_zone
+    ends = np.flatnonzero(is_sum[:-1] & ~is_sum[1:])
+    if len(ends) == 0 or is_sum[0]:
+        return table
+    destination, others = encode_texts(table.cells[columns[1]])
+    is_pair = (
+        ~is_sum & np.array([bool(text) and not is_total(text) for text in others])[destination]
+    )
+    values, is_below = _read_amounts(table, columns[2]), np.arange(len(origin)) > ends[0]
+    if values[is_sum & ~is_below].sum() < values[is_pair & ~is_below].sum() * (1 - _PERTURBATION):
+        return table
+    is_again = table.cells.drop(columns=columns[2]).astype(str).duplicated().to_numpy() & is_below
+    places = set(others if zones else ids)
+    is_place = is_zone | np.array([text in places or is_elsewhere(text) for text in ids])[origin]
+    if (is_below & is_pair & is_zone & ~is_again).sum() > (is_again & is_pair).sum():
+        return table  # the total was of one origin, or of one mode
+    if (is_sum & is_below).any():
+        pairs = (origin * len(others) + destination)[is_pair]
+        if (is_again & is_pair).any() and _find_summing_rows(pairs, values[is_pair]) is None:
+            raise InputError(
+                f"{table.place(ends[0] + 1)}: the file holds several tables, and another starts "
+                "here, below a total. Delete the others, or give each a caption and the header."
+            )
+        return table
+    has_table = (is_again & is_pair).any()
+    if (dropped := is_below & (has_table | ~is_place)).any():
+        reporter.warn(
+            f"{table.source}, {table.row_word} {listing(table.cells.index[dropped].unique())}: "
+            "passed over, as below the last total. If they are flows, delete the total."
+        )
     return table.where(~dropped)
 
 
@@ -157,7 +198,7 @@ def drop_pair_breakdowns(
 ) -> tuple[Table, str]:
     """Where a column such as mode has a total for each OD pair, keep only those rows.
 
-    So too where each pair comes several times, and the last time is the sum of the rest.
+    So too where each pair comes several times, and the first or last is the sum of the rest.
     Also return a sentence that names any column in which the rows of one pair still differ.
     """
     (origin, _), (destination, ids) = (encode_texts(table.cells[end]) for end in columns[:2])
@@ -186,11 +227,17 @@ def drop_pair_breakdowns(
             kept = keep_only(totals, f"whose '{name}' is \"{labels[codes[totals][0]]}\"")
         elif len(np.unique((pairs * len(labels) + codes)[kept])) > len(distinct):
             splitting.append(f"'{name}'")
-    last = ~pd.Index(pairs).duplicated(keep="last")
-    if kept.all() and not splitting and _is_sum_of_others(pairs, last, values):
-        kept = keep_only(last, "of the last of its several tables")
+    if kept.all() and not splitting and (sums := _find_summing_rows(pairs, values)) is not None:
+        kept = keep_only(sums, f"of the {'first' if sums[0] else 'last'} of its several tables")
     hint = f" They differ in {listing(splitting, 3)}: remove any that should not be added."
     return table.where(kept), hint if splitting else ""
+
+
+def _find_summing_rows(pairs: Ints, values: Floats) -> Mask | None:
+    """Return each pair's last row, or else its first, if those are the sums of its other rows."""
+    codes = pd.Index(pd.factorize(pairs)[0])
+    choices = (~codes.duplicated(keep="last"), ~codes.duplicated(keep="first"))
+    return next((c for c in choices if _is_sum_of_others(codes.to_numpy(), c, values)), None)
 
 
 def _are_totals_of_parts(values: Floats, pairs: Ints, totals: Mask, kept: Mask) -> bool:

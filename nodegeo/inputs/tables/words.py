@@ -8,8 +8,8 @@ SQUARE_ROWS = ORIGINS, DESTINATIONS = "origins", "destinations"
 
 _TOTAL = (
     r"(grand |sub[- ]?)?(totals?|totale[sn]?|totaux|totaal|totais|totalt|(ins)?gesamt(ergebnis|"
-    r"summe)?|zusammen|i alt|yhteensä|ogółem|razem|celkem|spolu|összesen|ukupno|skupaj|kokku|"
-    r"toplam|jumlah|всего|итого|σύνολο|合計|合计|総数|总计|總計|합계)"
+    r"summe)?|ergebnis|zusammen|i alt|yhteensä|ogółem|razem|celkem|spolu|összesen|ukupno|skupaj|"
+    r"kokku|toplam|jumlah|всего|итого|σύνολο|合計|合计|総数|总计|總計|합계)"
 )
 #: A label that is nothing but a word for a total.
 ONLY_TOTAL = re.compile(rf"{_TOTAL}\W*", re.I)
@@ -22,12 +22,19 @@ TOTAL_LABEL = re.compile(rf"({_TOTAL}|sum|summa|suma|summe|somme|soma|all|ensemb
 _END = re.compile(
     r"(?P<origins>^(from|von|van|fra|fran|desde|o|h)\b|\b(ur|purp|res|otaz|home|orig|dcran)\b|"
     r"\b(origin|origen|origem|resid|domicil|wohn|quell|herkunft|woon|herkomst|bopæl|bopael|bosted|"
-    r"bostad|asuin|zamieszk|bydlis|morada)|常住|居住|出発|거주)|"
+    r"bostad|asuin|zamieszk|bydlis|morada|lakohely|elukoht|lives? in|production|src\b|жительств|"
+    r"проживан)|常住|居住|出発|거주)|"
     r"(?P<destinations>^(to|nach|naar|til|till|hacia|vers|d|w)\b|\b(pow|powp|dzn|dtaz|work|dest|"
     r"dclt|werk)\b|\b(destin|workplace|arbeits|ziel|werkge|werkpl|werkreg|bestemming|arbejds|"
-    r"arbeids|arbets|tyopaik|travail|trabaj|trabalh|treball|lavoro|pracy|pracovis)|従業|勤務|到着|근무)"
+    r"arbeids|arbets|tyopaik|travail|trabaj|trabalh|treball|lavoro|pracy|pracovis|munkahely|"
+    r"tookoht|works in|job loc|(place|area|zone) of employ|attraction|dst\b|работы)|"
+    r"従業|勤務|到着|근무)"
 )
-_NAME_OF_THE_SUBJECT = re.compile(r"\b(journeys?|travel|trips?|commut\w+) to work\b")
+# These say who or what is counted, and name no end.
+_NAME_OF_THE_SUBJECT = re.compile(
+    r"\b((journeys?|travel|trips?|commut\w+) to work|work (trips?|journeys?|flows?|tours?)|"
+    r"traba(j|lh)ador\w*|travailleurs?|arbeits(weg|kraft|pendl)\w*|viajes al trabajo)\b"
+)
 _ELSEWHERE = re.compile(
     r"\b(out(side)?|others?|rest[eo]?|elsewhere|abroad|overseas|offshore|extern\w*|foreign|unknown|"
     r"no fixed|not stated|home|ubrig\w*|sonstig\w*|ausland|ausserhalb|autres?|hors|etranger|"
@@ -36,7 +43,12 @@ _ELSEWHERE = re.compile(
 _MEASURE = re.compile(
     r"%|#|\b(number|no|nr|num|n|row|index|rank|id|fid|code|year|population|pop|share|percent\w*|"
     r"km2|mean|average|count|workers|jobs|nummer|jahr|anteil|einwohner|numero|annee|ano|poblacion)\b"
-    r"|^area$"
+    r"|^(area|objectid|shape \w+|rang|flache|superficie|befolkning|bevolking)$"
+)
+_NO_PART = re.compile(
+    r"%|\b((19|20)\d\d|percent\w*|prozent\w*|pourcent\w*|porcent\w*|shares?|anteil\w*|margins?|"
+    r"moe|errors?|mean|average|median|distances?|minutes|change|of which|d[ao]r?(unter|von)|dont|"
+    r"waarvan|varav|heraf|di cui|persons|people|both|all|scenario|forecast|base\w*)\b"
 )
 
 
@@ -62,6 +74,11 @@ def list_trip_ends(heading: str) -> list[str]:
 def is_elsewhere(label: str) -> bool:
     """Tell whether a label stands for places beyond a table's zones, as "Rest of Wales" does."""
     return bool(_ELSEWHERE.search(split_words(label)))
+
+
+def may_be_part(caption: str) -> bool:
+    """Tell whether a table may add to others, as "Women" does and "2021" or "Percent" does not."""
+    return not _NO_PART.search(split_words(caption))
 
 
 def is_measure(label: str) -> bool:
