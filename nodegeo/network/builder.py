@@ -11,7 +11,8 @@ from nodegeo._utils.text import counted, listing
 from nodegeo.errors import InputError
 from nodegeo.network.geography import great_circle
 from nodegeo.network.lanes import LANE_COLUMNS, read_lanes
-from nodegeo.network.lines.topology import check_lines
+from nodegeo.network.lines.layers import CONNECTOR
+from nodegeo.network.lines.topology import check_connectors, check_lines
 from nodegeo.network.model import Segments, Streets
 from nodegeo.network.tag_rules import STREET_CLASSES, Access, TagRules, WayUse, read_node_access
 from nodegeo.network.ways import StreetData, Tags, Ways, is_name_key
@@ -85,6 +86,8 @@ def build_streets(
     places, segments = _cut_at_barriers(places, segments, gates, table["rank"].to_numpy())
     streets = Streets(mode, source, places, segments, table, signals=tuple(signals))
     if data.is_drawn:
+        is_connector = np.array([CONNECTOR in tags[0] for tags in ways.tags])[ways.kind]
+        check_connectors(streets, is_connector[segments.way], reporter)
         check_lines(streets, ways.kmh[ways.kind[0]] is not None, reporter)
     return streets
 

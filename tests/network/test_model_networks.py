@@ -1,5 +1,6 @@
 """Networks from transport models: directed links, connectors, restrictions, WKT and GMNS."""
 
+import gzip
 import json
 
 import pandas as pd
@@ -209,3 +210,59 @@ def test_faults_of_gmns_are_named(tmp_path, columns, without, message):
     tables = {name: table for name, table in gmns(**columns).items() if name != without}
     with pytest.raises(InputError, match=message):
         nodegeo.read_network(save(tables, tmp_path))
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"FUNCL": ["Arterial"] * 2 + ["CENTROID"] * 2},
+        {"NAME": ["Centroid Avenue"] * 2 + ["Zone connector"] * 2},
+        {"LINKTYPE": ["road"] * 2 + ["connector"] * 2},
+        {"CENT_CONN": [0, 0, 1, 1]},
+    ],
+)
+def test_connectors_in_a_column_that_no_key_names(columns):
+    source = layer([B, C], [C, A], [B, CENTROID], [CENTROID, A], t=[1.2, 1.2, 0.6, 0.6], **columns)
+    assert b_to_a(source, time="t") == 2.4
+
+
+@pytest.mark.parametrize("column", [{"oneway": [1, 0, 0]}, {"access": ["private", None, None]}])
+def test_a_centroid_that_is_the_only_way_back_is_told(column):
+    source = layer([A, B], [B, CENTROID], [CENTROID, A], connector=[0, 1, 1], **column)
+    assert "may pass through a centroid" in warnings_of(source)
+
+
+@pytest.mark.parametrize(
+    "column", ["SENS", "Einbahn", "RIJRICHTNG", "VSYSSET", "BUSONLY", "vehicle_types", "BA_LANES"]
+)
+def test_a_column_that_may_shut_a_direction_is_named(column):
+    assert f"'{column}'" in warnings_of(layer([A, B], [B, C], **{column: [0, 1]}))
+
+
+def test_times_with_their_units():
+    assert b_to_a(layer(*RING, t=["1min", "72s", "90s", "1min 12s", "90s"]), time="t") == 2.4
+
+
+def test_restrictions_as_pandas_saves_them():
+    assert minutes(layer(ROAD, access_res=[str([denied(heading="backward")])])) == [[2, INF]]
+
+
+def test_a_zone_id_that_may_mark_centroids_is_told(tmp_path):
+    (tmp_path / "link.csv").write_text("link_id,from_node_id,to_node_id\n1,1,2\n2,2,1\n")
+    (tmp_path / "node.csv").write_text("node_id,x_coord,y_coord,zone_id\n1,9,50,7\n2,9.01,50,\n")
+    assert "'zone_id' makes no node a centroid" in warnings_of(tmp_path)
+
+
+@pytest.mark.parametrize("name", ["link.csv", ""])
+def test_the_tables_beside_the_links_are_held_to_the_limit(tmp_path, name):
+    (tmp_path / "link.csv").write_text("link_id,from_node_id,to_node_id\n1,1,2\n")
+    (tmp_path / "node.csv").write_bytes(gzip.compress(b"node_id,x,y\n" + b"1,9,50\n" * 300_000))
+    with pytest.raises(InputError, match=r"node\.csv unpacks to more than 1 MB"):
+        nodegeo.read_network(tmp_path / name, limits={"max_unpacked_mb": 1})
+    zones = "id,lon,lat,workers,jobs\nA,9,50,1,1\n"
+    (tmp_path / "zones.csv").write_text(zones)
+    (tmp_path / "run.toml").write_text(
+        f'[zones]\nfile = "zones.csv"\n[network]\nfile = "./{name}"\n[limits]\nmax_unpacked_mb = 1'
+    )
+    with pytest.raises(InputError, match=r"node\.csv unpacks to more than 1 MB"):
+        nodegeo.run(tmp_path / "run.toml")

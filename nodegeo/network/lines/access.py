@@ -1,5 +1,6 @@
 """Who may use a line, where a layer says it otherwise than by OSM's tags."""
 
+import ast
 import json
 import re
 from collections.abc import Collection, Mapping
@@ -15,11 +16,14 @@ from nodegeo._utils.text import counted, listing
 from nodegeo.inputs.tables.table import Table, encode_texts
 from nodegeo.inputs.tables.words import split_words
 from nodegeo.network.lines.layers import CONNECTOR
-from nodegeo.network.lines.tags import CENTROID_WORDS, Variants, list_cell_values, to_tag_key
+from nodegeo.network.lines.tags import Variants, is_connector_class, list_cell_values, to_tag_key
 from nodegeo.network.tag_rules import ACCESS_KEYS, Access, is_rule_key, read_way_access
 
 _ACCESS_KEYS = {key for keys in ACCESS_KEYS.values() for key in keys}
-_USES_COLUMNS, _RULES_COLUMNS = ("allowed_uses", "allowed_use"), ("access_restrictions",)
+_USES_COLUMNS, _RULES_COLUMNS = (
+    ("allowed_uses", "allowed_use"),
+    ("access_restrictions", "access_res"),
+)
 #: What GMNS's uses and groups of uses open, by OSM's key. Any other is a use that is not modelled.
 _USES = {
     **dict.fromkeys(["auto", "car", "sov", "drive", "c"], ("motorcar",)),
@@ -31,15 +35,28 @@ _OVERTURE_MODES = {"car": "motorcar", **{key: key for key in _ACCESS_KEYS}}
 _SPEAKS_OF_ACCESS = re.compile(
     r"\b(access|acces|acceso|acesso|zugang|restri\w+|allow\w*|permit\w*|prohib\w+|ban(ned)?|uses?|"
     r"modes?|tsys\w*|autos?|cars?|sov|hov\w*|private|closed|gesperrt|verkehrs(mittel|system)\w*)\b"
-    r"|\bonly$"
+    r"|(\b|bus|hov|ped|walk|bike|transit|truck)only$|"
+    r"\b(vsys\w*|users?|veh\w* (types?|class\w*)|kfz|pkw|toegang|accesso|verbot\w*|"
+    r"interdi\w+|driv(e?able)|(is )?(pedestrian|busway))\b"
+)
+_CALLED_A_CONNECTOR = re.compile(
+    r"centroid|(centroid|zon(e|al)|taz)[ _-]?conn\w*( \d+)?|anbindung", re.IGNORECASE
 )
 _NO = {"", "0", "false", "no", "n", "f", "none"}
 
 
 def add_access_tags(
-    table: Table, features: list[Variants], read: Collection[str], reporter: Reporter
+    table: Table,
+    features: list[Variants],
+    read: Collection[str],
+    reporter: Reporter,
+    *,
+    is_model: bool = False,
 ) -> None:
-    """Turn uses, restrictions and centroid connectors into tags. `read` columns have other jobs."""
+    """Turn uses, restrictions and centroid connectors into tags. `read` columns have other jobs.
+
+    In a layer that `is_model`, any column may call a line a connector.
+    """
     uses, rules = table.find(_USES_COLUMNS), table.find(_RULES_COLUMNS)
     if uses:
         _add_uses(table, uses, features, reporter)
@@ -47,7 +64,7 @@ def add_access_tags(
         _add_restrictions(table, rules, features, reporter)
     for column in table.cells.columns:
         if column not in read:
-            _mark_connectors(table, column, features)
+            _mark_connectors(table, column, features, is_model)
     connectors = [variants for variants in features if variants and CONNECTOR in variants[0]]
     for tags in (tags for variants in connectors for tags in variants):
         open_keys = [
@@ -61,14 +78,23 @@ def add_access_tags(
         )
 
 
-def _mark_connectors(table: Table, column: str, features: list[Variants]) -> None:
+def _mark_connectors(table: Table, column: str, features: list[Variants], is_model: bool) -> None:
     """Mark the lines that a column calls centroid connectors, by its heading or by its cells."""
     words = split_words(column)
-    is_flag = re.fullmatch(r"(is )?(centroid|connector|centroid ?conn\w*)", words)
-    if is_flag or re.search(r"class|type|typ\b|tipo|facility", words):
-        codes, texts = encode_texts(table.cells.iloc[:, list(table.cells.columns).index(column)])
-        marks = [t.lower() not in _NO if is_flag else CENTROID_WORDS.search(t) for t in texts]
-        for row in np.flatnonzero(np.array(list(map(bool, marks)))[codes]):
+    is_flag = re.fullmatch(r"(is )?(centroid|connector|(cent\w*|zone) ?conn\w*)", words)
+    if is_model and not is_flag:
+        is_flag = re.fullmatch(r"(is )?cc", words)
+    is_class = re.search(r"class|type|typ\b|tipo|facility", words)
+    cells = table.cells.iloc[:, list(table.cells.columns).index(column)]
+    if is_flag or is_class or (is_model and cells.dtype.kind == "O"):
+        codes, texts = encode_texts(cells)
+        if is_flag:
+            marks = [text.lower() not in _NO for text in texts]
+        elif is_class:
+            marks = [is_connector_class(text, is_model) for text in texts]
+        else:  # a street's name may have any word in it
+            marks = [bool(_CALLED_A_CONNECTOR.fullmatch(text)) for text in texts]
+        for row in np.flatnonzero(np.array(marks)[codes]):
             for tags in features[row]:
                 tags[CONNECTOR] = "yes"
 
@@ -96,9 +122,9 @@ def _add_restrictions(
     """Apply Overture's rules in their order, but for those that hold only in part."""
     unread = []
     for row, cell in enumerate(table.cells[column].tolist()):
-        if isinstance(cell, str):
-            with suppress(ValueError):
-                cell = json.loads(cell)
+        for parse in (json.loads, ast.literal_eval):  # pandas saves a list as Python writes it
+            with suppress(ValueError, SyntaxError):
+                cell = parse(cell) if isinstance(cell, str) else cell
         rules = cell if isinstance(cell, list | np.ndarray) else list_cell_values(cell)
         for rule in rules:
             rule = json.loads(rule) if isinstance(rule, str) and rule.startswith('{"') else rule

@@ -27,7 +27,17 @@ from nodegeo.network.geography import Shapes
 from nodegeo.network.lines.gmns import END_COLUMNS, choose_units, is_gmns, read_flags
 from nodegeo.network.lines.layers import CONNECTOR, SOURCES_HINT, LineKeys, LineLayer, make_layer
 
-_SHAPE_COLUMNS = ("geometry", "wkt", "geom", "the_geom", "shape")
+_SHAPE_COLUMNS = (
+    "geometry",
+    "wkt",
+    "geom",
+    "the_geom",
+    "shape",
+    "shape@wkt",
+    "wktpoly",
+    "geometrie",
+    "geometria",
+)
 #: The other tables of GMNS that are read, and the columns that tell each.
 _COMPANIONS = {
     "node": [
@@ -38,6 +48,8 @@ _COMPANIONS = {
     "geometry": [["geometry_id"], ["geometry"]],
     "config": [["long_length", "speed", "crs"]],
 }
+_CENTROID_LINK = f"centroid {CONNECTOR}"
+_ZONE_NODE = re.compile(r"centroid|^(zone|taz)$", re.IGNORECASE)
 _SRID = re.compile(r"^SRID=(\d+);", re.IGNORECASE)
 _WKT = re.compile(r"(SRID=\d+;)?\s*(MULTI)?LINESTRING", re.IGNORECASE)
 _HEX_WKB = re.compile(r"0[01]([0-9a-f]{2}){40,}", re.IGNORECASE)
@@ -62,6 +74,14 @@ def list_companion_files(links: Path) -> dict[str, Path]:
         for kind in _COMPANIONS
     }
     return {kind: file for kind, file in found.items() if file}
+
+
+def list_gmns_files(source: object) -> list[Path]:
+    """Return the tables that are read for a source of streets, besides the source itself."""
+    is_there = isinstance(source, Path) and source.exists()
+    if not is_there or (links := find_link_table(source)) is None:
+        return []
+    return [file for file in (links, *list_companion_files(links).values()) if file != source]
 
 
 def _find_file(folder: Path, stems: Sequence[str], but: Path | None = None) -> Path | None:
@@ -105,6 +125,8 @@ def open_link_table(path: Path, keys: LineKeys, reporter: Reporter) -> tuple[Lin
         return make_layer(table, gpd.GeoSeries(shapes), crs, reporter), keys
 
     table, shapes, ends = _tie_to_nodes(table, shapes, nodes)
+    if nodes and not table.find([_CENTROID_LINK]):
+        _report_unmarked_centroids(nodes, reporter)
     layer = make_layer(table, gpd.GeoSeries(shapes), crs, reporter)._replace(ends=ends)
     return choose_units(layer, keys, config, reporter) if nodes or is_gmns(table) else (layer, keys)
 
@@ -218,14 +240,25 @@ def _locate_nodes(table: Table, named: list[list[str]], nodes: Table) -> tuple[I
     return ends, places
 
 
+def _report_unmarked_centroids(nodes: Table, reporter: Reporter) -> None:
+    """Warn where `zone_id` looks like a mark of centroids: some nodes have one, each its own."""
+    column = nodes.find(["zone_id"])
+    zones = [text for text in nodes.texts(column) if text not in ("", "0")] if column else []
+    if 0 < len(zones) == len(set(zones)) < len(nodes.cells):
+        reporter.warn(
+            f"{nodes.source}: '{column}' makes no node a centroid, so trips may pass through those "
+            'that have one. If they should not, put "centroid" in a column `node_type`.'
+        )
+
+
 def _mark_centroid_links(table: Table, nodes: Table, ends: Ints) -> Table:
     """Add a column that marks the links to a centroid. A `zone_id` alone does not make one."""
     is_centroid = np.zeros(len(nodes.cells), dtype=bool)
     if column := nodes.find(["node_type"]):
-        is_centroid |= ["centroid" in text.lower() for text in nodes.texts(column)]
+        is_centroid |= [bool(_ZONE_NODE.search(text)) for text in nodes.texts(column)]
     if column := nodes.find(["is_centroid", "centroid"]):
         is_centroid |= read_flags(nodes, column, blank=False)
     if not is_centroid.any():
         return table
-    marks = {f"centroid {CONNECTOR}": is_centroid[ends].any(axis=1)}
+    marks = {_CENTROID_LINK: is_centroid[ends].any(axis=1)}
     return replace(table, cells=table.cells.assign(**marks))

@@ -46,7 +46,6 @@ from nodegeo.network.lines.tags import (
     to_tag_key,
 )
 from nodegeo.network.lines.topology import (
-    check_connectors,
     count_opposite_lines,
     merge_opposite_lines,
     node_lines,
@@ -67,7 +66,10 @@ _MANY_OPPOSITES = 0.1
 _LOOKS_LIKE = {
     "speed": re.compile(r"speed|spd|mph|kph|kmh|km/h|velocid|vitesse|geschw"),
     "time": re.compile(r"minutes|\b(mins?|secs?|seconds|tt)\b|(\b|travel|drive|walk|ff|ab|ba)time"),
-    "direction": re.compile(r"^dir$|^direction|one ?way|dir.*trav|trav.*dir|traf.*dir|sentido"),
+    "direction": re.compile(
+        r"^dir$|^direction|(one|two) ?way|dir.*trav|trav.*dir|traf.*(dir|flow)|flow ?dir|sentido|"
+        r"^senso?\b|einbahn|richtu?i?ng|enkelrikt|envei|ensrett|kierun"
+    ),
     "highway": re.compile(r"class|^(road|rd|street|link|fac|facility)? ?type$|mtfcc|^frc$"),
 }
 _EFFECT_IF_UNREAD = {
@@ -89,8 +91,9 @@ def read_lines(source: Any, keys: LineKeys, reporter: Reporter) -> tuple[StreetD
         table, features, is_osm, drawn_metres.astype(float), keys, reporter
     )
     add_capacity_tags(table, features, keys)
-    add_access_tags(table, features, claimed, reporter)
     is_from_osm = any(is_osm) and not is_gmns(table)
+    is_model = bool(keys.time or keys.speed) and not is_from_osm
+    add_access_tags(table, features, claimed, reporter, is_model=is_model)
     if not is_from_osm:
         report_unread_access(
             table, claimed | {*find_capacity_columns(table, keys).values()}, reporter
@@ -137,7 +140,6 @@ def read_lines(source: Any, keys: LineKeys, reporter: Reporter) -> tuple[StreetD
             feature.tolist(), paths, lengths, seconds.tolist(), strict=True
         )
     ]
-    check_connectors(ways, degrees, table.source, reporter)
     if is_osmnx or not is_from_osm:
         drawn = _read_as_drawn(table, feature, is_osmnx)
         ways = merge_opposite_lines(ways, drawn, has_osm_lanes=is_osmnx and keys.lanes is None)
@@ -283,6 +285,14 @@ def _report_unread_columns(
             reporter.warn(
                 f"{table.source}: {listing(map(repr, names))} {verb} not read{effect}. To use it, "
                 f'set {key} = "{names[0]}" in [network].'
+            )
+    lanes = [name for name in unread if "lanes" in fold_name(name)]
+    for name in lanes if not is_known["direction"] else ():
+        is_usual = name in find_capacity_columns(table, keys).values()
+        if is_usual and 0 < (none := (table.numbers_or_nan(name) == 0).sum()) < len(table.cells):
+            reporter.warn(
+                f"{table.source}: '{name}' is 0 on {counted(none, 'line')}, which closes nothing. "
+                "If it should, remove them, or name a column as `direction` in [network]."
             )
     if keys.time_unit and not keys.time:
         reporter.warn("`time_unit` has no effect without `time`. Name the column in [network].")

@@ -17,6 +17,9 @@ from nodegeo.network.tag_rules import is_plausible_limit, parse_maxspeed
 # Unlike a limit, a speed in a jam or up a flight of steps may be very low.
 _SLOWEST_KMH, _FASTEST_KMH = 0.5, 160.0
 _CLOCK = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:\.\d+)?)")
+# As Visum writes a time: 72s, or 1min 12s.
+_WITH_UNIT = re.compile(r"(\d+(?:[.,]\d+)?) ?(h|min|s) ?")
+_SECONDS = {"h": 3600, "min": 60, "s": 1}
 _UNIT_IN_NAME = {
     "mph": re.compile("mph"),
     "seconds": re.compile(r"(?<![a-z])(secs?|seconds?)(?![a-z])|_s$"),
@@ -128,6 +131,8 @@ def _read_seconds(table: Table, column: str, unit: str) -> Floats:
     for row, text in _list_text_cells(table, column, seconds):
         if clock := _CLOCK.fullmatch(text):
             seconds[row] = int(clock[1]) * 3600 + int(clock[2]) * 60 + float(clock[3])
+        elif parts := _WITH_UNIT.findall(text) if not _WITH_UNIT.sub("", text) else []:
+            seconds[row] = sum(float(n.replace(",", ".")) * _SECONDS[u] for n, u in parts)
     return seconds
 
 

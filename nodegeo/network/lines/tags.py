@@ -30,7 +30,7 @@ _OTHER_WAYS = ("railway", "waterway", "aerialway")
 _NON_STREET_KEYS = (*_OTHER_WAYS, "power", "barrier", "building", "boundary")
 #: OSM's values for the last four, whose names a table of roads may also have for its own ends.
 _NON_STREET_VALUES = {"line", "minor_line", "cable", "fence", "wall", "hedge", "administrative"}
-CENTROID_WORDS = re.compile(
+_CENTROID_WORDS = re.compile(
     r"centro[iï]d|zentroid|anbindung|voedingslink|(zon(e|al)|taz)[ _-]?conn|dummy", re.IGNORECASE
 )
 
@@ -230,7 +230,7 @@ def classify_features(
             kind = translate(value) or translate(label) or _match_osm_class(value)
             if kind is None and tags.get("route") == "ferry":
                 kind = "ferry"
-            elif kind is None and _is_connector(value, is_timed=bool(keys.time or keys.speed)):
+            elif kind is None and is_connector_class(value, is_timed=bool(keys.time or keys.speed)):
                 kind = CONNECTOR
             elif kind is None:
                 # OSM leaves `highway` off what is no street, and has its own word for each kind.
@@ -269,10 +269,13 @@ def _find_non_street_key(tags: dict[str, str], is_osm: bool) -> str | None:
 
 
 @cache
-def _is_connector(value: str, is_timed: bool) -> bool:
+def is_connector_class(value: str, is_timed: bool) -> bool:
     """Tell a centroid connector. The bare word means one in a model, and elsewhere a slip road."""
-    is_bare = re.fullmatch(r"con+ect(o|eu)rs?|cc", value.lower()) is not None
-    return bool(CENTROID_WORDS.search(value)) or (is_bare and is_timed)
+    is_bare = (
+        re.fullmatch(r"con+ect(o|eu)r(e?s)?( de zon[ae])?|connettor[ei]|cc", value.lower())
+        is not None
+    )
+    return bool(_CENTROID_WORDS.search(value)) or (is_bare and is_timed)
 
 
 @cache

@@ -10,10 +10,11 @@ from scipy.sparse.csgraph import connected_components
 
 from nodegeo._utils.arrays import Floats, Ints, Mask, adjacency
 from nodegeo._utils.progress import Reporter
+from nodegeo._utils.text import counted
 from nodegeo.network.geography import Plane, Shapes, coordinate_keys
 from nodegeo.network.lines.capacity import drop_capacity_tags, pair_capacity_tags
-from nodegeo.network.lines.layers import CONNECTOR
 from nodegeo.network.model import Streets
+from nodegeo.network.tag_rules import Access
 from nodegeo.network.ways import Way
 
 # Lines that already meet within this many join distances of an end need no second joint.
@@ -199,23 +200,28 @@ def merge_opposite_lines(
     return [way for number, way in enumerate(merged) if number not in absorbed]
 
 
-def check_connectors(ways: list[Way], places: Floats, source: str, reporter: Reporter) -> None:
-    """Warn where only a centroid joins two sets of streets, as trips then pass through it."""
-    is_connector = np.array([CONNECTOR in way.tags[0] for way in ways])
+def check_connectors(streets: Streets, is_connector: Mask, reporter: Reporter) -> None:
+    """Warn where the streets alone offer no way there and back, as trips then cross a centroid.
+
+    `is_connector` is for each segment.
+    """
     if not is_connector.any():
         return
-    tail, head = (np.concatenate([way.nodes[part] for way in ways]) for part in np.s_[:-1, 1:])
-    is_street = ~np.repeat(is_connector, [len(way.nodes) - 1 for way in ways])
-    piece, whole = (
-        connected_components(adjacency(tail[used], head[used], len(places)), directed=False)[1]
-        for used in (is_street, np.ones_like(is_street))
-    )
-    nodes = tail[is_street][np.unique(piece[tail[is_street]], return_index=True)[1]]
-    if (is_apart := pd.Index(whole[nodes]).duplicated()).any():
+    segments, count = streets.segments, len(streets.places)
+    is_open = (segments.access == Access.OPEN) & ~is_connector[:, None]
+    ends = segments.ends
+    links = np.concatenate([ends[is_open[:, 0]], ends[is_open[:, 1], ::-1]])
+    piece = connected_components(adjacency(links[:, 0], links[:, 1], count), connection="strong")[1]
+    joined = adjacency(segments.tail[is_connector], segments.head[is_connector], count)
+    centroid = connected_components(joined, directed=False)[1]
+    nodes = np.intersect1d(ends[is_connector], ends[~is_connector])
+    met = pd.DataFrame({"centroid": centroid[nodes], "piece": piece[nodes]}).drop_duplicates()
+    if len(apart := nodes[met.index[met["centroid"].duplicated()]]):
         reporter.warn(
-            f"{source}: only centroid connectors join the streets at "
-            f"{_describe_point(places[nodes[is_apart][0]])} to the others, so trips between them "
-            "pass through a centroid. Draw the street that is missing."
+            f"{streets.source}: only centroid connectors join the streets at "
+            f"{_describe_point(streets.places[apart[0]])} to the others there and back, so trips "
+            f"may pass through a centroid ({counted(len(apart), 'such place')}). Draw the street "
+            "that is missing, or check the direction and access of those that are there."
         )
 
 
