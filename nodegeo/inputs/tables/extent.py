@@ -136,9 +136,11 @@ def _find_parts(header: Header, rows: list[Row]) -> list[_Part]:
         leads[-1][rows[start][0]] = _join_cells(strip_margin(rows[start][1], header)[:1])
     shared = set.intersection(*(set(lead.values()) for lead in leads))
     own = [[text for text in lead.values() if text not in shared] for lead in leads]
-    if not all(own[1:]):
+    # The first needs no caption where those of the others show that they do not add to it.
+    if not own[0] and not any(may_be_part(" ".join(texts)) for texts in own[1:]):
+        own[0] = [_FIRST_TABLE]
+    if not all(own):
         return []
-    own[0] = own[0] or [_FIRST_TABLE]
     return [
         _Part(rows[start][0], texts[-1], list(lead))
         for start, texts, lead in zip(starts, own, leads, strict=True)
