@@ -30,6 +30,7 @@ from nodegeo.inputs.zones import zone_sets
 from nodegeo.model.census import Census, CensusReader
 from nodegeo.model.zones import load_zones
 from nodegeo.network.lines.layers import JOIN_METRES
+from nodegeo.network.lines.link_tables import list_gmns_files
 
 NetworkSource: TypeAlias = Network | FilePath | StreetGraph | gpd.GeoDataFrame | gpd.GeoSeries
 
@@ -293,7 +294,8 @@ def read_network(
     'bike'
     """
     settings = validate_arguments(NetworkSettings, locals(), "read_network")
-    validate_settings(LimitSettings, limits or {}, "read_network").check_files(as_source(source))
+    bounds = validate_settings(LimitSettings, limits or {}, "read_network")
+    bounds.check_files(as_source(source), *list_gmns_files(as_source(source)))
     caching = validate_settings(DownloadSettings, download or {}, "read_network")
     with CallReporter(progress) as reporter:
         streets = read_streets(as_source(source), settings, caching, reporter)

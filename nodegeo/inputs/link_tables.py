@@ -1,5 +1,6 @@
 """A table of one-way links with their delay curves, and the trips between their nodes."""
 
+import re
 from os import PathLike
 from typing import Any, NamedTuple
 
@@ -116,8 +117,10 @@ def _number_nodes(table: Table, start: str, end: str) -> tuple[Ints, Ints, list[
         codes, numbers = pd.factorize(ends.T.ravel())
         return codes[: len(ends)], codes[len(ends) :], list(map(str, numbers.tolist()))
     (tail, tails), (head, heads) = table.codes(start), table.codes(end)
+    # An export may write one column as 12 and the other as 12.0.
+    tails, heads = ([re.sub(r"^(\d+)\.0$", r"\1", text) for text in ids] for ids in (tails, heads))
     nodes = list(dict.fromkeys([*tails, *heads]))
-    return tail, pd.Index(nodes).get_indexer(heads)[head], nodes
+    return pd.Index(nodes).get_indexer(tails)[tail], pd.Index(nodes).get_indexer(heads)[head], nodes
 
 
 def _is_tntp(source: object) -> bool:

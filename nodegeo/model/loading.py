@@ -32,7 +32,7 @@ from nodegeo.model.counts import MatchedCounts, load_counts
 from nodegeo.model.tables import read_prior
 from nodegeo.model.zones import read_zone_data
 from nodegeo.network.edits.selection import Selection
-from nodegeo.network.lines.link_tables import find_link_table, list_companion_files
+from nodegeo.network.lines.link_tables import find_link_table, list_companion_files, list_gmns_files
 from nodegeo.network.model import Streets
 from nodegeo.outputs.exports import FORMATS_WITH_SKIM
 from nodegeo.results.summary import InputFile, Record
@@ -127,7 +127,8 @@ def load_model(request: Request, reporter: Reporter) -> Model:
     for setting, path in config.list_files().items():
         with blame_on(f"{name}, {name_setting(config, setting)}"):
             require_file(path)
-            config.limits.check_files(path)
+            is_of_streets = "network" in setting.split(".")
+            config.limits.check_files(path, *(list_gmns_files(path) if is_of_streets else ()))
     settings, network = config.allocation, config.network
     if settings.hazard is not None and "method" not in settings.model_fields_set:
         reporter.warn('`hazard` has no effect on the sweep. To use it, set method = "expected".')

@@ -191,3 +191,10 @@ def test_tables_may_be_files(tmp_path):
 def test_bad_input_is_named(link, trip, options, message):
     with pytest.raises(InputError, match=message):
         nodegeo.assign(make_links([link]), make_demand(trip), **options)
+
+
+def test_a_node_is_the_same_with_a_decimal_point(tmp_path):
+    rows = "from_node,to_node,free_flow_time,capacity,alpha,beta\n1,2.0,1,9,0,1\n2,3.0,1,9,0,1\n"
+    (tmp_path / "links.csv").write_text(rows)
+    found = nodegeo.assign(tmp_path / "links.csv", make_demand([1, 3, 5]))
+    assert found.links["volume"].tolist() == [5, 5]
