@@ -1,6 +1,6 @@
 """Draw a run's flows and zones in QGIS, in the styles that they open in, with their legend.
 
-    nodegeo demo --out demo
+    nodegeo demo --no-traffic --out demo
     /usr/bin/python3 scripts/render_qgis.py demo docs/qgis.png
 
 It needs the Python that QGIS is installed for, with Pillow, and no display.

@@ -11,7 +11,7 @@ import pytest
 from typer.testing import CliRunner
 
 import nodegeo
-from nodegeo.api.starter import SAMPLE, find_bundled_config
+from nodegeo.api.starter import find_sample
 from nodegeo.cli import app
 from nodegeo.routing.graph_skims import GraphSkims
 from tests.cases import long_table, made_up_city
@@ -235,5 +235,5 @@ def test_calibrating_on_streets_skims_them_once(monkeypatch):
         return block(skims, origins, destinations, *progress)
 
     monkeypatch.setattr(GraphSkims, "block", record_block)
-    nodegeo.calibrate(find_bundled_config(SAMPLE), mean_cost=10)
+    nodegeo.calibrate(find_sample(traffic=False), mean_cost=10)
     assert len(shapes) == 1

@@ -98,7 +98,9 @@ class Job:
             with connect_cluster(self._scheduler, self._reporter) as cluster:
                 yield cluster
         except NodegeoError as error:
-            if not self._has_file and _NAMES_A_SETTING.search(str(error)):
+            # A folder of earlier results stays exactly as it is, and has settings to edit already.
+            has_results = all((self._folder / name).exists() for name in (SUMMARY, PLACE_FILE))
+            if not (self._has_file or has_results) and _NAMES_A_SETTING.search(str(error)):
                 with suppress(OSError):
                     path = _save_unfinished_settings(settings, self._folder)
                     cure = f'Make any change there, and then: nodegeo {command} "{path}"'
@@ -112,14 +114,12 @@ class Job:
 
 
 def _save_unfinished_settings(settings: Config, folder: Path) -> Path:
-    """Write the settings of a run that failed, but not over edited ones or those of a result."""
+    """Write the settings of a run that failed, but not over edited ones."""
     folder.mkdir(parents=True, exist_ok=True)
     path, number = folder / PLACE_FILE, 1
-    is_of_result = (folder / SUMMARY).exists()
-    while copy_if_edited(path) or (is_of_result and path.exists()):
+    while copy_if_edited(path):
         number += 1
         path = path.with_stem(f"{Path(PLACE_FILE).stem}_{number}")
-        is_of_result = False
     path.write_text(format_toml(SettingsFile(settings, path.name), folder), encoding="utf-8")
     return path
 

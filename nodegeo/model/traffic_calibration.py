@@ -98,10 +98,15 @@ def calibrate_traffic(
                 factor = _guess_speed(start, first, mean, part_of(progress, 0, 10))
                 settings = scale_speeds(first, factor)
             is_fitted = counts.matches.is_matched & ~held_out
+            # In the order of their streets, so that sums do not depend on the order of the file.
+            along = counts.matches.segment + counts.matches.position
+            place = np.bincount(counts.matches.station, along, len(is_fitted))
+            rows = np.lexsort((counts.counted, place))
+            rows = rows[is_fitted[rows]]
             target = CountTarget(
-                counts.counted[is_fitted], first.hours, mean or mean_before, mean is not None
+                counts.counted[rows], first.hours, mean or mean_before, mean is not None
             )
-            trials = CountTrials(start, settings, counts.matches, is_fitted)
+            trials = CountTrials(start, settings, counts.matches, rows)
             steps = fit_to_counts(
                 trials, target, trials.bounds, lambda share: progress(0.1 + 0.9 * share)
             )

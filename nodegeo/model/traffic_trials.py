@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nodegeo._utils.arrays import Floats, Mask
+from nodegeo._utils.arrays import Floats, Ints
 from nodegeo._utils.progress import no_progress
 from nodegeo.analysis.count_fit import look_up_volumes
 from nodegeo.config.traffic import OTHER_TRIPS, TrafficSettings
@@ -110,7 +110,7 @@ class CountTrials:
     """Trials of the `PARAMETERS`, which see only the `chosen` stations."""
 
     def __init__(
-        self, start: WarmStart, settings: TrafficSettings, matches: CountMatches, chosen: Mask
+        self, start: WarmStart, settings: TrafficSettings, matches: CountMatches, chosen: Ints
     ) -> None:
         self._start, self._settings, self._matches, self._chosen = start, settings, matches, chosen
         self.keep_last = start.keep_last

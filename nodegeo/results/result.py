@@ -86,6 +86,7 @@ class Result:
     fit : Fit or None
         How near the flows come to those.
     costs : NetworkCosts or OwnCosts
+        With traffic, the congested costs from door to door, with the same attributes.
     summary : dict
         The contents of ``summary.json``.
     allocation : Allocation

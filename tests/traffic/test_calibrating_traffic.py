@@ -69,7 +69,7 @@ def test_counts_give_back_the_planted_traffic(grid, fitted):
     assert settings["other_trips"] == pytest.approx(3, rel=0.15)
     speeds = settings["speed_factor"]
     assert speeds["motorway"] / speeds["primary"] == pytest.approx(0.8, rel=0.08)
-    assert traffic["settings_before"]["other_trips"] == 1.8
+    assert traffic["settings_before"]["other_trips"] == 1.9
     assert fitted.summary["settings"]["allocation"]["hazard"] == 0.3
     assert not has_warning(fitted, "no better")
 
@@ -140,7 +140,7 @@ def test_flows_fit_the_hazard_and_then_a_mean_fits_the_traffic(grid, tmp_path):
     config["traffic"] = {"match_on": "congested"}
     with pytest.raises(nodegeo.InputError, match='Use match_on = "free flow"'):
         nodegeo.calibrate(config)
-    assert has_warning(nodegeo.calibrate(config, mean_cost=5.5), "Only the traffic is fitted")
+    assert has_warning(nodegeo.calibrate(config, mean_cost=4.5), "Only the traffic is fitted")
 
 
 @pytest.mark.parametrize(
