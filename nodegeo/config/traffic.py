@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, TypeVar
 
-from pydantic import BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from nodegeo.config.network import OF_STREET_CLASSES
 from nodegeo.config.types import (
@@ -17,6 +17,8 @@ from nodegeo.config.types import (
 )
 
 FREE_FLOW, CONGESTED = "free flow", "congested"
+# Any smaller gap is rounding.
+_LEAST_GAP = 1e-14
 #: The other car trips of a morning, for each commute by car.
 OTHER_TRIPS = 1.9
 # Other trips do not crowd into the busiest hour as commutes do.
@@ -24,7 +26,7 @@ _MOST_OTHER_SHARE_AN_HOUR = 0.2
 
 
 class ConvergenceSettings(Section):
-    gap: Annotated[Amount, Field(lt=1)] = 1e-4
+    gap: Annotated[Amount, Field(lt=1), AfterValidator(lambda gap: max(gap, _LEAST_GAP))] = 1e-4
     max_iterations: Annotated[Count, Field(le=100_000)] = 500
 
     def describe_shortfall(self, reached: float) -> str | None:

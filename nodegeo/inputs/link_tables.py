@@ -63,7 +63,10 @@ def read_links(source: Any, no_through: Any, reporter: Reporter) -> LinkTable:
     if _is_tntp(source):
         source, of_file = read_tntp_links(source, reporter=reporter)
         no_through = of_file if no_through is None else no_through
-    table, (start, end, time, capacity) = read_keyed_table(source, _LINKS, (), reporter)
+    # An index that repeats two of the columns is not to be read as well.
+    is_complete = isinstance(source, pd.DataFrame) and set(_LINKS.names) <= set(source.columns)
+    rows_only = source.reset_index(drop=True) if is_complete else source
+    table, (start, end, time, capacity) = read_keyed_table(rows_only, _LINKS, (), reporter)
     if table.cells.empty:
         raise InputError(f"{table.source} has no links. Give a row for each one-way link.")
     tail, head, nodes = _number_nodes(table, start, end)

@@ -92,8 +92,8 @@ def read_traffic_counts(
         raise InputError(f"{table.source} holds no counts. Check that it is the right file.")
     volume = table.column(how.list_names("volume"), "volume")
     places = _read_places(table, how, reporter)
-    # Ids of ways go stale, so beside coordinates they are used only when asked for.
-    way = how.find(table, "way") if how.way or places is None else None
+    # Ids of ways go stale, so beside coordinates only our own name for them is taken as meant.
+    way = how.find(table, "way") if how.way or places is None else table.find(["way"])
     if places is None and way is None:
         raise InputError(
             f"{table.source} does not say where its counts are. Set `x` and `y`, or `way`, to "
@@ -261,7 +261,7 @@ def _warn_of_repeats(table: Table, stations: Stations, reporter: Reporter) -> No
     if (repeated := keys.duplicated(keep=False).to_numpy()).any():
         reporter.warn(
             f"{table.source}, {table.row_word}s {listing(table.cells.index[repeated])}: several "
-            "counts have the same place and direction, and each is compared with the whole "
-            "period's volume. If they are hours or lanes, add them up; if directions, set "
-            "`direction`."
+            "counts have the same place and direction as another, and each is compared with the "
+            "whole period's volume. If those of one place are hours or lanes, add them up; if "
+            "directions, set `direction`."
         )

@@ -60,7 +60,7 @@ def load_counts(settings: CountSettings, streets: Streets, reporter: Reporter) -
         reporter.warn(
             f"{source}: {counted(doubtful.sum(), 'station')} may be matched to the wrong street "
             f"({listing(labels[doubtful], 5)}). See `doubt` in the `counts` layer, and correct a "
-            "match by moving its point or giving its `way`."
+            "match by moving its point, or by listing all its ways in a column `way`."
         )
     return MatchedCounts(stations, volumes, matches)
 

@@ -78,7 +78,12 @@ def run_base(
     request: Request, reporter: Reporter, cluster: Cluster | None, *, saves_place: bool
 ) -> Result:
     """Run a configuration without its scenarios. One that was made from flags `saves_place`."""
-    if request.settings.calibration and request.settings.allocation.hazard is None:
+    settings = request.settings
+    # With traffic, a calibration may have fitted that and left the hazard alone.
+    is_fitted = settings.allocation.hazard is not None or bool(
+        settings.traffic and settings.traffic.speed_factor
+    )
+    if settings.calibration and not is_fitted:
         reporter.show("This fits no hazard. For [calibration], use `nodegeo calibrate`.")
     model = load_base(request, reporter)
     distribution = build_model_problem(model, build_costs(model, reporter), reporter)

@@ -69,6 +69,8 @@ def edit_streets(
                 edited = _make_edit(entry, picked, config, reporter)
             if len(edited.segment) == 0:
                 cause = "so already" if streets.is_open[picked.segment].any() else "closed"
+                if kind == "lanes" and (entry.add or entry.remove) and cause != "closed":
+                    cause = "at their last lane, or closed that way"
                 reporter.warn(f"{kind} = {{ {typed} }} changes nothing: its streets are {cause}.")
             streets = edited.streets
             reports.append(_report_edit(kind, typed, edited, picked.is_crossing))
@@ -113,7 +115,7 @@ def _change_capacity(
     else:
         wanted = np.full_like(lanes, entry.set) if entry.set else lanes
         wanted = wanted + (entry.add or 0) - (entry.remove or 0)
-        if last := km[wanted <= 0].sum():
+        if last := (km * (wanted <= 0)).max(axis=1).sum():
             reporter.warn(
                 f"lanes = {{ {entry.as_typed()} }} would leave no lane on {last:,.2f} km, which "
                 "keeps one. To shut a street, use `close`."
@@ -121,7 +123,7 @@ def _change_capacity(
         wanted = np.where(wanted > 0, wanted, np.minimum(lanes, 1))
         factor = wanted / lanes
     edited = operations.change_lanes(picked, wanted - lanes, factor)
-    if guessed := km[before.is_guessed[picked.segment]].sum():
+    if guessed := km[before.has_no_lanes[picked.segment]].sum():
         remark = f"The lanes before the edit are a guess on {guessed / km.sum():.0%} of it."
         return edited._replace(remark=remark)
     return edited

@@ -41,6 +41,7 @@ _USUAL = {
     "ferry": _Usual(1, 1, 200, alpha=0.0),
 }
 _OTHER = _Usual(1, 1, 400)
+_MOST_IN_A_LANE = 2400
 
 
 class Capacities(NamedTuple):
@@ -53,6 +54,7 @@ class Capacities(NamedTuple):
     beta: Floats
     #: Whether neither the lanes nor the capacity was stated.
     is_guessed: Mask
+    has_no_lanes: Mask
 
 
 def find_capacities(streets: Streets, settings: TrafficSettings) -> Capacities:
@@ -75,8 +77,11 @@ def find_capacities(streets: Streets, settings: TrafficSettings) -> Capacities:
         _fill(pair, np.where(is_one_way[:, None], pair[:, ::-1], np.nan))
         for pair in (stated[:, 0:2], stated[:, 2:4])
     )
-    is_guessed = np.isnan(lanes) & np.isnan(hourly)
-    lanes = _fill(lanes, _fill(np.rint(hourly / per_lane[:, None]).clip(1), guess[:, None]))
+    has_no_lanes = np.isnan(lanes)
+    is_guessed = has_no_lanes & np.isnan(hourly)
+    # A stated capacity may show that a street has fewer lanes than its class, or must have more.
+    usual = np.fmin(guess[:, None], np.rint(hourly / per_lane[:, None]).clip(1))
+    lanes = _fill(lanes, np.fmax(usual, np.ceil(hourly / _MOST_IN_A_LANE)))
     hourly = _fill(hourly, lanes * per_lane[:, None])
     lanes, hourly = lanes[way], hourly[way]
     if streets.edited_lanes is not None:
@@ -86,7 +91,8 @@ def find_capacities(streets: Streets, settings: TrafficSettings) -> Capacities:
         _fill(stated[:, 4:6], alpha[:, None])[way],
         _fill(stated[:, 6:8], beta[:, None])[way],
     )
-    return Capacities(lanes, hourly * settings.capacity_factor, alpha, beta, is_guessed[way])
+    hourly = hourly * settings.capacity_factor
+    return Capacities(lanes, hourly, alpha, beta, is_guessed[way], has_no_lanes[way])
 
 
 def find_speed_factors(streets: Streets, settings: TrafficSettings) -> Floats:

@@ -193,6 +193,13 @@ def test_bad_input_is_named(link, trip, options, message):
         nodegeo.assign(make_links([link]), make_demand(trip), **options)
 
 
+def test_links_may_be_indexed_by_their_nodes_and_a_gap_of_0_is_met():
+    links = make_links([[1, 2, 10, 100, 1, 4], [1, 2, 20, 100, 1, 4]])
+    links = links.set_index(["from_node", "to_node"], drop=False)
+    found = nodegeo.assign(links, make_demand([1, 2, 400]), gap=0)
+    assert found.converged and found.links.index.equals(links.index)
+
+
 def test_a_node_is_the_same_with_a_decimal_point(tmp_path):
     rows = "from_node,to_node,free_flow_time,capacity,alpha,beta\n1,2.0,1,9,0,1\n2,3.0,1,9,0,1\n"
     (tmp_path / "links.csv").write_text(rows)

@@ -148,6 +148,12 @@ def test_a_line_layer_brings_its_own_capacity_and_curve(roads):
     assert by_road(result.streets)[NEAR] == near(3500 / 3)
     assert by_road(result.streets, "lanes_guessed") == {NEAR: False, FAR: True}
 
+    config = {"traffic": {}, "scenario": [{"name": "1", "lanes": {"name": NEAR, "add": 1}}]}
+    freeway = lines.drop(columns="highway").assign(capacity=5700)
+    wider = nodegeo.compare(config, network=freeway, zones=roads.zones()).scenarios["1"]
+    assert by_road(wider.streets, "capacity")[NEAR] == near(7600)
+    assert "a guess on 100%" in wider.summary["scenario"]["edits"][0]["touched"]
+
 
 def test_trips_start_all_over_a_zone(town):
     town.street(*[(x, 0) for x in (0, 200, 400, 600, 800, 3000)], highway="primary", name="Main")
