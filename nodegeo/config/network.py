@@ -14,6 +14,7 @@ from pydantic import (
 from pyproj import CRS
 
 from nodegeo._utils.text import listing, suggestion
+from nodegeo.config.transit import TRANSIT
 from nodegeo.config.types import (
     ONE_OR_MORE,
     Amount,
@@ -116,7 +117,7 @@ class NetworkSettings(LineSettings):
     place: Name | None = None
     boundary: File | None = None
     buffer: Amount = 2000.0
-    mode: Annotated[str, choice(*ACCESS_KEYS)] = "drive"
+    mode: Annotated[str, choice(*ACCESS_KEYS, TRANSIT)] = "drive"
     speeds: Annotated[dict[str, Positive], OF_STREET_CLASSES] = Field(default_factory=dict)
     cost: Cost = Weights(time=1.0)
     toll_per_km: Amount = 0.0
@@ -136,6 +137,11 @@ class NetworkSettings(LineSettings):
         if self.value_of_time and not self.cost.time:
             raise ValueError("has a `value_of_time`, but `cost` gives time no weight. Remove one.")
         return self
+
+    @property
+    def street_mode(self) -> str:
+        """The mode whose streets are used: riders of transit walk."""
+        return "walk" if self.mode == TRANSIT else self.mode
 
     @property
     def weights(self) -> Weights:

@@ -1,0 +1,1 @@
+"""Timetables from GTFS feeds, as agencies publish them."""
