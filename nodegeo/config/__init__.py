@@ -13,6 +13,7 @@ from nodegeo.config.network import CostSettings, NetworkSettings, SnappingSettin
 from nodegeo.config.output import OutputSettings
 from nodegeo.config.scenario import BASE, STREET_EDITS, ComparisonSettings, Scenario
 from nodegeo.config.traffic import TrafficSettings
+from nodegeo.config.transit import TRANSIT, TransitSettings
 from nodegeo.config.types import OBSERVED, ONE_OR_MORE, Section, is_given
 from nodegeo.config.zones import (
     CensusSettings,
@@ -34,6 +35,7 @@ class Config(Section):
     destinations: DestinationSettings | None = None
     snapping: SnappingSettings = SnappingSettings()
     allocation: AllocationSettings = AllocationSettings()
+    transit: TransitSettings | None = None
     traffic: TrafficSettings | None = None
     counts: CountSettings | None = None
     observed: ObservedSettings | None = None
@@ -83,6 +85,16 @@ class Config(Section):
         if self.traffic and self.network.mode != "drive":
             raise ValueError(
                 f'has [traffic], which is of cars, and mode = "{self.network.mode}". Remove one.'
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _check_transit(self) -> Self:
+        if self.transit and self.costs:
+            raise ValueError("has both [costs] and [transit]. Keep one.")
+        if self.network.mode == TRANSIT and not self.transit and not self.costs:
+            raise ValueError(
+                f'has mode = "{TRANSIT}", but no [transit]. Add that, with feeds = ["gtfs.zip"].'
             )
         return self
 

@@ -24,7 +24,7 @@ class DaskClient(Protocol):
 
 
 MethodName = Literal["sweep", "race", "expected", "offers", "cells"]
-Mode = Literal["drive", "bike", "walk"]
+Mode = Literal["drive", "bike", "walk", "transit"]
 ExportFormat = Literal["omx", "parquet", "flowmap"]
 HazardTerm = Literal["rate", "power", "jobs_passed", "own_zone", "job_size"]
 JobType = Literal["all", "primary", "private", "private primary", "federal", "federal primary"]

@@ -18,6 +18,8 @@ PLACE_FILE, CALIBRATED_FILE = "place.toml", "calibrated.toml"
 # As a setting that only Python can hold is recorded.
 _IN_MEMORY = re.compile(r"<[A-Za-z]\w*>")
 _TEXTS = ("title", "note", "name", "after")
+#: These tables count even if they are empty.
+_SWITCHES = ("traffic", "transit")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f]")
 #: Stands for such a table, so that the run is refused until it is given, and not made without it.
 _STAND_IN = "given from Python; name its file here"
@@ -46,8 +48,7 @@ def format_toml(settings: SettingsFile, folder: Path) -> str:
     values["download"].pop("refresh", None)
     # Each under its own heading, so that another can be typed below them.
     scenarios = [tomli_w.dumps({"scenario": keys}) for keys in values.pop("scenario", ())]
-    # An empty [traffic] is what turns it on.
-    tables = {key: values[key] for key in ("census", *values) if values[key] or key == "traffic"}
+    tables = {key: values[key] for key in ("census", *values) if values[key] or key in _SWITCHES}
     text = (
         f"# The settings of this run, written by nodegeo {__version__}. Edit them,\n"
         f"# or add scenarios, and run again with:  nodegeo run {name}\n"
