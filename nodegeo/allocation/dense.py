@@ -11,6 +11,7 @@ from nodegeo._utils.compiled import compiled
 from nodegeo._utils.progress import Progress, no_progress
 from nodegeo._utils.threads import Answer, in_threads, map_row_blocks, row_blocks
 from nodegeo.allocation.hazard import Function, Hazard, add_row_terms, stretch_by_size
+from nodegeo.allocation.odds import GroupPairs
 from nodegeo.allocation.problem import Matching, Problem, Sheet
 from nodegeo.routing.skims import HeldSkims, MatrixSkims
 
@@ -107,6 +108,18 @@ class DenseProblem:
         columns[self.destinations] = np.arange(len(self.destinations))
         return np.asarray(columns[self.problem.intrazonal[self.origin]])
 
+    def select_group(self, group: int) -> GroupPairs:
+        """Return the OD pairs of one group's rows."""
+        rows = slice(self.group_starts[group], self.group_starts[group + 1])
+        origins = self.origin[rows]
+
+        def find_costs() -> Floats:
+            costs = take_rows(self.costs, self.origin_index[rows])
+            return self.problem.perceived_costs(costs, origins, self.destinations)
+
+        counts, intrazonal = (self.all_workers[rows], self.all_jobs), self.find_intrazonal_columns()
+        return GroupPairs(origins, self.destinations, *counts, intrazonal[rows], find_costs)
+
     def clear_negligible(self, flows: Floats) -> None:
         """Clear the flows and remainders that a method which never quite ends leaves behind."""
         tolerance = self.problem.tolerance
@@ -191,7 +204,8 @@ def integrate_hazard(dense: DenseProblem) -> Floats:
     It is worked out a block at a time, so that no other copy is made.
     """
     problem = dense.problem
-    if problem.whole is not None and any(any(group.hazard.terms) for group in problem.groups):
+    goes_by_counts = any(any(hazard.terms) or hazard.odds for _, hazard in problem.groups)
+    if problem.whole is not None and goes_by_counts:
         return _integrate_as_part(dense, DenseProblem(problem.whole, no_progress))
     matrix = np.empty((len(dense.workers), len(dense.jobs)))
     if matrix.size == 0:
@@ -208,6 +222,8 @@ def integrate_hazard(dense: DenseProblem) -> Floats:
     for number, hazard in enumerate(hazards):
         rows = slice(dense.group_starts[number], dense.group_starts[number + 1])
         stretch_by_size(matrix[rows], dense.all_workers[rows], dense.all_jobs, hazard.terms)
+        for odds in hazard.odds if rows.stop > rows.start else ():
+            odds.add_to(matrix[rows], dense.select_group(number))
     return matrix
 
 

@@ -15,6 +15,7 @@ from nodegeo._utils.arrays import Floats, Ints, ratio
 from nodegeo._utils.compiled import compiled
 from nodegeo._utils.threads import map_row_blocks
 from nodegeo.allocation.exponents import exp_in_place, log_in_place
+from nodegeo.allocation.odds import PairOdds
 from nodegeo.errors import InputError
 
 # A steeper rate gives the same flows as this one, but could overflow and lose the costs' order.
@@ -164,6 +165,8 @@ class Hazard(NamedTuple):
     by_origin: Floats | None = None
     by_destination: Floats | None = None
     terms: Terms = Terms()
+    #: For `race` and `expected`, after the terms.
+    odds: tuple[PairOdds, ...] = ()
 
     def integrate(self, costs: Floats, origin: Ints, destination: Ints) -> Floats:
         """Return the curve's H: infinite where the cost is, and negative where pull makes it so."""

@@ -97,7 +97,7 @@ def split_into_parts(problems: Sequence[Problem], *, by_group: bool) -> list[Par
 def _set_hazard(group: Group, values: HazardValues) -> Group:
     curve = Falling(values["rate"], values["power"])
     terms = Terms._make(values[term] for term in Terms._fields)
-    return group._replace(hazard=group.hazard._replace(curve=curve, terms=terms))
+    return group._replace(hazard=group.hazard._replace(curve=curve, terms=terms, odds=()))
 
 
 class Search(NamedTuple):

@@ -30,6 +30,7 @@ from nodegeo.model import fit
 from nodegeo.model.calibration import Calibrator
 from nodegeo.model.cluster import connect_cluster, submit_draws
 from nodegeo.model.distribution import distribute
+from nodegeo.model.forecast import settle_forecast
 from nodegeo.model.problems import build_problem
 from nodegeo.model.tables import read_prior
 from nodegeo.results.allocation import Allocation
@@ -46,7 +47,7 @@ def allocate(
     costs: CostMatrix | CostSource,
     *,
     method: MethodName = "sweep",
-    hazard: OneHazard | Mapping[str, OneHazard] | None = None,
+    hazard: OneHazard | Mapping[str, OneHazard] | Literal["auto"] | None = None,
     seed: int = 0,
     ties: Literal["ordered", "random", "shared"] = "ordered",
     max_cost: float | None = None,
@@ -151,6 +152,7 @@ def allocate(
         distribution = build_problem(
             workers, jobs, costs, settings, bounds, reporter, prior=earlier, auto_listing=FOR_MEMORY
         )
+        distribution = settle_forecast(distribution, None, reporter)
         with connect_cluster(scheduler, reporter) as cluster:
             return distribute(submit_draws(distribution, cluster), reporter)
 

@@ -11,7 +11,7 @@ from nodegeo.allocation.hazard import TERMS
 from nodegeo.allocation.methods import METHODS, Method
 from nodegeo.allocation.problem import DEFAULT_MAX_STEPS, DEFAULT_PASSES, DEFAULT_TIME_STEP
 from nodegeo.allocation.sweep.ties import RULES
-from nodegeo.config.hazard import PLAIN_HAZARD
+from nodegeo.config.hazard import AUTO, PLAIN_HAZARD
 from nodegeo.config.types import (
     ONE_OR_MORE,
     ColumnOrTable,
@@ -63,6 +63,11 @@ class AllocationSettings(Section):
     def is_random(self) -> bool:
         """Whether the result depends on the seed."""
         return self.chosen.is_random or ("ties" in self.chosen.settings and self.ties == "random")
+
+    @property
+    def is_auto(self) -> bool:
+        """Whether the hazard is to be found from the data."""
+        return self.hazard == AUTO and self.chosen.has_terms
 
     def is_set(self, key: str) -> bool:
         """Tell whether a setting differs from its default."""

@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 
 from nodegeo._utils.text import listing, suggestion
-from nodegeo.allocation.hazard import Bands, Curve, Falling, Function, Terms
+from nodegeo.allocation.hazard import Bands, Curve, Falling, Function, Hazard, Terms
 from nodegeo.allocation.methods import Method
 from nodegeo.inputs.groups import HAZARD_KEYS, order_by_group
 from nodegeo.inputs.ids import as_text
 
+#: Fitted to observed flows if there are any, and else the national one.
+AUTO = "auto"
 #: For `offers` and `cells`, where the hazard is the chance of accepting. It is not fitted.
 PLAIN_HAZARD = 0.07
 #: By mode, per minute. `benchmarks/default_hazard.py` fits them.
@@ -33,6 +35,8 @@ def validate_hazard(value: Any) -> Any:
     """Return the setting as plain data, or raise a ValueError that ends a sentence about it."""
     if isinstance(value, pd.Series):
         value = value.to_dict()
+    if isinstance(value, str) and value.strip().lower() == AUTO:
+        return AUTO
     if _is_by_group(value):
         return {as_text(name): _check_hazard(value[name], f"for '{name}' ") for name in value}
     return None if value is None else _check_hazard(value, "")
@@ -41,6 +45,13 @@ def validate_hazard(value: Any) -> Any:
 def choose_default_hazard(method: Method, mode: str) -> Any:
     """Return the hazard of a run that sets none."""
     return dict(DEFAULT_HAZARDS[mode]) if method.has_terms else PLAIN_HAZARD
+
+
+def build_hazards(hazard: Any, groups: Sequence[str] | None) -> list[Hazard]:
+    """Return a hazard for each group, or a single one if there are no groups."""
+    terms = map(get_terms, split_hazard_by_group(hazard, groups))
+    curves = build_curves(hazard, groups)
+    return [Hazard(curve, terms=own) for curve, own in zip(curves, terms, strict=True)]
 
 
 def build_curves(hazard: Any, groups: Sequence[str] | None) -> list[Curve]:
@@ -92,6 +103,8 @@ def _check_hazard(value: Any, whose: str) -> Any:
         raise ValueError(
             f"{whose}is a list. For bands, write {{ bands = [[0, 0.1], [15, 0.05]] }}."
         )
+    if isinstance(value, str) and suggestion(value.lower(), [AUTO]):
+        raise ValueError(f'{whose}is {value!r}. Write hazard = "{AUTO}", which is for all groups.')
     if not isinstance(value, Mapping):
         return _check_number(value, f"{whose}is")
     if not value:

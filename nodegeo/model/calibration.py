@@ -27,7 +27,7 @@ from nodegeo.analysis.calibration import (
 )
 from nodegeo.analysis.observation import Grid, Observation
 from nodegeo.config.allocation import CalibrationSettings
-from nodegeo.config.hazard import DEFAULT_HAZARDS, split_hazard_by_group
+from nodegeo.config.hazard import AUTO, DEFAULT_HAZARDS, split_hazard_by_group
 from nodegeo.costs.source import CostSource
 from nodegeo.errors import InputError
 from nodegeo.inputs.flows.observed import Observed
@@ -57,7 +57,8 @@ class Calibrator:
         reporter: Reporter,
     ) -> None:
         self.problems, self._groups, self._reporter = problems, list(groups), reporter
-        self._hazard, self._unit = hazard, costs.unit if costs else None
+        self._hazard = None if hazard == AUTO else hazard
+        self._unit = costs.unit if costs else None
         self._default = _ZERO_TERMS | DEFAULT_HAZARDS[(costs or CostSource).mode]
 
     def fit(

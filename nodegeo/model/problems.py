@@ -15,12 +15,7 @@ from nodegeo.allocation.incremental import Prior, with_prior
 from nodegeo.allocation.outcome import Outcome
 from nodegeo.allocation.problem import Cells, Group, Kernel, Problem, Pull
 from nodegeo.config.allocation import AllocationSettings
-from nodegeo.config.hazard import (
-    build_curves,
-    choose_default_hazard,
-    get_terms,
-    split_hazard_by_group,
-)
+from nodegeo.config.hazard import AUTO, PLAIN_HAZARD, build_hazards, choose_default_hazard
 from nodegeo.config.limits import LimitSettings, Listing, check_workers_drawn
 from nodegeo.costs.source import CostSource, ZoneSystem
 from nodegeo.errors import InputError
@@ -37,7 +32,7 @@ from nodegeo.inputs.skims.alignment import CostMatrix, tidy_costs
 from nodegeo.inputs.zones.counts import Counts, CountSource, tidy_counts
 from nodegeo.model.idle_settings import warn_of_idle_settings, warn_of_unlikely_minutes
 from nodegeo.outputs.layers import select_user_columns
-from nodegeo.results.summary import BalanceSummary
+from nodegeo.results.summary import BalanceSummary, ForecastRecord
 from nodegeo.routing.skims import MatrixSkims, Skims
 
 
@@ -50,6 +45,14 @@ class Side(NamedTuple):
     is_connected: Mask
     #: The user's own columns of the zones, if there are zones.
     columns: pd.DataFrame | None = None
+
+
+class Forecast(NamedTuple):
+    """What was settled on the base, and holds for its scenarios."""
+
+    #: For "auto", one for each group. Their odds must not go by the zones' numbers.
+    hazards: list[Hazard]
+    record: ForecastRecord
 
 
 class TripDistribution(NamedTuple):
@@ -67,6 +70,7 @@ class TripDistribution(NamedTuple):
     remote_draws: Callable[[Progress], Iterator[list[Outcome]]] | None = None
     #: What trips really cost, if they are matched on other costs.
     paid: Skims | None = None
+    forecast: Forecast | None = None
 
     @property
     def draws(self) -> int:
@@ -183,17 +187,16 @@ def _build_hazards(
     method, hazard, groups = settings.chosen, settings.hazard, origins.counts.groups
     if hazard is None:
         hazard = choose_default_hazard(method, (costs or CostSource).mode)
-    terms = list(map(get_terms, split_hazard_by_group(hazard, groups)))
-    used = [f"`{name}`" for group in terms for name, value in group._asdict().items() if value]
+    elif hazard == AUTO:  # it is settled later, if the method can have it
+        hazard = PLAIN_HAZARD
+    hazards = build_hazards(hazard, groups)
+    used = [f"`{key}`" for each in hazards for key, value in each.terms._asdict().items() if value]
     if used and "hazard" in method.settings and not method.has_terms:
         reporter.warn(
             f"{listing(dict.fromkeys(used))} in `hazard` has no effect with method = "
             f'"{method.name}". It is for "race" and "expected".'
         )
-    return [
-        Hazard(curve, by_origin, by_destination, group_terms)
-        for curve, group_terms in zip(build_curves(hazard, groups), terms, strict=True)
-    ]
+    return [each._replace(by_origin=by_origin, by_destination=by_destination) for each in hazards]
 
 
 def _check_groups(workers: list[str] | None, jobs: list[str] | None) -> None:
