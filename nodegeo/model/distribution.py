@@ -60,6 +60,8 @@ def distribute(distribution: TripDistribution, reporter: Reporter) -> Allocation
     basis = Basis(
         forget_tables(settings), distribution.balance, distribution.costs, matched_on=matched_on
     )
+    if distribution.forecast:
+        basis = replace(basis, forecast=distribution.forecast.record)
     groups = {}
     for number, name in enumerate(workers.groups or ()):
         outcome, totals = listed[1 + number]

@@ -26,8 +26,9 @@ from nodegeo.model.counts import MatchedCounts, measure_counts, warn_of_count_fi
 from nodegeo.model.distribution import distribute, warn_of_flows_left_out
 from nodegeo.model.feedback import Traffic, begin_traffic, warn_of_feedback
 from nodegeo.model.fit import measure_fit
+from nodegeo.model.forecast import apply_forecast, settle_forecast
 from nodegeo.model.loading import Model, Request, load_base
-from nodegeo.model.problems import TripDistribution, build_problem
+from nodegeo.model.problems import Forecast, TripDistribution, build_problem
 from nodegeo.model.summary import summarise, warn_of_totals
 from nodegeo.model.tables import (
     iterate_all_trips,
@@ -101,10 +102,14 @@ def build_costs(model: Model, reporter: Reporter) -> CostSource:
 
 
 def build_model_problem(
-    model: Model, costs: CostSource, reporter: Reporter, auto_listing: Listing | None = None
+    model: Model,
+    costs: CostSource,
+    reporter: Reporter,
+    auto_listing: Listing | None = None,
+    forecast: Forecast | None = None,
 ) -> TripDistribution:
-    """Set out the trip distribution of a model's own workers and jobs."""
-    return build_problem(
+    """Set out the trip distribution of a model's workers and jobs: with its base's `forecast`."""
+    distribution = build_problem(
         costs.workers if costs.group_workers is None else costs.group_workers,
         costs.jobs if costs.group_jobs is None else costs.group_jobs,
         costs,
@@ -114,6 +119,9 @@ def build_model_problem(
         prior=model.prior,
         auto_listing=auto_listing or FOR_FILES,
     )
+    if forecast is None:
+        return settle_forecast(distribution, model.observed, reporter)
+    return apply_forecast(distribution, forecast)
 
 
 def begin_run(

@@ -79,7 +79,7 @@ def summarise(
         "settings": None,
         "inputs": [],
     }
-    return cast(Summary, summary | costs.describe())
+    return cast(Summary, {**summary, **costs.describe(), **(basis.forecast or {})})
 
 
 def _sum_by_reason(left: pd.Series, reasons: pd.Series) -> dict[str, int]:

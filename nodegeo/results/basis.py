@@ -15,7 +15,7 @@ from nodegeo.config.allocation import AllocationSettings
 from nodegeo.config.types import OBSERVED
 from nodegeo.costs.source import CostSource
 from nodegeo.errors import InputError
-from nodegeo.results.summary import BalanceSummary
+from nodegeo.results.summary import BalanceSummary, ForecastRecord
 from nodegeo.routing.skims import Skims
 
 NOT_SAVED = "Run it again from its inputs, by the call that made it: for a scenario, `compare`."
@@ -62,6 +62,7 @@ class Basis:
     is_loaded: bool = False
     #: With traffic, the costs that workers were matched on. The problems have those that are paid.
     matched_on: Skims | None = None
+    forecast: ForecastRecord | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"problems": drop_router(self.problems, self.costs)}

@@ -111,6 +111,16 @@ class CalibrationSummary(FittedHazard):
     traffic: NotRequired[TrafficCalibration]
 
 
+class AutoHazardSummary(TypedDict):
+    source: str
+    #: Its terms, if it has any: as the setting would be written.
+    hazard: NotRequired[HazardTerms | dict[str, HazardTerms]]
+
+
+class ForecastRecord(TypedDict, total=False):
+    auto_hazard: AutoHazardSummary
+
+
 class CensusSummary(TypedDict):
     area: str
     states: list[str]
@@ -172,7 +182,7 @@ class Heading(TypedDict):
     warnings: list[str]
 
 
-class Summary(Heading):
+class Summary(Heading, ForecastRecord):
     """The contents of ``summary.json``."""
 
     method_note: str

@@ -41,14 +41,15 @@ class Run(NamedTuple):
 
 
 def begin_case(case: Case, parent: Run | None, cluster: Cluster | None) -> BegunRun:
-    """Set out a case's trip distribution. It needs its `parent` for damping, and for traffic."""
+    """Set out a case's trip distribution. It needs its `parent` for damping, traffic or odds."""
     model, reporter = case.model, case.reporter
     if parent and case.damping is not None:
         changes = {"damping": case.damping, "prior": None}
         allocation = model.settings.allocation.model_copy(update=changes)
         settings = model.settings.model_copy(update={"allocation": allocation})
         model = replace(model, settings=settings, prior=read_prior(parent.result, None))
-    distribution = build_model_problem(model, build_costs(model, reporter), reporter, EVERY_FLOW)
+    costs, forecast = build_costs(model, reporter), parent.distribution.forecast if parent else None
+    distribution = build_model_problem(model, costs, reporter, EVERY_FLOW, forecast)
     return begin_run(model, distribution, cluster, parent and parent.traffic)
 
 
