@@ -12,6 +12,7 @@ from nodegeo.allocation.methods import METHODS
 from nodegeo.cli.count_table import show_counts
 from nodegeo.cli.terminal import make_safe, say
 from nodegeo.outputs import traffic_text
+from nodegeo.outputs.access_text import tabulate_access
 from nodegeo.outputs.captions import (
     NO_CONGESTION,
     describe_census,
@@ -41,7 +42,7 @@ from nodegeo.outputs.text_tables import (
 )
 
 _LABEL_WIDTH, _COLUMN_WIDTH = 38, 14
-_ROADS_SHOWN = 5
+_ROADS_SHOWN, _GROUPS_SHOWN = 5, 3
 
 
 def show_result(summary: Mapping[str, Any], folder: Path, settings: Sequence[str]) -> None:
@@ -85,6 +86,10 @@ def show_result(summary: Mapping[str, Any], folder: Path, settings: Sequence[str
     Console().print(table)
     advice = METHODS[summary["method"]].advice if summary["draws"] == 1 else ""
     say(f"{summary['method_note']} {advice}".strip())
+    if cells := tabulate_access(summary, _GROUPS_SHOWN):
+        _show_table(*cells)
+        if note := summary["accessibility"]["note"]:
+            say(note)
     if has_traffic(summary):
         _show_traffic(summary["traffic"])
     if summary["fit"] and summary["fit"]["baselines"]:
