@@ -5,6 +5,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from nodegeo._utils.text import suggestion
+from nodegeo.config.access import AccessSettings
 from nodegeo.config.allocation import AllocationSettings, CalibrationSettings
 from nodegeo.config.counts import CountSettings
 from nodegeo.config.download import DownloadSettings
@@ -40,6 +41,7 @@ class Config(Section):
     counts: CountSettings | None = None
     observed: ObservedSettings | None = None
     calibration: CalibrationSettings | None = None
+    accessibility: AccessSettings | None = None
     scenario: Annotated[tuple[Scenario, ...], ONE_OR_MORE] = ()
     comparison: ComparisonSettings = ComparisonSettings()
     download: DownloadSettings = Field(default={}, validate_default=True)

@@ -19,7 +19,7 @@ PLACE_FILE, CALIBRATED_FILE = "place.toml", "calibrated.toml"
 _IN_MEMORY = re.compile(r"<[A-Za-z]\w*>")
 _TEXTS = ("title", "note", "name", "after")
 #: These tables count even if they are empty.
-_SWITCHES = ("traffic", "transit")
+_SWITCHES = ("traffic", "transit", "accessibility")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f]")
 #: Stands for such a table, so that the run is refused until it is given, and not made without it.
 _STAND_IN = "given from Python; name its file here"

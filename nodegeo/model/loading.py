@@ -28,6 +28,7 @@ from nodegeo.inputs.gdal_paths import list_sidecar_files
 from nodegeo.inputs.groups import KINDS
 from nodegeo.inputs.zones.land_use import find_rows_with
 from nodegeo.inputs.zones.zone_sets import is_tidy
+from nodegeo.model.access import read_counted_columns
 from nodegeo.model.counts import MatchedCounts, load_counts
 from nodegeo.model.tables import read_prior
 from nodegeo.model.zones import read_zone_data
@@ -139,6 +140,9 @@ def load_model(request: Request, reporter: Reporter) -> Model:
         config, name, request.zones, reporter, fetches_streets=fetches_streets
     )
     _check_size(config, zones)
+    if config.accessibility:  # a fault in these is found before the streets are read
+        with blame_on(f"{name}, [accessibility]"):
+            read_counted_columns(zones, config.accessibility.count, reporter)
     kind = next(kind for kind in SUPPLIES if kind.serves(config))
     supply = kind.read(config, zones, request.network, reporter)
     zones = supply.connect(zones, config, reporter)

@@ -21,6 +21,7 @@ from nodegeo.config.writer import PLACE_FILE, SettingsFile
 from nodegeo.costs.source import Assignable, CostSource, ZoneSystem, number_zones
 from nodegeo.costs.street_picks import list_flows_using
 from nodegeo.inputs.flows.observed import Observed
+from nodegeo.model.access import measure_zone_access
 from nodegeo.model.cluster import Cluster, submit_draws
 from nodegeo.model.counts import MatchedCounts, measure_counts, warn_of_count_fit
 from nodegeo.model.distribution import distribute, warn_of_flows_left_out
@@ -185,7 +186,10 @@ def build_result(
     costs, allocation, table, loads, traffic = solution
     output, system = settings.output, costs.zones
     origin, destination = find_flow_ends(table, system.table)
-    zones = build_zone_layer(system.table, tabulate_zones(allocation, system))
+    access, access_summary = measure_zone_access(
+        allocation, costs, settings.accessibility, reporter
+    )
+    zones = build_zone_layer(system.table, tabulate_zones(allocation, system).join(access))
     flows = build_flow_layer(table, zones, origin, destination)
     unmatched = spread_over_zones(allocation.unmatched_reasons, system, "")
     unfilled = spread_over_zones(allocation.unfilled_reasons, system, "")
@@ -200,6 +204,8 @@ def build_result(
     trace = _trace_if_possible(allocation, reporter) if output.trace else None
 
     summary = summarise(allocation, costs, zones, origin == destination, optimum, output)
+    if access_summary is not None:
+        summary["accessibility"] = access_summary
     warn_of_flows_left_out(allocation, reporter)
     warn_of_totals(allocation, summary, reporter)
     _warn_of_files(len(flows), system, output, reporter)

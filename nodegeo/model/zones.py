@@ -138,7 +138,8 @@ def _read_zone_set(
     if section is None or source is None:
         raise InputError(f'{name} names no {key}. Add file = "..." under [{key}].')
     named = config.allocation.origin_multiplier, config.allocation.destination_multiplier
-    columns = section.to_columns([name for name in named if isinstance(name, str)])
+    counted = config.accessibility.count if config.accessibility else ()
+    columns = section.to_columns([name for name in (*named, *counted) if isinstance(name, str)])
     columns = replace(columns, needs_shapes=config.costs is None)
     if counts is not OBSERVED:
         try:

@@ -142,6 +142,19 @@ class CrossBoundarySummary(TypedDict):
     complete: bool
 
 
+class AccessSummary(TypedDict):
+    within: list[float]
+    half_life: float
+    #: "jobs", and any further things. The figures below are by the zones' columns of access.
+    counted: list[str]
+    mean: dict[str, float | None]
+    gini: dict[str, float | None]
+    gap: dict[str, float | None] | None
+    groups: dict[str, dict[str, float | None]] | None
+    groups_own_jobs: dict[str, dict[str, float | None]] | None
+    note: str
+
+
 class ScenarioEdits(TypedDict):
     name: str
     compared_with: str
@@ -209,6 +222,7 @@ class Summary(Heading, ForecastRecord):
     cost_note: NotRequired[str]
     traffic: NotRequired[TrafficSummary]
     counts: NotRequired[CountSummary]
+    accessibility: NotRequired[AccessSummary]
     fit: FitSummary | None
     calibration: CalibrationSummary | None
     census: CensusSummary | None

@@ -5,6 +5,7 @@ from typing import Any
 
 from nodegeo.outputs.captions import describe_loads, has_traffic, name_commute_unit
 from nodegeo.outputs.gis import traffic_fields
+from nodegeo.outputs.gis.access import describe_access_fields
 from nodegeo.outputs.gis.counts import COUNT_FIELDS, COUNT_LAYER
 from nodegeo.outputs.traffic_text import name_period
 
@@ -82,6 +83,7 @@ def describe_fields(name: str, columns: Sequence[str], summary: Mapping[str, Any
     units = list(dict.fromkeys(run["cost_unit"] for run in runs))
     unit = " or ".join(units) + (" by scenario" if len(units) > 1 else "")
     fields = _FIELDS[name](name_commute_unit(summary, unit), list(summary.get("groups") or ()))
+    fields = describe_access_fields(summary, name_commute_unit(summary, unit)) | fields
     if has_traffic(summary):
         fields = fields | _describe_traffic(name, unit, summary)
     return {column: fields[column] for column in columns if column in fields}

@@ -11,6 +11,7 @@ import pandas as pd
 from nodegeo.outputs.captions import has_traffic, name_commute_unit
 from nodegeo.outputs.comparison_table import ENDED_TRIPS, describe_loss
 from nodegeo.outputs.gis import qml, rules
+from nodegeo.outputs.gis.access import build_access_change_rules, list_access_labels, style_access
 from nodegeo.outputs.gis.counts import style_counts
 from nodegeo.outputs.gis.qml import Rule, Style, quote_field, quote_text
 from nodegeo.outputs.gis.rules import Sign, WidthScale, build_zone_rules, select_finite
@@ -134,7 +135,7 @@ def _style_zones(layer: pd.DataFrame, summary: Summary) -> list[Style]:
     return [
         _style_shades(f"{title}, {unit}", layer, rules.shade_quintiles(layer, column, null_label))
         for column, title, null_label in views
-    ]
+    ] + style_access(layer, summary)
 
 
 def _style_residuals(layer: pd.DataFrame, _: Summary) -> list[Style]:
@@ -213,6 +214,9 @@ def _style_zone_changes(layer: pd.DataFrame, summary: Summary) -> list[Style]:
     for column, (how, _) in _MEAN_CHANGES.items():
         legend = _split_by_scenario(layer, summary, partial(build_rules, column))
         styles.append(Style(f"Mean commute {how}", legend, is_transparent=True))
+    for column, title in list_access_labels(layer, summary, summary["base"]["cost_unit"]).items():
+        shade = partial(build_access_change_rules, column, title)
+        styles.append(Style(title, _split_by_scenario(layer, summary, shade), is_transparent=True))
     return styles
 
 

@@ -30,6 +30,7 @@ from nodegeo.outputs.layers import (
     label_zones,
 )
 from nodegeo.outputs.text_tables import describe_hazard_fit, tabulate_baselines, tabulate_fit
+from nodegeo.outputs.web.access import gather_access_section
 from nodegeo.outputs.web.counts import gather_count_section
 from nodegeo.outputs.web.pages import render_head, render_template
 
@@ -101,6 +102,7 @@ def render_report(
         flows=_list_largest_flows(flows, zones),
         workplaces=_list_top(zones, "jobs", _FEW),
         longest=_list_top(populous, "mean_cost", _FEW),
+        access=gather_access_section(summary, populous),
         reasons=_explain_residuals(summary),
         left=_list_top(left, "left", _LISTED),
         left_count=len(left),
