@@ -84,7 +84,10 @@ def build_streets(
     signals = [at for at, tags in node_tags.items() if tags.get("highway") == "traffic_signals"]
     segments = Segments(tail, head, way, metres, access, seconds)
     places, segments = _cut_at_barriers(places, segments, gates, table["rank"].to_numpy())
-    streets = Streets(mode, source, places, segments, table, signals=tuple(signals))
+    named = tuple(sorted({place for place in data.named_places if abs(place.lat) <= 90}))
+    streets = Streets(
+        mode, source, places, segments, table, signals=tuple(signals), named_places=named
+    )
     if data.is_drawn:
         is_connector = np.array([CONNECTOR in tags[0] for tags in ways.tags])[ways.kind]
         check_connectors(streets, is_connector[segments.way], reporter)

@@ -30,6 +30,7 @@ from platformdirs import user_cache_path
 from nodegeo._utils.progress import Progress, Reporter
 from nodegeo.errors import InputError, OutputError
 from nodegeo.network.model import Segments, Streets
+from nodegeo.network.ways import NamedPlace
 from nodegeo.version import __version__
 
 _DEFAULT_MB = 2000.0
@@ -38,7 +39,7 @@ _ABANDONED_SECONDS = 3600
 _LIBRARIES = ("geopandas", "numpy", "osmium", "osmnx", "pandas", "pyogrio", "pyproj", "shapely")
 
 #: Raise this when the layout of a file of built streets changes.
-STREET_FILE_FORMAT = 2
+STREET_FILE_FORMAT = 3
 
 _ARRAYS = ("places", *Segments._fields)
 
@@ -240,7 +241,8 @@ def write_street_file(path: Path, key: str, streets: Streets, warnings: list[str
     about = {"key": key, "mode": streets.mode, "source": streets.source, "warnings": warnings}
     ways = pa.Table.from_pandas(streets.ways, preserve_index=False, nthreads=1)
     with ZipFile(path, "w") as archive:
-        archive.writestr("about.json", json.dumps(about | {"signals": streets.signals}))
+        nodes = {"signals": streets.signals, "named_places": streets.named_places}
+        archive.writestr("about.json", json.dumps(about | nodes))
         for name, values in zip(_ARRAYS, (streets.places, *streets.segments), strict=True):
             with archive.open(f"{name}.npy", "w", force_zip64=True) as stream:
                 np.save(stream, values, allow_pickle=False)
@@ -270,4 +272,8 @@ def read_street_file(path: Path, key: str, source: str) -> tuple[Streets, list[s
         for warning in about["warnings"]
     ]
     segments, signals = Segments(*columns), tuple(about["signals"])
-    return Streets(about["mode"], source, places, segments, ways, signals=signals), warnings
+    named = tuple(map(NamedPlace._make, about["named_places"]))
+    streets = Streets(
+        about["mode"], source, places, segments, ways, signals=signals, named_places=named
+    )
+    return streets, warnings

@@ -11,6 +11,7 @@ import shapely
 from nodegeo._utils.arrays import Floats, Ints, Mask
 from nodegeo.inputs.gis import DEGREES
 from nodegeo.network.geography import Shapes
+from nodegeo.network.ways import NamedPlace
 
 
 class Segments(NamedTuple):
@@ -72,6 +73,8 @@ class Streets:
     signals: tuple[int, ...] = ()
     #: By segment and direction: the lanes that edits have added, and their factor on its capacity.
     edited_lanes: Floats | None = None
+    #: The towns and neighbourhoods that came with the streets.
+    named_places: tuple[NamedPlace, ...] = ()
 
     @property
     def spans(self) -> Spans:

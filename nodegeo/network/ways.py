@@ -1,5 +1,6 @@
 """Raw street data, in the one form that every source is brought to."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
@@ -14,7 +15,29 @@ Tags = Mapping[str, str]
 
 #: A node with one of these keys may stop a traveller.
 BARRIER_KEYS = ("barrier", "access", "vehicle", "motor_vehicle", "motorcar", "bicycle", "foot")
+#: The kinds of `place` whose names people give as where they live.
+PLACE_KINDS = ("city", "town", "village", "hamlet", "borough", "suburb", "quarter", "neighbourhood")
 _NAME_KEYS = {"alt_name", "official_name", "short_name", "loc_name", "bridge:name", "tunnel:name"}
+
+
+class NamedPlace(NamedTuple):
+    """A town or a part of one, which OSM maps as a node."""
+
+    name: str
+    kind: str
+    lon: float
+    lat: float
+    #: 0 if it does not say.
+    people: int
+
+    @classmethod
+    def from_tags(cls, tags: Tags, lon: float, lat: float) -> "NamedPlace":
+        """Read a node of which `is_named_place` holds."""
+        people = re.match(r"[0-9]{0,9}", re.sub(r"[\s,.]", "", tags.get("population", "")))
+        name = " ".join(tags["name"].split())
+        return cls(
+            name, tags["place"], round(lon, 7), round(lat, 7), int((people and people[0]) or 0)
+        )
 
 
 class Way(NamedTuple):
@@ -92,6 +115,7 @@ class StreetData:
     barriers: dict[int, Tags] = field(default_factory=dict)
     #: Whether it is from a line layer, whose nodes were worked out from where the lines lie.
     is_drawn: bool = False
+    named_places: tuple[NamedPlace, ...] = ()
 
     @classmethod
     def from_ways(
@@ -114,6 +138,11 @@ class StreetData:
 def is_street(tags: Tags) -> bool:
     """Tell whether anyone might travel on a way."""
     return "highway" in tags or tags.get("route") == "ferry"
+
+
+def is_named_place(tags: Tags) -> bool:
+    """Tell whether a node stands for a town, or a part of one, and has a name."""
+    return tags.get("place") in PLACE_KINDS and bool(tags.get("name", "").strip())
 
 
 @cache

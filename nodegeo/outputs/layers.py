@@ -1,6 +1,5 @@
 """The layers of a result, as GeoDataFrames: zones, flows, residuals, link volumes and the fit."""
 
-import re
 from collections.abc import Iterable, Mapping, Sequence
 
 import geopandas as gpd
@@ -14,8 +13,15 @@ from nodegeo.analysis.carriageways import add_opposite, pair_carriageways
 from nodegeo.analysis.loads import Loads, StreetTraffic
 from nodegeo.inputs.gis import DEGREES
 from nodegeo.inputs.groups import KINDS, list_group_columns
-from nodegeo.inputs.ids import as_text
 from nodegeo.inputs.zones.land_use import find_rows_with
+from nodegeo.inputs.zones.names import (
+    DISTRICT,
+    LABEL,
+    NAME_COLUMNS,
+    NO_DISTRICT,
+    find_zone_names,
+    read_names,
+)
 from nodegeo.inputs.zones.zone_sets import (
     CENTROID_COLUMNS,
     CORE_COLUMNS,
@@ -24,7 +30,7 @@ from nodegeo.inputs.zones.zone_sets import (
     make_points,
     make_unique_names,
 )
-from nodegeo.network.geography import wrap_longitudes
+from nodegeo.network.geography import great_circle, wrap_longitudes
 from nodegeo.network.snapping.connectors import SNAP_COLUMNS, get_zone_centres
 from nodegeo.outputs.date_line import draw_straight_lines
 from nodegeo.outputs.traffic_classes import STEEPEST
@@ -41,13 +47,6 @@ _END_COLUMNS = ["x0", "y0", "x1", "y1"]
 # A GeoPackage has columns of its own by these names.
 _RESERVED = ("fid", "geom", "geometry")
 _LOOP_DEGREES = 0.0002  # about 20 m
-# What a column of zone names is called, the likeliest first. The third is TIGER's.
-_NAME_COLUMNS = (
-    "name",
-    r"(zone|taz|area).?name",
-    r"namelsad\d*|name\d+",
-    r".+_name|label|nom(bre|e)?",
-)
 
 
 def find_flow_ends(flows: pd.DataFrame, zones: pd.DataFrame) -> tuple[Ints, Ints]:
@@ -63,16 +62,8 @@ def find_flow_ends(flows: pd.DataFrame, zones: pd.DataFrame) -> tuple[Ints, Ints
 def select_user_columns(snapped: gpd.GeoDataFrame) -> pd.DataFrame:
     """Return the columns of snapped zones that are the user's own."""
     groups = [*list_group_columns(snapped, "workers"), *list_group_columns(snapped, "jobs")]
-    ours = [*CORE_COLUMNS, *SNAP_COLUMNS, *groups, *CENTROID_COLUMNS]
+    ours = [*CORE_COLUMNS, *SNAP_COLUMNS, *groups, *CENTROID_COLUMNS, *NAME_COLUMNS]
     return pd.DataFrame(snapped.drop(columns=ours, errors="ignore"))
-
-
-def rename_user_columns(snapped: gpd.GeoDataFrame, ours: Iterable[str]) -> pd.DataFrame:
-    """Return the user's columns of snapped zones, renamed where they clash with `ours`."""
-    theirs = select_user_columns(snapped)
-    return theirs.set_axis(
-        make_unique_names(list(map(str, theirs.columns)), [*ours, *_RESERVED]), axis=1
-    )
 
 
 def find_zone_reasons(zones: pd.DataFrame, residuals: pd.DataFrame) -> pd.Series:
@@ -92,34 +83,64 @@ def drop_speck_reasons(reasons: pd.Series, zones: pd.DataFrame) -> pd.Series:
     return reasons
 
 
-def find_zone_names(zones: pd.DataFrame) -> list[str] | None:
-    """Return the names in the user's own columns of a zone layer, if one of them holds names."""
-    for pattern in _NAME_COLUMNS:
-        for column in zones:
-            if re.fullmatch(pattern, str(column), re.IGNORECASE):
-                names = list(map(as_text, zones[column].tolist()))
-                # Names that most zones share are those of a county or a town.
-                if pattern == "name" or 2 * len(set(names)) > len(names):
-                    return names
-    return None
+def list_zone_names(zones: pd.DataFrame) -> list[str] | None:
+    """Return what a layer's zones are called, if any has more than its id."""
+    # Results of the first release have no labels.
+    names = list(read_names(zones, "label")) if "label" in zones else find_zone_names(zones)
+    return None if names == zones["zone"].tolist() else names
 
 
 def label_zones(zones: pd.DataFrame) -> list[str]:
     """Return each zone's id, after its name if it has one, and its role if two have that id."""
     roles = np.where(zones["role"] == ORIGIN, ", homes", ", jobs")
     ids = zones["zone"].where(~zones["zone"].duplicated(keep=False), zones["zone"] + roles)
-    if (names := find_zone_names(zones)) is None:
+    if (names := list_zone_names(zones)) is None:
         return list(ids.tolist())
     rows = zip(zones["zone"].tolist(), ids.tolist(), names, strict=True)
     return [f"{name} ({label})" if name and name != zone else label for zone, label, name in rows]
 
 
 def build_zone_layer(snapped: gpd.GeoDataFrame, figures: pd.DataFrame) -> gpd.GeoDataFrame:
-    """Return the zones with their figures, then the user's own columns, renamed if they clash."""
-    location = snapped[_CONNECTOR_COLUMNS + CENTRE_COLUMNS]
-    ours = pd.concat([snapped[["zone", "role"]], figures, location], axis=1)
-    table = pd.concat([ours, rename_user_columns(snapped, ours.columns)], axis=1)
+    """Return the named zones with their figures and centres, then the user's own columns."""
+    return attach_zone_columns(snapped, figures.join(snapped[_CONNECTOR_COLUMNS + CENTRE_COLUMNS]))
+
+
+def attach_zone_columns(
+    snapped: gpd.GeoDataFrame, figures: pd.DataFrame, reserved: Sequence[str] = ()
+) -> gpd.GeoDataFrame:
+    """Put zones' ids and names before their figures, and the user's own columns after.
+
+    One of those that clashes with ours is renamed, unless it is what ours was made from.
+    """
+    theirs, names = select_user_columns(snapped), {}
+    for column, ours, blank in (("label", LABEL, None), ("district", DISTRICT, NO_DISTRICT)):
+        given, used = read_names(theirs, column), snapped[ours].to_numpy(object)
+        if column not in theirs or ((given != used) & (given != "")).any():
+            names[column] = snapped[ours]
+        elif ((given == "") & (used != blank)).any():
+            theirs[column] = snapped[ours]
+    table = pd.DataFrame({"zone": snapped["zone"], **names, "role": snapped["role"]}).join(figures)
+    columns = list(map(str, theirs.columns))
+    kept = [name for name in ("label", "district") if name not in names]
+    free = iter(
+        make_unique_names(
+            [c for c in columns if c not in kept], [*table, *kept, *reserved, *_RESERVED]
+        )
+    )
+    theirs.columns = pd.Index([name if name in kept else next(free) for name in columns])
+    table = pd.concat([table, theirs], axis=1)
     return gpd.GeoDataFrame(table, geometry=snapped.geometry.to_numpy(), crs=DEGREES)
+
+
+def add_straight_km(
+    flows: pd.DataFrame, zones: pd.DataFrame, origin: Ints, destination: Ints
+) -> pd.DataFrame:
+    """Give flows with no `km` along a path their `straight_km`, if the zones have centres."""
+    centres = get_zone_centres(zones)
+    if "km" in flows or np.isnan(centres).all():
+        return flows
+    km = great_circle(*centres[origin].T, *centres[destination].T) / 1000
+    return flows.assign(straight_km=km.round(3))
 
 
 def build_flow_layer(
@@ -132,7 +153,11 @@ def build_flow_layer(
     lines[is_placed] = draw_straight_lines(start[is_placed], end[is_placed])
     diamond = np.array([[0, 0], [1, 1], [0, 2], [-1, 1], [0, 0]]) * _LOOP_DEGREES
     lines[is_loop] = shapely.linestrings(start[is_loop][:, None] + diamond)
-    return gpd.GeoDataFrame(flows.copy(), geometry=lines, crs=DEGREES)
+    table = flows.copy()
+    if "label" in zones:
+        labels = pd.array(read_names(zones, "label"), dtype=str)
+        table["origin_label"], table["destination_label"] = labels[origin], labels[destination]
+    return gpd.GeoDataFrame(table, geometry=lines, crs=DEGREES)
 
 
 def build_residual_layer(
@@ -142,7 +167,7 @@ def build_residual_layer(
     has_left = (zones["unmatched_workers"] > 0) | (zones["unfilled_jobs"] > 0)
     pairs = zip(unmatched[has_left], unfilled[has_left], strict=True)
     reasons = ["; ".join(dict.fromkeys(filter(None, pair))) for pair in pairs]
-    table = zones.loc[has_left, ["zone", "role", "unmatched_workers", "unfilled_jobs"]]
+    table = zones.loc[has_left, ["zone", "label", "role", "unmatched_workers", "unfilled_jobs"]]
     table = pd.DataFrame(table).reset_index(drop=True).assign(reason=pd.Series(reasons, dtype=str))
     return gpd.GeoDataFrame(
         table, geometry=make_points(get_zone_centres(zones[has_left])), crs=DEGREES

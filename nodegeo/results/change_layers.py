@@ -8,9 +8,19 @@ import pandas as pd
 from nodegeo.outputs.layers import NEGLIGIBLE_COUNT
 from nodegeo.results.shelf import Shelf
 
-CHANGE_LAYERS = ("zone_changes", "flow_changes", "street_changes", "edits")
+#: To add a layer, list it here and put its rows in a scenario's `Difference.more`. It is then an
+#: attribute of the comparison, saved and loaded; and None where a comparison lacks it.
+CHANGE_LAYERS = (
+    "zone_changes",
+    "flow_changes",
+    "street_changes",
+    "edits",
+    "district_changes",
+    "district_flow_changes",
+)
 #: These have a row for each OD pair or stretch of street.
 LONG_LAYERS = ("flow_changes", "street_changes")
+SHORT_LAYERS = tuple(name for name in CHANGE_LAYERS if name not in LONG_LAYERS)
 
 
 class LayerParts(Mapping[str, gpd.GeoDataFrame]):

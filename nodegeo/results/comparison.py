@@ -39,6 +39,7 @@ from nodegeo.outputs.web.comparison import (
 from nodegeo.results.change_layers import (
     CHANGE_LAYERS,
     LONG_LAYERS,
+    SHORT_LAYERS,
     ChangedRows,
     select_changed,
     select_scenario,
@@ -90,9 +91,16 @@ class Comparison:
     zone_changes, flow_changes, street_changes, edits : geopandas.GeoDataFrame
         The layers of ``comparison.gpkg``, each with a column `scenario`. Those of flows and
         streets are built when first used, and may be large: `layers` gives one scenario's rows.
+    district_changes, district_flow_changes : geopandas.GeoDataFrame or None
+        The same by district, with who gains and loses. None only from the first release.
     summary : dict
         The contents of ``comparison.json``.
     """
+
+    zone_changes: gpd.GeoDataFrame
+    edits: gpd.GeoDataFrame
+    district_changes: gpd.GeoDataFrame | None
+    district_flow_changes: gpd.GeoDataFrame | None
 
     def __init__(
         self,
@@ -104,8 +112,7 @@ class Comparison:
         self.base = results[BASE]
         scenarios = {name: result for name, result in results.items() if name != BASE}
         self.scenarios = scenarios or _UnsavedScenarios()
-        self.zone_changes: gpd.GeoDataFrame = layers["zone_changes"]
-        self.edits: gpd.GeoDataFrame = layers["edits"]
+        vars(self).update({name: layers.get(name) for name in SHORT_LAYERS})
         self._parts = {name: layers[name] for name in LONG_LAYERS}
         self.summary, self.table, self._folder = summary, _tabulate_scenarios(summary), folder
 
@@ -118,6 +125,9 @@ class Comparison:
         state = {key: value for key, value in vars(self).items() if key != "_parts"}
         unbuilt = [name for name in LONG_LAYERS if name not in state]
         return state | {name: stack_layers(self._parts[name].values()) for name in unbuilt}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(dict.fromkeys(SHORT_LAYERS) | state)
 
     @cached_property
     def flow_changes(self) -> gpd.GeoDataFrame:
@@ -140,8 +150,8 @@ class Comparison:
         Returns
         -------
         dict of geopandas.GeoDataFrame
-            "zone_changes", "flow_changes", "street_changes" and "edits". They are copies, which
-            the comparison does not keep.
+            By the layers' names, such as "zone_changes". They are copies, which the comparison
+            does not keep.
 
         Raises
         ------
@@ -155,7 +165,9 @@ class Comparison:
         ['add']
         """
         self._check_name(scenario)
-        return {name: select_scenario(_get_layer(self, name), scenario) for name in CHANGE_LAYERS}
+        return {
+            name: select_scenario(layer, scenario) for name, layer in _list_layers(self).items()
+        }
 
     def map(self, scenario: str | None = None) -> "folium.Map":
         """Draw a scenario's difference map, which shows in a notebook.
@@ -265,7 +277,7 @@ def _write_differences(
     comparison: Comparison, folder: Path, runs: Mapping[str, Result], progress: Progress
 ) -> None:
     summary = comparison.summary
-    layers = {name: _get_layer(comparison, name) for name in CHANGE_LAYERS}
+    layers = _list_layers(comparison)
     for name in LONG_LAYERS if summary.get("only_differences") else ():
         select = ChangedRows if isinstance(layers[name], Mapping) else select_changed
         layers[name] = select(layers[name])
@@ -291,10 +303,10 @@ def _list_names(comparison: Comparison) -> list[str]:
     return [scenario["name"] for scenario in comparison.summary["scenarios"]]
 
 
-def _get_layer(comparison: Comparison, name: str) -> Layer:
-    """Return a layer whole if it has been built, since the user may have changed it."""
-    held = vars(comparison)
-    return held[name] if name in held else held["_parts"][name]
+def _list_layers(comparison: Comparison) -> dict[str, Layer]:
+    """Return its layers, each whole if it has been built, since the user may have changed it."""
+    held = vars(comparison).get("_parts", {}) | vars(comparison)
+    return {name: held[name] for name in CHANGE_LAYERS if held[name] is not None}
 
 
 def _gather_map_data(comparison: Comparison, names: Sequence[str]) -> dict[str, Any]:

@@ -11,6 +11,7 @@ import shapely
 
 from nodegeo.inputs.gis import DEGREES
 from nodegeo.results.change_layers import LayerParts, select_scenario
+from nodegeo.results.result import PLAIN_LAYERS
 from nodegeo.results.shelf import Shelf
 
 _REALS = ("REAL", "FLOAT", "DOUBLE")
@@ -39,7 +40,7 @@ class LayerReader(NamedTuple):
                 query = f'SELECT "{quoted}" FROM {self.name} WHERE {where or 1} ORDER BY rowid'
                 cells = pd.array([cell for (cell,) in self.database.execute(query)], dtype="Int64")
                 table[column] = cells.astype("boolean" if kind == "BOOLEAN" else "Int64")
-        return table if self.name == "trace" else _restore_shapes(table)
+        return table if self.name in PLAIN_LAYERS else _restore_shapes(table)
 
     def read_parts(self, scenarios: Sequence[str], shelf: Shelf) -> LayerParts:
         """Put a comparison's layer on a shelf, one scenario at a time."""

@@ -49,12 +49,12 @@ from nodegeo.outputs.web.comparison import ZONE_FIGURES
 from nodegeo.results.allocation import (
     Optimum,
 )
-from nodegeo.results.change_layers import LONG_LAYERS
+from nodegeo.results.change_layers import CHANGE_LAYERS, LONG_LAYERS
 from nodegeo.results.comparison import Comparison
 from nodegeo.results.comparison_files import name_folders
 from nodegeo.results.fit import Fit
 from nodegeo.results.layer_reader import LayerReader
-from nodegeo.results.result import Result, SavePlan, shelve_result
+from nodegeo.results.result import LAYERS, Result, SavePlan, shelve_result
 from nodegeo.results.saved_run import SavedCosts, restore_allocation
 from nodegeo.results.shelf import Shelf
 from nodegeo.results.summary import ComparisonSummary, OptimumSummary, Summary
@@ -79,7 +79,6 @@ _CHANGE_LAYERS = {
     "edits": ("scenario", "kind", "edit", "touched"),
 }
 _FIT_LAYERS = dict.fromkeys(("fit_flows", "fit_zones"), ())
-_OPTIONAL_LAYERS = ("selected_flows", "counts", "trace")
 
 
 def load_saved(path: Path, reporter: Reporter) -> Result | Comparison:
@@ -113,7 +112,7 @@ def _load_comparison(folder: Path, reporter: Reporter, progress: Progress) -> Co
     summary = _read_summary(folder / COMPARISON_SUMMARY, ComparisonSummary)
     folders, shelf = name_folders([each["name"] for each in summary["scenarios"]]), Shelf()
     layers: dict[str, Layer] = {}
-    with _open_layers(folder / COMPARISON_LAYERS, _CHANGE_LAYERS) as readers:
+    with _open_layers(folder / COMPARISON_LAYERS, _CHANGE_LAYERS, CHANGE_LAYERS) as readers:
         for name, reader in readers.items():
             is_long = name in LONG_LAYERS
             layers[name] = reader.read_parts(list(folders)[1:], shelf) if is_long else reader.read()
@@ -138,7 +137,7 @@ def _load_comparison(folder: Path, reporter: Reporter, progress: Progress) -> Co
 def _load_result(folder: Path, reporter: Reporter) -> Result:
     summary = _read_summary(folder / SUMMARY, Summary)
     required = _RUN_LAYERS | (_FIT_LAYERS if summary["fit"] else {})
-    with _open_layers(folder / GEOPACKAGE, required) as readers:
+    with _open_layers(folder / GEOPACKAGE, required, LAYERS) as readers:
         layers = {name: reader.read() for name, reader in readers.items()}
     with _blame_file(folder / GEOPACKAGE):
         _check_rows(layers)
@@ -181,7 +180,7 @@ def _load_result(folder: Path, reporter: Reporter) -> Result:
         settings=tuple(_read_settings_files(folder, summary, reporter)),
     )
     return Result(
-        **{name: layers.get(name) for name in (*_RUN_LAYERS, *_OPTIONAL_LAYERS)},
+        **{name: layers.get(name) for name in LAYERS},
         observed=observed,
         fit=fit,
         costs=costs,
@@ -231,7 +230,7 @@ def _read_summary(path: Path, schema: type[Schema]) -> Schema:
 
 @contextmanager
 def _open_layers(
-    path: Path, required: Mapping[str, Sequence[str]]
+    path: Path, required: Mapping[str, Sequence[str]], possible: Sequence[str]
 ) -> Iterator[dict[str, LayerReader]]:
     with (
         _blame_file(path),
@@ -243,7 +242,7 @@ def _open_layers(
         if (verdict := database.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
             raise ValueError(verdict.splitlines()[-1])
         readers = {}
-        for name in (*required, *_OPTIONAL_LAYERS):
+        for name in dict.fromkeys([*required, *possible]):
             types = dict(database.execute("SELECT name, type FROM pragma_table_info(?)", [name]))
             if name in required and not types:
                 raise ValueError(f"it has no layer '{name}'")

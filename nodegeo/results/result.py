@@ -2,7 +2,7 @@
 
 import textwrap
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -69,7 +69,11 @@ class SavePlan(NamedTuple):
     settings: tuple[SettingsFile, ...] = ()
 
 
-@dataclass(repr=False, eq=False)
+def _no_layer() -> None:
+    """The default of a layer that a result may lack. A plain None would hide a shelved one."""
+
+
+@dataclass(repr=False, eq=False, kw_only=True)
 class Result:
     """What `run` returns, and `load` for the folder of a run.
 
@@ -77,6 +81,8 @@ class Result:
     ----------
     flows, zones, residuals, streets : geopandas.GeoDataFrame
         The layers of ``results.gpkg``.
+    districts, district_flows : geopandas.GeoDataFrame or None
+        The zones and the flows, added up by district. None only in results of the first release.
     selected_flows : geopandas.GeoDataFrame or None
         The flows that use each of `select_links`, if any were given.
     counts : geopandas.GeoDataFrame or None
@@ -101,16 +107,18 @@ class Result:
     zones: gpd.GeoDataFrame
     residuals: gpd.GeoDataFrame
     streets: gpd.GeoDataFrame
-    selected_flows: gpd.GeoDataFrame | None
-    counts: gpd.GeoDataFrame | None
     observed: pd.DataFrame | None
     fit: Fit | None
     costs: CostSource
     summary: Summary
     allocation: Allocation
     optimum: Optimum | None
-    trace: pd.DataFrame | None
     plan: SavePlan
+    districts: gpd.GeoDataFrame | None = field(default_factory=_no_layer)
+    district_flows: gpd.GeoDataFrame | None = field(default_factory=_no_layer)
+    selected_flows: gpd.GeoDataFrame | None = field(default_factory=_no_layer)
+    counts: gpd.GeoDataFrame | None = field(default_factory=_no_layer)
+    trace: pd.DataFrame | None = field(default_factory=_no_layer)
 
     def __repr__(self) -> str:
         matched, workers = amount(self.summary["matched"]), amount(self.summary["workers"])
@@ -141,7 +149,7 @@ class Result:
             settings = tuple(SettingsFile(*text.args) for text in state["_texts"].values())
             kept = (state[key] for key in ("_folder", "_files", "_flow_columns", "_limits"))
             state["plan"] = SavePlan._make([*kept, settings])
-        state = {"counts": None} | state
+        state = dict.fromkeys(OPTIONAL_LAYERS) | state
         vars(self).update({key: state[key] for key in state if not key.startswith("_")})
 
     def map(self) -> "folium.Map":
@@ -349,6 +357,13 @@ class Result:
         return target
 
 
+#: To add a layer, declare it in `Result`. Saving, loading and old pickles go by these lists.
+OPTIONAL_LAYERS = tuple(each.name for each in fields(Result) if each.default_factory is _no_layer)
+LAYERS = ("flows", "zones", "residuals", "streets", *OPTIONAL_LAYERS)
+#: Those that are declared with no geometry.
+PLAIN_LAYERS = tuple(n for n in LAYERS if Result.__annotations__[n] == pd.DataFrame | None)
+
+
 def shelve_result(result: Result, shelf: Shelf) -> Result:
     """Return a like result that holds only its summary and plan, and builds the rest on demand."""
     parts = dict(vars(result))
@@ -381,8 +396,7 @@ def get_backdrop_streets(result: Result) -> DrawnStreets:
 def gather_outputs(result: Result) -> RunOutputs:
     """Return a result as the tables and the summary that its files are made from."""
     fit, allocation, costs = result.fit, result.allocation, result.costs
-    names = ("flows", "zones", "residuals", "streets", "selected_flows", "counts", "trace")
-    layers = {name: getattr(result, name) for name in names}
+    layers = {name: getattr(result, name) for name in LAYERS}
     tables = {OBSERVED_FLOWS: result.observed}
     if fit is not None:
         layers |= {"fit_flows": fit.flows, "fit_zones": fit.zones}

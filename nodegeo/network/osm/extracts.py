@@ -26,7 +26,17 @@ from pyarrow import csv
 from nodegeo._utils.arrays import concatenate_tables
 from nodegeo.errors import InputError
 from nodegeo.inputs.pbf import has_one_copy_of_each
-from nodegeo.network.ways import BARRIER_KEYS, StreetData, Tags, Way, Ways, is_barrier, is_street
+from nodegeo.network.ways import (
+    BARRIER_KEYS,
+    NamedPlace,
+    StreetData,
+    Tags,
+    Way,
+    Ways,
+    is_barrier,
+    is_named_place,
+    is_street,
+)
 
 LonLat = tuple[float, float]
 
@@ -70,8 +80,16 @@ def _read_tidy_pbf(file: Any) -> StreetData | None:
     locations = osmium.NodeLocationsForWays(osmium.index.create_map("flex_mem"))
     locations.ignore_errors()
     nodes = osmium.FileProcessor(file, osmium.osm.NODE).with_filter(locations)
-    tagged_nodes: Any = nodes.with_filter(osmium.filter.KeyFilter("highway", *BARRIER_KEYS))
-    barriers: dict[int, Tags] = {n.id: dict(n.tags) for n in tagged_nodes if is_barrier(n.tags)}
+    tagged_nodes: Any = nodes.with_filter(
+        osmium.filter.KeyFilter("highway", "place", *BARRIER_KEYS)
+    )
+    barriers: dict[int, Tags] = {}
+    places = []
+    for node in tagged_nodes:
+        if is_barrier(tags := node.tags):
+            barriers[node.id] = dict(tags)
+        if is_named_place(tags):
+            places.append(NamedPlace.from_tags(tags, *_locate_pbf_node(node)))
 
     handlers = osmium.filter.KeyFilter("highway", "route"), locations
     try:
@@ -83,7 +101,8 @@ def _read_tidy_pbf(file: Any) -> StreetData | None:
         return None  # an editor's new nodes, which osmium's index passes over
     ways = data.ways
     kept = np.array([is_street(tags) for (tags,) in ways.tags], dtype=bool)[ways.kind]
-    return replace(data, ways=ways.take(np.flatnonzero(kept))[0], barriers=barriers)
+    ways = ways.take(np.flatnonzero(kept))[0]
+    return replace(data, ways=ways, barriers=barriers, named_places=tuple(places))
 
 
 def _read_ways_singly(file: Any, wanted: Any, locations: Any) -> StreetData:
@@ -189,7 +208,8 @@ class LatestCopies:
     def __init__(self) -> None:
         self._ids, self._node_versions = array("q"), array("q")
         self._coordinates = array("d")
-        self._barriers: dict[int, tuple[int, Tags]] = {}
+        #: The nodes that are barriers or places, each with its version.
+        self._tagged: dict[int, tuple[int, Tags]] = {}
         self._ways: dict[int, Way] = {}
         self._way_versions: dict[int, int] = {}
 
@@ -198,8 +218,9 @@ class LatestCopies:
         self._ids.append(osm_id)
         self._node_versions.append(version)
         self._coordinates.extend(point)
-        if tags and is_barrier(tags) and version >= self._barriers.get(osm_id, (0,))[0]:
-            self._barriers[osm_id] = version, tags
+        is_wanted = tags and (is_barrier(tags) or is_named_place(tags))
+        if is_wanted and version >= self._tagged.get(osm_id, (0,))[0]:
+            self._tagged[osm_id] = version, tags
 
     def add_way(self, osm_id: int, version: int, nodes: Sequence[int], tags: Tags) -> None:
         """Take a way. A deleted one has no nodes."""
@@ -216,15 +237,18 @@ class LatestCopies:
         """Return the nodes and ways that were neither replaced nor deleted."""
         ids, versions = np.array(self._ids), np.array(self._node_versions)
         order = np.argsort(versions, kind="stable")
-        barrier_rows = order[np.isin(ids[order], list(self._barriers))]
-        latest = dict(zip(ids[barrier_rows].tolist(), versions[barrier_rows].tolist(), strict=True))
-        barriers = {
-            osm_id: tags
-            for osm_id, (version, tags) in self._barriers.items()
-            if version == latest[osm_id]
-        }
+        ids, versions = ids[order], versions[order]
         lon, lat = np.array(self._coordinates).reshape(-1, 2)[order].T
-        return StreetData(Ways.from_ways(list(self._ways.values())), ids[order], lon, lat, barriers)
+        rows = np.flatnonzero(np.isin(ids, list(self._tagged)))
+        barriers, places = {}, []
+        for osm_id, row in dict(zip(ids[rows].tolist(), rows.tolist(), strict=True)).items():
+            version, tags = self._tagged[osm_id]
+            if version == versions[row] and is_barrier(tags):
+                barriers[osm_id] = tags
+            if version == versions[row] and is_named_place(tags):
+                places.append(NamedPlace.from_tags(tags, float(lon[row]), float(lat[row])))
+        ways = Ways.from_ways(list(self._ways.values()))
+        return StreetData(ways, ids, lon, lat, barriers, named_places=tuple(places))
 
 
 def _read_ways_in_bulk(file: Any, *handlers: Any) -> StreetData:

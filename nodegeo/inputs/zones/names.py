@@ -1,0 +1,79 @@
+"""The names that zones come with, and the columns in which they carry a label and a district."""
+
+import re
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from nodegeo.inputs.ids import as_text
+
+#: Text for each zone, empty where there is none.
+Names = NDArray[np.object_]
+
+#: A model's zones have these two. They are the `label` and the `district` of its layers.
+LABEL, DISTRICT = "placed:label", "placed:district"
+#: From the census crosswalk: the place that a zone's people are in, and its town.
+CENSUS_PLACE, CENSUS_TOWN = "placed:place", "placed:town"
+NAME_COLUMNS = (LABEL, DISTRICT, CENSUS_PLACE, CENSUS_TOWN)
+NO_DISTRICT = "No district"
+
+# What a column of zone names is called, the likeliest first. The third is TIGER's.
+_USUAL_NAMES = (
+    "name",
+    r"(zone|taz|area).?name",
+    r"namelsad\d*|name\d+",
+    r".+_name|label|nom(bre|e)?",
+)
+# A number is no name, even as "Census Tract 9.03" or "TAZ 12".
+_ONLY_A_NUMBER = re.compile(
+    r"((census )?(tract|block( group)?)|zon[ae]|taz)?[\W\d_]*", re.IGNORECASE
+)
+
+
+def read_names(zones: pd.DataFrame, column: str) -> Names:
+    """Return a column as text on one line. One that is absent is all empty."""
+    if column not in zones:
+        return np.full(len(zones), "", dtype=object)
+    codes, values = pd.factorize(zones[column].astype(object).map(_make_hashable))
+    return np.array([*(" ".join(as_text(value).split()) for value in values), ""], object)[codes]
+
+
+def _make_hashable(value: object) -> object:
+    return str(value) if isinstance(value, list | dict | np.ndarray) else value
+
+
+def find_zone_names(zones: pd.DataFrame) -> list[str] | None:
+    """Return the names in the user's own columns of zones, if one of them holds names."""
+    for pattern in _USUAL_NAMES:
+        for column in zones:
+            if re.fullmatch(pattern, str(column), re.IGNORECASE):
+                names = list(map(as_text, zones[column].tolist()))
+                # Names that most zones share are those of a county or a town.
+                if pattern == "name" or 2 * len(set(names)) > len(names):
+                    return names
+    return None
+
+
+def read_own_names(zones: pd.DataFrame) -> tuple[Names, Names]:
+    """Return the user's names that a resident might know, and then all of them."""
+    labels = read_names(zones, "label")
+    found = find_zone_names(zones.drop(columns="label", errors="ignore"))
+    names = read_names(pd.DataFrame({"name": found or ""}, zones.index), "name")
+    is_number = np.array([bool(_ONLY_A_NUMBER.fullmatch(name)) for name in names], dtype=bool)
+    telling = np.where(is_number | (names == zones["zone"].to_numpy(object)), "", names)
+    return choose_first(labels, telling), choose_first(labels, names)
+
+
+def choose_first(*choices: Names) -> Names:
+    """Return each zone's first name that is not empty."""
+    names = choices[0]
+    for other in choices[1:]:
+        names = np.where(names == "", other, names)
+    return names
+
+
+def list_districts(layer: pd.DataFrame) -> Names:
+    """Return the district of each row of a result's zones, as the layer `districts` spells it."""
+    names = read_names(layer, "district")
+    return np.where(names == "", NO_DISTRICT, names)
