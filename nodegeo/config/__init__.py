@@ -8,6 +8,7 @@ from nodegeo._utils.text import suggestion
 from nodegeo.config.access import AccessSettings
 from nodegeo.config.allocation import AllocationSettings, CalibrationSettings
 from nodegeo.config.counts import CountSettings
+from nodegeo.config.districts import DistrictSettings
 from nodegeo.config.download import DownloadSettings
 from nodegeo.config.limits import LimitSettings
 from nodegeo.config.network import CostSettings, NetworkSettings, SnappingSettings
@@ -34,6 +35,7 @@ class Config(Section):
     zones: ZoneSettings | None = None
     origins: OriginSettings | None = None
     destinations: DestinationSettings | None = None
+    districts: DistrictSettings | None = None
     snapping: SnappingSettings = SnappingSettings()
     allocation: AllocationSettings = AllocationSettings()
     transit: TransitSettings | None = None

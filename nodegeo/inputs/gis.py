@@ -156,9 +156,10 @@ def read_drawn_shapes(
     layer: str | None,
     crs: str | None,
     reporter: Reporter,
+    name: str | None = None,
 ) -> DrawnShapes:
     """Read the shapes of a setting. Bare coordinates make one of the first of `kinds`."""
-    name = source.name if isinstance(source, Path) else f"`{key}`"
+    name = name or (source.name if isinstance(source, Path) else f"`{key}`")
     wanted = " or ".join(f"{_KINDS[kind]}s" for kind in kinds)
     if isinstance(source, Path):
         frame = read_layer(source, layer, reporter=reporter)

@@ -30,6 +30,7 @@ from nodegeo.inputs.zones.land_use import find_rows_with
 from nodegeo.inputs.zones.zone_sets import is_tidy
 from nodegeo.model.access import read_counted_columns
 from nodegeo.model.counts import MatchedCounts, load_counts
+from nodegeo.model.places import DistrictRule, add_default_title, name_zones
 from nodegeo.model.tables import read_prior
 from nodegeo.model.zones import read_zone_data
 from nodegeo.network.edits.selection import Selection
@@ -115,6 +116,7 @@ class Model:
     given_traffic: GivenTraffic = field(default_factory=GivenTraffic)
     #: They are of the streets as they are today, so only the base is measured against them.
     counts: MatchedCounts | None = None
+    districts: DistrictRule | None = None
 
     @property
     def streets(self) -> Streets | None:
@@ -146,6 +148,9 @@ def load_model(request: Request, reporter: Reporter) -> Model:
     kind = next(kind for kind in SUPPLIES if kind.serves(config))
     supply = kind.read(config, zones, request.network, reporter)
     zones = supply.connect(zones, config, reporter)
+    zones, districts = name_zones(zones, getattr(supply, "streets", None), config, reporter)
+    config = add_default_title(config, zones, districts)
+    facts["districts"] = districts.summary
 
     inputs = supply.list_inputs() | dict(downloaded)
     if request.zones is not None and config.zones:
@@ -153,7 +158,9 @@ def load_model(request: Request, reporter: Reporter) -> Model:
     if config.costs and not isinstance(config.costs.file, Path):
         inputs["costs.file"] = None
     prior, provenance = read_prior(settings.prior, observed), Provenance(config, inputs, facts)
-    model = Model(config, zones, len(zones), supply, observed, prior, provenance)
+    model = Model(
+        config, zones, len(zones), supply, observed, prior, provenance, districts=districts
+    )
     if config.traffic is None or model.streets is None:
         return model
     given = read_given_traffic(config.traffic, zones, model.streets, reporter)

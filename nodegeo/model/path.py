@@ -25,10 +25,12 @@ from nodegeo.model.access import measure_zone_access
 from nodegeo.model.cluster import Cluster, submit_draws
 from nodegeo.model.counts import MatchedCounts, measure_counts, warn_of_count_fit
 from nodegeo.model.distribution import distribute, warn_of_flows_left_out
+from nodegeo.model.districts import build_district_layers
 from nodegeo.model.feedback import Traffic, begin_traffic, warn_of_feedback
 from nodegeo.model.fit import measure_fit
 from nodegeo.model.forecast import apply_forecast, settle_forecast
 from nodegeo.model.loading import Model, Request, load_base
+from nodegeo.model.places import DistrictRule, name_zones
 from nodegeo.model.problems import Forecast, TripDistribution, build_problem
 from nodegeo.model.summary import summarise, warn_of_totals
 from nodegeo.model.tables import (
@@ -41,6 +43,7 @@ from nodegeo.model.tables import (
 from nodegeo.network.edits.selection import Selection
 from nodegeo.outputs.destination import BASELINES, FIT_CHART, OBSERVED_FLOWS, list_run_files
 from nodegeo.outputs.layers import (
+    add_straight_km,
     build_empty_street_layer,
     build_fit_layers,
     build_flow_layer,
@@ -155,7 +158,14 @@ def finish_run(model: Model, solution: Solution, reporter: Reporter) -> Result:
     record = model.provenance.record()
     counts = None if "scenario" in record else model.counts
     return build_result(
-        solution, model.settings, record, reporter, model.observed, model.links, counts
+        solution,
+        model.settings,
+        record,
+        reporter,
+        model.observed,
+        model.links,
+        counts,
+        model.districts,
     )
 
 
@@ -164,11 +174,14 @@ def assign(allocation: Allocation, costs: CostSource, reporter: Reporter) -> Sol
     flows, loads = tabulate_flows(allocation), None
     if isinstance(costs, Assignable):
         with reporter.stage("Loading the streets") as progress:
-            if allocation.basis.totals is None:
-                pairs = np.column_stack(number_flow_ends(allocation))
-                sizes = flows[["flow", *(f"flow_{name}" for name in allocation.groups)]]
-                loads = costs.assign([(pairs, sizes.to_numpy(dtype=float))], progress)
-            else:
+            pairs = np.column_stack(number_flow_ends(allocation))
+            sizes = flows[["flow", *(f"flow_{name}" for name in allocation.groups)]]
+            is_whole = allocation.basis.totals is None
+            journeys = costs.measure_journeys(
+                pairs, sizes.to_numpy(dtype=float), progress if is_whole else no_progress
+            )
+            flows["km"], loads = journeys.km.round(3), journeys.loads
+            if not is_whole:
                 loads = costs.assign(iterate_all_trips(allocation, progress), no_progress)
     return Solution(costs, allocation, flows, loads)
 
@@ -181,6 +194,7 @@ def build_result(
     observed: Observed | None = None,
     links: dict[str, Selection] | None = None,
     counts: MatchedCounts | None = None,
+    districts: DistrictRule | None = None,
 ) -> Result:
     """Make a solution's layers and summary, with the analyses that the settings ask for."""
     costs, allocation, table, loads, traffic = solution
@@ -189,7 +203,12 @@ def build_result(
     access, access_summary = measure_zone_access(
         allocation, costs, settings.accessibility, reporter
     )
-    zones = build_zone_layer(system.table, tabulate_zones(allocation, system).join(access))
+    named = system.table
+    if districts is None:  # the stage calls have no model
+        named, districts = name_zones(named, getattr(costs, "streets", None), settings, reporter)
+        record = {**record, "districts": districts.summary}
+    zones = build_zone_layer(named, tabulate_zones(allocation, system).join(access))
+    table = add_straight_km(table, zones, origin, destination)
     flows = build_flow_layer(table, zones, origin, destination)
     unmatched = spread_over_zones(allocation.unmatched_reasons, system, "")
     unfilled = spread_over_zones(allocation.unfilled_reasons, system, "")
@@ -237,6 +256,7 @@ def build_result(
         zones=zones,
         residuals=build_residual_layer(zones, unmatched, unfilled),
         streets=streets,
+        **build_district_layers(allocation, system, zones, flows, districts.outlines),
         selected_flows=selected_flows,
         counts=count_layer,
         observed=None if observed is None else observed.flows,
@@ -246,7 +266,7 @@ def build_result(
         allocation=allocation,
         optimum=optimum,
         trace=trace,
-        plan=SavePlan(output.folder, list(files), list(table.columns), settings.limits),
+        plan=SavePlan(output.folder, list(files), list(flows.columns[:-1]), settings.limits),
     )
 
 

@@ -13,7 +13,7 @@ from nodegeo._utils.arrays import Floats
 from nodegeo.inputs.ids import argsort_ids
 from nodegeo.inputs.skims.omx import OWN_IDS
 from nodegeo.outputs.files import STAMP, storable, write_csv
-from nodegeo.outputs.layers import find_zone_names
+from nodegeo.outputs.layers import list_zone_names
 
 _LAYERS = ("flows", "zones", "residuals", "streets")
 EXPORT_FILES = {
@@ -122,7 +122,7 @@ def _write_flowmap(paths: list[Path], result: Exported) -> None:
     # An id that two sets of zones share for different places needs another for one of them.
     is_shared = zones["zone"].duplicated(keep=False) & (zones["role"] == "destination")
     ids = zones["zone"].mask(is_shared, zones["zone"] + " (jobs)")
-    names = [name or zone for name, zone in zip(find_zone_names(zones) or ids, ids, strict=True)]
+    names = [name or zone for name, zone in zip(list_zone_names(zones) or ids, ids, strict=True)]
     locations = {"id": ids, "name": names, "lat": zones["centre_lat"], "lon": zones["centre_lon"]}
     write_csv(paths[0], pd.DataFrame(locations))
     renamed = dict(zip(zones["zone"][is_shared], ids[is_shared], strict=True))

@@ -165,6 +165,11 @@ class ScenarioEdits(TypedDict):
     caution: NotRequired[str]
 
 
+class DistrictSummary(TypedDict):
+    source: str
+    note: str
+
+
 class InputFile(TypedDict):
     setting: str
     file: str | None
@@ -177,6 +182,7 @@ class Record(TypedDict, total=False):
     calibration: CalibrationSummary | None
     census: CensusSummary | None
     cross_boundary: CrossBoundarySummary | None
+    districts: DistrictSummary
     scenario: ScenarioEdits
     settings: dict[str, Any] | None
     inputs: list[InputFile]
@@ -227,6 +233,7 @@ class Summary(Heading, ForecastRecord):
     calibration: CalibrationSummary | None
     census: CensusSummary | None
     cross_boundary: CrossBoundarySummary | None
+    districts: NotRequired[DistrictSummary]
     files: list[str]
     scenario: NotRequired[ScenarioEdits]
     settings: dict[str, Any] | None

@@ -134,7 +134,9 @@ class _Findings:
             return
         self._figures[name] = difference.figures | {"groups": difference.groups or None}
         parts = difference.zones, difference.flows, difference.streets, _draw_edits(case.edits)
-        for layer, rows in zip(CHANGE_LAYERS, parts, strict=True):
+        for layer, rows in (
+            dict(zip(CHANGE_LAYERS, parts, strict=False)) | difference.more
+        ).items():
             rows.insert(0, "scenario", pd.Series(name, rows.index, dtype=str))
             if layer in LONG_LAYERS:
                 self._long_layers[layer].add(name, rows, self._shelf)
@@ -147,7 +149,7 @@ class _Findings:
         for parts in self._long_layers.values():
             parts.sort(self._names)
         for layer, by_scenario in self._short_layers.items():
-            layers[layer] = stack_layers(by_scenario[name] for name in self._names)
+            layers[layer] = stack_layers(by_scenario[n] for n in self._names if n in by_scenario)
         results = {name: self._results[name] for name in (BASE, *self._names)}
         summary = self._summarise(settings.comparison)
         return Comparison(results, layers, summary, settings.output.folder)

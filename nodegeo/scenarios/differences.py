@@ -23,20 +23,20 @@ from nodegeo.analysis.changes import (
 from nodegeo.analysis.loads import align_loads
 from nodegeo.costs.source import CostSource, Journeys
 from nodegeo.errors import InputError
-from nodegeo.inputs.gis import DEGREES
 from nodegeo.network.geography import Plane
 from nodegeo.network.snapping.connectors import get_zone_centres, mark_moved_connectors
 from nodegeo.outputs.layers import (
     ZONE_COSTS,
     ZONE_COUNTS,
     add_both_ways,
+    attach_zone_columns,
     build_empty_street_layer,
     build_flow_layer,
     find_zone_reasons,
     join_stretches,
-    rename_user_columns,
 )
 from nodegeo.results.allocation import Allocation, number_flow_ends
+from nodegeo.scenarios.district_changes import compare_districts
 from nodegeo.scenarios.runs import Run
 from nodegeo.scenarios.traffic_changes import (
     add_traffic_columns,
@@ -56,6 +56,8 @@ class Difference(NamedTuple):
     zones: gpd.GeoDataFrame
     flows: gpd.GeoDataFrame
     streets: gpd.GeoDataFrame
+    #: Any further layers, by their names in `CHANGE_LAYERS`.
+    more: dict[str, gpd.GeoDataFrame]
 
 
 class _Gains(NamedTuple):
@@ -175,8 +177,10 @@ class DifferenceFinder:
             figures[f"{name}_noise"] = self._measure_noise(figures[name], by_seed)
         if (parent := self._runs[0].traffic) and (traffic := self._runs[1].traffic):
             figures |= compare_totals(parent, traffic)
-        groups, flows = self._compare_groups(), self._compare_flows()
-        return Difference(_make_plain(figures), groups, zones, flows, self._compare_streets())
+        (groups, by_group), flows = self._compare_groups(), self._compare_flows()
+        by_seed = [gains.by_zone for gains in noise_gains]
+        more = compare_districts(*self._results, {"": by_zone} | by_group, by_seed)
+        return Difference(_make_plain(figures), groups, zones, flows, self._compare_streets(), more)
 
     def _measure_noise(self, change: Any, by_seed: Any) -> Any:
         if not self._noise_runs:
@@ -197,14 +201,15 @@ class DifferenceFinder:
         sums = {name: values.sum() for name, values in by_zone.items() if "mean" not in name}
         return _Gains(by_zone, {"mean_cost_change": change[0], **sums})
 
-    def _compare_groups(self) -> dict[str, dict[str, Any]]:
+    def _compare_groups(self) -> tuple[dict[str, dict[str, Any]], dict[str, dict[str, Floats]]]:
         before, after = (result.allocation.groups for result in self._results)
-        figures = {}
+        figures, by_zone = {}, {}
         for name, group in after.items():
             sides = self._paired.make_sides(*map(self._paired.spread_flows, (before[name], group)))
             gains = self._sum_gains(*sides, self._count_added_workers(before[name], group))
             figures[name] = _make_plain({"mean_cost": group.mean_cost} | gains.totals)
-        return figures
+            by_zone[f"_{name}"] = gains.by_zone
+        return figures, by_zone
 
     def _count_moves_without_edit(self) -> float:
         if self._control is None:
@@ -225,7 +230,7 @@ class DifferenceFinder:
             used = earlier.flow > 0
             costs = pd.Series(earlier.cost[used])
             before["closure_cost"] = costs.groupby(self._paired.work[used]).max()
-        columns = {"zone": after["zone"], "role": after["role"]}
+        columns: dict[str, Any] = {}
         for name in (*ZONE_COUNTS, *ZONE_COSTS):
             old, new = (zones[name].to_numpy(dtype=float) for zones in (before, after))
             old = np.nan_to_num(old) if name in ZONE_COUNTS else old
@@ -246,9 +251,7 @@ class DifferenceFinder:
         }
         # Stacking the scenarios adds a column.
         zones = self._results[1].costs.zones.table
-        user_columns = rename_user_columns(zones, [*columns, "scenario"])
-        table = pd.concat([pd.DataFrame(columns), user_columns], axis=1)
-        return gpd.GeoDataFrame(table, geometry=after.geometry.to_numpy(), crs=DEGREES)
+        return attach_zone_columns(zones, pd.DataFrame(columns), ["scenario"])
 
     def _mark_touched(self, other_workers: Mask, other_jobs: Mask) -> Mask:
         """Mark the zones that the edit reaches directly: by a cost, a count or the hazard."""

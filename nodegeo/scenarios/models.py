@@ -23,6 +23,7 @@ from nodegeo.costs.streets import NetworkCosts
 from nodegeo.errors import blame_on
 from nodegeo.inputs.zones.land_use import find_named_rows
 from nodegeo.model.loading import Model
+from nodegeo.model.places import name_new_zones
 from nodegeo.network.cuts import relocate_points
 from nodegeo.network.model import Streets
 from nodegeo.network.snapping.connectors import resnap_zones
@@ -88,6 +89,7 @@ def _edit_model(
     if model.streets is not None:
         model, edits = _edit_street_supply(model, model.streets, scenario, files, reporter)
     zones, zone_edits = edit_zones(scenario, model.zones, model.streets, before.snapping, reporter)
+    zones = name_new_zones(zones, model.streets, model.districts, reporter)
     model, edits = replace(model, zones=zones), [*edits, *zone_edits, *_report_settings(scenario)]
     if before.costs is not None and (scenario.costs or scenario.new_zones):
         model, cost_edits = _edit_matrix_supply(model, before.costs, scenario, reporter)

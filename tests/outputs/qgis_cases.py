@@ -5,8 +5,7 @@ import pandas as pd
 
 import nodegeo
 from nodegeo.outputs.gis.geopackage import write_geopackage
-from nodegeo.results.change_layers import CHANGE_LAYERS
-from nodegeo.results.comparison import _get_layer
+from nodegeo.results.comparison import _list_layers
 from tests.towns import HOSTILE, box, line
 
 TRICKY = f"[% 1+1 %] <a b='&amp;'>]]> \\' \x01\t\r\n\x7f {HOSTILE} \U0001f68c\\"
@@ -19,7 +18,7 @@ BARE |= {"terminal_minutes": 0, "junction_seconds": 0, "alpha": 1, "beta": 1, "l
 def written(town, found):
     """Write the GeoPackage alone, which is far quicker than all of a result's files."""
     if isinstance(found, nodegeo.Comparison):
-        layers = {name: _get_layer(found, name) for name in CHANGE_LAYERS}
+        layers = _list_layers(found)
         layers["scenarios"] = found.table.reset_index()
     else:
         layers = {name: getattr(found, name) for name in ("flows", "zones", "residuals", "streets")}

@@ -206,6 +206,7 @@ def pack_zones(
     for row, ring in zip(zone[part].tolist(), pack_lines(rings), strict=True):
         outlines[row].append(ring)
     return {
+        "id": zones["zone"].tolist(),
         "label": label_zones(zones),
         "centre": wrap_longitudes(get_zone_centres(zones), view)[:, ::-1].round(5).tolist(),
         "outline": outlines,

@@ -27,8 +27,8 @@ from nodegeo.outputs.layers import (
     ZONE_COUNTS,
     drop_speck_reasons,
     find_flow_ends,
-    find_zone_names,
     find_zone_reasons,
+    list_zone_names,
     name_both_ways,
 )
 from nodegeo.outputs.traffic_text import describe_gap, format_total
@@ -164,7 +164,7 @@ def build_flow_map(
         "unit": unit,
         "traffic": traffic,
         "view": view[:, ::-1].tolist(),
-        "zones": pack_zones(zones, view, backdrop.outlines) | {"name": find_zone_names(zones)},
+        "zones": pack_zones(zones, view, backdrop.outlines) | {"name": list_zone_names(zones)},
         "reasons": {"words": list(reasons), "code": pack_numbers(reason_codes)},
         "areas": [
             {
