@@ -165,7 +165,7 @@ class SnappingSettings(Section):
 
     def connector_speed(self, mode: str) -> float:
         """Return the km/h between a zone and its street, and on an intrazonal trip."""
-        return self.access_speed or CONNECTOR_KMH[mode]
+        return self.access_speed or CONNECTOR_KMH["walk" if mode == TRANSIT else mode]
 
 
 def _check_intrazonal_cost(value: Any) -> float | str:

@@ -4,6 +4,7 @@ from nodegeo.costs.matrix import MatrixSupply
 from nodegeo.costs.source import Supply
 from nodegeo.costs.street_supply import StreetSupply
 from nodegeo.costs.streets import NetworkCosts as NetworkCosts  # pickles of format 1 look here
+from nodegeo.costs.transit.supply import TransitSupply
 
 #: A run takes the first that serves its configuration.
-SUPPLIES: list[type[Supply]] = [MatrixSupply, StreetSupply]
+SUPPLIES: list[type[Supply]] = [MatrixSupply, TransitSupply, StreetSupply]

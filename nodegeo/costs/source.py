@@ -85,12 +85,35 @@ class MatrixSummary(TypedDict):
     unreachable_pairs: int
 
 
+class TransitSummary(TypedDict):
+    """The service that the costs rest on. Pairs leave out trips within a zone."""
+
+    feeds: list[str]
+    date: str | None
+    time: str
+    window: int
+    percentile: float
+    routes: int
+    #: Those that set out on the date, and within the window.
+    trips: int
+    trips_in_window: int
+    stops: int
+    stops_joined: int
+    left_out: dict[str, int]
+    pairs: int
+    reachable_pairs: int
+    riding_pairs: int
+    #: Of the reachable pairs. The others walk all the way.
+    riding_share: float
+
+
 class CostSummary(TypedDict, total=False):
     """A cost source's part of the summary. Streets fill the first two, and a matrix the third."""
 
     network: NetworkSummary | None
     snapping: SnappingSummary | None
     own_costs: MatrixSummary | None
+    transit: TransitSummary
     #: For any other kind: a sentence for the report, on where the costs come from.
     cost_note: str
 

@@ -11,7 +11,7 @@ from nodegeo._utils.progress import Reporter
 from nodegeo.config import Config
 from nodegeo.config.download import DownloadSettings
 from nodegeo.config.network import NetworkSettings
-from nodegeo.costs.source import Supply, ZoneSystem
+from nodegeo.costs.source import CostSource, Supply, ZoneSystem
 from nodegeo.costs.streets import NetworkCosts
 from nodegeo.errors import InputError
 from nodegeo.network.builder import build_streets
@@ -107,7 +107,7 @@ class StreetSupply(Supply):
         with reporter.stage("Snapping zones"):
             return snap_zones(zones, self.streets, rules.max_distance, rules.centre, reporter)
 
-    def build_costs(self, zones: ZoneSystem, config: Config, reporter: Reporter) -> NetworkCosts:
+    def build_costs(self, zones: ZoneSystem, config: Config, reporter: Reporter) -> CostSource:
         with reporter.stage("Building the graph"):
             return NetworkCosts(zones, self.streets, config.network, config.snapping, reporter)
 
@@ -120,9 +120,9 @@ def read_streets(
 ) -> Streets:
     """Return the streets of a file, a graph, a layer of lines or a `Network`, through the cache."""
     if isinstance(source, Network):
-        if source.mode != settings.mode:
+        if source.mode != settings.street_mode:
             raise InputError(
-                f'The network was read for another mode. Use mode = "{settings.mode}".'
+                f'The network was read for another mode. Use mode = "{settings.street_mode}".'
             )
         for warning in source.basis.warnings:
             reporter.warn(warning)
@@ -131,12 +131,13 @@ def read_streets(
 
     def build(recorder: Reporter) -> Streets:
         data, name = read_street_data(source, keys, recorder)
-        return build_streets(data, name, settings.mode, settings.speeds, recorder)
+        return build_streets(data, name, settings.street_mode, settings.speeds, recorder)
 
     with reporter.stage("Reading streets"):
         if isinstance(source, Path):
             recipe = Recipe(
-                lambda: list_source_files(source, keys), [settings.mode, settings.speeds, keys]
+                lambda: list_source_files(source, keys),
+                [settings.street_mode, settings.speeds, keys],
             )
             streets = _open_street_cache(download).get(recipe, source.name, build, reporter)
         else:
@@ -170,15 +171,15 @@ def fetch_streets(
     else:
         raise InputError("There is no area to fetch. Give `place`, `boundary` or `zones`.")
     areas = outline_download_areas(shapes, network.buffer, download.max_area)
-    fetched = StreetDownload(areas, network.mode, _list_servers(download), download.cache)
+    fetched = StreetDownload(areas, network.street_mode, _list_servers(download), download.cache)
 
     with reporter.stage("Fetching streets") as progress:
 
         def build(recorder: Reporter) -> Streets:
             data = fetched.read(reporter, progress)
-            return build_streets(data, name, network.mode, network.speeds, recorder)
+            return build_streets(data, name, network.street_mode, network.speeds, recorder)
 
-        recipe = Recipe(lambda: {"download": fetched.file}, [network.mode, network.speeds])
+        recipe = Recipe(lambda: {"download": fetched.file}, [network.street_mode, network.speeds])
         streets = _open_street_cache(download).get(recipe, name, build, reporter)
     _warn_of_guessed_speeds(streets, reporter)
     return streets, fetched.file if fetched.file.is_file() else None

@@ -94,21 +94,7 @@ class NetworkCosts(Assignable):
         return self._router.graph
 
     def describe(self) -> CostSummary:
-        table = self.zones.table
-        distance = table["snap_distance"][table["snap_segment"] >= 0]
-        return {
-            "network": {
-                "mode": self.mode,
-                "kilometres": round(self.streets.kilometres, 3),
-                "guessed_speed_share": round(self.streets.guessed_speed_share, 4),
-            },
-            "snapping": {
-                "zones": len(table),
-                "left_out": len(table) - len(distance),
-                "median_distance": round(float(distance.median()), 1) if len(distance) else None,
-                "longest_distance": float(distance.max()) if len(distance) else None,
-            },
-        }
+        return describe_streets(self.zones, self.streets, self.mode)
 
     def assign(self, batches: Iterable[tuple[Ints, Floats]], progress: Progress) -> Loads:
         loads = (self._trace_paths(pairs, flows, [], progress).loads for pairs, flows in batches)
@@ -246,6 +232,25 @@ class NetworkCosts(Assignable):
         segment = self.streets.spans.whole[parts.segment[used]]
         start, end = parts.whole_start[used], parts.whole_end[used]
         return Loads(self.streets.uncut(), segment, start, end, load[used], cost)
+
+
+def describe_streets(zones: ZoneSystem, streets: Streets, mode: str) -> CostSummary:
+    """Return what a summary says of the streets, and of the zones' connectors to them."""
+    table = zones.table
+    distance = table["snap_distance"][table["snap_segment"] >= 0]
+    return {
+        "network": {
+            "mode": mode,
+            "kilometres": round(streets.kilometres, 3),
+            "guessed_speed_share": round(streets.guessed_speed_share, 4),
+        },
+        "snapping": {
+            "zones": len(table),
+            "left_out": len(table) - len(distance),
+            "median_distance": round(float(distance.median()), 1) if len(distance) else None,
+            "longest_distance": float(distance.max()) if len(distance) else None,
+        },
+    }
 
 
 def _spread_over_links(by_part: Ints, part_of_link: Ints) -> Ints:

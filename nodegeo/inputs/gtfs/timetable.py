@@ -81,6 +81,16 @@ class Timetable:
             tables[name] = pd.concat(parts) if parts else added
         return replace(self, **tables, left_out={**self.left_out, **other.left_out})
 
+    def count_runs(self, start: int, end: int) -> pd.Series:
+        """Count, for each trip, the vehicles that leave its first stop from `start` up to `end`."""
+        first = self.stop_times.groupby("trip")["departure"].min().reindex(self.trips.index)
+        periods = self.frequencies
+        overlap = periods["end"].clip(upper=end) - periods["start"].clip(lower=start)
+        runs = (
+            (overlap.clip(lower=0) / periods["headway"]).groupby(periods["trip"].to_numpy()).sum()
+        )
+        return runs.reindex(first.index).fillna(((start <= first) & (first < end)).astype(float))
+
     def drop_unused(self) -> Self:
         """Return it without rows that name what is gone, or stops and routes that no trip uses."""
         trips = self.trips[self.trips["route"].isin(self.routes.index)]

@@ -1,0 +1,1 @@
+"""Costs by transit: walks on the streets, and rides by the timetable."""
