@@ -24,9 +24,11 @@ if TYPE_CHECKING:
     from nodegeo.api.stages import make_result, network_costs, snap_zones
     from nodegeo.api.starter import init
     from nodegeo.api.traffic import assign, read_tntp
+    from nodegeo.api.transit import transit_costs
     from nodegeo.costs.matrix import OwnCosts
     from nodegeo.costs.street_supply import Network
     from nodegeo.costs.streets import NetworkCosts
+    from nodegeo.costs.transit.costs import TransitCosts
     from nodegeo.model.census import Census
     from nodegeo.results.allocation import Allocation, Optimum, Step
     from nodegeo.results.assignment import Assignment
@@ -51,6 +53,7 @@ __all__ = [
     "OwnCosts",
     "Result",
     "Step",
+    "TransitCosts",
     "__version__",
     "allocate",
     "assign",
@@ -72,6 +75,7 @@ __all__ = [
     "read_zones",
     "run",
     "snap_zones",
+    "transit_costs",
 ]
 _MODULES = {
     "api.distribution": ("allocate", "fit_hazard", "measure_fit"),
@@ -87,9 +91,11 @@ _MODULES = {
     "api.stages": ("make_result", "network_costs", "snap_zones"),
     "api.starter": ("init",),
     "api.traffic": ("assign", "read_tntp"),
+    "api.transit": ("transit_costs",),
     "costs.matrix": ("OwnCosts",),
     "costs.street_supply": ("Network",),
     "costs.streets": ("NetworkCosts",),
+    "costs.transit.costs": ("TransitCosts",),
     "model.census": ("Census",),
     "results.allocation": ("Allocation", "Optimum", "Step"),
     "results.assignment": ("Assignment",),

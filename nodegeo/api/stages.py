@@ -1,7 +1,7 @@
 """The calls that join zones to streets, and that turn an allocation into a result."""
 
 from collections.abc import Mapping
-from typing import Literal
+from typing import Literal, cast
 
 import geopandas as gpd
 
@@ -127,7 +127,7 @@ def network_costs(
                 "network_costs: these zones were snapped to another network, or have moved since. "
                 "Call snap_zones again."
             )
-        return supply.build_costs(number_zones(snapped), config, reporter)
+        return cast(NetworkCosts, supply.build_costs(number_zones(snapped), config, reporter))
 
 
 def make_result(
@@ -146,7 +146,7 @@ def make_result(
     ----------
     allocation : Allocation
         From `allocate`.
-    costs : NetworkCosts or OwnCosts
+    costs : NetworkCosts, TransitCosts or OwnCosts
         Those that it was made with.
     title, note : str
         The heading of the map and the report, and a caveat to show with them.

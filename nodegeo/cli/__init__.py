@@ -113,7 +113,7 @@ def run(
         str | None, _flag("RULE", "Those who commute in or out: drop (default) or keep.")
     ] = None,
     method: Annotated[str | None, _flag("NAME", "sweep (default), expected, race, ...")] = None,
-    mode: Annotated[str | None, _flag("NAME", "drive (default), bike or walk.")] = None,
+    mode: Annotated[str | None, _flag("NAME", "drive (default), bike, walk or transit.")] = None,
     traffic: Traffic = False,
     export: Annotated[
         list[str] | None, _flag("FORMAT", "Also write omx, parquet or flowmap. Repeatable.")

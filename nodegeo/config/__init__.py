@@ -100,6 +100,8 @@ class Config(Section):
             raise ValueError(
                 f'has mode = "{TRANSIT}", but no [transit]. Add that, with feeds = ["gtfs.zip"].'
             )
+        if self.network.mode == TRANSIT and self.output.select_links:
+            raise ValueError("has `select_links`, but transit loads no streets. Remove one.")
         return self
 
     @model_validator(mode="after")

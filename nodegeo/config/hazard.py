@@ -24,6 +24,8 @@ DEFAULT_HAZARDS = {
     "bike": {"rate": 0.057, "jobs_passed": 0.07, "own_zone": 0.06, "job_size": 0.19},
     "walk": {"rate": 0.046, "jobs_passed": 0.2, "own_zone": 0.22, "job_size": 0.2},
 }
+# None is fitted for transit, which from door to door is nearest to cycling in speed.
+_STAND_INS = {"transit": "bike"}
 
 _KEYS = (*HAZARD_KEYS, *Terms._fields)
 _STEEPEST_TERM = 1e6
@@ -44,7 +46,12 @@ def validate_hazard(value: Any) -> Any:
 
 def choose_default_hazard(method: Method, mode: str) -> Any:
     """Return the hazard of a run that sets none."""
-    return dict(DEFAULT_HAZARDS[mode]) if method.has_terms else PLAIN_HAZARD
+    return get_default_terms(mode) if method.has_terms else PLAIN_HAZARD
+
+
+def get_default_terms(mode: str) -> dict[str, float]:
+    """Return a mode's default hazard, for a method that takes further terms."""
+    return dict(DEFAULT_HAZARDS[_STAND_INS.get(mode, mode)])
 
 
 def build_hazards(hazard: Any, groups: Sequence[str] | None) -> list[Hazard]:

@@ -27,7 +27,7 @@ from nodegeo.analysis.calibration import (
 )
 from nodegeo.analysis.observation import Grid, Observation
 from nodegeo.config.allocation import CalibrationSettings
-from nodegeo.config.hazard import AUTO, DEFAULT_HAZARDS, split_hazard_by_group
+from nodegeo.config.hazard import AUTO, get_default_terms, split_hazard_by_group
 from nodegeo.costs.source import CostSource
 from nodegeo.errors import InputError
 from nodegeo.inputs.flows.observed import Observed
@@ -59,7 +59,7 @@ class Calibrator:
         self.problems, self._groups, self._reporter = problems, list(groups), reporter
         self._hazard = None if hazard == AUTO else hazard
         self._unit = costs.unit if costs else None
-        self._default = _ZERO_TERMS | DEFAULT_HAZARDS[(costs or CostSource).mode]
+        self._default = _ZERO_TERMS | get_default_terms((costs or CostSource).mode)
 
     def fit(
         self, target: CalibrationSettings, observed: Observed | None, ids: Sequence[list[str]]

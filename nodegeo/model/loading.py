@@ -15,6 +15,7 @@ from nodegeo.config import Config
 from nodegeo.config.hazard import choose_default_hazard
 from nodegeo.config.network import CostSettings, LineSettings, NetworkSettings
 from nodegeo.config.reader import name_setting, validate_settings
+from nodegeo.config.transit import TRANSIT
 from nodegeo.config.zones import ZoneSettings
 from nodegeo.costs import SUPPLIES
 from nodegeo.costs.source import Supply
@@ -79,7 +80,10 @@ class Provenance:
         hazard = choose_default_hazard(config.allocation.chosen, "drive" if config.costs else mode)
         settings["allocation"].setdefault("hazard", hazard)
         if config.costs is None:
-            settings["snapping"].setdefault("access_speed", config.snapping.connector_speed(mode))
+            kmh = config.snapping.connector_speed(mode)
+            if config.transit and mode == TRANSIT:
+                kmh = config.transit.walk_speed
+            settings["snapping"].setdefault("access_speed", kmh)
         inputs: list[InputFile] = []
         for setting, path in {**config.list_files(), **self.inputs}.items():
             if path is None:
@@ -236,6 +240,8 @@ def _adopt_reading_settings(network: Network, asked: NetworkSettings) -> dict[st
     """Return the settings that a network was read with, unless the configuration has others."""
     keys = {"mode", "speeds", *LineSettings.model_fields}
     read_with = network.basis.settings.model_dump(include=keys)
+    if asked.street_mode == network.mode:  # as streets for walking serve transit
+        read_with["mode"] = asked.mode
     for key in sorted(asked.model_fields_set & keys):
         if getattr(asked, key) != read_with[key]:
             raise InputError(

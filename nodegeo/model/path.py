@@ -20,6 +20,8 @@ from nodegeo.config.output import OutputSettings
 from nodegeo.config.writer import PLACE_FILE, SettingsFile
 from nodegeo.costs.source import Assignable, CostSource, ZoneSystem, number_zones
 from nodegeo.costs.street_picks import list_flows_using
+from nodegeo.costs.transit.costs import TransitCosts
+from nodegeo.costs.transit.riders import Ridership
 from nodegeo.inputs.flows.observed import Observed
 from nodegeo.model.access import measure_zone_access
 from nodegeo.model.cluster import Cluster, submit_draws
@@ -32,6 +34,7 @@ from nodegeo.model.forecast import apply_forecast, settle_forecast
 from nodegeo.model.loading import Model, Request, load_base
 from nodegeo.model.places import DistrictRule, name_zones
 from nodegeo.model.problems import Forecast, TripDistribution, build_problem
+from nodegeo.model.riders import assign_riders
 from nodegeo.model.summary import summarise, warn_of_totals
 from nodegeo.model.tables import (
     iterate_all_trips,
@@ -70,6 +73,7 @@ class Solution(NamedTuple):
     #: None where the costs have no links.
     loads: Loads | None
     traffic: Traffic | None = None
+    ridership: Ridership | None = None
 
 
 class BegunRun(NamedTuple):
@@ -183,6 +187,9 @@ def assign(allocation: Allocation, costs: CostSource, reporter: Reporter) -> Sol
             flows["km"], loads = journeys.km.round(3), journeys.loads
             if not is_whole:
                 loads = costs.assign(iterate_all_trips(allocation, progress), no_progress)
+    if isinstance(costs, TransitCosts):
+        flows, ridership = assign_riders(allocation, flows, costs, reporter)
+        return Solution(costs, allocation, flows, loads, ridership=ridership)
     return Solution(costs, allocation, flows, loads)
 
 
@@ -197,7 +204,7 @@ def build_result(
     districts: DistrictRule | None = None,
 ) -> Result:
     """Make a solution's layers and summary, with the analyses that the settings ask for."""
-    costs, allocation, table, loads, traffic = solution
+    costs, allocation, table, loads, traffic, ridership = solution
     output, system = settings.output, costs.zones
     origin, destination = find_flow_ends(table, system.table)
     access, access_summary = measure_zone_access(
@@ -231,6 +238,8 @@ def build_result(
     if traffic is not None:
         summary["traffic"] = summarise_traffic(traffic.costs, traffic.loops, traffic.drift)
         warn_of_traffic(traffic.costs, summary["traffic"], reporter)
+    if ridership is not None:
+        summary["ridership"] = ridership.summary
     count_layer = None
     if counts is not None and loads is not None and settings.traffic is not None:
         count_layer, summary["counts"] = measure_counts(counts, loads, settings.traffic.hours)
@@ -257,6 +266,7 @@ def build_result(
         residuals=build_residual_layer(zones, unmatched, unfilled),
         streets=streets,
         **build_district_layers(allocation, system, zones, flows, districts.outlines),
+        **(ridership.layers if ridership else {}),
         selected_flows=selected_flows,
         counts=count_layer,
         observed=None if observed is None else observed.flows,

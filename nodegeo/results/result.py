@@ -20,6 +20,7 @@ from nodegeo.config.types import FilePath
 from nodegeo.config.writer import SettingsFile, copy_if_edited, format_toml
 from nodegeo.costs.source import Assignable, CostSource
 from nodegeo.costs.street_picks import list_flows_using, pick_streets
+from nodegeo.costs.transit.costs import TransitCosts
 from nodegeo.errors import InputError
 from nodegeo.inputs.files import expand_home
 from nodegeo.outputs.destination import (
@@ -83,6 +84,8 @@ class Result:
         The layers of ``results.gpkg``.
     districts, district_flows : geopandas.GeoDataFrame or None
         The zones and the flows, added up by district. None only in results of the first release.
+    transit_routes, transit_links, transit_stops : geopandas.GeoDataFrame or None
+        With transit: the riders on each route, from each stop to the next, and at each stop.
     selected_flows : geopandas.GeoDataFrame or None
         The flows that use each of `select_links`, if any were given.
     counts : geopandas.GeoDataFrame or None
@@ -91,7 +94,7 @@ class Result:
         The observed `origin`, `destination` and `flow` between the zones.
     fit : Fit or None
         How near the flows come to those.
-    costs : NetworkCosts or OwnCosts
+    costs : NetworkCosts, TransitCosts or OwnCosts
         With traffic, the congested costs from door to door, with the same attributes.
     summary : dict
         The contents of ``summary.json``.
@@ -116,6 +119,9 @@ class Result:
     plan: SavePlan
     districts: gpd.GeoDataFrame | None = field(default_factory=_no_layer)
     district_flows: gpd.GeoDataFrame | None = field(default_factory=_no_layer)
+    transit_routes: gpd.GeoDataFrame | None = field(default_factory=_no_layer)
+    transit_links: gpd.GeoDataFrame | None = field(default_factory=_no_layer)
+    transit_stops: gpd.GeoDataFrame | None = field(default_factory=_no_layer)
     selected_flows: gpd.GeoDataFrame | None = field(default_factory=_no_layer)
     counts: gpd.GeoDataFrame | None = field(default_factory=_no_layer)
     trace: pd.DataFrame | None = field(default_factory=_no_layer)
@@ -225,6 +231,8 @@ class Result:
         """
         entry = validate_arguments(StreetPick, locals(), "flows_using")
         if not isinstance(self.costs, Assignable):
+            if self.costs.mode == TransitCosts.mode:
+                raise InputError("flows_using: transit loads no streets. See `transit_links`.")
             if self.summary["network"]:
                 raise InputError(
                     "flows_using needs the whole network, and this result was loaded from its "
@@ -388,7 +396,7 @@ def list_input_files(result: Result) -> list[Path]:
 
 def get_backdrop_streets(result: Result) -> DrawnStreets:
     """Return the streets to draw: all of them, or after `load` those that carry anyone."""
-    if isinstance(result.costs, Assignable):
+    if isinstance(result.costs, Assignable | TransitCosts):
         return result.costs.streets
     return result.streets if result.summary["network"] else None
 

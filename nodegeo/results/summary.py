@@ -8,7 +8,8 @@ from typing import Any, NotRequired
 from typing_extensions import TypedDict
 
 from nodegeo.analysis.count_fit import CountSummary
-from nodegeo.costs.source import MatrixSummary, NetworkSummary, SnappingSummary
+from nodegeo.costs.source import MatrixSummary, NetworkSummary, SnappingSummary, TransitSummary
+from nodegeo.costs.transit.riders import RiderSummary
 from nodegeo.traffic.figures import TrafficSummary
 
 #: A hazard's terms by name.
@@ -226,6 +227,8 @@ class Summary(Heading, ForecastRecord):
     snapping: SnappingSummary | None
     own_costs: MatrixSummary | None
     cost_note: NotRequired[str]
+    transit: NotRequired[TransitSummary]
+    ridership: NotRequired[RiderSummary]
     traffic: NotRequired[TrafficSummary]
     counts: NotRequired[CountSummary]
     accessibility: NotRequired[AccessSummary]

@@ -139,7 +139,8 @@ def _edit_street_supply(
         zones, stranded = resnap_zones(zones, before, streets, asked, max_distance, reporter)
         if len(stranded):
             zones = _lengthen_connectors(model, before, zones, streets, stranded)
-    return replace(model, zones=zones, supply=StreetSupply(streets)), edits
+    assert isinstance(model.supply, StreetSupply)
+    return replace(model, zones=zones, supply=replace(model.supply, streets=streets)), edits
 
 
 def _lengthen_connectors(

@@ -104,6 +104,12 @@ def read_table(
     return table
 
 
+def read_input_file(file: InputFile, wanted: Wanted, reporter: Reporter) -> Table:
+    """Read the table of one file, which may be in a zip."""
+    offers = _TableFinder(WantedNames(wanted), TableOptions(), reporter).list_offers(file)
+    return _choose_offer(Path(file.source), offers, None).read()
+
+
 def warn_if_cut_by_excel(source: str, last_row: int, reporter: Reporter) -> None:
     """Warn of a file that ends where a sheet does: Excel opens and saves no more than that."""
     if last_row in _LAST_ROWS_OF_EXCEL:
