@@ -10,6 +10,7 @@ from nodegeo.costs.transit.walks import Footpaths
 from nodegeo.inputs.gtfs.timetable import Timetable
 from nodegeo.routing.graph import find_starts
 from nodegeo.routing.transit.arrivals import Weights
+from nodegeo.routing.transit.changes import thin_changes
 from nodegeo.routing.transit.patterns import Calls, Frequencies, build_patterns
 from nodegeo.routing.transit.raptor import Limits
 from nodegeo.routing.transit.router import TransitRouter
@@ -46,10 +47,11 @@ def build_router(
     names = np.array([*map("{} {}".format, trips["trip_id"].iloc[trip], begins)], dtype=object)
     phases = _draw_phases(names, draws)
     frequencies = Frequencies(trip, begins - start, ends - start, headway, phases)
+    patterns = build_patterns(calls, frequencies, len(timetable.stops), horizon)
     return TransitRouter(
-        build_patterns(calls, frequencies, len(timetable.stops), horizon),
+        patterns,
         footpaths.list_access(),
-        footpaths.list_changes(),
+        thin_changes(patterns, footpaths.list_changes()),
         footpaths.list_egress(),
         Limits(settings.window, draws, settings.max_rides, max_seconds),
         settings.percentile,

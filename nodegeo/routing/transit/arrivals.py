@@ -34,7 +34,10 @@ class Weights(NamedTuple):
 
 
 class AtStops(NamedTuple):
-    """By stop and sample: the least cost of alighting there, and its leg. By stop: the extremes."""
+    """By stop and sample: the least cost of alighting there, and its leg. By stop: the extremes.
+
+    Spare columns, which cost `NEVER`, make the rows a whole number of vector instructions.
+    """
 
     cost: Seconds
     leg: Seconds
@@ -43,45 +46,51 @@ class AtStops(NamedTuple):
 
 
 @compiled
-def price_stops(legs: Seconds, window: int, weights: Weights, at_stops: AtStops) -> None:
+def price_stops(
+    legs: Seconds, window: int, draws: int, weights: Weights, at_stops: AtStops
+) -> None:
     """Fill in `at_stops`. A leg serves its own minute, and every earlier one of its draw."""
     cost, leg_at, lowest, highest = at_stops
-    stops, samples = cost.shape
+    stops = len(cost)
+    # Each stop's best leg so far, its price, and the first sample that is filled in.
+    best, least, filled = (
+        np.empty(stops, np.int32),
+        np.empty(stops, np.int32),
+        np.empty(stops, np.int32),
+    )
+    saved = np.empty(draws * window, np.int32)
+    for each in range(draws * window):
+        saved[each] = int(weights.wait * 60 * (each % window) + 0.5)
     for each in range(stops):
-        lowest[each] = highest[each] = NEVER
-    for leg in range(len(legs)):
-        stop, sample = legs[leg, STOP], legs[leg, SAMPLE]
-        if lowest[stop] == NEVER:
-            lowest[stop] = 0
-            for each in range(samples):
-                cost[stop, each] = NEVER
-        # As if leaving when the window opens, so that the legs of all minutes can be compared.
-        walked, ridden = legs[leg, WALKED], legs[leg, RIDDEN]
-        waited, changes = legs[leg, ARRIVAL] - walked - ridden, legs[leg, RIDES] - 1
-        weighted = weights.walk * walked + weights.wait * waited + weights.change * changes
-        price = ridden + int(weighted + 0.5)
-        if price < cost[stop, sample]:
-            cost[stop, sample], leg_at[stop, sample] = price, leg
+        lowest[each], highest[each] = NEVER, 0
 
-    saved = np.empty(window, np.int32)
-    for minute in range(window):
-        saved[minute] = int(weights.wait * 60 * minute + 0.5)
-    for row in range(stops):
-        if lowest[row] == NEVER:
-            continue
-        low, high, prices, chosen = NEVER, 0, cost[row], leg_at[row]
-        for first in range(0, samples, window):
-            least, best, fewest = NEVER, -1, 0
-            for minute in range(window - 1, -1, -1):
-                at = np.uint32(first + minute)
-                if prices[at] < NEVER:
-                    rides = legs[chosen[at], RIDES]
-                    if prices[at] < least or (prices[at] == least and rides < fewest):
-                        least, best, fewest = prices[at], chosen[at], rides
-                own = NEVER if best < 0 else least - saved[minute]
-                prices[at], chosen[at] = own, best
-                low, high = min(low, own), max(high, own)
-        lowest[row], highest[row] = low, high
+    def fill_back_to(stop: np.uint32, first: int) -> None:
+        end, price, chosen = filled[stop], least[stop], best[stop]
+        if first < end:
+            for sample in range(first, end):
+                at = np.uint32(sample)
+                cost[stop, at], leg_at[stop, at] = price - saved[at], chosen
+            lowest[stop] = min(lowest[stop], price - saved[end - 1])
+            highest[stop] = max(highest[stop], price - saved[first])
+            filled[stop] = first
+
+    leg = 0
+    for draw in range(draws - 1, -1, -1):
+        for each in range(stops):
+            best[each], least[each], filled[each] = -1, 2 * NEVER, (draw + 1) * window
+        while leg < len(legs) and legs[leg, SAMPLE] >= draw * window:
+            # As if leaving when the window opens, so that the legs of all minutes can be compared.
+            here, rides = np.uint32(legs[leg, STOP]), legs[leg, RIDES]
+            walked, ridden = legs[leg, WALKED], legs[leg, RIDDEN]
+            waited = legs[leg, ARRIVAL] - walked - ridden
+            rest = weights.walk * walked + weights.wait * waited + weights.change * (rides - 1)
+            own = ridden + int(rest + 0.5)
+            if own < least[here] or (own == least[here] and rides < legs[best[here], RIDES]):
+                fill_back_to(here, legs[leg, SAMPLE] + 1)
+                best[here], least[here] = leg, own
+            leg += 1
+        for each in range(stops):
+            fill_back_to(np.uint32(each), draw * window)
 
 
 @compiled
@@ -136,9 +145,10 @@ def price_destinations(
             low, high = (low, middle) if below > rank else (middle + 1, high)
         costs[place] = low
         if is_traced:
-            for sample in range(samples):
-                if least[sample] == low:
-                    last_walk[place, samples] = sample
+            ranked = 0
+            while least[ranked] != low:
+                ranked += 1
+            last_walk[place, samples] = ranked
 
 
 @compiled

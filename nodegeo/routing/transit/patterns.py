@@ -17,8 +17,8 @@ Seconds = NDArray[np.int32]
 #: Numba need not test an index of this type for being negative.
 Indices = NDArray[np.uint32]
 
-#: Later than any time, with room to add two in 32 bits.
-NEVER = 2**29
+#: Later than any time, with room to add a few in 32 bits.
+NEVER = 2**28
 
 
 class Calls(NamedTuple):

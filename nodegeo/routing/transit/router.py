@@ -29,6 +29,7 @@ from nodegeo.routing.transit.raptor import (
 )
 
 _ORIGINS_PER_TASK = 16
+_LANES = 32
 _UNWEIGHTED = Weights()
 
 
@@ -47,6 +48,7 @@ class TransitRouter:
 
     patterns: Patterns
     access: Walks
+    #: As `thin_changes` has them.
     changes: Walks
     egress: Walks
     limits: Limits
@@ -103,12 +105,16 @@ class _Search:
 
     def __init__(self, router: TransitRouter) -> None:
         self._router, limits = router, router.limits
-        stops, self._samples = len(router.changes.start) - 1, limits.window * limits.draws
-        self._rank = max(math.ceil(round(router.percentile * self._samples / 100, 9)) - 1, 0)
+        stops, samples = (
+            (len(router.patterns.start) - 1) // limits.draws,
+            limits.window * limits.draws,
+        )
+        self._rank = max(math.ceil(round(router.percentile * samples / 100, 9)) - 1, 0)
         most_legs = limits.max_rides * len(router.patterns.arrival)
         self._legs = self._room = np.empty((most_legs, LEG_COLUMNS), np.int32)
-        shapes = (stops, self._samples), (stops, self._samples), stops, stops
-        self._at_stops = AtStops(*(np.empty(shape, np.int32) for shape in shapes))
+        self._columns = math.ceil(samples / _LANES) * _LANES
+        shapes = (stops, self._columns), (stops, self._columns), stops, stops
+        self._at_stops = AtStops(*(np.full(shape, NEVER, np.int32) for shape in shapes))
         self._egress = {weight: router.weigh_egress(weight) for weight in (1, router.weights.walk)}
 
     def leave(self, origin: int) -> None:
@@ -134,7 +140,7 @@ class _Search:
         ceiling = _round(np.where(is_walkable, weights.walk * on_foot.clip(max=NEVER), too_much))
         costs, egress = np.empty_like(ceiling), self._egress[weights.walk]
         last_walk = np.empty((0, 0), np.int32) if last_walk is None else last_walk
-        price_stops(self._legs, limits.window, weights, self._at_stops)
+        price_stops(self._legs, limits.window, limits.draws, weights, self._at_stops)
         price_destinations(
             self._at_stops, egress, destinations, ceiling, self._rank, costs, last_walk
         )
@@ -143,7 +149,7 @@ class _Search:
     def trace(self, destinations: Ints, on_foot: Floats, flows: Floats, loads: Floats) -> Floats:
         """Add flows that ride to `loads`, and return the parts of the journeys at the rank."""
         egress, leg_at = self._router.egress, self._at_stops.leg
-        last_walk = np.empty((len(destinations), self._samples + 1), np.int32)
+        last_walk = np.empty((len(destinations), self._columns + 1), np.int32)
         self.price(destinations, on_foot, self._router.weights, last_walk)
         load_legs(self._legs, leg_at, egress, last_walk, flows, loads)
         sample = last_walk[:, -1]
