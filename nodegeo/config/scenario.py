@@ -8,12 +8,14 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from nodegeo._utils.text import listing
+from nodegeo.config.modes import Mode, ModeMatrices
 from nodegeo.config.network import CostSettings
 from nodegeo.config.types import (
     ONE_OR_MORE,
     Amount,
     Cost,
     Encoding,
+    File,
     HazardSetting,
     Name,
     Positive,
@@ -35,6 +37,8 @@ STREET_EDITS = (
     *("network", "close", "direction", "speed", "lanes", "capacity", "add", "toll", "snap_again"),
     *("value_of_time", "toll_per_km", "cost"),
 )
+#: Those that need a timetable, if only an empty one.
+TRANSIT_EDITS = ("feeds", "add_line", "close_route", "close_stop", "route_speed", "headway")
 
 
 Names = Annotated[list[Name], Field(min_length=1), ONE_OR_MORE]
@@ -212,6 +216,82 @@ class AddedLinks(Speed, Drawing):
         return self.require_one_of("kmh", "mph", needed=False)
 
 
+class RoutePick(Entry):
+    """With neither key, it is every route."""
+
+    route: Names | None = None
+    vehicle: Names | None = None
+
+
+class ClosedRoute(RoutePick):
+    @model_validator(mode="before")
+    @classmethod
+    def _take_bare_value(cls, value: Any) -> Any:
+        return {"route": value} if isinstance(value, str | Integral) else value
+
+    @model_validator(mode="after")
+    def _check_pick(self) -> Self:
+        if not self.list_given("route", "vehicle"):
+            raise ValueError("picks no route. Add `route` or `vehicle`.")
+        return self
+
+
+class StopPick(RoutePick):
+    stop: Names | None = None
+    within: Tabular = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _take_bare_value(cls, value: Any) -> Any:
+        return {"stop": value} if isinstance(value, str | Integral) else value
+
+    @model_validator(mode="after")
+    def _check_pick(self) -> Self:
+        return self.require_one_of("stop", "within")
+
+
+Headway = Annotated[Amount, Field(ge=0.5, le=1440)]
+Factor = Annotated[Amount, Field(ge=0.05, le=20)]
+
+
+class HeadwayEdit(RoutePick):
+    minutes: Headway | None = None
+    factor: Factor | None = None
+
+    @model_validator(mode="after")
+    def _check_headway(self) -> Self:
+        return self.require_one_of("minutes", "factor")
+
+
+class RouteSpeedEdit(Speed, RoutePick):
+    factor: Factor | None = None
+
+    @model_validator(mode="after")
+    def _check_speed(self) -> Self:
+        return self.require_one_of("kmh", "mph", "factor")
+
+
+class AddedLine(Speed, Drawing):
+    headway: Headway | None = None
+    stops: Tabular = None
+    stops_layer: Name | None = None
+    spacing: Annotated[Amount, Field(ge=50)] | None = None
+    tolerance: Positive | None = None
+    oneway: bool | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _take_bare_value(cls, value: Any) -> Any:
+        return {"line": value} if isinstance(value, str | PathLike) else value
+
+    @model_validator(mode="after")
+    def _check_line(self) -> Self:
+        if self.line is None:
+            raise ValueError("has no `line`. Give a GIS file, or [[longitude, latitude], ...].")
+        self.require_one_of("stops", "spacing", needed=False)
+        return self.require_one_of("kmh", "mph", needed=False)
+
+
 class CountEdit(Entry):
     zone: Names | None = None
     within: Tabular = None
@@ -283,6 +363,20 @@ class Scenario(Section):
     value_of_time: Positive | None = None
     toll_per_km: Amount | None = None
     cost: Cost | None = None
+    #: With [modes]: those whose streets are edited, by default the main one; and their matrices.
+    modes: Annotated[tuple[Mode, ...], ONE_OR_MORE] = ()
+    mode_costs: ModeMatrices | None = None
+    feeds: Annotated[tuple[File, ...], ONE_OR_MORE] = ()
+    add_line: Annotated[tuple[AddedLine, ...], ONE_OR_MORE] = ()
+    close_route: Annotated[tuple[ClosedRoute, ...], ONE_OR_MORE] = ()
+    close_stop: Annotated[tuple[StopPick, ...], ONE_OR_MORE] = ()
+    route_speed: Annotated[tuple[RouteSpeedEdit, ...], ONE_OR_MORE] = ()
+    headway: Annotated[tuple[HeadwayEdit, ...], ONE_OR_MORE] = ()
+
+    @property
+    def transit_edits(self) -> list[str]:
+        """The keys that it has of `TRANSIT_EDITS`."""
+        return [key for key in TRANSIT_EDITS if getattr(self, key)]
 
     @model_validator(mode="after")
     def _check_name_and_prices(self) -> Self:

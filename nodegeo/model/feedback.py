@@ -4,10 +4,14 @@ A hazard is fitted to real commutes, so the congestion of today is already in it
 therefore matched on free-flow costs. A scenario is matched on its parent's costs, each changed in
 the proportion that its congested cost has changed: only that change moves people. With
 ``match_on = "congested"``, the base itself is matched on its congested costs.
+
+With several modes, the loop settles the congested costs on which modes are chosen, and loads only
+those who drive. The drive's part in the matching follows the same rule as above.
 """
 
 import pickle
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from itertools import count
 from typing import Any, NamedTuple
@@ -18,15 +22,18 @@ import pandas as pd
 from nodegeo._utils.arrays import Floats, ratio
 from nodegeo._utils.progress import Progress, Reporter, no_progress, part_of
 from nodegeo._utils.text import counted
-from nodegeo.allocation.listing import AllFlows
-from nodegeo.allocation.solve import average_draws, make_draws
 from nodegeo.config.allocation import AllocationSettings
+from nodegeo.config.modes import DRIVE
 from nodegeo.config.network import NetworkSettings
 from nodegeo.config.traffic import CONGESTED, TrafficSettings
+from nodegeo.costs.modes.options import ModeCosts
+from nodegeo.costs.modes.split import SplitCosts
+from nodegeo.costs.modes.supply import skim_minutes
 from nodegeo.costs.source import ZoneSystem
 from nodegeo.costs.streets import NetworkCosts
 from nodegeo.model.cluster import Cluster
 from nodegeo.model.loading import Model
+from nodegeo.model.mode_split import apply_split, choose_modes_of, match_quietly, match_segments, to_matrix
 from nodegeo.model.problems import TripDistribution
 from nodegeo.routing.skims import MatrixSkims
 from nodegeo.traffic.costs import TrafficCosts, load_traffic
@@ -38,6 +45,17 @@ from nodegeo.traffic.other_trips import GivenTraffic, estimate_other_trips
 _SETTLED = 1e-3
 _FAR_FROM_SETTLED = 0.01
 _LEAST_SHARE = 0.1
+
+
+class ModeTraffic(NamedTuple):
+    """The split among modes that goes with some traffic."""
+
+    split: SplitCosts
+    #: For a scenario: if everyone keeps their job, but may change their mode.
+    keeping_jobs: SplitCosts | None
+    #: The drive's costs as they enter the matching.
+    matched_drive: Floats
+    car_share: float
 
 
 class Traffic(NamedTuple):
@@ -57,9 +75,18 @@ class Traffic(NamedTuple):
     #: Measured only for a comparison.
     errors: ConvergenceErrors | None = None
     errors_keeping_jobs: ConvergenceErrors | None = None
+    #: With several modes. `costs` is then of those who drive, who chose that on `matched_on`.
+    modes: ModeTraffic | None = None
+
+    @property
+    def car_share(self) -> float:
+        """The base's share of commuters who go by car, as far as the run itself splits them."""
+        return self.modes.car_share if self.modes else 1.0
 
     def apply_to(self, distribution: TripDistribution) -> TripDistribution:
         """Return the trip distribution that gives this traffic's commuters, at what they pay."""
+        if self.modes:
+            return apply_split(distribution, self.modes.split)
         matched = distribution.on_costs(MatrixSkims(self.matched_on))
         return matched._replace(costs=self.costs, paid=self.costs.skims)
 
@@ -101,13 +128,21 @@ def settle_traffic(
     progress: Progress = no_progress,
 ) -> Traffic:
     """Match and assign in turn. Each loop goes only part of the way, to damp the swings."""
-    free_flow = distribution.costs
+    options, modes = distribution.costs, None
+    free_flow = options.by_mode[DRIVE].source if isinstance(options, ModeCosts) else options
     assert isinstance(free_flow, NetworkCosts) and settings is not None
     zones, matched_on = free_flow.zones, free_flow.matrix().to_numpy()
-    pivot = _Pivot(matched_on, zones, parent, is_congested=settings.match_on == CONGESTED)
+    is_congested = settings.match_on == CONGESTED
+    demand: Callable[[Floats], Floats] = partial(_match, distribution)
+    if isinstance(options, ModeCosts):
+        modes = _ModeDemand(distribution, options, parent, is_congested=is_congested)
+        demand, is_congested = modes.rematch, True
+    pivot = _Pivot(matched_on, zones, parent, is_congested=is_congested)
+    matched_on = modes.first_costs if modes else matched_on
+    commuters, earlier = demand(matched_on), parent.costs if parent else None
+    car_share = parent.car_share if parent else modes.find_car_share() if modes else 1.0
     other = estimate_other_trips(zones, given.further_residents, pivot.usual_costs, settings)
-    other += given.to_matrix(zones)
-    commuters, earlier = _match(distribution, matched_on), parent.costs if parent else None
+    other = other * car_share + given.to_matrix(zones)
     network = build_traffic_network(
         free_flow,
         prices,
@@ -124,30 +159,99 @@ def settle_traffic(
         costs.keep_last_digits(pivot.did_cost)
         return costs
 
-    keeping_jobs = None
+    def iterate(
+        demand: Callable[[Floats], Floats],
+        matched_on: Floats,
+        commuters: Floats,
+        other: Floats,
+        earlier: TrafficCosts | None,
+    ) -> Traffic:
+        # A base goes all the way from its free-flow costs. A scenario has overshot already.
+        share, last_step = 0.5 if parent else 1.0, None
+        for loops in count(1):
+            costs = load(commuters, other, earlier)
+            step = np.zeros_like(other)
+            np.subtract(pivot.perceive(costs), matched_on, out=step, where=pivot.has_path)
+            spent = (commuters * np.where(pivot.has_path, matched_on, 0)).sum()
+            drift = float(ratio((commuters * np.abs(step)).sum(), spent, 0.0))
+            if drift <= _SETTLED or loops == settings.max_loops:
+                break
+            if last_step is not None:
+                share = _adapt_share(share, last_step, step, commuters)
+            earlier, matched_on, last_step = costs, matched_on + share * step, step
+            commuters = demand(matched_on)
+        last_change = subtract_totals(earlier if earlier and loops > 1 else costs, costs)
+        return Traffic(costs, None, matched_on, pivot.usual_costs, loops, drift, last_change)
+
+    keeping_jobs = kept_split = None
     if earlier:
-        trips = (
+        kept, kept_other = (
             _reindex(old, earlier.zones, zones, 0) for old in (earlier.commuters, earlier.other)
         )
-        earlier = keeping_jobs = load(next(trips), next(trips), earlier)
-        matched_on = pivot.perceive(keeping_jobs)
-        commuters = _match(distribution, matched_on)
-    # A base goes all the way from its free-flow costs. A scenario has overshot already.
-    share, last_step = 0.5 if parent else 1.0, None
-    for loops in count(1):
-        costs = load(commuters, other, earlier)
-        step = np.zeros_like(other)
-        np.subtract(pivot.perceive(costs), matched_on, out=step, where=pivot.has_path)
-        spent = (commuters * np.where(pivot.has_path, matched_on, 0)).sum()
-        drift = float(ratio((commuters * np.abs(step)).sum(), spent, 0.0))
-        if drift <= _SETTLED or loops == settings.max_loops:
-            break
-        if last_step is not None:
-            share = _adapt_share(share, last_step, step, commuters)
-        earlier, matched_on, last_step = costs, matched_on + share * step, step
-        commuters = _match(distribution, matched_on)
-    last_change = subtract_totals(earlier if earlier and loops > 1 else costs, costs)
-    return Traffic(costs, keeping_jobs, matched_on, pivot.usual_costs, loops, drift, last_change)
+        if modes:
+            kept = modes.keep_jobs(matched_on)
+            keeping_jobs = iterate(modes.keep_jobs, matched_on, kept, kept_other, earlier).costs
+            kept_split = modes.finish(keeping_jobs)
+        else:
+            keeping_jobs = load(kept, kept_other, earlier)
+        earlier, matched_on = keeping_jobs, pivot.perceive(keeping_jobs)
+        commuters = demand(matched_on)
+    traffic = iterate(demand, matched_on, commuters, other, earlier)
+    if modes:
+        of_modes = ModeTraffic(modes.finish(traffic.costs), kept_split, modes.drive, car_share)
+        traffic = traffic._replace(modes=of_modes)
+    return traffic._replace(keeping_jobs=keeping_jobs)
+
+
+class _ModeDemand:
+    """Gives those who drive at some congested costs, and keeps the last split that it made."""
+
+    def __init__(
+        self,
+        distribution: TripDistribution,
+        options: ModeCosts,
+        parent: Traffic | None,
+        *,
+        is_congested: bool,
+    ) -> None:
+        self._distribution, self._options = distribution, options
+        self._is_congested, self._empty = is_congested, options.by_mode[DRIVE].felt
+        self._chosen_on = self._matched_on = np.full(self._empty.shape, np.inf)
+        if parent and parent.modes:
+            reindex = partial(_reindex, old=parent.costs.zones, new=options.zones)
+            self._chosen_on = reindex(parent.matched_on, otherwise=np.inf)
+            self._matched_on = reindex(parent.modes.matched_drive, otherwise=np.inf)
+            self._kept = np.array([reindex(f, otherwise=0) for f in parent.modes.split.flows])
+        self._is_known = np.isfinite(self._chosen_on + self._empty) & (self._chosen_on > 0)
+        self.first_costs = np.where(self._is_known, self._chosen_on, self._empty)
+        #: The drive's costs in the last matching.
+        self.drive: Floats = np.empty(0)
+
+    def rematch(self, costs: Floats) -> Floats:
+        """Match anew, if the costs of the matching have changed, and choose modes."""
+        drive, known = (costs if self._is_congested else self._empty).copy(), self._is_known
+        drive[known] = self._matched_on[known] * (costs[known] / self._chosen_on[known])
+        if not np.array_equal(drive, self.drive):
+            options, self.drive = self._options.with_drive(felt=drive), drive
+            self._matching = match_segments(self._distribution, options)
+        return self._choose(costs, *self._matching)
+
+    def keep_jobs(self, costs: Floats) -> Floats:
+        """Choose modes for the parent's flows."""
+        return self._choose(costs, self._kept, self._matching[1])
+
+    def find_car_share(self) -> float:
+        """Return the share of the last split that drives."""
+        return float(self._split.count_by_mode()[0].sum() / (self._split.flows.sum() or 1))
+
+    def finish(self, traffic: TrafficCosts) -> SplitCosts:
+        """Return the last split, with the minutes and the paths of its traffic."""
+        split, minutes = self._split, skim_minutes(traffic, traffic.skims.values)
+        return replace(split, options=split.options.with_drive(source=traffic, minutes=minutes))
+
+    def _choose(self, costs: Floats, flows: Floats, matched_on: Floats) -> Floats:
+        self._split = choose_modes_of(self._options.with_drive(felt=costs), flows, matched_on)
+        return np.asarray(self._split.count_by_mode()[0])
 
 
 def _adapt_share(share: float, last_step: Floats, step: Floats, commuters: Floats) -> float:
@@ -204,12 +308,7 @@ def warn_of_feedback(traffic: Traffic, settings: AllocationSettings, reporter: R
 
 def _match(distribution: TripDistribution, costs: Floats) -> Floats:
     """Return the commuters by OD pair."""
-    problems, draws = distribution.on_costs(MatrixSkims(costs)).problems, distribution.draws
-    outcomes = make_draws(problems, distribution.settings.method, draws, no_progress)
-    commuters = np.zeros(costs.shape)
-    for piece in AllFlows.of(average_draws(outcomes, draws)[0]).pieces():
-        commuters[piece.origin, piece.destination] = piece.flow
-    return commuters
+    return to_matrix(match_quietly(distribution.on_costs(MatrixSkims(costs)))[0])
 
 
 def _reindex(matrix: Floats, old: ZoneSystem, new: ZoneSystem, otherwise: float) -> Floats:

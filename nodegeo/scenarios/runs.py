@@ -8,9 +8,12 @@ import numpy as np
 from nodegeo._utils.progress import Quiet, no_progress
 from nodegeo.allocation.solve import hold_skims
 from nodegeo.config.limits import EVERY_FLOW
+from nodegeo.costs.modes.split import SplitCosts
+from nodegeo.costs.modes.supply import ModeSupply
 from nodegeo.model.cluster import Cluster, submit_draws
 from nodegeo.model.distribution import distribute
 from nodegeo.model.feedback import Traffic
+from nodegeo.model.mode_split import apply_split
 from nodegeo.model.path import (
     BegunRun,
     begin_run,
@@ -48,6 +51,9 @@ def begin_case(case: Case, parent: Run | None, cluster: Cluster | None) -> Begun
         allocation = model.settings.allocation.model_copy(update=changes)
         settings = model.settings.model_copy(update={"allocation": allocation})
         model = replace(model, settings=settings, prior=read_prior(parent.result, None))
+    if parent and isinstance(split := parent.result.costs, SplitCosts):
+        assert isinstance(model.supply, ModeSupply)
+        model = replace(model, supply=replace(model.supply, held=split.held))
     costs, forecast = build_costs(model, reporter), parent.distribution.forecast if parent else None
     distribution = build_model_problem(model, costs, reporter, EVERY_FLOW, forecast)
     return begin_run(model, distribution, cluster, parent and parent.traffic)
@@ -60,6 +66,9 @@ def finish_case(case: Case, begun: BegunRun, parent: Run | None, cluster: Cluste
     problems, noise_draws = list(result.allocation.basis.problems), []
     if traffic := solution.traffic:
         distribution = traffic.apply_to(distribution)
+    elif isinstance(solution.costs, SplitCosts):
+        distribution = apply_split(distribution, solution.costs)
+    if distribution.paid is not None:
         problems = distribution.problems
     if settings.is_random and (runs := case.model.settings.comparison.noise_runs):
         with case.reporter.stage("Measuring the noise") as progress:

@@ -196,7 +196,7 @@ def _read_new_links(entry: AddedLinks, reporter: Reporter) -> Iterator[NewLink]:
         return table.texts(column) if (column := table.find(names)) else [""] * len(shapes)
 
     limits, lanes = read_texts("maxspeed"), read_texts("lanes")
-    speeds = [entry.speed] * len(shapes) if entry.speed else _read_speeds(table)
+    speeds = [entry.speed] * len(shapes) if entry.speed else read_speeds(table)
     columns = zip(shapes, *map(read_texts, ("name", "highway", "oneway")), speeds, strict=True)
     for row, (shape, name, highway, oneway, kmh) in enumerate(columns):
         name, highway = entry.name or name, entry.highway or highway.lower() or "road"
@@ -231,7 +231,7 @@ def _read_new_links(entry: AddedLinks, reporter: Reporter) -> Iterator[NewLink]:
             )
 
 
-def _read_speeds(table: Table) -> list[float | None]:
+def read_speeds(table: Table) -> list[float | None]:
     """Return each feature's km/h, from the first column of speeds in which it has a value."""
     speeds: list[float | None] = [None] * len(table.cells)
     for name in ("kmh", "mph", "speed"):

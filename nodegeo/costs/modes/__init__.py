@@ -1,0 +1,1 @@
+"""Several modes in one run: their supply, their combined cost, and the split among them."""
