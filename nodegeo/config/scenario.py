@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 from nodegeo._utils.text import listing
 from nodegeo.config.modes import Mode, ModeMatrices
 from nodegeo.config.network import CostSettings
+from nodegeo.config.transit import Departure
 from nodegeo.config.types import (
     ONE_OR_MORE,
     Amount,
@@ -38,7 +39,7 @@ STREET_EDITS = (
     *("value_of_time", "toll_per_km", "cost"),
 )
 #: Those that need a timetable, if only an empty one.
-TRANSIT_EDITS = ("feeds", "add_line", "close_route", "close_stop", "route_speed", "headway")
+TRANSIT_EDITS = ("feeds", "departure", "add_line", "close_route", "close_stop", "route_speed", "headway")
 
 
 Names = Annotated[list[Name], Field(min_length=1), ONE_OR_MORE]
@@ -367,6 +368,7 @@ class Scenario(Section):
     modes: Annotated[tuple[Mode, ...], ONE_OR_MORE] = ()
     mode_costs: ModeMatrices | None = None
     feeds: Annotated[tuple[File, ...], ONE_OR_MORE] = ()
+    departure: Departure | None = None
     add_line: Annotated[tuple[AddedLine, ...], ONE_OR_MORE] = ()
     close_route: Annotated[tuple[ClosedRoute, ...], ONE_OR_MORE] = ()
     close_stop: Annotated[tuple[StopPick, ...], ONE_OR_MORE] = ()
@@ -382,6 +384,8 @@ class Scenario(Section):
     def _check_name_and_prices(self) -> Self:
         if not self.name.strip():
             raise ValueError('has no name. Add one, such as name = "Bridge closed".')
+        if self.departure and not self.feeds:
+            raise ValueError("has `departure`, which is for its own `feeds`. Name them too.")
         if self.value_of_time and self.cost and self.cost.toll:
             raise ValueError("has both `value_of_time` and a `toll` weight in `cost`. Keep one.")
         return self

@@ -33,7 +33,13 @@ from nodegeo.costs.source import ZoneSystem
 from nodegeo.costs.streets import NetworkCosts
 from nodegeo.model.cluster import Cluster
 from nodegeo.model.loading import Model
-from nodegeo.model.mode_split import apply_split, choose_modes_of, match_quietly, match_segments, to_matrix
+from nodegeo.model.mode_split import (
+    apply_split,
+    choose_modes_of,
+    match_quietly,
+    match_segments,
+    to_matrix,
+)
 from nodegeo.model.problems import TripDistribution
 from nodegeo.routing.skims import MatrixSkims
 from nodegeo.traffic.costs import TrafficCosts, load_traffic

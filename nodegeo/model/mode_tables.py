@@ -4,10 +4,13 @@ import numpy as np
 import pandas as pd
 
 from nodegeo._utils.arrays import ratio
+from nodegeo._utils.progress import Reporter
 from nodegeo.analysis.access import Reach, average_over_people, count_within_reach
 from nodegeo.config.transit import TRANSIT
 from nodegeo.costs.modes.split import SplitCosts
 from nodegeo.costs.source import CostSource
+from nodegeo.costs.transit.costs import TransitCosts
+from nodegeo.costs.transit.riders import Ridership
 from nodegeo.inputs.mode_shares import MODES
 from nodegeo.model.access import count_unscaled
 from nodegeo.outputs.mode_text import name_access
@@ -17,17 +20,26 @@ from nodegeo.routing.skims import MatrixSkims
 
 
 def add_flows_by_mode(
-    flows: pd.DataFrame, allocation: Allocation, costs: CostSource
+    flows: pd.DataFrame, allocation: Allocation, costs: SplitCosts
 ) -> pd.DataFrame:
-    """Give each listed flow its commuters and its minutes by any modes."""
-    if not isinstance(costs, SplitCosts):
-        return flows
+    """Give each listed flow its commuters and its minutes by each mode."""
     by_mode, ends = costs.options.by_mode, number_flow_ends(allocation)
     shares = dict(zip(by_mode, costs.find_shares(*ends), strict=True))
     modes = [mode for mode in MODES if mode in by_mode]
     minutes = pd.DataFrame({f"minutes_by_{mode}": by_mode[mode].minutes[ends] for mode in modes})
     flows = flows.assign(**{f"by_{mode}": flows["flow"] * shares[mode] for mode in modes})
     return flows.join(minutes.replace(np.inf, np.nan).set_axis(flows.index))
+
+
+def assign_share_that_rides(costs: SplitCosts, reporter: Reporter) -> Ridership | None:
+    """Put those who go by transit on the routes, if there is a timetable."""
+    transit = costs.options.by_mode.get(TRANSIT)
+    if transit is None or not isinstance(transit.source, TransitCosts):
+        return None
+    riders = costs.count_by_mode()[costs.options.modes.index(TRANSIT)]
+    with reporter.stage("Loading the routes") as progress:
+        trips = np.argwhere(riders > 0), riders[riders > 0, None]
+        return transit.source.assign_riders([trips], progress)._replace(parts=None)
 
 
 def tabulate_zones_by_mode(

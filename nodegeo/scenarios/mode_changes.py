@@ -9,7 +9,8 @@ import pandas as pd
 
 from nodegeo._utils.arrays import Floats, Ints
 from nodegeo.analysis.access import average_over_people
-from nodegeo.analysis.changes import PairFigures, measure_zone_gains, subtract_figures
+from nodegeo.analysis.changes import PairFigures, subtract_figures
+from nodegeo.analysis.districts import Districts
 from nodegeo.costs.modes.split import SplitCosts
 from nodegeo.inputs.gis import DEGREES
 from nodegeo.inputs.mode_shares import MODES
@@ -45,10 +46,13 @@ class FeltGains:
         self._sides = [_measure_segments(costs, home, work) for costs in (before, after)]
         self._keeping = _measure_segments(keeping, home, work) if keeping else self._sides[1]
 
-    def measure(
-        self, before: Floats, after: Floats, grown: Floats, threshold: float, group: str | None
-    ) -> dict[str, Floats]:
-        """Return `measure_zone_gains` for two sets of flows: everyone's, or a group's."""
+    def weigh(
+        self, before: Floats, after: Floats, group: str | None
+    ) -> tuple[Ints, PairFigures, PairFigures, PairFigures]:
+        """Return the homes, and the pairs before, after and if nobody moves, with their logsums.
+
+        The flows are a group's, or else everyone's: those of the segments then stand end to end.
+        """
 
         def stack(segments: list[PairFigures], flow: Floats) -> PairFigures:
             if group is not None:
@@ -57,8 +61,7 @@ class FeltGains:
             return PairFigures._make(map(np.concatenate, zip(*parts, strict=True)))
 
         old, new = stack(self._sides[0], before), stack(self._sides[1], after)
-        home = np.resize(self._home, len(old.flow))
-        return measure_zone_gains(home, old, new, grown, threshold, stack(self._keeping, before))
+        return np.resize(self._home, len(old.flow)), old, new, stack(self._keeping, before)
 
 
 def _measure_segments(costs: SplitCosts, home: Ints, work: Ints) -> list[PairFigures]:
@@ -80,7 +83,7 @@ def get_mode_figures(summary: Mapping[str, Any]) -> dict[str, Any]:
     figures = {}
     for mode, own in summary.get("modes", {}).items():
         figures |= {f"by_{mode}": own["commuters"], f"share_by_{mode}": own["share"]}
-    if riders := summary.get("riders"):
+    if riders := summary.get("ridership"):
         figures |= {key: riders[key] for key in ("riders", "boardings")}
     return figures | summary.get("accessibility", {}).get("by_mode", {})
 
@@ -111,6 +114,12 @@ class ModeChanges:
         if (routes := self.layers.get("route_changes")) is not None:
             is_new = routes["vehicle"] == NEW_LINE
             self.figures["boardings_on_new_lines"] = float(routes["riders"][is_new].sum())
+
+    def add_to_districts(self, changes: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+        """Give the districts' changes those of their residents by mode."""
+        districts, table = Districts.of(self._results[1].zones), changes.drop(columns="geometry")
+        counts = {n: districts.add_up(v) for n, v in self.zone_columns.items() if n[:3] == "by_"}
+        return gpd.GeoDataFrame(table.assign(**counts), geometry=changes.geometry)
 
     def _compare_zones(self, name: str, earlier: str | None) -> Floats:
         before, after = (result.zones for result in self._results)

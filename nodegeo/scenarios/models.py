@@ -11,14 +11,12 @@ import numpy as np
 
 from nodegeo._utils.arrays import Ints
 from nodegeo._utils.progress import Quiet, Reporter, ScenarioReporter
-from nodegeo._utils.text import listing
-from nodegeo.config.network import CostSettings, NetworkSettings
+from nodegeo.config.network import NetworkSettings
 from nodegeo.config.reader import validate_settings
-from nodegeo.config.scenario import BASE, Scenario, format_value
-from nodegeo.config.types import is_given
-from nodegeo.costs.matrix import MatrixSupply, read_skim_table
+from nodegeo.config.scenario import BASE, Scenario
+from nodegeo.costs.modes.supply import ModeSupply, configure_mode
 from nodegeo.costs.source import number_zones
-from nodegeo.costs.street_supply import StreetSupply, read_streets
+from nodegeo.costs.street_supply import read_streets
 from nodegeo.costs.streets import NetworkCosts
 from nodegeo.errors import blame_on
 from nodegeo.inputs.zones.land_use import find_named_rows
@@ -31,6 +29,7 @@ from nodegeo.results.comparison_files import name_folders
 from nodegeo.results.summary import ScenarioEdits
 from nodegeo.scenarios import EditReport
 from nodegeo.scenarios.street_edits import edit_streets
+from nodegeo.scenarios.supplies import edit_supplies, replace_streets
 from nodegeo.scenarios.zone_edits import edit_zones
 
 _PRICES = ("cost", "toll_per_km", "value_of_time")
@@ -86,15 +85,16 @@ def _edit_model(
     allocation = before.allocation.model_copy(update=_get_given(scenario, "hazard"))
     changes = {"network": _reprice(before.network, scenario), "allocation": allocation}
     model = replace(model, settings=before.model_copy(update=changes), observed=None)
-    if model.streets is not None:
+    if model.streets is not None and (not scenario.modes or _find_main(model) in scenario.modes):
         model, edits = _edit_street_supply(model, model.streets, scenario, files, reporter)
     zones, zone_edits = edit_zones(scenario, model.zones, model.streets, before.snapping, reporter)
     zones = name_new_zones(zones, model.streets, model.districts, reporter)
-    model, edits = replace(model, zones=zones), [*edits, *zone_edits, *_report_settings(scenario)]
-    if before.costs is not None and (scenario.costs or scenario.new_zones):
-        model, cost_edits = _edit_matrix_supply(model, before.costs, scenario, reporter)
-        edits += cost_edits
-    return model, edits
+    model, supply_edits = edit_supplies(replace(model, zones=zones), scenario, edits, reporter)
+    return model, [*supply_edits, *zone_edits, *_report_settings(scenario)]
+
+
+def _find_main(model: Model) -> str | None:
+    return model.supply.main if isinstance(model.supply, ModeSupply) else None
 
 
 def _describe_case(case: Case, base: Model) -> Model:
@@ -121,7 +121,8 @@ def _describe_case(case: Case, base: Model) -> Model:
 def _edit_street_supply(
     model: Model, before: Streets, scenario: Scenario, files: dict[Any, Streets], reporter: Reporter
 ) -> tuple[Model, list[EditReport]]:
-    settings, zones = model.settings, model.zones
+    main, zones = _find_main(model), model.zones
+    settings = configure_mode(model.settings, main) if main else model.settings
 
     def read(source: object) -> Streets:
         if not isinstance(source, Path):
@@ -138,9 +139,9 @@ def _edit_street_supply(
         max_distance = settings.snapping.max_distance
         zones, stranded = resnap_zones(zones, before, streets, asked, max_distance, reporter)
         if len(stranded):
-            zones = _lengthen_connectors(model, before, zones, streets, stranded)
-    assert isinstance(model.supply, StreetSupply)
-    return replace(model, zones=zones, supply=replace(model.supply, streets=streets)), edits
+            alone = replace(model, settings=settings)
+            zones = _lengthen_connectors(alone, before, zones, streets, stranded)
+    return replace(model, zones=zones, supply=replace_streets(model.supply, streets)), edits
 
 
 def _lengthen_connectors(
@@ -176,20 +177,6 @@ def _lengthen_connectors(
     lengthened = moved["snap_distance"] + np.ceil(gain / per_metre) + (gain > 0)
     is_moved = after.index.isin(rows)
     return after.assign(snap_distance=after["snap_distance"].mask(is_moved, lengthened))
-
-
-def _edit_matrix_supply(
-    model: Model, before: CostSettings, scenario: Scenario, reporter: Reporter
-) -> tuple[Model, list[EditReport]]:
-    """A scenario's keys overrule those of the costs before it, and the rest hold."""
-    keys = {key: value for key, value in scenario.costs or () if is_given(value)}
-    renamed = {"matrix": None, "cost": None} if keys.keys() & {"matrix", "cost"} else {}
-    costs = before.model_copy(update=renamed | keys)
-    table = read_skim_table(costs, model.zones, model.settings.limits, reporter)
-    typed = listing(f"{key} = {format_value(value)}" for key, value in keys.items())
-    edits = [EditReport("costs", typed, f"Costs are those of {table.source}.")] if keys else []
-    settings = model.settings.model_copy(update={"costs": costs})
-    return replace(model, supply=MatrixSupply(table), settings=settings), edits
 
 
 def _get_given(scenario: Scenario, *keys: str) -> dict[str, Any]:

@@ -17,6 +17,7 @@ from nodegeo.inputs.gis import LINE, read_drawn_shapes
 from nodegeo.inputs.gtfs.timetable import Timetable
 from nodegeo.inputs.tables.table import Table
 from nodegeo.network.geography import Plane
+from nodegeo.outputs.mode_text import NEW_LINE
 from nodegeo.scenarios.street_edits import read_speeds
 
 _POINT = 0
@@ -62,7 +63,7 @@ def draw_lines(
         trips = pd.DataFrame({"route": 0, "trip_id": name, "shape": [run[2] for run in runs]})
         added = Timetable(
             pd.DataFrame({"feed": _FEED, "stop_id": ids, "name": labels, "lon": lon, "lat": lat}),
-            pd.DataFrame([{"feed": _FEED, "route_id": name, "name": name, "vehicle": "new line"}]),
+            pd.DataFrame([{"feed": _FEED, "route_id": name, "name": name, "vehicle": NEW_LINE}]),
             trips.assign(trip_id=[f"{name} {way}" for way in ("out", "back")[: len(runs)]]),
             pd.concat(
                 pd.DataFrame({"trip": trip, "stop": rows, "arrival": times, "departure": times})

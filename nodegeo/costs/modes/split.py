@@ -58,12 +58,16 @@ class SplitCosts(CostSource):
         if segment is not None or len(options.segments) == 1:
             return options.choose(origin, destination, segment or 0, self._constants).shares
         shares = np.array([self.find_shares(origin, destination, s) for s in options.segments])
-        # A pair that nobody uses has the mix of those at its origin who could.
-        could = (options.segment_workers[:, origin] + 1e-12) * shares.any(axis=1)
-        flows = self.flows[:, origin, destination]
+        return np.asarray((shares * self.find_mix(origin, destination)[:, None]).sum(axis=0))
+
+    def find_mix(self, origin: Ints, destination: Ints) -> Floats:
+        """Return each segment's share of some OD pairs: with no flow, of those who could go."""
+        options, flows = self.options, self.flows[:, origin, destination]
+        costs = (options.list_costs(origin, destination, each) for each in options.segments)
+        can_go = np.array([np.isfinite(each).any(axis=0) for each in costs])
+        could = (options.segment_workers[:, origin] + 1e-12) * (can_go | ~can_go.any(axis=0))
         mix = np.where(flows.any(axis=0), flows, could)
-        total = mix.sum(axis=0)
-        return np.asarray((shares * (mix / np.where(total > 0, total, 1))[:, None]).sum(axis=0))
+        return np.asarray(mix / mix.sum(axis=0))
 
     def find_minutes(self, origin: Ints, destination: Ints, segment: int | None = None) -> Floats:
         """Return the mean real minutes of some OD pairs; infinite where no mode serves."""

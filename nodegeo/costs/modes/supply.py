@@ -13,13 +13,15 @@ from nodegeo._utils.arrays import Floats
 from nodegeo._utils.progress import Reporter, ScenarioReporter, no_progress
 from nodegeo._utils.text import listing, suggestion
 from nodegeo.config import Config
-from nodegeo.config.modes import DRIVE, ModeSettings
+from nodegeo.config.modes import CARS_PER_CAR_COMMUTER, DRIVE, TRANSIT_CONSTANT, ModeSettings
 from nodegeo.config.network import NetworkSettings, SnappingSettings
 from nodegeo.config.transit import TRANSIT, TransitSettings
 from nodegeo.costs.matrix import MatrixSupply
 from nodegeo.costs.modes.options import GivenShares, Held, ModeCosts, ModeSkims
 from nodegeo.costs.source import CostSource, Supply, ZoneSystem
 from nodegeo.costs.street_supply import Network, StreetSupply
+from nodegeo.costs.transit.costs import TransitCosts
+from nodegeo.costs.transit.supply import TransitSupply
 from nodegeo.errors import InputError
 from nodegeo.inputs.groups import get_group_counts
 from nodegeo.inputs.mode_shares import read_zone_shares
@@ -29,6 +31,8 @@ from nodegeo.network.model import Streets
 from nodegeo.network.snapping.connectors import describe_zones, find_connectors
 
 _IN_MINUTES = ("minutes", "generalised minutes")
+# Even where many share a ride, a commuter who goes by car has more of one than this.
+_FEWEST_CARS = 0.8
 
 
 @dataclass(frozen=True)
@@ -65,7 +69,8 @@ class ModeSupply(Supply):
         supplies = {}
         for mode in modes:
             own = configure_mode(config, mode)
-            kind = next(kind for kind in (MatrixSupply, StreetSupply) if kind.serves(own))
+            kinds: list[type[Supply]] = [MatrixSupply, TransitSupply, StreetSupply]
+            kind = next(kind for kind in kinds if kind.serves(own))
             told = reporter if mode == modes[0] else _ModeReporter(reporter, mode)
             supplies[mode] = kind.read(own, zones, network, told)
         return cls(supplies, given)
@@ -89,6 +94,10 @@ class ModeSupply(Supply):
         assert config.modes is not None
         by_mode = {}
         for mode, supply in self.supplies.items():
+            if isinstance(supply, TransitSupply) and mode not in self.given.overall:
+                if supply.timetable.trips.empty:
+                    continue
+                _warn_of_assumed_constant(config.modes, reporter)
             own, system, told = configure_mode(config, mode), zones, reporter
             if mode != self.main:
                 told = _ModeReporter(reporter, mode)
@@ -115,6 +124,21 @@ class _ModeReporter(ScenarioReporter):
 
     def show(self, message: str) -> None:
         self._base.warn(f"{self._name}: {message}")
+
+
+def count_cars_once(config: Config, reporter: Reporter) -> Config:
+    """Give `cars_per_commuter` its default for [modes], where it is of those who go by car."""
+    if config.modes is None or (traffic := config.traffic) is None:
+        return config
+    if "cars_per_commuter" not in traffic.model_fields_set:
+        traffic = traffic.model_copy(update={"cars_per_commuter": CARS_PER_CAR_COMMUTER})
+    elif traffic.cars_per_commuter < _FEWEST_CARS:
+        reporter.warn(
+            f"With [modes], cars_per_commuter = {traffic.cars_per_commuter:g} is for each commuter "
+            "who goes by car, so it may leave the other modes out twice. Unless it was fitted to "
+            f"counts, remove it: the default is then {CARS_PER_CAR_COMMUTER}."
+        )
+    return config.model_copy(update={"traffic": traffic})
 
 
 def configure_mode(config: Config, mode: str) -> Config:
@@ -189,6 +213,15 @@ def _check_modes(modes: list[str], config: Config) -> None:
         raise InputError(f"{source} has only {DRIVE}, so `no_car` has no way to work. Add another.")
 
 
+def _warn_of_assumed_constant(settings: ModeSettings, reporter: Reporter) -> None:
+    if settings.transit_constant is None:
+        reporter.warn(
+            "The base has no transit share to fit to, so the riders rest on an assumption: that "
+            f"transit draws as many as the main mode where it is {TRANSIT_CONSTANT:g} minutes "
+            "quicker. Try other values of `transit_constant` in [modes], and quote a range."
+        )
+
+
 def _connect_again(
     zones: ZoneSystem, supply: Supply, rules: SnappingSettings, reporter: Reporter
 ) -> ZoneSystem:
@@ -230,5 +263,7 @@ def _skim_mode(mode: str, source: CostSource, settings: ModeSettings) -> ModeSki
     if mode == DRIVE:
         return ModeSkims(source, costs, minutes)
     is_option = minutes <= (np.inf if mode == TRANSIT else settings.max_minutes)
+    if isinstance(source, TransitCosts):  # or those who walk all the way would count as riders
+        is_option = source.rides
     felt = np.where(is_option, costs * getattr(settings.weights, mode), np.inf)
     return ModeSkims(source, felt, np.where(is_option, minutes, np.inf))
