@@ -64,7 +64,7 @@ class Shortfall(NamedTuple):
 
 
 def find_shortfall(trips: Trips, shares: Floats) -> Shortfall:
-    """Test Hall's condition: shares can be met unless some modes need more riders than they have."""
+    """Test Hall's condition: shares can be met unless some modes need more than they serve."""
     modes, areas = shares.shape
     sets = np.array(
         [

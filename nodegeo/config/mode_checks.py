@@ -28,8 +28,8 @@ def check_modes(
         for mode, matrix in scenario.mode_costs or ():
             if matrix and modes and not getattr(modes.costs, mode):
                 raise ValueError(
-                    f"has `{mode}` in `mode_costs` {where}, but the base has no matrix for it. Give "
-                    "that in [modes.costs]."
+                    f"has `{mode}` in `mode_costs` {where}, but the base has no matrix for it. "
+                    "Give that in [modes.costs]."
                 )
         if not (keys := scenario.transit_edits):
             continue

@@ -39,7 +39,15 @@ STREET_EDITS = (
     *("value_of_time", "toll_per_km", "cost"),
 )
 #: Those that need a timetable, if only an empty one.
-TRANSIT_EDITS = ("feeds", "departure", "add_line", "close_route", "close_stop", "route_speed", "headway")
+TRANSIT_EDITS = (
+    "feeds",
+    "departure",
+    "add_line",
+    "close_route",
+    "close_stop",
+    "route_speed",
+    "headway",
+)
 
 
 Names = Annotated[list[Name], Field(min_length=1), ONE_OR_MORE]

@@ -15,12 +15,14 @@ from nodegeo.routing.skims import MatrixSkims, Skims
 
 
 def settle_modes(distribution: TripDistribution, reporter: Reporter) -> TripDistribution:
-    """Split the workers among any modes, unless the traffic's loop has, and say what is in doubt."""
+    """Split the workers among any modes, unless the traffic's loop has, and warn of doubts."""
     if isinstance(options := distribution.costs, ModeCosts):
         with reporter.stage("Splitting the workers among the modes") as progress:
             split = choose_modes_of(options, *match_segments(distribution, options, progress))
         distribution = apply_split(distribution, split)
-    for warning in distribution.costs.warnings if isinstance(distribution.costs, SplitCosts) else ():
+    for warning in (
+        distribution.costs.warnings if isinstance(distribution.costs, SplitCosts) else ()
+    ):
         reporter.warn(warning)
     return distribution
 
@@ -42,7 +44,9 @@ def match_segments(
 def choose_modes_of(options: ModeCosts, flows: Floats, matched_on: Floats) -> SplitCosts:
     """Split flows by the base's constants. A base fits them to these very flows."""
     notes = Quiet()
-    constants = options.held.constants if options.held else fit_mode_constants(options, flows, notes)
+    constants = (
+        options.held.constants if options.held else fit_mode_constants(options, flows, notes)
+    )
     return split_flows(options, constants, flows, matched_on, notes.warnings)
 
 

@@ -77,7 +77,10 @@ def list_mode_rows(runs: list[Summary]) -> Iterator[tuple[str, list[tuple[str, s
     modes = [mode for mode in MODES if f"by_{mode}" in keys]
     if modes:
         yield "Share of commuters", [(LABELS[m].capitalize(), f"share_by_{m}", "%") for m in modes]
-        yield "Change in commuters", [(LABELS[m].capitalize(), f"by_{m}_change", "+") for m in modes]
+        yield (
+            "Change in commuters",
+            [(LABELS[m].capitalize(), f"by_{m}_change", "+") for m in modes],
+        )
     if "riders" in keys:
         rows = [("Riders", "riders", ""), ("Their change", "riders_change", "+")][2 * bool(modes) :]
         rows += [("Boardings", "boardings", ""), ("On new lines", "boardings_on_new_lines", "")]
@@ -122,6 +125,6 @@ def describe_mode_fields(layer: str, columns: Iterable[str], summary: Summary) -
             "cost_saved": f"benefit on one trip each after re-matching, {felt}",
             "cost_saved_keeping_jobs": f"benefit on one trip each in the same job, {felt}",
             "mean_cost_change_keeping_jobs": f"change in the mean commute in the same job, {felt}",
-            "mean_cost_change_same_workers": f"change in the mean commute after re-matching, {felt}",
+            "mean_cost_change_same_workers": f"change in the mean commute, re-matched, {felt}",
         }
     return fields

@@ -95,7 +95,7 @@ class ModeChanges:
         self._results = before, after
         self.figures: dict[str, Any] = {}
         self.zone_columns: dict[str, Floats] = {}
-        self.layers: dict[str, gpd.GeoDataFrame] = {}
+        self._layers: dict[str, gpd.GeoDataFrame] = {}
         old, new = (get_mode_figures(result.summary) for result in self._results)
         for name in [name for name in new if not name.startswith("jobs")]:
             self.figures[f"{name}_change"] = subtract_figures(old.get(name, 0.0), new[name])
@@ -110,16 +110,17 @@ class ModeChanges:
         for name, (layer, *columns) in _RIDER_LAYERS.items():
             tables = [getattr(result, layer, None) for result in self._results]
             if any(table is not None and len(table) for table in tables):
-                self.layers[name] = _compare_riders(tables, *columns)
-        if (routes := self.layers.get("route_changes")) is not None:
+                self._layers[name] = _compare_riders(tables, *columns)
+        if (routes := self._layers.get("route_changes")) is not None:
             is_new = routes["vehicle"] == NEW_LINE
             self.figures["boardings_on_new_lines"] = float(routes["riders"][is_new].sum())
 
-    def add_to_districts(self, changes: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
-        """Give the districts' changes those of their residents by mode."""
+    def list_layers(self, changes: gpd.GeoDataFrame) -> dict[str, gpd.GeoDataFrame]:
+        """Return the layers of riders, and the districts' `changes` with those by mode."""
         districts, table = Districts.of(self._results[1].zones), changes.drop(columns="geometry")
         counts = {n: districts.add_up(v) for n, v in self.zone_columns.items() if n[:3] == "by_"}
-        return gpd.GeoDataFrame(table.assign(**counts), geometry=changes.geometry)
+        changes = gpd.GeoDataFrame(table.assign(**counts), geometry=changes.geometry)
+        return self._layers | {"district_changes": changes}
 
     def _compare_zones(self, name: str, earlier: str | None) -> Floats:
         before, after = (result.zones for result in self._results)
@@ -150,7 +151,7 @@ class ModeChanges:
 def _compare_riders(
     tables: list[gpd.GeoDataFrame | None], keys: list[str], figure: str, labels: list[str]
 ) -> gpd.GeoDataFrame:
-    """Match two runs' rows by their ids: a swapped feed has another name, but often the same ids."""
+    """Match two runs' rows by their ids, which a swapped feed often keeps, unlike its name."""
     names = f"{figure}_base", figure
     parts = [
         pd.DataFrame(table[[*labels, *keys, "geometry"]]).assign(**{name: table[figure]})

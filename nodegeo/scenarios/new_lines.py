@@ -35,13 +35,15 @@ class _Stops(NamedTuple):
 def draw_lines(
     entry: AddedLine, timetable: Timetable, settings: TransitSettings, reporter: Reporter
 ) -> Iterator[tuple[Timetable, str, shapely.Geometry]]:
-    """Yield each line's timetable, a sentence on it and its shape. The keys overrule its columns."""
+    """Yield each line's timetable, a sentence on it and its shape. Keys overrule its columns."""
     shapes, table = read_drawn_shapes(entry.line, "line", (LINE,), entry.layer, entry.crs, reporter)
     plane = Plane(*shapely.get_coordinates(shapes).T)
     lines = [_join_parts(shape, table, row) for row, shape in enumerate(plane.flatten(shapes))]
     given = _read_stops(entry, plane, lines, reporter)
     names = table.texts(column) if (column := table.find(["name"])) else [""] * len(lines)
-    for row, (line, kmh, headway) in enumerate(zip(lines, *_read_service(entry, table), strict=True)):
+    for row, (line, kmh, headway) in enumerate(
+        zip(lines, *_read_service(entry, table), strict=True)
+    ):
         name = entry.name or names[row] or f"New line {row + 1}".removesuffix(" 1")
         along, stops = _place_stops(line, given, entry, name)
         if given is None and np.median(np.diff(along)) < _CLOSE_STOPS_METRES:
@@ -109,9 +111,10 @@ def _read_service(entry: AddedLine, table: Table) -> tuple[list[float], list[flo
                 "key or a column: the mean from end to end, with the time at stops."
             )
         if not _HEADWAYS[0] <= headway <= _HEADWAYS[1]:
+            fault = "no headway" if np.isnan(headway) else f"a headway of {headway:g}"
             raise InputError(
-                f"{place} has {'no headway' if np.isnan(headway) else f'a headway of {headway:g}'}. "
-                "Give `headway`, as a key or a column: the minutes between vehicles."
+                f"{place} has {fault}. Give `headway`, as a key or a column: the minutes between "
+                "vehicles."
             )
     return [kmh or 0.0 for kmh in speeds], list(headways)
 

@@ -62,7 +62,9 @@ def edit_supplies(
         alone, more = _edit_one(alone, scenario, matrix, reporter)
         supplies[mode], matrices[mode], edits = alone.supply, alone.settings.costs, edits + more
     costs = matrices.pop(DRIVE)
-    modes = settings.modes.model_copy(update={"costs": settings.modes.costs.model_copy(update=matrices)})
+    modes = settings.modes.model_copy(
+        update={"costs": settings.modes.costs.model_copy(update=matrices)}
+    )
     settings = settings.model_copy(update={"costs": costs, "modes": modes})
     if scenario.transit_edits:
         _warn_of_zones_without_riders(supply, model, reporter)
@@ -72,14 +74,19 @@ def edit_supplies(
 def _name_mode(edits: list[EditReport], mode: str) -> list[EditReport]:
     """Only the car's new links are looked for among the loads."""
     return [
-        edit._replace(touched=f"For {mode}: {edit.touched}", way=edit.way if mode == DRIVE else None)
+        edit._replace(
+            touched=f"For {mode}: {edit.touched}", way=edit.way if mode == DRIVE else None
+        )
         for edit in edits
     ]
 
 
 def _edit_other_streets(model: Model, scenario: Scenario, mode: str, reporter: Reporter) -> Edited:
     """Tolls and lanes are for cars alone."""
-    config, scenario = model.settings, scenario.model_copy(update=dict.fromkeys(("toll", "lanes", "capacity"), ()))
+    config, scenario = (
+        model.settings,
+        scenario.model_copy(update=dict.fromkeys(("toll", "lanes", "capacity"), ())),
+    )
     assert model.streets is not None
 
     def read(source: object) -> Streets:
@@ -132,7 +139,7 @@ def _swap_feeds(
     )
     touched = (
         f"{counted(len(timetable.routes), 'route')} on {timetable.date}, in place of "
-        f"{len(before.routes):,}. {counted(now, 'trip')} set out in the window, in place of {was:,}."
+        f"{len(before.routes):,}. {counted(now, 'trip')} leave in the window, against {was:,}."
     )
     return replace(supply, timetable=timetable), [EditReport("feeds", typed, touched)]
 

@@ -110,7 +110,9 @@ def _close_stops(
     if entry.stop:
         stops = stops[_match(stops, ["stop_id", "station", "name"], entry.stop, "stop")]
     if entry.within is not None:
-        drawn = read_drawn_shapes(entry.within, "within", (POLYGON,), entry.layer, entry.crs, reporter)
+        drawn = read_drawn_shapes(
+            entry.within, "within", (POLYGON,), entry.layer, entry.crs, reporter
+        )
         area = shapely.union_all(shapely.make_valid(drawn.shapes))
         stops = stops[shapely.intersects_xy(area, stops["lon"], stops["lat"])]
     is_closed = calls["stop"].isin(stops.index)
@@ -138,7 +140,9 @@ def _change_speed(
     start = by_trip["departure"].transform("first")
     hours = (by_trip["arrival"].transform("last") - start).clip(lower=1) / 3600
     previous = by_trip["stop"].shift().fillna(picked["stop"]).astype(int)
-    places = (timetable.stops.loc[ids, ["lon", "lat"]].to_numpy() for ids in (previous, picked["stop"]))
+    places = (
+        timetable.stops.loc[ids, ["lon", "lat"]].to_numpy() for ids in (previous, picked["stop"])
+    )
     metres: Floats = great_circle(*next(places).T, *next(places).T)
     km = pd.Series(metres / 1000, picked.index).groupby(picked["trip"]).transform("sum")
     factor = entry.factor or (entry.speed * hours / km).where(km > 0, 1.0)

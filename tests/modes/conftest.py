@@ -16,7 +16,9 @@ def write_feed(folder, every=10):
     times = []
     for _, trip, way, minute in runs:
         for number, stop in enumerate(way):
-            clock = "{:02}:{:02}:00".format(*divmod(minute + abs(PLACES[stop] - PLACES[way[0]]) // 500, 60))
+            clock = "{:02}:{:02}:00".format(
+                *divmod(minute + abs(PLACES[stop] - PLACES[way[0]]) // 500, 60)
+            )
             times.append(f"{trip},{clock},{clock},{stop},{number}")
     tables = {
         "agency": ["agency_name,agency_url,agency_timezone", "Town,http://localhost,UTC"],

@@ -70,7 +70,8 @@ def test_a_result_is_saved_loaded_and_pickled_with_its_modes(result, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "allocation", [{"method": "sweep"}, {"method": "race", "draws": 3}, {"method": "cells"}, EXPECTED]
+    "allocation",
+    [{"method": "sweep"}, {"method": "race", "draws": 3}, {"method": "cells"}, EXPECTED],
 )
 def test_workers_with_no_car_take_only_jobs_that_they_can_reach(corridor, allocation):
     modes = {"shares": {"drive": 0.78, "walk": 0.22}, "no_car": "none", "max_minutes": 40}

@@ -28,7 +28,9 @@ def by_transit(corridor):
     scenarios = [{"name": name, **edit} for name, edit in EDITS.items()]
     scenarios.append({"name": "swap", "feeds": [corridor.better_feed]})
     network = {"mode": "transit"}
-    return corridor.compare(*scenarios, network=network, transit=corridor.transit, allocation=EXPECTED)
+    return corridor.compare(
+        *scenarios, network=network, transit=corridor.transit, allocation=EXPECTED
+    )
 
 
 def find_change(comparison, name):
@@ -94,7 +96,9 @@ def test_a_drawn_line_needs_no_feed_and_takes_its_stops_and_columns_from_layers(
     comparison = corridor.compare(edit, network={"mode": "transit"}, transit={})
     change = find_change(comparison, "1")
     assert change.loc["B", "D"] < -80 and change.loc["D", "B"] == 0
-    assert comparison.link_changes[["from_stop", "to_stop"]].to_numpy().tolist() == [["West", "East"]]
+    assert comparison.link_changes[["from_stop", "to_stop"]].to_numpy().tolist() == [
+        ["West", "East"]
+    ]
 
 
 @pytest.fixture(scope="module")
@@ -118,7 +122,9 @@ def test_a_slow_line_draws_drivers_and_relieves_the_road_and_is_a_gain(in_traffi
     shifts = row.filter(regex="^by_.*_change$")
     assert row["by_transit_change"] > 500 and row["by_drive_change"] < -200
     assert shifts.sum() == pytest.approx(0, abs=1e-6)
-    assert max(row["vehicle_km_change"], row["vehicle_km_change_keeping_jobs"], row["km_change"]) < 0
+    assert (
+        max(row["vehicle_km_change"], row["vehicle_km_change_keeping_jobs"], row["km_change"]) < 0
+    )
     assert row["cost_saved_keeping_jobs"] > 0 == row["worse_off_keeping_jobs"]
     zones = in_traffic.layers("rail")["zone_changes"].set_index("zone")
     assert zones.loc["A", "jobs_within_30_by_transit_change"] == 6000

@@ -164,7 +164,7 @@ class ModeCosts(CostSource):
         return [(origins[rows, None], destinations[None]) for rows in blocks]
 
     def combine(self, segment: int, combination: Combination) -> Floats:
-        """Return the matrix that a segment is matched on: its logsums, as the main mode's minutes."""
+        """Return what a segment is matched on: its logsums, as the main mode's minutes."""
         constants = self.spread(combination.constants)
         logsums = (self.choose(*ends, segment, constants).logsum for ends in self.list_blocks())
         return np.vstack(list(map(combination.scale.convert, logsums))).round(_DECIMALS)

@@ -1,4 +1,4 @@
-"""Commuters once they are split among the modes: their real minutes, and the roads that they load."""
+"""Commuters who are split among the modes: their real minutes, and the roads that they load."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -117,7 +117,7 @@ class SplitCosts(CostSource):
 
 
 class DrivenCosts(SplitCosts, Assignable):
-    """The same where some drive on streets. Only they are assigned, and have a distance or a toll."""
+    """The same where some drive on streets. Only they are assigned, or have a km or a toll."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -167,5 +167,3 @@ def split_flows(
     drive = options.by_mode.get(DRIVE)
     kind = DrivenCosts if drive and isinstance(drive.source, Assignable) else SplitCosts
     return kind(options, constants, flows, matched_on, warnings)
-
-

@@ -167,7 +167,9 @@ def _read_shares(config: Config, zones: gpd.GeoDataFrame, reporter: Reporter) ->
     if isinstance(shares, Mapping):
         return GivenShares(pd.Series(shares))
     id_columns = [each.id for each in (config.zones, config.origins) if each and each.id]
-    table = read_zone_shares(shares, list(homes["zone"]), id_columns, config.modes.options, reporter)
+    table = read_zone_shares(
+        shares, list(homes["zone"]), id_columns, config.modes.options, reporter
+    )
     table = table.set_axis(find_rows_with(zones, "workers"))
     totals = table.mul(homes["workers"].to_numpy() + 1e-9, axis=0).sum()
     return GivenShares(totals[totals > 0] / totals.sum(), table)
@@ -180,9 +182,9 @@ def _check_no_car(settings: ModeSettings, zones: pd.DataFrame) -> None:
         if name not in groups:
             known = f"The groups are {listing(groups)}" if groups else "The workers have no groups"
             raise InputError(
-                f"`no_car` in [modes] names '{name}', which is not a group.{suggestion(name, groups)} "
-                f'{known}. Give [zones] a column for each, as in workers = {{ car = "with_car", '
-                'no_car = "without_car" }.'
+                f"`no_car` in [modes] names '{name}', which is not a group."
+                f"{suggestion(name, groups)} {known}. Give [zones] a column for each, as in "
+                'workers = { car = "with_car", no_car = "without_car" }.'
             )
 
 
@@ -234,7 +236,9 @@ def _connect_again(
     for name, values in columns.items():
         if name.startswith("snap_") or table[name][is_inside].isna().all():
             table.loc[is_inside, name] = values
-    if len(far := table[is_inside & (table["snap_segment"] < 0) & (zones.table["snap_segment"] >= 0)]):
+    if len(
+        far := table[is_inside & (table["snap_segment"] < 0) & (zones.table["snap_segment"] >= 0)]
+    ):
         reporter.warn(
             f"No option, as more than {rules.max_distance:,.0f} m from a street that it may use: "
             f"{describe_zones(far)}: {listing(far['zone'])}."
