@@ -41,8 +41,7 @@ def has_modes(summary: Summary) -> bool:
 def tabulate_modes(summary: Summary) -> list[list[str]]:
     """Return the heads and the rows of a run's table of modes; nothing if it has one mode."""
     access = summary.get("accessibility", {}).get("by_mode", {})
-    limits = list_access_limits(access)
-    limits = limits[len(limits) // 2 :][:1]
+    limits = list_access_limits(access)[-1:]
     heads = ["Mode", "Commuters", "Share", "Mean minutes", "Constant"]
     rows = [
         [
@@ -69,6 +68,12 @@ def explain_modes(summary: Summary) -> str:
         f"{source} A constant is the minutes that a mode loses for all that its times do not show. "
         "Only those who go by car load the streets."
     )
+
+
+def explain_mode_changes(summary: Summary) -> str:
+    """Return what a comparison's table needs said of modes and riders, if it has any."""
+    has_riders = any("riders" in scenario for scenario in summary["scenarios"])
+    return f"{BENEFIT_NOTE * has_modes(summary)} {RIDERSHIP_NOTE * has_riders}".strip()
 
 
 def list_mode_rows(runs: list[Summary]) -> Iterator[tuple[str, list[tuple[str, str, str]]]]:
