@@ -160,9 +160,9 @@ def test_windows_paths_in_a_list(read, tmp_path):
 def test_the_manual_names_every_key_of_an_edit_and_its_examples_are_valid(project, read):
     page = (project / "docs" / "scenarios.md").read_text("utf-8")
     kinds = [get_args(field.annotation) for field in Scenario.model_fields.values()]
-    entries = [kind[0] for kind in kinds if kind[1:] == (...,)]
-    assert len(entries) == 10
+    entries = [kind[0] for kind in kinds if kind[1:] == (...,) and isinstance(kind[0], type)]
+    assert len(entries) == 15
     assert {key for entry in entries for key in entry.model_fields} <= set(
-        re.findall(r"`(\w+)`", page)
+        re.findall(r"`(\w+)`", page + (project / "docs" / "modes.md").read_text("utf-8"))
     )
     assert len(read("".join(re.findall(r"```toml\n(.*?)```", page, re.DOTALL))).scenario) == 5

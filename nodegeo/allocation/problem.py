@@ -86,6 +86,8 @@ class Problem:
     kept: "Matching | None" = None
     #: Where the counts are only those left free: the problem with them all.
     whole: "Problem | None" = None
+    #: Where the groups are not all matched on `costs`: each one's own.
+    group_costs: tuple[Skims, ...] = ()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Open earlier pickles too, in which `intrazonal` is called `own`."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from nodegeo._utils.progress import Progress, no_progress, part_of
 from nodegeo._utils.threads import available_threads, in_threads
+from nodegeo.allocation.group_costs import stack_group_costs, unstack_outcome
 from nodegeo.allocation.incremental import solve_incrementally
 from nodegeo.allocation.methods import METHODS
 from nodegeo.allocation.outcome import Outcome, Tally, add_outcomes, split_outcomes_by_group
@@ -51,11 +52,12 @@ def make_draw(
     """
     groups = []
     for number, problem in enumerate(problems):
-        seeded = replace(problem, seed=_derive_seed(problem.seed, draw, number))
+        stacked, firsts = stack_group_costs(problem)
+        seeded = replace(stacked, seed=_derive_seed(problem.seed, draw, number))
         report = part_of(progress, number, len(problems))
-        groups += split_outcomes_by_group(
-            problem, solve_incrementally(seeded, METHODS[method].solver, report)
-        )
+        matching = solve_incrementally(seeded, METHODS[method].solver, report)
+        outcomes = zip(split_outcomes_by_group(stacked, matching), firsts, strict=True)
+        groups += [unstack_outcome(*each, len(problem.workers)) for each in outcomes]
     if len(groups) > 1:
         groups.append(add_outcomes(groups, pooled=len(problems) == 1))
     return groups

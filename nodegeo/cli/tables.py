@@ -35,6 +35,7 @@ from nodegeo.outputs.destination import (
     GEOPACKAGE,
     MAP,
 )
+from nodegeo.outputs.mode_text import explain_mode_changes, explain_modes, tabulate_modes
 from nodegeo.outputs.text_tables import (
     describe_calibration,
     tabulate_baselines,
@@ -90,8 +91,11 @@ def show_result(summary: Mapping[str, Any], folder: Path, settings: Sequence[str
         _show_table(*cells)
         if note := summary["accessibility"]["note"]:
             say(note)
+    if cells := tabulate_modes(summary):
+        _show_table(*cells)
+        say(explain_modes(summary))
     if has_traffic(summary):
-        _show_traffic(summary["traffic"])
+        _show_traffic(summary["traffic"], " by car" if "modes" in summary else "")
     if summary["fit"] and summary["fit"]["baselines"]:
         _show_table(*tabulate_baselines(summary))
     show_counts(summary)
@@ -110,10 +114,10 @@ def show_result(summary: Mapping[str, Any], folder: Path, settings: Sequence[str
     say(f"Map: {folder / MAP}" if MAP in files else "Map: none, as the zones have no geometry")
 
 
-def _show_traffic(traffic: Mapping[str, Any]) -> None:
+def _show_traffic(traffic: Mapping[str, Any], how: str) -> None:
     period = traffic_text.name_period(traffic)
     for heads, rows in (
-        (("The mean commute", ""), traffic_text.tabulate_commute_times(traffic)),
+        ((f"The mean commute{how}", ""), traffic_text.tabulate_commute_times(traffic)),
         ((f"All vehicles in {period}", ""), traffic_text.tabulate_vehicles(traffic)),
         (traffic_text.OVERLOADED_HEADS, traffic_text.tabulate_overloaded(traffic)[:_ROADS_SHOWN]),
     ):
@@ -183,6 +187,8 @@ def show_comparison(summary: Mapping[str, Any], base: Mapping[str, Any], folder:
             cells = [make_safe(cell) for cell in row.cells[first : first + at_once]]
             table.add_row(make_safe(f"  {row.label}" if row.cells else row.label), *cells)
         console.print("", table)
+    if note := explain_mode_changes(summary):
+        say(note)
     if note := explain_losses(summary):
         say(note)
     caption = describe_method(summary["method"], summary["draws"])

@@ -11,6 +11,8 @@ from nodegeo.config.counts import CountSettings
 from nodegeo.config.districts import DistrictSettings
 from nodegeo.config.download import DownloadSettings
 from nodegeo.config.limits import LimitSettings
+from nodegeo.config.mode_checks import check_modes
+from nodegeo.config.modes import ModeSettings
 from nodegeo.config.network import CostSettings, NetworkSettings, SnappingSettings
 from nodegeo.config.output import OutputSettings
 from nodegeo.config.scenario import BASE, STREET_EDITS, ComparisonSettings, Scenario
@@ -39,6 +41,7 @@ class Config(Section):
     snapping: SnappingSettings = SnappingSettings()
     allocation: AllocationSettings = AllocationSettings()
     transit: TransitSettings | None = None
+    modes: ModeSettings | None = None
     traffic: TrafficSettings | None = None
     counts: CountSettings | None = None
     observed: ObservedSettings | None = None
@@ -102,6 +105,18 @@ class Config(Section):
             )
         if self.network.mode == TRANSIT and self.output.select_links:
             raise ValueError("has `select_links`, but transit loads no streets. Remove one.")
+        return self
+
+    @model_validator(mode="after")
+    def _check_modes(self) -> Self:
+        check_modes(self.modes, self.network, self.transit, self.scenario, self.costs is not None)
+        target = self.calibration
+        is_of_lengths = target and (target.mean_cost is not None or target.trip_lengths is not None)
+        if self.modes and is_of_lengths and not self.traffic:
+            raise ValueError(
+                "has [modes], and `mean_cost` or `trip_lengths` in [calibration], which are fitted "
+                "on one mode's costs. Calibrate to observed flows, or without [modes]."
+            )
         return self
 
     @model_validator(mode="after")

@@ -43,12 +43,13 @@ def _limit_to_a_day(minutes: Any) -> Any:
 
 #: In minutes. Infinity is no limit.
 Limit = Annotated[Positive, BeforeValidator(_limit_to_a_day)]
+Departure = Annotated[str, BeforeValidator(_check_departure)]
 Weight = Annotated[Amount, Field(le=20)]
 
 
 class TransitSettings(Section):
     feeds: Annotated[tuple[File, ...], ONE_OR_MORE] = ()
-    departure: Annotated[str, BeforeValidator(_check_departure)] | None = None
+    departure: Departure | None = None
     window: Annotated[Count, Field(le=_MINUTES_A_DAY)] = 60
     percentile: Annotated[Positive, Field(le=100)] = 50.0
     draws: Annotated[Count, Field(le=100)] = 5

@@ -107,6 +107,16 @@ class TransitSummary(TypedDict):
     riding_share: float
 
 
+class ModeFigures(TypedDict):
+    commuters: float
+    share: float
+    mean_minutes: float | None
+    #: Minutes added to its cost, beyond the main mode's. Zones with shares have their own.
+    constant: float
+    #: False if it is assumed, for a mode that the base lacks.
+    is_fitted: bool
+
+
 class CostSummary(TypedDict, total=False):
     """A cost source's part of the summary. Streets fill the first two, and a matrix the third."""
 
@@ -116,6 +126,7 @@ class CostSummary(TypedDict, total=False):
     transit: TransitSummary
     #: For any other kind: a sentence for the report, on where the costs come from.
     cost_note: str
+    modes: dict[str, ModeFigures]
 
 
 class Journeys(NamedTuple):
@@ -176,6 +187,11 @@ class CostSource(ABC):
         """The jobs with a column for each group, if the groups have their own."""
         return get_group_counts(self.zones.table.iloc[self.zones.destinations], "jobs")
 
+    @property
+    def for_access(self) -> "CostSource":
+        """Internal: the costs that access to jobs goes by. With several modes, the main one's."""
+        return self
+
     def matrix(self) -> pd.DataFrame:
         """Return the skim matrix: the cost of every OD pair.
 
@@ -209,6 +225,11 @@ class Assignable(CostSource):
 
     streets: Streets
 
+    @property
+    def roads(self) -> "Assignable":
+        """Internal: the costs of those who are put on the links."""
+        return self
+
     @abstractmethod
     def assign(self, batches: Iterable[tuple[Ints, Floats]], progress: Progress) -> Loads:
         """Assign batches of OD pairs, each with columns of flows, to their least-cost paths."""
@@ -216,6 +237,10 @@ class Assignable(CostSource):
     @abstractmethod
     def find_users(self, pairs: Ints, links: Iterable[Selection]) -> Floats:
         """Return, in a column for each selected link, the share of each OD pair that uses it."""
+
+    def select_assigned(self, pairs: Ints, flows: pd.DataFrame) -> pd.DataFrame:
+        """Return a table of flows with only the commuters who are put on the links."""
+        return flows
 
 
 class Supply(ABC):

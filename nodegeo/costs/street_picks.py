@@ -77,7 +77,8 @@ def list_flows_using(
     """
     origin = costs.workers.index.get_indexer(flows["origin"])
     destination = costs.jobs.index.get_indexer(flows["destination"])
-    shares = costs.find_users(np.column_stack([origin, destination]), links.values())
+    pairs = np.column_stack([origin, destination])
+    flows, shares = costs.select_assigned(pairs, flows), costs.find_users(pairs, links.values())
     link, row = np.nonzero(shares.T)
     order = np.lexsort((-flows["flow"].to_numpy()[row] * shares[row, link], link))
     users, share = flows.iloc[row[order]].reset_index(drop=True), shares[row, link][order]

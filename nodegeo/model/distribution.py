@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain, repeat
 
 import numpy as np
 import pandas as pd
@@ -47,7 +48,8 @@ def distribute(distribution: TripDistribution, reporter: Reporter) -> Allocation
                 progress = part_of(progress, 1, 2)
             outcomes = make_draws(problems, settings.method, draws, progress)
         if (paid := distribution.paid) is not None:
-            outcomes = ([_charge(outcome, paid) for outcome in draw] for draw in outcomes)
+            own = distribution.paid_by_group
+            outcomes = (list(map(_charge, draw, chain(own, repeat(paid)))) for draw in outcomes)
         everyone, by_group = average_draws(outcomes, draws)
 
     matched_on = None

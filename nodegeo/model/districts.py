@@ -17,6 +17,7 @@ from nodegeo.analysis.districts import (
 )
 from nodegeo.costs.source import ZoneSystem
 from nodegeo.inputs.gis import DEGREES
+from nodegeo.inputs.mode_shares import MODES
 from nodegeo.outputs.district_shapes import draw_districts, locate_districts
 from nodegeo.outputs.layers import build_flow_layer
 from nodegeo.results.allocation import Allocation, number_flow_ends
@@ -67,6 +68,8 @@ def build_district_layers(
         sums = read(add_up_listed(flows["flow"] * flows[name])) if is_whole else np.nan
         between[f"mean_{name}"] = sums / between["flow"]
     between |= {f"flow{key}": read(table).astype(whole) for key, table in tables.items() if key}
+    by_mode = [f"by_{mode}" for mode in MODES if f"by_{mode}" in flows]
+    between |= {name: read(add_up_listed(flows[name])) if is_whole else np.nan for name in by_mode}
 
     columns = {"district": names, **_tabulate(districts, zones, tables[""], "", whole)}
     columns |= _describe_balance(columns)
@@ -77,6 +80,7 @@ def build_district_layers(
     columns |= {"zones": np.bincount(districts.of_zone), "outside": districts.is_outside}
     for suffix in list(tables)[1:]:
         columns |= _tabulate(districts, zones, tables[suffix], suffix, whole)
+    columns |= {name: districts.add_up(zones[name]) for name in by_mode}
     centres = locate_districts(districts, zones)
     shapes = draw_districts(districts, zones, centres, outlines or {})
     table = pd.concat([pd.DataFrame(columns), centres], axis=1)

@@ -18,9 +18,10 @@ from nodegeo.config.reader import name_setting, validate_settings
 from nodegeo.config.transit import TRANSIT
 from nodegeo.config.zones import ZoneSettings
 from nodegeo.costs import SUPPLIES
+from nodegeo.costs.modes.supply import count_cars_once
 from nodegeo.costs.source import Supply
 from nodegeo.costs.street_picks import pick_select_links
-from nodegeo.costs.street_supply import Network, StreetSupply
+from nodegeo.costs.street_supply import Network
 from nodegeo.errors import InputError, blame_on
 from nodegeo.inputs.files import require_file
 from nodegeo.inputs.flows.observed import Observed
@@ -125,12 +126,12 @@ class Model:
     @property
     def streets(self) -> Streets | None:
         """The streets, if the costs come from any."""
-        return self.supply.streets if isinstance(self.supply, StreetSupply) else None
+        return getattr(self.supply, "streets", None)
 
 
 def load_model(request: Request, reporter: Reporter) -> Model:
     """Read the zones and the supply, and connect the one to the other."""
-    name, config = request.name, _apply_given_inputs(request)
+    name, config = request.name, count_cars_once(_apply_given_inputs(request), reporter)
     for setting, path in config.list_files().items():
         with blame_on(f"{name}, {name_setting(config, setting)}"):
             require_file(path)

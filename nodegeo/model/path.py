@@ -18,6 +18,7 @@ from nodegeo.config import Config
 from nodegeo.config.limits import FOR_FILES, Listing
 from nodegeo.config.output import OutputSettings
 from nodegeo.config.writer import PLACE_FILE, SettingsFile
+from nodegeo.costs.modes.split import SplitCosts
 from nodegeo.costs.source import Assignable, CostSource, ZoneSystem, number_zones
 from nodegeo.costs.street_picks import list_flows_using
 from nodegeo.costs.transit.costs import TransitCosts
@@ -32,6 +33,12 @@ from nodegeo.model.feedback import Traffic, begin_traffic, warn_of_feedback
 from nodegeo.model.fit import measure_fit
 from nodegeo.model.forecast import apply_forecast, settle_forecast
 from nodegeo.model.loading import Model, Request, load_base
+from nodegeo.model.mode_split import settle_modes
+from nodegeo.model.mode_tables import (
+    add_flows_by_mode,
+    assign_share_that_rides,
+    tabulate_zones_by_mode,
+)
 from nodegeo.model.places import DistrictRule, name_zones
 from nodegeo.model.problems import Forecast, TripDistribution, build_problem
 from nodegeo.model.riders import assign_riders
@@ -139,9 +146,9 @@ def begin_run(
     parent: Traffic | None = None,
 ) -> BegunRun:
     """Give a cluster its share, so that it can work on several models until each is solved."""
-    if model.settings.traffic is None:
-        return BegunRun(submit_draws(distribution, cluster), None)
-    return BegunRun(distribution, begin_traffic(model, distribution, parent, cluster))
+    if model.settings.traffic is not None:
+        return BegunRun(distribution, begin_traffic(model, distribution, parent, cluster))
+    return BegunRun(submit_draws(distribution, None if model.settings.modes else cluster), None)
 
 
 def solve(begun: BegunRun, reporter: Reporter) -> Solution:
@@ -152,6 +159,7 @@ def solve(begun: BegunRun, reporter: Reporter) -> Solution:
             traffic = begun.settle_traffic(progress)
         warn_of_feedback(traffic, distribution.settings, reporter)
         distribution = traffic.apply_to(distribution)
+    distribution = settle_modes(distribution, reporter)
     assert distribution.costs is not None
     solution = assign(distribute(distribution, reporter), distribution.costs, reporter)
     return solution._replace(traffic=traffic)
@@ -175,13 +183,14 @@ def finish_run(model: Model, solution: Solution, reporter: Reporter) -> Result:
 
 def assign(allocation: Allocation, costs: CostSource, reporter: Reporter) -> Solution:
     """Assign every flow, listed or not, to its least-cost path, if the costs have links."""
-    flows, loads = tabulate_flows(allocation), None
+    flows, loads, ridership = tabulate_flows(allocation), None, None
     if isinstance(costs, Assignable):
         with reporter.stage("Loading the streets") as progress:
             pairs = np.column_stack(number_flow_ends(allocation))
-            sizes = flows[["flow", *(f"flow_{name}" for name in allocation.groups)]]
+            on_links = costs.select_assigned(pairs, flows)
+            sizes = on_links[["flow", *(f"flow_{name}" for name in allocation.groups)]]
             is_whole = allocation.basis.totals is None
-            journeys = costs.measure_journeys(
+            journeys = costs.roads.measure_journeys(
                 pairs, sizes.to_numpy(dtype=float), progress if is_whole else no_progress
             )
             flows["km"], loads = journeys.km.round(3), journeys.loads
@@ -189,8 +198,10 @@ def assign(allocation: Allocation, costs: CostSource, reporter: Reporter) -> Sol
                 loads = costs.assign(iterate_all_trips(allocation, progress), no_progress)
     if isinstance(costs, TransitCosts):
         flows, ridership = assign_riders(allocation, flows, costs, reporter)
-        return Solution(costs, allocation, flows, loads, ridership=ridership)
-    return Solution(costs, allocation, flows, loads)
+    elif isinstance(costs, SplitCosts):
+        flows = add_flows_by_mode(flows, allocation, costs)
+        ridership = assign_share_that_rides(costs, reporter)
+    return Solution(costs, allocation, flows, loads, ridership=ridership)
 
 
 def build_result(
@@ -208,8 +219,9 @@ def build_result(
     output, system = settings.output, costs.zones
     origin, destination = find_flow_ends(table, system.table)
     access, access_summary = measure_zone_access(
-        allocation, costs, settings.accessibility, reporter
+        allocation, costs.for_access, settings.accessibility, reporter
     )
+    access = access.join(tabulate_zones_by_mode(allocation, costs, access_summary))
     named = system.table
     if districts is None:  # the stage calls have no model
         named, districts = name_zones(named, getattr(costs, "streets", None), settings, reporter)

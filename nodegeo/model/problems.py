@@ -70,6 +70,8 @@ class TripDistribution(NamedTuple):
     remote_draws: Callable[[Progress], Iterator[list[Outcome]]] | None = None
     #: What trips really cost, if they are matched on other costs.
     paid: Skims | None = None
+    #: The same for each group, where they differ.
+    paid_by_group: tuple[Skims, ...] = ()
     forecast: Forecast | None = None
 
     @property
@@ -77,13 +79,16 @@ class TripDistribution(NamedTuple):
         """How many draws to make: one, unless they would differ."""
         return self.settings.draws if self.settings.is_random else 1
 
-    def on_costs(self, skims: Skims) -> "TripDistribution":
-        """Return the same trip distribution, to be matched on other costs."""
+    def on_costs(self, skims: Skims, by_group: tuple[Skims, ...] = ()) -> "TripDistribution":
+        """Return the same trip distribution, to be matched on other costs: or each group's own."""
 
-        def change(problem: Problem) -> Problem:
-            return replace(problem, costs=skims, whole=problem.whole and change(problem.whole))
+        def change(number: int, problem: Problem) -> Problem:
+            own = by_group[number : number + len(problem.groups)]
+            whole = problem.whole and change(number, problem.whole)
+            return replace(problem, costs=skims, whole=whole, group_costs=own)
 
-        return self._replace(problems=list(map(change, self.problems)), remote_draws=None)
+        problems = [change(*each) for each in enumerate(self.problems)]
+        return self._replace(problems=problems, remote_draws=None)
 
 
 def build_problem(

@@ -82,6 +82,7 @@ class WarmStart:
 
     def __init__(self, model: Model, traffic: Traffic) -> None:
         self._given, self._usual_costs = model.given_traffic, traffic.usual_costs
+        self._car_share = traffic.car_share
         self._kept = self.last = traffic.costs
         # Skims are slow, so a trial's mean is this run's, plus the change on the paths in use.
         self._offset = find_mean_cost(traffic.costs) - _average_paths(traffic.costs)
@@ -89,7 +90,7 @@ class WarmStart:
     def find_mean(self, settings: TrafficSettings) -> float:
         """Find the equilibrium, which is then `last`, and return the mean commute."""
         kept, given, settings = self._kept, self._given, settings.model_copy(update=_TRIAL)
-        other = estimate_other_trips(
+        other = self._car_share * estimate_other_trips(
             kept.zones, given.further_residents, self._usual_costs, settings
         ) + given.to_matrix(kept.zones)
         earlier, preload = kept.network, given.spread_over(kept.streets)

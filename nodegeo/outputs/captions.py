@@ -6,6 +6,7 @@ from typing import Any
 from nodegeo._utils.text import counted
 from nodegeo.allocation.methods import METHODS
 from nodegeo.config.traffic import CONGESTED
+from nodegeo.outputs.mode_text import has_modes
 
 NO_CONGESTION = (
     "Loads are trips from home to work on their least-cost paths. Congestion is not modelled."
@@ -23,7 +24,8 @@ def has_traffic(summary: Mapping[str, Any]) -> bool:
 
 def describe_loads(summary: Mapping[str, Any]) -> str:
     """Say what the figures on the streets count."""
-    return _IN_TRAFFIC if has_traffic(summary) else NO_CONGESTION
+    by_car = " Only those who go by car are counted." if has_modes(summary) else ""
+    return (_IN_TRAFFIC if has_traffic(summary) else NO_CONGESTION) + by_car
 
 
 def name_commute_unit(summary: Mapping[str, Any], unit: str) -> str:
@@ -34,7 +36,7 @@ def name_commute_unit(summary: Mapping[str, Any], unit: str) -> str:
 def is_matched_on_other_costs(summary: Mapping[str, Any]) -> bool:
     """Return whether a run's workers were matched on other costs than those that it reports."""
     settings = (summary["settings"] or {}).get("traffic") or {}
-    return has_traffic(summary) and settings.get("match_on") != CONGESTED
+    return has_modes(summary) or (has_traffic(summary) and settings.get("match_on") != CONGESTED)
 
 
 def describe_method(method: str, count: int) -> str:
@@ -60,7 +62,9 @@ def describe_method_plainly(summary: Mapping[str, Any]) -> str:
             f" The {balance['total_before']:,.0f} {kind} that were counted are scaled to equal the "
             f"{other}{by_group}."
         )
-    if is_matched_on_other_costs(summary):
+    if has_modes(summary):
+        words += " Workers are matched on the cost of all their modes together."
+    elif is_matched_on_other_costs(summary):
         words += (
             " The base is matched on free-flow costs and then timed in traffic, so only a "
             "scenario's change in those times moves people."

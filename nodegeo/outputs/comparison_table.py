@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from nodegeo._utils.text import counted
 from nodegeo.outputs.captions import has_traffic
+from nodegeo.outputs.mode_text import has_modes, list_mode_rows
 from nodegeo.outputs.traffic_text import format_total
 
 Figures = Mapping[str, Any]
@@ -125,7 +126,9 @@ def tabulate_comparison(summary: Figures) -> list[Row]:
         heading = f"All commuters, {heading.lower()}" if in_traffic else heading
         rows.append(Row(heading, []))
         add_row("Hours of travel saved", f"minutes_saved{suffix}", _format_signed, per=60)
-        if not is_time:
+        if has_modes(summary):
+            add_row("Benefit, in hours of driving", f"cost_saved{suffix}", _format_signed, per=60)
+        elif not is_time:
             add_row(f"Cost saved, {unit}", f"cost_saved{suffix}", _format_signed)
         elif units != ["minutes"]:
             has_hours = rows[-1].label != heading
@@ -150,11 +153,18 @@ def tabulate_comparison(summary: Figures) -> list[Row]:
     add_row("Its change", "mean_cost_change", format_change)
     add_savings("If everyone keeps their job", _KEEPING)
     add_savings("After workers and jobs re-match", "")
-    add_row("Change in km travelled", "km_change", _format_signed)
+    by_car = " by car" if has_modes(summary) else ""
+    add_row(f"Change in km travelled{by_car}", "km_change", _format_signed)
     add_row("Change in tolls paid", "tolls_change", _format_signed, always=False)
     add_row("Workers who change job", "changed_job")
     add_row("Of them, by knock-on", "knock_on", always=False)
     add_row("Would change with no edit", "changed_job_without_edit", always=False)
+    for heading, of_modes in list_mode_rows(runs):
+        rows.append(Row(heading, []))
+        for label, key, kind in of_modes:
+            add_row(
+                label, key, {"%": "{:.1%}".format, "+": _format_signed}.get(kind, _format_count)
+            )
     for heading, ending, show in (
         ("All vehicles in the period", "", format_total),
         ("Their change, if everyone keeps their job", f"_change{_KEEPING}", _format_signed),

@@ -17,6 +17,7 @@ CHANGE_LAYERS = (
     "edits",
     "district_changes",
     "district_flow_changes",
+    *("route_changes", "link_changes", "stop_changes"),
 )
 #: These have a row for each OD pair or stretch of street.
 LONG_LAYERS = ("flow_changes", "street_changes")

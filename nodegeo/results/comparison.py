@@ -93,6 +93,8 @@ class Comparison:
         streets are built when first used, and may be large: `layers` gives one scenario's rows.
     district_changes, district_flow_changes : geopandas.GeoDataFrame or None
         The same by district, with who gains and loses. None only from the first release.
+    route_changes, link_changes, stop_changes : geopandas.GeoDataFrame or None
+        With transit: the riders of each route, from stop to stop, and boarding at each stop.
     summary : dict
         The contents of ``comparison.json``.
     """
@@ -101,6 +103,9 @@ class Comparison:
     edits: gpd.GeoDataFrame
     district_changes: gpd.GeoDataFrame | None
     district_flow_changes: gpd.GeoDataFrame | None
+    route_changes: gpd.GeoDataFrame | None
+    link_changes: gpd.GeoDataFrame | None
+    stop_changes: gpd.GeoDataFrame | None
 
     def __init__(
         self,
@@ -333,7 +338,8 @@ def _get_zones(comparison: Comparison, name: str) -> gpd.GeoDataFrame:
 
 def _tabulate_scenarios(summary: ComparisonSummary) -> pd.DataFrame:
     rows = {BASE: summary["base"], **{each["name"]: each for each in summary["scenarios"]}}
-    figures = [key for key in summary["scenarios"][0] if key not in ScenarioSummary.__annotations__]
+    keys = dict.fromkeys(key for each in summary["scenarios"] for key in each)
+    figures = [key for key in keys if key not in ScenarioSummary.__annotations__]
     index = pd.Index(rows, name="scenario")
     table = pd.DataFrame(list(rows.values()), index, ["compared_with", *figures])
     cautions = pd.Series(map(describe_loss, rows.values()), index, dtype=str)

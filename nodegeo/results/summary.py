@@ -8,7 +8,13 @@ from typing import Any, NotRequired
 from typing_extensions import TypedDict
 
 from nodegeo.analysis.count_fit import CountSummary
-from nodegeo.costs.source import MatrixSummary, NetworkSummary, SnappingSummary, TransitSummary
+from nodegeo.costs.source import (
+    MatrixSummary,
+    ModeFigures,
+    NetworkSummary,
+    SnappingSummary,
+    TransitSummary,
+)
 from nodegeo.costs.transit.riders import RiderSummary
 from nodegeo.traffic.figures import TrafficSummary
 
@@ -152,6 +158,8 @@ class AccessSummary(TypedDict):
     gini: dict[str, float | None]
     gap: dict[str, float | None] | None
     groups: dict[str, dict[str, float | None]] | None
+    #: With several modes: the mean jobs in reach by each.
+    by_mode: NotRequired[dict[str, float | None]]
     groups_own_jobs: dict[str, dict[str, float | None]] | None
     note: str
 
@@ -229,6 +237,7 @@ class Summary(Heading, ForecastRecord):
     cost_note: NotRequired[str]
     transit: NotRequired[TransitSummary]
     ridership: NotRequired[RiderSummary]
+    modes: NotRequired[dict[str, ModeFigures]]
     traffic: NotRequired[TrafficSummary]
     counts: NotRequired[CountSummary]
     accessibility: NotRequired[AccessSummary]

@@ -37,6 +37,7 @@ from nodegeo.outputs.layers import (
 )
 from nodegeo.results.allocation import Allocation, number_flow_ends
 from nodegeo.scenarios.district_changes import compare_districts
+from nodegeo.scenarios.mode_changes import FeltGains, ModeChanges, get_mode_figures
 from nodegeo.scenarios.runs import Run
 from nodegeo.scenarios.traffic_changes import (
     add_traffic_columns,
@@ -70,7 +71,7 @@ def get_run_figures(summary: Mapping[str, Any]) -> dict[str, Any]:
     keys = ("cost_unit", "workers", "jobs", "matched", *ZONE_COUNTS[2:], "mean_cost")
     of_traffic = summary.get("traffic", {})
     totals = {key: of_traffic[key] for key in TrafficTotals.__annotations__ if of_traffic}
-    return {key: summary[key] for key in keys} | totals
+    return {key: summary[key] for key in keys} | totals | get_mode_figures(summary)
 
 
 class _CommonPairs:
@@ -149,6 +150,9 @@ class DifferenceFinder:
         self._runs, self._results = (parent, run), (parent.result, run.result)
         self._case, self._control = run.case, control
         self._paired = paired = _CommonPairs(parent, run, [control] if control else [], progress)
+        self._modes, self._felt = ModeChanges(*self._results), None
+        if run.case.model.settings.modes:
+            self._felt = FeltGains(parent, run, paired.home, paired.work)
         self._size, self._draws = len(run.result.zones), run.result.allocation.draws
         columns = zip(*(flows.T for flows in paired.flows), strict=True)
         self._main, *self._noise_runs = (paired.make_sides(*pair) for pair in columns)
@@ -159,7 +163,7 @@ class DifferenceFinder:
         by_zone, totals = self._sum_gains(*self._main, grown)
         noise_gains = [self._sum_gains(*sides, grown) for sides in self._noise_runs]
         zones = self._compare_zones(by_zone, [gains.by_zone for gains in noise_gains])
-        figures = get_run_figures(self._results[1].summary) | totals
+        figures = get_run_figures(self._results[1].summary) | totals | self._modes.figures
         knock_on = zones[zones["knock_on"] > 0]
         figures |= {
             "knock_on": knock_on["knock_on"].sum(),
@@ -180,6 +184,7 @@ class DifferenceFinder:
         (groups, by_group), flows = self._compare_groups(), self._compare_flows()
         by_seed = [gains.by_zone for gains in noise_gains]
         more = compare_districts(*self._results, {"": by_zone} | by_group, by_seed)
+        more |= self._modes.list_layers(more["district_changes"])
         return Difference(_make_plain(figures), groups, zones, flows, self._compare_streets(), more)
 
     def _measure_noise(self, change: Any, by_seed: Any) -> Any:
@@ -194,9 +199,17 @@ class DifferenceFinder:
         )
         return subtract_figures(old.astype(float), new.astype(float))
 
-    def _sum_gains(self, before: PairFigures, after: PairFigures, grown: Floats) -> _Gains:
+    def _sum_gains(
+        self, before: PairFigures, after: PairFigures, grown: Floats, group: str | None = None
+    ) -> _Gains:
         home, threshold = self._paired.home, self._case.model.settings.comparison.threshold
-        by_zone = measure_zone_gains(home, before, after, grown, threshold, self._paired.unmoved)
+        unmoved = self._paired.unmoved
+        if self._felt:
+            home, before, after, unmoved = self._felt.weigh(before.flow, after.flow, group)
+        by_zone = measure_zone_gains(home, before, after, grown, threshold, unmoved)
+        if self._felt:  # the mean commute itself is in real minutes
+            before, after = (side._replace(cost=side.minutes) for side in (before, after))
+            by_zone["mean_cost_change"] = measure_mean_change(home, len(grown), before, after)
         change = measure_mean_change(np.zeros_like(home), 1, before, after)
         sums = {name: values.sum() for name, values in by_zone.items() if "mean" not in name}
         return _Gains(by_zone, {"mean_cost_change": change[0], **sums})
@@ -206,7 +219,7 @@ class DifferenceFinder:
         figures, by_zone = {}, {}
         for name, group in after.items():
             sides = self._paired.make_sides(*map(self._paired.spread_flows, (before[name], group)))
-            gains = self._sum_gains(*sides, self._count_added_workers(before[name], group))
+            gains = self._sum_gains(*sides, self._count_added_workers(before[name], group), name)
             figures[name] = _make_plain({"mean_cost": group.mean_cost} | gains.totals)
             by_zone[f"_{name}"] = gains.by_zone
         return figures, by_zone
@@ -240,6 +253,7 @@ class DifferenceFinder:
         for name in [name for name in by_zone if name.startswith("mean")]:
             by_seed = [gains[name] for gains in noise_gains]
             columns[f"{name}_noise"] = self._measure_noise(by_zone[name], by_seed)
+        columns |= self._modes.zone_columns
         touched = self._mark_touched(columns["workers_change"] != 0, columns["jobs_change"] != 0)
         old, new = (run.case.model.zones for run in self._runs)
         moved = mark_moved_connectors(old, new.iloc[: len(old)])

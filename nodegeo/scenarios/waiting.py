@@ -47,7 +47,9 @@ def shelve_cases(
         path = [place[scenario.name] for scenario in case.chain]
         build = _shelve_case(case._replace(model=model), base, shelf)
         parent = case.parent if case.chain else None
-        inherits = model.settings.traffic or base.settings.allocation.is_auto
+        inherits = (
+            model.settings.traffic or model.settings.modes or base.settings.allocation.is_auto
+        )
         needs_parent = case.damping is not None or bool(parent and inherits)
         waiting.append(WaitingCase(case.name, path, parent, needs_parent, build))
     if networks:

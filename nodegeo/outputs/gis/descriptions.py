@@ -7,6 +7,8 @@ from nodegeo.outputs.captions import describe_loads, has_traffic, name_commute_u
 from nodegeo.outputs.gis import traffic_fields
 from nodegeo.outputs.gis.access import describe_access_fields
 from nodegeo.outputs.gis.counts import COUNT_FIELDS, COUNT_LAYER
+from nodegeo.outputs.gis.modes import RIDER_CHANGE_FIELDS, RIDER_CHANGE_LAYERS
+from nodegeo.outputs.mode_text import describe_mode_fields
 from nodegeo.outputs.traffic_text import name_period
 
 Descriptions = dict[str, str]
@@ -25,6 +27,7 @@ _LAYERS = {
     "zone_changes": "What each scenario changes in each zone.",
     "flow_changes": "What each scenario changes in the flow between each pair of zones.",
     "street_changes": f"What each scenario changes on each stretch of street. {_DIVIDED}",
+    **RIDER_CHANGE_LAYERS,
     "edits": "Each scenario's edits, and the streets or zones that they touch.",
     "scenarios": "The figures of the base and of each scenario.",
 }
@@ -86,6 +89,7 @@ def describe_fields(name: str, columns: Sequence[str], summary: Mapping[str, Any
     fields = describe_access_fields(summary, name_commute_unit(summary, unit)) | fields
     if has_traffic(summary):
         fields = fields | _describe_traffic(name, unit, summary)
+    fields = fields | describe_mode_fields(name, columns, summary)
     return {column: fields[column] for column in columns if column in fields}
 
 
@@ -285,6 +289,7 @@ _FIELDS: dict[str, Callable[[str, Sequence[str]], Descriptions]] = {
     "zone_changes": _describe_zone_changes,
     "flow_changes": _describe_line_changes,
     "street_changes": _describe_line_changes,
+    **dict.fromkeys(RIDER_CHANGE_LAYERS, lambda *_: RIDER_CHANGE_FIELDS),
     "edits": lambda *_: _EDITS,
     "scenarios": _describe_scenarios,
 }

@@ -37,6 +37,11 @@ _EDITS = {
     "network": "street changed",
     "lanes": "lanes changed",
     "capacity": "capacity changed",
+    "add_line": "new line",
+    "close_route": "route closed",
+    "close_stop": "stop closed",
+    "route_speed": "route's speed changed",
+    "headway": "headway changed",
 }
 
 #: A class of zones: its label, its condition and its colour.

@@ -13,6 +13,12 @@ from nodegeo.outputs.comparison_table import ENDED_TRIPS, describe_loss
 from nodegeo.outputs.gis import qml, rules
 from nodegeo.outputs.gis.access import build_access_change_rules, list_access_labels, style_access
 from nodegeo.outputs.gis.counts import style_counts
+from nodegeo.outputs.gis.modes import (
+    RIDER_CHANGE_LAYERS,
+    build_rider_change_rules,
+    list_mode_change_styles,
+    style_modes,
+)
 from nodegeo.outputs.gis.qml import Rule, Style, quote_field, quote_text
 from nodegeo.outputs.gis.rules import Sign, WidthScale, build_zone_rules, select_finite
 from nodegeo.outputs.gis.traffic_styles import BuildRules, list_change_styles, style_traffic
@@ -132,10 +138,16 @@ def _style_zones(layer: pd.DataFrame, summary: Summary) -> list[Style]:
     for name in _list_groups(summary):
         views.append((f"mean_cost_{name}", f"Mean commute of group {name}", "none of them"))
     unit = name_commute_unit(summary, summary["cost_unit"])
-    return [
-        _style_shades(f"{title}, {unit}", layer, rules.shade_quintiles(layer, column, null_label))
-        for column, title, null_label in views
-    ] + style_access(layer, summary)
+    return (
+        [
+            _style_shades(
+                f"{title}, {unit}", layer, rules.shade_quintiles(layer, column, null_label)
+            )
+            for column, title, null_label in views
+        ]
+        + style_access(layer, summary)
+        + style_modes(layer)
+    )
 
 
 def _style_residuals(layer: pd.DataFrame, _: Summary) -> list[Style]:
@@ -217,7 +229,16 @@ def _style_zone_changes(layer: pd.DataFrame, summary: Summary) -> list[Style]:
     for column, title in list_access_labels(layer, summary, summary["base"]["cost_unit"]).items():
         shade = partial(build_access_change_rules, column, title)
         styles.append(Style(title, _split_by_scenario(layer, summary, shade), is_transparent=True))
+    for title, by_mode in list_mode_change_styles(layer):
+        styles.append(
+            Style(title, _split_by_scenario(layer, summary, by_mode), is_transparent=True)
+        )
     return styles
+
+
+def _style_rider_changes(layer: pd.DataFrame, summary: Summary) -> list[Style]:
+    legend = _split_by_scenario(layer, summary, build_rider_change_rules)
+    return [Style("Change in riders", legend, '-abs("change")')]
 
 
 def _style_line_changes(layer: pd.DataFrame, summary: Summary) -> list[Style]:
@@ -268,5 +289,6 @@ _STYLES: dict[str, Callable[[pd.DataFrame, Summary], list[Style]]] = {
     "zone_changes": _style_zone_changes,
     "flow_changes": _style_line_changes,
     "street_changes": _style_street_changes,
+    **dict.fromkeys(RIDER_CHANGE_LAYERS, _style_rider_changes),
     "edits": _style_edits,
 }

@@ -33,9 +33,11 @@ from nodegeo.outputs.layers import (
     find_flow_ends,
     name_both_ways,
 )
+from nodegeo.outputs.mode_text import explain_mode_changes, has_modes
 from nodegeo.outputs.traffic_text import describe_gap, describe_scope, name_period
 from nodegeo.outputs.web import backdrop
 from nodegeo.outputs.web.backdrop import DrawnStreets
+from nodegeo.outputs.web.modes import pack_mode_changes
 from nodegeo.outputs.web.packing import pack_lines
 from nodegeo.outputs.web.pages import render_head, render_script, render_template
 from nodegeo.outputs.web.traffic import pack_traffic_changes
@@ -43,7 +45,7 @@ from nodegeo.outputs.web.traffic import pack_traffic_changes
 if TYPE_CHECKING:
     import folium
 
-_SCRIPTS = ("traffic_differences", "differences")
+_SCRIPTS = ("mode_differences", "traffic_differences", "differences")
 _MAX_FLOWS = 300
 _MAX_STRETCHES = 4000
 _MAX_EDIT_POINTS = 20_000
@@ -83,6 +85,7 @@ def render_comparison(
         losses=list(map(describe_loss, summary["scenarios"])),
         loss_note=explain_losses(summary),
         traffic=traffic,
+        mode_note=explain_mode_changes(summary),
         in_doubt=IN_DOUBT,
         has_streets=bool(base["network"]),
         groups=list(map(tabulate_groups, summary["scenarios"])),
@@ -132,12 +135,14 @@ def build_difference_data(
         stretches = changes["street_changes"].to_crs(DEGREES)
         return {
             "unit": name_commute_unit(summary, scenarios[name]["cost_unit"]),
+            "gainUnit": "minutes of driving, by the logsum of all modes," * has_modes(summary),
             "traffic": pack_traffic_changes(stretches),
             "caution": ENDED_TRIPS if describe_loss(scenarios[name]) else "",
             "newZones": backdrop.pack_zones(new, view),
             "zones": {column: _round(figures[column], 3) for column in ZONE_FIGURES},
             "reason": list(drop_speck_reasons(figures["reason"].fillna("").astype(str), figures)),
             "flows": _pack_flow_changes(changes["flow_changes"], all_zones),
+            "modes": pack_mode_changes(figures, changes.get("link_changes")),
             "loads": _pack_volume_changes(stretches),
             "edits": _pack_edits(changes["edits"].to_crs(DEGREES)),
         }

@@ -29,6 +29,7 @@ from nodegeo.outputs.layers import (
     find_zone_reasons,
     label_zones,
 )
+from nodegeo.outputs.mode_text import explain_modes, tabulate_modes
 from nodegeo.outputs.text_tables import describe_hazard_fit, tabulate_baselines, tabulate_fit
 from nodegeo.outputs.web.access import gather_access_section
 from nodegeo.outputs.web.counts import gather_count_section
@@ -94,6 +95,7 @@ def render_report(
         caption=describe_method_plainly(summary),
         unit=name_commute_unit(summary, summary["cost_unit"]),
         traffic=_describe_traffic(summary["traffic"]) if has_traffic(summary) else None,
+        modes={"cells": tabulate_modes(summary), "note": explain_modes(summary)},
         is_resorted=is_matched_on_other_costs(summary),
         speck=NEGLIGIBLE_COUNT,
         zone_count=len(zones),

@@ -22,13 +22,14 @@ const MARKS = {
   mean_cost_change_same_workers: [["lost_job", MORE, "Left without a job"], ["found_job", LESS, "Find a job"]],
 };
 const TITLES = {
+  ...MODE_TITLES,
   keeping: ZONE_VIEWS.keeping[0], rematched: ZONE_VIEWS.rematched[0], residuals: "Unmatched workers and unfilled jobs",
   ...Object.fromEntries(Object.entries(TRAFFIC_VIEWS).map(([view, { title }]) => [view, title])),
   loads: "Street loads", flows: "Flows", inward: ZONE_VIEWS.inward[0], closure: ZONE_VIEWS.closure[0],
 };
 
 // The views in which a scenario changes anything.
-function viewsOf({ zones, loads, flows, traffic }) {
+function viewsOf({ modes, zones, loads, flows, traffic }) {
   const changes = (...columns) => columns.some((column) => zones[column].some(Boolean));
   const whole = (...columns) => columns.some((column) => zones[column].some((change) => Math.abs(change) >= 0.5));
   const shown = { loads: loads.rows.length, flows: flows.rows.length, residuals: whole("unmatched_workers_change", "unfilled_jobs_change") };
@@ -36,7 +37,7 @@ function viewsOf({ zones, loads, flows, traffic }) {
   for (const [view, { source }] of Object.entries(TRAFFIC_VIEWS)) shown[view] = traffic?.views[source].row.text;
   shown.keeping ||= whole("cut_off");
   shown.rematched ||= whole("lost_job", "found_job");
-  const views = Object.keys(TITLES).filter((view) => shown[view]);
+  const views = Object.keys(TITLES).filter((view) => shown[view] || view in modes);
   return views.length ? views : ["rematched"];
 }
 
@@ -94,7 +95,7 @@ function drawDifferences(map, data, index = 0, first = undefined, legend = undef
       below: rows.map((row) => withTooltip(zoneShape(row, shade(row)), lines(row))),
       above: marks.flatMap(([counts, fillColor]) => rows.filter((row) => figures[counts][row] >= Math.max(0.5, most / 25)).map((row) => withTooltip(
         L.circleMarker(zones.centre[row], { radius: 1 + dot * Math.sqrt(figures[counts][row] / most), color: INK, weight: 1.2, fillColor, fillOpacity: 1 }), lines(row)))),
-      caption: change.some(Boolean) || marks.length ? `Change in ${unit}${level ? "" : " for those with a job before and after"}: blue is shorter, red is longer.${noise.some(Boolean) ? " A change within its noise is white." : ""}` : "No difference.",
+      caption: change.some(Boolean) || marks.length ? `Change in ${(!level && scenario.gainUnit) || unit}${level ? "" : " for those with a job before and after"}: blue is shorter, red is longer.${noise.some(Boolean) ? " A change within its noise is white." : ""}` : "No difference.",
       scale: SHADES.map((fill, at) => `<div style="background: linear-gradient(${fill} 11px, transparent 0)"><span>${at < 8 ? (edges[at] > 0 ? "+" : "\u2212") + Math.abs(edges[at]) : ""}</span></div>`),
       keys: [rows.some(isFlattered) && boxKey(ENDED, "trips have ended: no gain"), change.includes(null) && boxKey(NO_VALUE, "no commuters to compare"), ...marks.map(([, fill, label]) => ringKey(INK, fill, label.toLowerCase()))],
     };
@@ -161,7 +162,8 @@ function drawDifferences(map, data, index = 0, first = undefined, legend = undef
     }
     return { halos, cores };
   }
-  const EDITS = { close: "closed", add: "added", toll: "toll changed", speed: "speed changed", direction: "direction changed", network: "street changed", lanes: "lanes changed", capacity: "capacity changed" };
+  const EDITS = { close: "closed", add: "added", toll: "toll changed", speed: "speed changed", direction: "direction changed", network: "street changed", lanes: "lanes changed", capacity: "capacity changed",
+    add_line: "new line", close_route: "route closed", close_stop: "stop closed", headway: "headway changed", route_speed: "speed changed" };
   const editKeys = (plain) => [...new Set(scenario.edits.map(({ kind }) => (plain ? "the edit" : EDITS[kind] ?? "zones edited")))].map((label) =>
     lineKey(plain ? "none" : INK, 2, label, label === "closed" ? "2 4" : "none", HALO));
 
@@ -182,10 +184,11 @@ function drawDifferences(map, data, index = 0, first = undefined, legend = undef
     L.polyline(data.streets[kind].map(decode), { color: "rgb(70 65 60)", opacity, weight, interactive: false }));
   let view;
   function show() {
-    view = choice.value in ZONE_VIEWS ? zoneView(ZONE_VIEWS[choice.value])
+    view = choice.value in scenario.modes ? modeView(scenario.modes[choice.value], zones, zoneShape, land, decode)
+      : choice.value in ZONE_VIEWS ? zoneView(ZONE_VIEWS[choice.value])
       : choice.value in TRAFFIC_VIEWS ? { below: land(), ...trafficView(TRAFFIC_VIEWS[choice.value], scenario, data.period, decode) } : { loads: loadView, flows: flowView, residuals: residualView }[choice.value]();
     // On the map of loads, the edit must not hide the change on its own street.
-    const plain = choice.value === "loads" || choice.value in TRAFFIC_VIEWS, { halos, cores } = editShapes(plain ? 14 : 9);
+    const plain = ["loads", "riders"].includes(choice.value) || choice.value in TRAFFIC_VIEWS, { halos, cores } = editShapes(plain ? 14 : 9);
     drawn.clearLayers();
     fit(plain ? L.featureGroup(view.focus ?? view.above).getBounds() : data.view);
     view.reshape?.();
@@ -202,7 +205,7 @@ function drawDifferences(map, data, index = 0, first = undefined, legend = undef
 // Gives each scenario's section up to four maps, or six with traffic. Those far down the page wait until they are near.
 function drawComparison(page, data) {
   let count = 0;
-  page.querySelectorAll(".maps").forEach((holder, index) => viewsOf(data.scenarios[index]).slice(0, data.period ? 6 : 4).forEach((view) => {
+  page.querySelectorAll(".maps").forEach((holder, index) => viewsOf(data.scenarios[index]).slice(0, data.period ? 6 : 4 + 2 * ("riders" in data.scenarios[index].modes)).forEach((view) => {
     const figure = holder.appendChild(element("figure", "")), frame = element("div", "differences"), legend = element("figcaption", "legend");
     figure.dataset.scenario = holder.parentElement.querySelector("h2").textContent;
     figure.append(frame, legend);
