@@ -183,9 +183,14 @@ def list_baselines(typical_cost: float) -> list[Baseline]:
 
 
 def fit_baselines(
-    grid: Grid, pairs: int, groups: Sequence[str], excess: "ExcessCommuting", progress: Progress
+    grid: Grid,
+    pairs: int,
+    groups: Sequence[str],
+    excess: "ExcessCommuting",
+    progress: Progress,
+    held_out: Grid | None = None,
 ) -> list[dict[str, Any]]:
-    """Return the figures of every baseline.
+    """Return the figures of every baseline, with its CPC on any commuters `held_out` of an anchor.
 
     Groups with jobs of their own are modelled apart, with parameters of their own if their flows
     were observed. Groups that share jobs are taken together.
@@ -204,6 +209,8 @@ def fit_baselines(
         row |= measure_on_grid(grid, total, pairs)
         # Flows that overfill jobs are no matching of the city's own.
         row["excess_commuting"] = excess.of(total) if model.constraint == BOTH else None
+        if held_out is not None:
+            row["cpc_held_out"] = held_out.common_part(total)
         parameters = dict(zip(groups, values, strict=True)) if apart else values[0]
         rows.append(row | {"parameters": parameters if model.parameters else None})
         progress(done / len(baselines))

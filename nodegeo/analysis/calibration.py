@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cache
-from itertools import pairwise
+from functools import cache, partial
+from itertools import cycle, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -46,6 +46,11 @@ def round_hazard(values: HazardValues, digits: int = _DIGITS) -> HazardValues:
     return {term: float(f"{value:.{digits}g}") + 0.0 for term, value in values.items()}
 
 
+def drop_unused_terms(values: HazardValues) -> HazardValues:
+    """Return a hazard without the further terms that are 0."""
+    return {term: value for term, value in values.items() if value or term in Falling._fields}
+
+
 class Flows(NamedTuple):
     """The flows of one hazard. A pair may be there once for each of its groups."""
 
@@ -64,19 +69,7 @@ class Part(NamedTuple):
 
     def run(self, hazards: Sequence[HazardValues]) -> list[Flows]:
         """Match afresh by `expected`. Return the flows of each hazard."""
-        tables = []
-        for problem in self.problems:
-            by_group = hazards if self.groups else [hazards[0]] * len(problem.groups)
-            groups = tuple(map(_set_hazard, problem.groups, by_group))
-            fresh = replace(problem, groups=groups, kept=None, most_flows=np.inf)
-            tables.append(solve_expected(fresh, no_progress).flow_columns())
-        group, origin, destination, flow, cost = (
-            tables[0] if len(tables) == 1 else concatenate_tables(*tables)
-        )
-        if len(hazards) == 1:
-            return [Flows(origin, destination, flow, cost)]
-        masks = (group == number for number in range(len(hazards)))
-        return [Flows(origin[rows], destination[rows], flow[rows], cost[rows]) for rows in masks]
+        return run_expected(set_hazards(self.problems, hazards), by_group=len(hazards) > 1)
 
     def workers(self) -> list[list[Floats]]:
         """Return, for each hazard, its workers in each problem."""
@@ -92,6 +85,32 @@ def split_into_parts(problems: Sequence[Problem], *, by_group: bool) -> list[Par
     if len(problems) == 1:
         return [Part(problems, range(len(problems[0].groups)))]
     return [Part([problem], [number]) for number, problem in enumerate(problems)]
+
+
+def set_hazards(problems: Sequence[Problem], hazards: Sequence[HazardValues]) -> list[Problem]:
+    """Give the groups these hazards in place of their own: one each, or the same for all."""
+    given = cycle(hazards)
+    return [replace(each, groups=tuple(map(_set_hazard, each.groups, given))) for each in problems]
+
+
+def run_expected(problems: Sequence[Problem], *, by_group: bool) -> list[Flows]:
+    """Match afresh by `expected`. Return the flows of each group, or of all together."""
+    tables = []
+    for problem in problems:
+        fresh = replace(problem, kept=None, most_flows=np.inf)
+        group, *columns = solve_expected(fresh, no_progress).flow_columns()
+        if by_group and len(problem.groups) > 1:
+            masks = (group == number for number in range(len(problem.groups)))
+            tables += [Flows._make(column[rows] for column in columns) for rows in masks]
+        else:
+            tables.append(Flows._make(columns))
+    return tables if by_group or len(tables) == 1 else [Flows(*concatenate_tables(*tables))]
+
+
+def run_on_grid(grid: Grid, part: Part, hazards: Sequence[HazardValues]) -> Floats:
+    """Return the flows that the observation covers, with each hazard's rows after the last's."""
+    tables = (grid.sum_pairs(f.origin, f.destination, f.flow) for f in part.run(hazards))
+    return np.concatenate([grid.drop_uncovered(table) for table in tables])
 
 
 def _set_hazard(group: Group, values: HazardValues) -> Group:
@@ -151,11 +170,7 @@ def fit_to_flows(
     grid: Grid, part: Part, usable: Sequence[Floats], search: Search, progress: Progress
 ) -> FlowFit | None:
     """Fit to all origins, and again without each fifth. Return None if no hazard matters."""
-
-    def model(hazards: list[HazardValues]) -> Floats:
-        tables = (grid.sum_pairs(f.origin, f.destination, f.flow) for f in part.run(hazards))
-        return np.concatenate([grid.drop_uncovered(table) for table in tables])
-
+    model = partial(run_on_grid, grid, part)
     count, observed = len(search.fixed), np.concatenate(usable)
     estimator = search.build_estimator(model, observed, grid.mean_cost(grid.observed) or 1.0)
     if not estimator.is_sensitive():

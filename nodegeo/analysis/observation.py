@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from hashlib import sha256
 from typing import NamedTuple
 
 import numpy as np
@@ -41,6 +42,11 @@ class Observation(NamedTuple):
         if self.lacks_intrazonal:
             inside &= self.intrazonal[row] != column
         return csr_array((flow[inside], (row[inside], column[inside])), shape=self.flows.shape)
+
+    def checksum(self) -> str:
+        """Return a text that is the same for the same flows, however they were given."""
+        pairs = self.flows.sorted_indices().tocoo()
+        return sha256(np.array([pairs.row, pairs.col, pairs.data.round(6)])).hexdigest()[:16]
 
     def margins(self, workers: Floats, jobs: Floats) -> tuple[Floats, Floats]:
         """Add the problem's counts up to the rows and the columns."""
@@ -91,8 +97,9 @@ class Grid:
             observation,
             merge_problems(problems),
         )
-        self.rows, self._row_of = _find_in_use(observation.row_of, self._merged.workers)
-        self.columns, self._column_of = _find_in_use(observation.column_of, self._merged.jobs)
+        # Each zone's row and column here, or -1.
+        self.rows, self.row_of = _find_in_use(observation.row_of, self._merged.workers)
+        self.columns, self.column_of = _find_in_use(observation.column_of, self._merged.jobs)
         self.shape = len(self.rows), len(self.columns)
         self.observed = self.dense(observation.flows)
 
@@ -102,14 +109,14 @@ class Grid:
 
     def sum_pairs(self, origin: Ints, destination: Ints, flow: Floats) -> Floats:
         """Add up flows between the problem's zones into the grid's cells."""
-        row, column = self._row_of[origin], self._column_of[destination]
+        row, column = self.row_of[origin], self.column_of[destination]
         size = self.shape[0] * self.shape[1]
         cell = np.where((row >= 0) & (column >= 0), row * self.shape[1] + column, size)
         return np.bincount(cell, flow, size + 1)[:size].reshape(self.shape).astype(float)
 
     def sum_matrix(self, origins: Ints, destinations: Ints, values: Floats) -> Floats:
         """Add up a matrix between these zones of the problem into the grid's cells."""
-        rows, columns = self._row_of[origins], self._column_of[destinations]
+        rows, columns = self.row_of[origins], self.column_of[destinations]
         height, width = self.shape
         if np.array_equal(rows, np.arange(height)) and np.array_equal(columns, np.arange(width)):
             return values

@@ -64,6 +64,8 @@ def allocate(
     acceptance: Acceptance | Sequence[Acceptance] | Callable[[int], Acceptance] | None = None,
     prior: FlowTable | None = None,
     damping: float = 0.0,
+    anchor: FlowTable | None = None,
+    districts: ByZone | None = None,
     limits: Keys | None = None,
     scheduler: str | DaskClient | None = None,
     progress: ProgressCallback | None = None,
@@ -80,11 +82,12 @@ def allocate(
     method : {"sweep", "expected", "race", "offers", "cells"}
         "sweep" shows how short commutes could be. "expected" estimates who commutes where, and
         "race" draws that at random.
-    hazard : float, dict or function, optional
+    hazard : "auto", float, dict or function, optional
         How fast willingness falls, per unit of cost: 0.07,
         ``{"rate": 0.024, "power": 0.68}``, ``{"bands": [(0, 0.1), (15, 0.05)]}``, a function of
         cost, or a dict of any of these by group. A dict may also have "jobs_passed", "own_zone"
-        and "job_size". The default is for minutes, and `fit_hazard` finds your city's own.
+        and "job_size". The default is for minutes, and `fit_hazard` finds your city's own. For
+        "expected" and "race", "auto" is fitted to the `anchor`, or with none is the national one.
     seed : int
         The same seed gives the same draws.
     ties : {"ordered", "random", "shared"}
@@ -116,6 +119,12 @@ def allocate(
         Earlier flows to start from.
     damping : float
         The share of every earlier flow to release: 0 allocates only the changes, and 1 everything.
+    anchor : DataFrame, dict keyed by pair, Allocation, Result or file, optional
+        For "expected" and "race": observed flows, of any year or a sample, to pull the odds
+        towards. Long, with `origin`, `destination`, `flow` and any ``flow_<group>``; or square.
+        With it, the default hazard is "auto".
+    districts : dict, Series, file or column name, optional
+        If the `anchor` is between coarser zones: the one that each zone lies in.
     limits : dict, optional
         Keys of ``[limits]``.
     scheduler : str or dask.distributed.Client, optional
@@ -144,7 +153,7 @@ def allocate(
     """
     # A configuration has `barred` only as a file or a list, so it is checked as it is read.
     settings = validate_arguments(AllocationSettings, locals(), "allocate", barred=None)
-    settings = settings.model_copy(update={"barred": as_source(barred)})
+    settings = settings.model_copy(update={"barred": as_source(barred)}).default_to_auto()
     bounds = validate_settings(LimitSettings, limits or {}, "allocate")
     bounds.check_files(*settings.list_files().values())
     with CallReporter(progress) as reporter:

@@ -13,6 +13,7 @@ from nodegeo.allocation.problem import DEFAULT_MAX_STEPS, DEFAULT_PASSES, DEFAUL
 from nodegeo.allocation.sweep.ties import RULES
 from nodegeo.config.hazard import AUTO, PLAIN_HAZARD
 from nodegeo.config.types import (
+    OBSERVED,
     ONE_OR_MORE,
     ColumnOrTable,
     Count,
@@ -53,6 +54,8 @@ class AllocationSettings(Section):
     balance: Annotated[str, choice("none", "jobs", "workers")] = "none"
     prior: ObservedOrTable = None
     damping: Share = 0.0
+    anchor: ObservedOrTable = None
+    districts: ColumnOrTable = None
 
     @property
     def chosen(self) -> Method:
@@ -69,11 +72,36 @@ class AllocationSettings(Section):
         """Whether the hazard is to be found from the data."""
         return self.hazard == AUTO and self.chosen.has_terms
 
+    @property
+    def is_anchored(self) -> bool:
+        """Whether the odds are to be pulled towards a table of flows."""
+        return self.anchor is not None and "anchor" in self.chosen.settings
+
+    @property
+    def needs_forecast(self) -> bool:
+        """Whether anything is to be settled on the base, for its scenarios to keep."""
+        return self.is_auto or self.is_anchored
+
+    def default_to_auto(self, *, is_wanted: bool = False) -> Self:
+        """Put "auto" in place of no hazard, if there is an anchor or the rest of a run wants it."""
+        if self.hazard is None and self.chosen.has_terms and (is_wanted or self.is_anchored):
+            return self.model_copy(update={"hazard": AUTO})
+        return self
+
     def is_set(self, key: str) -> bool:
         """Tell whether a setting differs from its default."""
         value = getattr(self, key)
         default = PLAIN_HAZARD if key == "hazard" else type(self).model_fields[key].default
         return value is not None and (default is None or value != default)
+
+    @model_validator(mode="after")
+    def _check_districts(self) -> Self:
+        if self.districts is not None and (self.anchor is None or self.anchor is OBSERVED):
+            raise ValueError(
+                "has `districts`, which is for a table given as `anchor`. Those of observed flows "
+                "go under [observed]."
+            )
+        return self
 
     @field_validator("balance", mode="before")
     @classmethod

@@ -16,6 +16,8 @@ from nodegeo.inputs.ids import as_text
 
 #: Fitted to observed flows if there are any, and else the national one.
 AUTO = "auto"
+#: Its source in a summary, if it was fitted.
+FITTED = "observed flows"
 #: For `offers` and `cells`, where the hazard is the chance of accepting. It is not fitted.
 PLAIN_HAZARD = 0.07
 #: By mode, per minute. `benchmarks/default_hazard.py` fits them.

@@ -63,6 +63,8 @@ def run_calibrated(request: Request, reporter: Reporter, cluster: Cluster | None
             target=of_traffic["target"], cpc=None, cpc_held_out=None, groups=None
         )
         fitted["traffic"], begun = of_traffic, BegunRun(distribution, lambda _: traffic)
+        if model.settings.fits_on_congested_costs:  # which the fit has changed
+            begun = begin_run(model, build_model_problem(model, costs, reporter), cluster)
 
     facts = model.provenance.facts | {"calibration": fitted}
     provenance = replace(model.provenance, settings=model.settings, facts=facts)
@@ -145,16 +147,16 @@ def _calibrate_hazard(
 ) -> tuple[Model, CalibrationSummary, Skims]:
     """Return the model with its fitted hazard, the figures, and the skim matrix of the fit."""
 
-    def set_hazard(hazard: object) -> Model:
-        return _set_allocation(
-            model, model.settings.allocation.model_copy(update={"hazard": hazard})
-        )
+    def change(**keys: object) -> Model:
+        return _set_allocation(model, model.settings.allocation.model_copy(update=keys))
 
     if model.prior is not None:
         reporter.warn("The hazard is fitted to a fresh run. The results then start from `prior`.")
+    if model.settings.allocation.is_anchored:
+        reporter.warn("The hazard is fitted with no anchor. The results are then anchored.")
     # Any hazard will do but the default, which would be checked against the costs' unit.
-    blank = build_model_problem(set_hazard(0.0), costs, reporter)
+    blank = build_model_problem(change(hazard=0.0, anchor=None), costs, reporter)
     workers, hazard = blank.origins.counts, model.settings.allocation.hazard
     calibrator = Calibrator(blank.problems, workers.groups or [], hazard, costs, reporter)
     fitted = calibrator.fit(target, model.observed, (workers.ids, blank.destinations.counts.ids))
-    return set_hazard(fitted["hazard"]), fitted, calibrator.problems[0].costs
+    return change(hazard=fitted["hazard"]), fitted, calibrator.problems[0].costs

@@ -18,6 +18,7 @@ from nodegeo.analysis.calibration import (
     Search,
     TripLengths,
     average_cost,
+    drop_unused_terms,
     find_mean_range,
     fit_to_flows,
     fit_to_lengths,
@@ -241,8 +242,7 @@ class Calibrator:
         self, target: str, fitted: list[dict[str, Any]], by_group: bool, overall: dict[str, Any]
     ) -> CalibrationSummary:
         for group in fitted:
-            hazard = group["hazard"].items()
-            group["hazard"] = {term: value for term, value in hazard if value or term in TERMS[:2]}
+            group["hazard"] = drop_unused_terms(group["hazard"])
         figures = {"target": target, "hazard": None, "cpc": None, "cpc_held_out": None} | overall
         if not by_group:
             return cast(CalibrationSummary, figures | fitted[0] | {"groups": None})

@@ -1,6 +1,7 @@
 """Measure how near an allocation comes to observed flows, and how near other models come."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -8,15 +9,17 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 from nodegeo._utils.arrays import Floats
-from nodegeo._utils.progress import Progress, Reporter
+from nodegeo._utils.progress import Progress, Reporter, no_progress
 from nodegeo._utils.text import amount, counted
 from nodegeo.allocation.problem import Problem, merge_problems
 from nodegeo.allocation.solve import hold_skims
 from nodegeo.analysis import fit
 from nodegeo.analysis.baselines import BLIND, BOTH, ExcessCommuting, fit_baselines
+from nodegeo.analysis.held_out import HeldOut, hold_out_half
 from nodegeo.analysis.observation import Grid, Observation
 from nodegeo.analysis.optimum import is_optimum_cheap
 from nodegeo.analysis.trip_lengths import share_by_band
+from nodegeo.config.hazard import FITTED
 from nodegeo.config.reader import validate_settings
 from nodegeo.config.types import OBSERVED
 from nodegeo.config.zones import ObservedSettings
@@ -24,9 +27,11 @@ from nodegeo.errors import InputError
 from nodegeo.inputs.flows.observed import Observed, read_observed
 from nodegeo.inputs.flows.od_tables import FlowSource, round_count
 from nodegeo.inputs.ids import argsort_ids, as_text
+from nodegeo.model.misses import warn_of_misses
 from nodegeo.model.tables import read_prior
 from nodegeo.outputs.layers import select_user_columns
 from nodegeo.results.allocation import Allocation, iterate_flows
+from nodegeo.results.basis import Basis
 from nodegeo.results.fit import Fit
 from nodegeo.results.summary import FitSummary
 
@@ -95,10 +100,17 @@ def measure_fit(
             name: _measure_group(_sum_like_observed(group, observation, counts), counts, grid)
             for (name, group), counts in groups
         }
+    if grid is not None:
+        warn_of_misses(cast(FitSummary, summary), grid, basis, reporter)
+    held_out, record = None, basis.forecast or {}
+    if "anchor" in record and record["anchor"]["checksum"] == observation.checksum():
+        held_out = _hold_out(grid.problems if grid else problems, observation, basis, reporter)
+        summary |= _measure_held_out(held_out)
     is_wanted = is_optimum_cheap(everyone) if baselines == "auto" else baselines
     if grid is not None and is_wanted and summary["observed_mean_cost"] is not None:
         with reporter.stage("Fitting the baselines") as progress:
-            summary |= _fit_baselines(grid, grid.dense(flows), pairs, allocation, summary, progress)
+            own = grid.dense(flows)
+            summary |= _fit_baselines(grid, own, pairs, allocation, summary, held_out, progress)
     return Fit(
         cast(FitSummary, summary),
         fit.find_worst_pairs(flows, seen, rows, columns),
@@ -221,16 +233,40 @@ def _measure_by_cost(grid: Grid, flows: Floats) -> dict[str, Any]:
     }
 
 
+def _hold_out(
+    problems: Sequence[Problem], observation: Observation, basis: Basis, reporter: Reporter
+) -> HeldOut | None:
+    if basis.matched_on is not None:
+        problems = [replace(problem, costs=basis.matched_on) for problem in problems]
+    record = basis.forecast or {}
+    refit = "auto_hazard" in record and record["auto_hazard"]["source"] == FITTED
+    with reporter.stage("Testing on commuters held out") as progress:
+        return hold_out_half(hold_skims(problems, no_progress), observation, progress, refit=refit)
+
+
+def _measure_held_out(held_out: HeldOut | None) -> dict[str, float | None]:
+    if held_out is None:
+        return {"cpc_held_out": None}
+    grid, anchored, unanchored = held_out
+    return {
+        "cpc_held_out": grid.common_part(anchored),
+        "cpc_held_out_unanchored": grid.common_part(unanchored),
+        "held_out": round_count(grid.observation.flows.sum()),
+    }
+
+
 def _fit_baselines(
     grid: Grid,
     flows: Floats,
     pairs: int,
     allocation: Allocation,
     summary: Mapping[str, Any],
+    held_out: HeldOut | None,
     progress: Progress,
 ) -> dict[str, Any]:
     excess = ExcessCommuting(grid)
-    others = fit_baselines(grid, pairs, list(allocation.groups), excess, progress)
+    groups, test = list(allocation.groups), held_out.grid if held_out else None
+    others = fit_baselines(grid, pairs, groups, excess, progress, test)
     this_run = {
         "model": f"this run ({allocation.basis.settings.method})",
         "constraint": BOTH,
@@ -240,6 +276,9 @@ def _fit_baselines(
     seen = {"model": "observed", "excess_commuting": excess.of(grid.observed)}
     seen |= {key: summary[f"observed_{key}"] for key in ("mean_cost", "within_zone_share")}
     blank = dict.fromkeys([*this_run, "parameters"])
+    if held_out is not None:
+        blank["cpc_held_out"], this_run["cpc_held_out"] = None, summary["cpc_held_out"]
+        this_run["model"] = f"this run ({allocation.basis.settings.method}, anchored)"
     return {
         "excess_commuting": seen["excess_commuting"],
         # Unlike the plain floor, it heeds islands, groups and the run's limits.

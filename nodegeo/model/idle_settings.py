@@ -8,6 +8,7 @@ from nodegeo._utils.text import listing
 from nodegeo.allocation.methods import METHODS
 from nodegeo.allocation.problem import Problem
 from nodegeo.config.allocation import AllocationSettings
+from nodegeo.config.hazard import AUTO, PLAIN_HAZARD
 
 #: A typical pair of a town's zones is further apart than the first, and of a state's nearer.
 _LIKELY_MINUTES = (1.0, 240.0)
@@ -30,6 +31,12 @@ def warn_of_idle_settings(
             reporter.warn(
                 f'`{key}` has no effect with method = "{method.name}". It is for {listing(users)}.'
             )
+    if settings.hazard == AUTO and not method.has_terms:
+        instead = f" It has the constant {PLAIN_HAZARD}." if "hazard" in method.settings else ""
+        reporter.warn(
+            f'hazard = "{AUTO}" has no effect with method = "{method.name}". It is for "race" and '
+            f'"expected".{instead}'
+        )
     for caveat in method.find_caveats(problem):
         reporter.warn(caveat)
     if settings.is_set("damping") and not has_prior:

@@ -12,6 +12,7 @@ from nodegeo._utils.progress import Progress, Reporter
 from nodegeo._utils.text import amount, counted, listing, suggestion
 from nodegeo.allocation.hazard import Hazard
 from nodegeo.allocation.incremental import Prior, with_prior
+from nodegeo.allocation.odds import FixedOdds
 from nodegeo.allocation.outcome import Outcome
 from nodegeo.allocation.problem import Cells, Group, Kernel, Problem, Pull
 from nodegeo.config.allocation import AllocationSettings
@@ -52,6 +53,9 @@ class Forecast(NamedTuple):
 
     #: For "auto", one for each group. Their odds must not go by the zones' numbers.
     hazards: list[Hazard]
+    #: For each group, or for all, by the base's origins and destinations, whose `ids` these are.
+    anchor: list[FixedOdds]
+    ids: tuple[list[str], list[str]]
     record: ForecastRecord
 
 
