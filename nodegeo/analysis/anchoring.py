@@ -9,7 +9,7 @@ another year's table will do. What is left is taken up from the broad to the fin
    if counts are Poisson about means that vary as a gamma, and k comes from how much they vary.
 4. That last factor fades where a zone's count has changed since the table was made.
 
-Arrays go by group, row and column, and count records rather than commuters.
+Arrays go by group, row and column. What is `seen` counts records, rather than commuters.
 """
 
 from collections.abc import Sequence
@@ -79,7 +79,7 @@ def fit_anchor(
     def run(problems: Sequence[Problem]) -> Floats:
         by_group = run_expected(problems, by_group=bool(observation.by_group))
         flows = [grid.sum_pairs(f.origin, f.destination, f.flow) for f in by_group]
-        return np.asarray(np.maximum(flows, floor) / weight)
+        return np.asarray(np.maximum(flows, floor))
 
     tables = observation.by_group or [observation.flows]
     seen = np.array([grid.dense(table) for table in tables]) * (floor > 0) / weight
@@ -96,7 +96,7 @@ def fit_anchor(
         flows = run(add_odds(problems, odds))
         if abs(flows - wanted).sum() <= 2 * _REACHED * wanted.sum():
             break
-        log_odds = log_odds + np.log(ratio(np.maximum(wanted, floor / weight), flows, 1.0))
+        log_odds = log_odds + np.log(ratio(np.maximum(wanted, floor), flows, 1.0))
     return Anchor(odds, strength * weight, weight, turnover)
 
 
@@ -134,7 +134,9 @@ def _find_factors(
     for _ in range(_BAND_ROUNDS):
         step = np.ones(flows.shape)
         for member in classes:
-            counted, modelled = (np.bincount(member.ravel(), x.ravel()) for x in (seen, model))
+            counted, modelled = (
+                np.bincount(member.ravel(), table.ravel()).astype(float) for table in (seen, model)
+            )
             step *= ratio(_limit_miss(modelled, counted, _TOTAL_SLACK), modelled, 1.0)[member]
         factors, model = factors * step, balance(model * step)
         if abs(step - 1).max() < _REACHED:

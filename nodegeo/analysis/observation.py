@@ -46,7 +46,8 @@ class Observation(NamedTuple):
     def checksum(self) -> str:
         """Return a text that is the same for the same flows, however they were given."""
         pairs = self.flows.sorted_indices().tocoo()
-        return sha256(np.array([pairs.row, pairs.col, pairs.data.round(6)])).hexdigest()[:16]
+        table = np.array([pairs.row, pairs.col, pairs.data.round(6)])
+        return sha256(table.tobytes()).hexdigest()[:16]
 
     def margins(self, workers: Floats, jobs: Floats) -> tuple[Floats, Floats]:
         """Add the problem's counts up to the rows and the columns."""

@@ -19,7 +19,7 @@ def estimate_record_weight(flows: csr_array) -> float:
     if not len(sizes):
         return 1.0
     least = max(float(sizes.min()), float(sizes.sum()) / _MOST_RECORDS)
-    rows, columns = (np.count_nonzero(flows.sum(axis=axis)) for axis in (1, 0))
+    rows, columns = (int(np.count_nonzero(flows.sum(axis=axis))) for axis in (1, 0))
     if len(sizes) < max(_LEAST_FLOWS, rows + columns):
         return min(least, 1.0)
     if np.allclose(sizes / least, np.rint(sizes / least), rtol=0, atol=0.02):
