@@ -113,6 +113,12 @@ def run(
         str | None, _flag("RULE", "Those who commute in or out: drop (default) or keep.")
     ] = None,
     method: Annotated[str | None, _flag("NAME", "sweep (default), expected, race, ...")] = None,
+    hazard: Annotated[
+        str | None, _flag("VALUE", "auto, which is fitted to any observed flows; or a rate.")
+    ] = None,
+    anchor: Annotated[
+        bool, typer.Option("--anchor", help="Pull the odds towards the observed flows.")
+    ] = False,
     mode: Annotated[str | None, _flag("NAME", "drive (default), bike, walk or transit.")] = None,
     traffic: Traffic = False,
     export: Annotated[
@@ -130,8 +136,8 @@ def run(
     where.
     """
     _check_area("run", config, place, has_other_area=bool(county or state or boundary))
-    if traffic and not (config or method):
-        method = "expected"  # the sweep's commutes are too short to fill the roads
+    if (traffic or hazard or anchor) and not (config or method):
+        method = "expected"  # the sweep has no odds, and its commutes are too short to fill roads
     flags: Flags = {
         **_switch_traffic(traffic),
         "census": {
@@ -145,7 +151,11 @@ def run(
             "job_type": job_type,
             "cross_boundary": cross_boundary,
         },
-        "allocation": {"method": method},
+        "allocation": {
+            "method": method,
+            "hazard": hazard,
+            "anchor": "observed" if anchor else None,
+        },
         "network": {"mode": mode},
         "output": {"export": _split_commas(export)},
         "download": {"refresh": refresh or None},

@@ -35,6 +35,7 @@ from nodegeo.outputs.destination import (
     GEOPACKAGE,
     MAP,
 )
+from nodegeo.outputs.forecast_text import describe_base_fit, describe_forecast
 from nodegeo.outputs.mode_text import explain_mode_changes, explain_modes, tabulate_modes
 from nodegeo.outputs.text_tables import (
     describe_calibration,
@@ -94,6 +95,8 @@ def show_result(summary: Mapping[str, Any], folder: Path, settings: Sequence[str
     if cells := tabulate_modes(summary):
         _show_table(*cells)
         say(explain_modes(summary))
+    if forecast := describe_forecast(summary):
+        say(" ".join(forecast))
     if has_traffic(summary):
         _show_traffic(summary["traffic"], " by car" if "modes" in summary else "")
     if summary["fit"] and summary["fit"]["baselines"]:
@@ -197,9 +200,8 @@ def show_comparison(summary: Mapping[str, Any], base: Mapping[str, Any], folder:
         say(f"{CONVERGENCE_NOTE}\n{traffic_text.describe_scope(base['traffic'])}\n{caption} {gap}")
     else:
         say(f"{caption} {NO_CONGESTION if base['network'] else ''}".strip())
-    if base["fit"] and base["fit"]["cpc"] is not None:
-        cpc = base["fit"]["cpc_like_for_like"] or base["fit"]["cpc"]
-        say(f"The base has {cpc:.1%} of commuters in common with the observed flows.")
+    if fit := describe_base_fit(base["fit"]):
+        say(fit)
     page = "Maps" if MAP in base["files"] else "Table"
     folder = folder.absolute()
     say(f"\nFor QGIS: {folder / COMPARISON_LAYERS}\n{page}: {folder / COMPARISON_PAGE}")

@@ -10,13 +10,14 @@ from nodegeo.config.allocation import AllocationSettings, CalibrationSettings
 from nodegeo.config.counts import CountSettings
 from nodegeo.config.districts import DistrictSettings
 from nodegeo.config.download import DownloadSettings
+from nodegeo.config.hazard import AUTO
 from nodegeo.config.limits import LimitSettings
 from nodegeo.config.mode_checks import check_modes
 from nodegeo.config.modes import ModeSettings
 from nodegeo.config.network import CostSettings, NetworkSettings, SnappingSettings
 from nodegeo.config.output import OutputSettings
 from nodegeo.config.scenario import BASE, STREET_EDITS, ComparisonSettings, Scenario
-from nodegeo.config.traffic import TrafficSettings
+from nodegeo.config.traffic import CONGESTED, TrafficSettings
 from nodegeo.config.transit import TRANSIT, TransitSettings
 from nodegeo.config.types import OBSERVED, ONE_OR_MORE, Section, is_given
 from nodegeo.config.zones import (
@@ -122,13 +123,26 @@ class Config(Section):
     @model_validator(mode="after")
     def _require_observed(self) -> Self:
         sets = filter(None, (self.zones, self.origins, self.destinations))
-        uses = [("prior", None if self.census else self.allocation.prior)]
+        keys = () if self.census else ("prior", "anchor")
+        uses = [(key, getattr(self.allocation, key)) for key in keys]
         for key, value in uses + [("table", zones.table) for zones in sets]:
             if value is OBSERVED and not self.has_observed:
                 raise ValueError(
                     f'has {key} = "{OBSERVED}", but no `file` under [observed]. Add it.'
                 )
         return self
+
+    def with_default_hazard(self) -> Self:
+        """Put "auto" in place of no hazard, if there is traffic, transit or an anchor."""
+        allocation = self.allocation.default_to_auto(is_wanted=bool(self.traffic or self.transit))
+        is_same = allocation is self.allocation
+        return self if is_same else self.model_copy(update={"allocation": allocation})
+
+    @property
+    def fits_on_congested_costs(self) -> bool:
+        """Whether "auto" or an anchor is to be settled on the costs in traffic."""
+        is_congested = self.traffic is not None and self.traffic.match_on == CONGESTED
+        return is_congested and self.allocation.needs_forecast
 
     @property
     def has_observed(self) -> bool:
@@ -147,6 +161,11 @@ class Config(Section):
                 raise ValueError(
                     f"has after = \"{after}\" in the scenario '{name}', but none above it has "
                     f"that name.{suggestion(after, names)} Put periods in their order."
+                )
+            if scenario.hazard == AUTO and not self.with_default_hazard().allocation.is_auto:
+                raise ValueError(
+                    f"has hazard = \"{AUTO}\" in the scenario '{name}', but that is settled on the "
+                    "base. Put it under [allocation]."
                 )
             names.append(name)
         return self

@@ -20,18 +20,19 @@ import numpy as np
 import pandas as pd
 
 from nodegeo._utils.arrays import Floats, ratio
-from nodegeo._utils.progress import Progress, Reporter, no_progress, part_of
+from nodegeo._utils.progress import Progress, Quiet, Reporter, no_progress, part_of
 from nodegeo._utils.text import counted
 from nodegeo.config.allocation import AllocationSettings
 from nodegeo.config.modes import DRIVE
 from nodegeo.config.network import NetworkSettings
-from nodegeo.config.traffic import CONGESTED, TrafficSettings
+from nodegeo.config.traffic import CONGESTED, FREE_FLOW, TrafficSettings
 from nodegeo.costs.modes.options import ModeCosts
 from nodegeo.costs.modes.split import SplitCosts
 from nodegeo.costs.modes.supply import skim_minutes
 from nodegeo.costs.source import ZoneSystem
 from nodegeo.costs.streets import NetworkCosts
 from nodegeo.model.cluster import Cluster
+from nodegeo.model.forecast import settle_forecast
 from nodegeo.model.loading import Model
 from nodegeo.model.mode_split import (
     apply_split,
@@ -109,6 +110,19 @@ def begin_traffic(
         return partial(settle, parent)
     task = cluster.start("traffic", _settle_remotely, cluster.share(settle), cluster.share(parent))
     return lambda progress: cluster.wait_for(task)
+
+
+def congest_costs(
+    model: Model, distribution: TripDistribution, reporter: Reporter
+) -> TripDistribution:
+    """Put a base on the costs that today's commutes give, for its odds to be settled on those."""
+    settings = model.settings.traffic
+    assert settings is not None
+    settings = settings.model_copy(update={"match_on": FREE_FLOW})
+    today = settle_forecast(distribution, model.observed, Quiet())
+    with reporter.stage("Finding today's congested costs") as progress:
+        given = model.settings.network, settings, model.given_traffic
+        return distribution.on_costs(settle_traffic(today, *given, None, progress).costs.skims)
 
 
 def _settle_for_comparison(*arguments: Any) -> Traffic:

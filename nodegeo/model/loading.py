@@ -12,7 +12,7 @@ import geopandas as gpd
 
 from nodegeo._utils.progress import Reporter
 from nodegeo.config import Config
-from nodegeo.config.hazard import choose_default_hazard
+from nodegeo.config.hazard import AUTO, choose_default_hazard
 from nodegeo.config.network import CostSettings, LineSettings, NetworkSettings
 from nodegeo.config.reader import name_setting, validate_settings
 from nodegeo.config.transit import TRANSIT
@@ -131,14 +131,15 @@ class Model:
 
 def load_model(request: Request, reporter: Reporter) -> Model:
     """Read the zones and the supply, and connect the one to the other."""
-    name, config = request.name, count_cars_once(_apply_given_inputs(request), reporter)
+    name, config = request.name, _apply_given_inputs(request).with_default_hazard()
+    config = count_cars_once(config, reporter)
     for setting, path in config.list_files().items():
         with blame_on(f"{name}, {name_setting(config, setting)}"):
             require_file(path)
             is_of_streets = "network" in setting.split(".")
             config.limits.check_files(path, *(list_gmns_files(path) if is_of_streets else ()))
     settings, network = config.allocation, config.network
-    if settings.hazard is not None and "method" not in settings.model_fields_set:
+    if settings.hazard not in (None, AUTO) and "method" not in settings.model_fields_set:
         reporter.warn('`hazard` has no effect on the sweep. To use it, set method = "expected".')
 
     sources = config.costs, request.network, network.file, network.place, network.boundary

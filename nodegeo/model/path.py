@@ -15,6 +15,7 @@ from nodegeo.allocation.problem import merge_problems
 from nodegeo.analysis.loads import Loads
 from nodegeo.analysis.optimum import is_optimum_cheap
 from nodegeo.config import Config
+from nodegeo.config.hazard import AUTO
 from nodegeo.config.limits import FOR_FILES, Listing
 from nodegeo.config.output import OutputSettings
 from nodegeo.config.writer import PLACE_FILE, SettingsFile
@@ -29,7 +30,7 @@ from nodegeo.model.cluster import Cluster, submit_draws
 from nodegeo.model.counts import MatchedCounts, measure_counts, warn_of_count_fit
 from nodegeo.model.distribution import distribute, warn_of_flows_left_out
 from nodegeo.model.districts import build_district_layers
-from nodegeo.model.feedback import Traffic, begin_traffic, warn_of_feedback
+from nodegeo.model.feedback import Traffic, begin_traffic, congest_costs, warn_of_feedback
 from nodegeo.model.fit import measure_fit
 from nodegeo.model.forecast import apply_forecast, settle_forecast
 from nodegeo.model.loading import Model, Request, load_base
@@ -96,7 +97,7 @@ def run_base(
     """Run a configuration without its scenarios. One that was made from flags `saves_place`."""
     settings = request.settings
     # With traffic, a calibration may have fitted that and left the hazard alone.
-    is_fitted = settings.allocation.hazard is not None or bool(
+    is_fitted = settings.allocation.hazard not in (None, AUTO) or bool(
         settings.traffic and settings.traffic.speed_factor
     )
     if settings.calibration and not is_fitted:
@@ -134,9 +135,11 @@ def build_model_problem(
         prior=model.prior,
         auto_listing=auto_listing or FOR_FILES,
     )
-    if forecast is None:
-        return settle_forecast(distribution, model.observed, reporter)
-    return apply_forecast(distribution, forecast)
+    if forecast is not None:
+        return apply_forecast(distribution, forecast)
+    if model.settings.fits_on_congested_costs:
+        distribution = congest_costs(model, distribution, reporter)
+    return settle_forecast(distribution, model.observed, reporter)
 
 
 def begin_run(

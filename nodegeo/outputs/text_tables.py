@@ -5,6 +5,7 @@ from typing import Any
 
 from nodegeo._utils.text import counted
 from nodegeo.outputs.count_tables import describe_traffic_calibration
+from nodegeo.outputs.forecast_text import is_anchored_to_observed
 
 _CONSTRAINTS = {"both": "Doubly constrained", "origins": "Origin-constrained"}
 #: The heading and the format of each column of the baselines.
@@ -23,8 +24,11 @@ def tabulate_fit(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
     zone = "district" if fit["districts"] else "zone"
     in_districts = f", in {counted(fit['districts'], zone)}" if fit["districts"] else ""
     groups = (fit["groups"] or {}).items()
+    flows = "the anchor (no test)" if is_anchored_to_observed(fit) else "observed flows"
     lines = [
-        (f"In common with observed flows{in_districts}", fit["cpc"], ".1%"),
+        (f"In common with commuters held out{in_districts}", fit.get("cpc_held_out"), ".1%"),
+        ("  with no anchor", fit.get("cpc_held_out_unanchored"), ".1%"),
+        (f"In common with {flows}{in_districts}", fit["cpc"], ".1%"),
         ("  like for like, as are those below", fit["cpc_like_for_like"], ".1%"),
         *((f"  in {name}", group["cpc"], ".1%") for name, group in groups),
         ("  floor, from ignoring cost", fit["floor"], ".1%"),
@@ -52,7 +56,10 @@ def is_this_run(row: Mapping[str, Any]) -> bool:
 
 def tabulate_baselines(summary: Mapping[str, Any]) -> list[list[str]]:
     """Return the cells of the table of baseline models, with the columns' headings first."""
-    rows, previous = [["On the same costs", *(head for head, _ in _COLUMNS.values())]], None
+    columns = _COLUMNS
+    if summary["fit"].get("cpc_held_out") is not None:
+        columns = {"cpc_held_out": ("CPC held out", ".3f")} | _COLUMNS | {"cpc": ("No test", ".3f")}
+    rows, previous = [["On the same costs", *(head for head, _ in columns.values())]], None
     if summary["fit"]["districts"]:
         rows[0] = [head.replace("zone", "district") for head in rows[0]]
     for row in summary["fit"]["baselines"]:
@@ -60,7 +67,7 @@ def tabulate_baselines(summary: Mapping[str, Any]) -> list[list[str]]:
             rows.append([f"{heading}, fitted"])
         previous = heading
         cells = [f"  {row['model']}" if heading else row["model"].capitalize()]
-        for key, (_, spec) in _COLUMNS.items():
+        for key, (_, spec) in columns.items():
             cells.append("" if row[key] is None else format(row[key], spec))
         rows.append(cells)
     return rows

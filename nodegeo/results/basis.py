@@ -100,6 +100,7 @@ def drop_router(problems: Iterable[Problem], costs: CostSource | None) -> tuple[
 
 
 def forget_tables(settings: AllocationSettings) -> AllocationSettings:
-    """Drop `barred`, and a `prior` but for the observed flows: the problems have both."""
+    """Drop `barred`, `anchor`, and a `prior` but for the observed flows: the problems have them."""
     is_observed = isinstance(settings.prior, str) and settings.prior == OBSERVED
-    return settings.model_copy(update={"barred": None, "prior": OBSERVED if is_observed else None})
+    kept = {"barred": None, "anchor": None, "prior": OBSERVED if is_observed else None}
+    return settings.model_copy(update=kept)

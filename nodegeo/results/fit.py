@@ -44,6 +44,8 @@ class Fit:
             self.baselines = pd.DataFrame(rows).assign(parameters=parameters)
 
     def __repr__(self) -> str:
+        if (cpc := self.summary.get("cpc_held_out")) is not None:
+            return f"<Fit: CPC {cpc:.3f} on commuters held out>"
         cpc = self.summary["cpc"]
         return "<Fit: no flows>" if cpc is None else f"<Fit: CPC {cpc:.3f}>"
 

@@ -83,6 +83,10 @@ class FitSummary(TypedDict):
     #: The rows of ``baselines.csv``.
     baselines: list[dict[str, Any]] | None
     groups: dict[str, dict[str, float | None]] | None
+    #: Only for a run that is anchored to these same flows; None if they are too few to halve.
+    cpc_held_out: NotRequired[float | None]
+    cpc_held_out_unanchored: NotRequired[float | None]
+    held_out: NotRequired[float | None]
 
 
 class FittedHazard(TypedDict, total=False):
@@ -124,7 +128,18 @@ class AutoHazardSummary(TypedDict):
     hazard: NotRequired[HazardTerms | dict[str, HazardTerms]]
 
 
+class AnchorSummary(TypedDict):
+    commuters: float | None
+    by_district: bool
+    by_group: bool
+    strength: float
+    record_weight: float
+    turnover: float
+    checksum: str
+
+
 class ForecastRecord(TypedDict, total=False):
+    anchor: AnchorSummary
     auto_hazard: AutoHazardSummary
 
 

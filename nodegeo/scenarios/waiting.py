@@ -48,7 +48,9 @@ def shelve_cases(
         build = _shelve_case(case._replace(model=model), base, shelf)
         parent = case.parent if case.chain else None
         inherits = (
-            model.settings.traffic or model.settings.modes or base.settings.allocation.is_auto
+            model.settings.traffic
+            or model.settings.modes
+            or base.settings.allocation.needs_forecast
         )
         needs_parent = case.damping is not None or bool(parent and inherits)
         waiting.append(WaitingCase(case.name, path, parent, needs_parent, build))

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from nodegeo._utils.arrays import Floats
+from nodegeo.analysis.baselines import BLIND
 from nodegeo.analysis.trip_lengths import choose_band_starts, find_cost_quantiles
 from nodegeo.outputs.captions import label_cost_axis
 from nodegeo.outputs.charts.figures import Chart
@@ -59,6 +60,8 @@ def draw_calibration_chart(calibration: Mapping[str, Any], unit: str) -> Figure 
 
 def draw_fit_chart(fit: Mapping[str, Any], method: str, unit: str | None) -> Figure:
     """Draw the trip lengths, and below them the CPC of the run and of any baselines."""
+    if fit.get("cpc_held_out") is not None:
+        fit = _view_held_out(fit)
     rows = [row for row in fit["baselines"] or () if is_this_run(row) or name_constraint(row)]
     if not rows:
         rows = [{"model": f"this run ({method})", "cpc": fit["cpc_like_for_like"] or fit["cpc"]}]
@@ -75,6 +78,14 @@ def draw_fit_chart(fit: Mapping[str, Any], method: str, unit: str | None) -> Fig
     axes.set_title(f"Modelled and observed trip lengths{basis}", loc="left", fontsize=11)
     _draw_cpc_bars(bottom.subplots(), rows, fit)
     return figure
+
+
+def _view_held_out(fit: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the fit with the CPCs on commuters held out in place of those that are no test."""
+    rows = [row | {"cpc": row["cpc_held_out"]} for row in fit["baselines"] or ()]
+    floor = next((row["cpc"] for row in rows if row["model"] == BLIND), None)
+    limits = {"floor": floor, "ceiling": None, "cpc_like_for_like": None}
+    return {**fit, **limits, "cpc": fit["cpc_held_out"], "baselines": rows}
 
 
 def _draw_cpc_bars(axes: Axes, rows: Sequence[Mapping[str, Any]], fit: Mapping[str, Any]) -> None:
@@ -102,9 +113,11 @@ def _draw_cpc_bars(axes: Axes, rows: Sequence[Mapping[str, Any]], fit: Mapping[s
     axes.spines[["top", "right", "left"]].set_visible(False)
     basis = ", by district" if fit["districts"] else ""
     basis += "" if fit["cpc_like_for_like"] is None else ", like for like"
-    title = f"Commuters in common with the observed (CPC){basis}"
+    whom = "the observed" if fit.get("cpc_held_out") is None else "those held out"
+    title = f"Commuters in common with {whom} (CPC){basis}"
     axes.set_title(title, loc="left", fontsize=11)
-    axes.figure.legend(loc="outside lower center", ncols=2, frameon=False, fontsize=8.5)
+    if axes.lines:
+        axes.figure.legend(loc="outside lower center", ncols=2, frameon=False, fontsize=8.5)
 
 
 def _draw_distributions(

@@ -26,6 +26,7 @@ from nodegeo.outputs.comparison_table import (
     tabulate_comparison,
     tabulate_groups,
 )
+from nodegeo.outputs.forecast_text import describe_base_fit
 from nodegeo.outputs.layers import (
     CENTRE_COLUMNS,
     ZONE_COSTS,
@@ -89,7 +90,7 @@ def render_comparison(
         in_doubt=IN_DOUBT,
         has_streets=bool(base["network"]),
         groups=list(map(tabulate_groups, summary["scenarios"])),
-        fit=base["fit"],
+        fit=describe_base_fit(base["fit"]),
         pages={folder: list_pages(run) for folder, run in runs.items()},
         caption=describe_method_plainly(base),
         no_congestion=NO_CONGESTION if base["network"] and not traffic else "",

@@ -22,6 +22,7 @@ from nodegeo.outputs.captions import (
     name_commute_unit,
 )
 from nodegeo.outputs.files import render_svg
+from nodegeo.outputs.forecast_text import describe_forecast
 from nodegeo.outputs.layers import (
     NEGLIGIBLE_COUNT,
     drop_speck_reasons,
@@ -110,6 +111,7 @@ def render_report(
         left_count=len(left),
         fit=fit,
         calibration=calibration,
+        forecast=describe_forecast(summary),
         counts=gather_count_section(summary),
         snapping=_summarise_connectors(zones) if summary["snapping"] else None,
         settings=_list_settings(summary),
