@@ -1,0 +1,172 @@
+"""Guess where outside places are, when nothing says.
+
+*Sites* are where they could be: on the streets beyond the edge, and past the roads that are cut
+off. A site is likelier for having more street or a greater road, and for being near to the zones
+that a place's commuters really travel to, given how commutes inside the area fall off with cost.
+"""
+
+from typing import NamedTuple
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from scipy.optimize import brentq
+from scipy.sparse import csr_array
+from scipy.special import softmax
+
+from nodegeo._utils.arrays import Floats, Ints, Mask, ratio
+from nodegeo._utils.progress import Quiet
+from nodegeo.config import Config
+from nodegeo.costs.source import number_zones
+from nodegeo.costs.streets import NetworkCosts
+from nodegeo.model.boundary.clusters import Surroundings
+from nodegeo.network.model import Streets
+from nodegeo.network.snapping.connectors import get_zone_centres, snap_outside_zones
+from nodegeo.network.snapping.gates import Edge
+from nodegeo.network.snapping.targets import weigh_by_settlement
+
+#: How far beyond the end of its road a place is taken to be.
+ASSUMED_METRES = 10_000.0
+_MOST_SITES, _CELL_METRES = 40, 1_000.0
+#: The commuters that are expected behind one cut end of a road.
+_USUAL_AT_AN_END = {"motorway": 15_000, "trunk": 5_000, "primary": 2_500, "secondary": 1_000}
+_AT_OTHER_ENDS = 300
+#: Of the workers and jobs on outside streets, the share that is expected to cross at the edge;
+#: and the distance in which that falls by a factor of e.
+_CROSSING_SHARE, _FADING_METRES = 0.2, 25_000.0
+#: No place says more than so many commuters would, as no model of commutes is exact.
+_MOST_WITNESSES = 300.0
+_MOST_ZONES_FITTED, _BALANCING_ROUNDS = 800, 30
+_STEEPEST = 6.0
+
+
+class Sites(NamedTuple):
+    """Points on the flat map, and how many commuters each is expected to have."""
+
+    points: Floats
+    weights: Floats
+
+
+class Trips(NamedTuple):
+    """Commuters between places whose site is unknown and the area's zones, in one direction."""
+
+    place: Ints
+    #: A row of the zones, or -1 for a district.
+    zone: Ints
+    flow: Floats
+
+
+def list_sites(zones: gpd.GeoDataFrame, streets: Streets | None, around: Surroundings) -> Sites:
+    """Return the sites around snapped zones. With no streets, they are a ring."""
+    if streets is None:
+        ring = around.area.convex_hull.buffer(ASSUMED_METRES).exterior
+        points = shapely.line_interpolate_point(ring, np.arange(16) / 16, normalized=True)
+        return Sites(shapely.get_coordinates(points), np.ones(16))
+    edge, segments = Edge(zones, streets), streets.segments
+    at = around.plane.metres(streets.places)
+
+    ends = edge.ends if len(edge.ends) or len(edge.web) else edge.crossings
+    outward = at[ends] - around.centre
+    beyond = at[ends] + outward * (ASSUMED_METRES / np.hypot(*outward.T).clip(1))[:, None]
+    classes = pd.Series(streets.of_way("highway")[edge.road[ends]], dtype=object)
+    weights = classes.map(_USUAL_AT_AN_END).fillna(_AT_OTHER_ENDS).to_numpy(dtype=float)
+    is_off = np.isinf(edge.measure_to_web(edge.plane.metres(around.plane.degrees(beyond))))
+    is_off &= ~shapely.contains_xy(around.area, *beyond.T)
+    is_off |= not (is_off.any() or len(edge.web))
+
+    settled, is_inside = weigh_by_settlement(streets) * segments.metres, edge.is_inside[segments.tail]
+    density = (zones["workers"] + zones["jobs"]).sum() / (settled[is_inside].sum() or np.inf)
+    tails = segments.tail[~is_inside]
+    cells = np.floor(at[tails] / _CELL_METRES).astype(np.int64) @ [2**32, 1]
+    _, first, cell = np.unique(cells, return_index=True, return_inverse=True)
+    nodes, people = tails[first], np.bincount(cell, settled[~is_inside]) * density
+    people = people * _CROSSING_SHARE * np.exp(-around.find_edge(at[nodes])[1] / _FADING_METRES)
+    is_on = np.isfinite(edge.measure_to_web(edge.points[nodes]))
+
+    points = np.vstack([beyond[is_off], at[nodes[is_on]]])
+    weights = np.append(weights[is_off], people[is_on])
+    cluster, middles = around.gather(points, weights, _MOST_SITES)
+    return Sites(points[middles], np.bincount(cluster, weights) + 1e-9)
+
+
+def measure_nearness(
+    zones: gpd.GeoDataFrame,
+    inside: pd.DataFrame,
+    sites: Sites,
+    streets: Streets | None,
+    around: Surroundings,
+    config: Config,
+) -> list[Floats]:
+    """Return the chance of each zone for a commuter from each site; and then for one to it.
+
+    `inside` has the flows between the zones, as their rows `home` and `work`, and `flow`.
+    """
+    count, every = len(zones), np.arange(len(zones))
+    largest = np.argsort(-(zones["workers"] + zones["jobs"]).to_numpy(), kind="stable")
+    fitted, at_sites = np.sort(largest[:_MOST_ZONES_FITTED]), count + np.arange(len(sites.points))
+    if streets is None:
+        points = np.vstack([around.plane.metres(get_zone_centres(zones)), sites.points])
+
+        def measure(homes: Ints, works: Ints) -> Floats:
+            return np.asarray(np.linalg.norm(points[homes, None] - points[works], axis=2))
+    else:
+        both = pd.concat([zones, around.draw_zones(sites.points)], ignore_index=True)
+        both = snap_outside_zones(both, streets).assign(role="both")
+        system = number_zones(both.assign(zone=both.index.astype(str)))
+        measure = NetworkCosts(system, streets, config.network, config.snapping, Quiet()).skims.block
+
+    flows = csr_array((inside["flow"], (inside["home"], inside["work"])), (count, count))
+    rate, *draws = _fit_gravity(flows[fitted][:, fitted].toarray(), measure(fitted, fitted))
+    chances = []
+    for kind, draw, costs in (
+        ("jobs", draws[1], measure(at_sites, every)),
+        ("workers", draws[0], measure(every, at_sites).T),
+    ):
+        # A zone that was not fitted draws as much for its size as the others do.
+        size = zones[kind].to_numpy(dtype=float) + 1e-9
+        pull = size * ((draw.sum() or 1) / size[fitted].sum())
+        pull[fitted] = np.where(draw > 0, draw, pull[fitted])
+        has_path = np.isfinite(costs)
+        odds = pull * np.exp(-rate * np.where(has_path, costs, 0).clip(max=50 / rate)) * has_path
+        chances.append(ratio(odds, np.broadcast_to(odds.sum(axis=1)[:, None], odds.shape), 0.0))
+    return chances
+
+
+def _fit_gravity(flows: Floats, costs: Floats) -> tuple[float, Floats, Floats]:
+    """Return the rate of decay of trips between zones, and each origin's and destination's draw."""
+    is_used = np.isfinite(costs) & ~np.eye(len(costs), dtype=bool)
+    flows, costs = flows * is_used, np.where(is_used, costs, 0)
+    if not (spent := (flows * costs).sum()):
+        return 1 / (costs.max() or 1), flows.sum(axis=1), flows.sum(axis=0)
+    mean = spent / flows.sum()
+
+    def balance(rate: float) -> tuple[float, Floats, Floats]:
+        odds, columns = np.exp(-rate * costs) * is_used, flows.sum(axis=0)
+        for _ in range(_BALANCING_ROUNDS):
+            rows = ratio(flows.sum(axis=1), np.einsum("ij,j->i", odds, columns), 0.0)
+            columns = ratio(flows.sum(axis=0), np.einsum("ij,i->j", odds, rows), 0.0)
+        return np.einsum("i,ij,j->", rows, odds * costs, columns) / spent - 1, rows, columns
+
+    low, high = 0.1 / mean, _STEEPEST / mean
+    rate = 1 / mean  # where the totals alone settle the flows
+    if balance(low)[0] > 1e-6 and balance(high)[0] < -1e-6:
+        rate = brentq(lambda rate: balance(rate)[0], low, high, rtol=0.01)
+    return rate, *balance(rate)[1:]
+
+
+def weigh_sites(
+    sites: Sites, allowed: Mask, trips: list[Trips], chances: list[Floats] | None
+) -> Floats:
+    """Return the chance of each site for each place. `allowed` marks those that it may have."""
+    prior = np.where(allowed, np.log(sites.weights), -np.inf)
+    evidence, people = np.zeros(allowed.shape), np.zeros(len(allowed))
+    for (place, zone, flow), chance in zip(trips, chances or (), strict=False):
+        is_zone = zone >= 0
+        shape = len(allowed), chance.shape[1]
+        seen = csr_array((flow[is_zone], (place[is_zone], zone[is_zone])), shape)
+        evidence += seen @ np.log(chance + 1e-12).T
+        people += seen.sum(axis=1)
+    # An id that holds many of those who cross, such as "elsewhere", is no one place.
+    trust = (1 - people / (people.sum() or 1)) ** 4 / (1 + people / _MOST_WITNESSES)
+    return np.asarray(softmax(prior + trust[:, None] * evidence, axis=1))
