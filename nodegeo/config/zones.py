@@ -24,7 +24,7 @@ from nodegeo.config.types import (
     is_given,
 )
 from nodegeo.inputs.census.codes import FIRST_YEAR, GROUPS, JOB_TYPES, LEVELS, STATES, find_state
-from nodegeo.inputs.flows.od_tables import CROSS_BOUNDARY_RULES
+from nodegeo.inputs.flows.od_tables import CROSS_BOUNDARY_RULES, DROP, MODEL
 from nodegeo.inputs.zones.zone_sets import ZoneColumns
 
 #: The keys of [census] that name an area. A `state` may narrow a place or a boundary.
@@ -136,8 +136,8 @@ class CensusSettings(Section):
         if self.has_counts and not self.od:
             if not (self.rac and self.wac):
                 raise ValueError("has only one of `rac` and `wac`. Add the other, or `od`.")
-            if self.cross_boundary == "drop":
-                raise ValueError('has cross_boundary = "drop", which needs the flows. Add `od`.')
+            if (rule := self.cross_boundary) in (DROP, MODEL):
+                raise ValueError(f'has cross_boundary = "{rule}", which needs the flows. Add `od`.')
         return self
 
     @property
@@ -151,3 +151,12 @@ class ObservedSettings(CountFile, PairFile):
     flow: CountColumns | None = None
     districts: ColumnOrTable = None
     cross_boundary: CrossBoundary = "drop"
+    boundary: Tabular = None
+    outside: Tabular = None
+
+    @model_validator(mode="after")
+    def _check_outside(self) -> Self:
+        for key in ("boundary", "outside"):
+            if getattr(self, key) is not None and self.cross_boundary != MODEL:
+                raise ValueError(f'has `{key}`, which is for cross_boundary = "{MODEL}". Add that.')
+        return self

@@ -30,7 +30,8 @@ def extend_costs(inner: CostSource, zones: ZoneSystem) -> pd.DataFrame:
         known = matrix.where(np.isfinite(costs))
         mean = known.mean(axis=None)
         inbound, outbound = (
-            np.tile(known.mean(axis=axis).fillna(np.inf) + mean, (len(places), 1)) for axis in (0, 1)
+            np.tile(known.mean(axis=axis).fillna(np.inf) + mean, (len(places), 1))
+            for axis in (0, 1)
         )
     else:
         centres = get_zone_centres(table)

@@ -13,12 +13,20 @@ import shapely
 from nodegeo._utils.arrays import Ints
 from nodegeo._utils.progress import Reporter
 from nodegeo._utils.text import counted, listing
+from nodegeo.config import Config
 from nodegeo.config.download import DownloadSettings
 from nodegeo.config.limits import LimitSettings
 from nodegeo.config.zones import CensusSettings
 from nodegeo.costs.street_supply import find_place
 from nodegeo.errors import InputError
 from nodegeo.inputs.census.codes import GROUPS, STATES, State, coarsen_codes, find_state
+from nodegeo.inputs.census.crossers import (
+    add_work_in_other_states,
+    find_neighbours,
+    list_crossers,
+    recount_zones,
+    warn_of_unknown_work,
+)
 from nodegeo.inputs.census.lodes import (
     Lodes,
     LodesFiles,
@@ -39,8 +47,10 @@ from nodegeo.inputs.census.zones import (
     clip_zones,
     infer_blocks,
 )
-from nodegeo.inputs.flows.od_tables import DROP, KEEP
+from nodegeo.inputs.flows.crossers import Crossers
+from nodegeo.inputs.flows.od_tables import DROP, KEEP, MODEL
 from nodegeo.inputs.retries import RetryPolicy
+from nodegeo.model.boundary.zones import add_outside_zones
 from nodegeo.network.geography import SWAPPED_AXES, Shapes, read_boundary
 
 _LATEST_VERSION = 8
@@ -73,7 +83,8 @@ class Census:
 class CensusReader:
     """Reads what is on disk, and downloads the rest.
 
-    It then has the `settings` that were really used, and the files that it `downloaded`.
+    It then has the `settings` that were really used, and the files that it `downloaded`; and any
+    `crossers` who are to be modelled, whom the zones count but the flows do not have yet.
     """
 
     def __init__(
@@ -89,6 +100,7 @@ class CensusReader:
         self._files = Downloads(folder, download.refresh, retries, limits.max_unpacked_mb, reporter)
         self._version = settings.version or _LATEST_VERSION
         self.downloaded: dict[str, Path | None] = {}
+        self.crossers: Crossers | None = None
 
     def read(self, check_area: Callable[[Shapes], object] | None, *, placed: bool) -> Census:
         """Return the zones. `check_area` may refuse the area before the large files are fetched.
@@ -138,11 +150,15 @@ class CensusReader:
         rule = settings.cross_boundary or (KEEP if lodes.od is None else DROP)
         counts = BlockCounts(lodes, blocks, list(GROUPS[settings.groups]), rule)
         name = f"LODES {year}" if year else "LODES"
-        warn_of_missing_files(lodes, states, name, reporter)
+        if rule == MODEL:
+            self.crossers = self._read_crossers(lodes, blocks, known_blocks, year, name, fetches)
+        warn_of_missing_files(lodes, states, name, reporter, models_crossers=rule == MODEL)
         check_counts(counts, area.name, name, reporter)
 
         shapes = shapes or self._read_shapes(self._fetch_shapes(states, fetches), counties)
         zones = attach_shapes(counts.zones(settings.level), settings.level, shapes, reporter)
+        if self.crossers is not None:
+            zones = recount_zones(zones, self.crossers)
         if area.outline is not None:
             outside = known_blocks.index.difference(blocks.index)
             zones = clip_zones(zones, coarsen_codes(outside, settings.level), area.outline)
@@ -159,6 +175,48 @@ class CensusReader:
             counts.flows(settings.level),
             {"census": about, "cross_boundary": counts.crossing.figures()},
         )
+
+    def read_whole(self) -> Census:
+        """Return the zones with any outside ones, which no streets help to place."""
+        census = self.read(None, placed=True)
+        if self.crossers is None:
+            return census
+        zones, observed, figures = add_outside_zones(
+            census.zones, self.crossers, None, Config(), self._reporter
+        )
+        return Census(zones, observed.flows, census.summary | {"cross_boundary": figures})
+
+    def _read_crossers(
+        self,
+        lodes: Lodes,
+        blocks: pd.DataFrame,
+        known_blocks: pd.DataFrame,
+        year: int | None,
+        source: str,
+        fetches: bool,
+    ) -> Crossers:
+        """List the flows across the boundary, with those files of the neighbours that matter."""
+        settings, reporter, codes = self.settings, self._reporter, blocks.index.to_numpy()
+        states = find_neighbours(lodes, blocks, _find_states(codes))
+        counties, points = np.unique(coarsen_codes(codes, "county")), [known_blocks]
+
+        def read_aux(state: State) -> pd.DataFrame | None:
+            assert year is not None
+            if (path := self._server.aux(state, year, settings.job_type)) is None:
+                return None
+            files = LodesFiles(self._note_downloads(f"od.{state.code}", [path]), (), ())
+            return read_lodes(files, settings.groups, counties, reporter).od
+
+        if not settings.has_counts:
+            lodes = add_work_in_other_states(lodes, codes, states, read_aux, source, reporter)
+        for state in states if fetches and not settings.crosswalk else ():
+            is_known = state.fips in coarsen_codes(known_blocks.index, "state")
+            if not is_known and (path := self._server.crosswalk(state, is_optional=True)):
+                self._note_downloads(f"crosswalk.{state.code}", [path])
+                points.append(read_crosswalk(path, reporter)[0])
+        crossers = list_crossers(lodes, codes, pd.concat(points), settings.level, source)
+        warn_of_unknown_work(crossers, reporter, is_on_disk=settings.has_counts)
+        return crossers
 
     @property
     def _server(self) -> CensusServer:

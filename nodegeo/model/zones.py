@@ -13,7 +13,8 @@ from nodegeo._utils.progress import Reporter
 from nodegeo.config import Config
 from nodegeo.config.types import OBSERVED
 from nodegeo.config.zones import ZoneFile
-from nodegeo.errors import InputError
+from nodegeo.errors import InputError, blame_on
+from nodegeo.inputs.flows.crossers import Crossers
 from nodegeo.inputs.flows.observed import Observed, ObservedReader, read_observed
 from nodegeo.inputs.flows.od_tables import FlowRows, FlowSource
 from nodegeo.inputs.groups import KINDS, get_group_counts
@@ -31,7 +32,10 @@ from nodegeo.inputs.zones.zone_sets import (
     read_zones,
     recheck_zones,
 )
+from nodegeo.model.boundary.given import mark_beyond, read_outside_places
+from nodegeo.model.boundary.zones import add_outside_zones, extend_observed
 from nodegeo.network.geography import outline_download_areas
+from nodegeo.network.model import Streets
 from nodegeo.outputs.layers import select_user_columns
 from nodegeo.results.summary import Record
 
@@ -47,6 +51,8 @@ class ZoneData(NamedTuple):
     #: The summary's `census` and `cross_boundary`.
     facts: Record
     downloaded: Mapping[str, Path | None]
+    #: With cross_boundary = "model". The zones and the observed flows do not have them yet.
+    crossers: Crossers | None = None
 
 
 def read_zone_data(
@@ -57,7 +63,7 @@ def read_zone_data(
         reporter.warn("[observed] has no effect, as it names no `file`.")
     if config.census is None:
         with reporter.stage("Reading zones"):
-            return _read_from_files(config, name, given, reporter)
+            return _place_outside(_read_from_files(config, name, given, reporter), reporter)
 
     from nodegeo.model.census import CensusReader  # only a census run needs the means to download
 
@@ -76,7 +82,39 @@ def read_zone_data(
     elif config.allocation.prior is OBSERVED:
         raise InputError(f'{name} has prior = "{OBSERVED}", but there are no flows. Add `od`.')
     config = config.model_copy(update={"census": reader.settings})
-    return ZoneData(config, census.zones, observed, cast(Record, census.summary), reader.downloaded)
+    facts = cast(Record, census.summary)
+    data = ZoneData(config, census.zones, observed, facts, reader.downloaded, reader.crossers)
+    return _place_outside(data, reporter)
+
+
+def extend_zone_data(data: ZoneData, streets: Streets | None, reporter: Reporter) -> ZoneData:
+    """Add the outside zones, if those who cross the boundary are to be modelled."""
+    if data.crossers is None:
+        return data
+    zones, observed, figures = add_outside_zones(
+        data.zones, data.crossers, streets, data.config, reporter
+    )
+    if (own := data.observed) and own.crossers is None and data.config.has_observed:
+        observed = extend_observed(own, zones)
+    facts = cast(Record, {**data.facts, "cross_boundary": figures})
+    return data._replace(zones=zones, observed=observed, facts=facts, crossers=None)
+
+
+def _place_outside(data: ZoneData, reporter: Reporter) -> ZoneData:
+    """Take up what [observed] says of where the area ends, and of the places beyond it."""
+    keys, zones, config = data.config.observed, data.zones, data.config
+    if keys is None or data.observed is None or (crossers := data.observed.crossers) is None:
+        return data
+    if keys.outside is not None:
+        sets = filter(None, (config.zones, config.origins, config.destinations))
+        with blame_on("`outside` in [observed]"):
+            crossers = read_outside_places(crossers, keys.outside, [s.id for s in sets], reporter)
+    if keys.boundary is not None:
+        with blame_on("`boundary` in [observed]"):
+            is_beyond = mark_beyond(zones, keys.boundary, reporter)
+        crossers = crossers.move_outside(zones[is_beyond])
+        zones = zones[~is_beyond].reset_index(drop=True)
+    return data._replace(zones=zones, crossers=crossers)
 
 
 def load_zones(
@@ -122,7 +160,9 @@ def _read_from_files(config: Config, name: str, given: Any, reporter: Reporter) 
         )
     zones, crossing = reader.sum_zone_counts(summed, config.observed.cross_boundary, reporter)
     facts = {"cross_boundary": crossing.figures()}
-    return ZoneData(config, zones, reader.observed(), cast(Record, facts), {})
+    return ZoneData(
+        config, zones, reader.observed(config.observed.cross_boundary), cast(Record, facts), {}
+    )
 
 
 def _read_zone_set(
@@ -170,4 +210,5 @@ def _read_observed(
     groups = get_group_counts(zones, "workers")
     columns = select_user_columns(pd.concat([origins, destinations]))
     names = [] if groups is None else list(groups.columns)
-    return read_observed(source, ids, config.observed.districts, columns, names, reporter)
+    districts, rule = config.observed.districts, config.observed.cross_boundary
+    return read_observed(source, ids, districts, columns, names, reporter, rule=rule)

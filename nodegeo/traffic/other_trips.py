@@ -17,6 +17,7 @@ from nodegeo.inputs.groups import KINDS
 from nodegeo.inputs.tables.keyed import TableSpec, read_amounts, read_keyed_table
 from nodegeo.inputs.tables.table import Table
 from nodegeo.inputs.zones.land_use import find_rows_with
+from nodegeo.inputs.zones.outside import mark_outside
 from nodegeo.network.model import Streets
 
 _SIDES = ("volume_forward", "volume_backward")
@@ -28,6 +29,9 @@ _VOLUMES = TableSpec(
 _POPULATION = ("population", "pop", "residents", "total_population", "totpop")
 # Of all that draws other trips, the share that goes by jobs. The rest goes by residents.
 _JOBS_SHARE = 0.4
+# For each commuter who crosses the boundary, this share of a worker's other trips crosses it each
+# way; but no more than that share of all the residents' trips.
+_CROSSING_SHARE, _MOST_LEAVING = 0.15, 0.5
 _CURE = "Give the vehicles in the period, as a number of 0 or more."
 
 
@@ -124,13 +128,14 @@ def _count_further_residents(
     if column is None:
         return None
     people = table.numbers(column, "Give a number, or set `population` in [traffic] to another.")
-    is_missing = ~(people >= 0)
+    is_outside = mark_outside(zones)
+    is_missing = ~(people >= 0) | is_outside
     people[is_missing] = 0
     workers = zones["workers"].to_numpy(dtype=float)
     if not people.any():
         reporter.warn(f"The zones' '{column}' has no people, so other trips go by the workers.")
         return None
-    if (is_lacking := is_missing & (workers > 0)).any():
+    if (is_lacking := is_missing & (workers > 0) & ~is_outside).any():
         reporter.warn(
             f"The zones' '{column}' is missing for {listing(zones['zone'][is_lacking], 3)}. Their "
             "other trips go by their workers."
@@ -148,15 +153,33 @@ def estimate_other_trips(
     more that are no commute. `further` is `GivenTraffic.further_residents`.
     """
     workers, jobs = (zones.table[kind].to_numpy(dtype=float) for kind in KINDS)
+    is_outside = mark_outside(zones.table)
+    crossers = (workers + jobs) * is_outside
+    workers, jobs = workers * ~is_outside, jobs * ~is_outside
     residents = workers.copy()
     if further is not None:
         residents[: len(further)] += further
     residents = residents.clip(0)
     trips = (residents + (residents - workers) / OTHER_TRIPS).clip(0)
     draw = _JOBS_SHARE * jobs * (workers.sum() / (jobs.sum() or 1)) + (1 - _JOBS_SHARE) * residents
+    sent, decay = trips[zones.origins] * settings.other_cars_per_worker, settings.other_decay
+    if not is_outside.any():
+        return _spread_by_gravity(sent, draw[zones.destinations], costs, decay)
+
+    # As many leave the area as come into it, and those who leave make no trip inside.
+    homes, works = is_outside[zones.origins], is_outside[zones.destinations]
+    across = crossers * _CROSSING_SHARE * settings.other_cars_per_worker
+    across *= min(1.0, _MOST_LEAVING * sent.sum() / (across.sum() or 1))
+    costs = np.where(np.outer(homes, works), np.inf, costs)
+    leaving = _spread_by_gravity(across[zones.destinations], sent, costs.T, decay).T
+    sent = (sent - leaving.sum(axis=1)).clip(0) + across[zones.origins]
+    costs[:, works] = np.inf
+    return leaving + _spread_by_gravity(sent, draw[zones.destinations], costs, decay)
+
+
+def _spread_by_gravity(sent: Floats, draw: Floats, costs: Floats, decay: float) -> Floats:
     has_path = np.isfinite(costs)
     beyond_nearest = np.where(has_path, costs, 0) - costs.min(axis=1, initial=1e300, keepdims=True)
-    odds = np.exp(-settings.other_decay * beyond_nearest.clip(0)) * has_path
-    odds *= draw[zones.destinations]
-    sent = trips[zones.origins] * settings.other_cars_per_worker
+    odds = np.exp(-decay * beyond_nearest.clip(0)) * has_path
+    odds *= draw
     return np.asarray(odds * ratio(sent, odds.sum(axis=1), 0.0)[:, None])

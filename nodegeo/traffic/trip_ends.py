@@ -9,6 +9,7 @@ import shapely
 from scipy.spatial import KDTree
 
 from nodegeo._utils.arrays import Floats, Ints, Mask
+from nodegeo.inputs.zones.outside import mark_outside
 from nodegeo.network.geography import Plane, coordinate_keys
 from nodegeo.network.model import Streets
 from nodegeo.network.snapping.targets import weigh_by_settlement
@@ -63,7 +64,8 @@ def place_trip_ends(
 ) -> TripEnds:
     """Spread about the `wanted` number of points evenly over each zone's local streets.
 
-    A point must lie in the `piece` of network, by node, that has its zone's connector.
+    A point must lie in the `piece` of network, by node, that has its zone's connector. An outside
+    zone has only the far end of its legs, so that its trips come in by the main roads.
     """
     segments = streets.segments
     is_local = streets.ways["highway"].isin(_LOCAL_CLASSES) & streets.ways["frontage"]
@@ -73,7 +75,7 @@ def place_trip_ends(
     plane = Plane(*streets.places.T)
     points = plane.metres(streets.places[candidates])
     zone, candidate = _find_zones_of_points(zones, plane, points)
-    is_joined = piece[candidates[candidate]] == home_piece[zone]
+    is_joined = (piece[candidates[candidate]] == home_piece[zone]) & ~mark_outside(zones)[zone]
     zone, candidate = zone[is_joined], candidate[is_joined]
     order = np.lexsort((order_along_curve(points)[candidate], zone))
     zone, node = zone[order], candidates[candidate[order]]

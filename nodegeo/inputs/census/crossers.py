@@ -10,7 +10,8 @@ from nodegeo._utils.progress import Reporter
 from nodegeo._utils.text import counted, listing
 from nodegeo.inputs.census.codes import EVERYONE, STATES, State, coarsen_codes
 from nodegeo.inputs.census.lodes import Lodes
-from nodegeo.inputs.flows.crossers import Crossers, make_places
+from nodegeo.inputs.flows.crossers import ENDS, Crossers, make_places
+from nodegeo.inputs.groups import KINDS, name_group_column
 from nodegeo.inputs.ids import GEOID_DIGITS
 
 #: The far end of those who are in the counts by home or by work, but in no file of flows.
@@ -72,7 +73,7 @@ def add_work_in_other_states(
 
 
 def list_crossers(
-    lodes: Lodes, blocks: Ints, points: pd.DataFrame, level: str, source: str, *, complete: bool
+    lodes: Lodes, blocks: Ints, points: pd.DataFrame, level: str, source: str
 ) -> Crossers:
     """Add up the flows with an end among the blocks: to zones inside, and to tracts outside.
 
@@ -117,15 +118,29 @@ def list_crossers(
     ends = pd.concat(far)
     means = ends[["lon", "lat"]].mul(ends["people"], axis=0).groupby(level=0).sum()
     means = means.div(ends["people"].groupby(level=0).sum(), axis=0)
+    complete = lodes.rac is not None and (lodes.wac is not None or lodes.has_aux)
     return Crossers(source, flows, make_places(name(means.index), means.to_numpy()), None, complete)
 
 
-def warn_of_unknown_work(crossers: Crossers, reporter: Reporter) -> None:
+def recount_zones(zones: pd.DataFrame, crossers: Crossers) -> pd.DataFrame:
+    """Give zones the sums of the flows, which files of other years would not quite have."""
+    counts = {}
+    for kind, end in zip(KINDS, ENDS, strict=True):
+        sums = (
+            crossers.flows.groupby(end).sum(numeric_only=True).reindex(zones["zone"], fill_value=0)
+        )
+        for column, values in sums.items():
+            name = kind if column == "flow" else name_group_column(kind, column[len("flow_") :])
+            counts[name] = values.to_numpy(dtype=float)
+    return zones.assign(**counts)
+
+
+def warn_of_unknown_work(crossers: Crossers, reporter: Reporter, *, is_on_disk: bool) -> None:
     """Say how many residents work in a state whose flows were not read."""
     flows = crossers.flows
     if people := flows["flow"][flows["destination"] == OTHER_STATES].sum():
+        cure = " Add those states' `aux` files and crosswalks, and name the area's own `state`."
         reporter.warn(
             f"{crossers.source}: {counted(people, 'resident')} work in a state whose `aux` file "
-            "was not read, so only their homes are known. For files on disk, add those states' "
-            "`aux` files to `od`, and their crosswalks, and name the area's own `state`."
+            f"was not read, so only their homes are known.{cure * is_on_disk}"
         )

@@ -252,7 +252,7 @@ def check_known_blocks(
 
 
 def warn_of_missing_files(
-    lodes: Lodes, states: Sequence[State], source: str, reporter: Reporter
+    lodes: Lodes, states: Sequence[State], source: str, reporter: Reporter, *, models_crossers: bool
 ) -> None:
     """Warn of the commuters who are not counted for want of a LODES file."""
     if lodes.od is None:
@@ -264,7 +264,8 @@ def warn_of_missing_files(
     if len(states) > 1 and not has_aux:
         warn(f"{source} has no flow between states. Add each state's `aux` file to `od`.")
     if lodes.rac is None:
-        warn(f"{source} has no `rac` file, so residents who work out of state are not counted.")
+        which = "are counted only if in an `aux` file" if models_crossers else "are not counted"
+        warn(f"{source} has no `rac` file, so residents who work out of state {which}.")
     if lodes.wac is None and not has_aux:
         warn(
             f"{source} has no `wac` or `aux` file, so jobs held from out of state are not counted."

@@ -180,9 +180,9 @@ class CensusServer:
     tiger_url: str
     version: int
 
-    def crosswalk(self, state: State) -> Path | None:
+    def crosswalk(self, state: State, *, is_optional: bool = False) -> Path | None:
         """Return a state's list of blocks, if the server has it."""
-        return self.downloads.get(self.crosswalk_url(state))
+        return self.downloads.get(self.crosswalk_url(state), is_optional=is_optional)
 
     def crosswalk_url(self, state: State) -> str:
         return self._build_url(state, f"{state.code.lower()}_xwalk.csv.gz")
@@ -202,12 +202,13 @@ class CensusServer:
     ) -> tuple[int, LodesFiles]:
         """Return the files of a year, or of the latest that every state has.
 
-        The rule "drop" needs the flows. "keep" falls back on them only if no year has the counts
+        "drop" and "model" need the flows. "keep" falls back on them only if no year has the counts
         by home and by work. With no rule, a year that was asked for may have either.
         """
         flows, margins = ["od_main", "od_aux"] if len(states) > 1 else ["od_main"], ["wac", "rac"]
         either = [flows, margins] if year else [flows]
         choices = {"drop": [flows], "keep": [margins, flows], None: either}
+        choices["model"] = [["od_main", "od_aux"], flows]
         years = [year] if year else range(date.today().year - 1, FIRST_YEAR - 1, -1)
         missing = []
         for parts, tried in product(choices[rule], years):
@@ -234,6 +235,11 @@ class CensusServer:
             f"LODES {self.version} has no data for {listing(state.name for state in states)} in "
             f"{asked}: {example} is missing or empty. {cure}"
         )
+
+    def aux(self, state: State, year: int, job_type: str) -> Path | None:
+        """Return the flows into a state from the others, if the server has them."""
+        url = self._build_counts_url(state, "od_aux", year, job_type)
+        return self.downloads.get(url, is_optional=True)
 
     def _find_missing(
         self, states: Sequence[State], parts: Sequence[str], year: int, job_type: str

@@ -8,10 +8,19 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from nodegeo._utils.arrays import Floats
 from nodegeo._utils.progress import Reporter
 from nodegeo._utils.text import counted, listing
 from nodegeo.errors import InputError
-from nodegeo.inputs.flows.od_tables import DROP, CrossBoundary, FlowRows, FlowSource, LocatedFlows
+from nodegeo.inputs.flows.crossers import ENDS, Crossers, make_places
+from nodegeo.inputs.flows.od_tables import (
+    DROP,
+    MODEL,
+    CrossBoundary,
+    FlowRows,
+    FlowSource,
+    LocatedFlows,
+)
 from nodegeo.inputs.groups import KINDS, list_group_columns, name_group_column, sum_groups
 from nodegeo.inputs.ids import GEOID_DIGITS, locate_ids, normalise_id
 from nodegeo.inputs.tables.keyed import TableSpec, read_keyed_table, refuse_repeats
@@ -32,6 +41,8 @@ class Observed(NamedTuple):
     outside: float
     #: If the flows are between districts: the district of each origin and each destination, by id.
     districts: tuple[dict[str, str], dict[str, str]] | None = None
+    #: If those with an end outside are to be modelled: all the table's flows.
+    crossers: Crossers | None = None
 
 
 def read_observed(
@@ -41,6 +52,8 @@ def read_observed(
     zones: pd.DataFrame | None,
     groups: Sequence[str],
     reporter: Reporter,
+    *,
+    rule: str = DROP,
 ) -> Observed:
     """Read flows between these origins and destinations, or between the districts they lie in.
 
@@ -58,7 +71,8 @@ def read_observed(
         by_id = dict(zip(ids[0], split[0], strict=True)), dict(zip(ids[1], split[1], strict=True))
         sides = sorted(set(split[0]) - {""}), sorted(set(split[1]) - {""})
     located = rows.locate(*sides, coarser=coarse is None)
-    located.report_outside(reporter)
+    if rule != MODEL:
+        located.report_outside(reporter)
     located.report_repeats(reporter)
     if coarse is not None:
         named = {sides[0][row] for row in np.unique(located.origin) if row >= 0}
@@ -68,32 +82,50 @@ def read_observed(
                 f"{located.source} has no row for {counted(len(unnamed), 'district')} "
                 f"({listing(unnamed, 5)}), so 0 is taken as observed there. Check the spelling."
             )
-    return _build_observed(source, located, sides, rows.groups)._replace(districts=by_id)
+    return _build_observed(source, located, sides, rows, rule, by_id)
 
 
 def _build_observed(
-    source: FlowSource, located: LocatedFlows, ids: Sequence[list[str]], groups: Sequence[str]
+    source: FlowSource,
+    located: LocatedFlows,
+    ids: Sequence[list[str]],
+    rows: FlowRows,
+    rule: str,
+    districts: tuple[dict[str, str], dict[str, str]] | None = None,
 ) -> Observed:
     origin, destination, flow = located.sum_by_pair()
     origins, destinations = (pd.Series(side, dtype=str).array for side in ids)
     columns = {"origin": origins[origin], "destination": destinations[destination]}
-    columns |= {"flow": flow.sum(axis=0)}
-    columns |= {f"flow_{name}": row for name, row in zip(groups, flow, strict=False)}
-    return Observed(source, pd.DataFrame(columns), float(located.flow.sum() - flow.sum()))
+    flows, crossers = _tabulate(columns, flow, rows.groups), None
+    if rule == MODEL:
+        is_beyond, positions = (located.origin < 0) | (located.destination < 0), located[1:3]
+        ends = {
+            end: np.where(at >= 0, np.array(known, dtype=object)[at], written)[is_beyond]
+            for end, at, known, written in zip(ENDS, positions, ids, rows.list_ends(), strict=True)
+        }
+        beyond = _tabulate(ends, located.flow[:, is_beyond], rows.groups)
+        everyone = pd.concat([flows, beyond.astype(flows.dtypes.to_dict())], ignore_index=True)
+        crossers = Crossers(located.source, everyone, make_places(), districts)
+    return Observed(source, flows, float(located.flow.sum() - flow.sum()), districts, crossers)
+
+
+def _tabulate(ends: dict[str, Any], flow: Floats, groups: Sequence[str]) -> pd.DataFrame:
+    by_group = {f"flow_{name}": row for name, row in zip(groups, flow, strict=False)}
+    return pd.DataFrame(ends | {"flow": flow.sum(axis=0)} | by_group)
 
 
 class ObservedReader:
     """A table of flows, set against tidy zones that take their counts from it."""
 
     def __init__(self, source: FlowSource, rows: FlowRows, zones: gpd.GeoDataFrame) -> None:
-        self._source, self._groups, self._zones = source, rows.groups, zones
+        self._source, self._table, self._groups, self._zones = source, rows, rows.groups, zones
         self._rows = {kind: find_rows_with(zones, kind) for kind in KINDS}
         self._ids = [list(zones["zone"].iloc[positions]) for positions in self._rows.values()]
         self.located: LocatedFlows = rows.locate(*self._ids)
 
-    def observed(self) -> Observed:
+    def observed(self, rule: str) -> Observed:
         """Return the flows between the zones."""
-        return _build_observed(self._source, self.located, self._ids, self._groups)
+        return _build_observed(self._source, self.located, self._ids, self._table, rule)
 
     def sum_zone_counts(
         self, kinds: Collection[str], rule: str, reporter: Reporter

@@ -10,7 +10,7 @@ OUTSIDE = "outside"
 #: Their ids start with this, so that a user's own column of that name marks nothing.
 ID_PREFIX = "outside-"
 #: Where an outside zone's people are. Its shape is only a symbol, near the area's edge.
-PLACE_COLUMNS = ("outside:lon", "outside:lat")
+PLACE_COLUMNS = ("outside_lon", "outside_lat")
 #: What joins it to the streets, as text.
 LEGS_COLUMN = "outside:legs"
 

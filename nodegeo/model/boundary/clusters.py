@@ -100,7 +100,9 @@ class Surroundings:
             ids[row] = ID_PREFIX + "".join(word[0] for word in side.split("-")) + number
             labels[row] = f"Outside, {side}{number.replace('-', ' ')}"
         columns = dict(zip(PLACE_COLUMNS, self.plane.degrees(points).round(6).T, strict=True))
-        return list_outside_zones(ids, labels, shapely.transform(symbols, self.plane.degrees), columns)
+        return list_outside_zones(
+            ids, labels, shapely.transform(symbols, self.plane.degrees), columns
+        )
 
 
 def list_outside_zones(

@@ -18,11 +18,11 @@ from scipy.special import softmax
 from nodegeo._utils.arrays import Floats, Ints, Mask, ratio
 from nodegeo._utils.progress import Quiet
 from nodegeo.config import Config
-from nodegeo.costs.source import number_zones
+from nodegeo.costs.source import ZoneSystem
 from nodegeo.costs.streets import NetworkCosts
 from nodegeo.model.boundary.clusters import Surroundings
 from nodegeo.network.model import Streets
-from nodegeo.network.snapping.connectors import get_zone_centres, snap_outside_zones
+from nodegeo.network.snapping.connectors import get_zone_centres, join_outside_zones
 from nodegeo.network.snapping.gates import Edge
 from nodegeo.network.snapping.targets import weigh_by_settlement
 
@@ -75,7 +75,10 @@ def list_sites(zones: gpd.GeoDataFrame, streets: Streets | None, around: Surroun
     is_off &= ~shapely.contains_xy(around.area, *beyond.T)
     is_off |= not (is_off.any() or len(edge.web))
 
-    settled, is_inside = weigh_by_settlement(streets) * segments.metres, edge.is_inside[segments.tail]
+    settled, is_inside = (
+        weigh_by_settlement(streets) * segments.metres,
+        edge.is_inside[segments.tail],
+    )
     density = (zones["workers"] + zones["jobs"]).sum() / (settled[is_inside].sum() or np.inf)
     tails = segments.tail[~is_inside]
     cells = np.floor(at[tails] / _CELL_METRES).astype(np.int64) @ [2**32, 1]
@@ -112,9 +115,11 @@ def measure_nearness(
             return np.asarray(np.linalg.norm(points[homes, None] - points[works], axis=2))
     else:
         both = pd.concat([zones, around.draw_zones(sites.points)], ignore_index=True)
-        both = snap_outside_zones(both, streets).assign(role="both")
-        system = number_zones(both.assign(zone=both.index.astype(str)))
-        measure = NetworkCosts(system, streets, config.network, config.snapping, Quiet()).skims.block
+        both = join_outside_zones(both, zones, streets, Quiet())
+        system = ZoneSystem(both, np.arange(len(both)), np.arange(len(both)))
+        measure = NetworkCosts(
+            system, streets, config.network, config.snapping, Quiet()
+        ).skims.block
 
     flows = csr_array((inside["flow"], (inside["home"], inside["work"])), (count, count))
     rate, *draws = _fit_gravity(flows[fitted][:, fitted].toarray(), measure(fitted, fitted))

@@ -95,7 +95,9 @@ def place_crossers(
         pool, first = _pool_by_tract([ids[row] for row in unknown])
         pools = np.full(len(ids), -1)
         pools[unknown] = pool
-        allowed = _mark_in_state(around.plane.degrees(sites.points), [states[r] for r in unknown[first]])
+        allowed = _mark_in_state(
+            around.plane.degrees(sites.points), [states[r] for r in unknown[first]]
+        )
         spread = _spread_over_sites(ways, [pools[code] for code in by_way], sites, allowed, chances)
 
     at_sites = sum((flows.sum(axis=(1, 2)) for flows in spread), np.zeros(len(sites.points)))
@@ -103,7 +105,9 @@ def place_crossers(
     cluster, middles = around.gather(everywhere, np.append(known.weights, at_sites), _MOST_ZONES)
     zone_of = np.full(len(ids), -1)
     zone_of[is_known] = cluster[: is_known.sum()]
-    flows = [_add_up(way, zone_of[code], len(middles)) for way, code in zip(ways, by_way, strict=True)]
+    flows = [
+        _add_up(way, zone_of[code], len(middles)) for way, code in zip(ways, by_way, strict=True)
+    ]
     for way, total, by_site in zip(ways, flows, spread, strict=False):
         guessed = np.zeros_like(total)
         np.add.at(guessed, cluster[is_known.sum() :], by_site)
@@ -153,7 +157,11 @@ def _mark_in_state(sites: Floats, states: list[State | None]) -> Mask:
 
 
 def _spread_over_sites(
-    ways: list[Crossing], pools: list[Ints], sites: Sites, allowed: Mask, chances: list[Floats] | None
+    ways: list[Crossing],
+    pools: list[Ints],
+    sites: Sites,
+    allowed: Mask,
+    chances: list[Floats] | None,
 ) -> list[Floats]:
     """Return each way's flows of unknown places by site, unit and group. `pools` numbers those."""
     rows = [np.flatnonzero(pool >= 0) for pool in pools]
@@ -168,11 +176,15 @@ def _spread_over_sites(
             block = slice(first, first + _ROWS_AT_ONCE)
             odds = likely[place[block]]
             if chances is not None:
-                odds = odds * np.where(zone[block] >= 0, chances[number][:, zone[block]] + 1e-12, 1).T
+                odds = (
+                    odds * np.where(zone[block] >= 0, chances[number][:, zone[block]] + 1e-12, 1).T
+                )
             shares = ratio(odds, np.broadcast_to(odds.sum(axis=1)[:, None], odds.shape), 0.0)
             cells = way.unit[own[block]], np.arange(len(shares))
             for group, flow in enumerate(way.flows[own[block]].T):
-                sums[:, :, group] += (csr_array((flow, cells), (len(way.units), len(flow))) @ shares).T
+                sums[:, :, group] += (
+                    csr_array((flow, cells), (len(way.units), len(flow))) @ shares
+                ).T
         spread.append(sums)
     return spread
 
@@ -183,4 +195,6 @@ def _round_keeping_totals(flows: Floats) -> Floats:
     Each unit starts its rounding elsewhere, so that a small zone gets its share.
     """
     start = (np.arange(flows[0].size) * 0.6180339887498949 % 1).reshape(flows[0].shape)
-    return np.asarray(np.diff(np.floor(flows.cumsum(axis=0) + start.clip(1e-6, 1 - 1e-6)), axis=0, prepend=0))
+    return np.asarray(
+        np.diff(np.floor(flows.cumsum(axis=0) + start.clip(1e-6, 1 - 1e-6)), axis=0, prepend=0)
+    )

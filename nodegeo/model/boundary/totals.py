@@ -16,7 +16,11 @@ def summarise_outside(zones: pd.DataFrame) -> OutsideSummary | None:
     arrive = (zones["jobs"] - zones["unfilled_jobs"]).to_numpy(dtype=float)
     spent = leave * np.nan_to_num(zones["mean_cost"].to_numpy(dtype=float))
     spent_in = arrive * np.nan_to_num(zones["mean_cost_in"].to_numpy(dtype=float))
-    residents, come, go = leave[~is_outside].sum(), leave[is_outside].sum(), arrive[is_outside].sum()
+    residents, come, go = (
+        leave[~is_outside].sum(),
+        leave[is_outside].sum(),
+        arrive[is_outside].sum(),
+    )
 
     def average(cost: float, people: float) -> float | None:
         return float(cost / people) if people > 1e-6 else None

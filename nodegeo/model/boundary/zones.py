@@ -8,7 +8,7 @@ import pandas as pd
 import shapely
 
 from nodegeo._utils.arrays import Floats, Mask
-from nodegeo._utils.progress import Reporter
+from nodegeo._utils.progress import Quiet, Reporter
 from nodegeo._utils.text import amount, counted, listing
 from nodegeo.config import Config
 from nodegeo.config.types import OBSERVED
@@ -18,7 +18,7 @@ from nodegeo.inputs.flows.observed import Observed
 from nodegeo.inputs.flows.od_tables import MODEL, CrossBoundary, FlowSource, round_count
 from nodegeo.inputs.groups import KINDS, list_group_columns, sum_groups
 from nodegeo.inputs.zones.land_use import find_rows_with, share_out_total
-from nodegeo.inputs.zones.outside import ID_PREFIX, OUTSIDE, mark_outside
+from nodegeo.inputs.zones.outside import ID_PREFIX, OUTSIDE, PLACE_COLUMNS, mark_outside
 from nodegeo.inputs.zones.zone_sets import make_unique_names
 from nodegeo.model.boundary.clusters import FARTHEST_METRES
 from nodegeo.model.boundary.guessing import ASSUMED_METRES
@@ -27,7 +27,7 @@ from nodegeo.network.model import Streets
 from nodegeo.network.snapping.connectors import (
     describe_zones,
     locate_zones_without_streets,
-    snap_inside_zones,
+    snap_zones,
 )
 
 #: A zone that has under this share of the usual street for its people was cut off with its
@@ -58,10 +58,12 @@ def add_outside_zones(
             f'The zones have {listing(zones["zone"][is_taken], 3)}, and cross_boundary = "{MODEL}" '
             f"needs such ids for its own zones. {cure}."
         )
+    zones = _make_room(zones)
     if streets is None:
         connected = locate_zones_without_streets(zones)
     else:
-        connected = snap_inside_zones(zones, streets, config.snapping.max_distance, config.snapping.centre)
+        rules = config.snapping
+        connected = snap_zones(zones, streets, rules.max_distance, rules.centre, Quiet())
         if (is_off := _mark_off_streets(connected, streets)).any():
             reporter.warn(
                 f"Taken as outside the area, as they lie off the streets: "
@@ -75,11 +77,19 @@ def add_outside_zones(
     columns = list(flows.columns.drop([*ENDS, "flow"])) or ["flow"]
     (homes, home_rows), (works, work_rows) = _list_units(zones, crossers)
     home, work = homes.get_indexer(flows["origin"]), works.get_indexer(flows["destination"])
-    stays, comes, goes = (home >= 0) & (work >= 0), (home < 0) & (work >= 0), (home >= 0) & (work < 0)
+    stays, comes, goes = (
+        (home >= 0) & (work >= 0),
+        (home < 0) & (work >= 0),
+        (home >= 0) & (work < 0),
+    )
     values = flows[columns].to_numpy(dtype=float)
     ways = [
-        Crossing(flows["origin"].to_numpy(object)[comes], work[comes], works, work_rows, values[comes]),
-        Crossing(flows["destination"].to_numpy(object)[goes], home[goes], homes, home_rows, values[goes]),
+        Crossing(
+            flows["origin"].to_numpy(object)[comes], work[comes], works, work_rows, values[comes]
+        ),
+        Crossing(
+            flows["destination"].to_numpy(object)[goes], home[goes], homes, home_rows, values[goes]
+        ),
     ]
     inside, crossing, going = (values[rows].sum() for rows in (stays, comes, goes))
     totals = CrossBoundary(MODEL, inside + going, inside + crossing, inside, crossers.complete)
@@ -87,7 +97,6 @@ def add_outside_zones(
     figures = totals.figures() | {"neither_end_inside": round_count(neither), "guessed": 0}
 
     tables, districts = [flows[stays]], crossers.districts
-    zones = _make_room(zones)
     if crossing or going:
         between = {"home": home_rows[home], "work": work_rows[work], "flow": values.sum(axis=1)}
         between = pd.DataFrame(between)[stays & (districts is None)]
@@ -112,7 +121,9 @@ def add_outside_zones(
             "end among the zones. Give flows that take in the area's surroundings too."
         )
     table = pd.concat(tables, ignore_index=True)
-    return Extended(zones, Observed(FlowSource(table, OBSERVED), table, neither, districts), figures)
+    return Extended(
+        zones, Observed(FlowSource(table, OBSERVED), table, neither, districts), figures
+    )
 
 
 def _mark_off_streets(zones: gpd.GeoDataFrame, streets: Streets) -> Mask:
@@ -152,7 +163,9 @@ def _list_units(zones: pd.DataFrame, crossers: Crossers) -> list[tuple[pd.Index,
 
 def _make_room(zones: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     """Add the columns of outside zones, and let the user's own have blanks."""
-    zones = zones.set_axis(make_unique_names(list(zones.columns), [OUTSIDE]), axis=1)
+    zones = zones.set_axis(
+        make_unique_names(list(zones.columns), [OUTSIDE, *PLACE_COLUMNS]), axis=1
+    )
     whole = zones.select_dtypes(["integer", "bool"]).drop(columns=list(KINDS), errors="ignore")
     zones = zones.assign(**whole.convert_dtypes(), **{OUTSIDE: False})
     labels = zones["label"].astype("string").fillna("").astype(str) if "label" in zones else ""
@@ -182,7 +195,11 @@ def _count_people(
         own = names["workers"] if jobs_name == "jobs" else [jobs_name.replace("jobs", "workers", 1)]
         residents, jobs = zones.reindex(columns=own).sum().to_numpy(), zones[jobs_name].sum()
         groups = select(jobs_name)
-        stays, out, into = stay[groups].sum(), go[:, groups].sum(axis=1), come[:, groups].sum(axis=1)
+        stays, out, into = (
+            stay[groups].sum(),
+            go[:, groups].sum(axis=1),
+            come[:, groups].sum(axis=1),
+        )
         guesses = [
             total * stays / (stays + seen.sum()) if stays else 0.0
             for total, seen in ((residents.sum(), out), (jobs, into))
@@ -195,7 +212,9 @@ def _count_people(
             by_group = by_group * residents
         counts |= zip(own, share_out(jobs - stays, by_group).T, strict=True)
     blank = {name: 0.0 for kind in KINDS for name in names[kind]}
-    outside = sum_groups(placed.zones.assign(**blank | {n: counts[n] for n in counts if n in blank}))
+    outside = sum_groups(
+        placed.zones.assign(**blank | {n: counts[n] for n in counts if n in blank})
+    )
 
     totals, seen = outside[list(KINDS)].sum().to_numpy(), np.array([come.sum(), go.sum()])
     if np.abs(totals - seen).sum() > _WORTH_A_WORD * seen.sum():
@@ -243,3 +262,15 @@ def _report(
         )
     if not figures["complete"]:
         reporter.warn(f"{source}: those who cross a state line are not all counted.")
+
+
+def extend_observed(observed: Observed, zones: pd.DataFrame) -> Observed:
+    """Fit flows that say nothing of the outside to zones that have it, and may have lost some."""
+    ids, flows, districts = set(zones["zone"]), observed.flows, observed.districts
+    if districts is not None:
+        outside = dict.fromkeys(zones["zone"][mark_outside(zones)], "")
+        districts = districts[0] | outside, districts[1] | outside
+        ids = {by_zone.get(zone, "") for by_zone in districts for zone in ids}
+    is_kept = flows[list(ENDS)].isin(ids).all(axis=1)
+    lost = float(flows["flow"][~is_kept].sum())
+    return Observed(observed.source, flows[is_kept], observed.outside + lost, districts)

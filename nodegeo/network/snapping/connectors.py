@@ -17,6 +17,7 @@ from nodegeo._utils.arrays import Floats, Ints, Mask
 from nodegeo._utils.progress import Reporter
 from nodegeo._utils.text import counted, listing
 from nodegeo.errors import InputError
+from nodegeo.inputs.zones.outside import mark_outside
 from nodegeo.inputs.zones.zone_sets import CENTROID_COLUMNS, make_unique_names
 from nodegeo.network.cuts import relocate_points
 from nodegeo.network.geography import (
@@ -29,9 +30,10 @@ from nodegeo.network.geography import (
 )
 from nodegeo.network.links import split_segments
 from nodegeo.network.model import Streets
+from nodegeo.network.snapping.legs import join_to_gates
 from nodegeo.network.snapping.nearest import Candidates, Snaps, find_interior_centres, snap_shapes
 from nodegeo.network.snapping.targets import find_snap_targets, weigh_by_settlement
-from nodegeo.network.tag_rules import Access
+from nodegeo.network.tag_rules import STREET_CLASSES, Access
 
 #: What snapping adds to the zones. `snap_distance` is the connector's length in metres, and
 #: `snap_segment` is -1 for a zone that is too far from any street.
@@ -64,14 +66,38 @@ def snap_zones(
     zones: gpd.GeoDataFrame, streets: Streets, max_distance: float, centre: str, reporter: Reporter
 ) -> gpd.GeoDataFrame:
     """Return the zones with `SNAP_COLUMNS`. `centre` is "streets" or "shape"."""
-    if np.abs(zones.total_bounds[1::2]).max() > 90:
-        raise _no_street_error(zones, streets, max_distance)
-    connectors = find_connectors(zones, streets, max_distance, centre)
+    is_outside = mark_outside(zones)
+    inside = zones[~is_outside] if is_outside.any() else zones
+    if np.abs(inside.total_bounds[1::2]).max() > 90:
+        raise _no_street_error(inside, streets, max_distance)
+    connectors = find_connectors(inside, streets, max_distance, centre)
     if (connectors.columns["snap_segment"] < 0).all():
-        raise _no_street_error(zones, streets, max_distance)
-    snapped = _add_snap_columns(zones, connectors.columns)
+        raise _no_street_error(inside, streets, max_distance)
+    snapped = _add_snap_columns(inside, connectors.columns)
     _report_snapping(snapped, connectors.piece, connectors.passed_over, max_distance, reporter)
-    return snapped
+    if not is_outside.any():
+        return snapped
+    joined = join_outside_zones(zones, snapped, streets, reporter)
+    roads = joined["snap_street"].where(~joined["snap_street"].isin(STREET_CLASSES), "")
+    names = joined.get("label", joined["zone"]).astype(str)
+    lacks_road = is_outside & (roads != "") & ~names.str.endswith(")")
+    return joined.assign(label=names.mask(lacks_road, names + " (" + roads + ")"))
+
+
+def join_outside_zones(
+    zones: gpd.GeoDataFrame, inside: gpd.GeoDataFrame, streets: Streets, reporter: Reporter
+) -> gpd.GeoDataFrame:
+    """Return the zones with those outside joined to gates, and the others as snapped `inside`."""
+    is_outside = mark_outside(zones)
+    outside = zones[is_outside]
+    outside = _add_snap_columns(outside, join_to_gates(outside, inside, streets))
+    if len(cut_off := outside[outside["snap_segment"] < 0]):
+        reporter.warn(
+            f"Left out, as no main road leads both into the area and out of it: "
+            f"{describe_zones(cut_off)}: {listing(cut_off['zone'])}."
+        )
+    rows = np.argsort(np.argsort(is_outside, kind="stable"))
+    return pd.concat([inside, outside]).iloc[rows]
 
 
 def find_connectors(
@@ -244,6 +270,13 @@ def resnap_zones(
 
     Those `asked` snap afresh. Also return the rows of any that left a street which is only cut off.
     """
+    if (is_outside := mark_outside(zones)).any():
+        rows = np.flatnonzero(~is_outside)
+        inside = zones.iloc[rows].reset_index(drop=True)
+        inside, stranded = resnap_zones(inside, before, after, asked[rows], max_distance, reporter)
+        inside = inside.set_axis(zones.index[rows])
+        return join_outside_zones(zones, inside, after, reporter), rows[stranded]
+
     old_segment, position = zones["snap_segment"].to_numpy(), zones["snap_position"].to_numpy()
     segment, position = relocate_points(before, old_segment, position, after)
     carried = zones.assign(snap_segment=segment, snap_position=position)
@@ -289,7 +322,8 @@ def mark_moved_connectors(before: gpd.GeoDataFrame, after: gpd.GeoDataFrame) -> 
     """Mark the zones whose connector joins the streets elsewhere, or in only one of the two."""
     had, has = (zones["snap_segment"].to_numpy() >= 0 for zones in (before, after))
     ends = (zones[key].to_numpy() for zones in (before, after) for key in ("snap_lon", "snap_lat"))
-    return np.asarray((had != has) | (great_circle(*ends) > _SAME_PLACE_METRES))
+    has_moved = (great_circle(*ends) > _SAME_PLACE_METRES) & ~mark_outside(before)
+    return np.asarray((had != has) | has_moved)
 
 
 def _close_all_but(streets: Streets, kept: Mask) -> Streets:

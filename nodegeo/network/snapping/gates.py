@@ -126,7 +126,9 @@ class Edge:
         )
         is_great = self.rank[stops] <= _TRUNK
         is_outside = ~self.is_inside[stops]
-        is_cut = np.where(is_dead_end, at_rim | at_edge | is_great | is_outside, at_rim & is_outside)
+        is_cut = np.where(
+            is_dead_end, at_rim | at_edge | is_great | is_outside, at_rim & is_outside
+        )
         return crossings, stops[is_cut]
 
     def _find_web(self) -> Ints:
@@ -183,7 +185,9 @@ class Edge:
         near = near if len(near) else self.web
 
         starts = []
-        for number, (point, gap) in enumerate(zip(points, self.measure_to_web(points), strict=True)):
+        for number, (point, gap) in enumerate(
+            zip(points, self.measure_to_web(points), strict=True)
+        ):
             chosen = np.flatnonzero(is_great_end | (gap == np.inf))
             ends = self.points[nodes[chosen]]
             lines = shapely.linestrings(np.stack([np.broadcast_to(point, ends.shape), ends], 1))

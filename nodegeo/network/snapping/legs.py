@@ -10,6 +10,7 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import shapely
 
 from nodegeo._utils.arrays import Floats, Ints, concatenate_tables
 from nodegeo.inputs.zones.outside import LEGS_COLUMN, PLACE_COLUMNS, mark_outside
@@ -27,13 +28,17 @@ _LEG_WAY = {
 _ONWARD_SHARE = 0.7
 
 
-def join_to_gates(outside: gpd.GeoDataFrame, inside: gpd.GeoDataFrame, streets: Streets) -> Any:
+def join_to_gates(
+    outside: gpd.GeoDataFrame, inside: gpd.GeoDataFrame, streets: Streets
+) -> dict[str, Any]:
     """Return the columns that join outside zones to the streets of snapped zones.
 
     Their `snap_` columns describe the main way in. `LEGS_COLUMN` has all that trips may take.
     """
     edge, segments = Edge(inside, streets), streets.segments
-    legs = edge.find_legs(outside[list(PLACE_COLUMNS)].to_numpy(dtype=float))
+    middles = shapely.get_coordinates(shapely.centroid(outside.geometry.to_numpy()))
+    places = pd.DataFrame(outside).reindex(columns=list(PLACE_COLUMNS)).to_numpy(dtype=float)
+    legs = edge.find_legs(np.where(np.isnan(places), middles, places))
     centres = edge.plane.metres(inside[["centre_lon", "centre_lat"]].to_numpy(dtype=float))
     weights = (inside["workers"] + inside["jobs"] + 1e-9) * (inside["snap_segment"] >= 0)
     onward = np.hypot(*(edge.points[legs.gate] - np.average(centres, 0, weights)).T)
@@ -55,6 +60,9 @@ def join_to_gates(outside: gpd.GeoDataFrame, inside: gpd.GeoDataFrame, streets: 
     is_numbered = (ways["name"] == "") | ((ways["highway"] == "motorway") & (numbers != ""))
     names = ways["name"].mask(is_numbered, numbers)
     return {
+        "centre_lon": middles[:, 0].round(7),
+        "centre_lat": middles[:, 1].round(7),
+        "settled_km2": 0.0,
         "snap_distance": np.append(legs.metres, np.nan)[main].round(1),
         "snap_lon": np.where(is_joined, streets.places[gate, 0], np.nan),
         "snap_lat": np.where(is_joined, streets.places[gate, 1], np.nan),
@@ -105,9 +113,11 @@ def add_legs(streets: Streets, zones: pd.DataFrame) -> tuple[Streets, Ints, Floa
         streets,
         places=np.vstack([streets.places, centres]),
         segments=Segments(*concatenate_tables(streets.segments, legs)),
-        ways=pd.concat([streets.ways, pd.DataFrame([{"ids": (0,), **_LEG_WAY}])], ignore_index=True),
+        ways=pd.concat(
+            [streets.ways, pd.DataFrame([{"ids": (0,), **_LEG_WAY}])], ignore_index=True
+        ),
         cuts=spans,
-        edited_tolls=extend(streets.edited_tolls, [0.0, 0.0]),
+        edited_tolls=extend(streets.edited_tolls, [np.nan, 0.0]),
         edited_lanes=extend(streets.edited_lanes, [0.0, 1.0]),
         access_history=tuple(np.vstack([state, access]) for state in streets.access_history),
     )
