@@ -29,9 +29,9 @@ _VOLUMES = TableSpec(
 _POPULATION = ("population", "pop", "residents", "total_population", "totpop")
 # Of all that draws other trips, the share that goes by jobs. The rest goes by residents.
 _JOBS_SHARE = 0.4
-# For each commuter who crosses the boundary, this share of a worker's other trips crosses it each
-# way; but no more than that share of all the residents' trips.
-_CROSSING_SHARE, _MOST_LEAVING = 0.15, 0.5
+# Other trips are shorter than commutes. With each commuter who crosses the boundary, only this share
+# of a worker's other trips does too, as in the whole of Oahu at the edge of Honolulu.
+_CROSSING_SHARE = 0.2
 _CURE = "Give the vehicles in the period, as a number of 0 or more."
 
 
@@ -154,7 +154,9 @@ def estimate_other_trips(
     """
     workers, jobs = (zones.table[kind].to_numpy(dtype=float) for kind in KINDS)
     is_outside = mark_outside(zones.table)
-    crossers = (workers + jobs) * is_outside
+    across = (
+        np.array([workers, jobs]) * is_outside * _CROSSING_SHARE * settings.other_cars_per_worker
+    )
     workers, jobs = workers * ~is_outside, jobs * ~is_outside
     residents = workers.copy()
     if further is not None:
@@ -166,13 +168,12 @@ def estimate_other_trips(
     if not is_outside.any():
         return _spread_by_gravity(sent, draw[zones.destinations], costs, decay)
 
-    # As many leave the area as come into it, and those who leave make no trip inside.
+    # Those who leave the area make no trip inside it.
     homes, works = is_outside[zones.origins], is_outside[zones.destinations]
-    across = crossers * _CROSSING_SHARE * settings.other_cars_per_worker
-    across *= min(1.0, _MOST_LEAVING * sent.sum() / (across.sum() or 1))
+    coming, going = across[0, zones.origins], across[1, zones.destinations]
     costs = np.where(np.outer(homes, works), np.inf, costs)
-    leaving = _spread_by_gravity(across[zones.destinations], sent, costs.T, decay).T
-    sent = (sent - leaving.sum(axis=1)).clip(0) + across[zones.origins]
+    leaving = _spread_by_gravity(going, sent, costs.T, decay).T
+    sent = (sent - leaving.sum(axis=1)).clip(0) + coming
     costs[:, works] = np.inf
     return leaving + _spread_by_gravity(sent, draw[zones.destinations], costs, decay)
 

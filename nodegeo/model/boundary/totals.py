@@ -28,6 +28,8 @@ def summarise_outside(zones: pd.DataFrame) -> OutsideSummary | None:
     by_residents, going = spent[~is_outside].sum(), spent_in[is_outside].sum()
     return {
         "zones": int(is_outside.sum()),
+        "workers": round_count(zones["workers"][is_outside].sum()) or 0,
+        "jobs": round_count(zones["jobs"][is_outside].sum()) or 0,
         "residents": round_count(residents) or 0,
         "commute_out": round_count(go) or 0,
         "commute_in": round_count(come) or 0,

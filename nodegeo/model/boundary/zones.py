@@ -231,8 +231,9 @@ def _report(
 ) -> None:
     crossers = figures["commute_in"] + figures["commute_out"]
     if placed.guessed:
-        who = f"{source}: nothing says where {amount(placed.guessed)} of the {amount(crossers)} "
-        who += "who cross the boundary live or work."
+        some = f"{amount(placed.guessed)} of " * (not np.isclose(placed.guessed, crossers))
+        who = f"{source}: nothing says where {some}the {amount(crossers)} who cross the boundary "
+        who += "live or work."
         cure = "To place them, name a file of their places as `outside` under [observed]."
         if placed.is_like_the_rest:
             how, cure = "They are spread like the rest.", ""
