@@ -29,8 +29,8 @@ _VOLUMES = TableSpec(
 _POPULATION = ("population", "pop", "residents", "total_population", "totpop")
 # Of all that draws other trips, the share that goes by jobs. The rest goes by residents.
 _JOBS_SHARE = 0.4
-# Other trips are shorter than commutes. With each commuter who crosses the boundary, only this share
-# of a worker's other trips does too, as in the whole of Oahu at the edge of Honolulu.
+# Other trips are shorter than commutes. With each commuter who crosses the boundary, only this
+# share of a worker's other trips does too, as in the whole of Oahu at the edge of Honolulu.
 _CROSSING_SHARE = 0.2
 _CURE = "Give the vehicles in the period, as a number of 0 or more."
 
@@ -154,9 +154,7 @@ def estimate_other_trips(
     """
     workers, jobs = (zones.table[kind].to_numpy(dtype=float) for kind in KINDS)
     is_outside = mark_outside(zones.table)
-    across = (
-        np.array([workers, jobs]) * is_outside * _CROSSING_SHARE * settings.other_cars_per_worker
-    )
+    across = np.array([workers, jobs]) * _CROSSING_SHARE * settings.other_cars_per_worker
     workers, jobs = workers * ~is_outside, jobs * ~is_outside
     residents = workers.copy()
     if further is not None:
@@ -170,7 +168,7 @@ def estimate_other_trips(
 
     # Those who leave the area make no trip inside it.
     homes, works = is_outside[zones.origins], is_outside[zones.destinations]
-    coming, going = across[0, zones.origins], across[1, zones.destinations]
+    coming, going = across[0, zones.origins] * homes, across[1, zones.destinations] * works
     costs = np.where(np.outer(homes, works), np.inf, costs)
     leaving = _spread_by_gravity(going, sent, costs.T, decay).T
     sent = (sent - leaving.sum(axis=1)).clip(0) + coming

@@ -1,4 +1,4 @@
-"""Commuters who cross the boundary, in a town with a motorway to the west and a road to the east."""
+"""Commuters who cross the boundary, in a town with a motorway to the west and a road east."""
 
 import pickle
 
@@ -162,7 +162,7 @@ def test_scenarios_close_a_gate_and_edit_the_area_alone(town, result):
         scenarios=[
             {"close": [{"ref": "M1"}]},
             {"jobs": [{"add": 100}], "new_zones": [depot]},
-            {"tolls": [{"ref": "M1", "per_km": 0.01}], "value_of_time": 10},
+            {"toll": [{"ref": "M1", "charge": 0.01}], "value_of_time": 10},
         ],
     ).scenarios.values()
     assert load_on(closed, "North Road") == pytest.approx(690, abs=0.01)

@@ -44,7 +44,8 @@ class Surroundings:
     def bring_within_reach(self, points: Floats) -> Floats:
         """Move points towards the area until none is past `FARTHEST_METRES`."""
         edge, metres = self.find_edge(points)
-        return edge + (points - edge) * (FARTHEST_METRES / metres.clip(FARTHEST_METRES))[:, None]
+        share = FARTHEST_METRES / metres.clip(FARTHEST_METRES)
+        return np.asarray(edge + (points - edge) * share[:, None])
 
     def gather(self, points: Floats, weights: Floats, most: int) -> tuple[Ints, Ints]:
         """Cluster points by k-means. Return each one's cluster, and each cluster's middle point.

@@ -5,6 +5,7 @@ off. A site is likelier for having more street or a greater road, and for being 
 that a place's commuters really travel to, given how commutes inside the area fall off with cost.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import geopandas as gpd
@@ -90,7 +91,7 @@ def list_sites(zones: gpd.GeoDataFrame, streets: Streets | None, around: Surroun
     points = np.vstack([beyond[is_off], at[nodes[is_on]]])
     weights = np.append(weights[is_off], people[is_on])
     cluster, middles = around.gather(points, weights, _MOST_SITES)
-    return Sites(points[middles], np.bincount(cluster, weights) + 1e-9)
+    return Sites(points[middles], np.bincount(cluster, weights).astype(float) + 1e-9)
 
 
 def measure_nearness(
@@ -108,19 +109,7 @@ def measure_nearness(
     count, every = len(zones), np.arange(len(zones))
     largest = np.argsort(-(zones["workers"] + zones["jobs"]).to_numpy(), kind="stable")
     fitted, at_sites = np.sort(largest[:_MOST_ZONES_FITTED]), count + np.arange(len(sites.points))
-    if streets is None:
-        points = np.vstack([around.plane.metres(get_zone_centres(zones)), sites.points])
-
-        def measure(homes: Ints, works: Ints) -> Floats:
-            return np.asarray(np.linalg.norm(points[homes, None] - points[works], axis=2))
-    else:
-        both = pd.concat([zones, around.draw_zones(sites.points)], ignore_index=True)
-        both = join_outside_zones(both, zones, streets, Quiet())
-        system = ZoneSystem(both, np.arange(len(both)), np.arange(len(both)))
-        measure = NetworkCosts(
-            system, streets, config.network, config.snapping, Quiet()
-        ).skims.block
-
+    measure = _prepare_costs(zones, sites, streets, around, config)
     flows = csr_array((inside["flow"], (inside["home"], inside["work"])), (count, count))
     rate, *draws = _fit_gravity(flows[fitted][:, fitted].toarray(), measure(fitted, fitted))
     chances = []
@@ -136,6 +125,23 @@ def measure_nearness(
         odds = pull * np.exp(-rate * np.where(has_path, costs, 0).clip(max=50 / rate)) * has_path
         chances.append(ratio(odds, np.broadcast_to(odds.sum(axis=1)[:, None], odds.shape), 0.0))
     return chances
+
+
+def _prepare_costs(
+    zones: gpd.GeoDataFrame,
+    sites: Sites,
+    streets: Streets | None,
+    around: Surroundings,
+    config: Config,
+) -> Callable[[Ints, Ints], Floats]:
+    """Return what gives the costs among the zones, and the sites after them."""
+    if streets is None:
+        points = np.vstack([around.plane.metres(get_zone_centres(zones)), sites.points])
+        return lambda homes, works: np.linalg.norm(points[homes, None] - points[works], axis=2)
+    both = pd.concat([zones, around.draw_zones(sites.points)], ignore_index=True)
+    both = join_outside_zones(both, zones, streets, Quiet())
+    system = ZoneSystem(both, np.arange(len(both)), np.arange(len(both)))
+    return NetworkCosts(system, streets, config.network, config.snapping, Quiet()).skims.block
 
 
 def _fit_gravity(flows: Floats, costs: Floats) -> tuple[float, Floats, Floats]:

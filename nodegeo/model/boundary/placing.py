@@ -60,7 +60,9 @@ def place_crossers(
 ) -> Placed:
     """Place the trips in and out. `inside` has the other flows, by the rows of connected zones."""
     codes, ids = pd.factorize(np.concatenate([way.place for way in ways]))
-    people = np.bincount(codes, np.concatenate([way.flows.sum(axis=1) for way in ways]))
+    people = np.bincount(codes, np.concatenate([way.flows.sum(axis=1) for way in ways])).astype(
+        float
+    )
     by_way = np.split(codes, [len(ways[0].place)])
     if zones.geometry.isna().any():
         nowhere = dict.fromkeys(PLACE_COLUMNS, np.full(1, np.nan))
@@ -87,7 +89,7 @@ def place_crossers(
         chances = None
         if is_like_the_rest:
             cluster, middles = around.gather(*known, _MOST_ZONES)
-            sites = Sites(known.points[middles], np.bincount(cluster, known.weights))
+            sites = Sites(known.points[middles], np.bincount(cluster, known.weights).astype(float))
         else:
             sites = list_sites(zones, streets, around)
             chances = measure_nearness(zones, inside, sites, streets, around, config)

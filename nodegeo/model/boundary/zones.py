@@ -128,7 +128,8 @@ def add_outside_zones(
 
 def _mark_off_streets(zones: gpd.GeoDataFrame, streets: Streets) -> Mask:
     """Mark the zones that are too far from a street, and their neighbours that have only stubs."""
-    is_off, shapes = zones["snap_segment"].to_numpy() < 0, zones.geometry.to_numpy()
+    is_off: Mask = zones["snap_segment"].to_numpy() < 0
+    shapes = zones.geometry.to_numpy()
     if not is_off.any():
         return is_off
     tails = shapely.points(streets.places[streets.segments.tail])

@@ -152,7 +152,7 @@ class Edge:
         nodes = np.unique(np.r_[segments.ends[self._is_beyond].ravel(), start, self.gates])
         roots, size = len(nodes) + np.arange(len(points)), len(nodes) + len(points)
         at, gates = np.vstack([self.points[nodes], points]), nodes.searchsorted(self.gates)
-        is_open, found = segments.access == Access.OPEN, []
+        is_open, found = segments.access == Access.OPEN, list[Legs]()
         is_used = is_open & self._is_beyond[:, None]
         for ends in (segments.ends, segments.ends[:, ::-1]):
             # The search goes from the place, so for a leg that leads out, against the traffic.
