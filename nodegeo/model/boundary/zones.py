@@ -103,6 +103,11 @@ def add_outside_zones(
         with reporter.stage("Placing the outside zones"):
             placed = place_crossers(crossers, ways, between, connected, streets, config)
         _report(placed, figures, crossers.source, reporter, has_streets=streets is not None)
+        if config.transit is not None:
+            reporter.warn(
+                "Outside zones have no stops, so their commuters could ride only after a walk to "
+                "the area's edge. For transit across the edge, take a wider area."
+            )
         outside = _count_people(placed, values[stays].sum(axis=0), columns, zones, reporter)
         zones = pd.concat([zones, outside], ignore_index=True)
         figures["guessed"] = round_count(placed.guessed)
