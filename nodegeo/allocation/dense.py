@@ -12,6 +12,7 @@ from nodegeo._utils.progress import Progress, no_progress
 from nodegeo._utils.threads import Answer, in_threads, map_row_blocks, row_blocks
 from nodegeo.allocation.hazard import Function, Hazard, add_row_terms, stretch_by_size
 from nodegeo.allocation.odds import GroupPairs
+from nodegeo.allocation.outside_jobs import give_head_start
 from nodegeo.allocation.problem import Matching, Problem, Sheet
 from nodegeo.routing.skims import HeldSkims, MatrixSkims
 
@@ -224,6 +225,8 @@ def integrate_hazard(dense: DenseProblem) -> Floats:
         stretch_by_size(matrix[rows], dense.all_workers[rows], dense.all_jobs, hazard.terms)
         for odds in hazard.odds if rows.stop > rows.start else ():
             odds.add_to(matrix[rows], dense.select_group(number))
+    if problem.filled_first is not None:
+        give_head_start(matrix, problem.filled_first[dense.destinations])
     return matrix
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from nodegeo._utils.arrays import Floats, Ints
+from nodegeo._utils.arrays import Floats, Ints, Mask
 from nodegeo._utils.compiled import compiled
 from nodegeo._utils.progress import Progress, no_progress
 from nodegeo.allocation.hazard import Hazard
@@ -88,6 +88,8 @@ class Problem:
     whole: "Problem | None" = None
     #: Where the groups are not all matched on `costs`: each one's own.
     group_costs: tuple[Skims, ...] = ()
+    #: The destinations that are filled before any other: those outside the area.
+    filled_first: Mask | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Open earlier pickles too, in which `intrazonal` is called `own`."""

@@ -13,6 +13,7 @@ from nodegeo.allocation.group_costs import stack_group_costs, unstack_outcome
 from nodegeo.allocation.incremental import solve_incrementally
 from nodegeo.allocation.methods import METHODS
 from nodegeo.allocation.outcome import Outcome, Tally, add_outcomes, split_outcomes_by_group
+from nodegeo.allocation.outside_jobs import fill_first
 from nodegeo.allocation.problem import Problem, merge_problems
 from nodegeo.routing.skims import HeldSkims, MatrixSkims
 
@@ -55,6 +56,8 @@ def make_draw(
         stacked, firsts = stack_group_costs(problem)
         seeded = replace(stacked, seed=_derive_seed(problem.seed, draw, number))
         report = part_of(progress, number, len(problems))
+        if not METHODS[method].has_terms:
+            seeded = fill_first(seeded, METHODS[method].solver)
         matching = solve_incrementally(seeded, METHODS[method].solver, report)
         outcomes = zip(split_outcomes_by_group(stacked, matching), firsts, strict=True)
         groups += [unstack_outcome(*each, len(problem.workers)) for each in outcomes]

@@ -160,7 +160,7 @@ def read_census(
     year: int | None = None,
     job_type: JobType = "all",
     groups: Literal["none", "earnings", "age", "industry"] = "none",
-    cross_boundary: Literal["drop", "keep"] | None = None,
+    cross_boundary: Literal["drop", "keep", "model"] | None = None,
     version: Literal[7, 8] | None = None,
     od: FilePaths = (),
     rac: FilePaths = (),
@@ -186,8 +186,9 @@ def read_census(
         What to download: by default all jobs of the latest year of LODES 8.
     groups : {"none", "earnings", "age", "industry"}
         How to split the workers and jobs.
-    cross_boundary : {"drop", "keep"}, optional
-        What becomes of those who commute in or out. By default they are dropped.
+    cross_boundary : {"drop", "keep", "model"}, optional
+        What becomes of those who commute in or out. By default they are dropped. "model" adds a
+        few zones for them, marked in the column `outside`.
     od, rac, wac, crosswalk, shapes : path or list of paths, optional
         LODES and TIGER files on disk.
     download, limits : dict, optional
@@ -217,7 +218,7 @@ def read_census(
     bounds.check_files(*settings.list_files().values())
     servers = validate_settings(DownloadSettings, download or {}, "read_census")
     with CallReporter(progress) as reporter:
-        return CensusReader(settings, servers, bounds, reporter).read(None, placed=True)
+        return CensusReader(settings, servers, bounds, reporter).read_whole()
 
 
 def read_network(

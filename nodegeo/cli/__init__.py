@@ -110,7 +110,7 @@ def run(
     ] = None,
     groups: Annotated[str | None, _flag("NAME", "earnings, age or industry.")] = None,
     cross_boundary: Annotated[
-        str | None, _flag("RULE", "Those who commute in or out: drop (default) or keep.")
+        str | None, _flag("RULE", "Those who commute in or out: drop (default), model or keep.")
     ] = None,
     method: Annotated[str | None, _flag("NAME", "sweep (default), expected, race, ...")] = None,
     hazard: Annotated[

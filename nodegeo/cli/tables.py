@@ -37,6 +37,7 @@ from nodegeo.outputs.destination import (
 )
 from nodegeo.outputs.forecast_text import describe_base_fit, describe_forecast
 from nodegeo.outputs.mode_text import explain_mode_changes, explain_modes, tabulate_modes
+from nodegeo.outputs.outside_text import list_means_by_side
 from nodegeo.outputs.text_tables import (
     describe_calibration,
     tabulate_baselines,
@@ -55,6 +56,8 @@ def show_result(summary: Mapping[str, Any], folder: Path, settings: Sequence[str
     groups = {f"  in {name}": group for name, group in (summary["groups"] or {}).items()}
     for key in ("workers", "jobs", "matched"):
         table.add_row(key.capitalize(), amount(summary[key]))
+        if "outside" in summary and key != "matched":
+            table.add_row("  outside the area", amount(summary["outside"][key]))
     for key, reasons in (
         ("unmatched_workers", "unmatched_by_reason"),
         ("unfilled_jobs", "unfilled_by_reason"),
@@ -68,6 +71,8 @@ def show_result(summary: Mapping[str, Any], folder: Path, settings: Sequence[str
     if summary["matched"]:
         label = f"Mean commute ({name_commute_unit(summary, summary['cost_unit'])})"
         table.add_row(make_safe(label), f"{summary['mean_cost']:.2f}")
+        for whose, cost in list_means_by_side(summary):
+            table.add_row(f"  of {whose}", f"{cost:.2f}")
         if ends := summary["mean_cost_range"]:
             table.add_row("  5% to 95% of draws", f"{ends[0]:.2f} to {ends[1]:.2f}")
         for label, group in groups.items():
@@ -139,7 +144,11 @@ def _show_table(heads: Sequence[str], *rows: Sequence[str]) -> None:
 
 
 def _add_crossing(table: Table, crossing: Mapping[str, Any] | None) -> None:
-    if crossing and (crossing["commute_out"] or crossing["commute_in"]):
+    if (
+        crossing
+        and crossing["rule"] != "model"
+        and (crossing["commute_out"] or crossing["commute_in"])
+    ):
         fate = "left out" if crossing["rule"] == "drop" else "counted"
         bound = "" if crossing["complete"] else "at least "
         counts = crossing["commute_out"], crossing["commute_in"]

@@ -42,7 +42,7 @@ _TO_REOPEN = (
 _PATH_VALUE = re.compile(
     r"\b((?:file|table|boundary|barred|folder|cache_folder|pull|kernel|acceptance|\w+_multiplier"
     r"|prior|network|land_use|new_zones|add|line|(?:from_)?within|along|across"
-    r"|trip_lengths|districts|costs|od|rac|wac|crosswalk|shapes)\s*=\s*)"
+    r"|trip_lengths|districts|outside|costs|od|rac|wac|crosswalk|shapes)\s*=\s*)"
     r'("[^"\n]*"|\[(?:\s|,|"[^"\n]*"|#.*)+)'
 )
 # Text pasted from a web page or a mail brings no-break spaces along.

@@ -14,6 +14,7 @@ from nodegeo._utils.text import listing
 from nodegeo.config import Config
 from nodegeo.config.limits import LimitSettings
 from nodegeo.config.network import HALF_NEAREST, CostSettings
+from nodegeo.costs.outside import extend_costs, select_inside
 from nodegeo.costs.source import (
     CostSource,
     CostSummary,
@@ -28,6 +29,7 @@ from nodegeo.inputs.skims.alignment import align_skim, clear_vast_costs, warn_of
 from nodegeo.inputs.skims.reader import SkimOptions, SkimTable, read_skim
 from nodegeo.inputs.tables.table import fold_name, limit_rows
 from nodegeo.inputs.zones.land_use import find_rows_with
+from nodegeo.inputs.zones.outside import mark_outside
 from nodegeo.inputs.zones.zone_sets import make_bare_zones
 from nodegeo.network.snapping.connectors import locate_zones_without_streets
 from nodegeo.routing.skims import MatrixSkims
@@ -117,7 +119,11 @@ class MatrixSupply(Supply):
 
     def build_costs(self, zones: ZoneSystem, config: Config, reporter: Reporter) -> OwnCosts:
         assert config.costs is not None
-        return OwnCosts(zones, self.table, config.costs, reporter)
+        if not mark_outside(zones.table).any():
+            return OwnCosts(zones, self.table, config.costs, reporter)
+        inner = OwnCosts(select_inside(zones), self.table, config.costs, reporter)
+        table = self.table._replace(values=extend_costs(inner, zones))
+        return OwnCosts(zones, table, CostSettings(unit=inner.unit), Quiet())
 
 
 def read_own_costs(

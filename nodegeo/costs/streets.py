@@ -12,6 +12,7 @@ from nodegeo.analysis.loads import Loads
 from nodegeo.assignment.all_or_nothing import Assignment, assign_all_or_nothing
 from nodegeo.config.network import NetworkSettings, SnappingSettings
 from nodegeo.costs.source import Assignable, CostSummary, Journeys, ZoneSystem
+from nodegeo.inputs.zones.outside import mark_outside
 from nodegeo.network.edits.selection import Selection
 from nodegeo.network.links import (
     TICKS_PER_UNIT,
@@ -24,12 +25,14 @@ from nodegeo.network.links import (
     to_ticks,
 )
 from nodegeo.network.model import Streets
+from nodegeo.network.snapping.legs import add_legs
 from nodegeo.network.tag_rules import Access
 from nodegeo.routing.graph import Links
 from nodegeo.routing.graph_skims import Connectors, GraphSkims
 from nodegeo.routing.private_links import Layered, layer_edited_links
 
 _MINUTES_KM_AND_TOLL = Prices(1, 0, 0), Prices(0, 1, 0), Prices(0, 0, 1)
+_REBUILT = ("_router", "_parts", "_with_legs")
 
 
 class _Ticks(NamedTuple):
@@ -79,7 +82,7 @@ class NetworkCosts(Assignable):
         self._router = self._build_router()
 
     def __getstate__(self) -> dict[str, object]:
-        return {key: value for key, value in vars(self).items() if key not in ("_router", "_parts")}
+        return {key: value for key, value in vars(self).items() if key not in _REBUILT}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "_zones" in state:  # a pickle of format 1
@@ -146,9 +149,16 @@ class NetworkCosts(Assignable):
     @cached_property
     def _parts(self) -> Parts:
         """The streets, cut where the connectors join them."""
-        table = self.zones.table
-        segment, position = table["snap_segment"].to_numpy(), table["snap_position"].to_numpy()
-        return split_segments(self.streets, segment, position)
+        return split_segments(*self._with_legs)
+
+    @cached_property
+    def _with_legs(self) -> tuple[Streets, Ints, Floats]:
+        return add_legs(self.streets, self.zones.table)
+
+    @property
+    def routed(self) -> Streets:
+        """Internal: the streets, and after them the legs of any outside zones."""
+        return self._with_legs[0]
 
     @property
     def _prices(self) -> Prices:
@@ -156,7 +166,7 @@ class NetworkCosts(Assignable):
         return Prices(weights.time, weights.distance, weights.toll)
 
     def _price_parts(self, prices: Prices) -> Ints:
-        wholes = price_whole_segments(self.streets, prices, self._network.toll_per_km)
+        wholes = price_whole_segments(self.routed, prices, self._network.toll_per_km)
         return self._parts.shares(wholes)
 
     def _price_all(self, prices: Prices) -> _Ticks:
@@ -167,7 +177,7 @@ class NetworkCosts(Assignable):
             return prices.ticks(metres * 3.6 / self._snapping.connector_speed(self.mode), metres)
 
         table = self.zones.table
-        distance = table["snap_distance"].to_numpy()
+        distance = np.where(mark_outside(table), 0.0, table["snap_distance"])
         intrazonal = price_off_street(
             estimate_intrazonal_metres(table["settled_km2"].to_numpy(), distance)
         )
@@ -187,7 +197,7 @@ class NetworkCosts(Assignable):
         arrival = np.where(node >= 0, layered.arrival[node], -1)
         origin, destination = self.zones.find_intrazonal_pairs()
         zone = origins[origin]
-        lots = self._parts.shares(draw_tie_breakers(self.streets))
+        lots = self._parts.shares(draw_tie_breakers(self.routed))
         graph = GraphSkims.build(
             layered.links,
             layered.size,
@@ -200,8 +210,8 @@ class NetworkCosts(Assignable):
         return _Router(graph, layered.original)
 
     def _layer_private_roads(self, ticks: Ints) -> Layered:
-        parts, segments = self._parts, self.streets.segments
-        history = self.streets.access_history or [segments.access]
+        parts, segments = self._parts, self.routed.segments
+        history = self.routed.access_history or [segments.access]
         states = [access[parts.segment].ravel() for access in history]
         ends = np.column_stack([parts.tail, parts.head])
         return layer_edited_links(
@@ -227,7 +237,7 @@ class NetworkCosts(Assignable):
         is_street = part_of_link >= 0
         load = np.zeros((len(parts.segment), 2, link_loads.shape[1]))
         np.add.at(load, np.divmod(part_of_link[is_street], 2), link_loads[is_street])
-        used = load.any(axis=(1, 2))
+        used = load.any(axis=(1, 2)) & (parts.segment < len(self.streets.segments.way))
         cost = self._price_parts(self._prices)[used] / TICKS_PER_UNIT
         segment = self.streets.spans.whole[parts.segment[used]]
         start, end = parts.whole_start[used], parts.whole_end[used]
@@ -236,7 +246,7 @@ class NetworkCosts(Assignable):
 
 def describe_streets(zones: ZoneSystem, streets: Streets, mode: str) -> CostSummary:
     """Return what a summary says of the streets, and of the zones' connectors to them."""
-    table = zones.table
+    table = zones.table[~mark_outside(zones.table)]
     distance = table["snap_distance"][table["snap_segment"] >= 0]
     return {
         "network": {

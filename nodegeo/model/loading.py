@@ -34,7 +34,7 @@ from nodegeo.model.access import read_counted_columns
 from nodegeo.model.counts import MatchedCounts, load_counts
 from nodegeo.model.places import DistrictRule, add_default_title, name_zones
 from nodegeo.model.tables import read_prior
-from nodegeo.model.zones import read_zone_data
+from nodegeo.model.zones import extend_zone_data, read_zone_data
 from nodegeo.network.edits.selection import Selection
 from nodegeo.network.lines.link_tables import find_link_table, list_companion_files, list_gmns_files
 from nodegeo.network.model import Streets
@@ -144,15 +144,16 @@ def load_model(request: Request, reporter: Reporter) -> Model:
 
     sources = config.costs, request.network, network.file, network.place, network.boundary
     fetches_streets = all(source is None for source in sources)
-    config, zones, observed, facts, downloaded = read_zone_data(
-        config, name, request.zones, reporter, fetches_streets=fetches_streets
-    )
+    data = read_zone_data(config, name, request.zones, reporter, fetches_streets=fetches_streets)
+    config, zones = data.config, data.zones
     _check_size(config, zones)
     if config.accessibility:  # a fault in these is found before the streets are read
         with blame_on(f"{name}, [accessibility]"):
             read_counted_columns(zones, config.accessibility.count, reporter)
     kind = next(kind for kind in SUPPLIES if kind.serves(config))
     supply = kind.read(config, zones, request.network, reporter)
+    data = extend_zone_data(data, getattr(supply, "streets", None), reporter)
+    _, zones, observed, facts, downloaded, _ = data
     zones = supply.connect(zones, config, reporter)
     zones, districts = name_zones(zones, getattr(supply, "streets", None), config, reporter)
     config = add_default_title(config, zones, districts)

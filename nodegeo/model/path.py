@@ -26,6 +26,7 @@ from nodegeo.costs.transit.costs import TransitCosts
 from nodegeo.costs.transit.riders import Ridership
 from nodegeo.inputs.flows.observed import Observed
 from nodegeo.model.access import measure_zone_access
+from nodegeo.model.boundary.totals import summarise_outside
 from nodegeo.model.cluster import Cluster, submit_draws
 from nodegeo.model.counts import MatchedCounts, measure_counts, warn_of_count_fit
 from nodegeo.model.distribution import distribute, warn_of_flows_left_out
@@ -247,6 +248,8 @@ def build_result(
     summary = summarise(allocation, costs, zones, origin == destination, optimum, output)
     if access_summary is not None:
         summary["accessibility"] = access_summary
+    if outside := summarise_outside(zones):
+        summary["outside"] = outside
     warn_of_flows_left_out(allocation, reporter)
     warn_of_totals(allocation, summary, reporter)
     _warn_of_files(len(flows), system, output, reporter)

@@ -31,6 +31,7 @@ from nodegeo.inputs.flows.od_tables import FlowSource, read_flows
 from nodegeo.inputs.ids import locate_ids
 from nodegeo.inputs.skims.alignment import CostMatrix, tidy_costs
 from nodegeo.inputs.zones.counts import Counts, CountSource, tidy_counts
+from nodegeo.model.boundary.rules import restrict_outside_zones
 from nodegeo.model.idle_settings import warn_of_idle_settings, warn_of_unlikely_minutes
 from nodegeo.outputs.layers import select_user_columns
 from nodegeo.results.summary import BalanceSummary, ForecastRecord
@@ -146,6 +147,8 @@ def build_problem(
         "cells": _read_cells(settings, origins, destinations.counts, reporter),
         **settings.model_dump(include={"seed", "ties", "passes"}),
     }
+    if source is not None:
+        rules |= restrict_outside_zones(source.zones, rules["barred"])
     competing = [tuple(groups)] if is_pooled else [(group,) for group in groups]
     problems = [
         Problem(competitors, their_jobs * destinations.is_connected, skims, **rules)

@@ -22,6 +22,7 @@ from nodegeo.inputs.zones.names import (
     find_zone_names,
     read_names,
 )
+from nodegeo.inputs.zones.outside import LEGS_COLUMN
 from nodegeo.inputs.zones.zone_sets import (
     CENTROID_COLUMNS,
     CORE_COLUMNS,
@@ -62,7 +63,7 @@ def find_flow_ends(flows: pd.DataFrame, zones: pd.DataFrame) -> tuple[Ints, Ints
 def select_user_columns(snapped: gpd.GeoDataFrame) -> pd.DataFrame:
     """Return the columns of snapped zones that are the user's own."""
     groups = [*list_group_columns(snapped, "workers"), *list_group_columns(snapped, "jobs")]
-    ours = [*CORE_COLUMNS, *SNAP_COLUMNS, *groups, *CENTROID_COLUMNS, *NAME_COLUMNS]
+    ours = [*CORE_COLUMNS, *SNAP_COLUMNS, *groups, *CENTROID_COLUMNS, *NAME_COLUMNS, LEGS_COLUMN]
     return pd.DataFrame(snapped.drop(columns=ours, errors="ignore"))
 
 

@@ -162,6 +162,25 @@ class CrossBoundarySummary(TypedDict):
     commute_out: float | None
     commute_in: float | None
     complete: bool
+    #: With the rule "model": those who are left out, and those whose far end is a guess.
+    neither_end_inside: NotRequired[float]
+    guessed: NotRequired[float]
+
+
+class OutsideSummary(TypedDict):
+    """The commuters who were matched, by where they live and work."""
+
+    zones: int
+    #: Those of the outside zones, whether they were matched or not.
+    workers: float
+    jobs: float
+    residents: float
+    commute_out: float
+    commute_in: float
+    mean_cost_residents: float | None
+    mean_cost_within: float | None
+    mean_cost_out: float | None
+    mean_cost_in: float | None
 
 
 class AccessSummary(TypedDict):
@@ -261,6 +280,7 @@ class Summary(Heading, ForecastRecord):
     census: CensusSummary | None
     cross_boundary: CrossBoundarySummary | None
     districts: NotRequired[DistrictSummary]
+    outside: NotRequired[OutsideSummary]
     files: list[str]
     scenario: NotRequired[ScenarioEdits]
     settings: dict[str, Any] | None

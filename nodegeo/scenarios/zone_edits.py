@@ -22,6 +22,7 @@ from nodegeo.inputs.gis import POLYGON, read_drawn_shapes
 from nodegeo.inputs.groups import KINDS, list_group_columns
 from nodegeo.inputs.ids import locate_ids
 from nodegeo.inputs.zones import land_use
+from nodegeo.inputs.zones.outside import OUTSIDE, mark_outside
 from nodegeo.inputs.zones.zone_sets import BOTH, CORE_COLUMNS
 from nodegeo.model.zones import load_zones
 from nodegeo.network.geography import describe_extent
@@ -51,6 +52,8 @@ def edit_zones(
             else:
                 more = snap_zones(more, streets, rules.max_distance, rules.centre, reporter)
         before, zones = zones, pd.concat([zones, more], ignore_index=True)
+        if (is_outside := mark_outside(zones)).any():
+            zones[OUTSIDE] = is_outside
         added = np.arange(len(before), len(zones))
         reports.append(_report_edit("new_zones", new.as_typed(), before, zones, added))
     if scenario.land_use is not None:
@@ -84,6 +87,7 @@ def _find_rows(
         raise InputError(f"The zones have no geometry, so none is `{key}` a shape. Name a `zone`.")
     shapes = read_drawn_shapes(source, key, (POLYGON,), entry.layer, entry.crs, reporter).shapes
     rows = land_use.find_rows_with(zones, kind)
+    rows = rows[~mark_outside(zones)[rows]]
     area = shapely.union_all(shapely.make_valid(shapes))
     rows = rows[shapely.intersects_xy(area, *get_zone_centres(zones)[rows].T)]
     if len(rows) == 0:
@@ -100,6 +104,8 @@ def _edit_counts(
     columns = land_use.list_edited_columns(zones, kind, entry.group)
     counts = zones[columns].to_numpy(float, copy=True)
     everywhere = land_use.find_rows_with(zones, kind)
+    if entry.scale is None:  # growth all round takes in the outside, but an amount is the area's
+        everywhere = everywhere[~mark_outside(zones)[everywhere]]
     if entry.scale is None and entry.set is None:  # a share for a zone that is left out is lost
         everywhere = everywhere[zones["snap_segment"].to_numpy()[everywhere] >= 0]
     rows, mix = everywhere if rows is None else rows, counts.sum(axis=0)

@@ -73,7 +73,8 @@ class TrafficNetwork:
     def is_usable(self) -> Mask:
         """Whether any traffic could be on each part of the streets."""
         usable = self.links.by_side((self.roads.road_of_link >= 0).astype(float))
-        return np.asarray((usable + self.conditions.preload).reshape(-1, 2).any(axis=1))
+        is_street = self.links.parts.segment < len(self.free_flow.streets.segments.way)
+        return np.asarray((usable + self.conditions.preload).reshape(-1, 2).any(axis=1) & is_street)
 
     def by_part(self, by_side: Floats) -> Floats:
         """Turn figures by side into figures by usable part and direction."""
@@ -110,7 +111,8 @@ def build_traffic_network(
 ) -> TrafficNetwork:
     """Prepare for about these `vehicles` by OD pair. Zones keep the points of an `earlier` one."""
     zones, streets = free_flow.zones, free_flow.streets
-    links = list_traffic_links(streets, *free_flow.list_links())
+    links = list_traffic_links(free_flow.routed, *free_flow.list_links())
+    preload = np.pad(preload, ((0, len(links.streets.segments.way) - len(preload)), (0, 0)))
     size, connector = len(zones.table), links.parts.zone_node
     trip_ends = np.bincount(zones.origins, vehicles.sum(axis=1), size)
     trip_ends += np.bincount(zones.destinations, vehicles.sum(axis=0), size)
@@ -121,7 +123,7 @@ def build_traffic_network(
     if earlier is None:
         points = place_trip_ends(zones.table, streets, wanted, piece, home_piece)
     else:
-        before = earlier.links.streets
+        before = earlier.free_flow.streets
         points, share = move_trip_ends(earlier.points, before, streets, piece, home_piece)
         moved[: len(share)] = share
         if not zones.table[list(KINDS)].equals(earlier.free_flow.zones.table[list(KINDS)]):

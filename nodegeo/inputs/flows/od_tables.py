@@ -31,8 +31,8 @@ _USUAL_FLOW = ("flow", "commuters", "trips", "S000", "count", "all", "volume")
 _WANTED_FLOWS = "an earlier result, a file, or rows of origin, destination and flow"
 _BLOCK_CODE = re.compile(r"[0-9]{14,15}")
 _CODE_AND_NAME = re.compile(r"([A-Z]*[0-9]+)[ :-]* [^\W\d]")
-DROP, KEEP = "drop", "keep"
-CROSS_BOUNDARY_RULES = (DROP, KEEP)
+DROP, KEEP, MODEL = "drop", "keep", "model"
+CROSS_BOUNDARY_RULES = (DROP, KEEP, MODEL)
 
 
 @dataclass(frozen=True)
@@ -95,6 +95,10 @@ class FlowRows:
     def ids(self) -> list[str]:
         """Every id at either end."""
         return list(dict.fromkeys(text for _, ids in self._ends for text in ids))
+
+    def list_ends(self) -> list[np.ndarray]:
+        """Return each row's origin, and its destination, as they were written."""
+        return [np.array(ids, dtype=object)[codes] for codes, ids in self._ends]
 
     def locate(
         self, origins: list[str], destinations: list[str], *, coarser: bool = False
@@ -224,6 +228,8 @@ class CrossBoundary(NamedTuple):
 
     def report(self, source: str, reporter: Reporter, outside: str = "") -> None:
         """Say who crosses the boundary, and what became of them. `outside` names the places."""
+        if self.rule == MODEL:  # that is said once they are placed
+            return
         figures = self.figures()
         out, into = figures["commute_out"], figures["commute_in"]
         if out is None:
@@ -245,7 +251,7 @@ class CrossBoundary(NamedTuple):
                 f"are held from outside{f' ({places})' if places else ''}."
             )
             if self.rule == DROP:
-                fate = f'They are left out. To count them, set cross_boundary = "{KEEP}"'
+                fate = f'They are left out. To count them, set cross_boundary = "{MODEL}"'
             else:
                 fate = (
                     "They are matched as if they lived and worked inside. To leave them out, set "

@@ -148,6 +148,8 @@ def _describe_zones(unit: str, groups: Sequence[str]) -> Descriptions:
         "snap_lat": "latitude of its point on the street, degrees",
         "centre_lon": "longitude of its centre, degrees",
         "centre_lat": "latitude of its centre, degrees",
+        "outside_lon": "for an outside zone: longitude of its people, degrees",
+        "outside_lat": "for an outside zone: latitude of its people, degrees",
     }
 
 

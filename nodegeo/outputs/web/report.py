@@ -12,6 +12,7 @@ from markupsafe import Markup
 from nodegeo.allocation import outcome
 from nodegeo.allocation.methods import METHODS
 from nodegeo.analysis.trip_lengths import find_cost_quantiles
+from nodegeo.inputs.zones.outside import mark_outside
 from nodegeo.inputs.zones.zone_sets import DESTINATION, ORIGIN
 from nodegeo.outputs import traffic_text
 from nodegeo.outputs.captions import (
@@ -161,6 +162,7 @@ def _explain_residuals(summary: Mapping[str, Any]) -> list[dict[str, Any]]:
 
 
 def _summarise_connectors(zones: pd.DataFrame) -> dict[str, Any]:
+    zones = zones[~mark_outside(zones)]
     is_left_out = zones["snap_lon"].isna()
     connected, left_out = zones[~is_left_out], zones[is_left_out]
     far = connected[connected["snap_distance"] > _FAR_METRES]
