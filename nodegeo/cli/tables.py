@@ -12,6 +12,7 @@ from nodegeo.allocation.methods import METHODS
 from nodegeo.cli.count_table import show_counts
 from nodegeo.cli.terminal import make_safe, say
 from nodegeo.outputs import traffic_text
+from nodegeo.outputs.access_rows import explain_newcomers
 from nodegeo.outputs.access_text import tabulate_access
 from nodegeo.outputs.captions import (
     NO_CONGESTION,
@@ -34,18 +35,20 @@ from nodegeo.outputs.destination import (
     FIT_CHART,
     GEOPACKAGE,
     MAP,
+    SITE_TABLE,
 )
 from nodegeo.outputs.forecast_text import describe_base_fit, describe_forecast
 from nodegeo.outputs.mode_text import explain_mode_changes, explain_modes, tabulate_modes
 from nodegeo.outputs.outside_text import list_means_by_side
+from nodegeo.outputs.site_text import explain_sites, tabulate_sites
 from nodegeo.outputs.text_tables import (
     describe_calibration,
     tabulate_baselines,
     tabulate_fit,
 )
 
-_LABEL_WIDTH, _COLUMN_WIDTH = 38, 14
-_ROADS_SHOWN, _GROUPS_SHOWN = 5, 3
+_LABEL_WIDTH, _COLUMN_WIDTH, _NAME_WIDTH = 38, 14, 22
+_ROADS_SHOWN, _GROUPS_SHOWN, _SITES_SHOWN = 5, 3, 20
 
 
 def show_result(summary: Mapping[str, Any], folder: Path, settings: Sequence[str]) -> None:
@@ -134,10 +137,11 @@ def _show_traffic(traffic: Mapping[str, Any], how: str) -> None:
     say(traffic_text.describe_gap(traffic))
 
 
-def _show_table(heads: Sequence[str], *rows: Sequence[str]) -> None:
-    table = Table(box=None, pad_edge=False)
+def _show_table(heads: Sequence[str], *rows: Sequence[str], first_width: int | None = None) -> None:
+    table = Table(box=None, pad_edge=False, collapse_padding=first_width is not None)
     for number, head in enumerate(heads):
-        table.add_column(head, justify="right" if number else "left", overflow="fold")
+        table.add_column(make_safe(head), justify="right" if number else "left", overflow="fold")
+    table.columns[0].width = first_width
     for row in rows:
         table.add_row(*map(make_safe, row))
     Console().print("", table)
@@ -183,6 +187,26 @@ def show_comparison(summary: Mapping[str, Any], base: Mapping[str, Any], folder:
         for edit in scenario["edits"]:
             say(f"  {edit['kind']}: {edit['edit']}\n    {edit['touched']}")
 
+    if summary["scenarios"]:
+        _show_scenarios(summary)
+    if "sites" in summary:
+        _show_sites(summary)
+    caption = describe_method(summary["method"], summary["draws"])
+    if has_traffic(base):
+        gap = traffic_text.describe_gap(base["traffic"], "The base's traffic")
+        if summary["scenarios"]:
+            say(f"{CONVERGENCE_NOTE}\n{traffic_text.describe_scope(base['traffic'])}")
+        say(f"{caption} {gap}")
+    else:
+        say(f"{caption} {NO_CONGESTION if base['network'] else ''}".strip())
+    if fit := describe_base_fit(base["fit"]):
+        say(fit)
+    page = "Maps" if MAP in base["files"] else "Table"
+    folder = folder.absolute()
+    say(f"\nFor QGIS: {folder / COMPARISON_LAYERS}\n{page}: {folder / COMPARISON_PAGE}")
+
+
+def _show_scenarios(summary: Mapping[str, Any]) -> None:
     names = ["Base", *(scenario["name"] for scenario in summary["scenarios"])]
     rows, console = tabulate_comparison(summary), Console()
     labels, width = _LABEL_WIDTH, _COLUMN_WIDTH
@@ -199,18 +223,16 @@ def show_comparison(summary: Mapping[str, Any], base: Mapping[str, Any], folder:
             cells = [make_safe(cell) for cell in row.cells[first : first + at_once]]
             table.add_row(make_safe(f"  {row.label}" if row.cells else row.label), *cells)
         console.print("", table)
-    if note := explain_mode_changes(summary):
+    notes = explain_mode_changes(summary), explain_losses(summary), explain_newcomers(summary)
+    for note in filter(None, notes):
         say(note)
-    if note := explain_losses(summary):
-        say(note)
-    caption = describe_method(summary["method"], summary["draws"])
-    if has_traffic(base):
-        gap = traffic_text.describe_gap(base["traffic"], "The base's traffic")
-        say(f"{CONVERGENCE_NOTE}\n{traffic_text.describe_scope(base['traffic'])}\n{caption} {gap}")
-    else:
-        say(f"{caption} {NO_CONGESTION if base['network'] else ''}".strip())
-    if fit := describe_base_fit(base["fit"]):
-        say(fit)
-    page = "Maps" if MAP in base["files"] else "Table"
-    folder = folder.absolute()
-    say(f"\nFor QGIS: {folder / COMPARISON_LAYERS}\n{page}: {folder / COMPARISON_PAGE}")
+
+
+def _show_sites(summary: Mapping[str, Any]) -> None:
+    for title, heads, rows in tabulate_sites(summary):
+        named = [[f"{rank or '-'}. {name}", *cells] for rank, name, *cells in rows[:_SITES_SHOWN]]
+        width = min(max(len(row[0]) for row in named), _NAME_WIDTH)
+        _show_table([title, *heads[2:]], *named, first_width=width)
+        if len(rows) > _SITES_SHOWN:
+            say(f"And {len(rows) - _SITES_SHOWN:,} more, in {SITE_TABLE}.")
+    say("\n".join(explain_sites(summary)))

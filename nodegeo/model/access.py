@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from nodegeo.analysis.access import (
     measure_gap,
     measure_gini,
 )
+from nodegeo.analysis.districts import Districts
 from nodegeo.config.access import AccessSettings
 from nodegeo.costs.source import CostSource, ZoneSystem
 from nodegeo.errors import InputError
@@ -37,13 +39,24 @@ _MAX_GROUPS = 24
 Means = dict[str, float | None]
 
 
+class ZoneAccess(NamedTuple):
+    """A run's access. If it was not measured, there are no columns and no summary."""
+
+    #: A row for each zone. One that is no origin has no costs from it, and so no values.
+    table: pd.DataFrame
+    #: For each column, the residents of each zone that it is averaged over.
+    residents: pd.DataFrame
+    summary: AccessSummary | None
+
+    def average_by(self, districts: Districts) -> dict[str, Floats]:
+        """Return each column's mean over the workers of each district."""
+        return {key: districts.average(self.table[key], self.residents[key]) for key in self.table}
+
+
 def measure_zone_access(
     allocation: Allocation, costs: CostSource, asked: AccessSettings | None, reporter: Reporter
-) -> tuple[pd.DataFrame, AccessSummary | None]:
-    """Return the columns of access, with a row for each zone, and the summary's figures.
-
-    A zone that is no origin has no costs from it, and so no values.
-    """
+) -> ZoneAccess:
+    """Measure the access of every origin, on the costs that the run's commuters pay."""
     zones, settings = costs.zones, asked or AccessSettings()
     workers, jobs = (count_unscaled(allocation, zones, kind) for kind in ("workers", JOBS))
     pairs = len(zones.origins) * int(np.count_nonzero(jobs[""]))
@@ -53,7 +66,7 @@ def measure_zone_access(
             "slow the run. To have it, add the line [accessibility]. It is exact at any size, and "
             "holds no matrix."
         )
-        return pd.DataFrame(index=zones.table.index), None
+        return ZoneAccess(pd.DataFrame(index=zones.table.index), pd.DataFrame(), None)
 
     reach = settings.choose_reach(costs.unit)
     further = read_counted_columns(zones.table, settings.count, Quiet())
@@ -74,13 +87,16 @@ def measure_zone_access(
     is_outside = mark_outside(zones.table)
     residents = {group: counts * ~is_outside[zones.origins] for group, counts in workers.items()}
     note = _write_note(settings, costs.unit, allocation, has_outside=bool(is_outside.any()))
-    named = {
-        f"{column}_{group}" if group else column: values
-        for group, of_group in columns.items()
-        for column, values in of_group.items()
-    }
-    table = pd.DataFrame(named, zones.origins).reindex(zones.table.index)
-    return table, _summarise(columns, residents, reach, [JOBS, *further], note)
+    named, people = {}, {}
+    for group, of_group in columns.items():
+        for column, values in of_group.items():
+            name = f"{column}_{group}" if group else column
+            named[name], people[name] = values, residents[group]
+    return ZoneAccess(
+        pd.DataFrame(named, zones.origins).reindex(zones.table.index),
+        pd.DataFrame(people, zones.origins).reindex(zones.table.index, fill_value=0.0),
+        _summarise(columns, residents, reach, [JOBS, *further], note),
+    )
 
 
 def count_unscaled(allocation: Allocation, zones: ZoneSystem, kind: str) -> dict[str, Floats]:

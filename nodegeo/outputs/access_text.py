@@ -17,6 +17,16 @@ def name_measures(thing: str, within: Sequence[float]) -> list[str]:
     return [f"{thing}_{end}" for end in ends + [COMPETITION] * (thing == JOBS)]
 
 
+def name_reach_of_newcomers(kind: str, within: Sequence[float]) -> list[str]:
+    """Return the figures of the jobs near new "workers", or of the workers near new "jobs"."""
+    return name_measures(f"new_{kind}_{'workers' if kind == JOBS else JOBS}", within)
+
+
+def choose_main_limit(within: Sequence[float]) -> float:
+    """Return the limit to show where there is room for one: the middle one."""
+    return within[(len(within) - 1) // 2]
+
+
 def label_measures(access: Summary, unit: str, things: Sequence[str] = ()) -> dict[str, str]:
     """Return what to call each column: of these `things`, or else of all that the run counts."""
     ends = [f" within {amount(limit)} {unit}" for limit in access["within"]]
@@ -75,11 +85,11 @@ def tabulate_own_jobs(summary: Summary) -> list[list[str]]:
 
 def explain_access(summary: Summary) -> str:
     """Say what the table of access means."""
-    access = summary["accessibility"]
+    access, unit = summary["accessibility"], summary.get("base", summary)["cost_unit"]
     gap = "The gap is how far the lowest group falls short of the highest. "
     return (
         f"Where the nearer count more, a job counts half as much with every "
-        f"{amount(access['half_life'])} {summary['cost_unit']}. Per competing worker, each job is "
+        f"{amount(access['half_life'])} {unit}. Per competing worker, each job is "
         f"also shared among those who can reach it. {gap if access['gap'] else ''}Gini is 0 if all "
         f"workers have the same access, and 1 if one has it all. {access['note']}"
     ).strip()

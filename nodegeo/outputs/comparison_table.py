@@ -10,6 +10,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from nodegeo._utils.text import counted
+from nodegeo.outputs.access_rows import list_access_rows, list_newcomer_rows
 from nodegeo.outputs.captions import has_traffic
 from nodegeo.outputs.mode_text import has_modes, list_mode_rows
 from nodegeo.outputs.traffic_text import format_total
@@ -34,15 +35,16 @@ CONVERGENCE_NOTE = (
 )
 _WITHHELD = "not shown*"
 _KEEPING = "_keeping_jobs"
+_OF_OTHERS = "others_mean_cost_change"
 _VEHICLE_TOTALS = {"vehicle_km": "Vehicle-km", "delay_hours": "Hours of delay", "co2_kg": "CO2, kg"}
 #: The figures that improve when long trips end, each with the sign that would read as a gain.
 _FLATTERED = {
-    **dict.fromkeys(["mean_cost_change", "km_change", "tolls_change"], -1),
+    **dict.fromkeys(["mean_cost_change", _OF_OTHERS, "km_change", "tolls_change"], -1),
     **dict.fromkeys(["minutes_saved", "cost_saved", "better_off"], 1),
     **{f"{total}_change": -1 for total in _VEHICLE_TOTALS},
 }
 _UNDERSTATED = (
-    *("mean_cost", "mean_cost_change", "minutes_saved", "cost_saved", "worse_off"),
+    *("mean_cost", "mean_cost_change", _OF_OTHERS, "minutes_saved", "cost_saved", "worse_off"),
     *(total + ending for total in _VEHICLE_TOTALS for ending in ("", "_change")),
 )
 #: The figures that count trips which end even if everyone keeps their job.
@@ -151,6 +153,9 @@ def tabulate_comparison(summary: Figures) -> list[Row]:
     mean = "Mean commute door to door" if in_traffic else "Mean commute"
     add_row(f"{mean}, {unit}{with_tolls}", "mean_cost", "{:.2f}".format)
     add_row("Its change", "mean_cost_change", format_change)
+    if newcomers := list_newcomer_rows(summary, unit):
+        rows += [Row(*row) for row in (*newcomers, ("Everyone else", []))]
+        add_row("Change in their mean commute", _OF_OTHERS, format_change)
     add_savings("If everyone keeps their job", _KEEPING)
     add_savings("After workers and jobs re-match", "")
     by_car = " by car" if has_modes(summary) else ""
@@ -173,7 +178,7 @@ def tabulate_comparison(summary: Figures) -> list[Row]:
         rows += [Row(heading, [])] if in_traffic else []
         for total, label in _VEHICLE_TOTALS.items():
             add_row(label, total + ending, show)
-    return rows
+    return rows + [Row(*row) for row in list_access_rows(summary)]
 
 
 def tabulate_groups(scenario: Figures) -> list[Row]:

@@ -8,7 +8,7 @@ from typing import Any, cast
 import geopandas as gpd
 import pandas as pd
 
-from nodegeo._utils.progress import Reporter
+from nodegeo._utils.progress import Reporter, ScenarioReporter
 from nodegeo.config import Config
 from nodegeo.config.scenario import BASE, ComparisonSettings
 from nodegeo.errors import InputError, blame_on
@@ -16,6 +16,7 @@ from nodegeo.inputs.gis import DEGREES
 from nodegeo.model.cluster import Cluster
 from nodegeo.model.loading import Request, load_model
 from nodegeo.model.path import BegunRun
+from nodegeo.model.problems import Forecast
 from nodegeo.outputs.comparison_table import describe_loss
 from nodegeo.outputs.gis.geopackage import Layer
 from nodegeo.results.allocation import Allocation
@@ -26,10 +27,13 @@ from nodegeo.results.result import Result, shelve_result
 from nodegeo.results.shelf import Shelf
 from nodegeo.results.summary import ComparisonSummary, Heading
 from nodegeo.scenarios import EditReport
+from nodegeo.scenarios.access_changes import get_access_figures
+from nodegeo.scenarios.candidates import load_candidates
 from nodegeo.scenarios.cautions import warn_of_difference
 from nodegeo.scenarios.differences import Difference, DifferenceFinder, get_run_figures
 from nodegeo.scenarios.models import Case, build_cases
 from nodegeo.scenarios.runs import Run, begin_case, finish_case, run_without_edit
+from nodegeo.scenarios.sites import SiteRanking, rank_sites
 from nodegeo.scenarios.waiting import WaitingCase, shelve_cases
 
 
@@ -40,19 +44,24 @@ def compare_scenarios(
 
     What is finished goes on the `shelf`. Only a parent's run is held, until its last scenario.
     """
-    if not request.settings.scenario:
+    if not (request.settings.scenario or request.settings.sites):
         raise InputError(
             f"{request.name} has no scenario to compare. Add one at its end:\n[[scenario]]\n"
             'name = "Bridge closed"\nclose = [{ name = "Old Bridge Road" }]'
         )
     base = load_model(request, reporter)
+    candidates, of_sites = None, ScenarioReporter(reporter, "Sites", [])
+    if base.settings.sites:
+        with blame_on(f"{request.name}, [sites]"):
+            candidates = load_candidates(base, base.settings.sites, of_sites)
     # Every edit is made now, so that a fault in the last is found before the first is run.
     cases = shelve_cases(build_cases(base, request.name, reporter), base, shelf, reporter)
     findings = _Findings([scenario.name for scenario in base.settings.scenario], shelf)
     runner = _Runner(cases, request.name, cluster, shelf)
     while runner.has_cases:
         findings.add(*runner.run_next())
-    return findings.build_comparison(base.settings)
+    ranking = candidates and rank_sites(candidates, runner.forecast, of_sites)
+    return findings.build_comparison(base.settings, ranking)
 
 
 class _Runner:
@@ -62,6 +71,8 @@ class _Runner:
         self, cases: list[WaitingCase], owner: str, cluster: Cluster | None, shelf: Shelf
     ) -> None:
         self._waiting, self._owner, self._cluster, self._shelf = cases, owner, cluster, shelf
+        #: What was settled on the base, once that has run.
+        self.forecast: Forecast | None = None
         self._begun: dict[str, tuple[Case, BegunRun]] = {}
         self._parents: dict[str, Run] = {}
         #: What a parent gives with no edit, by its name and the damping.
@@ -77,6 +88,8 @@ class _Runner:
         case, begun = self._begun.pop(self._waiting.pop(0).name)
         with self._blame(case):
             run = finish_case(case, begun, self._find_parent(case), self._cluster)
+        if not case.chain:
+            self.forecast = run.distribution.forecast
         # The two share one summary. The lines of the flows are most of a run, and not compared.
         result = shelve_result(run.result, self._shelf)
         run.result.flows = run.result.flows.take([])
@@ -143,7 +156,7 @@ class _Findings:
             else:
                 self._short_layers[layer][name] = rows
 
-    def build_comparison(self, settings: Config) -> Comparison:
+    def build_comparison(self, settings: Config, ranking: SiteRanking | None) -> Comparison:
         """Return the comparison, in the order of the configuration."""
         layers: dict[str, Layer] = dict(self._long_layers)
         for parts in self._long_layers.values():
@@ -152,6 +165,8 @@ class _Findings:
             layers[layer] = stack_layers(by_scenario[n] for n in self._names if n in by_scenario)
         results = {name: self._results[name] for name in (BASE, *self._names)}
         summary = self._summarise(settings.comparison)
+        if ranking is not None:
+            layers["sites"], summary["sites"] = ranking
         return Comparison(results, layers, summary, settings.output.folder)
 
     def _summarise(self, settings: ComparisonSettings) -> ComparisonSummary:
@@ -163,7 +178,9 @@ class _Findings:
             row = {**summary["scenario"], "folder": folders[name], **self._figures[name]}
             scenarios.append(row | {"warnings": warnings})
         heading = {key: base[key] for key in Heading.__annotations__}
-        figures = {**settings.model_dump(), BASE: get_run_figures(base), "scenarios": scenarios}
+        of_base = get_run_figures(base) | get_access_figures(base)
+        figures = {**settings.model_dump(), BASE: of_base, "scenarios": scenarios}
+        figures |= {key: base[key] for key in ["accessibility"] if key in base}
         return cast(ComparisonSummary, heading | figures)
 
 

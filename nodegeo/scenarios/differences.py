@@ -10,6 +10,7 @@ import shapely
 
 from nodegeo._utils.arrays import Floats, Ints, Mask
 from nodegeo._utils.progress import Progress, no_progress, part_of
+from nodegeo.analysis.access import Reach
 from nodegeo.analysis.changes import (
     KEEPING,
     SAVINGS,
@@ -21,6 +22,7 @@ from nodegeo.analysis.changes import (
     subtract_figures,
 )
 from nodegeo.analysis.loads import align_loads
+from nodegeo.analysis.newcomers import Trips, measure_newcomers
 from nodegeo.costs.source import CostSource, Journeys
 from nodegeo.errors import InputError
 from nodegeo.network.geography import Plane
@@ -36,8 +38,10 @@ from nodegeo.outputs.layers import (
     join_stretches,
 )
 from nodegeo.results.allocation import Allocation, number_flow_ends
+from nodegeo.scenarios.access_changes import AccessChanges
 from nodegeo.scenarios.district_changes import compare_districts
 from nodegeo.scenarios.mode_changes import FeltGains, ModeChanges, get_mode_figures
+from nodegeo.scenarios.newcomers import count_ends, list_parts, measure_newcomers_reach
 from nodegeo.scenarios.runs import Run
 from nodegeo.scenarios.traffic_changes import (
     add_traffic_columns,
@@ -156,6 +160,7 @@ class DifferenceFinder:
         self._size, self._draws = len(run.result.zones), run.result.allocation.draws
         columns = zip(*(flows.T for flows in paired.flows), strict=True)
         self._main, *self._noise_runs = (paired.make_sides(*pair) for pair in columns)
+        self._access = AccessChanges(*self._results)
 
     def find(self) -> Difference:
         """Work out the figures and the layers."""
@@ -181,10 +186,12 @@ class DifferenceFinder:
             figures[f"{name}_noise"] = self._measure_noise(figures[name], by_seed)
         if (parent := self._runs[0].traffic) and (traffic := self._runs[1].traffic):
             figures |= compare_totals(parent, traffic)
+        figures |= self._access.summarise() | self._measure_newcomers()
         (groups, by_group), flows = self._compare_groups(), self._compare_flows()
         by_seed = [gains.by_zone for gains in noise_gains]
         more = compare_districts(*self._results, {"": by_zone} | by_group, by_seed)
         more |= self._modes.list_layers(more["district_changes"])
+        more["district_changes"] = self._access.add_to_districts(more["district_changes"])
         return Difference(_make_plain(figures), groups, zones, flows, self._compare_streets(), more)
 
     def _measure_noise(self, change: Any, by_seed: Any) -> Any:
@@ -220,9 +227,26 @@ class DifferenceFinder:
         for name, group in after.items():
             sides = self._paired.make_sides(*map(self._paired.spread_flows, (before[name], group)))
             gains = self._sum_gains(*sides, self._count_added_workers(before[name], group), name)
-            figures[name] = _make_plain({"mean_cost": group.mean_cost} | gains.totals)
+            own = {"mean_cost": group.mean_cost} | gains.totals | self._access.summarise(name)
+            figures[name] = _make_plain(own)
             by_zone[f"_{name}"] = gains.by_zone
         return figures, by_zone
+
+    def _measure_newcomers(self) -> dict[str, Any]:
+        paired, result, trips = self._paired, self._results[1], []
+        for each, journeys in zip(self._results, paired.journeys, strict=True):
+            flow = np.array(list(map(paired.spread_flows, list_parts(each.allocation))))
+            ends = count_ends(
+                each.allocation, each.costs.zones, paired.home, paired.work, self._size
+            )
+            trips.append(Trips(flow, journeys.cost, journeys.km, *ends))
+        before, after = trips
+        figures: dict[str, Any] = dict(measure_newcomers(before, after))
+        if access := result.summary.get("accessibility"):
+            real = {"workers": after.workers.counted.sum(0), "jobs": after.jobs.counted.sum(0)}
+            reach = Reach(tuple(access["within"]), access["half_life"])
+            figures |= measure_newcomers_reach(before, after, result.costs, real, reach)
+        return figures
 
     def _count_moves_without_edit(self) -> float:
         if self._control is None:
@@ -257,6 +281,7 @@ class DifferenceFinder:
         touched = self._mark_touched(columns["workers_change"] != 0, columns["jobs_change"] != 0)
         old, new = (run.case.model.zones for run in self._runs)
         moved = mark_moved_connectors(old, new.iloc[: len(old)])
+        columns |= self._access.zone_columns
         columns |= {
             "knock_on": np.where(touched, 0.0, columns["changed_job"]),
             "km_from_edit": self._measure_km_from_edit(get_zone_centres(after)),

@@ -143,6 +143,13 @@ def _read_new_zones(
             f"There is a zone {listing(zones['zone'][taken])} already. Give the new one another "
             "id, or change the old one with `workers` and `jobs`."
         )
+    new = match_groups(new, zones)
+    kept = [name for name in new if name in (*CORE_COLUMNS, *zones.columns)]
+    return new[kept].assign(role=BOTH)
+
+
+def match_groups(new: gpd.GeoDataFrame, zones: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """Give new zones a column for each of the groups that the others have."""
     for kind in KINDS:
         columns, given = list_group_columns(zones, kind), list_group_columns(new, kind)
         for name in given:
@@ -151,8 +158,7 @@ def _read_new_zones(
             mix, empty = zones[columns].to_numpy().sum(axis=0), np.zeros((1, len(columns)))
             new[columns] = np.vstack([land_use.share_out_total(n, empty, mix) for n in new[kind]])
         new = new.assign(**{name: 0.0 for name in columns if name not in new})
-    kept = [name for name in new if name in (*CORE_COLUMNS, *zones.columns)]
-    return new[kept].assign(role=BOTH)
+    return new
 
 
 def _tabulate_typed_zone(entry: NewZones) -> tuple[pd.DataFrame, dict[str, Any]]:

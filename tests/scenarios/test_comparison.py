@@ -172,7 +172,8 @@ def test_the_files(river):
 
 
 def test_the_manual_names_every_figure(river, project):
-    page = (project / "docs" / "comparison.md").read_text("utf-8")
+    pages = [project / "docs" / f"{name}.md" for name in ("comparison", "access", "sites")]
+    page = "".join(path.read_text("utf-8") for path in pages)
     comparison = river.compare({"close": [2]})
     layers = [
         comparison.table,
@@ -181,8 +182,9 @@ def test_the_manual_names_every_figure(river, project):
         comparison.street_changes,
     ]
     names = pd.Series([name for layer in layers for name in layer if name != "geometry"])
+    names = names.str.replace(r"_within_\d+", "_within_30", regex=True)
     plain = names.str.replace("_noise$", "", regex=True).str.replace(
-        "_(keeping_jobs|base|change)$", "", regex=True
+        "_(keeping_jobs|base|change|gini)$", "", regex=True
     )
     assert [
         n

@@ -1,0 +1,50 @@
+"""The settings of ``[sites]``: candidate sites for homes or jobs."""
+
+import math
+from collections.abc import Mapping
+from numbers import Real
+from typing import Annotated, Any
+
+from pydantic import PlainValidator
+
+from nodegeo.config.types import Name, TableFile, Tabular, choice
+
+RANKINGS = ("total", "commute", "distance", "access")
+
+
+def _check_size(value: Any) -> Any:
+    parts = list(value.values()) if isinstance(value, Mapping) else [value]
+    are_columns = all(isinstance(part, str) and part for part in parts)
+    are_numbers = all(
+        isinstance(part, Real) and not isinstance(part, bool) and 0 <= float(part) < math.inf
+        for part in parts
+    )
+    if not (parts and (are_columns or are_numbers)):
+        raise ValueError(
+            f"is {value!r}. Give the name of a column, or one number from 0 for every site; or "
+            "either for each group, as in { low = 200, high = 300 }."
+        )
+    parts = parts if are_columns else list(map(float, parts))
+    return (
+        dict(zip(map(str, value), parts, strict=True)) if isinstance(value, Mapping) else parts[0]
+    )
+
+
+Size = Annotated[Any, PlainValidator(_check_size)]
+
+
+class SiteSettings(TableFile):
+    """A layer or table with a row for each site, and how to rank them."""
+
+    file: Tabular
+    layer: Name | None = None
+    id: Name | None = None
+    x: Name | None = None
+    y: Name | None = None
+    crs: Name | None = None
+    #: The column that says which existing zone each site is in.
+    zone: Name | None = None
+    #: With neither, the columns of these names.
+    workers: Size | None = None
+    jobs: Size | None = None
+    rank_by: Annotated[str, choice(*RANKINGS)] = "total"
