@@ -24,7 +24,13 @@ from nodegeo.model.calibrated_run import run_calibrated
 from nodegeo.model.cluster import Cluster, connect_cluster
 from nodegeo.model.loading import Request
 from nodegeo.model.path import run_base
-from nodegeo.outputs.destination import COMPARISON_TABLE, SUMMARY, check_destination, list_run_files
+from nodegeo.outputs.destination import (
+    COMPARISON_TABLE,
+    SITE_TABLE,
+    SUMMARY,
+    check_destination,
+    list_run_files,
+)
 from nodegeo.results.comparison import save_comparison
 from nodegeo.results.comparison_files import list_comparison_files
 from nodegeo.results.result import Result, save_result
@@ -79,6 +85,7 @@ class Job:
         with_folders = () if settings.comparison.only_differences else settings.scenario
         files = list_comparison_files([scenario.name for scenario in with_folders], self._run_files)
         files += [] if settings.traffic is None else [COMPARISON_TABLE]
+        files += [] if settings.sites is None else [SITE_TABLE]
         with ExitStack() as stack:
             with self._start(files) as cluster:
                 shelf = stack.enter_context(open_disk_shelf(self._folder))

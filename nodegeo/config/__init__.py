@@ -17,6 +17,7 @@ from nodegeo.config.modes import ModeSettings
 from nodegeo.config.network import CostSettings, NetworkSettings, SnappingSettings
 from nodegeo.config.output import OutputSettings
 from nodegeo.config.scenario import BASE, STREET_EDITS, ComparisonSettings, Scenario
+from nodegeo.config.sites import SiteSettings
 from nodegeo.config.traffic import CONGESTED, TrafficSettings
 from nodegeo.config.transit import TRANSIT, TransitSettings
 from nodegeo.config.types import OBSERVED, ONE_OR_MORE, Section, is_given
@@ -49,6 +50,7 @@ class Config(Section):
     calibration: CalibrationSettings | None = None
     accessibility: AccessSettings | None = None
     scenario: Annotated[tuple[Scenario, ...], ONE_OR_MORE] = ()
+    sites: SiteSettings | None = None
     comparison: ComparisonSettings = ComparisonSettings()
     download: DownloadSettings = Field(default={}, validate_default=True)
     limits: LimitSettings = LimitSettings()

@@ -18,6 +18,7 @@ from nodegeo.analysis.districts import (
 from nodegeo.costs.source import ZoneSystem
 from nodegeo.inputs.gis import DEGREES
 from nodegeo.inputs.mode_shares import MODES
+from nodegeo.model.access import ZoneAccess
 from nodegeo.outputs.district_shapes import draw_districts, locate_districts
 from nodegeo.outputs.layers import build_flow_layer
 from nodegeo.results.allocation import Allocation, number_flow_ends
@@ -30,6 +31,7 @@ def build_district_layers(
     system: ZoneSystem,
     zones: gpd.GeoDataFrame,
     flows: pd.DataFrame,
+    access: ZoneAccess,
     outlines: Mapping[str, object] | None = None,
 ) -> dict[str, gpd.GeoDataFrame]:
     """Add up a run's layers of `zones` and `flows`. `outlines` are the user's own, by name."""
@@ -72,7 +74,7 @@ def build_district_layers(
     between |= {name: read(add_up_listed(flows[name])) if is_whole else np.nan for name in by_mode}
 
     columns = {"district": names, **_tabulate(districts, zones, tables[""], "", whole)}
-    columns |= _describe_balance(columns)
+    columns |= _describe_balance(columns) | access.average_by(districts)
     for side, table in (("destination", tables[""]), ("origin", tables[""].T)):
         partner, flow = find_main_partners(table)
         columns[f"main_{side}"] = pd.array(np.append(districts.names, None)[partner], dtype=str)

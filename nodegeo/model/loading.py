@@ -179,6 +179,8 @@ def load_base(request: Request, reporter: Reporter) -> Model:
     """Load the model of a configuration without its scenarios, and pick its `select_links`."""
     if has_scenarios := bool(request.settings.scenario):
         reporter.show("This runs the base alone. For the scenarios, use `nodegeo compare`.")
+    elif request.settings.sites:
+        reporter.show("This runs the base alone. To rank the sites, use `nodegeo compare`.")
     settings = request.settings.model_copy(update={"scenario": ()})
     model = load_model(request._replace(settings=settings), reporter)
     if model.streets is None:

@@ -4,7 +4,7 @@
 and for each edited model, and the stage calls join it part of the way along.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +25,7 @@ from nodegeo.costs.street_picks import list_flows_using
 from nodegeo.costs.transit.costs import TransitCosts
 from nodegeo.costs.transit.riders import Ridership
 from nodegeo.inputs.flows.observed import Observed
+from nodegeo.inputs.zones.counts import CountSource
 from nodegeo.model.access import measure_zone_access
 from nodegeo.model.boundary.totals import summarise_outside
 from nodegeo.model.cluster import Cluster, submit_draws
@@ -124,11 +125,19 @@ def build_model_problem(
     reporter: Reporter,
     auto_listing: Listing | None = None,
     forecast: Forecast | None = None,
+    counts: Sequence[CountSource] = (),
 ) -> TripDistribution:
-    """Set out the trip distribution of a model's workers and jobs: with its base's `forecast`."""
-    distribution = build_problem(
+    """Set out the trip distribution of a model's workers and jobs: with its base's `forecast`.
+
+    `counts` are other workers and jobs to match, in the same zones.
+    """
+    workers, jobs = counts or (
         costs.workers if costs.group_workers is None else costs.group_workers,
         costs.jobs if costs.group_jobs is None else costs.group_jobs,
+    )
+    distribution = build_problem(
+        workers,
+        jobs,
         costs,
         model.settings.allocation,
         model.settings.limits,
@@ -222,15 +231,15 @@ def build_result(
     costs, allocation, table, loads, traffic, ridership = solution
     output, system = settings.output, costs.zones
     origin, destination = find_flow_ends(table, system.table)
-    access, access_summary = measure_zone_access(
-        allocation, costs.for_access, settings.accessibility, reporter
-    )
-    access = access.join(tabulate_zones_by_mode(allocation, costs, access_summary))
+    access = measure_zone_access(allocation, costs.for_access, settings.accessibility, reporter)
+    by_mode = tabulate_zones_by_mode(allocation, costs, access.summary)
     named = system.table
     if districts is None:  # the stage calls have no model
         named, districts = name_zones(named, getattr(costs, "streets", None), settings, reporter)
         record = {**record, "districts": districts.summary}
-    zones = build_zone_layer(named, tabulate_zones(allocation, system).join(access))
+    zones = build_zone_layer(
+        named, tabulate_zones(allocation, system).join([access.table, by_mode])
+    )
     table = add_straight_km(table, zones, origin, destination)
     flows = build_flow_layer(table, zones, origin, destination)
     unmatched = spread_over_zones(allocation.unmatched_reasons, system, "")
@@ -246,8 +255,8 @@ def build_result(
     trace = _trace_if_possible(allocation, reporter) if output.trace else None
 
     summary = summarise(allocation, costs, zones, origin == destination, optimum, output)
-    if access_summary is not None:
-        summary["accessibility"] = access_summary
+    if access.summary is not None:
+        summary["accessibility"] = access.summary
     if outside := summarise_outside(zones):
         summary["outside"] = outside
     warn_of_flows_left_out(allocation, reporter)
@@ -283,7 +292,7 @@ def build_result(
         zones=zones,
         residuals=build_residual_layer(zones, unmatched, unfilled),
         streets=streets,
-        **build_district_layers(allocation, system, zones, flows, districts.outlines),
+        **build_district_layers(allocation, system, zones, flows, access, districts.outlines),
         **(ridership.layers if ridership else {}),
         selected_flows=selected_flows,
         counts=count_layer,

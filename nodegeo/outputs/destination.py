@@ -19,6 +19,8 @@ COMPARISON_SUMMARY, COMPARISON_PAGE = "comparison.json", "comparison.html"
 COMPARISON_FILES = (COMPARISON_LAYERS, COMPARISON_FLOWS, COMPARISON_SUMMARY, COMPARISON_PAGE)
 #: Written only with traffic.
 COMPARISON_TABLE = "comparison.csv"
+#: Written only with [sites].
+SITE_TABLE = "site_ranking.csv"
 
 _STAMP = b"nodegeo_format_version"
 #: What a file of ours has in it, if not the stamp.
@@ -29,6 +31,7 @@ _SIGNS = {
     COMPARISON_SUMMARY: b'"changed_job_without_edit"',
     COMPARISON_FLOWS: b"scenario,origin,destination,base,flow,change\n",
     COMPARISON_TABLE: b"delay_hours_change_keeping_jobs_convergence",
+    SITE_TABLE: b"site,kind,rank,",
     "matrices_zones.csv": b"row,number,zone\n",
     "flowmap_locations.csv": b"id,name,lat,lon\n",
     "flowmap_flows.csv": b"origin,dest,count\n",

@@ -79,7 +79,7 @@ def select_changed(rows: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
 
 def stack_layers(parts: Iterable[gpd.GeoDataFrame]) -> gpd.GeoDataFrame:
     """Return the parts of a layer as one."""
-    parts = list(parts)
+    parts = list(parts) or [gpd.GeoDataFrame(geometry=[])]  # with sites, there may be no scenario
     # An empty part would have a say in the columns' types.
     return pd.concat([part for part in parts if len(part)] or parts, ignore_index=True)
 

@@ -25,10 +25,11 @@ from nodegeo.outputs.destination import (
     COMPARISON_PAGE,
     COMPARISON_SUMMARY,
     COMPARISON_TABLE,
+    SITE_TABLE,
     check_destination,
     list_earlier_files,
 )
-from nodegeo.outputs.files import write_csv, write_summary
+from nodegeo.outputs.files import storable, write_csv, write_summary
 from nodegeo.outputs.gis.geopackage import Layer, write_geopackage
 from nodegeo.outputs.staging import check_closed, staged
 from nodegeo.outputs.web.comparison import (
@@ -95,6 +96,9 @@ class Comparison:
         The same by district, with who gains and loses. None only from the first release.
     route_changes, link_changes, stop_changes : geopandas.GeoDataFrame or None
         With transit: the riders of each route, from stop to stop, and boarding at each stop.
+    sites : geopandas.GeoDataFrame or None
+        The candidates of ``[sites]``, the best first. With no scenario beside them, the layers of
+        changes are empty or None.
     summary : dict
         The contents of ``comparison.json``.
     """
@@ -106,6 +110,7 @@ class Comparison:
     route_changes: gpd.GeoDataFrame | None
     link_changes: gpd.GeoDataFrame | None
     stop_changes: gpd.GeoDataFrame | None
+    sites: gpd.GeoDataFrame | None = None
 
     def __init__(
         self,
@@ -116,13 +121,16 @@ class Comparison:
     ) -> None:
         self.base = results[BASE]
         scenarios = {name: result for name, result in results.items() if name != BASE}
-        self.scenarios = scenarios or _UnsavedScenarios()
+        self.scenarios = scenarios or (_UnsavedScenarios() if summary["scenarios"] else {})
+        self.sites = layers.get("sites")
         vars(self).update({name: layers.get(name) for name in SHORT_LAYERS})
-        self._parts = {name: layers[name] for name in LONG_LAYERS}
+        self._parts = {name: layers.get(name, {}) for name in LONG_LAYERS}
         self.summary, self.table, self._folder = summary, _tabulate_scenarios(summary), folder
 
     def __repr__(self) -> str:
         names = _list_names(self)
+        if self.sites is not None and not names:
+            return f"<Comparison of {counted(len(self.sites), 'site')}>"
         return f"<Comparison of {counted(len(names), 'scenario')}: {listing(names)}>"
 
     def __getstate__(self) -> dict[str, Any]:
@@ -196,6 +204,8 @@ class Comparison:
         >>> comparison = nodegeo.compare("configs/coquimbo_scenarios.toml")
         >>> comparison.map("New bridge").save("new_bridge.html")
         """
+        if not _list_names(self):
+            raise InputError("There is no scenario to draw. `save` writes the map of the sites.")
         name = _list_names(self)[0] if scenario is None else scenario
         self._check_name(name)
         if not self.base.costs.zones.is_placed:
@@ -257,6 +267,7 @@ def save_comparison(comparison: Comparison, target: Path, reporter: Reporter) ->
     runs = {folders[name]: results[name] for name in written}
     files = [f"{name}/{file}" for name, result in runs.items() for file in result.plan.files]
     files += [COMPARISON_TABLE] if has_traffic(comparison.summary) else []
+    files += [] if comparison.sites is None else [SITE_TABLE]
     check_destination(target, [*COMPARISON_FILES, *files], inputs)
     stale = find_stale_files(target, runs, inputs)
     check_closed(target / name / file for name in stale for file in stale[name])
@@ -282,17 +293,20 @@ def _write_differences(
     comparison: Comparison, folder: Path, runs: Mapping[str, Result], progress: Progress
 ) -> None:
     summary = comparison.summary
-    layers = _list_layers(comparison)
-    for name in LONG_LAYERS if summary.get("only_differences") else ():
+    layers = _list_layers(comparison) if summary["scenarios"] else {}
+    for name in LONG_LAYERS if layers and summary.get("only_differences") else ():
         select = ChangedRows if isinstance(layers[name], Mapping) else select_changed
         layers[name] = select(layers[name])
+    if (sites := comparison.sites) is not None:
+        layers["sites"] = sites
+        write_csv(folder / SITE_TABLE, storable(sites).drop(columns="geometry", errors="ignore"))
     layers["scenarios"] = comparison.table.reset_index()
     described: dict[str, Any] = dict(summary)
     if traffic := comparison.base.summary.get("traffic"):
         described["traffic"] = traffic  # for the length of the period
         write_csv(folder / COMPARISON_TABLE, layers["scenarios"])
     write_geopackage(folder / COMPARISON_LAYERS, layers, described, part_of(progress, 0, 2))
-    flows = layers["flow_changes"]
+    flows = layers.get("flow_changes", pd.DataFrame(columns=_IN_THE_CSV))
     parts = flows if isinstance(flows, Mapping) else {"": flows}
     for number, name in enumerate(parts):
         write_csv(folder / COMPARISON_FLOWS, parts[name][_IN_THE_CSV], append=number > 0)
@@ -300,7 +314,9 @@ def _write_differences(
     write_summary(folder / COMPARISON_SUMMARY, summary)
     has_maps = comparison.base.costs.zones.is_placed
     data = _gather_map_data(comparison, _list_names(comparison)) if has_maps else None
-    page = render_comparison(summary, {name: run.summary for name, run in runs.items()}, data)
+    page = render_comparison(
+        summary, {name: run.summary for name, run in runs.items()}, data, sites
+    )
     (folder / COMPARISON_PAGE).write_text(page, encoding="utf-8")
 
 
@@ -338,7 +354,7 @@ def _get_zones(comparison: Comparison, name: str) -> gpd.GeoDataFrame:
 
 def _tabulate_scenarios(summary: ComparisonSummary) -> pd.DataFrame:
     rows = {BASE: summary["base"], **{each["name"]: each for each in summary["scenarios"]}}
-    keys = dict.fromkeys(key for each in summary["scenarios"] for key in each)
+    keys = dict.fromkeys(key for each in summary["scenarios"] for key in each) or summary["base"]
     figures = [key for key in keys if key not in ScenarioSummary.__annotations__]
     index = pd.Index(rows, name="scenario")
     table = pd.DataFrame(list(rows.values()), index, ["compared_with", *figures])

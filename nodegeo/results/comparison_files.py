@@ -13,6 +13,7 @@ from nodegeo.outputs.destination import (
     COMPARISON_FILES,
     COMPARISON_SUMMARY,
     COMPARISON_TABLE,
+    SITE_TABLE,
     SUMMARY,
     choose_report_path,
     list_earlier_files,
@@ -73,12 +74,12 @@ def find_stale_files(
 
 
 def find_earlier_table(target: Path, inputs: Collection[Path]) -> list[str]:
-    """Return the table of an earlier comparison with traffic. Any other is the user's own."""
-    table = target / COMPARISON_TABLE
+    """Return an earlier comparison's tables of traffic and sites. Any others are the user's own."""
     with suppress(OSError, ValueError, TypeError, AttributeError):  # no summary of ours
-        is_ours = has_traffic(json.loads((target / COMPARISON_SUMMARY).read_bytes()))
-        if is_ours and table.is_file() and table.resolve() not in inputs:
-            return [COMPARISON_TABLE]
+        summary = json.loads((target / COMPARISON_SUMMARY).read_bytes())
+        ours = [COMPARISON_TABLE] * has_traffic(summary) + [SITE_TABLE] * ("sites" in summary)
+        tables = [target / name for name in ours]
+        return [each.name for each in tables if each.is_file() and each.resolve() not in inputs]
     return []
 
 

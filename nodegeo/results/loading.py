@@ -112,11 +112,12 @@ def _load_comparison(folder: Path, reporter: Reporter, progress: Progress) -> Co
     summary = _read_summary(folder / COMPARISON_SUMMARY, ComparisonSummary)
     folders, shelf = name_folders([each["name"] for each in summary["scenarios"]]), Shelf()
     layers: dict[str, Layer] = {}
-    with _open_layers(folder / COMPARISON_LAYERS, _CHANGE_LAYERS, CHANGE_LAYERS) as readers:
+    required = _CHANGE_LAYERS if summary["scenarios"] else {"sites": ("site",)}
+    with _open_layers(folder / COMPARISON_LAYERS, required, (*CHANGE_LAYERS, "sites")) as readers:
         for name, reader in readers.items():
             is_long = name in LONG_LAYERS
             layers[name] = reader.read_parts(list(folders)[1:], shelf) if is_long else reader.read()
-        commuters = readers["flow_changes"].sum_by_scenario("flow")
+        commuters = readers["flow_changes"].sum_by_scenario("flow") if summary["scenarios"] else {}
     is_whole, results = not summary.get("only_differences"), {}
     for name in folders if is_whole else [BASE]:
         results[name] = shelve_result(_load_result(folder / folders[name], reporter), shelf)

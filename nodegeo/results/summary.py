@@ -296,6 +296,16 @@ class ScenarioSummary(ScenarioEdits):
     warnings: list[str]
 
 
+class SiteSummary(TypedDict):
+    rank_by: str
+    within: list[float]
+    #: Whether the jobs were scaled to the workers for the sites, and not for the base.
+    was_balanced: bool
+    #: The rows of the layer `sites`, without the user's own columns.
+    ranked: list[dict[str, Any]]
+    warnings: list[str]
+
+
 class ComparisonSummary(Heading):
     """The contents of ``comparison.json``."""
 
@@ -304,3 +314,6 @@ class ComparisonSummary(Heading):
     only_differences: NotRequired[bool]
     base: dict[str, float | str | None]
     scenarios: list[ScenarioSummary]
+    #: The base's.
+    accessibility: NotRequired[AccessSummary]
+    sites: NotRequired[SiteSummary]

@@ -65,6 +65,8 @@ class ZoneColumns:
     may_lack: Sequence[str] = ()
     #: If not, a table with no coordinates gives zones with no geometry.
     needs_shapes: bool = True
+    #: What the column of ids may be called, if `id` does not say.
+    usual_id: Sequence[str] = USUAL_ID
 
 
 class NoCountsError(InputError):
@@ -80,7 +82,7 @@ def read_zones(
 ) -> gpd.GeoDataFrame:
     """Return zones in id order and in degrees, with `CORE_COLUMNS` and the user's other columns."""
     kinds = {kind: name for kind, name in (("workers", how.workers), ("jobs", how.jobs)) if name}
-    id_names = [how.id] if how.id else USUAL_ID
+    id_names = [how.id] if how.id else how.usual_id
     usual_x, usual_y = (
         (*grid, *degrees) if is_projected(how.crs) else (*degrees, *grid)
         for degrees, grid in (_USUAL_X, _USUAL_Y)

@@ -8,7 +8,9 @@ from nodegeo.outputs.gis import traffic_fields
 from nodegeo.outputs.gis.access import describe_access_fields
 from nodegeo.outputs.gis.counts import COUNT_FIELDS, COUNT_LAYER
 from nodegeo.outputs.gis.modes import RIDER_CHANGE_FIELDS, RIDER_CHANGE_LAYERS
+from nodegeo.outputs.gis.sites import SITE_FIELDS, SITE_LAYER
 from nodegeo.outputs.mode_text import describe_mode_fields
+from nodegeo.outputs.site_text import describe_newcomer_fields
 from nodegeo.outputs.traffic_text import name_period
 
 Descriptions = dict[str, str]
@@ -29,10 +31,11 @@ _LAYERS = {
     "street_changes": f"What each scenario changes on each stretch of street. {_DIVIDED}",
     **RIDER_CHANGE_LAYERS,
     "edits": "Each scenario's edits, and the streets or zones that they touch.",
+    "sites": SITE_LAYER,
     "scenarios": "The figures of the base and of each scenario.",
 }
 # The user's own columns follow these, under any name that is free.
-_LAST_OF_OURS = {"zones": "centre_lat", "zone_changes": "reason"}
+_LAST_OF_OURS = {"zones": "centre_lat", "zone_changes": "reason", "sites": "caution"}
 
 _OD_PAIR = {"origin": "id of the home zone", "destination": "id of the zone of work"}
 _ZONE = {"zone": "the zone's id", "role": "origin, destination or both"}
@@ -87,6 +90,8 @@ def describe_fields(name: str, columns: Sequence[str], summary: Mapping[str, Any
     unit = " or ".join(units) + (" by scenario" if len(units) > 1 else "")
     fields = _FIELDS[name](name_commute_unit(summary, unit), list(summary.get("groups") or ()))
     fields = describe_access_fields(summary, name_commute_unit(summary, unit)) | fields
+    if name in ("scenarios", "sites"):
+        fields = fields | describe_newcomer_fields(summary)
     if has_traffic(summary):
         fields = fields | _describe_traffic(name, unit, summary)
     fields = fields | describe_mode_fields(name, columns, summary)
@@ -293,5 +298,6 @@ _FIELDS: dict[str, Callable[[str, Sequence[str]], Descriptions]] = {
     "street_changes": _describe_line_changes,
     **dict.fromkeys(RIDER_CHANGE_LAYERS, lambda *_: RIDER_CHANGE_FIELDS),
     "edits": lambda *_: _EDITS,
+    "sites": lambda *_: SITE_FIELDS,
     "scenarios": _describe_scenarios,
 }

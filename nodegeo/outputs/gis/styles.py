@@ -21,6 +21,7 @@ from nodegeo.outputs.gis.modes import (
 )
 from nodegeo.outputs.gis.qml import Rule, Style, quote_field, quote_text
 from nodegeo.outputs.gis.rules import Sign, WidthScale, build_zone_rules, select_finite
+from nodegeo.outputs.gis.sites import style_sites
 from nodegeo.outputs.gis.traffic_styles import BuildRules, list_change_styles, style_traffic
 from nodegeo.outputs.layers import name_both_ways
 
@@ -72,7 +73,9 @@ def join_styles(by_scenario: Sequence[list[Style]]) -> list[Style]:
 
 def build_display_expression(name: str, columns: Sequence[str]) -> str:
     """Return the expression by which QGIS names a feature in forms and in Identify Results."""
-    parts = [quote_field(key) for key in ("scenario", "link", "zone", "kind") if key in columns]
+    parts = [
+        quote_field(key) for key in ("scenario", "site", "link", "zone", "kind") if key in columns
+    ]
     if {"origin", "destination"} <= set(columns):
         parts.append(""""origin" || ' → ' || "destination\"""")
     if {"name", "ref", "highway"} <= set(columns):
@@ -291,4 +294,5 @@ _STYLES: dict[str, Callable[[pd.DataFrame, Summary], list[Style]]] = {
     "street_changes": _style_street_changes,
     **dict.fromkeys(RIDER_CHANGE_LAYERS, _style_rider_changes),
     "edits": _style_edits,
+    "sites": style_sites,
 }

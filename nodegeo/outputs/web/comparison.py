@@ -10,6 +10,8 @@ import shapely
 from markupsafe import Markup
 
 from nodegeo.inputs.gis import DEGREES
+from nodegeo.outputs.access_rows import explain_newcomers, tabulate_group_access
+from nodegeo.outputs.access_text import explain_access
 from nodegeo.outputs.captions import (
     NO_CONGESTION,
     describe_method_plainly,
@@ -41,12 +43,13 @@ from nodegeo.outputs.web.backdrop import DrawnStreets
 from nodegeo.outputs.web.modes import pack_mode_changes
 from nodegeo.outputs.web.packing import pack_lines
 from nodegeo.outputs.web.pages import render_head, render_script, render_template
+from nodegeo.outputs.web.sites import gather_site_section
 from nodegeo.outputs.web.traffic import pack_traffic_changes
 
 if TYPE_CHECKING:
     import folium
 
-_SCRIPTS = ("mode_differences", "traffic_differences", "differences")
+_SCRIPTS = ("mode_differences", "traffic_differences", "access_differences", "differences")
 _MAX_FLOWS = 300
 _MAX_STRETCHES = 4000
 _MAX_EDIT_POINTS = 20_000
@@ -62,7 +65,10 @@ ZONE_FIGURES = (
 
 
 def render_comparison(
-    summary: Mapping[str, Any], runs: Mapping[str, Any], data: Mapping[str, Any] | None
+    summary: Mapping[str, Any],
+    runs: Mapping[str, Any],
+    data: Mapping[str, Any] | None,
+    sites: gpd.GeoDataFrame | None = None,
 ) -> str:
     """Return the table across scenarios, and each one's edits, caveats and maps.
 
@@ -91,6 +97,10 @@ def render_comparison(
         has_streets=bool(base["network"]),
         groups=list(map(tabulate_groups, summary["scenarios"])),
         fit=describe_base_fit(base["fit"]),
+        access=explain_access(summary) if "accessibility" in summary else "",
+        group_access=[tabulate_group_access(summary, each) for each in summary["scenarios"]],
+        newcomers=explain_newcomers(summary),
+        sites=gather_site_section(summary, sites, data),
         pages={folder: list_pages(run) for folder, run in runs.items()},
         caption=describe_method_plainly(base),
         no_congestion=NO_CONGESTION if base["network"] and not traffic else "",
@@ -141,6 +151,10 @@ def build_difference_data(
             "caution": ENDED_TRIPS if describe_loss(scenarios[name]) else "",
             "newZones": backdrop.pack_zones(new, view),
             "zones": {column: _round(figures[column], 3) for column in ZONE_FIGURES},
+            "access": {
+                end: _round(figures.get(f"jobs_with_decay_{end}", pd.Series()), 3)
+                for end in ("base", "change")
+            },
             "reason": list(drop_speck_reasons(figures["reason"].fillna("").astype(str), figures)),
             "flows": _pack_flow_changes(changes["flow_changes"], all_zones),
             "modes": pack_mode_changes(figures, changes.get("link_changes")),

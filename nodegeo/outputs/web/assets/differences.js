@@ -25,16 +25,17 @@ const TITLES = {
   ...MODE_TITLES,
   keeping: ZONE_VIEWS.keeping[0], rematched: ZONE_VIEWS.rematched[0], residuals: "Unmatched workers and unfilled jobs",
   ...Object.fromEntries(Object.entries(TRAFFIC_VIEWS).map(([view, { title }]) => [view, title])),
-  loads: "Street loads", flows: "Flows", inward: ZONE_VIEWS.inward[0], closure: ZONE_VIEWS.closure[0],
+  loads: "Street loads", flows: "Flows", access: "Access to jobs", inward: ZONE_VIEWS.inward[0], closure: ZONE_VIEWS.closure[0],
 };
 
 // The views in which a scenario changes anything.
-function viewsOf({ modes, zones, loads, flows, traffic }) {
+function viewsOf({ modes, zones, loads, flows, traffic, access }) {
   const changes = (...columns) => columns.some((column) => zones[column].some(Boolean));
   const whole = (...columns) => columns.some((column) => zones[column].some((change) => Math.abs(change) >= 0.5));
   const shown = { loads: loads.rows.length, flows: flows.rows.length, residuals: whole("unmatched_workers_change", "unfilled_jobs_change") };
   for (const [view, [, column]] of Object.entries(ZONE_VIEWS)) shown[view] = changes(column);
   for (const [view, { source }] of Object.entries(TRAFFIC_VIEWS)) shown[view] = traffic?.views[source].row.text;
+  shown.access = access.change.some(Boolean);
   shown.keeping ||= whole("cut_off");
   shown.rematched ||= whole("lost_job", "found_job");
   const views = Object.keys(TITLES).filter((view) => shown[view] || view in modes);
@@ -186,6 +187,7 @@ function drawDifferences(map, data, index = 0, first = undefined, legend = undef
   function show() {
     view = choice.value in scenario.modes ? modeView(scenario.modes[choice.value], zones, zoneShape, land, decode)
       : choice.value in ZONE_VIEWS ? zoneView(ZONE_VIEWS[choice.value])
+      : choice.value === "access" ? accessView(scenario, zones, zoneShape)
       : choice.value in TRAFFIC_VIEWS ? { below: land(), ...trafficView(TRAFFIC_VIEWS[choice.value], scenario, data.period, decode) } : { loads: loadView, flows: flowView, residuals: residualView }[choice.value]();
     // On the map of loads, the edit must not hide the change on its own street.
     const plain = ["loads", "riders"].includes(choice.value) || choice.value in TRAFFIC_VIEWS, { halos, cores } = editShapes(plain ? 14 : 9);
