@@ -24,9 +24,8 @@ def pick_streets(
     entry: StreetPick, streets: Streets, reporter: Reporter, *, whole_ways: bool = False
 ) -> Selection:
     """Find what an entry picks. With `whole_ways`, a crossing picks all of its way."""
-    given = entry.model_dump(
-        include={"way", "name", "ref", "highway", "tolerance", "heading"}, exclude_none=True
-    )
+    keys = {"way", "name", "ref", "highway", "bridge", "tunnel", "tolerance", "heading"}
+    given = entry.model_dump(include=keys, exclude_none=True)
     drawings = {}
     for key in entry.list_given(*_SHAPES):
         source = getattr(entry, key)

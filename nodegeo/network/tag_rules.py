@@ -344,6 +344,8 @@ class WayUse(NamedTuple):
     rank: int
     #: A ferry's timetabled crossing.
     seconds: float | None
+    bridge: bool = False
+    tunnel: bool = False
 
     def with_speeds(self, kmh: tuple[float, float] | None) -> "WayUse":
         """Return the use at the user's own speeds. A NaN leaves that of the tags, as a guess."""
@@ -389,6 +391,8 @@ class TagRules:
             any(use.frontage for use in uses),
             min(use.rank for use in uses),
             None,
+            all(use.bridge for use in uses),
+            all(use.tunnel for use in uses),
         )
 
     def _read_cached(self, tags: Tags) -> WayUse | None:
@@ -405,11 +409,13 @@ class TagRules:
         forward_kmh, forward_guess = read_way_speed(tags, self.mode, "forward", self.speeds)
         backward_kmh, backward_guess = read_way_speed(tags, self.mode, "backward", self.speeds)
         toll = next((tags[key] for key in _TOLL_KEYS[self.mode] if key in tags), "no")
+        is_bridge = tags.get("bridge", "no") != "no"
+        is_tunnel = tags.get("tunnel", "no") not in ("no", "building_passage")
         is_separated = (
             highway in (*MOTORWAYS, "trunk_link", "ferry")
             or tags.get("motorroad") == "yes"
-            or tags.get("bridge", "no") != "no"
-            or tags.get("tunnel", "no") not in ("no", "building_passage")
+            or is_bridge
+            or is_tunnel
         )
         return WayUse(
             forward,
@@ -421,4 +427,6 @@ class TagRules:
             not is_separated,
             STREET_CLASSES.index(highway),
             parse_duration(tags.get("duration", "")) if highway == "ferry" else None,
+            is_bridge,
+            is_tunnel,
         )

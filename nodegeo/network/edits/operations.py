@@ -42,6 +42,14 @@ def close_streets(picked: Selection) -> Edited:
     return _replace_columns(streets, access=access)
 
 
+def close_parts(streets: Streets, segment: Ints, start: Floats, end: Floats) -> Streets:
+    """Close both directions of some segments, each from `start` to `end` (0 to 1) of it."""
+    streets, segment, _ = isolate_stretches(streets, segment, start, end)
+    access = streets.segments.access.copy()
+    access[segment] = Access.CLOSED
+    return replace(streets, segments=streets.segments._replace(access=access))
+
+
 def change_speed(picked: Selection, kmh: float | None, factor: float | None) -> Edited:
     """Set the speed of the picked directions in km/h, or multiply it by a factor."""
     streets, segment, stretch = _isolate_picked(picked)

@@ -51,6 +51,9 @@ class Pick:
     name: Sequence[str] = ()
     ref: Sequence[str] = ()
     highway: Sequence[str] = ()
+    #: True for those that are one, and False for those that are not.
+    bridge: bool | None = None
+    tunnel: bool | None = None
     within: Shapes | None = None
     along: Shapes | None = None
     across: Shapes | None = None
@@ -163,6 +166,9 @@ def _mark_by_tags(streets: Streets, pick: Pick) -> Mask:
     for values, find in finders:
         if values:
             chosen &= np.any([find(streets, value) for value in values], axis=0)
+    for kind, wanted in (("bridge", pick.bridge), ("tunnel", pick.tunnel)):
+        if wanted is not None:
+            chosen &= _mark_structures(streets, kind, is_needed=wanted) == wanted
     if pick.way:
         ids = streets.ways["ids"].explode()
         if missing := sorted(set(pick.way) - set(ids)):
@@ -172,6 +178,23 @@ def _mark_by_tags(streets: Streets, pick: Pick) -> Mask:
             )
         chosen &= streets.ways.index.isin(ids.index[ids.isin(pick.way)])
     return chosen
+
+
+def _mark_structures(streets: Streets, kind: str, *, is_needed: bool) -> Mask:
+    """Mark the ways that are a bridge, or a tunnel."""
+    if kind not in streets.ways:
+        raise InputError(
+            f"These streets were stored before nodegeo noted each {kind}. Read them again."
+        )
+    # In a stored network that lacked the column, only the links added since have a value.
+    is_of_kind = np.asarray(streets.ways[kind].eq(True))
+    if is_needed and not is_of_kind.any():
+        raise InputError(
+            f'No street for mode = "{streets.mode}" in {streets.source} is marked as a {kind}. A '
+            f"line layer needs a column `{kind}`, and a graph must not be simplified. Or pick it "
+            "by `name`, or by a line drawn `across` it."
+        )
+    return is_of_kind
 
 
 def _mark_by_class(streets: Streets, name: str) -> Mask:
