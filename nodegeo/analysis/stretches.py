@@ -1,0 +1,301 @@
+"""Cut the streets into stretches as a planner names them: one road, from junction to junction.
+
+A stretch ends where its name changes, where a zone's connector joins it, and where it meets a road
+that matters to it: a main road, a motorway's ramp, a street of its own class that leads somewhere,
+or one that has a fair share of its load. It takes in both carriageways of a divided road.
+"""
+
+from typing import NamedTuple
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
+
+from nodegeo._utils.arrays import Floats, Ints, Mask, adjacency
+from nodegeo.analysis.carriageways import add_opposite, pair_carriageways
+from nodegeo.inputs.gis import DEGREES
+from nodegeo.network.geography import Plane, Shapes
+from nodegeo.network.links import Parts
+from nodegeo.network.model import Streets
+from nodegeo.network.road_names import abbreviate
+from nodegeo.network.tag_rules import STREET_CLASSES
+
+_MAIN_RANK, _RAMP_RANK = map(STREET_CLASSES.index, ("tertiary", "trunk_link"))
+_FAIR_SHARE_OF_LOAD = 0.25
+# What is shorter lies within a junction, as between the two sides of a divided cross street.
+_SHORTEST_METRES = 100.0
+# A closure stops this far from a connector that it would otherwise leave with no street at all.
+_DOORSTEP_METRES = 0.5
+# An end is named after a street this near. A minor one counts as farther than it is.
+_LANDMARK_METRES, _MINOR_METRES, _LANDMARKS_TRIED = 500.0, 150.0, 200
+
+
+class Stretches(NamedTuple):
+    """Parts of segments, in the order of the streets. Each runs from `start` to `end` of one."""
+
+    #: The number of each part's stretch.
+    number: Ints
+    segment: Ints
+    start: Floats
+    end: Floats
+    #: The same, but short of any connector that would be left with no street.
+    closed_from: Floats
+    closed_to: Floats
+
+    def select(self, numbers: Ints) -> "Stretches":
+        """Return some of the stretches, numbered afresh in the order given."""
+        number = pd.Index(numbers).get_indexer(self.number)
+        return Stretches._make(column[number >= 0] for column in self._replace(number=number))
+
+    def number_parts(self, parts: Parts) -> Ints:
+        """Return the stretch, or -1, of parts that are cut wherever these are, and perhaps more."""
+        # Complex numbers sort by segment and then by position.
+        middle = parts.segment + 0.5j * (parts.start + parts.end)
+        row = np.searchsorted(self.segment + 1j * self.start, middle) - 1
+        is_on = (row >= 0) & (middle < self.segment[row] + 1j * self.end[row])
+        return np.where(is_on, self.number[row], -1)
+
+
+def find_stretches(
+    streets: Streets, parts: Parts, load: Floats, picked: Mask | None
+) -> tuple[Stretches, Floats]:
+    """Return the stretches of the `picked` parts, or else all loaded ones; and their peak loads.
+
+    `load` is each part's in both directions. The busiest stretch comes first.
+    """
+    is_open = streets.is_open[parts.segment]
+    usable = is_open if picked is None else is_open & picked
+    metres = streets.segments.metres[parts.segment] * (parts.end - parts.start)
+    oneway = (streets.segments.access[parts.segment] > 0) @ np.array([1, -1])
+    joins = _list_joins(streets, parts, load, oneway, usable)
+    run = _join_into_runs(joins, metres)
+    opposite = _pair_runs(streets, parts, run, np.where(usable & (metres > 0), oneway, 0))
+    forks, paired = joins[joins["is_fork"] & ~joins["is_break"]], np.flatnonzero(opposite >= 0)
+    stretch_of_run = _label(
+        np.append(run[forks["part"]], paired),
+        np.append(run[forks["other"]], opposite[paired]),
+        len(opposite),
+    )
+    peak_of_run, peak = np.zeros((2, len(opposite)))
+    np.maximum.at(peak_of_run, run, load)
+    np.maximum.at(peak, stretch_of_run, add_opposite(peak_of_run, opposite))
+    stretch = stretch_of_run[run]
+    has_length = np.bincount(stretch, metres * usable, len(peak)) > 0
+    wanted = np.flatnonzero(has_length & (peak > 0) if picked is None else has_length)
+    wanted = wanted[np.argsort(-peak[wanted].round(6), kind="stable")]
+    limits = _spare_doorsteps(parts, np.where(is_open, stretch, -1), metres)
+    everything = Stretches(stretch, parts.segment, parts.start, parts.end, *limits)
+    return everything.select(wanted), peak[wanted]
+
+
+def _label(one: Ints, other: Ints, size: int) -> Ints:
+    return np.asarray(connected_components(adjacency(one, other, size))[1], dtype=np.int64)
+
+
+def name_roads(ways: pd.DataFrame) -> pd.Series:
+    """Return each way's name, or else its route number, or else what kind of street it is."""
+    kinds = ways["highway"].str.replace("_link", " ramp").str.replace("_", " ")
+    kinds = kinds.where(kinds.str.contains("ramp|street|road|way|path|ferry"), kinds + " road")
+    names = ways["name"].where(ways["name"] != "", ways["ref"])
+    return names.where(names != "", "Unnamed " + kinds)
+
+
+def number_roads(ways: pd.DataFrame) -> Ints:
+    """Number the ways alike that are called alike. A ramp is no part of the road that it serves."""
+    # A motorway's name comes and goes along it.
+    is_route = (ways["highway"] == "motorway") & (ways["ref"] != "")
+    code, names = pd.factorize(name_roads(ways).mask(is_route, ways["ref"]))
+    spelt = pd.factorize(pd.Series([abbreviate(name) for name in names]))[0][code]
+    return np.asarray(2 * spelt + ways["highway"].str.endswith("_link").to_numpy(dtype=bool))
+
+
+def _mark_dead_ends(parts: Parts, is_open: Mask) -> Mask:
+    """Mark the parts that are left by no other way than they were entered, by peeling them off."""
+    part = np.flatnonzero(is_open)
+    nodes = np.append(parts.tail[part], parts.head[part])
+    degree, is_dead = np.bincount(nodes, minlength=parts.size), ~is_open
+    # With one part left at a node, the sum of its parts' numbers is that part.
+    total = np.bincount(nodes, np.tile(part, 2), parts.size).astype(np.int64)
+    tips = np.flatnonzero(degree == 1)
+    while len(tips):
+        part = np.unique(total[tips])
+        is_dead[part], nodes = True, np.append(parts.tail[part], parts.head[part])
+        np.subtract.at(degree, nodes, 1)
+        np.subtract.at(total, nodes, np.tile(part, 2))
+        tips = nodes[degree[nodes] == 1]
+    return np.asarray(is_dead)
+
+
+def _list_joins(
+    streets: Streets, parts: Parts, load: Floats, oneway: Ints, usable: Mask
+) -> pd.DataFrame:
+    """List each `part` with the `other` that continues its road, and whether a stretch ends there.
+
+    At a fork a two-way road becomes two carriageways. Joins at a connector are left out.
+    """
+    is_open, way = streets.is_open[parts.segment], streets.segments.way[parts.segment]
+    rows = np.flatnonzero(is_open)
+    ends = pd.DataFrame({"node": np.append(parts.tail[rows], parts.head[rows])})
+    ends["part"] = np.tile(rows, 2)
+    node, part, other = ends.merge(ends, on="node").to_numpy().T
+    node, part, other = (column[part != other] for column in (node, part, other))
+
+    road, rank = number_roads(streets.ways)[way], streets.ways["rank"].to_numpy()[way]
+    is_nameless = (streets.ways["name"] == "").to_numpy()[way]
+    is_bend = np.bincount(ends["node"], minlength=parts.size)[node] == 2
+    is_same = road[part] == road[other]
+    # A bridge is often mapped without the name of its road.
+    is_same |= is_bend & (rank[part] == rank[other]) & (is_nameless[part] | is_nameless[other])
+
+    is_slip_lane = (road % 2 == 1) & (rank > _RAMP_RANK)
+    leads_on = (~_mark_dead_ends(parts, is_open) & ~is_slip_lane) | (load > 0)
+    matters = leads_on[other] & (rank[other] <= np.maximum(rank[part], _MAIN_RANK))
+    matters |= load[other] > _FAIR_SHARE_OF_LOAD * np.where(load > 0, load, np.inf)[part]
+    end = pd.factorize(node * len(load) + part)[0]
+    is_break = np.bincount(end, matters & ~is_same)[end] > 0
+    onward = np.bincount(end, is_same)[end]
+    two_way = np.bincount(end, is_same & (oneway[other] == 0))[end] + (oneway[part] == 0)
+    is_fork = (onward == 2) & (two_way == 1)
+    kept = is_same & ((onward == 1) | is_fork) & usable[part] & usable[other]
+    joins = pd.DataFrame({"node": node, "part": part, "other": other})
+    joins = joins.assign(is_break=is_break, is_fork=is_fork)
+    joins = joins[kept & ~np.isin(node, parts.zone_node)]
+    # If a junction matters to any part of the road, it does to all.
+    of_road = joins.groupby([joins["node"], road[joins["part"]]])
+    return joins.assign(is_break=of_road["is_break"].transform("any"))
+
+
+def _join_into_runs(joins: pd.DataFrame, metres: Floats) -> Ints:
+    """Number the unbranched runs of parts. A short one goes with its longest neighbour."""
+    joins = joins[~joins["is_fork"]]
+    part, other, is_break = (joins[name].to_numpy() for name in ("part", "other", "is_break"))
+    run = _label(part[~is_break], other[~is_break], len(metres))
+    length = np.bincount(run, metres)
+    rows = np.flatnonzero(is_break & (length[run[part]] < _SHORTEST_METRES))
+    rows = rows[np.argsort(-length[run[other[rows]]], kind="stable")]
+    rows = rows[np.unique(run[part[rows]], return_index=True)[1]]
+    return np.asarray(_label(run[part[rows]], run[other[rows]], len(length))[run])
+
+
+def _pair_runs(streets: Streets, parts: Parts, run: Ints, oneway: Ints) -> Ints:
+    """Return the run that is the other carriageway at the middle of each run, or -1."""
+    opposite = np.full(run.max() + 1, -1)
+    rows = np.flatnonzero(oneway)
+    rows = rows[np.argsort(run[rows], kind="stable")]
+    if len(rows) == 0:
+        return opposite
+    runs, first, line = np.unique(run[rows], return_index=True, return_inverse=True)
+    limits = np.column_stack([parts.start, parts.end])[rows]
+    limits = np.where(oneway[rows, None] > 0, limits, limits[:, ::-1])
+    shapes = _draw_parts(streets, parts.segment[rows], *limits.T, line, directed=True)
+    ways = streets.ways.iloc[streets.segments.way[parts.segment[rows[first]]]]
+    lines = gpd.GeoDataFrame(
+        ways[["name", "ref", "highway"]].reset_index(drop=True).assign(oneway=1),
+        geometry=shapely.get_geometry(shapes, 0),
+        crs=DEGREES,
+    )
+    is_drawn = lines.geometry.notna().to_numpy()
+    runs = runs[is_drawn]
+    opposite[runs] = np.append(runs, -1)[pair_carriageways(lines[is_drawn])]
+    return opposite
+
+
+def _spare_doorsteps(parts: Parts, stretch: Ints, metres: Floats) -> tuple[Floats, Floats]:
+    """Return where to close each part. A zone with no street would be carried over any water."""
+    rows = np.flatnonzero(stretch >= 0)
+    nodes, stretches = np.append(parts.tail[rows], parts.head[rows]), np.tile(stretch[rows], 2)
+    lowest, highest = np.full(parts.size, len(stretch)), np.full(parts.size, -1)
+    np.minimum.at(lowest, nodes, stretches)
+    np.maximum.at(highest, nodes, stretches)
+    is_doorstep = (lowest == highest) & np.isin(np.arange(parts.size), parts.zone_node)
+    step = (parts.end - parts.start) * _DOORSTEP_METRES / np.maximum(metres, 3 * _DOORSTEP_METRES)
+    return parts.start + step * is_doorstep[parts.tail], parts.end - step * is_doorstep[parts.head]
+
+
+def _draw_parts(
+    streets: Streets, segment: Ints, start: Floats, end: Floats, line: Ints, *, directed: bool
+) -> Shapes:
+    """Join the parts of each `line`, whose numbers must not fall."""
+    ends = np.stack([streets.along(segment, start), streets.along(segment, end)], axis=1)
+    lines = shapely.multilinestrings(shapely.linestrings(ends.round(8)), indices=line)
+    return np.asarray(shapely.line_merge(lines, directed=directed))
+
+
+def describe_stretches(streets: Streets, stretches: Stretches) -> gpd.GeoDataFrame:
+    """Return a row for each stretch, with what it is called, where it is, and its lines."""
+    order = np.argsort(stretches.number, kind="stable")
+    number, segment, start, end, *closed = (column[order] for column in stretches)
+    shapes = _draw_parts(streets, segment, closed[0], closed[1], number, directed=False)
+    way = streets.segments.way[segment]
+    ways = streets.ways.iloc[way].reset_index(drop=True)
+    is_one_way = streets.segments.access[segment].min(axis=1) == 0
+    metres = pd.Series(streets.segments.metres[segment] * (end - start))
+    # It goes by its longest way that has a name.
+    weight = metres.groupby([number, way]).transform("sum") + 1e9 * (ways["name"] != "")
+    main = weight.groupby(number).idxmax().to_numpy()
+    plane = Plane(*streets.places.T)
+    tips = [plane.metres(streets.along(segment, at)) for at in (start, end)]
+    # The two carriageways of a divided road lead there and back, and count once in its length.
+    heading = (streets.segments.access[segment] > 0) @ np.array([1, -1])
+    east, north = (np.bincount(number, heading * step) for step in (tips[1] - tips[0]).T)
+    one_way_metres = np.bincount(number, metres * is_one_way)
+    ends = _find_far_ends(np.concatenate(tips), np.tile(number, 2))
+    span = np.hypot(*(ends[0] - ends[1]).T)
+    is_divided = np.hypot(east, north) < np.minimum(one_way_metres, span) / 2
+    middles = shapely.points(plane.degrees((ends[0] + ends[1]) / 2))
+    lon, lat = shapely.get_coordinates(shapely.shortest_line(shapes, middles))[::2].round(6).T
+    roads = number_roads(streets.ways)
+    start_name, end_name = _name_landmarks(streets, plane, ends, roads, roads[way[main]])
+    ids = ways["ids"].str[0].groupby(number).unique()
+    table = {
+        "name": name_roads(ways.iloc[main]).array,
+        "from_street": start_name,
+        "to_street": end_name,
+        "ref": ways["ref"].array[main],
+        "highway": ways["highway"].array[main],
+        "metres": (np.bincount(number, metres) - is_divided * one_way_metres / 2).round(),
+        "divided": is_divided,
+        **{
+            kind: np.bincount(number, ways.reindex(columns=[kind])[kind].eq(True)) > 0
+            for kind in ("bridge", "tunnel")
+        },
+        "lon": lon,
+        "lat": lat,
+        "ways": pd.array([" ".join(map(str, each)) for each in ids], dtype=str),
+    }
+    return gpd.GeoDataFrame(table, geometry=shapes, crs=DEGREES)
+
+
+def _find_far_ends(points: Floats, group: Ints) -> tuple[Floats, Floats]:
+    """Return two points of each group that lie far apart, the more westerly first."""
+    ends = [points[np.unique(group, return_index=True)[1]]]
+    for _ in range(2):
+        distance = pd.Series(np.hypot(*(points - ends[-1][group]).T))
+        ends.append(points[distance.groupby(group).idxmax()])
+    is_west = ends[1][:, :1] <= ends[2][:, :1]
+    return np.where(is_west, ends[1], ends[2]), np.where(is_west, ends[2], ends[1])
+
+
+def _name_landmarks(
+    streets: Streets, plane: Plane, ends: tuple[Floats, Floats], roads: Ints, own: Ints
+) -> list[pd.Series]:
+    """Name the other road that is nearest to each end, or give empty text."""
+    ways, segments = streets.ways, streets.segments
+    is_named = (ways["name"] != "").to_numpy() & (roads % 2 == 0)
+    named = np.flatnonzero(is_named[segments.way])
+    # The last answers for a search that finds too few.
+    way = np.append(np.repeat(segments.way[named], 2), 0)
+    tree = KDTree(plane.metres(streets.places[segments.ends[named].ravel()]))
+    handicap, names = _MINOR_METRES * (ways["rank"].to_numpy() > _MAIN_RANK), []
+    for points in ends:
+        distance, found = tree.query(
+            points, _LANDMARKS_TRIED, distance_upper_bound=_LANDMARK_METRES
+        )
+        distance = np.where(roads[way[found]] // 2 == own[:, None] // 2, np.inf, distance)
+        best = np.arange(len(own)), (distance + handicap[way[found]]).argmin(axis=1)
+        nearest = ways["name"].iloc[way[found[best]]].reset_index(drop=True)
+        names.append(nearest.where(np.isfinite(distance[best]), ""))
+    return names
