@@ -12,25 +12,22 @@ import numpy as np
 import pandas as pd
 import shapely
 from scipy.sparse.csgraph import connected_components
-from scipy.spatial import KDTree
 
 from nodegeo._utils.arrays import Floats, Ints, Mask, adjacency
 from nodegeo.analysis.carriageways import add_opposite, pair_carriageways
 from nodegeo.inputs.gis import DEGREES
-from nodegeo.network.geography import Plane, Shapes
+from nodegeo.network.geography import Shapes
 from nodegeo.network.links import Parts
 from nodegeo.network.model import Streets
 from nodegeo.network.road_names import abbreviate
 from nodegeo.network.tag_rules import STREET_CLASSES
 
-_MAIN_RANK, _RAMP_RANK = map(STREET_CLASSES.index, ("tertiary", "trunk_link"))
+MAIN_RANK, _RAMP_RANK = map(STREET_CLASSES.index, ("tertiary", "trunk_link"))
 _FAIR_SHARE_OF_LOAD = 0.25
 # What is shorter lies within a junction, as between the two sides of a divided cross street.
 _SHORTEST_METRES = 100.0
 # A closure stops this far from a connector that it would otherwise leave with no street at all.
 _DOORSTEP_METRES = 0.5
-# An end is named after a street this near. A minor one counts as farther than it is.
-_LANDMARK_METRES, _MINOR_METRES, _LANDMARKS_TRIED = 500.0, 150.0, 200
 
 
 class Stretches(NamedTuple):
@@ -66,8 +63,13 @@ def find_stretches(
 
     `load` is each part's in both directions. The busiest stretch comes first.
     """
+    count = int(np.searchsorted(parts.segment, len(streets.segments.way)))  # the rest are legs
+    columns = {
+        key: getattr(parts, key)[:count] for key in ("segment", "start", "end", "tail", "head")
+    }
+    parts, load = parts._replace(**columns), load[:count]
     is_open = streets.is_open[parts.segment]
-    usable = is_open if picked is None else is_open & picked
+    usable = is_open if picked is None else is_open & picked[:count]
     metres = streets.segments.metres[parts.segment] * (parts.end - parts.start)
     oneway = (streets.segments.access[parts.segment] > 0) @ np.array([1, -1])
     joins = _list_joins(streets, parts, load, oneway, usable)
@@ -152,7 +154,7 @@ def _list_joins(
 
     is_slip_lane = (road % 2 == 1) & (rank > _RAMP_RANK)
     leads_on = (~_mark_dead_ends(parts, is_open) & ~is_slip_lane) | (load > 0)
-    matters = leads_on[other] & (rank[other] <= np.maximum(rank[part], _MAIN_RANK))
+    matters = leads_on[other] & (rank[other] <= np.maximum(rank[part], MAIN_RANK))
     matters |= load[other] > _FAIR_SHARE_OF_LOAD * np.where(load > 0, load, np.inf)[part]
     end = pd.factorize(node * len(load) + part)[0]
     is_break = np.bincount(end, matters & ~is_same)[end] > 0
@@ -190,7 +192,7 @@ def _pair_runs(streets: Streets, parts: Parts, run: Ints, oneway: Ints) -> Ints:
     runs, first, line = np.unique(run[rows], return_index=True, return_inverse=True)
     limits = np.column_stack([parts.start, parts.end])[rows]
     limits = np.where(oneway[rows, None] > 0, limits, limits[:, ::-1])
-    shapes = _draw_parts(streets, parts.segment[rows], *limits.T, line, directed=True)
+    shapes = draw_parts(streets, parts.segment[rows], *limits.T, line, directed=True)
     ways = streets.ways.iloc[streets.segments.way[parts.segment[rows[first]]]]
     lines = gpd.GeoDataFrame(
         ways[["name", "ref", "highway"]].reset_index(drop=True).assign(oneway=1),
@@ -215,87 +217,10 @@ def _spare_doorsteps(parts: Parts, stretch: Ints, metres: Floats) -> tuple[Float
     return parts.start + step * is_doorstep[parts.tail], parts.end - step * is_doorstep[parts.head]
 
 
-def _draw_parts(
+def draw_parts(
     streets: Streets, segment: Ints, start: Floats, end: Floats, line: Ints, *, directed: bool
 ) -> Shapes:
     """Join the parts of each `line`, whose numbers must not fall."""
     ends = np.stack([streets.along(segment, start), streets.along(segment, end)], axis=1)
     lines = shapely.multilinestrings(shapely.linestrings(ends.round(8)), indices=line)
     return np.asarray(shapely.line_merge(lines, directed=directed))
-
-
-def describe_stretches(streets: Streets, stretches: Stretches) -> gpd.GeoDataFrame:
-    """Return a row for each stretch, with what it is called, where it is, and its lines."""
-    order = np.argsort(stretches.number, kind="stable")
-    number, segment, start, end, *closed = (column[order] for column in stretches)
-    shapes = _draw_parts(streets, segment, closed[0], closed[1], number, directed=False)
-    way = streets.segments.way[segment]
-    ways = streets.ways.iloc[way].reset_index(drop=True)
-    is_one_way = streets.segments.access[segment].min(axis=1) == 0
-    metres = pd.Series(streets.segments.metres[segment] * (end - start))
-    # It goes by its longest way that has a name.
-    weight = metres.groupby([number, way]).transform("sum") + 1e9 * (ways["name"] != "")
-    main = weight.groupby(number).idxmax().to_numpy()
-    plane = Plane(*streets.places.T)
-    tips = [plane.metres(streets.along(segment, at)) for at in (start, end)]
-    # The two carriageways of a divided road lead there and back, and count once in its length.
-    heading = (streets.segments.access[segment] > 0) @ np.array([1, -1])
-    east, north = (np.bincount(number, heading * step) for step in (tips[1] - tips[0]).T)
-    one_way_metres = np.bincount(number, metres * is_one_way)
-    ends = _find_far_ends(np.concatenate(tips), np.tile(number, 2))
-    span = np.hypot(*(ends[0] - ends[1]).T)
-    is_divided = np.hypot(east, north) < np.minimum(one_way_metres, span) / 2
-    middles = shapely.points(plane.degrees((ends[0] + ends[1]) / 2))
-    lon, lat = shapely.get_coordinates(shapely.shortest_line(shapes, middles))[::2].round(6).T
-    roads = number_roads(streets.ways)
-    start_name, end_name = _name_landmarks(streets, plane, ends, roads, roads[way[main]])
-    ids = ways["ids"].str[0].groupby(number).unique()
-    table = {
-        "name": name_roads(ways.iloc[main]).array,
-        "from_street": start_name,
-        "to_street": end_name,
-        "ref": ways["ref"].array[main],
-        "highway": ways["highway"].array[main],
-        "metres": (np.bincount(number, metres) - is_divided * one_way_metres / 2).round(),
-        "divided": is_divided,
-        **{
-            kind: np.bincount(number, ways.reindex(columns=[kind])[kind].eq(True)) > 0
-            for kind in ("bridge", "tunnel")
-        },
-        "lon": lon,
-        "lat": lat,
-        "ways": pd.array([" ".join(map(str, each)) for each in ids], dtype=str),
-    }
-    return gpd.GeoDataFrame(table, geometry=shapes, crs=DEGREES)
-
-
-def _find_far_ends(points: Floats, group: Ints) -> tuple[Floats, Floats]:
-    """Return two points of each group that lie far apart, the more westerly first."""
-    ends = [points[np.unique(group, return_index=True)[1]]]
-    for _ in range(2):
-        distance = pd.Series(np.hypot(*(points - ends[-1][group]).T))
-        ends.append(points[distance.groupby(group).idxmax()])
-    is_west = ends[1][:, :1] <= ends[2][:, :1]
-    return np.where(is_west, ends[1], ends[2]), np.where(is_west, ends[2], ends[1])
-
-
-def _name_landmarks(
-    streets: Streets, plane: Plane, ends: tuple[Floats, Floats], roads: Ints, own: Ints
-) -> list[pd.Series]:
-    """Name the other road that is nearest to each end, or give empty text."""
-    ways, segments = streets.ways, streets.segments
-    is_named = (ways["name"] != "").to_numpy() & (roads % 2 == 0)
-    named = np.flatnonzero(is_named[segments.way])
-    # The last answers for a search that finds too few.
-    way = np.append(np.repeat(segments.way[named], 2), 0)
-    tree = KDTree(plane.metres(streets.places[segments.ends[named].ravel()]))
-    handicap, names = _MINOR_METRES * (ways["rank"].to_numpy() > _MAIN_RANK), []
-    for points in ends:
-        distance, found = tree.query(
-            points, _LANDMARKS_TRIED, distance_upper_bound=_LANDMARK_METRES
-        )
-        distance = np.where(roads[way[found]] // 2 == own[:, None] // 2, np.inf, distance)
-        best = np.arange(len(own)), (distance + handicap[way[found]]).argmin(axis=1)
-        nearest = ways["name"].iloc[way[found[best]]].reset_index(drop=True)
-        names.append(nearest.where(np.isfinite(distance[best]), ""))
-    return names

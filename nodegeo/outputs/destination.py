@@ -6,8 +6,10 @@ from collections.abc import Collection, Iterable
 from itertools import count
 from pathlib import Path
 
+from nodegeo._utils.progress import Reporter
 from nodegeo.errors import InputError
 from nodegeo.outputs.exports import EXPORT_FILES
+from nodegeo.outputs.seals import SEALED_SUFFIXES, is_sealed
 from nodegeo.outputs.staging import check_closed, recover
 from nodegeo.outputs.web.pages import GENERATOR
 
@@ -21,6 +23,15 @@ COMPARISON_FILES = (COMPARISON_LAYERS, COMPARISON_FLOWS, COMPARISON_SUMMARY, COM
 COMPARISON_TABLE = "comparison.csv"
 #: Written only with [sites].
 SITE_TABLE = "site_ranking.csv"
+WORKBOOK, PROJECT = "results.xlsx", "results.qgz"
+COMPARISON_WORKBOOK, COMPARISON_PROJECT = "comparison.xlsx", "comparison.qgz"
+CRITICAL_TABLE, CRITICAL_LAYERS = "critical_links.csv", "critical.gpkg"
+CRITICAL_SUMMARY, CRITICAL_PAGE = "critical.json", "critical.html"
+CRITICAL_WORKBOOK, CRITICAL_PROJECT = "critical.xlsx", "critical.qgz"
+CRITICAL_FILES = (
+    *(CRITICAL_TABLE, CRITICAL_LAYERS, CRITICAL_SUMMARY, CRITICAL_PAGE),
+    *(CRITICAL_WORKBOOK, CRITICAL_PROJECT),
+)
 
 _STAMP = b"nodegeo_format_version"
 #: What a file of ours has in it, if not the stamp.
@@ -32,6 +43,9 @@ _SIGNS = {
     COMPARISON_FLOWS: b"scenario,origin,destination,base,flow,change\n",
     COMPARISON_TABLE: b"delay_hours_change_keeping_jobs_convergence",
     SITE_TABLE: b"site,kind,rank,",
+    CRITICAL_TABLE: b"rank,name,from_street,to_street,near,cut_off,hours_lost,",
+    CRITICAL_SUMMARY: b'"critical_links"',
+    CRITICAL_PAGE: GENERATOR.encode(),
     "matrices_zones.csv": b"row,number,zone\n",
     "flowmap_locations.csv": b"id,name,lat,lon\n",
     "flowmap_flows.csv": b"origin,dest,count\n",
@@ -45,7 +59,8 @@ def list_run_files(
     pages = (MAP, REPORT) if is_placed else (REPORT,)
     exports = [kind for kind in dict.fromkeys(export) if is_placed or kind != "flowmap"]
     exported = [name for kind in exports for name in EXPORT_FILES[kind]]
-    return [GEOPACKAGE, FLOWS, SUMMARY, *pages, CHART, *further, *exported]
+    opened = (WORKBOOK, PROJECT) if is_placed else (WORKBOOK,)
+    return [GEOPACKAGE, FLOWS, SUMMARY, *pages, CHART, *further, *exported, *opened]
 
 
 def check_destination(folder: Path, names: Iterable[str], inputs: Collection[Path]) -> None:
@@ -62,8 +77,7 @@ def check_names(folder: Path, names: Iterable[str], inputs: Collection[Path]) ->
     if not existing.is_dir():
         raise InputError(f"{existing} is a file. Name a folder for the results.")
     recover(folder)
-    targets = [folder / name for name in names]
-    targets = [choose_report_path(path.parent) if path.name == REPORT else path for path in targets]
+    targets = [choose_path(folder / name) for name in names]
     for target in targets:
         if target.parent.is_file():
             raise InputError(f"{target.parent} is a file. Rename it, or put the results elsewhere.")
@@ -81,21 +95,45 @@ def check_names(folder: Path, names: Iterable[str], inputs: Collection[Path]) ->
     return targets
 
 
-def choose_report_path(folder: Path) -> Path:
-    """Return where the report goes: beside, not over, a report of the user's own."""
-    others = (folder / f"report_{number}.html" for number in count(2))
-    path = folder / REPORT
-    while path.exists() and not _contains(path, _SIGNS[REPORT]):
+def choose_path(usual: Path) -> Path:
+    """Return where a file goes. A report, workbook or project goes beside one of the user's."""
+    if usual.name != REPORT and usual.suffix not in SEALED_SUFFIXES:
+        return usual
+    path, others = usual, (usual.with_stem(f"{usual.stem}_{number}") for number in count(2))
+    while path.exists() and not (is_sealed(path) or _is_report(path)):
         path = next(others)
     return path
+
+
+def _is_report(path: Path) -> bool:
+    return path.suffix == ".html" and _contains(path, _SIGNS[REPORT])
+
+
+def choose_names(folder: Path, names: Iterable[str], reporter: Reporter) -> dict[str, str]:
+    """Return the name that each file will have, and say if a workbook or project gives way."""
+    chosen = {name: choose_path(folder / name).name for name in names}
+    for usual, name in chosen.items():
+        if name != usual != REPORT:
+            reporter.show(
+                f"{folder / usual} is yours, or was saved since nodegeo wrote it, so it is left as "
+                f"it is. The new one is {name}."
+            )
+    return chosen
+
+
+def find_name(files: Iterable[str], usual: str) -> str | None:
+    """Return the name that a workbook or a project was given, if it is among some files."""
+    return next((name for name in files if Path(name).suffix == Path(usual).suffix), None)
 
 
 def list_earlier_files(folder: Path, inputs: Collection[Path]) -> list[str]:
     """Return what the run before wrote, which would be taken for this one's if it stayed."""
     possible = list_run_files(EXPORT_FILES, further=(OBSERVED_FLOWS, FIT_CHART, BASELINES))
-    possible.remove(REPORT)
     listed = _read_file_list(folder) or ()
     ours = [name for name in possible if name in listed and (folder / name).is_file()]
+    ours = [name for name in ours if name not in (REPORT, WORKBOOK, PROJECT)]
+    zips = (path for suffix in SEALED_SUFFIXES for path in folder.glob(f"*{suffix}"))
+    ours += sorted(path.name for path in zips if path.name in listed and is_sealed(path))
     return [name for name in ours if (folder / name).resolve() not in inputs]
 
 
@@ -117,7 +155,9 @@ def _is_ours(path: Path) -> bool:
 
     if path.name in COMPARISON_FILES:
         return any(map(is_signed, COMPARISON_FILES))
-    if path == choose_report_path(path.parent):
+    if path == choose_path(path.with_name(REPORT)) or is_sealed(path):
+        return True
+    if path.name == CRITICAL_TABLE and is_signed(CRITICAL_SUMMARY):
         return True
     listed = _read_file_list(path.parent)
     if listed is None and (is_signed(GEOPACKAGE) or is_signed(MAP)):

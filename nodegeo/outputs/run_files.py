@@ -10,13 +10,25 @@ import pandas as pd
 
 from nodegeo._utils.progress import Progress
 from nodegeo.outputs.captions import list_pages
-from nodegeo.outputs.destination import CHART, FIT_CHART, FLOWS, GEOPACKAGE, MAP, SUMMARY
+from nodegeo.outputs.destination import (
+    CHART,
+    FIT_CHART,
+    FLOWS,
+    GEOPACKAGE,
+    MAP,
+    PROJECT,
+    SUMMARY,
+    WORKBOOK,
+    find_name,
+)
 from nodegeo.outputs.exports import EXPORT_FILES, Exported, write_export
 from nodegeo.outputs.files import write_chart, write_csv, write_summary
 from nodegeo.outputs.gis.geopackage import write_geopackage
+from nodegeo.outputs.gis.project import write_project
 from nodegeo.outputs.web.backdrop import Backdrop, DrawnStreets
 from nodegeo.outputs.web.flow_map import build_flow_map
 from nodegeo.outputs.web.report import render_report
+from nodegeo.outputs.workbook.sheets import write_results_workbook
 
 if TYPE_CHECKING:
     import folium
@@ -79,6 +91,10 @@ def write_run_files(run: RunOutputs, folder: Path, progress: Progress) -> None:
         for name, table in run.tables.items():
             write_csv(folder / name, table)
         write_summary(folder / SUMMARY, summary)
+        if workbook := find_name(summary["files"], WORKBOOK):
+            write_results_workbook(folder / workbook, run.layers, summary, GEOPACKAGE)
+        if backdrop and (project := find_name(summary["files"], PROJECT)):
+            write_project(folder / project, folder / GEOPACKAGE, summary, backdrop.view)
     progress(0.5)
     if backdrop:
         charts["map"] = _draw_overview(run, backdrop)

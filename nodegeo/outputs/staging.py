@@ -94,11 +94,24 @@ def check_closed(paths: Iterable[Path]) -> None:
     is_unguarded = sys.platform != "win32" and any(path.suffix == ".gpkg" for path in files)
     being_read = _list_open_geopackages() if is_unguarded else set()
     for path in files:
+        if lock := _find_office_lock(path):
+            raise OutputError(
+                f"{path} is open in Excel or LibreOffice, so the earlier results are kept. Close "
+                f"it, or put the results elsewhere. If it is closed already, delete {lock.name}."
+            )
         if str(path.resolve()) in being_read or _is_locked(path):
             raise OutputError(
                 f"{path} is open in another program, so the earlier results are kept. Close it in "
                 "QGIS or Excel, or put the results elsewhere."
             )
+
+
+def _find_office_lock(path: Path) -> Path | None:
+    """Return the file by which Excel or LibreOffice says that it has a workbook open."""
+    if sys.platform == "win32" or path.suffix != ".xlsx":  # Windows locks the workbook itself
+        return None
+    locks = path.with_name(f"~${path.name}"), path.with_name(f".~lock.{path.name}#")
+    return next(filter(Path.exists, locks), None)
 
 
 def _list_open_geopackages() -> set[str]:

@@ -3,21 +3,36 @@
 import json
 import re
 import unicodedata
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
 
 from nodegeo.config.scenario import BASE
+from nodegeo.inputs.gis import DEGREES
 from nodegeo.outputs.captions import has_traffic, list_pages
 from nodegeo.outputs.destination import (
     COMPARISON_FILES,
+    COMPARISON_LAYERS,
+    COMPARISON_PROJECT,
     COMPARISON_SUMMARY,
     COMPARISON_TABLE,
+    COMPARISON_WORKBOOK,
+    REPORT,
     SITE_TABLE,
     SUMMARY,
-    choose_report_path,
+    choose_path,
     list_earlier_files,
 )
+from nodegeo.outputs.gis.geopackage import Layer
+from nodegeo.outputs.gis.project import write_project
+from nodegeo.outputs.web.backdrop import choose_view
+from nodegeo.outputs.workbook.sheets import write_results_workbook
+
+#: Users open these, and may save over them.
+OPENED_FILES = (COMPARISON_WORKBOOK, COMPARISON_PROJECT)
 
 _TAKEN_ON_WINDOWS = re.compile(r"con|prn|aux|nul|(com|lpt)\d")
 _LONGEST_FOLDER = 48
@@ -45,7 +60,22 @@ def _spell_plainly(name: str) -> str:
 def list_comparison_files(names: Sequence[str], run_files: Sequence[str]) -> list[str]:
     """Return all that a comparison writes, given the scenarios with folders and one run's files."""
     folders = name_folders(names).values()
-    return [*COMPARISON_FILES, *(f"{folder}/{file}" for folder in folders for file in run_files)]
+    of_runs = [f"{folder}/{file}" for folder in folders for file in run_files]
+    return [*COMPARISON_FILES, *OPENED_FILES, *of_runs]
+
+
+def write_opened_files(
+    scratch: Path,
+    names: Mapping[str, str],
+    layers: Mapping[str, Layer],
+    summary: Mapping[str, Any],
+    zones: gpd.GeoDataFrame,
+) -> None:
+    """Write the workbook and, if the zones have shapes, the project. `names` are those chosen."""
+    write_results_workbook(scratch / names[COMPARISON_WORKBOOK], layers, summary, COMPARISON_LAYERS)
+    if zones.geometry.notna().all():
+        project, view = scratch / names[COMPARISON_PROJECT], choose_view(zones.to_crs(DEGREES))
+        write_project(project, scratch / COMPARISON_LAYERS, summary, view)
 
 
 def find_stale_files(
@@ -66,7 +96,7 @@ def find_stale_files(
             summary = json.loads((folder / SUMMARY).read_bytes())
             stem = re.escape(_spell_plainly(summary["scenario"]["name"]))
             if re.fullmatch(rf"{stem}(-\d{{1,3}})?", name):
-                report = choose_report_path(folder).name
+                report = choose_path(folder / REPORT).name
                 is_listed = report in list_pages(summary).values()
                 stale[folder.name] = list_earlier_files(folder, inputs)
                 stale[folder.name] += [report] if is_listed else []

@@ -5,6 +5,7 @@ each has links of its own in it, which are priced out for its turn. Only the OD 
 stretch are routed again.
 """
 
+import json
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -21,6 +22,7 @@ from nodegeo.assignment.all_or_nothing import Assignment, assign_all_or_nothing
 from nodegeo.config.network import NetworkSettings, SnappingSettings
 from nodegeo.costs.source import number_zones
 from nodegeo.costs.streets import NetworkCosts
+from nodegeo.inputs.zones.outside import LEGS_COLUMN, mark_outside
 from nodegeo.network.cuts import relocate_points
 from nodegeo.network.edits.operations import close_parts, record_access
 from nodegeo.network.links import (
@@ -124,7 +126,13 @@ def _find_move(commutes: Commutes, stretches: Stretches, number: int) -> _Move:
     closed, nobody = close_stretch(streets, stretches, number), np.zeros(len(before), dtype=bool)
     reach = commutes.snapping.max_distance
     after, _ = resnap_zones(before, streets, closed, nobody, reach, Quiet())
-    rows = np.flatnonzero(mark_moved_connectors(before, after))
+    is_moved = mark_moved_connectors(before, after)
+    for row in np.flatnonzero(mark_outside(before)):
+        # An outside zone may come in by other gates. The ends of the closure itself are none.
+        legs = after[LEGS_COLUMN].iloc[row]
+        is_known = max(json.loads(legs)[0], default=0) < len(streets.places)
+        is_moved[row] = is_known and legs != before[LEGS_COLUMN].iloc[row]
+    rows = np.flatnonzero(is_moved)
     moved = after.iloc[rows]
     place = (moved[key].to_numpy() for key in ("snap_segment", "snap_position"))
     segment, position = relocate_points(closed, *place, other=streets)
@@ -140,8 +148,11 @@ class _ClosableGraph:
     """
 
     def __init__(self, commutes: Commutes, costs: NetworkCosts, stretches: Stretches) -> None:
-        self._commutes, self._zones, streets = commutes, costs.zones.table, costs.streets
-        self.connector_metres: Floats = self._zones["snap_distance"].to_numpy()
+        self._commutes, self._zones, streets = commutes, costs.zones.table, costs.routed
+        self._is_outside = mark_outside(self._zones)  # their legs are links of the graph
+        self.connector_metres: Floats = np.where(
+            self._is_outside, 0.0, self._zones["snap_distance"]
+        )
         self._count, weights = stretches.number.max() + 1, commutes.network.weights
         parts, layered = costs.list_links()
         part = np.where(layered.original >= 0, layered.original // 2, -1)
@@ -219,7 +230,7 @@ class _ClosableGraph:
             (system.origins, system.destinations, self._graph),
             (system.destinations, system.origins, self._graph.transposed()),
         ):
-            if len(moved := np.intersect1d(starts, rows)):
+            if len(moved := np.intersect1d(starts, rows[~self._is_outside[rows]])):
                 was, now = (
                     graph.block(one, other) + per_metre * np.add.outer(metres[one], metres[other])
                     for one, other in ((moved, ends), (zones[moved], zones[ends]))
