@@ -12,7 +12,7 @@ from nodegeo.version import __version__
 
 if TYPE_CHECKING:
     from nodegeo.api.distribution import allocate, fit_hazard, measure_fit
-    from nodegeo.api.runs import calibrate, compare, demo, load, run
+    from nodegeo.api.runs import calibrate, compare, critical, demo, load, run
     from nodegeo.api.sources import (
         combine_zones,
         fetch_network,
@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from nodegeo.results.allocation import Allocation, Optimum, Step
     from nodegeo.results.assignment import Assignment
     from nodegeo.results.comparison import Comparison
+    from nodegeo.results.critical import CriticalLinks
     from nodegeo.results.fit import Fit
     from nodegeo.results.result import Result
 
@@ -41,6 +42,7 @@ __all__ = [
     "Assignment",
     "Census",
     "Comparison",
+    "CriticalLinks",
     "DownloadError",
     "Fit",
     "InputError",
@@ -60,6 +62,7 @@ __all__ = [
     "calibrate",
     "combine_zones",
     "compare",
+    "critical",
     "demo",
     "fetch_network",
     "fit_hazard",
@@ -79,7 +82,7 @@ __all__ = [
 ]
 _MODULES = {
     "api.distribution": ("allocate", "fit_hazard", "measure_fit"),
-    "api.runs": ("calibrate", "compare", "demo", "load", "run"),
+    "api.runs": ("calibrate", "compare", "critical", "demo", "load", "run"),
     "api.sources": (
         "combine_zones",
         "fetch_network",
@@ -100,6 +103,7 @@ _MODULES = {
     "results.allocation": ("Allocation", "Optimum", "Step"),
     "results.assignment": ("Assignment",),
     "results.comparison": ("Comparison",),
+    "results.critical": ("CriticalLinks",),
     "results.fit": ("Fit",),
     "results.result": ("Result",),
 }

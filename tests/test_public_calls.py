@@ -28,6 +28,7 @@ FUNCTIONS = {name: value for name, value in PUBLIC.items() if inspect.isfunction
 METHODS_OF = {
     "Allocation": ("matrix", "optimum", "trace", "closure_chart"),
     "Comparison": ("layers", "map", "save"),
+    "CriticalLinks": ("scenario", "save"),
     "Fit": ("chart",),
     "Network": ("streets",),
     "NetworkCosts": ("matrix",),

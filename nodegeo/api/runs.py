@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
+from typing import Literal
 
 from nodegeo._utils.progress import CallReporter, ProgressCallback, Reporter
 from nodegeo.api.sources import NetworkSource
@@ -17,10 +18,12 @@ from nodegeo.model.cluster import connect_cluster
 from nodegeo.model.loading import Request
 from nodegeo.model.path import run_base
 from nodegeo.results.comparison import Comparison
+from nodegeo.results.critical import CriticalLinks
 from nodegeo.results.loading import load_saved
 from nodegeo.results.result import Result
 from nodegeo.results.shelf import Shelf
 from nodegeo.scenarios.comparing import compare_scenarios
+from nodegeo.scenarios.critical import find_critical_links
 
 
 def run(
@@ -127,6 +130,62 @@ def compare(
             return compare_scenarios(request, reporter, cluster, Shelf())
 
 
+def critical(
+    config: FilePath | Keys | None = None,
+    *,
+    streets: Keys | Sequence[Keys | str | int] | str | None = None,
+    busiest: int | Literal["all"] | None = None,
+    confirm: int | None = None,
+    place: str | None = None,
+    network: NetworkSource | None = None,
+    zones: TableSource | None = None,
+    scheduler: str | DaskClient | None = None,
+    progress: ProgressCallback | None = None,
+) -> CriticalLinks:
+    """Close each stretch of road in turn, and rank them by commuters cut off, then by hours lost.
+
+    Everyone keeps their job. Nothing is written until `CriticalLinks.save`.
+
+    Parameters
+    ----------
+    streets : dict or list, optional
+        The streets to close, picked as for a scenario's edit: ``{"bridge": True}``. By default,
+        those that carry commuters. This and the next two overrule ``[critical]``.
+    busiest : int or "all", optional
+        How many stretches to close. By default 500, or all that are picked.
+    confirm : int, optional
+        With ``[traffic]``: how many of the first, and of those that lose most hours, to close
+        again in traffic. By default 5.
+    config, place, network, zones, scheduler, progress : optional
+        As for `run`.
+
+    Returns
+    -------
+    CriticalLinks
+
+    Raises
+    ------
+    InputError
+        If the costs are not those of streets, or a file, a setting or a pick is at fault.
+    DownloadError, NodegeoError
+        As for `run`.
+
+    Examples
+    --------
+    >>> found = nodegeo.critical("configs/coquimbo.toml", streets={"name": "Puente Fiscal"})
+    >>> found.links["name"][0]
+    'Puente Fiscal'
+    """
+    flags: Flags = {
+        "census": {"place": place},
+        "critical": {"streets": streets, "busiest": busiest, "confirm": confirm},
+    }
+    with CallReporter(progress) as reporter:
+        request = _read_request(config, flags, network, zones, None, reporter)
+        with connect_cluster(scheduler, reporter) as cluster:
+            return find_critical_links(request, reporter, cluster)
+
+
 def calibrate(
     config: FilePath | Keys | None = None,
     *,
@@ -224,7 +283,9 @@ def demo(
     return result
 
 
-def load(folder: FilePath, *, progress: ProgressCallback | None = None) -> Result | Comparison:
+def load(
+    folder: FilePath, *, progress: ProgressCallback | None = None
+) -> Result | Comparison | CriticalLinks:
     """Open saved results, of this release or an earlier one, without their inputs.
 
     The tables, the summary, the map, the charts, exporting and saving all work. What needs the
@@ -239,8 +300,9 @@ def load(folder: FilePath, *, progress: ProgressCallback | None = None) -> Resul
 
     Returns
     -------
-    Result or Comparison
-        A `Comparison` for the folder of `compare`.
+    Result, Comparison or CriticalLinks
+        A `Comparison` for the folder of `compare`. `CriticalLinks` for ``critical.json``, or for
+        a folder that only `critical` wrote to.
 
     Raises
     ------

@@ -33,7 +33,12 @@ class Assignment(NamedTuple):
 
 
 def assign_all_or_nothing(
-    costs: GraphSkims, pairs: Ints, amounts: Floats, measures: Ints, progress: Progress
+    costs: GraphSkims,
+    pairs: Ints,
+    amounts: Floats,
+    measures: Ints,
+    progress: Progress,
+    max_tasks: int = _TASKS,
 ) -> Assignment:
     """Load `amounts` on each OD pair's least path, and sum the links' `measures` along it.
 
@@ -54,7 +59,8 @@ def assign_all_or_nothing(
     # The last row takes the links that were dropped.
     arc = np.append(arc_of_link, -1)[costs.merged_into]
     by_arc = np.zeros((len(halves) + 1, 1 + measures.shape[1]), np.int64)
-    np.add.at(by_arc, arc, np.column_stack([costs.lots, measures]))
+    for column, values in zip(by_arc.T, (costs.lots, *measures.T), strict=True):
+        np.add.at(column, arc, values)
     _sum_over_shortcuts(halves, by_arc)
 
     # Whole numbers add up the same in any order, and so on any number of threads.
@@ -63,7 +69,7 @@ def assign_all_or_nothing(
     routed = np.flatnonzero(same_zone[pairs[:, 0]] != pairs[:, 1])
     routed = routed[np.argsort(sources[routed], kind="stable")]
     starts = np.flatnonzero(np.diff(sources[routed], prepend=-1))
-    tasks = np.split(routed, starts[:: len(starts) // _TASKS + 1][1:])
+    tasks = np.split(routed, starts[:: len(starts) // max_tasks + 1][1:])
 
     run = partial(_load_paths, costs.hierarchy, side, by_arc, sources, targets, scaled, ticks, sums)
     loads = np.zeros((len(by_arc), scaled.shape[1]), np.int64)

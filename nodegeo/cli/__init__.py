@@ -217,6 +217,33 @@ def compare(
 
 
 @app.command()
+def critical(
+    config: Annotated[Path | None, _CONFIG] = None,
+    out: OutFolder = None,
+    busiest: Annotated[
+        str | None, _flag("N", "How many stretches to close, or all; by default 500.")
+    ] = None,
+    place: Place = None,
+    traffic: Traffic = False,
+    scheduler: Scheduler = None,
+) -> None:
+    """Close each stretch of road in turn, and rank them by commuters cut off and hours lost.
+
+    To close only some, such as the bridges, pick them under [critical]. With traffic, the worst
+    are closed again on loaded roads.
+    """
+    _check_area("run", config, place)
+    flags: Flags = {
+        "census": {"place": place},
+        "critical": {"busiest": busiest},
+        "allocation": {"method": None if config else "expected"},
+        **_switch_traffic(traffic),
+    }
+    with _open_job(config, flags, out, scheduler) as job:
+        job.find_critical_links()
+
+
+@app.command()
 def calibrate(
     config: Annotated[Path | None, _CONFIG] = None,
     out: OutFolder = None,

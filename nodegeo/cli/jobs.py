@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from nodegeo._utils.progress import Reporter
+from nodegeo.cli.critical_table import show_critical_links
 from nodegeo.cli.tables import show_comparison, show_result
 from nodegeo.config import Config
 from nodegeo.config.reader import Flags, read_config
@@ -26,6 +27,7 @@ from nodegeo.model.loading import Request
 from nodegeo.model.path import run_base
 from nodegeo.outputs.destination import (
     COMPARISON_TABLE,
+    CRITICAL_FILES,
     SITE_TABLE,
     SUMMARY,
     check_destination,
@@ -33,9 +35,11 @@ from nodegeo.outputs.destination import (
 )
 from nodegeo.results.comparison import save_comparison
 from nodegeo.results.comparison_files import list_comparison_files
+from nodegeo.results.critical import save_critical_links
 from nodegeo.results.result import Result, save_result
 from nodegeo.results.shelf import open_disk_shelf
 from nodegeo.scenarios.comparing import compare_scenarios
+from nodegeo.scenarios.critical import find_critical_links
 
 _NAMES_A_SETTING = re.compile(r"\[\w+\]|`\w+`|\w = ")
 
@@ -92,6 +96,13 @@ class Job:
                 comparison = compare_scenarios(self._request, self._reporter, cluster, shelf)
             save_comparison(comparison, self._folder, self._reporter)
         show_comparison(comparison.summary, comparison.base.summary, self._folder)
+
+    def find_critical_links(self) -> None:
+        """Close each stretch in turn."""
+        with self._start(list(CRITICAL_FILES), "critical") as cluster:
+            found = find_critical_links(self._request, self._reporter, cluster)
+        save_critical_links(found, self._folder, self._reporter)
+        show_critical_links(found, self._folder)
 
     @contextmanager
     def _start(self, files: list[str], command: str = "run") -> Iterator[Cluster | None]:

@@ -32,10 +32,16 @@ from nodegeo.outputs.destination import (
     BASELINES,
     COMPARISON_LAYERS,
     COMPARISON_PAGE,
+    COMPARISON_PROJECT,
+    COMPARISON_WORKBOOK,
     FIT_CHART,
     GEOPACKAGE,
     MAP,
+    PROJECT,
     SITE_TABLE,
+    WORKBOOK,
+    choose_path,
+    find_name,
 )
 from nodegeo.outputs.forecast_text import describe_base_fit, describe_forecast
 from nodegeo.outputs.mode_text import explain_mode_changes, explain_modes, tabulate_modes
@@ -113,7 +119,8 @@ def show_result(summary: Mapping[str, Any], folder: Path, settings: Sequence[str
     if summary["calibration"]:
         say("\n" + "\n".join(describe_calibration(summary)))
     folder, files = folder.absolute(), summary["files"]
-    say(f"\nFor QGIS: {folder / GEOPACKAGE}")
+    say(f"\nFor QGIS: {folder / (find_name(files, PROJECT) or GEOPACKAGE)}")
+    say(f"For Excel: {folder / (find_name(files, WORKBOOK) or WORKBOOK)}")
     exports = [name for name in files if name.endswith((".omx", ".parquet")) or "flowmap" in name]
     if exports:
         say(f"Exports beside it: {', '.join(exports)}")
@@ -203,7 +210,10 @@ def show_comparison(summary: Mapping[str, Any], base: Mapping[str, Any], folder:
         say(fit)
     page = "Maps" if MAP in base["files"] else "Table"
     folder = folder.absolute()
-    say(f"\nFor QGIS: {folder / COMPARISON_LAYERS}\n{page}: {folder / COMPARISON_PAGE}")
+    layers = COMPARISON_PROJECT if MAP in base["files"] else COMPARISON_LAYERS
+    say(f"\nFor QGIS: {choose_path(folder / layers)}")
+    say(f"For Excel: {choose_path(folder / COMPARISON_WORKBOOK)}")
+    say(f"{page}: {folder / COMPARISON_PAGE}")
 
 
 def _show_scenarios(summary: Mapping[str, Any]) -> None:

@@ -8,6 +8,7 @@ from nodegeo._utils.text import suggestion
 from nodegeo.config.access import AccessSettings
 from nodegeo.config.allocation import AllocationSettings, CalibrationSettings
 from nodegeo.config.counts import CountSettings
+from nodegeo.config.critical import CriticalSettings
 from nodegeo.config.districts import DistrictSettings
 from nodegeo.config.download import DownloadSettings
 from nodegeo.config.hazard import AUTO
@@ -52,6 +53,7 @@ class Config(Section):
     scenario: Annotated[tuple[Scenario, ...], ONE_OR_MORE] = ()
     sites: SiteSettings | None = None
     comparison: ComparisonSettings = ComparisonSettings()
+    critical: CriticalSettings | None = None
     download: DownloadSettings = Field(default={}, validate_default=True)
     limits: LimitSettings = LimitSettings()
     output: OutputSettings = Field(default={}, validate_default=True)

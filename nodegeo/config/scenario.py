@@ -105,6 +105,10 @@ class StreetPick(Entry):
     name: Names | None = None
     ref: Names | None = None
     highway: Names | None = None
+    bridge: bool | None = None
+    tunnel: bool | None = None
+    #: Every street. It narrows nothing, and only shows that this is meant.
+    all: bool | None = None
     within: Tabular = None
     along: Tabular = None
     across: Tabular = None
@@ -120,9 +124,10 @@ class StreetPick(Entry):
 
     @model_validator(mode="after")
     def _check_pick(self) -> Self:
-        keys = ("way", "name", "ref", "highway", "within", "along", "across")
-        if not self.list_given(*keys):
-            raise ValueError(f"picks no street. Add one of {listing(f'`{key}`' for key in keys)}.")
+        keys = ("way", "name", "ref", "highway", "bridge", "tunnel", "within", "along", "across")
+        if not (self.all or self.list_given(*keys)):
+            named = listing((f"`{key}`" for key in keys), len(keys))
+            raise ValueError(f"picks no street. Add one of {named}; or all = true.")
         if self.tolerance is not None and self.along is None:
             raise ValueError("has `tolerance`, which is for a line drawn `along`. Remove it.")
         return self.require_one_of("along", "across", needed=False)

@@ -130,6 +130,8 @@ def build_way_table(ways: Ways, uses: list[WayUse], timed: np.ndarray) -> pd.Dat
         "tolled": [use.tolled for use in uses],
         "frontage": [use.frontage for use in uses],
         "one_way": [not (use.forward and use.backward) for use in uses],
+        "bridge": [use.bridge for use in uses],
+        "tunnel": [use.tunnel for use in uses],
     }
     lanes = np.array(list(map(read_lanes, ways.tags, uses))).reshape(-1, len(LANE_COLUMNS))
     table = pd.DataFrame(by_kind | dict(zip(LANE_COLUMNS, lanes.T, strict=True)))

@@ -86,6 +86,12 @@ def match_segments(streets: Streets, other: Streets) -> tuple[Ints, Mask]:
 
     Twins have their ends in the same places. Parallel ones pair off in their order.
     """
+    ends, other_ends = streets.segments.ends, other.segments.ends
+    size = ends.max(initial=-1) + 1
+    if np.array_equal(ends, other_ends) and np.array_equal(
+        streets.places[:size], other.places[:size]
+    ):  # as after any edit but a new link
+        return np.arange(len(ends)), np.zeros(len(ends), dtype=bool)
     keys, other_keys = _key_by_ends(streets), _key_by_ends(other)
     paired = keys.merge(other_keys.reset_index(), how="left", on=["low", "high", "repeat"])
     twin = paired["index"].fillna(-1).to_numpy(dtype=np.int64)

@@ -59,7 +59,7 @@ class Streets:
     places: Floats
     segments: Segments
     #: A row for each way: ids, name, other_names, ref, highway, rank, guessed, tolled, frontage;
-    #: and, except in a pickle of format 1, one_way and `LANE_COLUMNS`.
+    #: and, except in a pickle of format 1, one_way, bridge, tunnel and `LANE_COLUMNS`.
     ways: pd.DataFrame
     #: None until an edit cuts a segment.
     cuts: Spans | None = None

@@ -27,6 +27,7 @@ from nodegeo.outputs.destination import (
     COMPARISON_TABLE,
     SITE_TABLE,
     check_destination,
+    choose_names,
     list_earlier_files,
 )
 from nodegeo.outputs.files import storable, write_csv, write_summary
@@ -47,10 +48,12 @@ from nodegeo.results.change_layers import (
     stack_layers,
 )
 from nodegeo.results.comparison_files import (
+    OPENED_FILES,
     find_earlier_table,
     find_stale_files,
     name_folders,
     remove_empty_folders,
+    write_opened_files,
 )
 from nodegeo.results.result import (
     NO_MAP,
@@ -268,7 +271,8 @@ def save_comparison(comparison: Comparison, target: Path, reporter: Reporter) ->
     files = [f"{name}/{file}" for name, result in runs.items() for file in result.plan.files]
     files += [COMPARISON_TABLE] if has_traffic(comparison.summary) else []
     files += [] if comparison.sites is None else [SITE_TABLE]
-    check_destination(target, [*COMPARISON_FILES, *files], inputs)
+    check_destination(target, [*COMPARISON_FILES, *OPENED_FILES, *files], inputs)
+    names = choose_names(target, OPENED_FILES, reporter)
     stale = find_stale_files(target, runs, inputs)
     check_closed(target / name / file for name in stale for file in stale[name])
     earlier = {name: list_earlier_files(target / name, inputs) for name in runs} | stale
@@ -280,7 +284,7 @@ def save_comparison(comparison: Comparison, target: Path, reporter: Reporter) ->
             share = part_of(part_of(progress, 0, 2), number, len(runs))
             # A copy builds the layers, so that they go when it does.
             write_result(copy(result), scratch / name, target / name, reporter, share)
-        _write_differences(comparison, scratch, runs, part_of(progress, 1, 2))
+        _write_differences(comparison, scratch, runs, names, part_of(progress, 1, 2))
     remove_empty_folders(target / name for name in stale)
     if stale:
         reporter.show(
@@ -290,7 +294,11 @@ def save_comparison(comparison: Comparison, target: Path, reporter: Reporter) ->
 
 
 def _write_differences(
-    comparison: Comparison, folder: Path, runs: Mapping[str, Result], progress: Progress
+    comparison: Comparison,
+    folder: Path,
+    runs: Mapping[str, Result],
+    names: Mapping[str, str],
+    progress: Progress,
 ) -> None:
     summary = comparison.summary
     layers = _list_layers(comparison) if summary["scenarios"] else {}
@@ -306,6 +314,7 @@ def _write_differences(
         described["traffic"] = traffic  # for the length of the period
         write_csv(folder / COMPARISON_TABLE, layers["scenarios"])
     write_geopackage(folder / COMPARISON_LAYERS, layers, described, part_of(progress, 0, 2))
+    write_opened_files(folder, names, layers, described, read_layer(comparison.base, "zones"))
     flows = layers.get("flow_changes", pd.DataFrame(columns=_IN_THE_CSV))
     parts = flows if isinstance(flows, Mapping) else {"": flows}
     for number, name in enumerate(parts):

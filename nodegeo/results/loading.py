@@ -29,6 +29,8 @@ from nodegeo.outputs.destination import (
     BASELINES,
     COMPARISON_LAYERS,
     COMPARISON_SUMMARY,
+    CRITICAL_LAYERS,
+    CRITICAL_SUMMARY,
     FIT_CHART,
     GEOPACKAGE,
     OBSERVED_FLOWS,
@@ -52,6 +54,7 @@ from nodegeo.results.allocation import (
 from nodegeo.results.change_layers import CHANGE_LAYERS, LONG_LAYERS
 from nodegeo.results.comparison import Comparison
 from nodegeo.results.comparison_files import name_folders
+from nodegeo.results.critical import CriticalLinks, CriticalSummary
 from nodegeo.results.fit import Fit
 from nodegeo.results.layer_reader import LayerReader
 from nodegeo.results.result import LAYERS, Result, SavePlan, shelve_result
@@ -60,11 +63,15 @@ from nodegeo.results.shelf import Shelf
 from nodegeo.results.summary import ComparisonSummary, OptimumSummary, Summary
 from nodegeo.version import FORMAT_VERSION, __version__
 
-Schema = TypeVar("Schema", Summary, ComparisonSummary)
+Schema = TypeVar("Schema", Summary, ComparisonSummary, CriticalSummary)
 
 _RESTORE = "Restore the folder from a copy, or run it again."
 _OMX, _SKIM_TABLE = EXPORT_FILES["omx"][0], EXPORT_FILES["parquet"][-1]
-_SUMMARY_OF = {COMPARISON_LAYERS: COMPARISON_SUMMARY, GEOPACKAGE: SUMMARY}
+_SUMMARY_OF = {
+    COMPARISON_LAYERS: COMPARISON_SUMMARY,
+    GEOPACKAGE: SUMMARY,
+    CRITICAL_LAYERS: CRITICAL_SUMMARY,
+}
 #: The columns that the pages need. Others that are missing are found as the run is restored.
 _RUN_LAYERS = {
     "flows": ("origin", "destination", "flow", "cost"),
@@ -78,10 +85,14 @@ _CHANGE_LAYERS = {
     "street_changes": ("scenario", "name", "ref", "highway", "base", "change", "noise"),
     "edits": ("scenario", "kind", "edit", "touched"),
 }
+_CRITICAL_LAYERS = {
+    "critical_links": ("rank", "name", "cut_off", "hours_lost", "load", "ways"),
+    "loaded_streets": ("highway",),
+}
 _FIT_LAYERS = dict.fromkeys(("fit_flows", "fit_zones"), ())
 
 
-def load_saved(path: Path, reporter: Reporter) -> Result | Comparison:
+def load_saved(path: Path, reporter: Reporter) -> Result | Comparison | CriticalLinks:
     """Open a folder of results, or the results that a summary or a GeoPackage belongs to."""
     require_file(path)
     folder = path if path.is_dir() else path.parent
@@ -96,6 +107,8 @@ def load_saved(path: Path, reporter: Reporter) -> Result | Comparison:
             f"{path} is not a folder of results. Name the one that `run`, `calibrate` or `compare` "
             f"wrote, which holds {SUMMARY} or {COMPARISON_SUMMARY}."
         )
+    # The critical links have no flows or zones, so a script that loads a run still gets that.
+    names = [name for name in names if name != CRITICAL_SUMMARY] or names
     newest = max(names, key=lambda name: (folder / name).stat().st_mtime_ns)
     for other in set(names) - {newest}:
         reporter.warn(
@@ -105,7 +118,16 @@ def load_saved(path: Path, reporter: Reporter) -> Result | Comparison:
     with reporter.stage("Reading results") as progress:
         if newest == SUMMARY:
             return _load_result(folder, reporter)
+        if newest == CRITICAL_SUMMARY:
+            return _load_critical_links(folder)
         return _load_comparison(folder, reporter, progress)
+
+
+def _load_critical_links(folder: Path) -> CriticalLinks:
+    summary = _read_summary(folder / CRITICAL_SUMMARY, CriticalSummary)
+    with _open_layers(folder / CRITICAL_LAYERS, _CRITICAL_LAYERS, ()) as readers:
+        links, streets = (readers[name].read() for name in _CRITICAL_LAYERS)
+    return CriticalLinks(links, streets, summary, folder)
 
 
 def _load_comparison(folder: Path, reporter: Reporter, progress: Progress) -> Comparison:

@@ -26,10 +26,9 @@ from nodegeo.inputs.files import expand_home
 from nodegeo.outputs.destination import (
     BASELINES,
     OBSERVED_FLOWS,
-    REPORT,
     check_destination,
     check_names,
-    choose_report_path,
+    choose_names,
     list_earlier_files,
 )
 from nodegeo.outputs.exports import EXPORT_FILES, FORMATS_WITH_SKIM
@@ -185,6 +184,8 @@ class Result:
         way: int | Sequence[int] | None = None,
         ref: str | Sequence[str] | None = None,
         highway: str | Sequence[str] | None = None,
+        bridge: bool | None = None,
+        tunnel: bool | None = None,
         within: ShapeSource | None = None,
         along: ShapeSource | None = None,
         across: ShapeSource | None = None,
@@ -203,6 +204,8 @@ class Result:
             The street's name, its route number, and its OpenStreetMap class.
         way : int or list of int, optional
             OpenStreetMap ids.
+        bridge, tunnel : bool, optional
+            True for only the streets that are one, and False for only those that are not.
         within, along, across : path, GeoDataFrame, Shapely shape or list of points, optional
             A polygon that the streets lie within, or a line that they follow or cross.
         tolerance : float, optional
@@ -448,8 +451,7 @@ def write_result(
     result: Result, scratch: Path, target: Path, reporter: Reporter, progress: Progress
 ) -> None:
     """Write a result's files in `scratch`, from where they will move to `target`."""
-    report = choose_report_path(target).name
-    result.summary["files"] = [report if name == REPORT else name for name in result.plan.files]
+    result.summary["files"] = list(choose_names(target, result.plan.files, reporter).values())
     _warn_of_missing_lengths(result, reporter)
     _warn_of_missing_skims(result, list_exports(result.plan.files), reporter)
     write_run_files(gather_outputs(result), scratch, progress)

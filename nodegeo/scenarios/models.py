@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 import geopandas as gpd
 import numpy as np
 
-from nodegeo._utils.arrays import Ints
+from nodegeo._utils.arrays import Ints, Mask
 from nodegeo._utils.progress import Quiet, Reporter, ScenarioReporter
+from nodegeo.config import Config
 from nodegeo.config.network import NetworkSettings
 from nodegeo.config.reader import validate_settings
 from nodegeo.config.scenario import BASE, Scenario
@@ -136,22 +137,39 @@ def _edit_street_supply(
         with blame_on("`snap_again`"):
             rows = find_named_rows(zones, "workers", scenario.snap_again or [], reporter)
         asked = zones["zone"].isin(zones["zone"].iloc[rows]).to_numpy()
-        max_distance = settings.snapping.max_distance
-        zones, stranded = resnap_zones(zones, before, streets, asked, max_distance, reporter)
-        if len(stranded):
-            alone = replace(model, settings=settings)
-            zones = _lengthen_connectors(alone, before, zones, streets, stranded)
+        zones = carry_zones_over(zones, settings, before, streets, asked, reporter)
     return replace(model, zones=zones, supply=replace_streets(model.supply, streets)), edits
 
 
+def carry_zones_over(
+    zones: gpd.GeoDataFrame,
+    settings: Config,
+    before: Streets,
+    after: Streets,
+    asked: Mask,
+    reporter: Reporter,
+) -> gpd.GeoDataFrame:
+    """Return zones as they are joined to edited streets. Those `asked` snap afresh."""
+    reach = settings.snapping.max_distance
+    moved, stranded = resnap_zones(zones, before, after, asked, reach, reporter)
+    if len(stranded):
+        return _lengthen_connectors(zones, settings, before, moved, after, stranded)
+    return moved
+
+
 def _lengthen_connectors(
-    model: Model, streets: Streets, after: gpd.GeoDataFrame, edited: Streets, rows: Ints
+    before: gpd.GeoDataFrame,
+    settings: Config,
+    streets: Streets,
+    after: gpd.GeoDataFrame,
+    edited: Streets,
+    rows: Ints,
 ) -> gpd.GeoDataFrame:
     """See that zones gain nothing by being moved off a street that was cut off.
 
     Their `snap_distance` grows until no trip would cost less on the unedited streets.
     """
-    before, network, snapping = model.zones, model.settings.network, model.settings.snapping
+    network, snapping = settings.network, settings.snapping
     segment, position = (after[key].to_numpy()[rows] for key in ("snap_segment", "snap_position"))
     segment, position = relocate_points(edited, segment, position, streets)
     rows, moved = rows[segment >= 0], before.copy()  # a new street may well be a gain

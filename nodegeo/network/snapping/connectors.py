@@ -32,7 +32,11 @@ from nodegeo.network.links import split_segments
 from nodegeo.network.model import Streets
 from nodegeo.network.snapping.legs import join_to_gates
 from nodegeo.network.snapping.nearest import Candidates, Snaps, find_interior_centres, snap_shapes
-from nodegeo.network.snapping.targets import find_snap_targets, weigh_by_settlement
+from nodegeo.network.snapping.targets import (
+    find_snap_targets,
+    mark_joined_privately,
+    weigh_by_settlement,
+)
 from nodegeo.network.tag_rules import STREET_CLASSES, Access
 
 #: What snapping adds to the zones. `snap_distance` is the connector's length in metres, and
@@ -299,6 +303,17 @@ def resnap_zones(
     rows = rows[lost[rows] | after.is_open[segment[rows]]]
     was_usable = was_main & was_preferred
     main_share[rows] = _measure_share_marked(zones.iloc[rows], before, was_usable, after, is_main)
+    # A connector in a car park must not make an island of its zone either.
+    is_gated = (old_segment >= 0) & ~(was_public & was_main[old_segment]) & ~lost
+    is_edited = np.array_equal(before.places, after.places[: len(before.places)])
+    if len(rows := np.flatnonzero(is_gated & is_edited)):
+        was_core = before.segments.ends[was_main]
+        is_core = after.segments.ends[is_main]
+        rows = rows[~mark_joined_privately(after, was_core, is_core)[segment[rows]]]
+    if len(rows):
+        rows = rows[mark_joined_privately(before, was_core, was_core)[old_segment[rows]]]
+        among = before.is_open & before.of_way("frontage")
+        main_share[rows] = _measure_share_marked(zones.iloc[rows], before, among, after, is_main)
     to_main = (main_share >= _FAIR_SHARE_OF_STREETS) & ~asked
 
     for chosen, streets in (
@@ -347,7 +362,9 @@ def _measure_share_marked(
 ) -> Floats:
     """Of each polygon's segments `among`, return the share by length that is `marked` `after`."""
     segment = np.flatnonzero(among if len(zones) else [])
-    middles = shapely.points(before.along(segment, np.full(len(segment), 0.5)))
+    places, bounds = before.along(segment, np.full(len(segment), 0.5)), zones.total_bounds
+    is_around = ((places >= bounds[:2]) & (places <= bounds[2:])).all(axis=1)
+    segment, middles = segment[is_around], shapely.points(places[is_around])
     zone, inside = shapely.STRtree(middles).query(zones.geometry.to_numpy(), "contains_properly")
     later, _ = relocate_points(before, segment[inside], np.full(len(inside), 0.5), after)
     metres = before.segments.metres[segment[inside]]

@@ -8,12 +8,12 @@ park whose entrance was never mapped.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import breadth_first_order, connected_components
 from scipy.spatial import KDTree
 
 from nodegeo._utils.arrays import Floats, Ints, Mask, adjacency
 from nodegeo.network.model import Streets
-from nodegeo.network.tag_rules import ROADS
+from nodegeo.network.tag_rules import ROADS, Access
 
 # A piece is a place if it has this length of street,
 _TOWN_METRES = 5_000
@@ -77,6 +77,23 @@ def find_snap_targets(streets: Streets, points: Floats) -> SnapTargets:
         fallback = inside if inside.any() else np.ones(len(piece), dtype=bool)
     scrap = fallback & unjoined[segments.tail] & ~is_place[piece]
     return SnapTargets(preferred if preferred.any() else fallback, fallback, piece, inside, scrap)
+
+
+def mark_joined_privately(streets: Streets, was_core: Ints, core: Ints) -> Mask:
+    """Mark the segments that lead to the `core` nodes and back, by private roads if need be.
+
+    A trip takes no private road once it has been on a node that `was_core`.
+    """
+    size, access = len(streets.places), streets.segments.access
+    is_joined, is_public = np.full(size, core.size > 0), access[access > 0] == Access.OPEN
+    is_off_core, (tail, head) = np.ones(size, dtype=bool), streets.directed_links()
+    is_off_core[was_core] = False
+    for start, end in ((tail, head), (head, tail)) if core.size else ():
+        usable, reached = is_public | is_off_core[end], np.zeros(size, dtype=bool)
+        graph = adjacency(start[usable], end[usable], size)
+        reached[breadth_first_order(graph, core.flat[0], return_predecessors=False)] = True
+        is_joined &= reached
+    return np.asarray(is_joined[streets.segments.ends].all(axis=1))
 
 
 def weigh_by_settlement(streets: Streets) -> Floats:

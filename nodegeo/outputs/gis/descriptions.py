@@ -7,6 +7,7 @@ from nodegeo.outputs.captions import describe_loads, has_traffic, name_commute_u
 from nodegeo.outputs.gis import traffic_fields
 from nodegeo.outputs.gis.access import describe_access_fields
 from nodegeo.outputs.gis.counts import COUNT_FIELDS, COUNT_LAYER
+from nodegeo.outputs.gis.critical import CRITICAL_FIELDS, CRITICAL_LAYERS
 from nodegeo.outputs.gis.modes import RIDER_CHANGE_FIELDS, RIDER_CHANGE_LAYERS
 from nodegeo.outputs.gis.sites import SITE_FIELDS, SITE_LAYER
 from nodegeo.outputs.mode_text import describe_mode_fields
@@ -23,6 +24,7 @@ _LAYERS = {
     "streets": f"Commuters on each stretch of street. {_DIVIDED}",
     "selected_flows": "The flows whose paths use each chosen link.",
     "counts": COUNT_LAYER,
+    **CRITICAL_LAYERS,
     "trace": "Each pair that the sweep opened, in its order.",
     "fit_flows": "The pairs whose modelled flow is farthest from the observed one.",
     "fit_zones": "Each zone's modelled commuters against its observed ones.",
@@ -290,6 +292,8 @@ _FIELDS: dict[str, Callable[[str, Sequence[str]], Descriptions]] = {
     "streets": _describe_streets,
     "selected_flows": _describe_flows,
     "counts": lambda *_: COUNT_FIELDS,
+    "critical_links": lambda *_: CRITICAL_FIELDS,
+    "loaded_streets": _describe_streets,
     "trace": _describe_trace,
     "fit_flows": lambda *_: _FIT_FLOWS,
     "fit_zones": _describe_fit_zones,

@@ -13,6 +13,7 @@ from nodegeo.outputs.comparison_table import ENDED_TRIPS, describe_loss
 from nodegeo.outputs.gis import qml, rules
 from nodegeo.outputs.gis.access import build_access_change_rules, list_access_labels, style_access
 from nodegeo.outputs.gis.counts import style_counts
+from nodegeo.outputs.gis.critical import style_critical_links, style_loaded_streets
 from nodegeo.outputs.gis.modes import (
     RIDER_CHANGE_LAYERS,
     build_rider_change_rules,
@@ -287,6 +288,8 @@ _STYLES: dict[str, Callable[[pd.DataFrame, Summary], list[Style]]] = {
     "streets": _style_streets,
     "selected_flows": _style_selected_flows,
     "counts": lambda *_: style_counts(),
+    "critical_links": style_critical_links,
+    "loaded_streets": style_loaded_streets,
     "fit_flows": _style_fit_flows,
     "fit_zones": _style_fit_zones,
     "zone_changes": _style_zone_changes,
