@@ -16,11 +16,12 @@ from nodegeo.analysis.districts import (
     sum_pairs,
 )
 from nodegeo.costs.source import ZoneSystem
+from nodegeo.inputs.flows.observed import Observed
 from nodegeo.inputs.gis import DEGREES
 from nodegeo.inputs.mode_shares import MODES
 from nodegeo.model.access import ZoneAccess
 from nodegeo.outputs.district_shapes import draw_districts, locate_districts
-from nodegeo.outputs.layers import build_flow_layer
+from nodegeo.outputs.layers import build_flow_layer, find_flow_ends
 from nodegeo.results.allocation import Allocation, number_flow_ends
 
 _COUNTS = ("workers", "jobs", "unmatched_workers", "unfilled_jobs")
@@ -32,7 +33,8 @@ def build_district_layers(
     zones: gpd.GeoDataFrame,
     flows: pd.DataFrame,
     access: ZoneAccess,
-    outlines: Mapping[str, object] | None = None,
+    outlines: Mapping[str, object],
+    observed: Observed | None,
 ) -> dict[str, gpd.GeoDataFrame]:
     """Add up a run's layers of `zones` and `flows`. `outlines` are the user's own, by name."""
     districts = Districts.of(zones)
@@ -83,8 +85,14 @@ def build_district_layers(
     for suffix in list(tables)[1:]:
         columns |= _tabulate(districts, zones, tables[suffix], suffix, whole)
     columns |= {name: districts.add_up(zones[name]) for name in by_mode}
+    if observed is not None and observed.districts is None:
+        rows = find_flow_ends(observed.flows, zones)
+        counts = observed.flows["flow"].to_numpy(float) * (np.minimum(*rows) >= 0)
+        seen = sum_pairs(districts.of_zone[rows[0]], districts.of_zone[rows[1]], counts, size)
+        columns |= {f"observed_{key}": values for key, values in split_commuters(seen).items()}
+        between["observed"] = read(seen)
     centres = locate_districts(districts, zones)
-    shapes = draw_districts(districts, zones, centres, outlines or {})
+    shapes = draw_districts(districts, zones, centres, outlines)
     table = pd.concat([pd.DataFrame(columns), centres], axis=1)
     return {
         "districts": gpd.GeoDataFrame(table, geometry=shapes, crs=DEGREES),

@@ -1,5 +1,6 @@
 """Give a model's zones their labels and districts, and a run the title of its place."""
 
+from pathlib import Path
 from typing import NamedTuple
 
 import geopandas as gpd
@@ -10,7 +11,9 @@ import shapely
 from nodegeo._utils.progress import Quiet, Reporter
 from nodegeo._utils.text import counted, listing
 from nodegeo.config import Config
+from nodegeo.config.districts import DistrictSettings
 from nodegeo.errors import InputError, blame_on
+from nodegeo.inputs.census.codes import find_state
 from nodegeo.inputs.tables.table import fold_name
 from nodegeo.inputs.zones.districts import (
     DistrictShapes,
@@ -19,7 +22,7 @@ from nodegeo.inputs.zones.districts import (
     read_district_file,
 )
 from nodegeo.inputs.zones.names import (
-    CENSUS_TOWN,
+    CENSUS_AREA,
     DISTRICT,
     LABEL,
     NO_DISTRICT,
@@ -31,7 +34,7 @@ from nodegeo.inputs.zones.outside import mark_outside
 from nodegeo.network.geography import describe_extent
 from nodegeo.network.model import Streets
 from nodegeo.network.naming.districts import Districting, choose_districts
-from nodegeo.network.naming.labels import make_labels
+from nodegeo.network.naming.labels import fold_accents, make_labels
 from nodegeo.network.naming.landmarks import find_nearest
 from nodegeo.network.snapping.connectors import describe_zones, get_zone_centres
 from nodegeo.outputs.layers import select_user_columns
@@ -61,30 +64,27 @@ def name_zones(
 ) -> tuple[gpd.GeoDataFrame, DistrictRule]:
     """Return connected zones with `LABEL` and `DISTRICT`. One that is outside is its own."""
     labels, is_inside = make_labels(zones, streets), ~mark_outside(zones)
-    inside, settings, file = (
-        zones[is_inside].assign(**{LABEL: labels[is_inside]}),
-        config.districts,
-        None,
-    )
-    if settings and settings.file is not None:
-        sets = config.zones, config.origins, config.destinations
-        id_names = [each.id for each in sets if each and each.id]
-        keys = settings.name, settings.id, settings.layer, settings.crs, settings.options
-        with blame_on("[districts]"):
+    inside, file = zones[is_inside].assign(**{LABEL: labels[is_inside]}), None
+    settings = _follow_column(config, zones)
+    with blame_on("[districts]"):
+        if settings.file is not None:
+            sets = config.zones, config.origins, config.destinations
+            id_names = [each.id for each in sets if each and each.id]
+            keys = settings.name, settings.id, settings.layer, settings.crs, settings.options
             file = read_district_file(settings.file, *keys, id_names, reporter)
             chosen = _assign_from_file(file, inside, reporter)
-    elif settings and settings.column:
-        with blame_on("[districts]"):
+        elif settings.column:
             chosen = _assign_from_column(settings.column, inside, config)
-    else:
-        chosen = choose_districts(inside, streets.named_places if streets else ())
-    if is_chosen := bool(settings and (settings.column or file)):
+        else:
+            chosen = choose_districts(inside, streets.named_places if streets else ())
+    if is_chosen := bool(settings.column or file):
         _warn_of_no_district(inside[chosen.names == ""], reporter)
+        _warn_of_spellings(chosen.names, reporter)
     districts = labels.copy()
     districts[is_inside] = np.where(chosen.names == "", NO_DISTRICT, chosen.names)
     column = None
     if chosen.source == "column":
-        asked = fold_name((settings and settings.column) or "district")
+        asked = fold_name(settings.column or "district")
         column = next((name for name in zones if fold_name(name) == asked), "zone")
     rule = DistrictRule({"source": chosen.source, "note": chosen.note}, is_chosen, column, file)
     return _add_names(zones, labels, districts), rule
@@ -124,14 +124,27 @@ def add_default_title(config: Config, zones: pd.DataFrame, rule: DistrictRule) -
         return config
     zones = zones[~mark_outside(zones)]
     place = config.network.place
-    if config.census and read_names(zones, CENSUS_TOWN).any():
-        place = config.census.place or place
+    if (census := config.census) and CENSUS_AREA in zones:
+        states = listing(state.name for code in census.state if (state := find_state(code)))
+        whole = states or zones[CENSUS_AREA].iloc[0]
+        place = census.place or (place if census.boundary is not None else whole)
     if not place and rule.summary["source"] in ("census", "places", "names"):
         people = (zones["workers"] + zones["jobs"]).groupby(zones[DISTRICT]).sum()
-        place = f"{people.drop(NO_DISTRICT, errors='ignore').idxmax()} and around"
+        place = f"{people.drop(NO_DISTRICT, errors='ignore').idxmax()} area"
     if not place:
         return config
     return config.model_copy(update={"output": config.output.model_copy(update={"title": place})})
+
+
+def _follow_column(config: Config, zones: pd.DataFrame) -> DistrictSettings:
+    """Return the settings. A `column` that the zones lack is sought in their table of counts."""
+    settings, section = config.districts or DistrictSettings(), config.zones
+    if not (settings.column and section and isinstance(section.table, Path | pd.DataFrame)):
+        return settings
+    if fold_name(settings.column) in map(fold_name, [*zones, "label", section.id or "zone"]):
+        return settings
+    keys = {"file": section.table, "name": settings.column, "id": section.table_id, "column": None}
+    return settings.model_copy(update=keys | section.model_dump(include={"sheet", "encoding"}))
 
 
 def _add_names(zones: gpd.GeoDataFrame, labels: Names, districts: Names) -> gpd.GeoDataFrame:
@@ -188,6 +201,15 @@ def _adopt_districts(new: gpd.GeoDataFrame, old: gpd.GeoDataFrame) -> Names:
     inner, outer = shapely.STRtree(old.geometry.to_numpy()).query(shapely.points(centres), "within")
     rows[inner, 0] = outer
     return np.where(np.isfinite(metres[:, 0]), read_names(old, DISTRICT)[rows[:, 0]], "")
+
+
+def _warn_of_spellings(names: Names, reporter: Reporter) -> None:
+    distinct = pd.Series(sorted(set(names)), dtype=object)
+    if len(alike := distinct[distinct.map(fold_accents).duplicated(keep=False)]):
+        reporter.warn(
+            f"Some districts differ only in capitals or accents: {listing(alike)}. They are kept "
+            "apart. If they are one, spell them alike."
+        )
 
 
 def _warn_of_no_district(zones: gpd.GeoDataFrame, reporter: Reporter) -> None:

@@ -299,6 +299,11 @@ def build_fit_layers(
     origins, destinations = (side.groupby("zone")[CENTRE_COLUMNS].mean() for side in sides)
     origin = origins.index.get_indexer(flows["origin"])
     destination = destinations.index.get_indexer(flows["destination"]) + len(origins)
+    if districts is None and "label" in zones:
+        for table, side in zip((origins, destinations), sides, strict=True):
+            table["label"] = side.set_index("zone")["label"]
+        labels = pd.concat([origins["label"], destinations["label"]])
+        errors = errors.assign(label=errors["zone"].map(labels[~labels.index.duplicated()]))
     lines = build_flow_layer(flows, pd.concat([origins, destinations]), origin, destination)
 
     all_zones = pd.concat(sides)

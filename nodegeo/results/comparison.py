@@ -69,6 +69,7 @@ if TYPE_CHECKING:
     import folium
 
 _IN_THE_CSV = ["scenario", "origin", "destination", "base", "flow", "change"]
+_IN_THE_CSV += ["origin_label", "destination_label"]
 
 
 class _UnsavedScenarios(dict[str, Result]):
@@ -318,14 +319,13 @@ def _write_differences(
     flows = layers.get("flow_changes", pd.DataFrame(columns=_IN_THE_CSV))
     parts = flows if isinstance(flows, Mapping) else {"": flows}
     for number, name in enumerate(parts):
-        write_csv(folder / COMPARISON_FLOWS, parts[name][_IN_THE_CSV], append=number > 0)
+        write_csv(folder / COMPARISON_FLOWS, parts[name].filter(_IN_THE_CSV), append=number > 0)
         part_of(progress, 2, 4)((number + 1) / len(parts))
     write_summary(folder / COMPARISON_SUMMARY, summary)
     has_maps = comparison.base.costs.zones.is_placed
     data = _gather_map_data(comparison, _list_names(comparison)) if has_maps else None
-    page = render_comparison(
-        summary, {name: run.summary for name, run in runs.items()}, data, sites
-    )
+    summaries = {name: run.summary for name, run in runs.items()}
+    page = render_comparison(summary, summaries, data, sites, comparison.district_changes)
     (folder / COMPARISON_PAGE).write_text(page, encoding="utf-8")
 
 

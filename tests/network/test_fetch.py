@@ -289,6 +289,9 @@ def test_cars_fetch_no_path_that_they_cannot_use(server):
     fetch(server)
     (left_out,) = re.findall(r'\["highway"\]\["highway"!~"(.*?)"\]', server.asked[0])
     ((keys, values),) = re.findall(r'way\[~"(.*?)"~"(.*?)"\]', server.asked[1])
+    assert re.search(
+        r';node\["place"~"[^"]*suburb[^;]*\(37\.[\d.]+,-122\.[^;]*;way', server.asked[1]
+    )
 
     def is_fetched(text):
         tags = tagged(text)

@@ -15,7 +15,9 @@ Names = NDArray[np.object_]
 LABEL, DISTRICT = "placed:label", "placed:district"
 #: From the census crosswalk: the place that a zone's people are in, and its town.
 CENSUS_PLACE, CENSUS_TOWN = "placed:place", "placed:town"
-NAME_COLUMNS = (LABEL, DISTRICT, CENSUS_PLACE, CENSUS_TOWN)
+#: The same in every row: the town or the counties that hold all the zones, if so few do.
+CENSUS_AREA = "placed:area"
+NAME_COLUMNS = (LABEL, DISTRICT, CENSUS_PLACE, CENSUS_TOWN, CENSUS_AREA)
 NO_DISTRICT = "No district"
 
 # What a column of zone names is called, the likeliest first. The third is TIGER's.
@@ -58,6 +60,8 @@ def find_zone_names(zones: pd.DataFrame) -> list[str] | None:
 def read_own_names(zones: pd.DataFrame) -> tuple[Names, Names]:
     """Return the user's names that a resident might know, and then all of them."""
     labels = read_names(zones, "label")
+    if 2 * len(set(labels) - {""}) <= (labels != "").sum():  # kinds of zone, and not names
+        labels[:] = ""
     found = find_zone_names(zones.drop(columns="label", errors="ignore"))
     names = read_names(pd.DataFrame({"name": found or ""}, zones.index), "name")
     is_number = np.array([bool(_ONLY_A_NUMBER.fullmatch(name)) for name in names], dtype=bool)

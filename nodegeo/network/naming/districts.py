@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from nodegeo._utils.arrays import Floats
+from nodegeo._utils.arrays import Floats, Ints
 from nodegeo.inputs.zones.names import CENSUS_TOWN, Names, read_names, read_own_names
 from nodegeo.network.geography import great_circle, wrap_longitudes
 from nodegeo.network.naming.labels import name_directions
@@ -16,15 +16,19 @@ from nodegeo.network.ways import NamedPlace
 
 #: The people taken to live in a place that does not say.
 _PEOPLE = {"city": 100_000, "town": 10_000, "village": 1_000}
-_PARTS_OF_TOWNS = ("borough", "suburb", "quarter")
+_SUBURBS = ("borough", "suburb", "quarter")
 # A town's reach grows as this power of its people: a little less than the radius of a disc would.
 _REACH_POWER = 0.35
-_MOST_PLACES, _FARTHEST_METRES = 150, 30_000
+_MOST_PLACES, _TOWN_METRES, _SUBURB_METRES = 150, 30_000, 3_000
 #: Districts say little if one has more than this share of the workers and jobs.
 _LARGEST_SHARE = 0.9
+#: Or if they leave out more than this share.
+_MOST_LEFT = 0.2
 _CENTRE_SHARE = 0.2
 _NUMBERED = re.compile(r"(.*[^\W\d_].*?)[ _-]+\d+[A-Za-z]?")
-_NOT_LEGAL = "They do not follow legal boundaries."
+_GATHERED = (
+    "Districts gather the zones around each {} in OpenStreetMap, and follow no legal boundary."
+)
 
 
 class Districting(NamedTuple):
@@ -43,7 +47,10 @@ def choose_districts(zones: pd.DataFrame, places: Sequence[NamedPlace]) -> Distr
     people = (zones["workers"] + zones["jobs"]).to_numpy(dtype=float)
     for choice in _list_choices(zones, centres, places):
         sums = pd.Series(people).groupby(choice.names).sum()
-        if sums.max() <= _LARGEST_SHARE * people.sum() and sums.get("", 0) < people.sum() / 2:
+        if (
+            sums.max() <= _LARGEST_SHARE * people.sum()
+            and sums.get("", 0) <= _MOST_LEFT * people.sum()
+        ):
             return choice
     if len(zones) == 1 or np.isnan(centres).any():
         note = "No districts are known. Name some under [districts]."
@@ -71,26 +78,28 @@ def _list_choices(
     if 2 * len(set(stems)) <= len(stems):
         note = "Districts are the zones' names, without their numbers."
         yield Districting(np.array(stems, dtype=object), "names", note)
-    # A neighbourhood goes to one town whole.
-    points = np.vstack([locate_places(places), [np.nan] * 2])[find_places(centres, places)]
-    points = np.where(np.isnan(points), centres, points)
-    for kinds, what, start in ((_PEOPLE, "town", points), (_PARTS_OF_TOWNS, "suburb", centres)):
-        if chosen := [place for place in places if place.kind in kinds]:
-            note = f"Districts gather the zones around each {what} in OpenStreetMap. {_NOT_LEGAL}"
-            yield Districting(_gather_around(start, chosen), "places", note)
+    towns = [place for place in places if place.kind in _PEOPLE]
+    if towns and CENSUS_TOWN not in zones:  # the census knows better which town a zone is in
+        # A neighbourhood goes to one town whole.
+        points = np.vstack([locate_places(places), [np.nan] * 2])[find_places(centres, places)]
+        points = np.where(np.isnan(points), centres, points)
+        people = np.array([place.people or _PEOPLE[place.kind] for place in towns])
+        names = _gather_around(points, towns, people, _TOWN_METRES)
+        yield Districting(names, "places", _GATHERED.format("town"))
+    for kinds in (_SUBURBS, (*_SUBURBS, "neighbourhood")):
+        if parts := [place for place in places if place.kind in kinds]:
+            names = _gather_around(centres, parts, np.ones(len(parts), int), _SUBURB_METRES)
+            yield Districting(names, "places", _GATHERED.format("neighbourhood"))
 
 
-def _gather_around(points: Floats, places: Sequence[NamedPlace]) -> Names:
+def _gather_around(
+    points: Floats, places: Sequence[NamedPlace], people: Ints, reach: float
+) -> Names:
     """Give each point to the place that is nearest for its size."""
-    people = np.array([place.people or _PEOPLE.get(place.kind, 1_000) for place in places])
-    if places[0].kind not in _PEOPLE:  # few suburbs say, and those would swallow the rest
-        people[:] = 1
     rows = np.arange(len(places))
     while True:
         metres, near = find_nearest(points, locate_places(places)[rows], 24)
-        score = np.where(
-            metres < _FARTHEST_METRES, metres / people[rows[near]] ** _REACH_POWER, np.inf
-        )
+        score = np.where(metres < reach, metres / people[rows[near]] ** _REACH_POWER, np.inf)
         best = np.arange(len(points)), score.argmin(axis=1)
         place = np.where(np.isfinite(score[best]), rows[near[best]], -1)
         used, zones = np.unique(place[place >= 0], return_counts=True)

@@ -5,7 +5,9 @@ Where zones share one of those, the next is added to tell them apart, and at las
 """
 
 import unicodedata
-from functools import cache
+from collections import Counter
+from collections.abc import Iterator
+from functools import lru_cache
 
 import geopandas as gpd
 import numpy as np
@@ -20,6 +22,7 @@ from nodegeo.inputs.zones.names import (
     read_names,
     read_own_names,
 )
+from nodegeo.inputs.zones.outside import mark_outside
 from nodegeo.network.geography import wrap_longitudes
 from nodegeo.network.model import Streets
 from nodegeo.network.naming.landmarks import find_main_streets, name_places
@@ -28,63 +31,81 @@ _COMPASS = (
     *("east", "north-east", "north", "north-west"),
     *("west", "south-west", "south", "south-east"),
 )
+_TOWNS = ("city", "town")
 _MOST_PARTS = 3
 
 
 def make_labels(zones: gpd.GeoDataFrame, streets: Streets | None) -> Names:
     """Return the label of each connected zone. Any that has one keeps it."""
-    telling, own = read_own_names(zones)
-    labels = choose_first(read_names(zones, LABEL), telling)
+    labels = read_names(zones, LABEL)
+    labels = choose_first(labels, np.where(mark_outside(zones), read_names(zones, "label"), ""))
     if not (lacks := labels == "").any():
         return labels
     rest = zones[lacks]
+    telling, own = read_own_names(rest)
     centres = rest[["centre_lon", "centre_lat"]].to_numpy(dtype=float)
-    parts = [read_names(rest, CENSUS_PLACE)]
-    if streets is not None:
-        parts.append(name_places(centres, streets.named_places))
-        main, second = find_main_streets(rest.geometry.to_numpy(), centres, streets)
-        parts += [main, second]
-    made = _join_parts(parts, centres, set(labels))
-    labels[lacks] = choose_first(made, own[lacks], rest["zone"].to_numpy(object))
+    first = choose_first(telling, read_names(rest, CENSUS_PLACE))
+
+    def list_details() -> Iterator[Names]:
+        if streets is not None:
+            # In a known town, the nearest town of the map may well be the next one.
+            towns = [place.name for place in streets.named_places if place.kind in _TOWNS]
+            near = name_places(centres, streets.named_places)
+            yield np.where((first != "") & pd.Series(near).isin(towns), "", near)
+            yield from find_main_streets(rest.geometry.to_numpy(), centres, streets)
+
+    made = _tell_apart(first, list_details(), centres, set(labels))
+    labels[lacks] = choose_first(made, own, rest["zone"].to_numpy(object))
     return labels
 
 
-def _join_parts(parts: list[Names], centres: Floats, taken: set[str]) -> Names:
-    """Add one part after another to each label that is empty or shared."""
-    labels, count = np.full(len(centres), "", object), np.zeros(len(centres), int)
-    last = labels.copy()
+def cite_zones(zones: pd.DataFrame, streets: Streets | None = None) -> list[str]:
+    """Return connected zones' ids for a message, each after the name of its place if it has one."""
+    names = choose_first(read_own_names(zones)[0], read_names(zones, CENSUS_PLACE))
+    if streets is not None:
+        centres = zones[["centre_lon", "centre_lat"]].to_numpy(dtype=float)
+        names = choose_first(names, name_places(centres, streets.named_places))
+    pairs = zip(zones["zone"], names, strict=True)
+    return [f"{name} ({zone})" if name else zone for zone, name in pairs]
+
+
+def _tell_apart(first: Names, details: Iterator[Names], centres: Floats, taken: set[str]) -> Names:
+    """Add one detail after another to each name that is empty or shared, and then a number."""
     # The name of a town that holds every zone says nothing of any one.
-    is_idle = len(centres) > 1 and len(set(parts[0])) == 1
+    is_idle = len(first) > 1 and len(set(first)) == 1
+    labels = np.full(len(first), "", object) if is_idle else first.copy()
+    last, count = labels.copy(), (labels != "").astype(int)
 
     def mark_shared() -> Mask:
         series = pd.Series(labels, dtype=object)
         return np.asarray((series.duplicated(keep=False) | series.isin(taken)) & (labels != ""))
 
-    def add(part: Names) -> None:
-        rows = np.flatnonzero((mark_shared() | (labels == "")) & (part != ""))
-        rows = rows[count[rows] < _MOST_PARTS]
-        rows = rows[[_fold(part[row]) != _fold(last[row]) for row in rows.tolist()]]
-        labels[rows] = np.where(count[rows] > 0, labels[rows] + ", ", "") + part[rows]
-        last[rows], count[rows] = part[rows], count[rows] + 1
+    def add(detail: Names, wanted: Mask) -> None:
+        rows = np.flatnonzero(wanted & (detail != "") & (count < _MOST_PARTS))
+        rows = rows[[fold_accents(detail[row]) != fold_accents(last[row]) for row in rows.tolist()]]
+        labels[rows] = np.where(count[rows] > 0, labels[rows] + ", ", "") + detail[rows]
+        last[rows], count[rows] = detail[rows], count[rows] + 1
 
-    for part in parts[is_idle:]:
-        add(part)
-    labels[:] = choose_first(labels, parts[0])
+    while (wanted := mark_shared() | (labels == "")).any():
+        if (detail := next(details, None)) is None:
+            break
+        add(detail, wanted)
+    labels[:] = choose_first(labels, first)
     count = np.maximum(count, labels != "")
-    add(np.where(mark_shared() & (count == 1), _find_sides(labels, centres), ""))
-    _fold.cache_clear()
+    if (wanted := mark_shared() & (count == 1)).any():
+        add(_find_sides(labels, centres), wanted)
 
-    rows = np.flatnonzero(mark_shared())
-    numbers: dict[str, int] = {}
+    rows, taken = np.flatnonzero(mark_shared()), taken | set(labels)
+    numbers: Counter[str] = Counter()
     for row, label in zip(rows.tolist(), labels[rows], strict=True):
-        while labels[row] == label or labels[row] in taken:
-            numbers[label] = numbers.get(label, int(label in taken)) + 1
+        while labels[row] in taken:
+            numbers[label] += 1
             labels[row] = f"{label} #{numbers[label]}"
     return labels
 
 
-@cache
-def _fold(name: str) -> str:
+@lru_cache(maxsize=10_000)
+def fold_accents(name: str) -> str:
     """Return a name's bare letters, since sources differ in their accents."""
     letters = unicodedata.normalize("NFKD", name.casefold())
     return "".join(c for c in letters if unicodedata.category(c) in ("Ll", "Lo", "Nd"))

@@ -26,7 +26,11 @@ _REACH = {
 }
 #: How well a street is known, by its class. Few would say that they live by a motorway.
 _RENOWN = {"motorway": 0.2, "trunk": 4, "primary": 8, "secondary": 6, "tertiary": 4, "service": 0.3}
-_SAMPLE_METRES, _STREET_METRES, _SAME_BLOCK_METRES = 100, 1500, 100
+#: A way with only a route number is often a ramp of a road that has a name.
+_OF_A_NUMBER = 0.1
+_SAMPLE_METRES, _STREET_METRES, _SAME_BLOCK_METRES = 100, 5000, 100
+#: Of the streets around a zone, none counts that is this much farther than the nearest.
+_WALK_METRES = 400
 _CANDIDATES = 12
 
 
@@ -73,13 +77,14 @@ def find_main_streets(shapes: Shapes, centres: Floats, streets: Streets) -> tupl
         return np.full(len(shapes), "", object), np.full(len(shapes), "", object)
     code, names = pd.factorize(_name_ways(streets.ways).iloc[way])
     renown = streets.ways["highway"].map(_RENOWN).fillna(1.0).to_numpy()[way]
+    renown = np.where((streets.ways["name"] == "").to_numpy()[way], _OF_A_NUMBER, 1) * renown
     areas = np.flatnonzero(shapely.get_dimensions(shapes) == 2)
     tree = shapely.STRtree(shapely.points(points if len(areas) else points[:0]))
     zone, sample = tree.query(shapes[areas], "contains")
     zone, score = areas[zone], renown[sample]
     if len(rest := np.setdiff1d(np.arange(len(shapes)), zone)):
         metres, rows = find_nearest(centres[rest], points, _CANDIDATES)
-        is_near = metres < _STREET_METRES
+        is_near = metres < np.minimum(_STREET_METRES, metres[:, :1] + _WALK_METRES)
         zone = np.append(zone, np.broadcast_to(rest[:, None], rows.shape)[is_near])
         sample = np.append(sample, rows[is_near])
         score = np.append(score, (renown[rows] / (metres + _SAME_BLOCK_METRES))[is_near])

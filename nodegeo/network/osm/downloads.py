@@ -30,7 +30,7 @@ from nodegeo.network.osm.replies import (
 )
 from nodegeo.network.osm.servers import Servers, ask_through_osmnx
 from nodegeo.network.tag_rules import ACCESS_KEYS, PATHS
-from nodegeo.network.ways import StreetData
+from nodegeo.network.ways import PLACE_KINDS, StreetData
 
 # Access is left to our own rules, so that fetched streets are those of an extract.
 _FOR_EVERY_MODE = ['["highway"]', '["route"="ferry"]']
@@ -141,5 +141,18 @@ class StreetDownload:
             with writing_whole(part) as unfinished:
                 write_elements(unfinished, parse_reply(response.iter_content(_CHUNK)))
 
+        if way_filter == self._filters[-1]:
+            way_filter = _ask_for_places_too(way_filter, polygon)
         query = partial(osmnx.graph_from_polygon, polygon, custom_filter=way_filter)
         ask_through_osmnx(query, keep, self._servers)
+
+
+def _ask_for_places_too(way_filter: str, polygon: shapely.Polygon) -> str:
+    """Put the named places in a query for ways, which spares the server another request.
+
+    OSMnx writes ``way`` before the filter, so a statement that matches nothing comes first.
+    """
+    west, south, east, north = polygon.bounds
+    box = f"({south:.5f},{west:.5f},{north:.5f},{east:.5f})"
+    places = f'node["place"~"^({"|".join(PLACE_KINDS)})$"]["name"]{box}'
+    return f'["place"="town"]["place"!="town"]{box};{places};way{way_filter}'

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from nodegeo.outputs.captions import describe_loads, has_traffic, name_commute_unit
-from nodegeo.outputs.gis import traffic_fields
+from nodegeo.outputs.gis import districts, traffic_fields
 from nodegeo.outputs.gis.access import describe_access_fields
 from nodegeo.outputs.gis.counts import COUNT_FIELDS, COUNT_LAYER
 from nodegeo.outputs.gis.critical import CRITICAL_FIELDS, CRITICAL_LAYERS
@@ -35,12 +35,23 @@ _LAYERS = {
     "edits": "Each scenario's edits, and the streets or zones that they touch.",
     "sites": SITE_LAYER,
     "scenarios": "The figures of the base and of each scenario.",
+    **districts.DISTRICT_LAYERS,
 }
 # The user's own columns follow these, under any name that is free.
 _LAST_OF_OURS = {"zones": "centre_lat", "zone_changes": "reason", "sites": "caution"}
 
-_OD_PAIR = {"origin": "id of the home zone", "destination": "id of the zone of work"}
-_ZONE = {"zone": "the zone's id", "role": "origin, destination or both"}
+_OD_PAIR = {
+    "origin": "id of the home zone",
+    "destination": "id of the zone of work",
+    "origin_label": "what the home zone is called",
+    "destination_label": "what the zone of work is called",
+}
+_ZONE = {
+    "zone": "the zone's id",
+    "label": "what it is called",
+    "district": "the district that it counts in",
+    "role": "origin, destination or both",
+}
 _RESIDUALS = {
     "unmatched_workers": "workers left with no job",
     "unfilled_jobs": "jobs left unfilled",
@@ -75,6 +86,8 @@ _NOISE = "how far chance may move {}, 19 times in 20"
 def describe_layer(name: str, summary: Mapping[str, Any]) -> str:
     """Return a layer's description, which ends in the run's note."""
     text = _LAYERS.get(name, "")
+    if name == "districts":
+        text += f" {summary.get('districts', {}).get('note', '')}".rstrip()
     if name in ("streets", "street_changes"):
         text = text.replace("Commuters", "Traffic") if has_traffic(summary) else text
         text += f" {describe_loads(summary)}"
@@ -90,7 +103,7 @@ def describe_fields(name: str, columns: Sequence[str], summary: Mapping[str, Any
     runs = [summary["base"], *summary["scenarios"]] if "base" in summary else [summary]
     units = list(dict.fromkeys(run["cost_unit"] for run in runs))
     unit = " or ".join(units) + (" by scenario" if len(units) > 1 else "")
-    fields = _FIELDS[name](name_commute_unit(summary, unit), list(summary.get("groups") or ()))
+    fields = _FIELDS[name](name_commute_unit(summary, unit), list(runs[-1].get("groups") or ()))
     fields = describe_access_fields(summary, name_commute_unit(summary, unit)) | fields
     if name in ("scenarios", "sites"):
         fields = fields | describe_newcomer_fields(summary)
@@ -130,6 +143,8 @@ def _add_ranges_and_groups(figures: Descriptions, groups: Sequence[str]) -> Desc
 
 def _describe_flows(unit: str, groups: Sequence[str]) -> Descriptions:
     fields = {"link": "the chosen link", "cost": f"cost of one trip, {unit}"}
+    fields["km"] = "distance of one trip along its path, km"
+    fields["straight_km"] = "distance between the zones' centres in a straight line, km"
     return _OD_PAIR | fields | _add_ranges_and_groups({"flow": "commuters"}, groups)
 
 
@@ -187,6 +202,7 @@ def _describe_trace(unit: str, _: Sequence[str]) -> Descriptions:
 def _describe_fit_zones(unit: str, _: Sequence[str]) -> Descriptions:
     fields = {
         "zone": "id of the zone or district",
+        "label": "what the zone is called",
         "within_zone": "modelled commuters who stay in it",
         "observed_within_zone": "observed commuters who stay in it",
     }
@@ -301,6 +317,16 @@ _FIELDS: dict[str, Callable[[str, Sequence[str]], Descriptions]] = {
     "flow_changes": _describe_line_changes,
     "street_changes": _describe_line_changes,
     **dict.fromkeys(RIDER_CHANGE_LAYERS, lambda *_: RIDER_CHANGE_FIELDS),
+    "districts": lambda unit, groups: districts.describe_districts(
+        _describe_zone_figures(unit), groups
+    ),
+    "district_flows": districts.describe_district_flows,
+    "district_changes": lambda unit, groups: districts.describe_district_changes(
+        _describe_zone_changes(unit, groups), groups
+    ),
+    "district_flow_changes": lambda *keys: districts.describe_district_flow_changes(
+        _describe_line_changes(*keys)
+    ),
     "edits": lambda *_: _EDITS,
     "sites": lambda *_: SITE_FIELDS,
     "scenarios": _describe_scenarios,

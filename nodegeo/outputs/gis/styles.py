@@ -1,5 +1,6 @@
 """The QGIS styles of each layer. The first is the one that it opens in."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
@@ -77,7 +78,13 @@ def build_display_expression(name: str, columns: Sequence[str]) -> str:
     parts = [
         quote_field(key) for key in ("scenario", "site", "link", "zone", "kind") if key in columns
     ]
-    if {"origin", "destination"} <= set(columns):
+    if {"zone", "label"} <= set(columns):
+        parts[-1] += """ || coalesce(': ' || nullif("label", "zone"), '')"""
+    elif "district" in columns and "zone" not in columns:
+        parts.append('"district"')
+    if {"origin_label", "destination_label"} <= set(columns):
+        parts.append(""""origin_label" || ' → ' || "destination_label\"""")
+    elif {"origin", "destination"} <= set(columns):
         parts.append(""""origin" || ' → ' || "destination\"""")
     if {"name", "ref", "highway"} <= set(columns):
         parts.append("""coalesce(nullif("name", ''), nullif("ref", ''), "highway")""")
@@ -152,6 +159,36 @@ def _style_zones(layer: pd.DataFrame, summary: Summary) -> list[Style]:
         + style_access(layer, summary)
         + style_modes(layer)
     )
+
+
+def _style_districts(layer: pd.DataFrame, summary: Summary) -> list[Style]:
+    unit = name_commute_unit(summary, summary["cost_unit"])
+    views = [
+        ("jobs_per_worker", "Jobs per worker", "no workers live here"),
+        ("share_commute_out", "Share of residents who commute out", "no commuters live here"),
+        ("share_commute_in", "Share of jobs held from elsewhere", "no commuters work here"),
+        ("mean_cost", f"Mean commute of residents, {unit}", "no commuters live here"),
+    ]
+    # It opens with no fill, which would tint that of `zones`.
+    styles = [Style("Outlines and names", rules.build_outline_rules(layer))] + [
+        _style_shades(title, layer, rules.shade_quintiles(layer, column, null_label))
+        for column, title, null_label in views
+    ]
+    return [style._replace(label_field="district") for style in styles]
+
+
+def _style_district_changes(layer: pd.DataFrame, summary: Summary) -> list[Style]:
+    return [each._replace(label_field="district") for each in _style_zone_changes(layer, summary)]
+
+
+def _in_districts(styles: list[Style]) -> list[Style]:
+    """Reword the styles of flows between zones."""
+
+    def reword(rule: Rule) -> Rule:
+        label = re.sub("within a zone$", "within a district", rule.label)
+        return rule._replace(label=label, children=list(map(reword, rule.children)))
+
+    return [style._replace(rules=list(map(reword, style.rules))) for style in styles]
 
 
 def _style_residuals(layer: pd.DataFrame, _: Summary) -> list[Style]:
@@ -298,4 +335,10 @@ _STYLES: dict[str, Callable[[pd.DataFrame, Summary], list[Style]]] = {
     **dict.fromkeys(RIDER_CHANGE_LAYERS, _style_rider_changes),
     "edits": _style_edits,
     "sites": style_sites,
+    "districts": _style_districts,
+    "district_flows": lambda *given: _in_districts(_style_flows(*given)),
+    "district_changes": _style_district_changes,
+    "district_flow_changes": lambda rows, summary: _in_districts(
+        _style_line_changes(rows.assign(noise=np.nan), summary)
+    ),
 }
