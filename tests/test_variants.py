@@ -31,9 +31,12 @@ def run(town, config):
         out = result.save()
         summary = json.loads((out / "summary.json").read_text())
         assert nodegeo.run(summary["settings"]).flows.equals(result.flows)
-        flows = pd.read_csv(out / "flows.csv", dtype={"origin": str, "destination": str})
+        labels = ["origin_label", "destination_label"]
+        texts = dict.fromkeys(["origin", "destination", *labels], str)
+        flows = pd.read_csv(out / "flows.csv", dtype=texts)
         layer = pyogrio.read_dataframe(out / "results.gpkg", layer="flows", read_geometry=False)
         pd.testing.assert_frame_equal(layer, flows)
+        flows = flows.drop(columns=["km", *labels])
         return flows, gpd.read_file(out / "results.gpkg", layer="zones"), summary
 
     return run

@@ -95,7 +95,9 @@ class Job:
                 shelf = stack.enter_context(open_disk_shelf(self._folder))
                 comparison = compare_scenarios(self._request, self._reporter, cluster, shelf)
             save_comparison(comparison, self._folder, self._reporter)
-        show_comparison(comparison.summary, comparison.base.summary, self._folder)
+        show_comparison(
+            comparison.summary, comparison.base.summary, self._folder, comparison.district_changes
+        )
 
     def find_critical_links(self) -> None:
         """Close each stretch in turn."""
@@ -128,7 +130,12 @@ class Job:
     def _save(self, result: Result) -> None:
         for name, copy in save_result(result, self._folder, self._reporter).items():
             self._reporter.show(f"Your edited {name} is kept as {copy}.")
-        show_result(result.summary, self._folder, [file.name for file in result.plan.settings])
+        show_result(
+            result.summary,
+            self._folder,
+            [file.name for file in result.plan.settings],
+            result.districts,
+        )
 
 
 def _save_unfinished_settings(settings: Config, folder: Path) -> Path:

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 from rich.console import Console
 from rich.table import Table
 
@@ -11,7 +12,7 @@ from nodegeo._utils.text import amount
 from nodegeo.allocation.methods import METHODS
 from nodegeo.cli.count_table import show_counts
 from nodegeo.cli.terminal import make_safe, say
-from nodegeo.outputs import traffic_text
+from nodegeo.outputs import district_text, traffic_text
 from nodegeo.outputs.access_rows import explain_newcomers
 from nodegeo.outputs.access_text import tabulate_access
 from nodegeo.outputs.captions import (
@@ -55,9 +56,15 @@ from nodegeo.outputs.text_tables import (
 
 _LABEL_WIDTH, _COLUMN_WIDTH, _NAME_WIDTH = 38, 14, 22
 _ROADS_SHOWN, _GROUPS_SHOWN, _SITES_SHOWN = 5, 3, 20
+_DISTRICTS_SHOWN = 5
 
 
-def show_result(summary: Mapping[str, Any], folder: Path, settings: Sequence[str]) -> None:
+def show_result(
+    summary: Mapping[str, Any],
+    folder: Path,
+    settings: Sequence[str],
+    districts: pd.DataFrame | None = None,
+) -> None:
     """Print the headline figures, and where the results and any saved `settings` are."""
     table = Table(box=None, show_header=False, pad_edge=False)
     table.add_column()
@@ -102,6 +109,11 @@ def show_result(summary: Mapping[str, Any], folder: Path, settings: Sequence[str
     Console().print(table)
     advice = METHODS[summary["method"]].advice if summary["draws"] == 1 else ""
     say(f"{summary['method_note']} {advice}".strip())
+    if districts is not None and district_text.can_tabulate(districts):
+        _show_table(
+            *district_text.tabulate_districts(districts, "", _DISTRICTS_SHOWN, in_full=False)
+        )
+        say(summary["districts"]["note"])
     if cells := tabulate_access(summary, _GROUPS_SHOWN):
         _show_table(*cells)
         if note := summary["accessibility"]["note"]:
@@ -182,7 +194,21 @@ def _add_optimum(table: Table, summary: Mapping[str, Any]) -> None:
         table.add_row("Cost above the least possible", f"{optimum['ratio'] - 1:z.1%}")
 
 
-def show_comparison(summary: Mapping[str, Any], base: Mapping[str, Any], folder: Path) -> None:
+def _show_district_gains(summary: Mapping[str, Any], changes: pd.DataFrame) -> None:
+    """Print where each scenario matters most, unless there are too many to read."""
+    for scenario in summary["scenarios"] if len(summary["scenarios"]) <= _DISTRICTS_SHOWN else ():
+        own = changes[changes["scenario"] == scenario["name"]]
+        if rows := district_text.list_most_affected(own, _DISTRICTS_SHOWN):
+            heads, *cells = district_text.tabulate_gains(rows, scenario, keeps_jobs=False)
+            _show_table([make_safe(f"{scenario['name']}, after re-matching"), *heads[1:]], *cells)
+
+
+def show_comparison(
+    summary: Mapping[str, Any],
+    base: Mapping[str, Any],
+    folder: Path,
+    districts: pd.DataFrame | None = None,
+) -> None:
     """Print what each edit touched, the table across scenarios, and where the results are."""
     say(f"\n{summary['title']}")
     if summary["note"]:
@@ -195,7 +221,7 @@ def show_comparison(summary: Mapping[str, Any], base: Mapping[str, Any], folder:
             say(f"  {edit['kind']}: {edit['edit']}\n    {edit['touched']}")
 
     if summary["scenarios"]:
-        _show_scenarios(summary)
+        _show_scenarios(summary, districts)
     if "sites" in summary:
         _show_sites(summary)
     caption = describe_method(summary["method"], summary["draws"])
@@ -216,7 +242,7 @@ def show_comparison(summary: Mapping[str, Any], base: Mapping[str, Any], folder:
     say(f"{page}: {folder / COMPARISON_PAGE}")
 
 
-def _show_scenarios(summary: Mapping[str, Any]) -> None:
+def _show_scenarios(summary: Mapping[str, Any], districts: pd.DataFrame | None) -> None:
     names = ["Base", *(scenario["name"] for scenario in summary["scenarios"])]
     rows, console = tabulate_comparison(summary), Console()
     labels, width = _LABEL_WIDTH, _COLUMN_WIDTH
@@ -233,6 +259,8 @@ def _show_scenarios(summary: Mapping[str, Any]) -> None:
             cells = [make_safe(cell) for cell in row.cells[first : first + at_once]]
             table.add_row(make_safe(f"  {row.label}" if row.cells else row.label), *cells)
         console.print("", table)
+    if districts is not None and district_text.can_tabulate(districts):
+        _show_district_gains(summary, districts)
     notes = explain_mode_changes(summary), explain_losses(summary), explain_newcomers(summary)
     for note in filter(None, notes):
         say(note)

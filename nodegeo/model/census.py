@@ -39,6 +39,7 @@ from nodegeo.inputs.census.lodes import (
 )
 from nodegeo.inputs.census.server import CensusServer, Downloads
 from nodegeo.inputs.census.tiger import CensusShapes, concat_shapes, read_census_shapes
+from nodegeo.inputs.census.towns import read_block_names
 from nodegeo.inputs.census.zones import (
     Area,
     BlockCounts,
@@ -133,7 +134,7 @@ class CensusReader:
             assert lodes is not None
             shapes = self._read_shapes(settings.shapes, None)
             known_blocks, source = infer_blocks(lodes, shapes), shapes.source if shapes else "LODES"
-        blocks = area.select_blocks(known_blocks)
+        blocks = read_block_names(crosswalks, area.select_blocks(known_blocks))
         counties = np.unique(coarsen_codes(blocks.index, "county"))
         states = _find_states(blocks.index)
         if check_area and area.outline is None:

@@ -292,7 +292,9 @@ def build_result(
         zones=zones,
         residuals=build_residual_layer(zones, unmatched, unfilled),
         streets=streets,
-        **build_district_layers(allocation, system, zones, flows, access, districts.outlines),
+        **build_district_layers(
+            allocation, system, zones, flows, access, districts.outlines, observed
+        ),
         **(ridership.layers if ridership else {}),
         selected_flows=selected_flows,
         counts=count_layer,

@@ -196,6 +196,15 @@ def tabulate_groups(scenario: Figures) -> list[Row]:
     ]
 
 
+def format_part(figures: Figures, scenario: Figures, key: str) -> str:
+    """Write a figure of some of a scenario's workers, with the marks that its losses call for."""
+    if key in ("cut_off", "lost_job", "found_job"):
+        return _format_count(figures.get(key) or 0)
+    whole = [*_CUT_OFF, "lost_job", "found_job", "vehicle_km"]
+    run = {**figures, **{name: scenario[name] for name in whole if name in scenario}}
+    return _format_cell(run, key, format_change if key.startswith("mean") else _format_count)
+
+
 def _format_cell(run: Figures, key: str, show: Callable[[float], str], per: float = 1) -> str:
     """Write a figure in units of `per`, with its ± and its marks."""
     if run.get(key) is None:

@@ -40,7 +40,7 @@ _SIGNS = {
     REPORT: GENERATOR.encode(),
     COMPARISON_PAGE: b"Made with nodegeo",
     COMPARISON_SUMMARY: b'"changed_job_without_edit"',
-    COMPARISON_FLOWS: b"scenario,origin,destination,base,flow,change\n",
+    COMPARISON_FLOWS: b"scenario,origin,destination,base,flow,change",
     COMPARISON_TABLE: b"delay_hours_change_keeping_jobs_convergence",
     SITE_TABLE: b"site,kind,rank,",
     CRITICAL_TABLE: b"rank,name,from_street,to_street,near,cut_off,hours_lost,",

@@ -11,6 +11,7 @@ import shapely
 from nodegeo._utils.text import amount, counted, listing
 from nodegeo.analysis.changes import KEEPING
 from nodegeo.network.geography import Shapes
+from nodegeo.network.naming.labels import cite_zones
 from nodegeo.network.tag_rules import STREET_CLASSES
 from nodegeo.scenarios import EditReport
 from nodegeo.scenarios.differences import Difference
@@ -32,13 +33,14 @@ def warn_of_difference(case: Case, difference: Difference) -> None:
     settings = case.model.settings.allocation
     if figures["cut_off"]:
         zones = difference.zones.sort_values("cut_off", ascending=False, kind="stable")
+        worst = case.model.zones.iloc[zones.index[zones["cut_off"] > 0]]
         cure = ""
         if any(pick.across is None for pick in case.chain[-1].close):
             cure = " To close a road at one place only, draw a line `across` it."
         warn(
             f"{counted(round(figures['cut_off'], 1), 'worker')} can no longer reach the job they "
-            f"had, most of all from {listing(zones['zone'][zones['cut_off'] > 0], 3)}. They are "
-            f"not in the time saved with everyone keeping their job.{cure}"
+            f"had, most of all from {listing(cite_zones(worst, case.model.streets), 3)}. They "
+            f"are not in the time saved with everyone keeping their job.{cure}"
         )
     if figures["lost_job"] >= 0.5:
         warn(

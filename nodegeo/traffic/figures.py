@@ -9,6 +9,7 @@ from typing_extensions import TypedDict
 from nodegeo._utils.arrays import Floats
 from nodegeo._utils.progress import Reporter
 from nodegeo._utils.text import listing
+from nodegeo.network.naming.labels import cite_zones
 from nodegeo.network.road_names import abbreviate
 from nodegeo.traffic.costs import TrafficCosts
 
@@ -181,9 +182,10 @@ def warn_of_traffic(costs: TrafficCosts, summary: TrafficSummary, reporter: Repo
         ascending=False
     )
     if displaced.sum() >= 0.5:
+        worst = cite_zones(zones.loc[displaced.index[displaced > 0]], costs.streets)
         reporter.warn(
             f"The edits close or cut off the streets of about {displaced.sum():,.0f} workers and "
-            f"jobs, most of all in {listing(zones['zone'][displaced.index[displaced > 0]], 3)}. "
+            f"jobs, most of all in {listing(worst, 3)}. "
             "Their trips start and end elsewhere in their zones instead, so their loss is "
             "understated."
         )

@@ -109,7 +109,7 @@ def test_a_toy_cost_source_runs_through_to_saved_files(row, monkeypatch):
 
     folder = row.folder / "results"
     flows = pd.read_csv(folder / "flows.csv").round(3)
-    assert flows.values.tolist() == [["A", "C", 6, 3.0], ["B", "B", 2, 0.0]]
+    assert flows.values.tolist() == [["A", "C", 6, 3, 3, "A", "C"], ["B", "B", 2, 0, 0, "B", "B"]]
     assert json.loads((folder / "summary.json").read_text())["cost_unit"] == "km"
     assert "Trips go as the crow flies." in (folder / "report.html").read_text("utf-8")
     assert nodegeo.load(folder).costs.matrix().loc["A", "B"] == pytest.approx(1, abs=1e-3)

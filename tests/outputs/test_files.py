@@ -24,9 +24,11 @@ def test_what_a_run_writes(config):
         "results.gpkg",
         "summary.json",
     ]
-    table = pd.read_csv(out / "flows.csv", dtype={"origin": str, "destination": str})
-    assert list(table.columns) == ["origin", "destination", "flow", "cost"]
-    assert table.round(3).to_numpy().tolist() == [
+    ends, labels = ["origin", "destination"], ["origin_label", "destination_label"]
+    table = pd.read_csv(out / "flows.csv", dtype=dict.fromkeys(ends + labels, str))
+    assert list(table.columns) == [*ends, "flow", "cost", "km", *labels]
+    assert table["km"].tolist() == [0, 3, 0, 2]
+    assert table.iloc[:, :4].round(3).to_numpy().tolist() == [
         ["01", "01", 2, 0],
         ["01", "03", 5, 3],
         ["02", "02", 4, 0],

@@ -137,7 +137,7 @@ def test_traffic_is_as_wide_as_its_volume_and_coloured_by_capacity(qgis):
 
 def test_the_cases_have_every_layer_and_are_valid_geopackages(files):
     names = {name for file in files.values() for name, _ in pyogrio.list_layers(file)}
-    assert len(names - {"layer_styles"}) == 13
+    assert len(names - {"layer_styles"}) == 17
     check = "from osgeo_utils.samples.validate_gpkg import check; import sys; "
     system_python("osgeo_utils", "-c", check + "[*map(check, sys.argv[1:])]", *files.values())
 

@@ -151,9 +151,9 @@ def test_the_files(river):
         *("same", "shut-1-2"),
     ]
     assert (out / "flow_changes.csv").read_text().splitlines() == [
-        "scenario,origin,destination,base,flow,change",
-        "'=Shut: 1/2,A,B,10,10,0",
-        "Same,A,B,10,10,0",
+        "scenario,origin,destination,base,flow,change,origin_label,destination_label",
+        "'=Shut: 1/2,A,B,10,10,0,West Road,East Road",
+        "Same,A,B,10,10,0,West Road,East Road",
     ]
     assert json.loads((out / "comparison.json").read_text()) == comparison.summary
     assert comparison.summary["format_version"] == 1

@@ -15,6 +15,7 @@ from nodegeo.errors import InputError
 from nodegeo.inputs.census.codes import EVERYONE, STATES, State, coarsen_codes, find_states_near
 from nodegeo.inputs.census.lodes import Lodes, list_in_state_ends
 from nodegeo.inputs.census.tiger import CensusShapes
+from nodegeo.inputs.census.towns import name_census_zones
 from nodegeo.inputs.flows.od_tables import DROP, KEEP, CrossBoundary
 from nodegeo.inputs.gis import DEGREES
 from nodegeo.inputs.groups import name_group_column, sum_groups
@@ -150,6 +151,7 @@ class BlockCounts:
                 columns[name] = np.bincount(zone, values).astype(float)
         points = self._blocks[["lon", "lat"]].to_numpy()[kept]
         columns |= zip(CENTROID_COLUMNS, _find_centroids(points, weight[kept], zone), strict=True)
+        columns |= name_census_zones(self._blocks[kept], weight[kept], zone)
         return sum_groups(pd.DataFrame(columns, codes))
 
     def flows(self, level: str) -> pd.DataFrame | None:

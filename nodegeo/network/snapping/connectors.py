@@ -30,6 +30,7 @@ from nodegeo.network.geography import (
 )
 from nodegeo.network.links import split_segments
 from nodegeo.network.model import Streets
+from nodegeo.network.naming.labels import cite_zones
 from nodegeo.network.snapping.legs import join_to_gates
 from nodegeo.network.snapping.nearest import Candidates, Snaps, find_interior_centres, snap_shapes
 from nodegeo.network.snapping.targets import (
@@ -78,7 +79,7 @@ def snap_zones(
     if (connectors.columns["snap_segment"] < 0).all():
         raise _no_street_error(inside, streets, max_distance)
     snapped = _add_snap_columns(inside, connectors.columns)
-    _report_snapping(snapped, connectors.piece, connectors.passed_over, max_distance, reporter)
+    _report_snapping(snapped, streets, connectors, max_distance, reporter)
     if not is_outside.any():
         return snapped
     joined = join_outside_zones(zones, snapped, streets, reporter)
@@ -234,14 +235,19 @@ def _no_street_error(zones: gpd.GeoDataFrame, streets: Streets, max_distance: fl
 
 
 def _report_snapping(
-    zones: gpd.GeoDataFrame, piece: Ints, passed_over: Mask, max_distance: float, reporter: Reporter
+    zones: gpd.GeoDataFrame,
+    streets: Streets,
+    connectors: _Connectors,
+    max_distance: float,
+    reporter: Reporter,
 ) -> None:
+    piece, passed_over = connectors.piece, connectors.passed_over
     near = zones["snap_segment"].to_numpy() >= 0
     if not near.all():
         far = zones[~near]
         named = (
             f"{zone} ({metres / 1000:,.1f} km)"
-            for zone, metres in zip(far["zone"], far["snap_distance"], strict=True)
+            for zone, metres in zip(cite_zones(far, streets), far["snap_distance"], strict=True)
         )
         reporter.warn(
             f"Left out, as more than {max_distance:,.0f} m from a street: {describe_zones(far)}: "
@@ -251,13 +257,14 @@ def _report_snapping(
     if len(cut_off):
         reporter.warn(
             f"On streets cut off from the rest, as on an island: {describe_zones(cut_off)}: "
-            f"{listing(cut_off['zone'])}. If they should be joined, use a wider extract, "
-            "or mend the gaps in a line layer."
+            f"{listing(cite_zones(cut_off, streets))}. If they should be joined, use a wider "
+            "extract, or mend the gaps in a line layer."
         )
     if passed_over.any():
         reporter.warn(
             "Joined to a street farther away, as the nearest are cut off from the rest: "
-            f"{describe_zones(zones[passed_over])}: {listing(zones['zone'][passed_over])}. If "
+            f"{describe_zones(zones[passed_over])}: "
+            f"{listing(cite_zones(zones[passed_over], streets))}. If "
             "water lies between, set `max_distance` below their `snap_distance`."
         )
 
@@ -327,7 +334,9 @@ def resnap_zones(
                 if name.startswith("snap_"):
                     carried.loc[chosen, name] = values
     main_share[lost] = np.nan  # it is reported only where the street is cut off, and not closed
-    _report_resnapping(zones, carried, lost | to_main, asked, main_share, max_distance, reporter)
+    _report_resnapping(
+        zones, carried, after, lost | to_main, asked, main_share, max_distance, reporter
+    )
     if has_new_ways:
         _report_nearer_streets(carried, after, max_distance, reporter)
     return carried, np.flatnonzero(to_main & ~lost & (carried["snap_segment"] >= 0))
@@ -376,6 +385,7 @@ def _measure_share_marked(
 def _report_resnapping(
     before: gpd.GeoDataFrame,
     after: gpd.GeoDataFrame,
+    streets: Streets,
     lost: Mask,
     asked: Mask,
     main_share: Floats,
@@ -393,7 +403,9 @@ def _report_resnapping(
                 "" if np.isnan(share) else f"; {1 - share:.0%} of its streets are cut off"
                 for share in main_share[moved & near & applies]
             ]
-            named = map("{} (to {}{})".format, rejoined["zone"], rejoined["snap_street"], notes)
+            named = map(
+                "{} (to {}{})".format, cite_zones(rejoined, streets), rejoined["snap_street"], notes
+            )
             reporter.warn(
                 f"{cause}: {describe_zones(rejoined)}: {listing(named)}. Their costs change "
                 "for that reason too."
@@ -401,7 +413,7 @@ def _report_resnapping(
     if len(left_out := after[moved & ~near]):
         reporter.warn(
             f"Left out, as their street is gone and no other is within {max_distance:,.0f} m: "
-            f"{describe_zones(left_out)}: {listing(left_out['zone'])}."
+            f"{describe_zones(left_out)}: {listing(cite_zones(left_out, streets))}."
         )
 
 
@@ -415,6 +427,6 @@ def _report_nearer_streets(
     if (nearer := metres < far["snap_distance"].to_numpy() / 2).any():
         reporter.warn(
             f"Kept where they were snapped, though a street is now less than half as far: "
-            f"{describe_zones(far[nearer])}: {listing(far['zone'][nearer])}. If they should use "
-            "it, name them in `snap_again`."
+            f"{describe_zones(far[nearer])}: {listing(cite_zones(far[nearer], streets))}. If "
+            "they should use it, name them in `snap_again`."
         )

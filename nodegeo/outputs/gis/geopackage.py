@@ -24,7 +24,15 @@ from nodegeo.outputs.gis.styles import build_display_expression, build_styles, j
 Layer: TypeAlias = pd.DataFrame | Mapping[str, pd.DataFrame]
 
 _MAX_COLUMNS = 1990
-_LINE_LAYERS = ("flows", "selected_flows", "fit_flows", "flow_changes", "streets", "street_changes")
+_LINE_LAYERS: tuple[str, ...] = (
+    "flows",
+    "selected_flows",
+    "fit_flows",
+    "flow_changes",
+    "streets",
+    "street_changes",
+)
+_LINE_LAYERS += ("district_flows", "district_flow_changes")
 _GEOMETRY_TYPES = {**dict.fromkeys(_LINE_LAYERS, "LineString"), "residuals": "Point"}
 # A spatial index takes each added row singly, ever more slowly as it grows. Lines between all pairs
 # of zones cross any view, so it would not narrow a search of them either.

@@ -64,6 +64,8 @@ class Style(NamedTuple):
     order: str = ""
     #: Whether layers below show through.
     is_transparent: bool = False
+    #: The field whose text is written on each feature.
+    label_field: str = ""
 
 
 def cut_at_nul(text: str) -> str:
@@ -149,6 +151,13 @@ def make_shade(dimension: int, colour: str, width: float) -> Symbol:
     return Symbol(POLYGON, (Stroke("SimpleFill", {**colours, "outline_width": 0.1}),))
 
 
+def make_outline(dimension: int) -> Symbol:
+    """Return the edge of an area, or a dot for a point."""
+    if dimension == POINT:
+        return make_square(dimension, _OUTLINE, 1.2)
+    return Symbol(POLYGON, (_make_stroke(_OUTLINE, 0.45, 1),))
+
+
 def make_square(dimension: int, colour: str, width: float) -> Symbol:
     """Return a square on a zone of either shape. Circles are kept for counts."""
     mark = Symbol(POINT, (_make_marker(_to_rgba(colour), width, _OUTLINE, 0.15, "square"),))
@@ -200,12 +209,21 @@ def render_qml(
     It does not state a type of geometry, since QGIS splits a layer of mixed shapes into one for
     each type and gives them all this style.
     """
-    parts = "LayerConfiguration|Fields" + ("|Symbology|Rendering" if style.rules else "")
+    parts = "LayerConfiguration|Fields" + ("|Symbology|Rendering|Labeling" if style.rules else "")
     # Simplifying would do away with the loops of intrazonal trips.
     root = Element("qgis", version="3.22.0", styleCategories=parts, simplifyDrawingHints="0")
     if style.rules:
         _add_renderer(root, style)
         SubElement(root, "blendMode").text = _BLEND_MULTIPLY if style.is_transparent else "0"
+    root.set("labelsEnabled", str(int(bool(style.label_field))))
+    if style.label_field:
+        settings = SubElement(SubElement(root, "labeling", type="simple"), "settings")
+        font = {"fontSize": "9", "fontWeight": "75", "textColor": _to_rgba(_INK)}
+        text = SubElement(settings, "text-style", font, fieldName=style.label_field)
+        halo = {"bufferSize": "0.8", "bufferSizeUnits": "MM", "bufferColor": _to_rgba("#ffffff")}
+        SubElement(text, "text-buffer", halo, bufferDraw="1")
+        SubElement(settings, "placement", placement="0", centroidInside="1")
+        SubElement(settings, "rendering", drawLabels="1")
     aliases = SubElement(root, "aliases")
     for index, name in enumerate(columns, 1):  # the first field is the GeoPackage's own key
         if name in descriptions:

@@ -306,6 +306,14 @@ def build_zone_rules(
     return by_shape if len(by_shape) > 1 else list(by_shape[0].children)
 
 
+def build_outline_rules(rows: pd.DataFrame) -> list[Rule]:
+    """Return rules that draw areas with no fill, and points as dots."""
+    return [
+        Rule(_SHAPES[dimension][0], _express_dimension(dimension), qml.make_outline(dimension))
+        for dimension in _list_dimensions(rows) or [POLYGON]
+    ]
+
+
 def build_circle_rules(
     rows: pd.DataFrame, column: str, greatest: float, make_symbol: Callable[[float, str], Symbol]
 ) -> list[Rule]:

@@ -40,6 +40,7 @@ from nodegeo.outputs.mode_text import explain_mode_changes, has_modes
 from nodegeo.outputs.traffic_text import describe_gap, describe_scope, name_period
 from nodegeo.outputs.web import backdrop
 from nodegeo.outputs.web.backdrop import DrawnStreets
+from nodegeo.outputs.web.districts import gather_district_changes
 from nodegeo.outputs.web.modes import pack_mode_changes
 from nodegeo.outputs.web.packing import pack_lines
 from nodegeo.outputs.web.pages import render_head, render_script, render_template
@@ -69,6 +70,7 @@ def render_comparison(
     runs: Mapping[str, Any],
     data: Mapping[str, Any] | None,
     sites: gpd.GeoDataFrame | None = None,
+    districts: pd.DataFrame | None = None,
 ) -> str:
     """Return the table across scenarios, and each one's edits, caveats and maps.
 
@@ -96,6 +98,7 @@ def render_comparison(
         in_doubt=IN_DOUBT,
         has_streets=bool(base["network"]),
         groups=list(map(tabulate_groups, summary["scenarios"])),
+        districts=gather_district_changes(summary, base, districts),
         fit=describe_base_fit(base["fit"]),
         access=explain_access(summary) if "accessibility" in summary else "",
         group_access=[tabulate_group_access(summary, each) for each in summary["scenarios"]],

@@ -35,6 +35,7 @@ from nodegeo.outputs.mode_text import explain_modes, tabulate_modes
 from nodegeo.outputs.text_tables import describe_hazard_fit, tabulate_baselines, tabulate_fit
 from nodegeo.outputs.web.access import gather_access_section
 from nodegeo.outputs.web.counts import gather_count_section
+from nodegeo.outputs.web.districts import gather_district_section
 from nodegeo.outputs.web.pages import render_head, render_template
 
 if TYPE_CHECKING:
@@ -113,6 +114,7 @@ def render_report(
         fit=fit,
         calibration=calibration,
         forecast=describe_forecast(summary),
+        districts=gather_district_section(summary, layers),
         counts=gather_count_section(summary),
         snapping=_summarise_connectors(zones) if summary["snapping"] else None,
         settings=_list_settings(summary),

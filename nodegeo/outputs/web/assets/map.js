@@ -35,7 +35,7 @@ function drawFlowMap(map, data) {
     { centres, name: (row) => label[row] },
   ];
   const finest = levels.length - 1, ground = drawGround(plane, data, centres, scene, traffic), replay = replayOf(bar, data, () => refresh());
-  const named = (data.zones.name ?? []).map((name, row) => ({ name, at: centres[row], size: allJobs[row] + peopleAt(0).zones.workers[row] }))
+  const named = (data.zones.name ?? []).map((name, row) => ({ name: name.split(/, | #/)[0], at: centres[row], size: allJobs[row] + peopleAt(0).zones.workers[row] }))
     .filter(({ name }) => name).sort((a, b) => b.size - a.size);
 
   function facts(row) {

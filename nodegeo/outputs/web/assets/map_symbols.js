@@ -55,15 +55,16 @@ function paintCircles(pen, frame, circles, most, widest, fill, edge) {
 
 // Names as many of the places, in their order, as have room.
 function paintNames(pen, frame, places, most) {
-  const taken = [];
+  const taken = [], said = new Set();
   Object.assign(pen, { font: "600 11px system-ui, sans-serif", textAlign: "center", lineWidth: 3, strokeStyle: "#fff", fillStyle: "#2b333d" });
   for (const { at, name } of places) {
     if (taken.length >= most) return;
-    if (!frame.seen.contains(at)) continue;
+    if (said.has(name) || !frame.seen.contains(at)) continue;
     const { x, y } = frame.pixel(at), letters = [...name], text = letters.length > 26 ? `${letters.slice(0, 25).join("")}\u2026` : name;
     const half = pen.measureText(text).width / 2 + 24, box = L.bounds([x - half, y - 34], [x + half, y + 14]);
     if (taken.some((other) => other.intersects(box))) continue;
     taken.push(box);
+    said.add(name);
     pen.strokeText(text, x, y - 9);
     pen.fillText(text, x, y - 9);
   }
