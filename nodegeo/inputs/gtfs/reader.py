@@ -68,7 +68,7 @@ def read_timetable(
 
 def describe_departure(timetable: Timetable) -> str:
     """Say when the window opens, as in "Monday 2019-05-13 from 14:00"."""
-    return f"{_name_day(timetable.date)} from {format_clock(timetable.start)}"
+    return f"{name_day(timetable.date)} from {format_clock(timetable.start)}"
 
 
 def format_clock(seconds: int) -> str:
@@ -120,7 +120,7 @@ class _Reader:
         day, start = whole.date.toordinal(), whole.start
         counts = [count_departures(part, [start], self.span)[0] for part in parts]
         period = f"from {format_clock(start)} to {format_clock((start + self.span) % DAY)}"
-        when = f"on {_name_day(whole.date)} {period}"
+        when = f"on {name_day(whole.date)} {period}"
         is_shared = all(self.typical in calendar.counts.index for calendar in self._calendars)
         idle = [at for at, count in enumerate(counts) if not count]
         if len(idle) == len(parts):
@@ -147,7 +147,7 @@ class _Reader:
         )
         if whole.date.weekday() < 5 and today < _HOLIDAY_SERVICE * usual:
             reporter.warn(
-                f"{_name_day(whole.date)} has {today:,} trips, and may be a holiday. A typical "
+                f"{name_day(whole.date)} has {today:,} trips, and may be a holiday. A typical "
                 f"day, such as {dt.date.fromordinal(self.typical)}, has {usual:,}."
             )
 
@@ -175,7 +175,8 @@ def _choose_start(timetable: Timetable, span: int, wanted: int | None = None) ->
     return starts[is_fair.argmax() if is_fair.any() else counts.argmax()]
 
 
-def _name_day(date: dt.date | None) -> str:
+def name_day(date: dt.date | None) -> str:
+    """Return a date with its day of the week, in English whatever the locale."""
     days = "Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"
     return f"{days[date.weekday()]} {date}" if date else "any day"
 
