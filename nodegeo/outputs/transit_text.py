@@ -24,8 +24,8 @@ def describe_service(transit: Mapping[str, Any]) -> str:
         f"A cost by transit is {figure} over {counted(transit['window'], 'minute')} of departures, "
         f"from {transit['time']} on {day}. That day {counted(transit['routes'], 'route')} made "
         f"{counted(transit['trips'], 'trip')}, of which {transit['trips_in_window']:,} set out in "
-        f"the window; {transit['stops_joined']:,} of {counted(transit['stops'], 'stop')} are joined "
-        f"to streets. Of {counted(transit['pairs'], 'pair')} of zones, "
+        f"the window; {transit['stops_joined']:,} of {counted(transit['stops'], 'stop')} are "
+        f"joined to streets. Of {counted(transit['pairs'], 'pair')} of zones, "
         f"{transit['reachable_pairs']:,} have a journey within the limits. "
         f"{transit['riding_share']:.1%} of those ride, and the rest walk all the way."
     )
