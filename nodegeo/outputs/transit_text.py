@@ -7,11 +7,11 @@ from typing import Any
 from nodegeo._utils.text import counted
 from nodegeo.inputs.gtfs.reader import name_day
 
-ROUTE_HEADS = ("Route", "Vehicle", "Riders", "Most on board", "Trips an hour")
+ROUTE_HEADS = ("Route", "Vehicle", "Riders", "On its busiest stretch", "Trips an hour")
 ROUTE_NOTE = (
-    "Riders are commuters on their way to work, all taken to leave within the window; no other "
-    "trips are counted, and ridership has not been checked against counts. Most on board is their "
-    "sum on the busiest stretch, in one direction. Trips an hour counts both directions."
+    "Riders are commuters on their way to work, all taken to leave within the window. No other "
+    "trips are counted, and ridership has not been checked against counts. The busiest stretch is "
+    "in one direction, over all its vehicles. Trips an hour counts both directions."
 )
 
 

@@ -95,6 +95,17 @@ def test_weights_price_the_parts_and_may_change_the_journey(town):
     assert works[["cost", *PARTS]].tolist() == [2 * 5 + 1.5 * 5 + 23, 5, 5, 23, 0]
 
 
+def test_nobody_rides_to_the_terminus_and_back_to_save_crossing_the_road(town):
+    town.street((0, 0), (9000, 0))
+    town.zone("home", (0, 0), jobs=0)
+    town.zone("work", (6000, 0), workers=0)
+    feed = Feed(A=0, B=3000, across=3030, end=9000, C=6000)
+    feed.trip("1", ("A", "8:05"), ("B", "8:10"), ("end", "8:20"))
+    feed.trip("2", ("end", "8:22"), ("across", "8:32"), ("C", "8:35"))
+    flows = town.run(**configure(town, feed, {"window": 1})).flows
+    assert flows[PARTS].to_numpy().tolist() == [[0.5, 26.5, 8, 1]]
+
+
 def test_frequencies_give_the_same_costs_each_run_and_an_even_spread_of_waits(town, monkeypatch):
     town.street((0, 0), (9000, 0))
     for number in range(20):

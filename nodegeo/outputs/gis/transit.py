@@ -82,6 +82,7 @@ def _style_stops(layer: pd.DataFrame, _: object) -> list[Style]:
     styles = []
     for column, (title, colour) in kinds.items():
         circles = rules.build_circle_rules(layer, column, greatest, partial(qml.make_disc, colour))
+        circles = [rule._replace(label=rule.label.replace("zone", "stop")) for rule in circles]
         styles.append(Style(title, [Rule(title, children=circles)], f"-{quote_field(column)}"))
     return styles
 

@@ -24,6 +24,8 @@ STOP, SAMPLE, ARRIVAL, BOARDED, ALIGHTED, PREVIOUS, WALKED, RIDDEN, RIDES = rang
 LEG_COLUMNS = 9
 
 _LOW_BITS = 2**32 - 1
+# Between journeys that are equally quick, a second on foot counts as this many of riding.
+_WALK_EFFORT = 2
 
 
 class Walks(NamedTuple):
@@ -150,13 +152,14 @@ def find_legs(
                         known = caught = event if event >= 0 else taken[ride, slot]
                         while departure[np.uint32(caught - length)] >= soonest:
                             caught -= length
-                        # Of the stops at which a run can be caught, take that with least walking.
-                        is_nearer = event >= 0 and walked[stop] < on_foot
-                        if caught < known or (is_nearer and departure[event] >= soonest):
-                            event, boarded, on_foot = caught, number, walked[stop]
-                            before = (ready[ride, stop] & _LOW_BITS) - 1
-                            so_far = legs[before, RIDDEN] if before >= 0 else 0
-                            ridden_less_time = so_far - departure[event]
+                        if caught < known or (event >= 0 and departure[event] >= soonest):
+                            last = (ready[ride, stop] & _LOW_BITS) - 1
+                            ridden = (legs[last, RIDDEN] if last >= 0 else 0) - departure[caught]
+                            # Of the stops at which a run can be caught, take the easiest way there.
+                            extra = _WALK_EFFORT * (walked[stop] - on_foot) + ridden
+                            if caught < known or extra < ridden_less_time:
+                                event, boarded, before = caught, number, last
+                                on_foot, ridden_less_time = walked[stop], ridden
                     if event >= 0:
                         for later in range(ride, rounds):
                             if event >= taken[later, slot]:

@@ -24,7 +24,7 @@ function transitOf(plane, { lines, routes, stops, links, leftOut }, section) {
       if (at === undefined) return undefined;
       const alike = rows.filter((other) => from[other] === from[at] && to[other] === to[at] && all[other] === all[at]).reverse();
       return [`${stops[from[at]]} to ${stops[to[at]]}`, `Riders on all routes: ${number(all[at])}`,
-        ...alike.slice(0, 6).map((other) => `${routes[route[other]]}: ${number(riders[other])}`)];
+        ...alike.slice(0, 6).map((other) => `Route ${routes[route[other]]}: ${number(riders[other])}`)];
     },
   };
 }
