@@ -53,6 +53,7 @@ from nodegeo.outputs.text_tables import (
     tabulate_baselines,
     tabulate_fit,
 )
+from nodegeo.outputs.web.transit import gather_transit_section
 
 _LABEL_WIDTH, _COLUMN_WIDTH, _NAME_WIDTH = 38, 14, 22
 _ROADS_SHOWN, _GROUPS_SHOWN, _SITES_SHOWN = 5, 3, 20
@@ -125,6 +126,11 @@ def show_result(
         say(" ".join(forecast))
     if has_traffic(summary):
         _show_traffic(summary["traffic"], " by car" if "modes" in summary else "")
+    if transit := gather_transit_section(summary):
+        _show_table(("Transit", ""), *transit["riders"])
+        if transit["routes"]:
+            _show_table(transit["heads"], *transit["routes"][:_ROADS_SHOWN])
+        say(transit["service"])
     if summary["fit"] and summary["fit"]["baselines"]:
         _show_table(*tabulate_baselines(summary))
     show_counts(summary)

@@ -10,6 +10,7 @@ from nodegeo.outputs.gis.counts import COUNT_FIELDS, COUNT_LAYER
 from nodegeo.outputs.gis.critical import CRITICAL_FIELDS, CRITICAL_LAYERS
 from nodegeo.outputs.gis.modes import RIDER_CHANGE_FIELDS, RIDER_CHANGE_LAYERS
 from nodegeo.outputs.gis.sites import SITE_FIELDS, SITE_LAYER
+from nodegeo.outputs.gis.transit import JOURNEY_FIELDS, TRANSIT_FIELDS, TRANSIT_LAYERS
 from nodegeo.outputs.mode_text import describe_mode_fields
 from nodegeo.outputs.site_text import describe_newcomer_fields
 from nodegeo.outputs.traffic_text import name_period
@@ -25,6 +26,7 @@ _LAYERS = {
     "selected_flows": "The flows whose paths use each chosen link.",
     "counts": COUNT_LAYER,
     **CRITICAL_LAYERS,
+    **TRANSIT_LAYERS,
     "trace": "Each pair that the sweep opened, in its order.",
     "fit_flows": "The pairs whose modelled flow is farthest from the observed one.",
     "fit_zones": "Each zone's modelled commuters against its observed ones.",
@@ -145,6 +147,7 @@ def _describe_flows(unit: str, groups: Sequence[str]) -> Descriptions:
     fields = {"link": "the chosen link", "cost": f"cost of one trip, {unit}"}
     fields["km"] = "distance of one trip along its path, km"
     fields["straight_km"] = "distance between the zones' centres in a straight line, km"
+    fields |= JOURNEY_FIELDS
     return _OD_PAIR | fields | _add_ranges_and_groups({"flow": "commuters"}, groups)
 
 
@@ -310,6 +313,9 @@ _FIELDS: dict[str, Callable[[str, Sequence[str]], Descriptions]] = {
     "counts": lambda *_: COUNT_FIELDS,
     "critical_links": lambda *_: CRITICAL_FIELDS,
     "loaded_streets": _describe_streets,
+    "transit_routes": lambda *_: TRANSIT_FIELDS["transit_routes"],
+    "transit_links": lambda *_: TRANSIT_FIELDS["transit_links"],
+    "transit_stops": lambda *_: TRANSIT_FIELDS["transit_stops"],
     "trace": _describe_trace,
     "fit_flows": lambda *_: _FIT_FLOWS,
     "fit_zones": _describe_fit_zones,

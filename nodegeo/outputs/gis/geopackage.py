@@ -34,6 +34,7 @@ _LINE_LAYERS: tuple[str, ...] = (
 )
 _LINE_LAYERS += ("district_flows", "district_flow_changes")
 _GEOMETRY_TYPES = {**dict.fromkeys(_LINE_LAYERS, "LineString"), "residuals": "Point"}
+_GEOMETRY_TYPES["transit_stops"] = "Point"
 # A spatial index takes each added row singly, ever more slowly as it grows. Lines between all pairs
 # of zones cross any view, so it would not narrow a search of them either.
 _UNINDEXED = ("flow_changes",)

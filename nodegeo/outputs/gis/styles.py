@@ -25,6 +25,7 @@ from nodegeo.outputs.gis.qml import Rule, Style, quote_field, quote_text
 from nodegeo.outputs.gis.rules import Sign, WidthScale, build_zone_rules, select_finite
 from nodegeo.outputs.gis.sites import style_sites
 from nodegeo.outputs.gis.traffic_styles import BuildRules, list_change_styles, style_traffic
+from nodegeo.outputs.gis.transit import TRANSIT_STYLES
 from nodegeo.outputs.layers import name_both_ways
 
 Summary = Mapping[str, Any]
@@ -86,6 +87,8 @@ def build_display_expression(name: str, columns: Sequence[str]) -> str:
         parts.append(""""origin_label" || ' → ' || "destination_label\"""")
     elif {"origin", "destination"} <= set(columns):
         parts.append(""""origin" || ' → ' || "destination\"""")
+    if name in TRANSIT_STYLES:
+        parts += [quote_field(key) for key in ("route", "from_stop", "stop") if key in columns]
     if {"name", "ref", "highway"} <= set(columns):
         parts.append("""coalesce(nullif("name", ''), nullif("ref", ''), "highway")""")
     return " || ': ' || ".join(parts) or quote_text(name)
@@ -327,6 +330,7 @@ _STYLES: dict[str, Callable[[pd.DataFrame, Summary], list[Style]]] = {
     "counts": lambda *_: style_counts(),
     "critical_links": style_critical_links,
     "loaded_streets": style_loaded_streets,
+    **TRANSIT_STYLES,
     "fit_flows": _style_fit_flows,
     "fit_zones": _style_fit_zones,
     "zone_changes": _style_zone_changes,

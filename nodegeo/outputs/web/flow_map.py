@@ -43,11 +43,21 @@ from nodegeo.outputs.web.backdrop import (
 from nodegeo.outputs.web.packing import pack_lines, pack_numbers
 from nodegeo.outputs.web.pages import render_template
 from nodegeo.outputs.web.traffic import pack_traffic
+from nodegeo.outputs.web.transit import pack_transit
 
 if TYPE_CHECKING:
     import folium
 
-_SCRIPTS = ("sheets", "map_ground", "map_symbols", "map_card", "map_replay", "map_traffic", "map")
+_SCRIPTS = (
+    "sheets",
+    "map_ground",
+    "map_symbols",
+    "map_card",
+    "map_replay",
+    "map_traffic",
+    "map_transit",
+    "map",
+)
 _TOTALS = ("workers", "matched", "unmatched_workers", "unfilled_jobs")
 #: Up to this many flows, the map holds them all.
 _ALL_FLOWS = 120_000
@@ -163,6 +173,7 @@ def build_flow_map(
     data = {
         "unit": unit,
         "traffic": traffic,
+        "transit": (transit := pack_transit(layers)),
         "view": view[:, ::-1].tolist(),
         "zones": pack_zones(zones, view, backdrop.outlines) | {"name": list_zone_names(zones)},
         "reasons": {"words": list(reasons), "code": pack_numbers(reason_codes)},
@@ -198,6 +209,8 @@ def build_flow_map(
         period=traffic and traffic["period"],
         gap=traffic and describe_gap(summary["traffic"]),
         total=format_total,
+        has_riders=transit is not None,
+        opens_on_riders=transit is not None and summary["network"]["mode"] == "transit",
     )
     return build_folium_page(_SCRIPTS, summary["title"], panel, "drawFlowMap", data)
 

@@ -37,6 +37,7 @@ from nodegeo.outputs.web.access import gather_access_section
 from nodegeo.outputs.web.counts import gather_count_section
 from nodegeo.outputs.web.districts import gather_district_section
 from nodegeo.outputs.web.pages import render_head, render_template
+from nodegeo.outputs.web.transit import gather_transit_section
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -100,6 +101,7 @@ def render_report(
         traffic=_describe_traffic(summary["traffic"]) if has_traffic(summary) else None,
         modes={"cells": tabulate_modes(summary), "note": explain_modes(summary)},
         is_resorted=is_matched_on_other_costs(summary),
+        transit=gather_transit_section(summary),
         speck=NEGLIGIBLE_COUNT,
         zone_count=len(zones),
         has_own_zones=not zones["role"].isin([ORIGIN, DESTINATION]).all(),

@@ -35,6 +35,7 @@ function drawFlowMap(map, data) {
     { centres, name: (row) => label[row] },
   ];
   const finest = levels.length - 1, ground = drawGround(plane, data, centres, scene, traffic), replay = replayOf(bar, data, () => refresh());
+  const transit = data.transit && transitOf(plane, data.transit, section("riders"));
   const named = (data.zones.name ?? []).map((name, row) => ({ name: name.split(/, | #/)[0], at: centres[row], size: allJobs[row] + peopleAt(0).zones.workers[row] }))
     .filter(({ name }) => name).sort((a, b) => b.size - a.size);
 
@@ -182,7 +183,9 @@ function drawFlowMap(map, data) {
     choice("level").disabled = isReplay;
     card.hidden = !isChosen;
     replay.describe(people(), allJobs);
+    if (transit) section("riders").hidden = isReplay || isChosen;
     if (traffic) showView();
+    transit?.paint();
     scene.tiles ? tiles.addTo(map) : tiles.remove();
     ground.shade();
     if (withStreets) ground.trace();
@@ -213,7 +216,7 @@ function drawFlowMap(map, data) {
     const onDot = isPoint && away(nearest) <= ground.dot(frame) + 1, inside = ground.zoneAt(flat);
     const row = circle?.row >= 0 ? circle.row : onDot || (inside < 0 && away(nearest) < 14) ? nearest : inside;
     const lines = circle?.lines() || (!(onDot && ground.dot(frame) > 3) && (painted.arrows.findLast(({ path }) => probe.isPointInPath(path, at.x, at.y))?.lines()
-      || ground.streetAt(flat, frame))) || (row >= 0 && [label[row], ...facts(row)]);
+      || transit?.linkAt(flat, frame) || ground.streetAt(flat, frame))) || (row >= 0 && [label[row], ...facts(row)]);
     return { row, lines };
   }
 
