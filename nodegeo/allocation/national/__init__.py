@@ -1,0 +1,1 @@
+"""The national hazard: fitted to US counties, for places with no observed flows."""
