@@ -21,7 +21,7 @@ from nodegeo.allocation.odds import GroupPairs
 from nodegeo.allocation.problem import Group, Problem, merge_problems
 from nodegeo.allocation.solve import hold_skims
 from nodegeo.costs.source import CostSource
-from nodegeo.model.problems import Survey, TripDistribution
+from nodegeo.model.problems import TripDistribution
 from nodegeo.network.geography import EARTH_RADIUS_METRES
 from nodegeo.network.snapping.connectors import get_zone_centres
 from nodegeo.routing.skims import HeldSkims, MatrixSkims
@@ -47,9 +47,9 @@ def hold_costs(distribution: TripDistribution, reporter: Reporter) -> TripDistri
         return distribution._replace(problems=hold_skims(problems, progress))
 
 
-def survey_base(distribution: TripDistribution, reporter: Reporter) -> Survey | None:
+def survey_base(distribution: TripDistribution, reporter: Reporter) -> traits.Survey | None:
     """Measure what the national hazard goes by. None if no trip between zones has a cost."""
-    zones, ids, region = _lay_out(distribution)
+    zones, _, region = _lay_out(distribution)
     if (scale := traits.find_scale(region)) is None:
         return None
     places = traits.measure_places(region, scale)
@@ -62,17 +62,22 @@ def survey_base(distribution: TripDistribution, reporter: Reporter) -> Survey | 
             f"region has {matched:,.0f}. Check the mean commute against a survey, or give observed "
             "flows to fit to."
         )
-    return Survey(scale, shared, [pd.DataFrame(*each) for each in zip(places, ids, strict=True)])
+    return traits.Survey(scale, shared, zones, places)
 
 
-def add_national_hazard(distribution: TripDistribution, survey: Survey) -> list[Problem]:
+def add_national_hazard(
+    distribution: TripDistribution, survey: traits.Survey, base_ids: tuple[list[str], list[str]]
+) -> list[Problem]:
     """Return the problems with the national hazard in place of their own.
 
     A zone keeps the base's traits of place, and one that is new is measured as it is now. Sizes go
     by the present counts, and the odds are balanced at the present costs.
     """
     zones, ids, region = _lay_out(distribution)
-    places = [known.reindex(own) for known, own in zip(survey.places, ids, strict=True)]
+    places = [
+        pd.DataFrame(survey.places[end], pd.Index(base_ids[end])[survey.zones[end]]).reindex(own)
+        for end, own in enumerate(ids)
+    ]
     if any(place.isna().any(axis=None) for place in places):
         measured = zip(places, traits.measure_places(region, survey.scale), strict=True)
         places = [place.fillna(pd.DataFrame(now, place.index)) for place, now in measured]

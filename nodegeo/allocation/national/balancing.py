@@ -80,7 +80,9 @@ def find_factors(
     """
 
     def invert(sums: Floats) -> Floats:
-        return np.asarray(1 / np.where(sums > 0, sums, 1).clip(1 / _LARGEST_FACTOR, _LARGEST_FACTOR))
+        return np.asarray(
+            1 / np.where(sums > 0, sums, 1).clip(1 / _LARGEST_FACTOR, _LARGEST_FACTOR)
+        )
 
     by_column = np.ones(len(jobs))
     for _ in range(_ROUNDS):

@@ -33,7 +33,7 @@ _NEIGHBOURS = 1.4
 #: Taken off each curve before it is multiplied: about its height at a cost of one scale.
 PIVOTS = np.array([1.0, np.log(2), 1 / (1 + _SHORT), 1.0])
 #: A trip within a zone counts as these shares of its cost and of the zone's spacing.
-_OWN_COST, _OWN_SPACING = 0.5, 0.7
+_OWN_COST, _OWN_SPACING = 0.7, 0.4
 _MOST_COST = 1e100
 
 

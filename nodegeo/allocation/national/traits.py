@@ -65,11 +65,21 @@ class Region(NamedTuple):
             return np.square(costs, out=costs)
 
 
+class Survey(NamedTuple):
+    """What is measured on a base's costs, and held for its scenarios."""
+
+    scale: float
+    region: dict[str, float]
+    #: The base's origins with workers and its destinations with jobs, and the traits of each.
+    zones: tuple[Ints, Ints]
+    places: tuple[Traits, Traits]
+
+
 @one_blas_thread
 def find_scale(region: Region) -> float | None:
     """Return the cost at which workers have a set share of the jobs near them.
 
-    None if no trip between zones has a cost above 0, or most of them have none.
+    None if no trip between zones has a cost above 0.
     """
     workers, jobs = region.shares
 
