@@ -13,7 +13,7 @@ from functools import reduce
 
 import numpy as np
 
-from nodegeo._utils.arrays import Floats, ratio
+from nodegeo._utils.arrays import Floats
 from nodegeo._utils.threads import map_row_blocks, one_blas_thread
 from nodegeo.allocation.national.odds import NationalOdds
 from nodegeo.allocation.odds import GroupPairs
@@ -66,7 +66,7 @@ def _choose_rates(costs: Floats, scale: float, workers: Floats, jobs: Floats) ->
     by_row, by_column = zip(*map_row_blocks(sum_nearness, *costs.shape), strict=True)
     sums = np.concatenate(by_row), reduce(np.add, by_column)
     return [
-        np.maximum(ratio(each, each.max(), 1.0), 1 / _LARGEST_FACTOR) ** power
+        np.maximum(each / (each.max() or 1), 1 / _LARGEST_FACTOR) ** power
         for each, power in zip(sums, powers, strict=True)
     ]
 
