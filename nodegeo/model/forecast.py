@@ -24,6 +24,7 @@ from nodegeo.errors import InputError
 from nodegeo.inputs.flows.observed import Observed, read_observed
 from nodegeo.inputs.flows.od_tables import round_count
 from nodegeo.model.fit import line_up
+from nodegeo.model.national import add_national_hazard, hold_costs, survey_base
 from nodegeo.model.problems import Forecast, TripDistribution
 from nodegeo.model.tables import read_prior
 from nodegeo.results.summary import AnchorSummary, AutoHazardSummary
@@ -56,8 +57,14 @@ def settle_forecast(
             distribution = distribution._replace(problems=held)
     if settings.is_auto:
         found = _fit_to_flows(distribution, lined_up.observation, reporter) if lined_up else None
-        hazards, summary = found or _choose_without_flows(distribution, reporter)
-        forecast = forecast._replace(hazards=hazards, record={"auto_hazard": summary})
+        survey = None
+        # The national hazard is of all commuters, most of whom drive.
+        if found is None and (distribution.costs or CostSource).mode == "drive":
+            distribution = hold_costs(distribution, reporter)
+            survey = survey_base(distribution, reporter)
+        hazards, summary = found or _choose_default(distribution)
+        summary = {"source": "national"} if survey else summary
+        forecast = Forecast(hazards, [], ids, {"auto_hazard": summary}, survey)
     if settings.is_anchored:
         assert observed is not None and lined_up is not None
         whole = lined_up.as_given._replace(lacks_intrazonal=lined_up.observation.lacks_intrazonal)
@@ -73,7 +80,9 @@ def apply_forecast(distribution: TripDistribution, forecast: Forecast) -> TripDi
         curve, _, _, terms, odds = next(hazards)
         return group._replace(hazard=group.hazard._replace(curve=curve, terms=terms, odds=odds))
 
-    if distribution.settings.is_auto:
+    if distribution.settings.is_auto and forecast.survey:
+        problems = add_national_hazard(distribution, forecast.survey, forecast.ids)
+    elif distribution.settings.is_auto:
         problems = [replace(each, groups=tuple(map(change, each.groups))) for each in problems]
     if forecast.anchor:
         # A zone that is new has no row or column, and so goes by the hazard alone.
@@ -98,10 +107,8 @@ def _list_ids(distribution: TripDistribution) -> tuple[list[str], list[str]]:
     return distribution.origins.counts.ids, distribution.destinations.counts.ids
 
 
-def _choose_without_flows(
-    distribution: TripDistribution, reporter: Reporter
-) -> tuple[list[Hazard], AutoHazardSummary]:
-    """Return a hazard for each group where there are no flows to fit to, and what to say of it."""
+def _choose_default(distribution: TripDistribution) -> tuple[list[Hazard], AutoHazardSummary]:
+    """Return a hazard for each group where the mode's default must serve, and its record."""
     mode = (distribution.costs or CostSource).mode
     terms = choose_default_hazard(distribution.settings.chosen, mode)
     hazards = build_hazards(terms, distribution.origins.counts.groups)

@@ -12,6 +12,7 @@ from nodegeo._utils.progress import Progress, Reporter
 from nodegeo._utils.text import amount, counted, listing, suggestion
 from nodegeo.allocation.hazard import Hazard
 from nodegeo.allocation.incremental import Prior, with_prior
+from nodegeo.allocation.national.traits import Survey
 from nodegeo.allocation.odds import FixedOdds
 from nodegeo.allocation.outcome import Outcome
 from nodegeo.allocation.problem import Cells, Group, Kernel, Problem, Pull
@@ -58,6 +59,8 @@ class Forecast(NamedTuple):
     anchor: list[FixedOdds]
     ids: tuple[list[str], list[str]]
     record: ForecastRecord
+    #: For the national hazard, which then takes the place of `hazards`.
+    survey: Survey | None = None
 
 
 class TripDistribution(NamedTuple):
