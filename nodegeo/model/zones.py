@@ -97,7 +97,17 @@ def extend_zone_data(data: ZoneData, streets: Streets | None, reporter: Reporter
     if (own := data.observed) and own.crossers is None and data.config.has_observed:
         observed = extend_observed(own, zones)
     facts = cast(Record, {**data.facts, "cross_boundary": figures})
-    return data._replace(zones=zones, observed=observed, facts=facts, crossers=None)
+    return ZoneData(_use_extended_flows(data.config), zones, observed, facts, data.downloaded)
+
+
+def _use_extended_flows(config: Config) -> Config:
+    """Where [allocation] names the observed file again, have it take the flows with the outside."""
+    file, settings = config.observed and config.observed.file, config.allocation
+    named = {key: value for key, value in settings if isinstance(value, Path)}
+    same = [key for key in ("prior", "anchor") if isinstance(file, Path) and named.get(key) == file]
+    return config.model_copy(
+        update={"allocation": settings.model_copy(update=dict.fromkeys(same, OBSERVED))}
+    )
 
 
 def _place_outside(data: ZoneData, reporter: Reporter) -> ZoneData:

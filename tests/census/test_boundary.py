@@ -261,3 +261,14 @@ def test_faulty_settings_are_explained(town, keys, message):
 def test_flows_that_never_cross_are_said_to(town):
     result = run(town, flows=FLOWS[:9], known=False)
     assert has_warning(result, "has no effect") and "outside" not in result.summary
+
+
+def test_anchoring_to_the_observed_file_takes_in_the_outside(town, result, tmp_path):
+    pd.DataFrame(FLOWS, columns=["origin", "destination", "flow"]).to_csv(
+        file := tmp_path / "od.csv"
+    )
+    anchored = run(town, observed={"file": file}, allocation=EXPECTED | {"anchor": file})
+    assert anchored.summary["anchor"]["commuters"] == 2410
+    assert anchored.summary["matched"] == pytest.approx(2410)
+    found = [each.allocation.matrix().loc["outside-w", "A"] for each in (result, anchored)]
+    assert abs(found[1] - 400) < min(20, abs(found[0] - 400))
