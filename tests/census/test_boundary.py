@@ -272,3 +272,19 @@ def test_anchoring_to_the_observed_file_takes_in_the_outside(town, result, tmp_p
     assert anchored.summary["matched"] == pytest.approx(2410)
     found = [each.allocation.matrix().loc["outside-w", "A"] for each in (result, anchored)]
     assert abs(found[1] - 400) < min(20, abs(found[0] - 400))
+
+
+def test_main_roads_that_pass_by_are_reached_over_local_streets(town):
+    zones = town.zones().assign(workers=[520, 500, 490], jobs=[850, 730, 680])
+    result = run(
+        town, zones=zones.set_geometry([shapely.Point(degrees((x, 0))) for x in (1500, 4500, 7500)])
+    )
+    labels = result.zones["label"][result.zones["outside"]]
+    assert sorted(labels) == ["Outside, east (Main Street)", "Outside, west (Main Street)"]
+
+
+def test_a_place_behind_a_fence_starts_from_the_nearest_public_road(tmp_path):
+    town = lay_out(tmp_path, reach=12_000)
+    town.street((21_200, 0), (21_200, 900), tags="highway=tertiary access=private")
+    town.street((21_200, 900), (19_000, 900), (19_000, 50), tags="highway=tertiary")
+    assert load_on(run(town), "East Road") == pytest.approx(360, abs=0.01)

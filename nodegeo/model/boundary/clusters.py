@@ -11,11 +11,11 @@ from nodegeo.inputs.gis import DEGREES
 from nodegeo.inputs.zones.outside import ID_PREFIX, OUTSIDE, PLACE_COLUMNS
 from nodegeo.inputs.zones.zone_sets import BOTH
 from nodegeo.network.geography import Plane
-from nodegeo.network.snapping.gates import outline_area
+from nodegeo.network.snapping.gates import Edge, outline_area
 
 #: Nobody commutes farther than this beyond the edge. A record that says so is of a head office.
 FARTHEST_METRES = 100_000.0
-_ROUNDS = 20
+_ROUNDS, _FINE_CLUSTERS = 20, 50
 _COMPASS = (
     *("north", "north-east", "east", "south-east"),
     *("south", "south-west", "west", "north-west"),
@@ -47,14 +47,21 @@ class Surroundings:
         share = FARTHEST_METRES / metres.clip(FARTHEST_METRES)
         return np.asarray(edge + (points - edge) * share[:, None])
 
-    def gather(self, points: Floats, weights: Floats, most: int) -> tuple[Ints, Ints]:
+    def gather(
+        self, points: Floats, weights: Floats, most: int, edge: Edge | None = None
+    ) -> tuple[Ints, Ints]:
         """Cluster points by k-means. Return each one's cluster, and each cluster's middle point.
 
-        Far from the area, direction counts for more than distance.
+        Far from the area, direction counts for more than distance. Given the `edge`, so does the
+        gate: two valleys may be neighbours, and yet come in by different roads.
         """
         offset = points - self.centre
         metres = np.hypot(*offset.T).clip(1)
         flat = offset * (np.log1p(metres / self.radius) / metres)[:, None]
+        if edge is not None:
+            fine, middles = self.gather(points, weights, _FINE_CLUSTERS)
+            gates = self.plane.metres(edge.find_usual_gates(self.plane.degrees(points[middles])))
+            flat = np.hstack([flat, gates[fine] / self.radius])
         weights = weights + 1e-9
 
         def measure(means: Floats) -> Floats:

@@ -14,7 +14,7 @@ import pandas as pd
 import shapely
 from scipy.optimize import brentq
 from scipy.sparse import csr_array
-from scipy.special import softmax
+from scipy.special import logsumexp, softmax
 
 from nodegeo._utils.arrays import Floats, Ints, Mask, ratio
 from nodegeo._utils.progress import Quiet
@@ -40,6 +40,8 @@ _CROSSING_SHARE, _FADING_METRES = 0.2, 25_000.0
 _MOST_WITNESSES = 300.0
 _MOST_ZONES_FITTED, _BALANCING_ROUNDS = 800, 30
 _STEEPEST = 6.0
+#: Long commutes mind a further minute less than short ones do. The flows choose by how much.
+_SHARES_OF_DECAY = (1.0, 0.7, 0.5, 0.35, 0.25)
 
 
 class Sites(NamedTuple):
@@ -58,13 +60,13 @@ class Trips(NamedTuple):
     flow: Floats
 
 
-def list_sites(zones: gpd.GeoDataFrame, streets: Streets | None, around: Surroundings) -> Sites:
+def list_sites(zones: gpd.GeoDataFrame, edge: Edge | None, around: Surroundings) -> Sites:
     """Return the sites around snapped zones. With no streets, they are a ring."""
-    if streets is None:
+    if edge is None:
         ring = around.area.convex_hull.buffer(ASSUMED_METRES).exterior
         points = shapely.line_interpolate_point(ring, np.arange(16) / 16, normalized=True)
         return Sites(shapely.get_coordinates(points), np.ones(16))
-    edge, segments = Edge(zones, streets), streets.segments
+    streets, segments = edge.streets, edge.streets.segments
     at = around.plane.metres(streets.places)
 
     ends = edge.ends if len(edge.ends) or len(edge.web) else edge.crossings
@@ -101,10 +103,11 @@ def measure_nearness(
     streets: Streets | None,
     around: Surroundings,
     config: Config,
-) -> list[Floats]:
-    """Return the chance of each zone for a commuter from each site; and then for one to it.
+) -> list[list[Floats]]:
+    """Return the chance of each zone for a commuter from each site, and then for one to it.
 
-    `inside` has the flows between the zones, as their rows `home` and `work`, and `flow`.
+    There is such a pair for each of `_SHARES_OF_DECAY`. `inside` has the flows
+    between the zones, as their rows `home` and `work`, and `flow`.
     """
     count, every = len(zones), np.arange(len(zones))
     largest = np.argsort(-(zones["workers"] + zones["jobs"]).to_numpy(), kind="stable")
@@ -112,19 +115,21 @@ def measure_nearness(
     measure = _prepare_costs(zones, sites, streets, around, config)
     flows = csr_array((inside["flow"], (inside["home"], inside["work"])), (count, count))
     rate, *draws = _fit_gravity(flows[fitted][:, fitted].toarray(), measure(fitted, fitted))
-    chances = []
-    for kind, draw, costs in (
-        ("jobs", draws[1], measure(at_sites, every)),
-        ("workers", draws[0], measure(every, at_sites).T),
-    ):
+    sides = (
+        (zones["jobs"], draws[1], measure(at_sites, every)),
+        (zones["workers"], draws[0], measure(every, at_sites).T),
+    )
+
+    def find_chances(counts: pd.Series, draw: Floats, costs: Floats, share: float) -> Floats:
+        size, has_path = counts.to_numpy(dtype=float) + 1e-9, np.isfinite(costs)
         # A zone that was not fitted draws as much for its size as the others do.
-        size = zones[kind].to_numpy(dtype=float) + 1e-9
-        pull = size * ((draw.sum() or 1) / size[fitted].sum())
-        pull[fitted] = np.where(draw > 0, draw, pull[fitted])
-        has_path = np.isfinite(costs)
-        odds = pull * np.exp(-rate * np.where(has_path, costs, 0).clip(max=50 / rate)) * has_path
-        chances.append(ratio(odds, np.broadcast_to(odds.sum(axis=1)[:, None], odds.shape), 0.0))
-    return chances
+        pull = np.full(count, (draw.sum() or 1) / size[fitted].sum())
+        pull[fitted] = np.where(draw > 0, draw / size[fitted], pull[fitted])
+        decay = (rate * np.where(has_path, costs, 0)).clip(max=50)
+        odds = size * (pull * np.exp(-decay)) ** share * has_path
+        return ratio(odds, np.broadcast_to(odds.sum(axis=1)[:, None], odds.shape), 0.0)
+
+    return [[find_chances(*side, share) for side in sides] for share in _SHARES_OF_DECAY]
 
 
 def _prepare_costs(
@@ -167,17 +172,28 @@ def _fit_gravity(flows: Floats, costs: Floats) -> tuple[float, Floats, Floats]:
 
 
 def weigh_sites(
-    sites: Sites, allowed: Mask, trips: list[Trips], chances: list[Floats] | None
-) -> Floats:
-    """Return the chance of each site for each place. `allowed` marks those that it may have."""
+    sites: Sites, allowed: Mask, trips: list[Trips], choices: list[list[Floats]]
+) -> tuple[Floats, list[Floats] | None]:
+    """Return the chance of each site for each place, and the likeliest of any `choices`.
+
+    Those are from `measure_nearness`. `allowed` marks the sites that each place may have.
+    """
     prior = np.where(allowed, np.log(sites.weights), -np.inf)
-    evidence, people = np.zeros(allowed.shape), np.zeros(len(allowed))
-    for (place, zone, flow), chance in zip(trips, chances or (), strict=False):
-        is_zone = zone >= 0
-        shape = len(allowed), chance.shape[1]
-        seen = csr_array((flow[is_zone], (place[is_zone], zone[is_zone])), shape)
-        evidence += seen @ np.log(chance + 1e-12).T
-        people += seen.sum(axis=1)
+    if not choices:
+        return softmax(prior, axis=1), None
+    shape = len(allowed), choices[0][0].shape[1]
+    seen = [
+        csr_array((flow[zone >= 0], (place[zone >= 0], zone[zone >= 0])), shape)
+        for place, zone, flow in trips
+    ]
+    people = seen[0].sum(axis=1) + seen[1].sum(axis=1)
     # An id that holds many of those who cross, such as "elsewhere", is no one place.
     trust = (1 - people / (people.sum() or 1)) ** 4 / (1 + people / _MOST_WITNESSES)
-    return np.asarray(softmax(prior + trust[:, None] * evidence, axis=1))
+
+    def weigh(chances: list[Floats]) -> Floats:
+        pairs = zip(seen, chances, strict=True)
+        evidence = sum(flows @ np.log(chance + 1e-12).T for flows, chance in pairs)
+        return np.asarray(prior + trust[:, None] * evidence)
+
+    best = max(choices, key=lambda chances: logsumexp(weigh(chances), axis=1).sum())
+    return softmax(weigh(best), axis=1), best

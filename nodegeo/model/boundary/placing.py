@@ -16,6 +16,7 @@ from nodegeo.inputs.zones.outside import ID_PREFIX, PLACE_COLUMNS
 from nodegeo.model.boundary.clusters import FARTHEST_METRES, Surroundings, list_outside_zones
 from nodegeo.model.boundary.guessing import Sites, Trips, list_sites, measure_nearness, weigh_sites
 from nodegeo.network.model import Streets
+from nodegeo.network.snapping.gates import Edge
 
 _MOST_ZONES = 12
 #: Where this share of those who cross can be placed, the rest are taken to be like them.
@@ -71,6 +72,7 @@ def place_crossers(
         return Placed(only, flows, people.sum())
 
     around, states = Surroundings(zones), _find_states(list(ids), zones)
+    edge = None if streets is None else Edge(zones, streets)
     points = around.plane.metres(crossers.locate(list(ids)))
     for state in set(filter(None, states)):
         lon, lat = around.plane.degrees(around.centre[None])[0]
@@ -86,13 +88,13 @@ def place_crossers(
     sites, spread = Sites(np.empty((0, 2)), np.empty(0)), []
     is_like_the_rest = known.weights.sum() >= _MOSTLY_KNOWN * people.sum()
     if not is_known.all():
-        chances = None
+        choices = []
         if is_like_the_rest:
             cluster, middles = around.gather(*known, _MOST_ZONES)
             sites = Sites(known.points[middles], np.bincount(cluster, known.weights).astype(float))
         else:
-            sites = list_sites(zones, streets, around)
-            chances = measure_nearness(zones, inside, sites, streets, around, config)
+            sites = list_sites(zones, edge, around)
+            choices = measure_nearness(zones, inside, sites, streets, around, config)
         unknown = np.flatnonzero(~is_known)
         pool, first = _pool_by_tract([ids[row] for row in unknown])
         pools = np.full(len(ids), -1)
@@ -100,11 +102,13 @@ def place_crossers(
         allowed = _mark_in_state(
             around.plane.degrees(sites.points), [states[r] for r in unknown[first]]
         )
-        spread = _spread_over_sites(ways, [pools[code] for code in by_way], sites, allowed, chances)
+        spread = _spread_over_sites(ways, [pools[code] for code in by_way], sites, allowed, choices)
 
     at_sites = sum((flows.sum(axis=(1, 2)) for flows in spread), np.zeros(len(sites.points)))
     everywhere = np.vstack([known.points, sites.points])
-    cluster, middles = around.gather(everywhere, np.append(known.weights, at_sites), _MOST_ZONES)
+    cluster, middles = around.gather(
+        everywhere, np.append(known.weights, at_sites), _MOST_ZONES, edge
+    )
     zone_of = np.full(len(ids), -1)
     zone_of[is_known] = cluster[: is_known.sum()]
     flows = [
@@ -163,7 +167,7 @@ def _spread_over_sites(
     pools: list[Ints],
     sites: Sites,
     allowed: Mask,
-    chances: list[Floats] | None,
+    choices: list[list[Floats]],
 ) -> list[Floats]:
     """Return each way's flows of unknown places by site, unit and group. `pools` numbers those."""
     rows = [np.flatnonzero(pool >= 0) for pool in pools]
@@ -171,7 +175,7 @@ def _spread_over_sites(
         Trips(pool[own], way.rows[way.unit[own]], way.flows[own].sum(axis=1))
         for way, pool, own in zip(ways, pools, rows, strict=True)
     ]
-    likely, spread = weigh_sites(sites, allowed, trips, chances), []
+    (likely, chances), spread = weigh_sites(sites, allowed, trips, choices), []
     for number, (way, (place, zone, _), own) in enumerate(zip(ways, trips, rows, strict=True)):
         sums = np.zeros((len(sites.points), len(way.units), way.flows.shape[1]))
         for first in range(0, len(own), _ROWS_AT_ONCE):

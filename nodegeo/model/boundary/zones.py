@@ -251,7 +251,7 @@ def _report(
                 where = f"on any streets beyond the edge, or {where} on a road that is cut off"
             how = (
                 f"They are taken to be {where}, on the side that their commutes suggest. So their "
-                "costs, and each gate's share of them, are guesses."
+                "costs, each road's share of them, and their part in the fit are guesses."
             )
         if source.startswith("LODES"):
             cure = ""

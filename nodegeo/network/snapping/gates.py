@@ -29,7 +29,7 @@ _FEWEST_GATES, _MOST_LEGS = 4, 20
 _NEAR_EDGE_METRES = 1_000.0
 #: A place is on the streets if it is this near to a web of outside roads that is this long.
 _ON_STREETS_METRES, _WEB_METRES = 2_500.0, 10_000.0
-_CHOICE_METRES = 500.0
+_CHOICE_METRES, _ALIKE_SECONDS = 500.0, 120.0
 
 # A straight leg starts on local streets, goes on at the speed of an open road, and ends at that
 # of the road that it joins. Speeds are in metres a second.
@@ -94,16 +94,21 @@ class Edge:
         self.road[segments.ends[by_rank].ravel()] = np.repeat(by_rank, 2)
         self.rank: Ints = ranks[self.road]
 
-        for lowest, fewest in ((_SECONDARY, _FEWEST_GATES), (_TERTIARY, 1), (ranks.max(), 1)):
-            #: Nodes where a main road leaves the area, and where one is cut off.
-            self.crossings, self.ends = self._find_ways_out(ranks <= lowest)
-            if len(self.crossings) + len(self.ends) >= fewest:
+        #: Nodes where a main road leaves the area, and where one is cut off.
+        self.crossings = self.ends = self.gates = np.empty(0, np.int64)
+        for lowest, fewest in ((_SECONDARY, _FEWEST_GATES), (_TERTIARY, 2), (ranks.max(), 1)):
+            self.crossings, ends = self._find_ways_out(ranks <= lowest)
+            # A local street that stops is far more often a cul-de-sac than one that was cut off.
+            self.ends = self.ends if lowest > _TERTIARY and len(self.gates) else ends
+            self.gates = np.union1d(self.crossings, self.ends[self.is_inside[self.ends]])
+            if len(self.gates) >= fewest:
                 break
         else:  # streets that lead nowhere are entered at their corners
             joined = np.flatnonzero(self._is_joined)
             corners = shapely.get_coordinates(shapely.multipoints(self.points[joined]).convex_hull)
-            self.ends = np.unique(joined[KDTree(self.points[joined]).query(corners)[1]])
-        self.gates = np.union1d(self.crossings, self.ends[self.is_inside[self.ends]])
+            self.gates = self.ends = np.unique(
+                joined[KDTree(self.points[joined]).query(corners)[1]]
+            )
         self._is_beyond = (ranks <= max(lowest, _TERTIARY)) & ~self.is_inside[segments.ends].any(1)
         #: The nodes of outside roads that lead to a gate, and are more than stubs.
         self.web = self._find_web()
@@ -136,7 +141,15 @@ class Edge:
         tail, head = segments.ends[self._is_beyond].T
         piece = connected_components(adjacency(tail, head, len(self.points)))[1]
         length = np.bincount(piece[tail], segments.metres[self._is_beyond], len(piece))
-        return np.flatnonzero(np.isin(piece, piece[self.crossings]) & (length[piece] > _WEB_METRES))
+        is_web = length[piece] > _WEB_METRES
+        # Roads behind a fence lead to no gate, so a place there starts from the nearest that do.
+        access = (self.streets.access_history or [segments.access])[0]
+        is_used = (access == Access.OPEN) & self._is_beyond[:, None]
+        ends = segments.ends[is_used], segments.ends[:, ::-1][is_used]
+        for tail, head in (ends, ends[::-1]) if len(self.crossings) else ():
+            graph = _build_graph(tail, head, np.ones(len(tail)), len(piece))
+            is_web &= np.isfinite(dijkstra(graph, indices=self.crossings, min_only=True))
+        return np.flatnonzero(is_web & np.isin(piece, piece[self.crossings]))
 
     def measure_to_web(self, points: Floats) -> Floats:
         """Return the metres from points to the outside roads, or infinity if they are off them."""
@@ -170,6 +183,18 @@ class Edge:
             is_inbound = np.full(len(row), not found)
             found.append(Legs(row, self.gates[gate], is_inbound, times[row, gate], metres))
         return Legs(*concatenate_tables(*found))
+
+    def find_usual_gates(self, places: Floats) -> Floats:
+        """Return the longitude and latitude of the middle of each place's nearest gates."""
+        place, gate, _, seconds, _ = self.find_legs(places)
+        least = np.full(len(places), np.inf)
+        np.minimum.at(least, place, seconds)
+        odds = np.exp((least[place] - seconds) / _ALIKE_SECONDS)
+        total, middles = np.bincount(place, odds, len(places)), self.plane.metres(places)
+        for axis, values in enumerate(self.points[gate].T):
+            sums = np.bincount(place, odds * values, len(places))
+            np.divide(sums, total, out=middles[:, axis], where=total > 0)
+        return self.plane.degrees(middles)
 
     def _list_starts(self, points: Floats) -> tuple[Ints, Ints, Floats]:
         """Pair places with the nodes where they may join the streets, with the seconds to there."""
