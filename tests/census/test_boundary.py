@@ -279,8 +279,8 @@ def test_main_roads_that_pass_by_are_reached_over_local_streets(town):
     result = run(
         town, zones=zones.set_geometry([shapely.Point(degrees((x, 0))) for x in (1500, 4500, 7500)])
     )
-    labels = result.zones["label"][result.zones["outside"]]
-    assert sorted(labels) == ["Outside, east (Main Street)", "Outside, west (Main Street)"]
+    assert load_on(result, "North Road") == 0, "the only main road that crosses the edge"
+    assert result.summary["matched"] == pytest.approx(2410)
 
 
 def test_a_place_behind_a_fence_starts_from_the_nearest_public_road(tmp_path):
