@@ -153,7 +153,7 @@ def load_model(request: Request, reporter: Reporter) -> Model:
     kind = next(kind for kind in SUPPLIES if kind.serves(config))
     supply = kind.read(config, zones, request.network, reporter)
     data = extend_zone_data(data, getattr(supply, "streets", None), reporter)
-    _, zones, observed, facts, downloaded, _ = data
+    config, zones, observed, facts, downloaded, _ = data
     zones = supply.connect(zones, config, reporter)
     zones, districts = name_zones(zones, getattr(supply, "streets", None), config, reporter)
     config = add_default_title(config, zones, districts)
@@ -164,7 +164,10 @@ def load_model(request: Request, reporter: Reporter) -> Model:
         inputs["zones.file"] = config.zones.file
     if config.costs and not isinstance(config.costs.file, Path):
         inputs["costs.file"] = None
-    prior, provenance = read_prior(settings.prior, observed), Provenance(config, inputs, facts)
+    prior, provenance = (
+        read_prior(config.allocation.prior, observed),
+        Provenance(config, inputs, facts),
+    )
     model = Model(
         config, zones, len(zones), supply, observed, prior, provenance, districts=districts
     )

@@ -83,7 +83,8 @@ def render_report(
             )
         )
     left = zones[zones["left"] >= NEGLIGIBLE_COUNT]
-    populous = zones[zones["workers"] >= zones["workers"].mean() / 10]
+    inside = zones[~mark_outside(zones)]
+    populous = inside[inside["workers"] >= inside["workers"].mean() / 10]
     calibration = describe_hazard_fit(summary, with_bands=False) if summary["calibration"] else []
     fit = None
     if summary["fit"] and summary["fit"]["cpc"] is not None:
@@ -107,7 +108,7 @@ def render_report(
         has_own_zones=not zones["role"].isin([ORIGIN, DESTINATION]).all(),
         within=within,
         flows=_list_largest_flows(flows, zones),
-        workplaces=_list_top(zones, "jobs", _FEW),
+        workplaces=_list_top(inside, "jobs", _FEW),
         longest=_list_top(populous, "mean_cost", _FEW),
         access=gather_access_section(summary, populous),
         reasons=_explain_residuals(summary),
