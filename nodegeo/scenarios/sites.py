@@ -5,7 +5,9 @@ site takes one matching. Workers and jobs are kept equal in total: if they were 
 newcomers would put the longest commuters out of work, and the farthest site would look the best.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import geopandas as gpd
@@ -17,10 +19,12 @@ from nodegeo._utils.progress import Quiet, Reporter, no_progress
 from nodegeo.analysis.newcomers import Trips, measure_newcomers, sum_over_trips
 from nodegeo.config.access import AccessSettings
 from nodegeo.config.limits import EVERY_FLOW
+from nodegeo.costs.modes.split import SplitCosts
 from nodegeo.inputs.gis import DEGREES
 from nodegeo.inputs.groups import KINDS, list_group_columns
 from nodegeo.inputs.zones.zone_sets import make_unique_names
 from nodegeo.model.distribution import distribute
+from nodegeo.model.mode_split import apply_split, settle_modes
 from nodegeo.model.path import begin_run, build_costs, build_model_problem
 from nodegeo.model.problems import Forecast, TripDistribution
 from nodegeo.model.tables import tabulate_flows
@@ -121,14 +125,9 @@ class _Trials:
         self.reach = (settings.accessibility or AccessSettings()).choose_reach(self._costs.unit)
         self._real = {kind: _get_counts(model.zones, kind) for kind in KINDS}
         self._added = {kind: _get_counts(candidates.sites, kind, model.zones) for kind in KINDS}
-        self._traffic = None
-        if settings.traffic is not None:
-            today = self._set_out(self._real, settings.allocation.balance)
-            settle = begin_run(self._model, today, None).settle_traffic
-            assert settle is not None
-            with reporter.stage("Settling the traffic") as progress:
-                self._traffic = settle(progress)
-            self._costs = self._traffic.costs
+        self._apply_costs: Callable[[TripDistribution], TripDistribution] = lambda each: each
+        if settings.traffic is not None or settings.modes:
+            self._settle_costs(reporter)
 
         scales = settings.allocation.balance in KINDS
         level = self._set_out(self._real, settings.allocation.balance if scales else "jobs")
@@ -172,6 +171,18 @@ class _Trials:
             caution = f"It leaves {short:,.0f} unmatched, whose trips are missing from its figures."
         return figures | {"caution": caution}
 
+    def _settle_costs(self, reporter: Reporter) -> None:
+        """Find the traffic and the split among modes of the city with no site, for all to keep."""
+        today = self._set_out(self._real, self._model.settings.allocation.balance)
+        if (settle := begin_run(self._model, today, None).settle_traffic) is not None:
+            with reporter.stage("Settling the traffic") as progress:
+                self._apply_costs = settle(progress).apply_to
+        costs = settle_modes(self._apply_costs(today), Quiet()).costs
+        assert costs is not None
+        self._costs = costs
+        if isinstance(costs, SplitCosts):
+            self._apply_costs = partial(apply_split, split=costs)
+
     def _get_rows(self, kind: str) -> Ints:
         zones = self._costs.zones
         return zones.origins if kind == "workers" else zones.destinations
@@ -196,9 +207,7 @@ class _Trials:
     def _match(self, counts: Counts, balance: str) -> Trips:
         """Scale one side to the other, and match them."""
         distribution, zones = self._set_out(counts, balance), self._costs.zones
-        if self._traffic is not None:
-            distribution = self._traffic.apply_to(distribution)
-        allocation = distribute(distribution, Quiet())
+        allocation = distribute(self._apply_costs(distribution), Quiet())
         flows, (origin, destination) = tabulate_flows(allocation), number_flow_ends(allocation)
         by_group = flows[[f"flow_{name}" for name in allocation.groups] or ["flow"]]
         home, work = zones.origins[origin], zones.destinations[destination]
