@@ -21,6 +21,7 @@ Figures = Mapping[str, Any]
 Cells = tuple[str, list[str]]
 
 _MAX_GROUPS = 12
+_INDENT = "\N{NO-BREAK SPACE}" * 2  # which a page does not collapse
 _BY_GROUP = f"{JOBS}_{DECAY}", f"{JOBS}_{COMPETITION}"
 _NEWCOMER_NOTE = (
     "Newcomers are taken to commute as the others of their zone do, and to be the first there who "
@@ -51,10 +52,10 @@ def list_access_rows(summary: Figures) -> list[Cells]:
             continue
         for name, means in list((access["groups"] or {}).items())[:_MAX_GROUPS]:
             of_group = [scenario["groups"][name] for scenario in scenarios]
-            rows.append((f"  for {name}", list_cells(column, means[column], of_group)))
+            rows.append((f"{_INDENT}for {name}", list_cells(column, means[column], of_group)))
         for label, key, style in (("gap between groups", "gap", ".1%"), ("Gini", "gini", ".3f")):
             cells = _list_cells(summary, f"{column}_{key}", f"{{:{style}}}".format)
-            rows += [(f"  {label}, in each run", cells)] if any(cells) else []
+            rows += [(f"{_INDENT}{label}, in each run", cells)] if any(cells) else []
     return rows
 
 

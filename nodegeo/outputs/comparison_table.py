@@ -154,8 +154,8 @@ def tabulate_comparison(summary: Figures) -> list[Row]:
     add_row(f"{mean}, {unit}{with_tolls}", "mean_cost", "{:.2f}".format)
     add_row("Its change", "mean_cost_change", format_change)
     if newcomers := list_newcomer_rows(summary, unit):
-        rows += [Row(*row) for row in (*newcomers, ("Everyone else", []))]
-        add_row("Change in their mean commute", _OF_OTHERS, format_change)
+        rows += [Row(*row) for row in (*newcomers, ("All other commutes", []))]
+        add_row("Change in their mean", _OF_OTHERS, format_change)
     add_savings("If everyone keeps their job", _KEEPING)
     add_savings("After workers and jobs re-match", "")
     by_car = " by car" if has_modes(summary) else ""

@@ -71,7 +71,7 @@ def test_newcomers_with_no_new_jobs_go_without_or_displace_others():
     assert table["lost_job"].tolist() == [5, 0]
     assert table["new_workers_mean_cost"].fillna(-1).tolist() == [2, -1]
     rows = dict(tabulate_comparison(comparison.summary))
-    assert rows["Change in their mean commute"] == ["", "not shown*", "0"]
+    assert rows["Change in their mean"] == ["", "not shown*", "0"]
     assert "displace others" in explain_newcomers(comparison.summary)
 
 
@@ -126,16 +126,20 @@ def test_a_site_gives_what_its_scenario_with_matching_growth_does(road, kind, ot
     assert comparison.sites["site"][0] == ("near" if kind == "workers" else "far")
 
 
-@pytest.mark.parametrize("more", [{}, {"traffic": {}, "allocation": EXPECTED}])
+@pytest.mark.parametrize(
+    "more", [{}, {"traffic": {}}, {"modes": {"shares": {"drive": 0.8, "bike": 0.2}}}]
+)
 def test_sites_alone_are_ranked_and_one_off_the_streets_is_not(road, more):
     sites = make_sites(lost=(500, 4000), far=(7000, 10), near=(1000, 10))
-    comparison = road.compare(sites={"file": sites, "workers": 10, "rank_by": "distance"}, **more)
+    comparison = road.compare(sites={"file": sites, "workers": 10, "rank_by": "commute"}, **more)
     ranked = comparison.sites
     assert ranked["site"].tolist() == ["near", "far", "lost"]
     assert ranked["rank"].tolist() == [1, 2, pd.NA]
     assert ranked["caution"].str.contains("too far").tolist() == [False, False, True]
     assert any("site lost" in text for text in comparison.summary["sites"]["warnings"])
     assert len(comparison.base.zones) == 3
+    # The nearest jobs are 1 km off, and any traffic or bicycle adds to that minute.
+    assert (ranked["new_workers_mean_cost"][0] > 1.3) == bool(more)
 
 
 @pytest.mark.parametrize("rank_by", ["total", "commute", "distance", "access"])
