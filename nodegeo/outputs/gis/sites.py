@@ -44,7 +44,7 @@ def style_sites(layer: pd.DataFrame, _: Mapping[str, Any]) -> list[Style]:
             legend.append(
                 Rule(f"Sites for {kind}", f'"kind" = {quote_text(kind)}', children=children)
             )
-        styles.append(Style(title, legend, '-"rank"'))
+        styles.append(Style(title, legend, '-"rank"', label_field="site"))
     return styles
 
 
