@@ -177,6 +177,7 @@ def _style_districts(layer: pd.DataFrame, summary: Summary) -> list[Style]:
         _style_shades(title, layer, rules.shade_quintiles(layer, column, null_label))
         for column, title, null_label in views
     ]
+    styles += style_access(layer, summary)
     return [style._replace(label_field="district") for style in styles]
 
 

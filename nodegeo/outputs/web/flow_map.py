@@ -32,6 +32,7 @@ from nodegeo.outputs.layers import (
     name_both_ways,
 )
 from nodegeo.outputs.traffic_text import describe_gap, format_total
+from nodegeo.outputs.web.access import choose_map_measures
 from nodegeo.outputs.web.backdrop import (
     Backdrop,
     classify_streets,
@@ -170,8 +171,12 @@ def build_flow_map(
     name_codes, street_names = pd.factorize(name_streets(backdrop.busiest).fillna(""))
     unit = name_commute_unit(summary, summary["cost_unit"])
     traffic = pack_traffic(backdrop.busiest, summary)
+    access = choose_map_measures(summary, zones)
     data = {
         "unit": unit,
+        "access": {
+            key: pack_numbers(zones[key], 0 if zones[key].max() > 100 else 3) for key in access
+        },
         "traffic": traffic,
         "transit": (transit := pack_transit(layers)),
         "view": view[:, ::-1].tolist(),
@@ -204,6 +209,7 @@ def build_flow_map(
         source=describe_census(summary["census"]) if summary["census"] else None,
         caption=describe_method_plainly(summary),
         unit=unit,
+        access=access,
         about_loads=describe_loads(summary),
         is_resorted=is_matched_on_other_costs(summary),
         period=traffic and traffic["period"],

@@ -167,8 +167,9 @@ function drawFlowMap(map, data) {
     scene.tiles = isOn("tiles");
     scene.loads = isOn("loads") && loads;
     scene.roadLoads = people().roadLoads;
+    const shadedBy = zones[choice("shading").value] ?? unpackAll(data.access)[choice("shading").value];
     scene.shading = isReplay ? shadingOfJobs(replay.percentFilled, allJobs)
-      : !isChosen && zones[choice("shading").value] ? shadingBy(zones[choice("shading").value]) : null;
+      : !isChosen && shadedBy ? shadingBy(shadedBy) : null;
     const shown = {
       flows: !isChosen && home.some((row, at) => row !== work[at]), frontier: isReplay && !isChosen && isOn("flows"),
       within: !isChosen, zones: !isReplay && !isChosen, filled: isReplay, loads: loads.some(Boolean), names: named.length,

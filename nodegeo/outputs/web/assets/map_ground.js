@@ -9,7 +9,7 @@ function shadingBy(figures) {
   const fifths = values.length ? [1, 2, 3, 4].map((n) => values[Math.floor((n * values.length) / 5)]) : [];
   const limits = [2, 3].map((figures) => [...new Set(fifths.map((value) => +value.toPrecision(figures)))].filter((value) => value > values[0]))
     .reduce((round, finer) => (finer.length > round.length ? finer : round));
-  const number = (value) => value.toLocaleString("en", { maximumSignificantDigits: 3 });
+  const number = (value) => value.toLocaleString("en", { maximumSignificantDigits: 3, notation: "compact" });
   const shade = (band) => WARM[limits.length ? Math.round((band * 4) / limits.length) : 2];
   const label = (band) => (!limits.length ? number(values[0]) : !band ? `&lt;${number(limits[0])}`
     : band < limits.length ? `${number(limits[band - 1])}\u2013${number(limits[band])}` : `${number(limits[band - 1])}+`);
