@@ -122,7 +122,7 @@ def fit(cases: list[Case], *, is_placed: bool) -> list[odds.Weights]:
     random = np.random.default_rng(0)
     # By end, trait and figure. The last trait is the constant.
     weights = np.zeros((2, len(names) + 1, len(odds.FIGURES)))
-    weights[..., CURVES:-1] = random.normal(0, 0.03, weights[..., CURVES:-1].shape)
+    weights[:, :-1, CURVES:-1] = random.normal(0, 0.03, weights[:, :-1, CURVES:-1].shape)
     weights[:, -1, :CURVES] = [-1.2, -0.5, -0.5, -0.5]
     order = np.concatenate([random.permutation(len(cases)) for _ in range(EPOCHS)])
     batches = np.array_split(order, len(order) // COUNTIES_A_STEP)
@@ -134,6 +134,7 @@ def fit(cases: list[Case], *, is_placed: bool) -> list[odds.Weights]:
             found = find_gradients(case, [design[end] @ weights[end] for end in (0, 1)])
             share = (len(case.flows) / 25) ** SIZE_POWER / len(batch)
             gradient += [share * design[end].T @ found[end] for end in (0, 1)]
+        gradient[:, -1, CURVES:-1] = 0  # a constant affinity is undone by the totals
         gradient *= min(1, STEEPEST / np.linalg.norm(gradient))
         gradient[:, :-1] += DECAY * weights[:, :-1]
         mean += 0.1 * (gradient - mean)

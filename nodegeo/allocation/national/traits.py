@@ -123,7 +123,8 @@ def measure_places(region: Region, scale: float) -> tuple[Traits, Traits]:
 
     sums = _join(map_row_blocks(sum_closeness, *shape))
     spacings = [np.maximum(each, _MOST_SPACING**-2) ** -0.5 for each in sums]
-    own = _OWN_COST * spacings[0]
+    own, homes = _OWN_COST * spacings[0], np.flatnonzero(region.intrazonal >= 0)
+    workplaces = region.intrazonal[homes]
 
     def sum_within(reach: float, by_origin: Floats, by_destination: Floats) -> list[Floats]:
         """Sum columns of figures over the zones of the other side, the nearer for the more."""
@@ -141,8 +142,12 @@ def measure_places(region: Region, scale: float) -> tuple[Traits, Traits]:
     )
     for name, reach in _REACHES.items():
         access = sum_within(reach, workers, jobs)
-        for traits, own_access in zip(sides, access, strict=True):
+        # Jobs within reach of a zone, over workers; even, for a zone that has only one of them.
+        mixes = np.zeros(shape[0]), np.zeros(shape[1])
+        mixes[0][homes] = mixes[1][workplaces] = np.log(access[0][homes] / access[1][workplaces])
+        for traits, own_access, mix in zip(sides, access, mixes, strict=True):
             traits[f"access_{name}"] = np.log(own_access)
+            traits[f"mix_{name}"], traits[f"imbalance_{name}"] = mix, abs(mix)
         if name == "far":
             continue
         weights = (
@@ -155,7 +160,6 @@ def measure_places(region: Region, scale: float) -> tuple[Traits, Traits]:
             # The rivals for what is within reach; and jobs a worker there, or workers a job.
             traits[f"rivals_{name}"] = np.log(each[:, 0] / own_access)
             traits[f"supply_{name}"] = np.log(each[:, 1])
-            traits[f"imbalance_{name}"] = abs(np.log(each[:, 1]))
     return sides
 
 
@@ -192,7 +196,7 @@ def measure_region(region: Region, places: tuple[Traits, Traits]) -> dict[str, f
     for side, shares, place, size in zip(
         ("workers", "jobs"), region.shares, places, sizes, strict=True
     ):
-        for name in ("spacing", "access_near", "access_far", "imbalance_middle"):
+        for name in ("spacing", "access_near", "access_far", "imbalance_near", "imbalance_middle"):
             traits[f"{side}_mean_{name}"] = np.sum(shares * place[name])
         traits[f"{side}_spread"] = np.sqrt(np.sum(shares * size[side] ** 2))
         traits[f"{side}_by_spacing"] = np.sum(shares * size[side] * place["spacing"])
@@ -200,4 +204,7 @@ def measure_region(region: Region, places: tuple[Traits, Traits]) -> dict[str, f
     is_shared = ~np.isnan(own_jobs)
     mixed = ratio(np.minimum(workers, own_jobs)[is_shared].sum(), workers[is_shared].sum(), np.nan)
     traits["mixed_use"] = mixed
+    traits["workers_by_jobs"] = np.sum(
+        workers * sizes[0]["workers"] * np.nan_to_num(sizes[0]["jobs"])
+    )
     return {name: float(value) for name, value in traits.items()}
