@@ -206,7 +206,7 @@ def _show_district_gains(summary: Mapping[str, Any], changes: pd.DataFrame) -> N
         own = changes[changes["scenario"] == scenario["name"]]
         if rows := district_text.list_most_affected(own, _DISTRICTS_SHOWN):
             heads, *cells = district_text.tabulate_gains(rows, scenario, keeps_jobs=False)
-            _show_table([make_safe(f"{scenario['name']}, after re-matching"), *heads[1:]], *cells)
+            _show_table([f"{scenario['name']}, after re-matching", *heads[1:]], *cells)
 
 
 def show_comparison(
