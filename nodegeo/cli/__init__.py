@@ -5,15 +5,24 @@ import gc
 import io
 import logging
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from nodegeo.api import starter
-from nodegeo.cli.terminal import open_terminal_reporter, say
+from nodegeo.cli.events import asks_for_events, stream_events
+from nodegeo.cli.terminal import (
+    open_terminal_reporter,
+    say,
+    tell_of_cancelling,
+    tell_of_failure,
+    tell_of_files,
+)
 from nodegeo.errors import InputError, NodegeoError
 from nodegeo.version import __version__
 
@@ -21,7 +30,22 @@ if TYPE_CHECKING:
     from nodegeo.cli.jobs import Job
     from nodegeo.config.reader import Flags
 
+
+class _ProgressFormat(StrEnum):
+    TEXT, JSON = "text", "json"
+
+
+class _Commands(TyperGroup):
+    """Acts on ``--progress`` for every command, so that a mistyped option is an event too."""
+
+    def main(self, args: Sequence[str] | None = None, *others: Any, **options: Any) -> Any:
+        is_for_a_program = asks_for_events(sys.argv[1:] if args is None else args)
+        with stream_events() if is_for_a_program else nullcontext():
+            return super().main(args, *others, **options)
+
+
 app = typer.Typer(
+    cls=_Commands,
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -41,6 +65,9 @@ OutFolder = Annotated[
 Place = Annotated[str | None, _flag("NAME", 'A US place: "Providence, Rhode Island".')]
 Traffic = Annotated[
     bool, typer.Option("--traffic", help="Load the roads with the busiest hour's traffic.")
+]
+ProgressFormat = Annotated[
+    _ProgressFormat, typer.Option(help="json: one JSON object a line, on standard error.")
 ]
 Scheduler = Annotated[
     str | None,
@@ -78,6 +105,7 @@ def demo(
     traffic: Annotated[
         bool, typer.Option(help="Estimate rush-hour commutes, or else sweep on empty roads.")
     ] = True,
+    progress: ProgressFormat = _ProgressFormat.TEXT,
 ) -> None:
     """Run the bundled sample, with no connection."""
     with _open_job(starter.find_sample(traffic=traffic), {}, out) as job:
@@ -87,12 +115,14 @@ def demo(
 @app.command()
 def init(
     folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to write it.")] = Path(),
+    progress: ProgressFormat = _ProgressFormat.TEXT,
 ) -> None:
     """Write a commented configuration to start from."""
     with _explain_failures():
         path = starter.init(folder)
     shown = f'"{path}"' if " " in str(path) else path
     say(f"Wrote {path}. Name your files and columns in it, then: nodegeo run {shown}")
+    tell_of_files(path.parent, [path.name])
 
 
 @app.command()
@@ -126,6 +156,7 @@ def run(
     ] = None,
     refresh: Annotated[bool, typer.Option("--refresh", help="Download everything again.")] = False,
     scheduler: Scheduler = None,
+    progress: ProgressFormat = _ProgressFormat.TEXT,
 ) -> None:
     """Match workers to jobs, and write the flows, a map and a report.
 
@@ -204,6 +235,7 @@ def compare(
     place: Place = None,
     traffic: Traffic = False,
     scheduler: Scheduler = None,
+    progress: ProgressFormat = _ProgressFormat.TEXT,
 ) -> None:
     """Run the base and each [[scenario]], and show who gains and who loses.
 
@@ -226,6 +258,7 @@ def critical(
     place: Place = None,
     traffic: Traffic = False,
     scheduler: Scheduler = None,
+    progress: ProgressFormat = _ProgressFormat.TEXT,
 ) -> None:
     """Close each stretch of road in turn, and rank them by commuters cut off and hours lost.
 
@@ -254,6 +287,7 @@ def calibrate(
     place: Place = None,
     traffic: Traffic = False,
     scheduler: Scheduler = None,
+    progress: ProgressFormat = _ProgressFormat.TEXT,
 ) -> None:
     """Fit the hazard or the traffic, run, and write calibrated.toml, which repeats the run.
 
@@ -277,10 +311,11 @@ def _explain_failures() -> Iterator[None]:
         message = str(error)
         if isinstance(error, MemoryError):
             message = 'Out of memory. Use fewer zones, a smaller extract, or method = "sweep".'
-        say(message, label="Error: ", style="bold red", stderr=True)
-        raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
+        code = 2 if isinstance(error, InputError) else 1
+        tell_of_failure(message, code)
+        raise typer.Exit(code) from None
     except KeyboardInterrupt:
-        say("Stopped. No results are left half written.", stderr=True)
+        tell_of_cancelling()
         raise typer.Exit(130) from None
 
 

@@ -1,7 +1,7 @@
 """What the commands do: read a configuration, see that the results can be saved, run, and save."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -9,6 +9,7 @@ from typing import Any
 from nodegeo._utils.progress import Reporter
 from nodegeo.cli.critical_table import show_critical_links
 from nodegeo.cli.tables import show_comparison, show_result
+from nodegeo.cli.terminal import tell_of_files
 from nodegeo.config import Config
 from nodegeo.config.reader import Flags, read_config
 from nodegeo.config.types import is_given
@@ -31,6 +32,7 @@ from nodegeo.outputs.destination import (
     SITE_TABLE,
     SUMMARY,
     check_destination,
+    choose_path,
     list_run_files,
 )
 from nodegeo.results.comparison import save_comparison
@@ -98,6 +100,7 @@ class Job:
         show_comparison(
             comparison.summary, comparison.base.summary, self._folder, comparison.district_changes
         )
+        self._tell_of(files)
 
     def find_critical_links(self) -> None:
         """Close each stretch in turn."""
@@ -105,6 +108,11 @@ class Job:
             found = find_critical_links(self._request, self._reporter, cluster)
         save_critical_links(found, self._folder, self._reporter)
         show_critical_links(found, self._folder)
+        self._tell_of(CRITICAL_FILES)
+
+    def _tell_of(self, files: Iterable[str]) -> None:
+        paths = filter(Path.exists, (choose_path(self._folder / name) for name in files))
+        tell_of_files(self._folder, [path.relative_to(self._folder).as_posix() for path in paths])
 
     @contextmanager
     def _start(self, files: list[str], command: str = "run") -> Iterator[Cluster | None]:
@@ -130,12 +138,9 @@ class Job:
     def _save(self, result: Result) -> None:
         for name, copy in save_result(result, self._folder, self._reporter).items():
             self._reporter.show(f"Your edited {name} is kept as {copy}.")
-        show_result(
-            result.summary,
-            self._folder,
-            [file.name for file in result.plan.settings],
-            result.districts,
-        )
+        settings_files = [file.name for file in result.plan.settings]
+        show_result(result.summary, self._folder, settings_files, result.districts)
+        self._tell_of([*result.summary["files"], *settings_files])
 
 
 def _save_unfinished_settings(settings: Config, folder: Path) -> Path:

@@ -1,14 +1,16 @@
 """Messages, progress and warnings, for the command line."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 from rich import progress as bars
 from rich.console import Console
 from rich.text import Text
 
 from nodegeo._utils.progress import Progress, Reporter, no_progress
+from nodegeo.cli.events import EventReporter, get_event_stream
 
 # Codes that move the cursor, and those that turn the rest of a line around.
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
@@ -44,9 +46,9 @@ class TerminalReporter(Reporter):
         text = Text.assemble(("Warning: ", "yellow"), make_safe(message))
         self._console.print(text, soft_wrap=True)
 
-    def show_compiling(self, is_kept: bool) -> None:
-        """Explain the wait. It says nothing of the results, so it is no warning."""
-        self._console.print(make_safe(_COMPILING if is_kept else _COMPILING_AGAIN), soft_wrap=True)
+    def note(self, message: str) -> None:
+        """Say something that is not about the results, and so is no warning."""
+        self._console.print(make_safe(message), soft_wrap=True)
 
     @contextmanager
     def stage(self, description: str) -> Iterator[Progress]:
@@ -63,10 +65,34 @@ class TerminalReporter(Reporter):
 
 
 @contextmanager
-def open_terminal_reporter() -> Iterator[TerminalReporter]:
+def open_terminal_reporter() -> Iterator[Reporter]:
     """Yield the reporter of a command, which also says when code has to be compiled."""
     from nodegeo._utils.compiled import on_compiling  # Numba is slow to load
 
-    reporter = TerminalReporter()
-    with on_compiling(reporter.show_compiling):
+    events = get_event_stream()
+    reporter = EventReporter(events) if events else TerminalReporter()
+    with on_compiling(lambda is_kept: reporter.note(_COMPILING if is_kept else _COMPILING_AGAIN)):
         yield reporter
+
+
+def tell_of_failure(message: str, code: int) -> None:
+    """Say why a command failed."""
+    if events := get_event_stream():
+        events.send("error", message=message, code=code)
+    else:
+        say(message, label="Error: ", style="bold red", stderr=True)
+
+
+def tell_of_cancelling() -> None:
+    """Say that a command was stopped."""
+    message = "Stopped. No results are left half written."
+    if events := get_event_stream():
+        events.send("cancelled", message=message)
+    else:
+        say(message, stderr=True)
+
+
+def tell_of_files(folder: Path, names: Iterable[str]) -> None:
+    """Tell a program what a command wrote. A person has been shown that already."""
+    if events := get_event_stream():
+        events.send("done", folder=str(folder.resolve()), files=list(names))

@@ -16,9 +16,9 @@ from nodegeo._utils.text import listing, suggestion
 from nodegeo.config import Config
 from nodegeo.config.allocation import TARGET_KEYS
 from nodegeo.config.scenario import Entry
-from nodegeo.config.types import Section, as_source, is_given
+from nodegeo.config.types import Section, as_source, find_relative_path, is_given
 from nodegeo.config.zones import AREA_KEYS
-from nodegeo.errors import InputError
+from nodegeo.errors import InputError, blame_on
 from nodegeo.inputs.files import read_text
 
 Settings = TypeVar("Settings", bound=Section)
@@ -41,7 +41,7 @@ _TO_REOPEN = (
 )
 _PATH_VALUE = re.compile(
     r"\b((?:file|table|boundary|barred|folder|cache_folder|pull|kernel|acceptance|\w+_multiplier"
-    r"|prior|network|land_use|new_zones|add|line|(?:from_)?within|along|across"
+    r"|extends|prior|network|land_use|new_zones|add|line|(?:from_)?within|along|across"
     r"|trip_lengths|districts|outside|costs|od|rac|wac|crosswalk|shapes)\s*=\s*)"
     r'("[^"\n]*"|\[(?:\s|,|"[^"\n]*"|#.*)+)'
 )
@@ -81,7 +81,11 @@ Flags = Mapping[str, Mapping[str, Any]]
 
 
 def read_config(
-    config: object, reporter: Reporter, flags: Flags | None = None, name: str = "The configuration"
+    config: object,
+    reporter: Reporter,
+    flags: Flags | None = None,
+    name: str = "The configuration",
+    extended_by: tuple[Path, ...] = (),
 ) -> tuple[str, Config]:
     """Read a file or a dict, and lay flags over it. Return what to call it in messages, too.
 
@@ -91,6 +95,7 @@ def read_config(
     if isinstance(config, str | PathLike):
         path = as_source(config)
         name, folder, config = path.name, path.parent, _read_toml(path, reporter)
+        extended_by = (*extended_by, path.resolve())
     if not (config is None or isinstance(config, Mapping)):
         raise InputError(f"`config` is a {type(config).__name__}. Give a TOML file or a dict.")
     values = dict(config or {})
@@ -102,7 +107,26 @@ def read_config(
             f"{name} has {len(scenarios):,} scenarios, and the limit is {_MOST_SCENARIOS:,}. "
             "Share them among several configurations."
         )
+    if "extends" in values:
+        with blame_on(f"{name}, `extends`"):
+            values = _extend(values.pop("extends"), values, folder, reporter, extended_by)
     return name, validate_settings(Config, _apply_flags(values, flags or {}), name, folder)
+
+
+def _extend(
+    file: object, values: dict[str, Any], folder: Path, reporter: Reporter, chain: tuple[Path, ...]
+) -> dict[str, Any]:
+    """Lay settings over those of another file, but for its scenarios and its folder of results."""
+    if not isinstance(file, str | PathLike):
+        raise InputError(f"It is {file!r}. Give the path of one configuration, in quotes.")
+    path = find_relative_path(folder, Path(file))
+    if path in chain or len(chain) > _DEEPEST_NESTING:
+        raise InputError(f"{path.name} leads back to this file. Remove one `extends`.")
+    settings = read_config(path, reporter, extended_by=chain)[1]
+    left_out: dict[str, Any] = {"scenario": True, "output": {"folder"}}
+    base = settings.model_dump(mode="json", exclude_unset=True, exclude_none=True, exclude=left_out)
+    tables = {key: table for key, table in values.items() if isinstance(table, Mapping)}
+    return _apply_flags(base, tables) | {key: values[key] for key in values if key not in tables}
 
 
 def _apply_flags(values: dict[str, Any], flags: Flags) -> dict[str, Any]:

@@ -96,7 +96,11 @@ def choice_among(choices: Collection[str]) -> BeforeValidator:
 
 
 def _resolve_path(path: Path, info: ValidationInfo) -> Path:
-    folder: Path = (info.context or {}).get("folder", Path())
+    return find_relative_path((info.context or {}).get("folder", Path()), path)
+
+
+def find_relative_path(folder: Path, path: Path) -> Path:
+    """Return the full path of one that a configuration in `folder` names."""
     full_path = folder / expand_home(path)
     if "\\" in str(path) and not full_path.exists():  # typed on Windows, and run elsewhere
         full_path = folder / str(path).replace("\\", "/")
