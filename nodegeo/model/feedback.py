@@ -122,7 +122,10 @@ def congest_costs(
     today = settle_forecast(distribution, model.observed, Quiet())
     with reporter.stage("Finding today's congested costs") as progress:
         given = model.settings.network, settings, model.given_traffic
-        return distribution.on_costs(settle_traffic(today, *given, None, progress).costs.skims)
+        traffic = settle_traffic(today, *given, None, progress)
+    return distribution.on_costs(
+        (traffic.modes.split.options if traffic.modes else traffic.costs).skims
+    )
 
 
 def _settle_for_comparison(*arguments: Any) -> Traffic:

@@ -1,13 +1,14 @@
 """What a scenario changes among the modes: who gains, who shifts, and the riders of each route."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 
 from nodegeo._utils.arrays import Floats, Ints
+from nodegeo._utils.text import counted, listing
 from nodegeo.analysis.access import average_over_people
 from nodegeo.analysis.changes import PairFigures, subtract_figures
 from nodegeo.analysis.districts import Districts
@@ -16,16 +17,30 @@ from nodegeo.inputs.gis import DEGREES
 from nodegeo.inputs.mode_shares import MODES
 from nodegeo.outputs.mode_text import NEW_LINE, list_access_limits, name_access
 from nodegeo.results.result import Result
+from nodegeo.scenarios.new_lines import DRAWN
 from nodegeo.scenarios.runs import Run
 
-#: Each layer of changes: the run's layer, what tells its rows apart, its figure, and its labels.
+
+class _RiderLayer(NamedTuple):
+    """A run's layer, its figure, the columns that name its rows, and those that tell them apart."""
+
+    layer: str
+    figure: str
+    labels: list[str]
+    keys: list[str]
+
+
 _RIDER_LAYERS = {
-    "route_changes": ("transit_routes", ["route_id"], "riders", ["route", "long_name", "vehicle"]),
-    "link_changes": (
-        *("transit_links", ["route_id", "from_stop_id", "to_stop_id"], "riders"),
-        ["route", "from_stop", "to_stop", "vehicle"],
+    "route_changes": _RiderLayer(
+        "transit_routes", "riders", ["route", "long_name", "vehicle"], ["route_id"]
     ),
-    "stop_changes": ("transit_stops", ["stop_id"], "boardings", ["stop"]),
+    "link_changes": _RiderLayer(
+        "transit_links",
+        "riders",
+        ["route", "from_stop", "to_stop", "vehicle"],
+        ["route_id", "from_stop_id", "to_stop_id"],
+    ),
+    "stop_changes": _RiderLayer("transit_stops", "boardings", ["stop"], ["stop_id"]),
 }
 # A zone gains or loses access if the jobs within its reach change by more than this share.
 _NOTICED = 0.05
@@ -80,12 +95,25 @@ def _measure_segments(costs: SplitCosts, home: Ints, work: Ints) -> list[PairFig
 
 def get_mode_figures(summary: Mapping[str, Any]) -> dict[str, Any]:
     """Return a run's own figures of modes and riders, as the table of scenarios has them."""
-    figures = {}
+    figures: dict[str, Any] = {}
     for mode, own in summary.get("modes", {}).items():
         figures |= {f"by_{mode}": own["commuters"], f"share_by_{mode}": own["share"]}
     if riders := summary.get("ridership"):
         figures |= {key: riders[key] for key in ("riders", "boardings")}
-    return figures | summary.get("accessibility", {}).get("by_mode", {})
+    return {**figures, **summary.get("accessibility", {}).get("by_mode", {})}
+
+
+def warn_of_idle_stops(run: Run) -> None:
+    """Name the stops of drawn lines at which nobody gets on or off."""
+    if (stops := run.result.transit_stops) is None or not run.case.chain[-1].add_line:
+        return
+    drawn = stops[stops["feed"] == DRAWN]
+    if len(idle := drawn[drawn["boardings"] + drawn["alightings"] == 0]):
+        run.case.reporter.warn(
+            f"No commuter gets on or off at {len(idle)} of {counted(len(drawn), 'new stop')}: "
+            f"{listing(idle['stop'], 4)}. Riders walk from a zone's centre, so use smaller zones "
+            "there, or `new_zones` for what is planned; or raise `max_walk` in [transit]."
+        )
 
 
 class ModeChanges:
@@ -107,10 +135,10 @@ class ModeChanges:
                 # Where there was no transit, its riders had what they could walk to.
                 earlier = [name_access(limit, each) for each in (mode, "walk")]
                 self._compare_access(earlier[0], next((n for n in earlier if n in old), None))
-        for name, (layer, *columns) in _RIDER_LAYERS.items():
-            tables = [getattr(result, layer, None) for result in self._results]
+        for name, kind in _RIDER_LAYERS.items():
+            tables = [getattr(result, kind.layer) for result in self._results]
             if any(table is not None and len(table) for table in tables):
-                self._layers[name] = _compare_riders(tables, *columns)
+                self._layers[name] = _compare_riders(tables, kind)
         if (routes := self._layers.get("route_changes")) is not None:
             is_new = routes["vehicle"] == NEW_LINE
             self.figures["boardings_on_new_lines"] = float(routes["riders"][is_new].sum())
@@ -148,10 +176,9 @@ class ModeChanges:
         }
 
 
-def _compare_riders(
-    tables: list[gpd.GeoDataFrame | None], keys: list[str], figure: str, labels: list[str]
-) -> gpd.GeoDataFrame:
+def _compare_riders(tables: list[gpd.GeoDataFrame | None], kind: _RiderLayer) -> gpd.GeoDataFrame:
     """Match two runs' rows by their ids, which a swapped feed often keeps, unlike its name."""
+    _, figure, labels, keys = kind
     names = f"{figure}_base", figure
     parts = [
         pd.DataFrame(table[[*labels, *keys, "geometry"]]).assign(**{name: table[figure]})

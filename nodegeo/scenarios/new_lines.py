@@ -21,7 +21,8 @@ from nodegeo.outputs.mode_text import NEW_LINE
 from nodegeo.scenarios.street_edits import read_speeds
 
 _POINT = 0
-_FEED = "drawn"
+#: The `feed` of its route and its stops.
+DRAWN = "drawn"
 _STOP_WITHIN_METRES, _SAME_STOP_METRES, _CLOSE_STOPS_METRES = 200.0, 10.0, 150.0
 _MOST_KMH, _HEADWAYS = 400.0, (0.5, 1440.0)
 
@@ -64,8 +65,8 @@ def draw_lines(
             runs.append((runs[0][0][::-1], seconds[-1] - seconds[::-1], shape.reverse()))
         trips = pd.DataFrame({"route": 0, "trip_id": name, "shape": [run[2] for run in runs]})
         added = Timetable(
-            pd.DataFrame({"feed": _FEED, "stop_id": ids, "name": labels, "lon": lon, "lat": lat}),
-            pd.DataFrame([{"feed": _FEED, "route_id": name, "name": name, "vehicle": NEW_LINE}]),
+            pd.DataFrame({"feed": DRAWN, "stop_id": ids, "name": labels, "lon": lon, "lat": lat}),
+            pd.DataFrame([{"feed": DRAWN, "route_id": name, "name": name, "vehicle": NEW_LINE}]),
             trips.assign(trip_id=[f"{name} {way}" for way in ("out", "back")[: len(runs)]]),
             pd.concat(
                 pd.DataFrame({"trip": trip, "stop": rows, "arrival": times, "departure": times})

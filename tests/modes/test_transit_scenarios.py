@@ -90,15 +90,15 @@ def test_a_line_is_refused_where_nobody_can_take_it(corridor):
 def test_a_drawn_line_needs_no_feed_and_takes_its_stops_and_columns_from_layers(corridor):
     shape = shapely.LineString(RAIL["line"])
     drawn = gpd.GeoDataFrame({"Name": ["T"], "mph": 25, "Headway": "4"}, geometry=[shape], crs=4326)
-    points = [shapely.Point(degrees(place)) for place in ((7000, 20), (1000, -20))]
-    stops = gpd.GeoDataFrame({"name": ["East", "West"]}, geometry=points, crs=4326)
+    points = [shapely.Point(degrees(place)) for place in ((7000, 20), (1000, -20), (2500, 0))]
+    stops = gpd.GeoDataFrame({"name": ["East", "West", "Idle"]}, geometry=points, crs=4326)
     edit = {"add_line": {"line": drawn.to_crs(3857), "stops": stops, "oneway": True}}
-    comparison = corridor.compare(edit, network={"mode": "transit"}, transit={})
+    comparison = corridor.compare(edit, network={"mode": "transit"}, transit={"max_walk": 20})
     change = find_change(comparison, "1")
     assert change.loc["B", "D"] < -80 and change.loc["D", "B"] == 0
-    assert comparison.link_changes[["from_stop", "to_stop"]].to_numpy().tolist() == [
-        ["West", "East"]
-    ]
+    links = comparison.link_changes.sort_values("from_stop")[["from_stop", "to_stop"]]
+    assert links.to_numpy().tolist() == [["Idle", "East"], ["West", "Idle"]]
+    assert "1 of 3 new stops: Idle" in comparison.summary["scenarios"][0]["warnings"][-1]
 
 
 @pytest.fixture(scope="module")

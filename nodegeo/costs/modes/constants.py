@@ -33,7 +33,7 @@ def fit_mode_constants(costs: ModeCosts, flows: Floats, reporter: Reporter) -> C
 
     by_origin = given.by_zone.reindex(costs.zones.origins)[modes].to_numpy().T
     shares = _settle_unmet_zones(costs, trips, np.nan_to_num(by_origin), reporter)
-    trips = trips.where(shares.any(axis=0)[trips.area])
+    trips = trips.where(shares.sum(axis=0)[trips.area] > 0)
     if len(trips.flow) == 0:
         raise InputError(
             f"{costs.settings.source} has no zone whose shares can be met. Check that its zones "

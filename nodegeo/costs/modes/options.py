@@ -112,7 +112,7 @@ class ModeCosts(CostSource):
     def segment_workers(self) -> Floats:
         """The workers by segment and origin."""
         if not self.settings.no_car or self.group_workers is None:
-            return self.workers.to_numpy(dtype=float)[None]
+            return np.array([self.workers], dtype=float)
         is_in = np.equal.outer(self.segments, self.segment_of_group)
         return np.asarray(is_in @ self.group_workers.to_numpy(dtype=float).T)
 

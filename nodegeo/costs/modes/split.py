@@ -142,7 +142,8 @@ class DrivenCosts(SplitCosts, Assignable):
         return journeys._replace(km=km, toll=toll, loads=driven.loads)
 
     def find_users(self, pairs: Ints, links: Iterable[Selection]) -> Floats:
-        return self.roads.find_users(pairs, links) * (self.find_shares(*pairs.T)[0] > 0)[:, None]
+        is_driven = self.find_shares(*pairs.T)[0] > 0
+        return np.where(is_driven[:, None], self.roads.find_users(pairs, links), 0.0)
 
     def select_assigned(self, pairs: Ints, flows: pd.DataFrame) -> pd.DataFrame:
         groups = () if self.group_workers is None else self.group_workers.columns
@@ -155,8 +156,8 @@ class DrivenCosts(SplitCosts, Assignable):
 
     def _find_drive_shares(self, pairs: Ints) -> Floats:
         """Return a column for everyone, and one for each group."""
-        segments = [None, *self.options.segment_of_group]
-        shares = {segment: self.find_shares(*pairs.T, segment)[0] for segment in set(segments)}
+        segments, (origin, destination) = [None, *self.options.segment_of_group], pairs.T
+        shares = {each: self.find_shares(origin, destination, each)[0] for each in set(segments)}
         return np.column_stack([shares[segment] for segment in segments])
 
 
