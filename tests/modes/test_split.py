@@ -8,6 +8,8 @@ import pytest
 
 import nodegeo
 from nodegeo import InputError
+from tests.census.test_boundary import lay_out
+from tests.census.test_boundary import run as run_with_outside
 
 SHARES = {"drive": 0.6, "transit": 0.2, "bike": 0.05, "walk": 0.15}
 BY_MODE = [f"by_{mode}" for mode in SHARES]
@@ -162,3 +164,15 @@ def test_with_traffic_the_shares_come_back_and_nobody_is_counted_out_twice(corri
     assert drive["mean_minutes"] == pytest.approx(traffic["mean_minutes_door_to_door"])
     low = run(corridor, traffic={"cars_per_commuter": 0.6})
     assert any("twice" in text for text in low.summary["warnings"])
+
+
+def test_shares_are_of_residents_and_those_from_outside_drive(tmp_path):
+    shares = {"drive": 0.8, "bike": 0.2}
+    result = run_with_outside(lay_out(tmp_path), modes={"shares": shares})
+    zones, flows = result.zones[~result.zones["outside"]], result.flows
+    assert get_shares(result) == pytest.approx(shares, abs=1e-10)
+    assert zones["by_bike"].sum() == pytest.approx(0.2 * zones["workers"].sum())
+    crossing = flows[
+        ~(flows["origin"].isin(zones["zone"]) & flows["destination"].isin(zones["zone"]))
+    ]
+    assert crossing["by_drive"].sum() == pytest.approx(1050)
