@@ -137,8 +137,9 @@ class Config(Section):
         return self
 
     def with_default_hazard(self) -> Self:
-        """Put "auto" in place of no hazard, if there is traffic, transit or an anchor."""
-        allocation = self.allocation.default_to_auto(is_wanted=bool(self.traffic or self.transit))
+        """Put "auto" in place of no hazard, if there is traffic, transit, modes or an anchor."""
+        is_wanted = bool(self.traffic or self.transit or self.modes)
+        allocation = self.allocation.default_to_auto(is_wanted=is_wanted)
         is_same = allocation is self.allocation
         return self if is_same else self.model_copy(update={"allocation": allocation})
 

@@ -80,7 +80,7 @@ def describe_scope(traffic: Traffic) -> str:
     """Say which of a comparison's figures count whom."""
     period = name_period(traffic)
     return (
-        f"Commuters' figures count one trip by every worker, door to door, as if all drove in "
+        f"Commuters' figures count one trip by every worker, door to door, as if all went in "
         f"{period}. Vehicles' figures count only those on the road then, commuting or not, so do "
         f"not add the two. CO2 is {traffic['co2_per_km']:g} g a vehicle-km at any speed: it "
         "follows distance, and ignores queues."

@@ -31,6 +31,7 @@ from nodegeo.scenarios.access_changes import get_access_figures
 from nodegeo.scenarios.candidates import load_candidates
 from nodegeo.scenarios.cautions import warn_of_difference
 from nodegeo.scenarios.differences import Difference, DifferenceFinder, get_run_figures
+from nodegeo.scenarios.mode_changes import warn_of_idle_stops
 from nodegeo.scenarios.models import Case, build_cases
 from nodegeo.scenarios.runs import Run, begin_case, finish_case, run_without_edit
 from nodegeo.scenarios.sites import SiteRanking, rank_sites
@@ -117,6 +118,7 @@ class _Runner:
                 self._controls[key] = run_without_edit(parent, case.damping, self._cluster)
             difference = DifferenceFinder(parent, run, self._controls[key], progress).find()
         warn_of_difference(case, difference)
+        warn_of_idle_stops(run)
         run.result.summary["warnings"] = list(case.reporter.warnings)
         if caution := describe_loss(difference.figures):
             run.result.summary["scenario"]["caution"] = caution

@@ -184,7 +184,7 @@ class TransitCosts(CostSource):
     def _warn_of_coverage(self, reporter: Reporter) -> None:
         figures, router, zones = self._figures, self._router, self.zones
         if not figures["stops"]:
-            reporter.warn("There is no transit service, so everyone walks.")
+            reporter.warn("There is no transit service, so nobody rides.")
             return
         if figures["riding_share"] < _FEW_RIDE and figures["pairs"]:
             reporter.warn(
@@ -198,7 +198,7 @@ class TransitCosts(CostSource):
         if len(far := far[far["snap_segment"] >= 0]):
             reporter.warn(
                 f"No stop is within a walk of {self._settings.max_walk:g} minutes from the centre "
-                f"of {describe_zones(far)}: {listing(far['zone'])}. Their trips can only be walked."
+                f"of {describe_zones(far)}: {listing(far['zone'])}. None of their trips can ride."
             )
 
 
