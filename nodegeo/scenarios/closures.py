@@ -17,7 +17,7 @@ from scipy.sparse import csr_array
 from nodegeo._utils.arrays import Floats, Ints, ratio
 from nodegeo._utils.progress import Progress, Quiet, no_progress
 from nodegeo._utils.threads import in_threads, slices
-from nodegeo.analysis.stretches import Stretches, name_roads
+from nodegeo.analysis.stretches import Stretches, name_roads, number_roads
 from nodegeo.assignment.all_or_nothing import Assignment, assign_all_or_nothing
 from nodegeo.config.network import NetworkSettings, SnappingSettings
 from nodegeo.costs.source import number_zones
@@ -198,10 +198,14 @@ class _ClosableGraph:
         )
         is_kept = merged[gated] >= 0
         self._gate_link, self._gate_owner = merged[gated][is_kept], owner[gated][is_kept]
-        road, self._road_names = pd.factorize(name_roads(streets.ways))
+        _, first, road = np.unique(
+            number_roads(streets.ways) // 2, return_index=True, return_inverse=True
+        )
+        self._road_names = name_roads(streets.ways).to_numpy()[first]
         is_named = ((streets.ways["name"] != "") | (streets.ways["ref"] != "")).to_numpy()
         way = streets.segments.way[parts.segment[part]]
         on_road = (merged >= 0) & (part >= 0) & is_named[way]
+        self._gate_road = road[way[gated]][is_kept]
         cells = km[on_road].astype(float), (road[way[on_road]], merged[on_road])
         self._km_of_road = csr_array(cells, shape=(len(self._road_names), size))
 
@@ -264,6 +268,7 @@ class _ClosableGraph:
         minutes, km = (arriving[:, None] * added).sum(axis=0)
         means = ratio(np.array([minutes, km]), np.full(2, arriving.sum()), np.nan)
         gained = self._km_of_road @ (after.loads - before.loads)[:, 0]
+        gained[self._gate_road[self._gate_owner == number]] = 0  # the far end of the same road
         via = self._road_names[gained.argmax()] if gained.max() > 1e-3 else ""
         cut_off = (flow - arriving).sum()
         return Loss(load, cut_off, minutes / 60, means[0], means[1], via, int(is_moved.sum()))

@@ -178,3 +178,16 @@ def test_scenarios_and_select_links_pick_bridges_too(town):
     assert comparison.table.loc["1", "cut_off"] == pytest.approx(30, abs=1e-3)
     assert comparison.base.flows_using(tunnel=True).empty
     assert len(comparison.base.flows_using(bridge=True)) == 2
+
+
+def test_a_zone_at_a_corner_is_moved_if_only_a_way_out_is_left(tmp_path):
+    town = Town(tmp_path)
+    town.street((0, 0), (0, 400), (800, 400), (800, 0), (800, -400), (0, -400), (0, 0), name="Ring")
+    town.street((0, 0), (400, 0), name="In", oneway="yes")
+    town.street((400, 0), (800, 0), name="Out", oneway="yes")
+    town.zone("tract", box(-50, -450, 850, 450), 0, 40)
+    town.zone("homes", (0, 300), 40, 0)
+    config = EXPECTED | {"snapping": {"centre": "shape"}}
+    for name in ("In", "Out"):
+        link = find(town, config, streets=name).links.iloc[0]
+        assert link["cut_off"] == 0 and link["hours_lost"] >= 0

@@ -24,7 +24,7 @@ CRITICAL_FIELDS = {
     "load": "commuters who use any of it on empty roads, both ways",
     "detour_minutes": "mean minutes added for those who go another way, on empty roads",
     "detour_km": "mean km added for them; a slower way can be shorter",
-    "detour_via": "the road that gains the most of their travel",
+    "detour_via": "the other road that gains the most of their travel",
     "beside_rank": "rank of a worse stretch of the same road close by; empty if this is the worst",
     "ref": "its route number",
     "highway": "its OpenStreetMap class",

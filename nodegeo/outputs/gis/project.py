@@ -77,6 +77,7 @@ def write_project(path: Path, geopackage: Path, summary: Mapping[str, Any], view
         if _SHAPES[layer.shape]:
             _add_crs(element, "srs", _DEGREES)
         _add_styles(element, layer.styles, opening.get(layer.table))
+        _unfold_legend(tree[-1], element)
     source = f"type=xyz&url={quote(_TILES, safe=':/')}&zmax=19&zmin=0"
     tiles = _add_layer(tree, definitions, "OpenStreetMap", source, "wms", is_on=False)
     tiles.set("type", "raster")
@@ -174,6 +175,14 @@ def _add_styles(element: Element, styles: Mapping[str, str], chosen: str | None)
         entry = SubElement(menu, "map-layer-style", name=name)
         if name != chosen:
             entry.append(fromstring(xml))
+
+
+def _unfold_legend(entry: Element, element: Element) -> None:
+    """Show the classes under every heading of a layer's legend that is ticked."""
+    options = SubElement(SubElement(entry, "customproperties"), "Option", type="Map")
+    unfolded = SubElement(options, "Option", name="expandedLegendNodes", type="StringList")
+    for rule in element.iterfind("renderer-v2//rule[@checkstate='1'][rule]"):
+        SubElement(unfolded, "Option", type="QString", value=rule.attrib["key"])
 
 
 def _add_crs(parent: Element, tag: str | None, code: int) -> None:

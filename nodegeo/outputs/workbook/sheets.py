@@ -11,6 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from nodegeo._utils.text import listing
+from nodegeo.analysis.stretches import name_roads, number_roads
+from nodegeo.inputs.ids import as_text
 from nodegeo.outputs.captions import describe_method, name_commute_unit
 from nodegeo.outputs.gis.descriptions import describe_fields, describe_layer
 from nodegeo.outputs.gis.geopackage import Layer
@@ -108,11 +111,13 @@ def _tabulate_summary(layers: Mapping[str, Layer], summary: Summary) -> Sheet:
 def _flatten(figures: Summary, before: str = "") -> Iterator[tuple[str, object]]:
     """Yield each figure of a summary, named by the keys that lead to it."""
     for key, value in figures.items():
-        if key in _NOT_IN_THE_SUMMARY or value is None or value == "":
+        if key in _NOT_IN_THE_SUMMARY or value in (None, "", []):
             continue
         name = f"{before}: {key}" if before else key
         if isinstance(value, list) and key.endswith("range"):
             value = dict(zip(("5th percentile", "95th percentile"), value, strict=True))
+        elif isinstance(value, list) and not any(isinstance(item, Mapping) for item in value):
+            value = listing(map(as_text, value), _FEWEST_ROWS)
         elif isinstance(value, list):
             value = {str(number): item for number, item in enumerate(value[:_FEWEST_ROWS], 1)}
         if isinstance(value, Mapping):
@@ -157,9 +162,11 @@ def _build_sheets(
             table[f"{end}_label"] = table[end].map(by_id)
     added = [column for column in _LABELS[:2] if column in table]
     keys = [column for column in (*_KEYS, *_LABELS) if column in ours or column in added]
-    table = table[[*keys, *(column for column in table if column not in keys)]]
+    first = [*keys, *(_find_sizes(table, rule) if rule.is_by_road else ())]
+    table = table[[*first, *(column for column in table if column not in first)]]
     about, cut = describe_layer(name, {**summary, "note": ""}), ""
-    if rule.is_by_road:
+    if rule.is_by_road and {"name", "ref", "highway"} <= set(table):
+        table = table.assign(name=name_roads(table))
         about = f"One row for each named road, at the stretch where it is greatest. {about}"
     if len(table) < total:
         which = f"largest by {' or '.join(_find_sizes(table, rule))}" if rule.sizes else "first"
@@ -190,11 +197,14 @@ def _rank_rows(rows: pd.DataFrame, rule: _Rule) -> np.ndarray:
         return np.arange(len(rows))
     size = np.abs(rows[columns].to_numpy(dtype=float, na_value=0.0)).max(axis=1)
     order = np.flatnonzero(size > 0) if rule.most_rows else np.arange(len(size))
-    if rule.is_by_road and {"name", "ref"} <= set(rows):
+    if rule.is_by_road and {"name", "ref", "highway"} <= set(rows):
         order = order[np.argsort(-size[order], kind="stable")]
-        names = rows["name"].where(rows["name"] != "", rows["ref"]).iloc[order]
+        ways = rows[["name", "ref", "highway"]].iloc[order].set_axis(order).drop_duplicates()
+        ways = ways[(ways["name"] + ways["ref"] != "") & ~ways["highway"].str.endswith("_link")]
         # Without names, as in a model's own network, each stretch stands for itself.
-        return order[~names.duplicated() & (names != "")] if (names != "").any() else order
+        return np.asarray(
+            ways.index[~pd.Index(number_roads(ways)).duplicated()] if len(ways) else order
+        )
     if rule.most_rows and len(order) > rule.most_rows:  # only the first need be in order
         is_first = size[order] >= np.partition(size[order], -rule.most_rows)[-rule.most_rows]
         first = order[is_first]
@@ -222,7 +232,7 @@ def _build_matrix(flows: pd.DataFrame, rule: _Rule, whole: str) -> Sheet:
         cells[-1], cells[:, -1] = cells.sum(axis=0), cells.sum(axis=1)
         cells[-1, -1] = cells[-1, :-1].sum()
         block = pd.DataFrame(cells, columns=[*order, total])
-        block.insert(0, "From home in \\ to work in", [*order, total], allow_duplicates=True)
+        block.insert(0, "Home \\ work", [*order, total], allow_duplicates=True)
         if "scenario" in keys:
             block.insert(0, "scenario", rows["scenario"].iloc[0], allow_duplicates=True)
         blocks.append(block)

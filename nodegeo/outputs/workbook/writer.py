@@ -17,9 +17,9 @@ from nodegeo.outputs.seals import seal
 
 # Excel keeps 15 digits of a number, and this many letters of a text.
 _LARGEST_EXACT, _LONGEST_TEXT = 10**15, 32_767
-_NARROWEST, _WIDEST, _WIDEST_HEADING, _WIDEST_PROSE = 9, 42, 22, 110
-_POINTS_A_LINE = 15
-_HEADING = {"bold": True, "bg_color": "#dde5ef", "bottom": 1, "text_wrap": True, "valign": "top"}
+_PADDING, _WIDEST, _WIDEST_HEADING, _WIDEST_PROSE = 3, 44, 22, 100
+_POINTS_A_LINE, _MOST_LINES = 15, 20
+_HEADING = {"bold": True, "bg_color": "#dde5ef", "bottom": 1, "text_wrap": True}
 _IS_SHARE = re.compile(r"(^|[_ ])share($|[_ ])")
 _IS_DEGREES = re.compile(r"(^|_)(lon|lat)$")
 _IS_ID = re.compile(r"(^|_)(way|id)$")
@@ -52,6 +52,9 @@ class _Look(NamedTuple):
     pattern: str
 
 
+_AS_IT_IS = _Look(None, "General")
+
+
 def write_workbook(path: Path, sheets: Sequence[Sheet], title: str) -> None:
     """Write a new workbook, and seal it."""
     from xlsxwriter import Workbook  # only saving needs it
@@ -73,52 +76,60 @@ def write_workbook(path: Path, sheets: Sequence[Sheet], title: str) -> None:
 
 
 def _write_sheet(page: Any, sheet: Sheet, make_format: Callable[..., Any]) -> None:
-    table, is_list = sheet.table, sheet.kind == "list"
-    as_words = make_format(
-        num_format="@", **{"text_wrap": True, "valign": "top"} if is_list else {}
-    )
-    of_matrix, lines = None, 1
+    table, of_matrix = sheet.table, None
     if sheet.kind == "matrix":
         of_matrix = _choose_look("flow", table.iloc[:, sheet.keys :].to_numpy(dtype=float))
-    for column, (label, values) in enumerate(table.items()):
-        name, cells = _clean(str(label)), _list_cells(str(label), values)
-        numbers = np.array([cell for cell in cells if type(cell) is float])
-        look = _Look(None, "General") if name in sheet.exact else _choose_look(name, numbers)
-        look, longest = of_matrix or look, 0
-        as_number = make_format(num_format=look.pattern)
-        for row, cell in enumerate(cells, 1):
-            if type(cell) is float:
-                if is_list:
-                    look = _choose_look(str(table.iat[row - 1, 0]).lower(), np.array([cell]))
-                    as_number = make_format(num_format=look.pattern, valign="top")
-                cell = cell if look.decimals is None else round(cell, look.decimals) + 0.0
-                page.write_number(row, column, cell, as_number)
-            elif cell:
-                # Never `write`, which would make a formula or a link of it.
-                _write_text(page, row, column, cell, as_words)
-                longest = max(longest, len(cell))
-        if len(numbers):
-            longest = max(longest, len(f"{-np.abs(numbers).max():,.{look.decimals or 2}f}"))
-        # A heading needs room for the filter's button, and wraps if it is long.
-        width = max(_NARROWEST, longest + 2, min(len(name) + 4, _WIDEST_HEADING))
-        width = min(width, _WIDEST_PROSE if is_list and not len(numbers) else _WIDEST)
-        page.set_column(column, column, width)
-        lines = max(lines, math.ceil((len(name) + 3) / width))
-        side = "right" if is_list and len(numbers) else "left"
-        _write_text(page, 0, column, name, make_format(num_format="@", align=side, **_HEADING))
-    page.set_row(0, _POINTS_A_LINE * min(lines, 4) + 3)
+    lines = np.ones(len(table) + 1)
+    for column in range(len(table.columns)):
+        lines = np.maximum(lines, _write_column(page, sheet, column, of_matrix, make_format))
+    # A spreadsheet does not always fit a row to its wrapped text as it opens the file.
+    for row in np.flatnonzero(lines > 1).tolist():
+        page.set_row(row, _POINTS_A_LINE * min(lines[row], _MOST_LINES))
     page.freeze_panes(1, sheet.keys)
     page.repeat_rows(0)
     page.ignore_errors({"number_stored_as_text": "A1:XFD1048576"})
     if sheet.kind == "rows" and len(table):
         page.autofilter(0, 0, len(table), len(table.columns) - 1)
-    if is_list:
+    if sheet.kind == "list":
         page.fit_to_pages(1, 0)
     if sheet.cut:
         page.write_string(len(table) + 2, 0, sheet.cut, make_format(bold=True, color="#b2182b"))
 
 
+def _write_column(
+    page: Any, sheet: Sheet, column: int, look: _Look | None, make_format: Callable[..., Any]
+) -> np.ndarray:
+    """Write a heading and its cells, and return how many lines each takes."""
+    name, is_list = _clean(str(sheet.table.columns[column])), sheet.kind == "list"
+    cells = _list_cells(name if sheet.kind == "rows" else "", sheet.table.iloc[:, column])
+    numbers = np.array([cell for cell in cells if isinstance(cell, float)])
+    look = look or (_AS_IT_IS if name in sheet.exact else _choose_look(name, numbers))
+    align = {"align": "right" if len(numbers) else "left", "valign": "top", "indent": 1}
+    as_words = make_format(num_format="@", text_wrap=is_list, **align)
+    as_number = make_format(num_format=look.pattern, **align)
+    for row, cell in enumerate(cells, 1):
+        if isinstance(cell, float):
+            if is_list:
+                look = _choose_look(str(sheet.table.iat[row - 1, 0]).lower(), np.array([cell]))
+                as_number = make_format(num_format=look.pattern, **align)
+            rounded = cell if look.decimals is None else round(cell, look.decimals) + 0.0
+            page.write_number(row, column, rounded, as_number)
+        elif cell:
+            _write_text(page, row, column, cell, as_words)
+    lengths = np.array([len(name), *(len(cell) if isinstance(cell, str) else 0 for cell in cells)])
+    longest = len(f"{-np.abs(numbers).max(initial=0):,.{look.decimals or 2}f}")
+    # A heading needs room for the filter's button, and wraps if it is long.
+    width = max(longest, *lengths[1:], min(len(name) + 3, _WIDEST_HEADING)) + _PADDING
+    width = min(width, _WIDEST_PROSE if is_list and not len(numbers) else _WIDEST)
+    page.set_column(column, column, width)
+    align["indent"] = 2 if len(numbers) and sheet.kind == "rows" else 1
+    _write_text(page, 0, column, name, make_format(num_format="@", **_HEADING, **align))
+    lengths[1:] *= is_list
+    return np.asarray(np.ceil(lengths / (width - _PADDING)))
+
+
 def _write_text(page: Any, row: int, column: int, text: str, look: Any) -> None:
+    """Write a string: `page.write` would make a formula or a link of it."""
     # XlsxWriter would take such text for its own markup, and copy it in unescaped.
     is_markup = text.startswith("<r>") and text.endswith("</r>")
     page.write_string(row, column, text + " " if is_markup else text, look)
@@ -153,13 +164,13 @@ def _choose_look(name: str, numbers: np.ndarray) -> _Look:
     if _IS_DEGREES.search(name):
         return _Look(5, "0.00000")
     if _IS_PLAIN.search(name):
-        return _Look(None, "General")
+        return _AS_IT_IS
     if _IS_SHARE.search(name) and sizes.max(initial=0) <= 1:
         return _Look(3, "0.0%")
     if (sizes == sizes.round()).all():
         return _Look(0, "#,##0")
     usual = np.quantile(sizes, 0.75)
-    if usual < 0.005 and len(sizes) == 1 and "gap" in name:
+    if name.endswith("gap") and usual < 0.005:  # of the equilibrium
         return _Look(None, "0.0E+00")
     decimals = int(np.clip(2 - math.floor(math.log10(usual)), 0, 3))
     return _Look(decimals, "#,##0" + f".{'0' * decimals}".rstrip("."))
