@@ -134,7 +134,7 @@ def _choose_opening_styles(
     if "zone_changes" not in styles:
         # Arrows and roads that are both coloured would hide each other.
         lines = "streets" if "traffic" in summary else "flows"
-        if (summary["network"] or {}).get("mode") == "transit":
+        if (summary.get("network") or {}).get("mode") == "transit":
             lines = "transit_links"
         return dict.fromkeys([*_ON_TOP, "loaded_streets", "zones", lines])
     opening: dict[str, str | None] = dict.fromkeys([*_ON_TOP, "zone_changes"])
