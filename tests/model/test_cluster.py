@@ -14,6 +14,7 @@ import nodegeo
 from nodegeo.cli import app
 from nodegeo.model import cluster
 from tests.clusters import Machines
+from tests.scenarios.test_critical import EXPECTED, find, river_town
 
 
 @pytest.fixture(scope="module")
@@ -249,3 +250,10 @@ def test_only_a_scheduler_needs_dask(monkeypatch):
     assert len(toy(None).flows) == 1
     with pytest.raises(nodegeo.InputError, match=r"nodegeo\[dask\]"):
         toy("tcp://127.0.0.1:8786")
+
+
+def test_critical_links_are_the_same_on_a_cluster(machines, finished, tmp_path):
+    town, config = river_town(tmp_path), EXPECTED | {"traffic": {}}
+    here, there = (find(town, config, confirm=1, scheduler=at) for at in (None, machines.address))
+    pd.testing.assert_frame_equal(there.links, here.links)
+    assert "closures" in str(finished())

@@ -7,6 +7,7 @@ make a tract an island.
 
 from dataclasses import replace
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import geopandas as gpd
 import numpy as np
@@ -56,6 +57,8 @@ _ON_A_STREET_METRES = 100
 _SAME_PLACE_METRES = 1.0
 _FAIR_SHARE_OF_STREETS = 0.1
 _FAR_METRES = 100
+#: Kept for as long as the streets are, since many closures may start from the same ones.
+_MAIN_PIECES: WeakKeyDictionary[Streets, tuple[Mask, Mask]] = WeakKeyDictionary()
 
 
 class _Connectors(NamedTuple):
@@ -302,12 +305,15 @@ def resnap_zones(
 
     # A closure gives no one the use of private roads, so what only they still reach is no refuge.
     public = _close_private_roads(after)
-    was_main, was_preferred = _mark_main_piece(_close_private_roads(before))
+    if before not in _MAIN_PIECES:
+        _MAIN_PIECES[before] = _mark_main_piece(_close_private_roads(before))
+    was_main, was_preferred = _MAIN_PIECES[before]
     is_main, _ = _mark_main_piece(public)
     was_public = (old_segment >= 0) & was_preferred[old_segment]
     main_share = np.full(len(zones), np.nan)
     rows = np.flatnonzero(was_public & was_main[old_segment] & (lost | ~is_main[segment]))
-    rows = rows[lost[rows] | after.is_open[segment[rows]]]
+    is_core = after.segments.ends[is_main]
+    rows = rows[~np.isin(parts.zone_node[rows], is_core) | after.is_open[segment[rows]]]
     was_usable = was_main & was_preferred
     main_share[rows] = _measure_share_marked(zones.iloc[rows], before, was_usable, after, is_main)
     # A connector in a car park must not make an island of its zone either.
@@ -315,7 +321,6 @@ def resnap_zones(
     is_edited = np.array_equal(before.places, after.places[: len(before.places)])
     if len(rows := np.flatnonzero(is_gated & is_edited)):
         was_core = before.segments.ends[was_main]
-        is_core = after.segments.ends[is_main]
         rows = rows[~mark_joined_privately(after, was_core, is_core)[segment[rows]]]
     if len(rows):
         rows = rows[mark_joined_privately(before, was_core, was_core)[old_segment[rows]]]
