@@ -29,7 +29,7 @@ _NEWCOMER_NOTE = (
 )
 _DISPLACING_NOTE = (
     " Adding workers adds no jobs, nor jobs workers: the newcomers go without or displace others, "
-    "mostly those with the longest commutes. For growth, add both; or rank places with [sites]."
+    "whose trips then end. For growth, add both; or rank places with [sites]."
 )
 
 
