@@ -32,7 +32,7 @@ from nodegeo.results.allocation import Allocation
 from nodegeo.results.summary import AccessSummary
 
 #: Past this many pairs, access would be most of a sweep's time, and is measured only if asked for.
-_MOST_PAIRS_UNASKED = 500_000_000
+_MOST_PAIRS_UNASKED = 250_000_000
 # Each group with jobs of its own adds columns, of which a GeoPackage holds only so many.
 _MAX_GROUPS = 24
 
