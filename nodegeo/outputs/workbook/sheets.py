@@ -17,6 +17,7 @@ from nodegeo.inputs.ids import as_text
 from nodegeo.outputs.captions import describe_method, name_commute_unit
 from nodegeo.outputs.gis.descriptions import describe_fields, describe_layer
 from nodegeo.outputs.gis.geopackage import Layer
+from nodegeo.outputs.site_text import explain_sites
 from nodegeo.outputs.workbook.writer import Sheet, write_workbook
 
 Summary = Mapping[str, Any]
@@ -27,7 +28,7 @@ _NOT_IN_THE_SUMMARY = (
     *("format_version", "version", "method_note", "files", "settings", "inputs", "libraries"),
     *("warnings", "trip_lengths", "matched_by_step", "baselines", "overloaded", "notes"),
 )
-_KEYS = ("scenario", "link", "rank", "district", "zone", "label", "origin", "destination")
+_KEYS = ("scenario", "link", "rank", "site", "district", "zone", "label", "origin", "destination")
 _LABELS = ("origin_label", "destination_label", "name")
 #: They place a thing on a map, or say how its line is drawn.
 _FOR_MAPS = r"geometry|oneway|snap_(lon|lat|way)|.+_(forward|backward)"
@@ -262,6 +263,11 @@ def _list_notes(
             ("Warning", scenario["name"], warning)
             for scenario in summary.get("scenarios", ())
             for warning in (scenario.get("caution"), *scenario["warnings"])
+        ),
+        *(("Sites", "", note) for note in (explain_sites(summary) if "sites" in summary else ())),
+        *(
+            ("Warning", "Sites", warning)
+            for warning in summary.get("sites", {}).get("warnings", ())
         ),
         *(("Sheet", sheet.name, f"{sheet.about} {sheet.cut}".strip()) for sheet in sheets),
         *(
