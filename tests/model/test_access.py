@@ -11,6 +11,7 @@ from nodegeo import InputError, NodegeoWarning
 from nodegeo.analysis import access as arrays
 from nodegeo.model import access
 from nodegeo.routing.skims import MatrixSkims
+from tests.towns import box, degrees
 
 pytestmark = pytest.mark.filterwarnings("ignore::nodegeo.NodegeoWarning")
 
@@ -124,13 +125,21 @@ def test_further_columns_are_counted_and_a_users_own_is_kept():
         run(zones(beds=[1, -1, 0]), accessibility={"count": "beds"})
 
 
-def test_those_who_live_outside_compete_but_are_in_no_mean():
-    ids = ["A", "outside-1", "C"]
-    costs = pd.DataFrame(MINUTES.to_numpy(), ids, ids)
-    result = run(zones(id=ids, outside=[False, True, False]), costs=costs)
-    means = result.summary["accessibility"]["mean"]
-    assert means["jobs_within_30"] == 120
-    assert means["jobs_with_competition"] == pytest.approx(run().zones["jobs_with_competition"][0])
+def test_those_who_live_outside_compete_but_are_in_no_mean(town):
+    town.street((0, 0), (1500, 0), (3000, 0), tags="highway=primary maxspeed=60")
+    town.zone("A", box(0, -500, 1500, 500))
+    town.zone("B", box(1500, -500, 3000, 500))
+    rows = [("A", "B", 10), ("B", "B", 30), ("West", "A", 60), ("A", "West", 5)]
+    observed = {
+        "file": pd.DataFrame(rows, columns=["origin", "destination", "flow"]),
+        "outside": pd.DataFrame([("West", *degrees((-20_000, 0)))], columns=["id", "lon", "lat"]),
+        "cross_boundary": "model",
+    }
+    result = town.run(observed=observed, zones={"table": "observed"})
+    layer, means = result.zones, result.summary["accessibility"]["mean"]
+    assert layer["jobs_within_15"].tolist()[:2] == [100, 100] and layer["jobs_within_15"][2] < 100
+    assert (means["jobs_within_15"], means["jobs_within_45"]) == (100, 105)
+    assert layer["jobs_with_competition"] @ layer["workers"] == pytest.approx(105)
 
 
 def test_at_great_size_it_is_left_out_with_a_warning_unless_it_is_asked_for(monkeypatch):
