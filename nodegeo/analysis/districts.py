@@ -66,7 +66,7 @@ def sum_all_flows(flows: AllFlows, home: Ints, work: Ints, size: int) -> sparse.
     total = sum_pairs(home[loose.origin], work[loose.destination], loose.flow, size)
     for sheet in flows.sheets:
         to_work = spread(work[sheet.destinations]).T
-        for rows in row_blocks(*sheet.flows.shape, _PAIRS_AT_ONCE):
+        for rows in row_blocks(len(sheet.origin), len(sheet.destinations), _PAIRS_AT_ONCE):
             homes, row = np.unique(home[sheet.origin[rows]], return_inverse=True)
             from_home = spread(row)[: len(homes)]
             total += spread(homes) @ sparse.csr_array(from_home @ sheet.flows[rows] @ to_work)

@@ -21,10 +21,12 @@ from nodegeo.inputs.gis import DEGREES
 from nodegeo.inputs.mode_shares import MODES
 from nodegeo.model.access import ZoneAccess
 from nodegeo.outputs.district_shapes import draw_districts, locate_districts
-from nodegeo.outputs.layers import build_flow_layer, find_flow_ends
+from nodegeo.outputs.layers import CENTRE_COLUMNS, build_flow_layer, find_flow_ends
 from nodegeo.results.allocation import Allocation, number_flow_ends
 
 _COUNTS = ("workers", "jobs", "unmatched_workers", "unfilled_jobs")
+_PER_TRIP = ("cost", "km", "straight_km")
+_BY_MODE = tuple(f"by_{mode}" for mode in MODES)
 
 
 def build_district_layers(
@@ -37,67 +39,83 @@ def build_district_layers(
     observed: Observed | None,
 ) -> dict[str, gpd.GeoDataFrame]:
     """Add up a run's layers of `zones` and `flows`. `outlines` are the user's own, by name."""
-    districts = Districts.of(zones)
-    size, whole = len(districts.names), allocation.flows["flow"].dtype
+    districts, whole = Districts.of(zones), allocation.flows["flow"].dtype
+    trips, sums = _sum_flows(allocation, system, districts, flows)
+    everyone = trips[""]
+    columns = {"district": pd.array(districts.names, dtype=str)}
+    columns |= _tabulate(districts, zones, everyone, "", whole)
+    columns |= _describe_balance(columns) | access.average_by(districts)
+    for side, table in (("destination", everyone), ("origin", everyone.T)):
+        partner, flow = find_main_partners(table)
+        columns[f"main_{side}"] = columns["district"].take(partner, allow_fill=True)
+        columns[f"main_{side}_flow"] = flow.astype(whole)
+    columns |= {"zones": np.bincount(districts.of_zone), "outside": districts.is_outside}
+    for suffix in filter(None, trips):
+        columns |= _tabulate(districts, zones, trips[suffix], suffix, whole)
+    columns |= {name: districts.add_up(zones[name]) for name in _BY_MODE if name in flows}
+    if observed is not None and observed.districts is None:
+        rows = np.array(find_flow_ends(observed.flows, zones))
+        counts = observed.flows["flow"].to_numpy(float) * (rows >= 0).all(axis=0)
+        home, work = districts.of_zone[rows]
+        sums["observed"] = seen = sum_pairs(home, work, counts, len(districts.names))
+        columns |= {f"observed_{key}": values for key, values in split_commuters(seen).items()}
+    table = pd.DataFrame(columns).join(locate_districts(districts, zones))
+    shapes = draw_districts(districts, zones, table[CENTRE_COLUMNS], outlines)
+    return {
+        "districts": gpd.GeoDataFrame(table, geometry=shapes, crs=DEGREES),
+        "district_flows": _build_flow_layer(table, trips, sums, whole),
+    }
+
+
+def _sum_flows(
+    allocation: Allocation, system: ZoneSystem, districts: Districts, flows: pd.DataFrame
+) -> tuple[dict[str, sparse.csr_array], dict[str, sparse.csr_array | None]]:
+    """Return everyone's trips and each group's, by suffix; and the sums of their other figures."""
     home, work = districts.of_zone[system.origins], districts.of_zone[system.destinations]
-    origin, destination = number_flow_ends(allocation)
+    (origin, destination), size = number_flow_ends(allocation), len(districts.names)
 
     def add_up_listed(amounts: pd.Series) -> sparse.csr_array:
         return sum_pairs(home[origin], work[destination], amounts.to_numpy(float), size)
 
-    tables = {}
+    trips = {}
     parts = {"": allocation} | {f"_{name}": group for name, group in allocation.groups.items()}
     for suffix, part in parts.items():
         if (totals := part.basis.require_totals()) is None:
-            tables[suffix] = add_up_listed(flows[f"flow{suffix}"])
+            trips[suffix] = add_up_listed(flows[f"flow{suffix}"])
         else:
-            tables[suffix] = sum_all_flows(totals.flows, home, work, size)
+            trips[suffix] = sum_all_flows(totals.flows, home, work, size)
+    amounts = {f"mean_{name}": flows["flow"] * flows[name] for name in _PER_TRIP if name in flows}
+    amounts |= {name: flows[name] for name in _BY_MODE if name in flows}
+    # Those of the flows that are not listed are gone, and those of the largest would mislead.
+    if (left_out := allocation.flows_left_out) and left_out["pairs"]:
+        return trips, dict.fromkeys(amounts)
+    return trips, {name: add_up_listed(values) for name, values in amounts.items()}
 
-    pairs = tables[""].tocoo()
-    order = np.lexsort((pairs.col, pairs.row))
-    order = order[pairs.data[order] > 0]
-    start, end = pairs.row[order], pairs.col[order]
-    names = pd.array(districts.names, dtype=str)
 
-    def read(table: sparse.csr_array) -> Floats:
-        return np.asarray(table[start, end]).ravel() if len(start) else np.empty(0)
+def _build_flow_layer(
+    districts: pd.DataFrame,
+    trips: Mapping[str, sparse.csr_array],
+    sums: Mapping[str, sparse.csr_array | None],
+    whole: np.dtype,
+) -> gpd.GeoDataFrame:
+    everyone, names = trips[""], districts["district"].array
+    start, end = everyone.sorted_indices().nonzero()
 
-    between = {"origin": names[start], "destination": names[end]}
-    between["flow"] = read(tables[""]).astype(whole)
-    between["share_of_origin"] = between["flow"] / tables[""].sum(axis=1)[start]
-    between["share_of_destination"] = between["flow"] / tables[""].sum(axis=0)[end]
-    # The costs of flows that are not listed are gone, and those of the largest would flatter.
-    is_whole = not (allocation.flows_left_out or {}).get("pairs")
-    for name in flows.columns.intersection(["cost", "km", "straight_km"]):
-        sums = read(add_up_listed(flows["flow"] * flows[name])) if is_whole else np.nan
-        between[f"mean_{name}"] = sums / between["flow"]
-    between |= {f"flow{key}": read(table).astype(whole) for key, table in tables.items() if key}
-    by_mode = [f"by_{mode}" for mode in MODES if f"by_{mode}" in flows]
-    between |= {name: read(add_up_listed(flows[name])) if is_whole else np.nan for name in by_mode}
+    def read(table: sparse.csr_array | None) -> Floats:
+        if table is None or len(start) == 0:
+            return np.full(len(start), np.nan)
+        return np.asarray(table[start, end]).ravel()
 
-    columns = {"district": names, **_tabulate(districts, zones, tables[""], "", whole)}
-    columns |= _describe_balance(columns) | access.average_by(districts)
-    for side, table in (("destination", tables[""]), ("origin", tables[""].T)):
-        partner, flow = find_main_partners(table)
-        columns[f"main_{side}"] = pd.array(np.append(districts.names, None)[partner], dtype=str)
-        columns[f"main_{side}_flow"] = flow.astype(whole)
-    columns |= {"zones": np.bincount(districts.of_zone), "outside": districts.is_outside}
-    for suffix in list(tables)[1:]:
-        columns |= _tabulate(districts, zones, tables[suffix], suffix, whole)
-    columns |= {name: districts.add_up(zones[name]) for name in by_mode}
-    if observed is not None and observed.districts is None:
-        rows = find_flow_ends(observed.flows, zones)
-        counts = observed.flows["flow"].to_numpy(float) * (np.minimum(*rows) >= 0)
-        seen = sum_pairs(districts.of_zone[rows[0]], districts.of_zone[rows[1]], counts, size)
-        columns |= {f"observed_{key}": values for key, values in split_commuters(seen).items()}
-        between["observed"] = read(seen)
-    centres = locate_districts(districts, zones)
-    shapes = draw_districts(districts, zones, centres, outlines)
-    table = pd.concat([pd.DataFrame(columns), centres], axis=1)
-    return {
-        "districts": gpd.GeoDataFrame(table, geometry=shapes, crs=DEGREES),
-        "district_flows": build_flow_layer(pd.DataFrame(between), centres, start, end),
+    flow = read(everyone)
+    columns = {"origin": names[start], "destination": names[end], "flow": flow.astype(whole)}
+    columns["share_of_origin"] = flow / everyone.sum(axis=1)[start]
+    columns["share_of_destination"] = flow / everyone.sum(axis=0)[end]
+    for name, table in sums.items():
+        columns[name] = read(table) / flow if name.startswith("mean") else read(table)
+    columns |= {
+        f"flow{suffix}": read(trips[suffix]).astype(whole) for suffix in filter(None, trips)
     }
+    return build_flow_layer(pd.DataFrame(columns), districts, start, end)
 
 
 def _tabulate(

@@ -108,7 +108,7 @@ def name_new_zones(
     names = read_names(new, DISTRICT)
     if rule.file is not None:
         names = rule.file.assign(new, Quiet())
-    elif rule.column in new and rule.column not in ("zone", "label"):
+    elif rule.column and rule.column not in ("zone", "label"):
         names = read_names(new, rule.column)
     if rule.is_chosen or rule.column is None:
         if not isinstance(rule.file, DistrictShapes):

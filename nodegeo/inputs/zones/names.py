@@ -1,6 +1,7 @@
 """The names that zones come with, and the columns in which they carry a label and a district."""
 
 import re
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -37,12 +38,9 @@ def read_names(zones: pd.DataFrame, column: str) -> Names:
     """Return a column as text on one line. One that is absent is all empty."""
     if column not in zones:
         return np.full(len(zones), "", dtype=object)
-    codes, values = pd.factorize(zones[column].astype(object).map(_make_hashable))
-    return np.array([*(" ".join(as_text(value).split()) for value in values), ""], object)[codes]
-
-
-def _make_hashable(value: object) -> object:
-    return str(value) if isinstance(value, list | dict | np.ndarray) else value
+    codes, texts = pd.factorize(np.array(list(map(as_text, zones[column].tolist())), dtype=object))
+    tidy = [" ".join(normalize("NFC", text).replace("\0", " ").split()) for text in texts]
+    return np.asarray(np.array(tidy, dtype=object)[codes])
 
 
 def find_zone_names(zones: pd.DataFrame) -> list[str] | None:

@@ -1,6 +1,7 @@
 """The named places and the streets that lie at some points, or in some zones."""
 
 from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -78,10 +79,8 @@ def find_main_streets(shapes: Shapes, centres: Floats, streets: Streets) -> tupl
     code, names = pd.factorize(_name_ways(streets.ways).iloc[way])
     renown = streets.ways["highway"].map(_RENOWN).fillna(1.0).to_numpy()[way]
     renown = np.where((streets.ways["name"] == "").to_numpy()[way], _OF_A_NUMBER, 1) * renown
-    areas = np.flatnonzero(shapely.get_dimensions(shapes) == 2)
-    tree = shapely.STRtree(shapely.points(points if len(areas) else points[:0]))
-    zone, sample = tree.query(shapes[areas], "contains")
-    zone, score = areas[zone], renown[sample]
+    zone, sample = _find_points_within(shapes, points)
+    score = renown[sample]
     if len(rest := np.setdiff1d(np.arange(len(shapes)), zone)):
         metres, rows = find_nearest(centres[rest], points, _CANDIDATES)
         is_near = metres < np.minimum(_STREET_METRES, metres[:, :1] + _WALK_METRES)
@@ -97,6 +96,20 @@ def find_main_streets(shapes: Shapes, centres: Floats, streets: Streets) -> tupl
     top = rank < 2
     chosen[rank[top], zone[top]] = names.to_numpy(object)[street[order][top]]
     return chosen[0], chosen[1]
+
+
+def _find_points_within(shapes: Shapes, points: Floats) -> tuple[Ints, Ints]:
+    """Pair polygons with the points in them. To make a shape of each point would take longer."""
+    if len(areas := np.flatnonzero(shapely.area(shapes) > 0)) == 0:
+        return areas, areas
+    low, high = np.hsplit(shapely.bounds(shapes[areas]), 2)
+    near = KDTree(points).query_ball_point((low + high) / 2, (high - low).max(axis=1) / 2, np.inf)
+    zone = np.repeat(areas, list(map(len, near)))
+    point = np.fromiter(chain.from_iterable(near), np.int64)
+    shapely.prepare(shapes[areas])
+    is_within = shapely.contains_xy(shapes[zone], points[point])
+    shapely.destroy_prepared(shapes[areas])
+    return zone[is_within], point[is_within]
 
 
 def _name_ways(ways: pd.DataFrame) -> pd.Series:
