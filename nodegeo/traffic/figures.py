@@ -182,12 +182,11 @@ def warn_of_traffic(costs: TrafficCosts, summary: TrafficSummary, reporter: Repo
         ascending=False
     )
     if displaced.sum() >= 0.5:
-        worst = cite_zones(zones.loc[displaced.index[displaced > 0]], costs.streets)
+        named = cite_zones(zones.loc[displaced.index[displaced > 0]], costs.streets)
         reporter.warn(
             f"The edits close or cut off the streets of about {displaced.sum():,.0f} workers and "
-            f"jobs, most of all in {listing(worst, 3)}. "
-            "Their trips start and end elsewhere in their zones instead, so their loss is "
-            "understated."
+            f"jobs, most of all in {listing(named, 3)}. Their trips start and end elsewhere in "
+            "their zones instead, so their loss is understated."
         )
     delay = volume * conditions.find_delay(volume)
     if delay[volume > _FAR_OVER * conditions.capacity].sum() > _MUCH_OF_THE_DELAY * delay.sum():
