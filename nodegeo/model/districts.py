@@ -122,6 +122,7 @@ def _tabulate(
     districts: Districts, zones: pd.DataFrame, flows: sparse.csr_array, suffix: str, whole: np.dtype
 ) -> dict[str, Floats]:
     """Return everyone's figures, or a group's. One that shares its jobs has none of its own."""
+    zones = zones.loc[:, : CENTRE_COLUMNS[-1]]  # the user's own columns follow, under any name
     counts = {
         key: districts.add_up(zones[key + suffix]) for key in _COUNTS if key + suffix in zones
     }

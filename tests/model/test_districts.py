@@ -41,6 +41,7 @@ def add_up(matrix, town):
 def test_district_figures_add_up_to_the_runs(seed):
     zones, costs = make_city(seed)
     method = [{"method": "sweep"}, {"method": "expected"}, {"method": "race", "draws": 3}][seed % 3]
+    zones["jobs_low"] = "a column of the user's"
     config = {"zones": [{}, GROUPS, OWN_JOBS, {}][seed % 4], "allocation": method}
     config |= {"districts": {"column": "town"}, "limits": {"max_flows": 4} if seed >= 5 else {}}
     result = nodegeo.run(config | QUICK, zones=zones, costs=costs)
