@@ -2,9 +2,9 @@
 
     python benchmarks/national_hazard.py DATA
 
-First in the counties of states that had no part in choosing or fitting it; then in other cities, on
-other zones and on streets. Each is forecast by the public calls from its counts and costs alone:
-once from a bare matrix, and once with the zones' places on the map.
+First in the counties of states that had no part in choosing or fitting it; then in cities that
+were not fitted to, some on other zones or streets. Each is forecast by the public calls, from
+its counts and costs alone: once from a bare matrix, and once with the zones' places on the map.
 """
 
 import sys
@@ -24,17 +24,33 @@ from nodegeo.inputs.zones.zone_sets import CENTROID_COLUMNS
 MODELS = ["default", "national", "national, placed"]
 
 
-def score_gravity(costs: np.ndarray, flows: np.ndarray) -> float:
-    """Return the CPC of doubly constrained exponential gravity, at the rate that makes it best."""
-    shares = flows / flows.sum()
+def run_gravity(costs: np.ndarray, shares: np.ndarray, rate: float) -> np.ndarray:
+    """Return doubly constrained exponential gravity's flows, as shares with the same margins."""
     workers, jobs = shares.sum(axis=1), shares.sum(axis=0)
+    odds = np.exp(-np.minimum(rate * costs, 100))
+    by_row, by_column = find_factors(odds, workers, jobs, 1e-5)
+    return odds * np.outer(workers * by_row, jobs * by_column)
+
+
+def score_gravity(costs: np.ndarray, flows: np.ndarray) -> float:
+    """Return gravity's CPC, at the rate that makes it best."""
+    shares = flows / flows.sum()
 
     def lose(log_rate: float) -> float:
-        odds = np.exp(-np.minimum(np.exp(log_rate) * costs, 100))
-        by_row, by_column = find_factors(odds, workers, jobs, 1e-5)
-        return -np.minimum(odds * np.outer(workers * by_row, jobs * by_column), shares).sum()
+        return -np.minimum(run_gravity(costs, shares, np.exp(log_rate)), shares).sum()
 
     return -minimize_scalar(lose, bounds=(-6, -0.5), options={"xatol": 0.01}).fun
+
+
+def score_usual_gravity(costs: np.ndarray, flows: np.ndarray) -> float:
+    """Return gravity's CPC at the rate that gives the observed mean cost, as is usual."""
+    shares = flows / flows.sum()
+
+    def miss(log_rate: float) -> float:
+        return ((run_gravity(costs, shares, np.exp(log_rate)) - shares) * costs).sum() ** 2
+
+    best = minimize_scalar(miss, bounds=(-6, -0.5), options={"xatol": 0.01}).x
+    return np.minimum(run_gravity(costs, shares, np.exp(best)), shares).sum()
 
 
 def score(flows: pd.DataFrame, costs: pd.DataFrame, points: gpd.GeoSeries) -> dict[str, float]:
@@ -65,14 +81,17 @@ def score_counties(data: Path) -> pd.DataFrame:
             points = gpd.GeoSeries.from_xy(county.tracts["lon"], county.tracts["lat"], crs=4326)
             tables = (pd.DataFrame(each, ids, ids) for each in (county.flows, county.minutes))
             rows[county.code] = {"tracts": len(ids)} | score(*tables, points)
+            rows[county.code]["usual gravity"] = score_usual_gravity(county.minutes, county.flows)
     return pd.DataFrame.from_dict(rows, orient="index")
 
 
 def summarise(counties: pd.DataFrame) -> pd.DataFrame:
     """Return each model's mean lead, the share of counties that it wins, and its worst lead."""
     leads = counties[MODELS]
+    usual = leads.add(counties["gravity"] - counties["usual gravity"], axis=0)
     return pd.DataFrame(
         {"mean lead": leads.mean(), "won": (leads > 0).mean(), "worst": leads.min()}
+        | {"over usual gravity": usual.mean(), "won against it": (usual > 0).mean()}
     )
 
 

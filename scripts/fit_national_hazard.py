@@ -25,6 +25,8 @@ from nodegeo.allocation.national import balancing, odds, traits  # noqa: E402
 EPOCHS, COUNTIES_A_STEP, FIRST_STEP, STEEPEST = 30, 8, 0.015, 0.15
 #: What draws the weights of standardised traits towards 0.
 DECAY = 4e-4
+#: The same for a whole region's traits, of which there are far fewer cases than of zones'.
+REGION_DECAY = 1e-3
 #: A county counts by its tracts to this power, since few are as large as the places that plan.
 SIZE_POWER = 0.3
 #: A trait is held to the range that leaves out this share of the tracts at each end.
@@ -119,6 +121,7 @@ def fit(cases: list[Case], *, is_placed: bool) -> list[odds.Weights]:
         ]
         for case in cases
     ]
+    decay = np.array([DECAY if np.ndim(cases[0].traits[0][n]) else REGION_DECAY for n in names])
     random = np.random.default_rng(0)
     # By end, trait and figure. The last trait is the constant.
     weights = np.zeros((2, len(names) + 1, len(odds.FIGURES)))
@@ -136,7 +139,7 @@ def fit(cases: list[Case], *, is_placed: bool) -> list[odds.Weights]:
             gradient += [share * design[end].T @ found[end] for end in (0, 1)]
         gradient[:, -1, CURVES:-1] = 0  # a constant affinity is undone by the totals
         gradient *= min(1, STEEPEST / np.linalg.norm(gradient))
-        gradient[:, :-1] += DECAY * weights[:, :-1]
+        gradient[:, :-1] += decay[:, None] * weights[:, :-1]
         mean += 0.1 * (gradient - mean)
         square += 0.01 * (gradient**2 - square)
         length = FIRST_STEP * min(step / 30, 1) * (1 - step / len(batches))

@@ -20,8 +20,8 @@ Traits = dict[str, Floats]
 
 #: At the scale, the average worker is near this share of the jobs...
 _SHARE_NEAR = 0.3
-#: ...but never more than this many, so that a state of many cities has the scale of a city.
-_MOST_JOBS_NEAR = 150_000.0
+#: ...but never more than this many, so that a large state has the scale of a metropolis.
+_MOST_JOBS_NEAR = 400_000.0
 _SCALE_ROUNDS, _SCALE_ERROR = 60, 1e-9
 #: How far access is measured, in scales.
 _REACHES = {"near": 0.4, "middle": 1.2, "far": 3.6}
