@@ -41,6 +41,8 @@ def describe_forecast(summary: Mapping[str, Any]) -> list[str]:
 
 
 def _describe_hazard(auto: Mapping[str, Any], *, is_anchored: bool) -> str:
+    if auto["source"] == "national":
+        return "With no flows to fit to, the hazard is the national one, fitted to US counties."
     if auto["source"] != FITTED:
         return f"With no flows to fit to, the hazard is the {auto['source']} one."
     by_group = all(isinstance(terms, Mapping) for terms in auto["hazard"].values())
