@@ -1,9 +1,10 @@
 """Porto Alegre's full matrix by transit: against R5's answers, cafein's speed, and at ten times.
 
     pip install cafein
-    python benchmarks/transit.py DATA [--peer PYTHON] [--skip cafein growth]
+    python benchmarks/transit.py DATA [--peer PYTHON] [--skip cafein growth] [--every N]
 
 Each matrix is made in a process of its own, from the files. `--peer` is a Python that has cafein.
+With `--every`, the larger matrix has only every Nth origin, and its routing time is scaled up.
 """
 
 import argparse
@@ -26,30 +27,41 @@ SPREAD_DEGREES = 0.0014
 def read_points(folder: Path, times: int = 1) -> pd.DataFrame:
     """Return the grid's points, with further ones scattered over each hexagon."""
     grid = pd.read_csv(folder / "hexgrid.csv")[["id", "lon", "lat"]]
-    points = pd.concat([grid.assign(id=grid["id"] + "+" * copy) for copy in range(times)])
+    points = pd.concat(
+        [grid.assign(id=grid["id"] + "+" * copy) for copy in range(times)], ignore_index=True
+    )
     shifts = np.random.default_rng(0).uniform(-1, 1, (len(points), 2)) * SPREAD_DEGREES
     shifts[: len(grid)] = 0
     return points.assign(lon=points["lon"] + shifts[:, 0], lat=points["lat"] + shifts[:, 1])
 
 
-def route(folder: Path, points: pd.DataFrame, **settings):
+def route(folder: Path, points: pd.DataFrame, every: int = 1, **settings):
     import nodegeo
 
     zones, feeds = points.assign(workers=1, jobs=1), [folder / feed for feed in FEEDS]
+    if every > 1:
+        homes = nodegeo.read_zones(zones[::every].assign(id=zones["id"][::every] + "h"), jobs=None)
+        zones = nodegeo.combine_zones(homes, nodegeo.read_zones(zones, workers=None))
     streets = nodegeo.read_network(
         folder / "network.osm.pbf", mode="walk", download={"street_cache_mb": 0}
     )
     return nodegeo.transit_costs(zones, streets, feeds, departure=DEPARTURE, **settings)
 
 
-def work_nodegeo(folder: Path, times: int) -> dict:
+def work_nodegeo(folder: Path, times: int, every: int) -> dict:
     route(folder, read_points(folder).head(2), window=1)  # loads the compiled code
     points, clocks = read_points(folder, times), read_clocks()
-    costs = route(folder, points)
-    return measure_since(clocks) | {"pairs reached": costs.describe()["transit"]["reachable_pairs"]}
+    stages = {}
+    costs = route(
+        folder, points, every, progress=lambda name, _: stages.setdefault(name, read_clocks())
+    )
+    figures, routing = measure_since(clocks), measure_since(stages["Routing by transit"])
+    for key in ("s", "CPU s"):
+        figures[key] += (every - 1) * routing[key]
+    return figures | {"pairs reached": every * costs.describe()["transit"]["reachable_pairs"]}
 
 
-def work_cafein(folder: Path, times: int) -> dict:
+def work_cafein(folder: Path, times: int, every: int) -> dict:
     import cafein
     import geopandas as gpd
 
@@ -86,8 +98,18 @@ def measure_since(clocks: tuple[float, float]) -> dict:
     return {"s": wall, "CPU s": cpu, "peak MB": peak}
 
 
-def run_apart(python: str, data: Path, router: str, times: int = 1) -> dict:
-    command = [python, __file__, data, "--work", router, "--times", str(times)]
+def run_apart(python: str, data: Path, router: str, times: int = 1, every: int = 1) -> dict:
+    command = [
+        python,
+        __file__,
+        data,
+        "--work",
+        router,
+        "--times",
+        str(times),
+        "--every",
+        str(every),
+    ]
     done = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True)
     return json.loads(done.stdout.splitlines()[-1])
 
@@ -107,9 +129,9 @@ def compare_with_r5(folder: Path) -> None:
         for origin, counts in case[f"schools_healthcare_{key}"].items()
     ]
     print(
-        f"Against R5's {len(gaps)} times: median gap {np.median(np.abs(gaps)):.2f} minutes, largest "
-        f"{np.abs(gaps).max():.2f}; {(np.floor(gaps) == 0).sum()} are in the same whole minute. Of "
-        f"its {np.size(misses)} counts, {np.sum(np.equal(misses, 0))} are met exactly."
+        f"Against R5's {len(gaps)} times: median gap {np.median(np.abs(gaps)):.2f} minutes, "
+        f"largest {np.abs(gaps).max():.2f}; {(np.floor(gaps) == 0).sum()} are in the same whole "
+        f"minute. Of its {np.size(misses)} counts, {np.equal(misses, 0).sum()} are met exactly."
     )
 
 
@@ -118,19 +140,22 @@ def main() -> None:
     parser.add_argument("data", type=Path)
     parser.add_argument("--peer", default=sys.executable)
     parser.add_argument("--skip", nargs="*", default=[], choices=["r5", "cafein", "growth"])
+    parser.add_argument("--every", type=int, default=1)
     parser.add_argument("--work", help=argparse.SUPPRESS)
     parser.add_argument("--times", type=int, help=argparse.SUPPRESS)
     options = parser.parse_args()
     folder = options.data / "porto_alegre"
     warnings.simplefilter("ignore")
     if options.work:
-        print(json.dumps(globals()[f"work_{options.work}"](folder, options.times)))
+        print(json.dumps(globals()[f"work_{options.work}"](folder, options.times, options.every)))
         return
     rows = {"nodegeo": run_apart(sys.executable, options.data, "nodegeo")}
     if "cafein" not in options.skip:
         rows["cafein"] = run_apart(options.peer, options.data, "cafein")
     if "growth" not in options.skip:
-        rows["ten times the points"] = run_apart(sys.executable, options.data, "nodegeo", 10)
+        rows["ten times the points"] = run_apart(
+            sys.executable, options.data, "nodegeo", 10, options.every
+        )
     table = pd.DataFrame(rows).T
     for key in ("s", "CPU s"):
         table[f"{key}, over nodegeo's"] = table[key] / table.loc["nodegeo", key]

@@ -144,6 +144,12 @@ def test_a_feed_of_another_city_is_refused_and_little_riding_is_told(town):
         town.run(**configure(town, feed))
 
 
+def test_a_timetable_that_is_not_used_is_told(town):
+    result = town.run(transit=configure(town, lay_out(town))["transit"])
+    assert '[transit] has no effect with mode = "drive"' in result.summary["warnings"][0]
+    assert result.transit_routes is None and "transit" not in result.summary
+
+
 def test_a_line_that_comes_back_the_same_way_is_cut_in_order():
     line = shapely.LineString(map(degrees, [(0, 0), (1000, 0), (1000, 900), (1000, 0), (0, 0)]))
     stops = np.array([degrees(place) for place in [(100, 9), (1000, 900), (100, 9), (0, 5000)]])

@@ -32,8 +32,10 @@ def build_router(
     calls = Calls(
         find_starts(table["trip"].to_numpy(), len(trips)),
         table["stop"].to_numpy(),
-        *(table[key].to_numpy() - start for key in ("arrival", "departure")),
-        *(table[key].to_numpy() for key in ("boards", "alights")),
+        table["arrival"].to_numpy() - start,
+        table["departure"].to_numpy() - start,
+        table["boards"].to_numpy(),
+        table["alights"].to_numpy(),
         trips["route"].to_numpy(),
     )
     max_seconds = round(60 * settings.max_trip)

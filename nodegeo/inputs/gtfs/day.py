@@ -152,6 +152,7 @@ def _read_frequencies(
             "exact": read_codes(table, "exact_times") == 1,
         }
     )
+    feed.leave_out("frequencies of trips that trips.txt lacks", (periods["trip"] < 0).sum())
     periods = periods[periods["trip"].isin(calls["trip"])]
     feed.leave_out(REPEATED_ROWS, periods.duplicated().sum())
     periods = periods.drop_duplicates()

@@ -21,7 +21,7 @@ from nodegeo.inputs.tables.archives import (
     wrap_path,
 )
 from nodegeo.inputs.tables.records import read_records
-from nodegeo.inputs.tables.table import Table, encode_texts
+from nodegeo.inputs.tables.table import Table, encode_texts, is_ambiguous
 
 #: For each file: the columns that it must have, and those that are read if it has them.
 _COLUMNS = {
@@ -166,7 +166,13 @@ def parse_cells(table: Table, column: str, parse: Callable[[str], float], cure: 
 
 def read_codes(table: Table, column: str) -> Floats:
     """Return a column of whole numbers, with NaN for an empty cell."""
-    return parse_cells(table, column, lambda text: int(float(text)), "Give a whole number.")
+
+    def parse(text: str) -> int:
+        if is_ambiguous(text):  # 1.200 may be 1200
+            raise ValueError(text)
+        return int(float(text))
+
+    return parse_cells(table, column, parse, "Give a whole number, with no mark for thousands.")
 
 
 def read_times(table: Table, column: str) -> Floats:
