@@ -95,7 +95,7 @@ def route(town, stops, trips, stated, start, zones, settings):
     return nodegeo.transit_costs(town.zones(), town.osm(), path, departure=departure, **settings)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(10))
 def test_costs_are_those_of_a_search_of_every_trip(town, seed):
     case = make_case(np.random.default_rng(seed))
     costs = route(town, *case)

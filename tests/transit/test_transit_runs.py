@@ -164,8 +164,9 @@ def test_porto_alegre_agrees_with_r5(data, name):
     points = pd.read_csv(folder / f"{name}.csv")
     counted = {key: value for key, value in case.items() if key.startswith("schools")}
     origins = {case["from"], *(origin for counts in counted.values() for origin in counts)}
+    homes = nodegeo.read_zones(points[points["id"].isin(origins)].assign(workers=1), jobs=None)
     costs = nodegeo.transit_costs(
-        points.assign(workers=points["id"].isin(origins) * 1, jobs=1),
+        nodegeo.combine_zones(homes, nodegeo.read_zones(points.assign(jobs=1), workers=None)),
         folder / "network.osm.pbf",
         sorted(folder.glob("gtfs_*.zip")),
         departure="2019-05-13 14:00",

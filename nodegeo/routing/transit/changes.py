@@ -6,9 +6,8 @@ alighting at. Dropping the rest changes no result, and saves most of RAPTOR's wo
 
 import numpy as np
 
-from nodegeo._utils.arrays import Ints
 from nodegeo._utils.compiled import compiled
-from nodegeo.routing.transit.patterns import NEVER, Patterns
+from nodegeo.routing.transit.patterns import NEVER, Indices, Patterns
 from nodegeo.routing.transit.raptor import Walks
 
 
@@ -26,7 +25,7 @@ def thin_changes(patterns: Patterns, changes: Walks) -> Walks:
 
 
 @compiled
-def _keep_useful(patterns: Patterns, changes: Walks, kept_start: Ints, kept: Ints) -> None:
+def _keep_useful(patterns: Patterns, changes: Walks, kept_start: Indices, kept: Indices) -> None:
     start, target, seconds = changes
     stop_at, pattern_at, length_at, _, alights, past_last, _, arrival, departure = patterns[:9]
     # The time to each stop, from arriving here, by way of the slot before and of the one after.

@@ -96,8 +96,9 @@ class TransitRouter:
 
     def weigh_egress(self, weight: float) -> Walks:
         """Return the last walks, with their costs in place of their seconds."""
-        seconds = self.egress.seconds
-        return self.egress._replace(seconds=seconds if weight == 1 else _round(weight * seconds))
+        if weight == 1:
+            return self.egress
+        return self.egress._replace(seconds=_round(weight * self.egress.seconds.astype(float)))
 
 
 class _Search:
