@@ -141,6 +141,11 @@ def load_model(request: Request, reporter: Reporter) -> Model:
     settings, network = config.allocation, config.network
     if settings.hazard not in (None, AUTO) and "method" not in settings.model_fields_set:
         reporter.warn('`hazard` has no effect on the sweep. To use it, set method = "expected".')
+    if config.transit and not (config.modes or network.mode == TRANSIT):
+        reporter.warn(
+            f'[transit] has no effect with mode = "{network.mode}". Set mode = "{TRANSIT}" in '
+            "[network], or add [modes] to run both."
+        )
 
     sources = config.costs, request.network, network.file, network.place, network.boundary
     fetches_streets = all(source is None for source in sources)
