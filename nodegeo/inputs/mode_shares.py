@@ -1,6 +1,7 @@
 """The shares of the modes among each zone's commuters, from a table of counts or of shares."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -49,11 +50,20 @@ def read_zone_shares(
         )
     _warn_of_unread_columns(table, [zone, *columns.values()], reporter)
     table = table.label_rows(zone)
-    values = np.column_stack([table.numbers(name, _CURE, small=False) for name in columns.values()])
+    # Each row is divided by its total, so per cents need only lose their sign.
+    bare = {name: [text.rstrip("% ") for text in table.texts(name)] for name in columns.values()}
+    signed = {name: texts for name, texts in bare.items() if texts != table.texts(name)}
+    table = replace(table, cells=table.cells.assign(**signed))
+    values = table.grid([list(table.cells.columns).index(name) for name in bare], _CURE)
     if (is_faulty := (values < 0) | np.isinf(values)).any():
         row, column = np.argwhere(is_faulty)[0]
         name = list(columns.values())[column]
         raise InputError(f"{table.place(row)}: '{name}' is {values[row, column]:g}. {_CURE}")
+    if (has_gap := np.isnan(values).any(axis=1) & (values > 0).any(axis=1)).any():
+        reporter.warn(
+            f"{table.place(int(has_gap.argmax()))}: an empty cell is read as 0, here and in "
+            f"{counted(has_gap.sum(), 'row')} in all."
+        )
     ids = table.ids(zone, unique=False)
     rows = locate_ids(ids, zones, table.source, reporter)
     values, is_known = np.nan_to_num(values), rows >= 0
@@ -61,8 +71,8 @@ def read_zone_shares(
     is_used = is_known & (values.sum(axis=1) > 0)
     if not is_used.any():
         raise InputError(
-            f"{table.source} has no share for any zone with workers. It has {listing(ids, 3)}, and "
-            f"the zones are {listing(zones, 3)}. Use the zones' own ids."
+            f"{table.source} has no share for any zone with workers. It has "
+            f"{listing(ids, 3) or 'no row'}, and the zones are {listing(zones, 3)}. Use their ids."
         )
     if unknown := [ids[row] for row in np.flatnonzero(~is_known)]:
         reporter.warn(

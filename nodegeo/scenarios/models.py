@@ -132,7 +132,8 @@ def _edit_street_supply(
             files[source] = read_streets(source, settings.network, settings.download, reporter)
         return files[source]
 
-    streets, edits = edit_streets(scenario, before, settings, read, reporter)
+    with blame_on(f"for {main} (the scenario's `modes` may name others)" if main else ""):
+        streets, edits = edit_streets(scenario, before, settings, read, reporter)
     if streets is not before or scenario.snap_again:
         with blame_on("`snap_again`"):
             rows = find_named_rows(zones, "workers", scenario.snap_again or [], reporter)

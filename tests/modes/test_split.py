@@ -94,12 +94,13 @@ def test_driving_alone_gives_the_flows_of_a_run_without_modes(corridor):
 
 def test_shares_by_zone_come_back_and_a_zone_without_any_takes_the_others_constants(corridor):
     path = corridor.folder / "shares.csv"
-    path.write_text("id,Car,Transit,Bicycle,Foot\nA,60,30,5,5\nB,90,2,0,8\nC,5,3,1,1\nD,,,,\n")
+    path.write_text("id,Car,Transit,Bicycle,Foot\nA,60%,30%,5 %,5%\nB,90,2,,8\nC,5,3,1,1\nD,,,,\n")
     result = run(corridor, shares=path)
     shares = result.zones.set_index("zone").filter(like="share_by_")
     wanted = [[0.6, 0.3, 0.05, 0.05], [0.9, 0.02, 0, 0.08], [0.5, 0.3, 0.1, 0.1]]
     assert shares.to_numpy()[:3] == pytest.approx(np.array(wanted), abs=1e-10)
     assert shares.loc["E", "share_by_walk"] > shares.loc["A", "share_by_walk"]
+    assert any("row 3 (B): an empty cell" in text for text in result.summary["warnings"])
     assert any("no shares for 2 zones (D, E)" in text for text in result.summary["warnings"])
 
 
