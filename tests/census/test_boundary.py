@@ -250,6 +250,7 @@ def test_a_users_own_columns_are_kept(town):
     [
         ({"cross_boundary": "drop"}, 'has `outside`, which is for cross_boundary = "model"'),
         ({"outside": pd.DataFrame({"id": ["X"], "lon": 30, "lat": 0})}, "No place .X. is an end"),
+        ({"outside": pd.DataFrame({"lon": [30], "lat": 0})}, "no column 'id'. Give one layer"),
         ({"boundary": box(50_000, 0, 60_000, 900)}, "`boundary` in .observed.: No zone lies"),
     ],
 )

@@ -1,5 +1,6 @@
 """What a user says of where the area ends, and of the places beyond it."""
 
+import re
 from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
@@ -16,6 +17,8 @@ from nodegeo.inputs.flows.crossers import ENDS, Crossers
 from nodegeo.inputs.zones.zone_sets import ZoneColumns, ZoneSource, read_zones
 from nodegeo.network.geography import SWAPPED_AXES, describe_extent, read_boundary
 
+_COLUMNS_CURE = " Give one layer with a column 'id', or a table of 'id', 'lon' and 'lat'."
+
 
 def read_outside_places(
     crossers: Crossers, source: Any, id_names: Iterable[str | None], reporter: Reporter
@@ -27,8 +30,13 @@ def read_outside_places(
     for name in filter(None, id_names):
         with suppress(InputError):
             places = read_zones(source, None, ZoneColumns(name, None, None), reporter)
-    if places is None:
-        places = read_zones(source, None, ZoneColumns(None, None, None), reporter)
+    try:
+        if places is None:
+            places = read_zones(source, None, ZoneColumns(None, None, None), reporter)
+    except InputError as error:
+        # The reader's cure may be a key of [zones], which these places do not have.
+        fault = re.sub(r"[^.]*\b[Ss]et `(id|x|y|crs|layer)`.*", _COLUMNS_CURE, str(error))
+        raise InputError(fault) from None
     if np.abs(places.total_bounds[1::2]).max() > 90:
         raise InputError(f"The places span {describe_extent(places.total_bounds)}. {SWAPPED_AXES}")
     placed = crossers._replace(districts=None).move_outside(places)
