@@ -22,7 +22,8 @@ _LANDMARK_METRES, _MINOR_METRES, _LANDMARKS_TRIED = 500.0, 150.0, 200
 def describe_stretches(streets: Streets, stretches: Stretches) -> gpd.GeoDataFrame:
     """Return a row for each stretch, with what it is called, where it is, and its lines."""
     order = np.argsort(stretches.number, kind="stable")
-    number, segment, start, end, *closed = (column[order] for column in stretches)
+    number, segment = stretches.number[order], stretches.segment[order]
+    start, end, *closed = np.array(stretches[2:])[:, order]
     shapes = draw_parts(streets, segment, closed[0], closed[1], number, directed=False)
     way = streets.segments.way[segment]
     ways = streets.ways.iloc[way].reset_index(drop=True)

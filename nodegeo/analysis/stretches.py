@@ -26,7 +26,7 @@ MAIN_RANK, _RAMP_RANK = map(STREET_CLASSES.index, ("tertiary", "trunk_link"))
 _FAIR_SHARE_OF_LOAD = 0.25
 # What is shorter lies within a junction, as between the two sides of a divided cross street.
 _SHORTEST_METRES = 100.0
-# A closure stops this far from a connector that it would otherwise leave with no street at all.
+# A closure stops this far from a connector that is within a segment, or has no other street.
 _DOORSTEP_METRES = 0.5
 
 
@@ -38,7 +38,7 @@ class Stretches(NamedTuple):
     segment: Ints
     start: Floats
     end: Floats
-    #: The same, but short of any connector that would be left with no street.
+    #: The same, but short of connectors.
     closed_from: Floats
     closed_to: Floats
 
@@ -192,7 +192,9 @@ def _pair_runs(streets: Streets, parts: Parts, run: Ints, oneway: Ints) -> Ints:
     runs, first, line = np.unique(run[rows], return_index=True, return_inverse=True)
     limits = np.column_stack([parts.start, parts.end])[rows]
     limits = np.where(oneway[rows, None] > 0, limits, limits[:, ::-1])
-    shapes = draw_parts(streets, parts.segment[rows], *limits.T, line, directed=True)
+    shapes = draw_parts(
+        streets, parts.segment[rows], limits[:, 0], limits[:, 1], line, directed=True
+    )
     ways = streets.ways.iloc[streets.segments.way[parts.segment[rows[first]]]]
     lines = gpd.GeoDataFrame(
         ways[["name", "ref", "highway"]].reset_index(drop=True).assign(oneway=1),
@@ -213,6 +215,7 @@ def _spare_doorsteps(parts: Parts, stretch: Ints, metres: Floats) -> tuple[Float
     np.minimum.at(lowest, nodes, stretches)
     np.maximum.at(highest, nodes, stretches)
     is_doorstep = (lowest == highest) & np.isin(np.arange(parts.size), parts.zone_node)
+    is_doorstep[parts.tail[parts.start > 0]] = True  # or a line of the closure could just cover it
     step = (parts.end - parts.start) * _DOORSTEP_METRES / np.maximum(metres, 3 * _DOORSTEP_METRES)
     return parts.start + step * is_doorstep[parts.tail], parts.end - step * is_doorstep[parts.head]
 

@@ -12,9 +12,10 @@ from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsCoordinateTransform,
     QgsMapRendererSequentialJob,
+    QgsMapSettings,
     QgsProject,
 )
-from qgis.gui import QgsLayerTreeMapCanvasBridge, QgsMapCanvas
+from qgis.gui import QgsMapCanvas
 
 
 def describe(node):
@@ -41,12 +42,14 @@ def main(folder, *files):
     canvas.setObjectName("theMapCanvas")
     canvas.resize(900, 700)
     canvas.freeze()
-    bridge = QgsLayerTreeMapCanvasBridge(project.layerTreeRoot(), canvas)
-    bridge.setAutoSetupOnFirstLayer(False)  # as the application does while it opens one
     for number, file in enumerate(files):
         assert project.read(file)
-        bridge.setCanvasLayers()
-        job = QgsMapRendererSequentialJob(canvas.mapSettings())
+        settings = QgsMapSettings()
+        settings.setOutputSize(canvas.size())
+        settings.setDestinationCrs(project.crs())
+        settings.setExtent(canvas.extent())
+        settings.setLayers(project.layerTreeRoot().checkedLayers())
+        job = QgsMapRendererSequentialJob(settings)
         job.start()
         job.waitForFinished()
         job.renderedImage().save(str(Path(folder, f"{number}.png")))

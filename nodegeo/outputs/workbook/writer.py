@@ -150,7 +150,7 @@ def _list_cells(name: str, values: pd.Series) -> list[float | str]:
             return "yes" if value else "no"
         if isinstance(value, float | np.floating) and not math.isfinite(value):
             return ""
-        is_exact = isinstance(value, int | np.integer) and abs(value) < _LARGEST_EXACT
+        is_exact = isinstance(value, int | np.integer) and abs(int(value)) < _LARGEST_EXACT
         if (is_exact or isinstance(value, float | np.floating)) and not is_id:
             return float(value)  # type: ignore[arg-type]
         return "" if value is None or value is pd.NA or value is pd.NaT else _clean(as_text(value))
