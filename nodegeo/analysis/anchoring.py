@@ -121,26 +121,8 @@ def _find_factors(
     """Return what multiplies each cell's odds, the strength k, and the turnover."""
     covered = np.array([grid.drop_uncovered(table) for table in flows])
     balance = partial(_furness, like=seen, is_pooled=is_pooled)
-    group = np.arange(len(flows))[:, None, None]
-    band = np.searchsorted(grid.band_starts, grid.costs, side="right")
-    band[grid.intrazonal_cells] = 0
-    classes = [group * (band.max() + 1) + band]
-    if is_pooled and len(flows) > 1:  # which jobs each group takes is for the table to show
-        classes.append(
-            np.broadcast_to(group * grid.shape[1] + np.arange(grid.shape[1]), flows.shape)
-        )
-
-    factors, model = np.ones(flows.shape), balance(covered)
-    for _ in range(_BAND_ROUNDS):
-        step = np.ones(flows.shape)
-        for member in classes:
-            counted, modelled = (
-                np.bincount(member.ravel(), table.ravel()).astype(float) for table in (seen, model)
-            )
-            step *= ratio(_limit_miss(modelled, counted, _TOTAL_SLACK), modelled, 1.0)[member]
-        factors, model = factors * step, balance(model * step)
-        if abs(step - 1).max() < _REACHED:
-            break
+    factors = _meet_totals(grid, covered, seen, is_pooled=is_pooled)
+    model = balance(covered * factors)
     step = _follow_neighbours(grid, seen.sum(axis=0), model.sum(axis=0))
     factors, model = factors * step, balance(model * step)
 
@@ -154,7 +136,32 @@ def _find_factors(
         step = ratio(_limit_miss(own, seen, _PAIR_SLACK), model, 1.0)
     kept = _estimate_share_kept(everyone, covered.sum(axis=0))
     turnover = 1 - float((kept * everyone).sum() / everyone.sum())
-    return factors * (1 + kept * (step - 1)), strength, turnover
+    factors = factors * (1 + kept * (step - 1))
+    # Large flows are followed more than small ones, and are the shorter, which moves the bands.
+    factors *= _meet_totals(grid, covered * factors, seen, is_pooled=is_pooled)
+    return factors, strength, turnover
+
+
+def _meet_totals(grid: Grid, flows: Floats, seen: Floats, *, is_pooled: bool) -> Floats:
+    """Return the factors that bring each group's bands of cost to within chance of their counts."""
+    group = np.arange(len(flows))[:, None, None]
+    band = np.searchsorted(grid.band_starts, grid.costs, side="right")
+    band[grid.intrazonal_cells] = 0
+    classes = [group * (band.max() + 1) + band]
+    if is_pooled and len(flows) > 1:  # and which of the jobs each group takes
+        columns = group * grid.shape[1] + np.arange(grid.shape[1])
+        classes.append(np.broadcast_to(columns, flows.shape))
+    factors = np.ones(flows.shape)
+    for _ in range(_BAND_ROUNDS):
+        flows, step = _furness(flows, seen, is_pooled=is_pooled), np.ones(flows.shape)
+        for member in classes:
+            counted = np.bincount(member.ravel(), seen.ravel()).astype(float)
+            modelled = np.bincount(member.ravel(), flows.ravel()).astype(float)
+            step *= ratio(_limit_miss(modelled, counted, _TOTAL_SLACK), modelled, 1.0)[member]
+        factors, flows = factors * step, flows * step
+        if abs(step - 1).max() < _REACHED:
+            break
+    return factors
 
 
 def _furness(flows: Floats, like: Floats, *, is_pooled: bool) -> Floats:
