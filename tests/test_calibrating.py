@@ -119,7 +119,10 @@ def test_calibrated_toml_repeats_the_run_wherever_the_project_goes(config, more,
         assert "held out of the fitting" in done.stdout
 
     again = command("run", out / "calibrated.toml")
-    assert (again.exit_code, "Warning" in again.stderr) == (0, False)
+    # The other targets are not those of the observed flows, so the run misses them and says so.
+    misses = [text for text in first["warnings"] if text.startswith("This run's commutes are")]
+    assert (again.exit_code, summary_of(out)["warnings"]) == (0, misses)
+    assert bool(misses) == (target != "observed flows")
     assert (out / "flows.csv").read_bytes() == flows
     assert summary_of(out)["fit"] == first["fit"]
 

@@ -215,7 +215,7 @@ def test_the_fit_is_of_commuters_held_out(anchored):
         "In common with commuters held out",
         f"{figures['cpc_held_out']:.1%}",
     )
-    assert tabulate_baselines(summary)[0][1:3] == ["CPC held out", "No test"]
+    assert tabulate_baselines(summary)[0][1:3] == ["CPC held out", "CPC, no test"]
     assert "no test" in describe_forecast(summary)[-1]
     assert "held out" in describe_base_fit(figures) and "held out" in repr(fit)
     assert "held out" in fit.chart().axes[1].get_title("left")

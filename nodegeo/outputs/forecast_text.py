@@ -31,9 +31,10 @@ def describe_forecast(summary: Mapping[str, Any]) -> list[str]:
         lines.append(text)
     if fit.get("cpc_held_out") is not None:
         lines.append(
-            "Agreement with the flows that a run is anchored to is no test. So it was anchored "
-            f"again to half of those commuters, and set against the {amount(fit['held_out'])} held "
-            "out. Half a table is noisier, so compare that figure only with others held out."
+            "Agreement with the flows that a run is anchored to, or with their lengths, is no "
+            "test. So it was anchored again to half of those commuters, and set against the "
+            f"{amount(fit['held_out'])} held out. Half a table is noisier, so compare that figure "
+            "only with others held out."
         )
     elif is_anchored_to_observed(fit):
         lines.append("Agreement with those flows is no test, and they are too few to hold any out.")
