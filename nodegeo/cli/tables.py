@@ -115,6 +115,8 @@ def show_result(
             *district_text.tabulate_districts(districts, "", _DISTRICTS_SHOWN, in_full=False)
         )
         say(summary["districts"]["note"])
+    if forecast := describe_forecast(summary):
+        say(" ".join(forecast))
     if cells := tabulate_access(summary, _GROUPS_SHOWN):
         _show_table(*cells)
         if note := summary["accessibility"]["note"]:
@@ -122,8 +124,6 @@ def show_result(
     if cells := tabulate_modes(summary):
         _show_table(*cells)
         say(explain_modes(summary))
-    if forecast := describe_forecast(summary):
-        say(" ".join(forecast))
     if has_traffic(summary):
         _show_traffic(summary["traffic"], " by car" if "modes" in summary else "")
     if transit := gather_transit_section(summary):

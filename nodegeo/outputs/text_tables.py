@@ -58,7 +58,8 @@ def tabulate_baselines(summary: Mapping[str, Any]) -> list[list[str]]:
     """Return the cells of the table of baseline models, with the columns' headings first."""
     columns = _COLUMNS
     if summary["fit"].get("cpc_held_out") is not None:
-        columns = {"cpc_held_out": ("CPC held out", ".3f")} | _COLUMNS | {"cpc": ("No test", ".3f")}
+        columns = {"cpc_held_out": ("CPC held out", ".3f")} | _COLUMNS
+        columns["cpc"] = ("CPC, no test", ".3f")
     rows, previous = [["On the same costs", *(head for head, _ in columns.values())]], None
     if summary["fit"]["districts"]:
         rows[0] = [head.replace("zone", "district") for head in rows[0]]

@@ -25,6 +25,8 @@ MOST_ROWS = 600
 
 #: Keys of lists that may gain entries, so long as the release's keep their order.
 MAY_GROW = {"columns", "files", "includes"}
+#: Those of a run that misses its observed flows, which the first release did not give.
+_LATER_WARNINGS = ("This run's commutes are ", "This run flattens the gap ")
 #: A fitted parameter that is written as 0 on one processor is 4.441e-16 on another.
 _ROUNDING_ERROR = re.compile(r" -?\d(\.\d+)?e-[1-9]\d+")
 
@@ -95,7 +97,10 @@ def digest(values):
 
 
 def plain_summary(summary):
-    """Return a summary without the versions of nodegeo and its libraries."""
+    """Return a summary without the versions of nodegeo and its libraries, or later warnings."""
+    if "warnings" in summary:
+        earlier = [text for text in summary["warnings"] if not text.startswith(_LATER_WARNINGS)]
+        summary = summary | {"warnings": earlier}
     return plain({key: v for key, v in summary.items() if key not in ("version", "libraries")})
 
 
