@@ -87,7 +87,9 @@ class End(NamedTuple):
     def select(self, zones: Ints) -> "End":
         """Return some of the zones."""
         rows = self.zones.searchsorted(zones)
-        return End(*(column[rows] for column in self))
+        return End(
+            zones, self.figures[rows], self.spacing[rows], self.multiplier[rows], self.offset[rows]
+        )
 
 
 class NationalOdds(NamedTuple):

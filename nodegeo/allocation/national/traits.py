@@ -9,7 +9,7 @@ Origins and destinations have the same traits, each looking at the other side. S
 """
 
 from functools import reduce
-from typing import NamedTuple
+from typing import NamedTuple, SupportsFloat
 
 import numpy as np
 
@@ -192,7 +192,8 @@ def measure_region(region: Region, places: tuple[Traits, Traits]) -> dict[str, f
     Where commutes are short, each part of a region has about as many jobs as workers. So the counts
     say something of the hazard that made them.
     """
-    traits, sizes = {}, measure_sizes(region.workers, region.jobs)
+    traits: dict[str, SupportsFloat] = {}
+    sizes = measure_sizes(region.workers, region.jobs)
     for side, shares, place, size in zip(
         ("workers", "jobs"), region.shares, places, sizes, strict=True
     ):
