@@ -13,6 +13,7 @@ from nodegeo import InputError
 from nodegeo.outputs.district_text import list_most_affected, tabulate_districts, tabulate_gains
 from nodegeo.outputs.gis.descriptions import describe_fields
 from nodegeo.outputs.web.districts import gather_district_changes, gather_district_section
+from tests.census import test_boundary
 from tests.towns import HOSTILE, box, degrees
 
 GROUPS = {"workers": {"low": "w_low", "high": "w_high"}}
@@ -230,6 +231,17 @@ def test_observed_commuters_stand_beside_the_modelled(street):
     for name, layer in layers.items():
         ours = [column for column in layer.columns[:-1] if not column.startswith("jobs_")]
         assert list(describe_fields(name, ours, result.summary)) == ours
+
+
+def test_zones_outside_the_area_are_districts_of_their_own(tmp_path):
+    towns = {"file": {"A": "Ash", "B": "Ash", "C": "Elm"}}
+    result = test_boundary.run(test_boundary.lay_out(tmp_path), districts=towns, **QUICK)
+    table = result.districts
+    assert table["outside"].tolist() == [False, False, True, True]
+    assert table["district"][2:].str.startswith("Outside").all()
+    assert table["commute_out"][2:].sum() == pytest.approx(900, abs=0.01)
+    assert table["commute_in"][2:].sum() == pytest.approx(150, abs=0.01)
+    assert not any("In no district" in text for text in result.summary["warnings"])
 
 
 def test_districts_are_on_the_pages_and_come_back_from_files_and_pickles(river, tmp_path):
