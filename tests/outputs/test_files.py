@@ -22,6 +22,8 @@ def test_what_a_run_writes(config):
         "map.html",
         "report.html",
         "results.gpkg",
+        "results.qgz",
+        "results.xlsx",
         "summary.json",
     ]
     ends, labels = ["origin", "destination"], ["origin_label", "destination_label"]

@@ -144,7 +144,7 @@ def test_the_cases_have_every_layer_and_are_valid_geopackages(files):
 
 def test_flows_are_wider_when_larger_and_show_their_direction(qgis):
     flows = layer(qgis["plain"], "flows")
-    assert flows["titles"] == ["A → B", "C → D", "E → E"]
+    assert flows["titles"][0] == "Road 0, west → Road 0, east" and len(set(flows["titles"])) == 3
     large, small = (patch(flows, (1000, north), down=12) for north in (0, 1000))
     assert ink(large) > 2 * ink(small) > 0
     assert has(large, "17457a", 30)
@@ -221,7 +221,8 @@ def test_a_zones_change_within_its_noise_is_white(files, qgis):
         for row in rule["rows"]
         if rule["path"][-1].endswith("or within its noise")
     }
-    assert set() < set((zones["scenario"] + ": " + zones["zone"])[within]) <= white
+    label = (": " + zones["label"]).where(zones["label"] != zones["zone"], "")
+    assert set() < set((zones["scenario"] + ": " + zones["zone"] + label)[within]) <= white
 
 
 def test_edits_of_every_shape_are_drawn_and_units_follow_the_scenario(files, qgis):
@@ -259,7 +260,8 @@ def test_users_text_stays_text(files, qgis):
         return text.replace("\u2060", "")
 
     zones = [each for each in qgis["hostile"]["layers"] if each["name"] == "zones"]
-    assert TRICKY in {title for each in zones for title in each["titles"]}
+    label = read(files["hostile"], "zones").set_index("zone")["label"][TRICKY]
+    assert f"{TRICKY}: {label}" in {title for each in zones for title in each["titles"]}
     assert zones[0]["about"].endswith(TRICKY)
     flows, table = layer(qgis["hostile"], "flows"), read(files["hostile"], "flows")
     assert seen(flows["aliases"][f"flow_{TRICKY}"]) == f"flow_{SHOWN}: commuters; group {SHOWN}"

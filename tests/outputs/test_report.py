@@ -29,22 +29,23 @@ def test_the_report_has_the_runs_figures_and_its_checks(town, open_map):
     town.zone("D", (5000, 0), workers=0, jobs=30)
     town.zone("Hill", (3000, 700), workers=0, jobs=0)
     town.zone("Island", (0, 90_000), workers=7, jobs=0)
-    page = open_map(nodegeo.run(town.config("[allocation]\nmax_cost = 55")), "report.html")
+    result = nodegeo.run(town.config("[allocation]\nmax_cost = 55"))
+    page, zones = open_map(result, "report.html"), result.zones.set_index("zone")
+    a, b, c, d, hill = (f"{zones['label'][key]} ({key})" for key in [*"ABCD", "Hill"])
+    assert c == "High Street, west (C)"
 
     assert "57 workers and 50 jobs in 6 zones" in text(page, ".lead")
     assert "The mean commute is 2.9 minutes one way" in text(page, ".lead")
     assert "Half of all commutes are 2.5 minutes or less" in text(page, "#lengths")
-    assert sorted(rows(page, "#largest")) == [
-        ["B", "A", "20", "1.0"],
-        ["B", "D", "10", "2.5"],
-        ["C", "D", "20", "5.0"],
-    ]
+    assert sorted(rows(page, "#largest")) == sorted(
+        [[b, a, "20", "1.0"], [b, d, "10", "2.5"], [c, d, "20", "5.0"]]
+    )
     ((reason, workers, jobs),) = rows(page, "#residuals")
     assert "no street near it" in reason and (workers, jobs) == ("7", "0")
     assert "would be 2.10 minutes, against this run's 2.90" in text(page, "#optimum")
     assert "38.1% more" in text(page, "#optimum")
     assert "On 50% of that length no speed limit is recorded" in text(page, "#checks")
-    assert rows(page, "#checks")[0] == ["Hill", "High Street", "700"]
+    assert rows(page, "#checks")[0] == [hill, "High Street", "700"]
     assert "1 zone had no street in or near it, with 7 workers" in text(page, "#checks")
     assert "max_cost = 55" in text(page, "#settings") and "town.osm" in text(page, "#settings")
     assert str(town.folder) not in page.content()
@@ -67,7 +68,8 @@ def test_the_fit_is_reported_and_users_text_stays_text(town, config, open_map):
         observed={"file": town.folder / "observed.csv"}, output={"title": name, "note": name}
     )
     page = open_map(result, "report.html")
-    assert text(page, "h1") == text(page, "p.note") == name == rows(page, "#largest")[0][1]
+    assert text(page, "h1") == text(page, "p.note") == name
+    assert rows(page, "#largest")[0][1] == f"{name}, east ({name})"
     assert "$x^$ {{1+1}}" in page.locator("#closure").text_content()
     assert page.locator("img, script").count() == 0
     assert "The model puts 91.7% of commuters" in text(page, "#fitting")

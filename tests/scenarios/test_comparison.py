@@ -147,13 +147,13 @@ def test_the_files(river):
     comparison = river.compare({"name": "=Shut: 1/2", "close": [2]}, {"name": "Same"})
     out = comparison.save(river.folder / "out")
     assert sorted(path.name for path in out.iterdir()) == [
-        *("base", "comparison.gpkg", "comparison.html", "comparison.json", "flow_changes.csv"),
-        *("same", "shut-1-2"),
+        *("base", "comparison.gpkg", "comparison.html", "comparison.json", "comparison.qgz"),
+        *("comparison.xlsx", "flow_changes.csv", "same", "shut-1-2"),
     ]
     assert (out / "flow_changes.csv").read_text().splitlines() == [
         "scenario,origin,destination,base,flow,change,origin_label,destination_label",
-        "'=Shut: 1/2,A,B,10,10,0,West Road,East Road",
-        "Same,A,B,10,10,0,West Road,East Road",
+        '\'=Shut: 1/2,A,B,10,10,0,"Far Bridge, West Road","Far Bridge, East Road"',
+        'Same,A,B,10,10,0,"Far Bridge, West Road","Far Bridge, East Road"',
     ]
     assert json.loads((out / "comparison.json").read_text()) == comparison.summary
     assert comparison.summary["format_version"] == 1
