@@ -32,7 +32,7 @@ def test_the_report_has_the_runs_figures_and_its_checks(town, open_map):
     result = nodegeo.run(town.config("[allocation]\nmax_cost = 55"))
     page, zones = open_map(result, "report.html"), result.zones.set_index("zone")
     a, b, c, d, hill = (f"{zones['label'][key]} ({key})" for key in [*"ABCD", "Hill"])
-    assert c == "High Street, west (C)"
+    assert c == "High Street, west #2 (C)"
 
     assert "57 workers and 50 jobs in 6 zones" in text(page, ".lead")
     assert "The mean commute is 2.9 minutes one way" in text(page, ".lead")
