@@ -61,7 +61,7 @@ def make_labels(zones: gpd.GeoDataFrame, streets: Streets | None) -> Names:
 
 def cite_zones(zones: pd.DataFrame, streets: Streets | None = None) -> list[str]:
     """Return connected zones' ids for a message, each after the name of its place if it has one."""
-    names = choose_first(read_own_names(zones)[0], read_names(zones, CENSUS_PLACE))
+    names = read_names(zones, CENSUS_PLACE)
     if streets is not None:
         centres = zones[["centre_lon", "centre_lat"]].to_numpy(dtype=float)
         names = choose_first(names, name_places(centres, streets.named_places))
