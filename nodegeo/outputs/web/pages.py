@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -18,12 +18,56 @@ GENERATOR = '<meta name="generator" content="nodegeo">'
 
 _ASSETS = Path(__file__).parent / "assets"
 
+_SENTENCE_END = re.compile(r"(?<=[.?])(?<!\b[A-Z]\.)(?<!\b(?:St|Mt|Dr|Av)\.) (?=[A-Z`\[])")
+_ASSIGNED = re.compile(r'\b([a-z_]+) = (?:\{ (.*?) \}(?! \})|"([^"]*)"|([\w.-]*\w))')
+
+
+def _spell_out(key: str) -> str:
+    return key.replace("_", " ")
+
+
+def _spell_out_setting(match: re.Match[str]) -> str:
+    key, table, *values = match.groups()
+    if table is None:
+        return f"the {_spell_out(key)} \u201c{values[0] or values[1]}\u201d"
+    table = re.sub(r"(\w+) = ", lambda inner: f"{_spell_out(inner[1])} ", table)
+    table = re.sub(r'\{ | \}|["\[\]]', "", table)
+    return f"the edit \u201c{_spell_out(key)}: {table}\u201d"
+
+
+#: Each way in which a warning names the configuration, with what a page says instead.
+_KEY_WORDS: tuple[tuple[re.Pattern[str], str | Callable[[re.Match[str]], str]], ...] = (
+    (_ASSIGNED, _spell_out_setting),
+    (re.compile(r" (?:in|under) \[[a-z_.]+\]"), " in the settings"),
+    (
+        re.compile(r"\[([a-z_.]+)\]"),
+        lambda match: f"the \u201c{_spell_out(match[1])}\u201d setting",
+    ),
+    (re.compile(r"`([^`]*)`"), lambda match: f"\u201c{_spell_out(match[1])}\u201d"),
+)
+
 
 @cache
 def _load_templates() -> Environment:
     environment = Environment(loader=FileSystemLoader(_ASSETS), autoescape=True)
     environment.filters |= {"amount": amount, "whole": _format_people, "counted": counted}
+    environment.filters["plain"] = put_plainly
     return environment
+
+
+def put_plainly(warning: str) -> str:
+    """Word a warning for those who read a page, and have never seen the configuration.
+
+    The first sentence is the finding, and any key in it is spelt out as words. A later sentence
+    that names a key is a cure, and is left out. A page keeps the full wording in its appendix.
+    """
+    finding, *rest = _SENTENCE_END.split(warning)
+    for pattern, words in _KEY_WORDS:
+        finding = pattern.sub(words, finding)
+    if not warning[:1].isalnum() or _ASSIGNED.match(warning):
+        finding = finding[:1].upper() + finding[1:]
+    kept = [part for part in rest if not any(key.search(part) for key, _ in _KEY_WORDS)]
+    return " ".join([finding, *kept])
 
 
 def _format_people(count: float, noun: str = "") -> str:
