@@ -38,4 +38,4 @@ jobs:
         with:
           python-version: "3.11"
       - run: pip install -e ".[test,lint]"
-      - run: ruff check . && ruff format --check . && mypy
+      - run: ruff check . && ruff format --check . && mypy && python .ci/lint_js.py
