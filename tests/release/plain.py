@@ -220,6 +220,7 @@ _READERS = {
     ".toml": _toml,
     ".html": lambda path: plain_page(path.read_text("utf-8")),
     ".png": lambda path: path.read_bytes()[1:4].decode(),
+    **dict.fromkeys([".xlsx", ".qgz"], lambda path: path.read_bytes()[:2].decode()),
 }
 
 
