@@ -1,5 +1,6 @@
 """What a run's method and figures mean, for the terminal and the pages."""
 
+import datetime as dt
 from collections.abc import Mapping
 from typing import Any
 
@@ -96,6 +97,20 @@ def describe_census(census: Mapping[str, Any]) -> str:
     jobs = f", {census['job_type']} jobs" if census["job_type"] else ""
     zones = counted(census["zones"], census["level"])
     return f"{zones} in {census['area']}. US Census Bureau, LODES{year}{jobs}."
+
+
+def uses_openstreetmap(summary: Mapping[str, Any]) -> bool:
+    """Tell whether a run's streets call for the credit. Those of an older result may, so do."""
+    network = summary["network"]
+    return bool(network and network.get("from_openstreetmap", True))
+
+
+def format_date(summary: Mapping[str, Any]) -> str:
+    """Write the day of a run in words, or nothing if it was not recorded."""
+    if "date" not in summary:
+        return ""
+    day = dt.date.fromisoformat(summary["date"])
+    return f"{day.day} {day:%B %Y}"
 
 
 def list_pages(summary: Mapping[str, Any]) -> dict[str, str]:

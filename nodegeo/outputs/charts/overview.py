@@ -1,5 +1,6 @@
 """The report's map: the largest flows, over the zones and the main streets."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from nodegeo._utils.text import amount, counted
 from nodegeo.analysis.trip_lengths import choose_round_step
 from nodegeo.network.geography import Shapes
 from nodegeo.network.snapping.connectors import get_zone_centres
+from nodegeo.outputs.captions import uses_openstreetmap
 from nodegeo.outputs.charts.figures import Chart
 from nodegeo.outputs.web.backdrop import (
     CHART_OUTLINE_POINTS,
@@ -34,7 +36,9 @@ _MAX_FLOWS, _MAX_ZONES, _AREAS = 250, 150, 60
 _KM_PER_DEGREE = 111.2
 
 
-def draw_overview_chart(backdrop: Backdrop, flows: pd.DataFrame, matched: float) -> Figure:
+def draw_overview_chart(
+    backdrop: Backdrop, flows: pd.DataFrame, summary: Mapping[str, Any]
+) -> Figure:
     """Draw the largest flows. Many zones are merged into areas, as on the flow map."""
     zones, view = backdrop.zones, backdrop.view
     km = _KM_PER_DEGREE * np.array([np.cos(np.radians(view[:, 1].mean())), 1])
@@ -75,13 +79,15 @@ def draw_overview_chart(backdrop: Backdrop, flows: pd.DataFrame, matched: float)
     handles = _draw_circles(axes, points, intrazonal, word) + _draw_arrows(axes, points, top)
     figure.legend(handles=handles, loc="lower center", ncols=4, frameon=False, fontsize=8.5)
 
-    share = np.floor(100 * (intrazonal.flow.sum() + top.flow.sum()) / (matched or 1) + 1e-6)
+    share = np.floor(
+        100 * (intrazonal.flow.sum() + top.flow.sum()) / (summary["matched"] or 1) + 1e-6
+    )
     between = counted(len(lonlat), word) + (" of nearby zones" if word == "area" else "")
     drawn = counted(len(intrazonal.flow) + len(top.flow), "flow")
     title = "The largest flows, from home to work\n"
     title += f"{drawn} among {between}: {share:.0f}% of commuters"
     axes.set_title(title, loc="left", fontsize=10, x=0.005)
-    _add_scale_and_credit(axes, km_per_point, has_streets=backdrop.has_streets)
+    _add_scale_and_credit(axes, km_per_point, is_osm=uses_openstreetmap(summary))
     return figure
 
 
@@ -129,11 +135,11 @@ def _draw_arrows(axes: Axes, points: Floats, top: Trips) -> list[Line2D]:
     return handles
 
 
-def _add_scale_and_credit(axes: Axes, km_per_point: float, *, has_streets: bool) -> None:
+def _add_scale_and_credit(axes: Axes, km_per_point: float, *, is_osm: bool) -> None:
     (left, right), bottom = axes.get_xlim(), axes.get_ylim()[0] + 8
     km = choose_round_step(45 * km_per_point, 1)
     axes.plot([left + 10, left + 10 + km / km_per_point], [bottom] * 2, c="#333", lw=1.2)
     axes.text(left + 10, bottom + 4, f"{km:g} km", fontsize=8)
-    if has_streets:
+    if is_osm:
         credit = "Streets \u00a9 OpenStreetMap contributors"
         axes.text(right - 5, bottom - 3, credit, ha="right", fontsize=7, color="#4b5663")
