@@ -18,6 +18,8 @@ settings.load_profile("seeded")
 
 # Here, so that it also holds for fixtures of any scope: every read is a real one.
 os.environ["NODEGEO_STREET_CACHE_MB"] = "0"
+# Two runs have the same date, 15 January 2027, even across midnight.
+os.environ["SOURCE_DATE_EPOCH"] = "1800000000"
 
 
 @pytest.hookimpl(wrapper=True)

@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import NamedTuple, NotRequired, Self
 
 import geopandas as gpd
 import numpy as np
@@ -69,6 +69,7 @@ class NetworkSummary(TypedDict):
     mode: str
     kilometres: float
     guessed_speed_share: float
+    from_openstreetmap: NotRequired[bool]
 
 
 class SnappingSummary(TypedDict):

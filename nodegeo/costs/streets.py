@@ -253,6 +253,7 @@ def describe_streets(zones: ZoneSystem, streets: Streets, mode: str) -> CostSumm
             "mode": mode,
             "kilometres": round(streets.kilometres, 3),
             "guessed_speed_share": round(streets.guessed_speed_share, 4),
+            "from_openstreetmap": streets.is_osm,
         },
         "snapping": {
             "zones": len(table),

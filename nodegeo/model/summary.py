@@ -1,5 +1,7 @@
 """What ``summary.json`` says of an allocation, and the warnings that its totals call for."""
 
+import datetime as dt
+import os
 from collections import Counter
 from collections.abc import Mapping
 from typing import Any, cast
@@ -45,6 +47,7 @@ def summarise(
     summary: Summary = {
         "format_version": FORMAT_VERSION,
         "version": __version__,
+        "date": _find_date(),
         "title": output.title,
         "note": output.note,
         "method": basis.settings.method,
@@ -80,6 +83,13 @@ def summarise(
         "inputs": [],
     }
     return cast(Summary, {**summary, **costs.describe(), **(basis.forecast or {})})
+
+
+def _find_date() -> str:
+    """Return today, or the day that SOURCE_DATE_EPOCH fixes so that files can be reproduced."""
+    if (fixed := os.environ.get("SOURCE_DATE_EPOCH", "")).isdecimal():
+        return dt.datetime.fromtimestamp(int(fixed), dt.UTC).date().isoformat()
+    return dt.date.today().isoformat()
 
 
 def _sum_by_reason(left: pd.Series, reasons: pd.Series) -> dict[str, int]:

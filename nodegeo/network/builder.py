@@ -86,7 +86,14 @@ def build_streets(
     places, segments = _cut_at_barriers(places, segments, gates, table["rank"].to_numpy())
     named = tuple(sorted({place for place in data.named_places if abs(place.lat) <= 90}))
     streets = Streets(
-        mode, source, places, segments, table, signals=tuple(signals), named_places=named
+        mode,
+        source,
+        places,
+        segments,
+        table,
+        signals=tuple(signals),
+        named_places=named,
+        is_osm=data.is_osm,
     )
     if data.is_drawn:
         is_connector = np.array([CONNECTOR in tags[0] for tags in ways.tags])[ways.kind]

@@ -242,7 +242,7 @@ def write_street_file(path: Path, key: str, streets: Streets, warnings: list[str
     ways = pa.Table.from_pandas(streets.ways, preserve_index=False, nthreads=1)
     with ZipFile(path, "w") as archive:
         nodes = {"signals": streets.signals, "named_places": streets.named_places}
-        archive.writestr("about.json", json.dumps(about | nodes))
+        archive.writestr("about.json", json.dumps(about | nodes | {"is_osm": streets.is_osm}))
         for name, values in zip(_ARRAYS, (streets.places, *streets.segments), strict=True):
             with archive.open(f"{name}.npy", "w", force_zip64=True) as stream:
                 np.save(stream, values, allow_pickle=False)
@@ -274,6 +274,13 @@ def read_street_file(path: Path, key: str, source: str) -> tuple[Streets, list[s
     segments, signals = Segments(*columns), tuple(about["signals"])
     named = tuple(map(NamedPlace._make, about["named_places"]))
     streets = Streets(
-        about["mode"], source, places, segments, ways, signals=signals, named_places=named
+        about["mode"],
+        source,
+        places,
+        segments,
+        ways,
+        signals=signals,
+        named_places=named,
+        is_osm=about["is_osm"],
     )
     return streets, warnings

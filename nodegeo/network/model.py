@@ -75,6 +75,8 @@ class Streets:
     edited_lanes: Floats | None = None
     #: The towns and neighbourhoods that came with the streets.
     named_places: tuple[NamedPlace, ...] = ()
+    #: Whether any of them are OpenStreetMap's, which must then be credited.
+    is_osm: bool = True
 
     @property
     def spans(self) -> Spans:
@@ -92,7 +94,7 @@ class Streets:
         segments = Segments(
             tail[first], head[last], way[first], metres, access[first], seconds[first]
         )
-        return Streets(self.mode, self.source, self.places, segments, self.ways)
+        return Streets(self.mode, self.source, self.places, segments, self.ways, is_osm=self.is_osm)
 
     def of_way(self, column: str) -> np.ndarray:
         """Return a column of `ways` for each segment."""

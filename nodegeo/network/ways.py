@@ -116,6 +116,8 @@ class StreetData:
     #: Whether it is from a line layer, whose nodes were worked out from where the lines lie.
     is_drawn: bool = False
     named_places: tuple[NamedPlace, ...] = ()
+    #: Whether any of it is OpenStreetMap's, which must then be credited.
+    is_osm: bool = True
 
     @classmethod
     def from_ways(

@@ -121,7 +121,7 @@ def write_exports(run: RunOutputs, folder: Path, kinds: Sequence[str]) -> None:
 def _draw_overview(run: RunOutputs, backdrop: Backdrop) -> "Figure":
     from nodegeo.outputs.charts.overview import draw_overview_chart  # Matplotlib is slow to load
 
-    return draw_overview_chart(backdrop, run.flows, run.summary["matched"])
+    return draw_overview_chart(backdrop, run.flows, run.summary)
 
 
 def _draw_plots(run: RunOutputs) -> dict[str, "Figure"]:

@@ -247,6 +247,7 @@ class Heading(TypedDict):
 class Summary(Heading, ForecastRecord):
     """The contents of ``summary.json``."""
 
+    date: NotRequired[str]
     method_note: str
     workers: float
     jobs: float

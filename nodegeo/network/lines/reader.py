@@ -149,7 +149,11 @@ def read_lines(source: Any, keys: LineKeys, reporter: Reporter) -> tuple[StreetD
             "takes the strictest access and the mean pace. For exact costs use simplify=False."
         )
     lon, lat = degrees.T
-    data = StreetData(Ways.from_ways(ways), np.arange(len(lon)), lon, lat, is_drawn=True)
+    # Overture's streets, known by their `connectors`, are made from OpenStreetMap's.
+    has_osm = any(is_osm) or table.find(["connectors"]) is not None
+    data = StreetData(
+        Ways.from_ways(ways), np.arange(len(lon)), lon, lat, is_drawn=True, is_osm=has_osm
+    )
     return data, table.source
 
 
