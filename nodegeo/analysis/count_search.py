@@ -11,7 +11,6 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import minimize
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
@@ -134,6 +133,8 @@ def fit_to_counts(
 def _propose_move(
     target: CountTarget, steps: Floats, errors: Floats, slopes: Floats, room: Floats
 ) -> tuple[Floats, float]:
+    from scipy.optimize import minimize  # slow to load
+
     best = minimize(
         lambda move: target.find_loss(steps + move, errors + slopes @ move),
         np.zeros(len(steps)),

@@ -12,6 +12,7 @@ import numpy as np
 
 from nodegeo._utils.arrays import Floats, Ints
 from nodegeo._utils.compiled import compiled
+from nodegeo._utils.imports import import_alone
 from nodegeo._utils.progress import Progress
 from nodegeo.allocation.dense import DenseProblem
 from nodegeo.allocation.problem import Matching, Problem
@@ -78,8 +79,8 @@ def find_least_cost_flows(workers: Floats, jobs: Floats, costs: Floats, wanted: 
 
 
 def _run_network_simplex(workers: Floats, jobs: Floats, costs: Floats, wanted: float) -> Floats:
-    import ot  # slow to load
-
+    # The rest of POT loads SciPy's statistics, NetworkX, and PyTorch if that is installed.
+    emd = import_alone("ot", "lp").emd
     admitted = np.isfinite(costs)
     # A spare row and column take those who are not wanted. Any pair that is not admitted costs
     # more than the longest chain of changes that could avoid it.
@@ -91,7 +92,7 @@ def _run_network_simplex(workers: Floats, jobs: Floats, costs: Floats, wanted: f
     supply = np.append(workers, max(jobs.sum() - wanted, 0.0))
     demand = np.append(jobs, max(workers.sum() - wanted, 0.0))
     scale = 2.0 ** np.ceil(np.log2(supply.sum()))  # a power of two keeps whole numbers exact
-    flows, log = ot.emd(supply / scale, demand / scale, padded, numItermax=2**62, log=True)
+    flows, log = emd(supply / scale, demand / scale, padded, numItermax=2**62, log=True)
     if log["warning"]:
         raise NodegeoError(f"The optimum was not found: {log['warning']}. Set optimum = false.")
     return np.asarray(np.where(admitted, flows[:-1, :-1] * scale, 0.0))

@@ -171,22 +171,28 @@ class CostSource(ABC):
     @cached_property
     def workers(self) -> pd.Series:
         """The workers of each origin, by id."""
-        return self.zones.table.iloc[self.zones.origins].set_index("zone")["workers"]
+        return self._count_by_id("workers", self.zones.origins)
 
     @cached_property
     def jobs(self) -> pd.Series:
         """The jobs of each destination, by id."""
-        return self.zones.table.iloc[self.zones.destinations].set_index("zone")["jobs"]
+        return self._count_by_id("jobs", self.zones.destinations)
+
+    def _count_by_id(self, kind: str, rows: Ints) -> pd.Series:
+        table = self.zones.table
+        return table[kind].set_axis(pd.Index(table["zone"])).iloc[rows]
 
     @cached_property
     def group_workers(self) -> pd.DataFrame | None:
         """The workers with a column for each group, if the zones were read with groups."""
-        return get_group_counts(self.zones.table.iloc[self.zones.origins], "workers")
+        return get_group_counts(pd.DataFrame(self.zones.table).iloc[self.zones.origins], "workers")
 
     @cached_property
     def group_jobs(self) -> pd.DataFrame | None:
         """The jobs with a column for each group, if the groups have their own."""
-        return get_group_counts(self.zones.table.iloc[self.zones.destinations], "jobs")
+        return get_group_counts(
+            pd.DataFrame(self.zones.table).iloc[self.zones.destinations], "jobs"
+        )
 
     @property
     def for_access(self) -> "CostSource":

@@ -17,11 +17,10 @@ from nodegeo.analysis.districts import (
 )
 from nodegeo.costs.source import ZoneSystem
 from nodegeo.inputs.flows.observed import Observed
-from nodegeo.inputs.gis import DEGREES
 from nodegeo.inputs.mode_shares import MODES
 from nodegeo.model.access import ZoneAccess
 from nodegeo.outputs.district_shapes import draw_districts, locate_districts
-from nodegeo.outputs.layers import CENTRE_COLUMNS, build_flow_layer, find_flow_ends
+from nodegeo.outputs.layers import CENTRE_COLUMNS, build_flow_layer, build_layer, find_flow_ends
 from nodegeo.results.allocation import Allocation, number_flow_ends
 
 _COUNTS = ("workers", "jobs", "unmatched_workers", "unfilled_jobs")
@@ -62,7 +61,7 @@ def build_district_layers(
     table = pd.DataFrame(columns).join(locate_districts(districts, zones))
     shapes = draw_districts(districts, zones, table[CENTRE_COLUMNS], outlines)
     return {
-        "districts": gpd.GeoDataFrame(table, geometry=shapes, crs=DEGREES),
+        "districts": build_layer(table, shapes),
         "district_flows": _build_flow_layer(table, trips, sums, whole),
     }
 
@@ -122,7 +121,8 @@ def _tabulate(
     districts: Districts, zones: pd.DataFrame, flows: sparse.csr_array, suffix: str, whole: np.dtype
 ) -> dict[str, Floats]:
     """Return everyone's figures, or a group's. One that shares its jobs has none of its own."""
-    zones = zones.loc[:, : CENTRE_COLUMNS[-1]]  # the user's own columns follow, under any name
+    # The user's own columns follow, under any name.
+    zones = pd.DataFrame(zones).loc[:, : CENTRE_COLUMNS[-1]]
     counts = {
         key: districts.add_up(zones[key + suffix]) for key in _COUNTS if key + suffix in zones
     }

@@ -4,6 +4,7 @@ import hashlib
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -44,6 +45,7 @@ from nodegeo.traffic.other_trips import GivenTraffic, read_given_traffic
 
 _NO_STREETS = {"file": None, "place": None, "boundary": None}
 _COMPANIONS = (".shx", ".dbf", ".prj", ".cpg", ".dat", ".map", ".id", ".mid")
+_find_version = cache(version)
 # Those whose versions can move a number: the random draws, the snapping and the projections.
 _LIBRARIES = ("numpy", "numba", "shapely", "pyproj")
 
@@ -92,7 +94,7 @@ class Provenance:
             for file in _list_dataset_files(path) if path else ():
                 checksum = self._hash_file(file)
                 inputs.append({"setting": setting, "file": str(file), "sha256": checksum})
-        libraries = {name: version(name) for name in _LIBRARIES}
+        libraries = {name: _find_version(name) for name in _LIBRARIES}
         return {**self.facts, "settings": settings, "inputs": inputs, "libraries": libraries}
 
     def _hash_file(self, file: Path) -> str:

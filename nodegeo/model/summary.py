@@ -93,7 +93,9 @@ def _find_date() -> str:
 
 
 def _sum_by_reason(left: pd.Series, reasons: pd.Series) -> dict[str, int]:
-    return dict(left[left > 0].groupby(reasons[left > 0]).sum().to_dict())
+    if not (has_left := left.to_numpy() > 0).any():
+        return {}
+    return dict(left[has_left].groupby(reasons.to_numpy()[has_left]).sum().to_dict())
 
 
 def _summarise_optimum(optimum: Optimum) -> OptimumSummary:

@@ -1,5 +1,6 @@
 """Distances, flat maps and extents on the Earth, taken as the same sphere that OSMnx uses."""
 
+from functools import lru_cache
 from pathlib import Path
 from typing import TypeAlias
 
@@ -72,7 +73,7 @@ class Plane:
     def __init__(self, lon: Floats, lat: Floats) -> None:
         # A median that is one of the points, which a mean across the date line would not be.
         east, north = (float(np.quantile(values, 0.5, method="lower")) for values in (lon, lat))
-        self._proj = Proj(proj="stere", lon_0=east, lat_0=north, R=EARTH_RADIUS_METRES)
+        self._proj = _project_around(east, north)
 
     def metres(self, degrees: Floats) -> Floats:
         """Project rows of longitude and latitude to metres east and north."""
@@ -88,6 +89,11 @@ class Plane:
         invalid = ~shapely.is_valid(flat)
         flat[invalid] = shapely.make_valid(flat[invalid], method="structure")
         return np.asarray(flat)
+
+
+@lru_cache(maxsize=16)
+def _project_around(east: float, north: float) -> Proj:
+    return Proj(proj="stere", lon_0=east, lat_0=north, R=EARTH_RADIUS_METRES)
 
 
 def describe_extent(bounds: np.ndarray) -> str:

@@ -31,7 +31,7 @@ from nodegeo.inputs.zones.zone_sets import (
     make_points,
     make_unique_names,
 )
-from nodegeo.network.geography import great_circle, wrap_longitudes
+from nodegeo.network.geography import Shapes, great_circle, wrap_longitudes
 from nodegeo.network.snapping.connectors import SNAP_COLUMNS, get_zone_centres
 from nodegeo.outputs.date_line import draw_straight_lines
 from nodegeo.outputs.traffic_classes import STEEPEST
@@ -50,12 +50,18 @@ _RESERVED = ("fid", "geom", "geometry")
 _LOOP_DEGREES = 0.0002  # about 20 m
 
 
+def build_layer(table: pd.DataFrame, shapes: Shapes) -> gpd.GeoDataFrame:
+    """Give a table its shapes, which are in degrees."""
+    # Told the `crs` apart from the shapes, GeoPandas takes nearly twice as long.
+    return gpd.GeoDataFrame(table, geometry=gpd.array.from_shapely(shapes, DEGREES))
+
+
 def find_flow_ends(flows: pd.DataFrame, zones: pd.DataFrame) -> tuple[Ints, Ints]:
     """Return the rows of `zones` that are each flow's origin and destination, or -1."""
 
     def find_rows(ids: pd.Series, other_role: str) -> Ints:
-        rows = np.flatnonzero(zones["role"] != other_role)
-        return np.asarray(np.append(rows, -1)[pd.Index(zones["zone"].iloc[rows]).get_indexer(ids)])
+        rows = np.flatnonzero(zones["role"].to_numpy() != other_role)
+        return np.asarray(np.append(rows, -1)[pd.Index(zones["zone"].array[rows]).get_indexer(ids)])
 
     return find_rows(flows["origin"], DESTINATION), find_rows(flows["destination"], ORIGIN)
 
@@ -64,13 +70,17 @@ def select_user_columns(snapped: gpd.GeoDataFrame) -> pd.DataFrame:
     """Return the columns of snapped zones that are the user's own."""
     groups = [*list_group_columns(snapped, "workers"), *list_group_columns(snapped, "jobs")]
     ours = [*CORE_COLUMNS, *SNAP_COLUMNS, *groups, *CENTROID_COLUMNS, *NAME_COLUMNS, LEGS_COLUMN]
-    return pd.DataFrame(snapped.drop(columns=ours, errors="ignore"))
+    return pd.DataFrame(snapped).loc[:, ~snapped.columns.isin(ours)]
 
 
 def find_zone_reasons(zones: pd.DataFrame, residuals: pd.DataFrame) -> pd.Series:
     """Return why each zone has workers or jobs left, or empty text."""
-    keys = ["zone", "role"]
-    return zones[keys].merge(residuals, how="left", on=keys)["reason"].fillna("").astype(str)
+
+    def list_keys(table: pd.DataFrame) -> Iterable[tuple[str, str]]:
+        return zip(table["zone"].tolist(), table["role"].tolist(), strict=True)
+
+    reasons = dict(zip(list_keys(residuals), residuals["reason"].fillna(""), strict=True))
+    return pd.Series([reasons.get(key, "") for key in list_keys(zones)], name="reason", dtype=str)
 
 
 def drop_speck_reasons(reasons: pd.Series, zones: pd.DataFrame) -> pd.Series:
@@ -103,7 +113,8 @@ def label_zones(zones: pd.DataFrame) -> list[str]:
 
 def build_zone_layer(snapped: gpd.GeoDataFrame, figures: pd.DataFrame) -> gpd.GeoDataFrame:
     """Return the named zones with their figures and centres, then the user's own columns."""
-    return attach_zone_columns(snapped, figures.join(snapped[_CONNECTOR_COLUMNS + CENTRE_COLUMNS]))
+    connectors = pd.DataFrame(snapped)[_CONNECTOR_COLUMNS + CENTRE_COLUMNS]
+    return attach_zone_columns(snapped, figures.join(connectors))
 
 
 def attach_zone_columns(
@@ -130,7 +141,7 @@ def attach_zone_columns(
     )
     theirs.columns = pd.Index([name if name in kept else next(free) for name in columns])
     table = pd.concat([table, theirs], axis=1)
-    return gpd.GeoDataFrame(table, geometry=snapped.geometry.to_numpy(), crs=DEGREES)
+    return build_layer(table, snapped.geometry.to_numpy())
 
 
 def add_straight_km(
@@ -148,7 +159,7 @@ def build_flow_layer(
     flows: pd.DataFrame, zones: pd.DataFrame, origin: Ints, destination: Ints
 ) -> gpd.GeoDataFrame:
     """Draw desire lines from centre to centre. An intrazonal one is a small loop, to stay valid."""
-    start, end = get_zone_centres(zones)[origin], get_zone_centres(zones)[destination]
+    start, end = get_zone_centres(zones)[[origin, destination]]
     lines = np.full(len(flows), None, dtype=object)
     is_placed, is_loop = np.isfinite(start + end).all(axis=1), (start == end).all(axis=1)
     lines[is_placed] = draw_straight_lines(start[is_placed], end[is_placed])
@@ -158,21 +169,20 @@ def build_flow_layer(
     if "label" in zones:
         labels = pd.array(read_names(zones, "label"), dtype=str)
         table["origin_label"], table["destination_label"] = labels[origin], labels[destination]
-    return gpd.GeoDataFrame(table, geometry=lines, crs=DEGREES)
+    return build_layer(table, lines)
 
 
 def build_residual_layer(
     zones: pd.DataFrame, unmatched: pd.Series, unfilled: pd.Series
 ) -> gpd.GeoDataFrame:
     """Return a point for each zone with workers or jobs left, given each zone's reasons."""
-    has_left = (zones["unmatched_workers"] > 0) | (zones["unfilled_jobs"] > 0)
+    has_left = (zones["unmatched_workers"].to_numpy() > 0) | (zones["unfilled_jobs"].to_numpy() > 0)
     pairs = zip(unmatched[has_left], unfilled[has_left], strict=True)
     reasons = ["; ".join(dict.fromkeys(filter(None, pair))) for pair in pairs]
-    table = zones.loc[has_left, ["zone", "label", "role", "unmatched_workers", "unfilled_jobs"]]
-    table = pd.DataFrame(table).reset_index(drop=True).assign(reason=pd.Series(reasons, dtype=str))
-    return gpd.GeoDataFrame(
-        table, geometry=make_points(get_zone_centres(zones[has_left])), crs=DEGREES
-    )
+    kept = ("zone", "label", "role", "unmatched_workers", "unfilled_jobs")
+    columns = {name: zones[name].array[has_left] for name in kept}
+    table = pd.DataFrame({**columns, "reason": pd.Series(reasons, dtype=str)})
+    return build_layer(table, make_points(get_zone_centres(zones)[has_left]))
 
 
 def build_street_layer(loads: Loads, groups: Sequence[str]) -> gpd.GeoDataFrame:
@@ -276,10 +286,9 @@ def join_stretches(stretches: pd.DataFrame, figures: Mapping[str, Floats]) -> gp
     first, line = np.flatnonzero(is_first), np.cumsum(is_first) - 1
     points, owner = np.insert(end, first, start[first], axis=0), np.insert(line, first, line[first])
     sums = {name: np.bincount(line, table[name]).astype(float) for name in summed}
-    return gpd.GeoDataFrame(
+    return build_layer(
         table.iloc[first].drop(columns=_END_COLUMNS).assign(**sums).reset_index(drop=True),
-        geometry=shapely.linestrings(points, indices=owner) if len(points) else [],
-        crs=DEGREES,
+        shapely.linestrings(points, indices=owner) if len(points) else np.empty(0, object),
     )
 
 

@@ -347,10 +347,17 @@ def find_optimum(allocation: Allocation, reporter: Reporter) -> Optimum:
         name: np.concatenate([getattr(solution.best, name) for solution in solutions])
         for name in ("origin", "destination", "flow", "cost")
     }
-    flows = pd.DataFrame(columns).groupby(["origin", "destination"], as_index=False)
-    flows = flows.agg({"flow": "sum", "cost": "first"})
-    flows["origin"] = allocation.workers.index[flows["origin"]]
-    flows["destination"] = allocation.jobs.index[flows["destination"]]
+    order = np.lexsort((columns["destination"], columns["origin"]))
+    columns = {name: values[order] for name, values in columns.items()}
+    origins, destinations = allocation.workers.index, allocation.jobs.index
+    ends = {
+        "origin": origins[columns["origin"]],
+        "destination": destinations[columns["destination"]],
+    }
+    flows = pd.DataFrame(columns | ends)
+    if len(solutions) > 1:
+        pairs = flows.groupby(list(ends), as_index=False, sort=False)
+        flows = pairs.agg({"flow": "sum", "cost": "first"})
     matched, trips = float(flows["flow"].sum()), list_trip_lengths(allocation)
     total, spent = (float((table["flow"] * table["cost"]).sum()) for table in (flows, trips))
     least = sum(solution.least_for_as_many for solution in solutions)

@@ -369,4 +369,5 @@ def _tabulate_scenarios(summary: ComparisonSummary) -> pd.DataFrame:
     table = pd.DataFrame(list(rows.values()), index, ["compared_with", *figures])
     cautions = pd.Series(map(describe_loss, rows.values()), index, dtype=str)
     table.insert(1, "caution", cautions)
-    return table.astype({key: float for key in figures if key != "cost_unit"}).copy()
+    numbers = [key for key in figures if key != "cost_unit"]
+    return table.drop(columns=numbers).join(table[numbers].astype(float))[table.columns].copy()

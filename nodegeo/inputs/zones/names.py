@@ -60,7 +60,7 @@ def read_own_names(zones: pd.DataFrame) -> tuple[Names, Names]:
     labels = read_names(zones, "label")
     if 2 * len(set(labels) - {""}) <= (labels != "").sum():  # kinds of zone, and not names
         labels[:] = ""
-    found = find_zone_names(zones.drop(columns="label", errors="ignore"))
+    found = find_zone_names(pd.DataFrame(zones).drop(columns="label", errors="ignore"))
     names = read_names(pd.DataFrame({"name": found or ""}, zones.index), "name")
     is_number = np.array([bool(_ONLY_A_NUMBER.fullmatch(name)) for name in names], dtype=bool)
     telling = np.where(is_number | (names == zones["zone"].to_numpy(object)), "", names)

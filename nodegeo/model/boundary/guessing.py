@@ -12,7 +12,6 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
-from scipy.optimize import brentq
 from scipy.sparse import csr_array
 from scipy.special import logsumexp, softmax
 
@@ -167,6 +166,8 @@ def _fit_gravity(flows: Floats, costs: Floats) -> tuple[float, Floats, Floats]:
     low, high = 0.1 / mean, _STEEPEST / mean
     rate = 1 / mean  # where the totals alone settle the flows
     if balance(low)[0] > 1e-6 and balance(high)[0] < -1e-6:
+        from scipy.optimize import brentq  # slow to load
+
         rate = brentq(lambda rate: balance(rate)[0], low, high, rtol=0.01)
     return rate, *balance(rate)[1:]
 

@@ -43,7 +43,7 @@ def choose_districts(zones: pd.DataFrame, places: Sequence[NamedPlace]) -> Distr
     """Return default districts for connected zones. A zone in none has empty text."""
     if (own := read_names(zones, "district")).any():
         return Districting(own, "column", "Districts are from the zones' column 'district'.")
-    centres = zones[["centre_lon", "centre_lat"]].to_numpy(dtype=float)
+    centres = pd.DataFrame(zones)[["centre_lon", "centre_lat"]].to_numpy(dtype=float)
     people = (zones["workers"] + zones["jobs"]).to_numpy(dtype=float)
     for choice in _list_choices(zones, centres, places):
         sums = pd.Series(people).groupby(choice.names).sum()

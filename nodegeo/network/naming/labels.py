@@ -41,9 +41,9 @@ def make_labels(zones: gpd.GeoDataFrame, streets: Streets | None) -> Names:
     labels = choose_first(labels, np.where(mark_outside(zones), read_names(zones, "label"), ""))
     if not (lacks := labels == "").any():
         return labels
-    rest = zones[lacks]
+    rest = zones if lacks.all() else zones[lacks]
     telling, own = read_own_names(rest)
-    centres = rest[["centre_lon", "centre_lat"]].to_numpy(dtype=float)
+    centres = pd.DataFrame(rest)[["centre_lon", "centre_lat"]].to_numpy(dtype=float)
     first = choose_first(telling, read_names(rest, CENSUS_PLACE))
 
     def list_details() -> Iterator[Names]:
@@ -77,8 +77,8 @@ def _tell_apart(first: Names, details: Iterator[Names], centres: Floats, taken: 
     last, count = labels.copy(), (labels != "").astype(int)
 
     def mark_shared() -> Mask:
-        series = pd.Series(labels, dtype=object)
-        return np.asarray((series.duplicated(keep=False) | series.isin(taken)) & (labels != ""))
+        uses = Counter([*labels, *taken])
+        return np.array([label != "" and uses[label] > 1 for label in labels], dtype=bool)
 
     def add(detail: Names, wanted: Mask) -> None:
         rows = np.flatnonzero(wanted & (detail != "") & (count < _MOST_PARTS))

@@ -135,8 +135,9 @@ def find_connectors(
 
     position = _measure_position(ends[snaps.line], snaps.on_street)
     on_street = streets.along(snaps.line, position)
-    ways = streets.ways.iloc[streets.segments.way[snaps.line]]
-    names = ways["name"].where(ways["name"] != "", ways["highway"]).to_numpy()
+    way = streets.segments.way[snaps.line]
+    name, kind, ids = (streets.ways[key].array[way] for key in ("name", "highway", "ids"))
+    names = np.where(name != "", name, kind)
     centre_lon, centre_lat = plane.degrees(snaps.centre).round(7).T
     columns = {
         "centre_lon": centre_lon,
@@ -145,7 +146,7 @@ def find_connectors(
         "snap_distance": great_circle(*plane.degrees(snaps.in_zone).T, *on_street.T).round(1),
         "snap_lon": np.where(snaps.near, on_street[:, 0], np.nan),
         "snap_lat": np.where(snaps.near, on_street[:, 1], np.nan),
-        "snap_way": pd.arrays.IntegerArray(np.array([ids[0] for ids in ways["ids"]]), ~snaps.near),
+        "snap_way": pd.arrays.IntegerArray(np.array([each[0] for each in ids]), ~snaps.near),
         "snap_street": np.where(snaps.near, names, ""),
         "snap_segment": np.where(snaps.near, snaps.line, -1),
         "snap_position": position,
@@ -187,7 +188,8 @@ def _read_placed_columns(zones: pd.DataFrame) -> Floats:
 
 def get_zone_centres(zones: pd.DataFrame) -> Floats:
     """Return a row of longitude and latitude for the centre of each snapped zone."""
-    return np.asarray(zones[["centre_lon", "centre_lat"]].to_numpy(dtype=float))
+    # Taking two columns at once from a GeoDataFrame is twenty times as slow.
+    return np.array([zones[name].to_numpy(dtype=float) for name in ("centre_lon", "centre_lat")]).T
 
 
 def describe_zones(zones: gpd.GeoDataFrame) -> str:
@@ -256,8 +258,8 @@ def _report_snapping(
             f"Left out, as more than {max_distance:,.0f} m from a street: {describe_zones(far)}: "
             f"{listing(named)}. To include them, raise `max_distance` or take in more streets."
         )
-    cut_off = zones[near & (piece != np.bincount(piece[near]).argmax())]
-    if len(cut_off):
+    if (is_cut_off := near & (piece != np.bincount(piece[near]).argmax())).any():
+        cut_off = zones[is_cut_off]
         reporter.warn(
             f"On streets cut off from the rest, as on an island: {describe_zones(cut_off)}: "
             f"{listing(cite_zones(cut_off, streets))}. If they should be joined, use a wider "
@@ -315,7 +317,9 @@ def resnap_zones(
     is_core = after.segments.ends[is_main]
     rows = rows[~np.isin(parts.zone_node[rows], is_core) | after.is_open[segment[rows]]]
     was_usable = was_main & was_preferred
-    main_share[rows] = _measure_share_marked(zones.iloc[rows], before, was_usable, after, is_main)
+    if len(rows):
+        cut_off = zones.iloc[rows]
+        main_share[rows] = _measure_share_marked(cut_off, before, was_usable, after, is_main)
     # A connector in a car park must not make an island of its zone either.
     is_gated = (old_segment >= 0) & ~(was_public & was_main[old_segment]) & ~lost
     is_edited = np.array_equal(before.places, after.places[: len(before.places)])
@@ -403,7 +407,8 @@ def _report_resnapping(
         ("Joined to a street afresh, as `snap_again` asks", asked & ~lost),
         ("Had no street, and were joined to one that is now near", ~asked & ~lost),
     ):
-        if len(rejoined := after[moved & near & applies]):
+        if (moved & near & applies).any():
+            rejoined = after[moved & near & applies]
             notes = [
                 "" if np.isnan(share) else f"; {1 - share:.0%} of its streets are cut off"
                 for share in main_share[moved & near & applies]
@@ -415,7 +420,8 @@ def _report_resnapping(
                 f"{cause}: {describe_zones(rejoined)}: {listing(named)}. Their costs change "
                 "for that reason too."
             )
-    if len(left_out := after[moved & ~near]):
+    if (moved & ~near).any():
+        left_out = after[moved & ~near]
         reporter.warn(
             f"Left out, as their street is gone and no other is within {max_distance:,.0f} m: "
             f"{describe_zones(left_out)}: {listing(cite_zones(left_out, streets))}."

@@ -153,6 +153,8 @@ def _find_lines_inside(shapes: Shapes, chosen: Mask, candidates: Candidates) -> 
     """Clip lines to the chosen polygons. Each keeps only the piece of network it has most of."""
     inside = _clip_lines(shapes, _pair_with_lines(shapes, chosen, candidates))
     zone, line, part = inside
+    if len(np.unique(candidates.piece[line])) < 2:
+        return inside
     by_piece = pd.Series(shapely.length(part)).groupby([zone, candidates.piece[line]])
     metres = by_piece.transform("sum")
     return inside.where((metres == metres.groupby(zone).transform("max")).to_numpy())

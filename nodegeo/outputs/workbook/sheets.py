@@ -132,8 +132,9 @@ def _map_labels(layers: Mapping[str, Layer]) -> dict[str, pd.Series]:
     zones = layers.get("zones", layers.get("zone_changes"))
     if not isinstance(zones, pd.DataFrame) or not {"zone", "role", "label"} <= set(zones):
         return {}
+    names = pd.DataFrame(zones)[["zone", "role", "label"]]
     return {
-        end: zones[zones["role"] != other].drop_duplicates("zone").set_index("zone")["label"]
+        end: names[names["role"] != other].drop_duplicates("zone").set_index("zone")["label"]
         for end, other in (("origin", "destination"), ("destination", "origin"))
     }
 
@@ -146,7 +147,7 @@ def _build_sheets(
         yield _build_matrix(layer, rule, whole)
     parts, count = _split(layer)
     kept, total = [], 0
-    for part in parts:
+    for part in map(pd.DataFrame, parts):  # a GeoDataFrame is slower to take rows and columns of
         ranked = _rank_rows(part, rule)
         room = max(_MOST_CELLS // count // len(part.columns), _FEWEST_ROWS)
         rows = ranked[: min(room, rule.most_rows or room)]
