@@ -15,6 +15,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import cpu_target
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -35,6 +37,12 @@ def fused(function: Function) -> Function:
 def vectorised(function: Function) -> Function:
     """Compile so that a sum may also take several terms at a time, in the same order each run."""
     return _jit(function, fastmath={"contract", "reassoc"})
+
+
+def start_numba() -> None:
+    """Load the rest of Numba, which the first call of any compiled function would wait for."""
+    with global_compiler_lock:
+        cpu_target.target_context.refresh()
 
 
 @contextmanager

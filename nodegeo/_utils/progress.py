@@ -2,7 +2,7 @@
 
 import inspect
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from pathlib import Path
@@ -26,6 +26,9 @@ def part_of(progress: Progress, done: int, parts: int) -> Progress:
 
 class Reporter:
     """Keeps the warnings of one run, and shows them as Python warnings."""
+
+    #: What the caller will need done later, and a long stage may do `meanwhile`.
+    chores: Sequence[Callable[[], object]] = ()
 
     def __init__(self, callback: ProgressCallback | None = None) -> None:
         self.warnings: list[str] = []

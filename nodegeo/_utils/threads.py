@@ -5,10 +5,11 @@ same on any number of cores.
 """
 
 import os
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import ContextDecorator, ExitStack
+from contextlib import ContextDecorator, ExitStack, contextmanager
 from functools import cache, lru_cache, partial
 from threading import Lock
 from typing import TypeVar
@@ -90,6 +91,26 @@ def in_threads(
     finally:
         unstarted.clear()
         wait([future for future in futures if not future.cancel()])
+
+
+@contextmanager
+def meanwhile(chores: Sequence[Callable[[], object]]) -> Iterator[None]:
+    """Do chores on a spare core, during work that mostly releases the GIL. Both end together.
+
+    A chore only gets ahead with something, such as an import, so it may be skipped, and its error
+    is left for whoever needs it done. The work must not rely on catching warnings: threads
+    share the filters, and importing changes them.
+    """
+    if not chores or available_threads() == 1:
+        yield
+        return
+    with warnings.catch_warnings(), ThreadPoolExecutor(1) as pool:
+        futures = [pool.submit(chore) for chore in chores]
+        try:
+            yield
+            wait(futures)
+        finally:
+            pool.shutdown(cancel_futures=True)
 
 
 def _run_waiting_tasks(unstarted: _Waiting[Answer]) -> None:
