@@ -1,7 +1,5 @@
 """The command line. Heavy libraries load only once a command needs them."""
 
-import atexit
-import gc
 import io
 import logging
 import sys
@@ -16,6 +14,7 @@ from typer.core import TyperGroup
 
 from nodegeo.api import starter
 from nodegeo.cli.events import asks_for_events, stream_events
+from nodegeo.cli.loading import begin_loading, end_loading
 from nodegeo.cli.terminal import (
     open_terminal_reporter,
     say,
@@ -225,6 +224,7 @@ def _open_job(
     with _explain_failures(), open_terminal_reporter() as reporter:
         from nodegeo.cli.jobs import Job
 
+        end_loading(reporter)
         yield Job(config, flags, out, scheduler, reporter)
 
 
@@ -324,10 +324,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a Windows code page lacks most letters
             stream.reconfigure(errors="replace")
-    # Loading the libraries makes a million objects and little garbage. Searching them all for it,
-    # again and again and once more on the way out, would take a tenth of a large run.
-    gc.set_threshold(50_000)
-    atexit.register(gc.freeze)
+    begin_loading()
     # Dask would log tracebacks for the same faults that the command explains in a line.
     logging.getLogger("distributed.client").addFilter(lambda record: False)
     app(prog_name="nodegeo")

@@ -1,4 +1,7 @@
-"""What the commands do: read a configuration, see that the results can be saved, run, and save."""
+"""What the commands do: read a configuration, see that the results can be saved, run, and save.
+
+Each loads only its own part of the package.
+"""
 
 import re
 from collections.abc import Iterable, Iterator, Mapping
@@ -7,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 from nodegeo._utils.progress import Reporter
-from nodegeo.cli.critical_table import show_critical_links
 from nodegeo.cli.tables import show_comparison, show_result
 from nodegeo.cli.terminal import tell_of_files
 from nodegeo.config import Config
@@ -22,7 +24,6 @@ from nodegeo.config.writer import (
 )
 from nodegeo.errors import InputError, NodegeoError
 from nodegeo.inputs.files import expand_home
-from nodegeo.model.calibrated_run import run_calibrated
 from nodegeo.model.cluster import Cluster, connect_cluster
 from nodegeo.model.loading import Request
 from nodegeo.model.path import run_base
@@ -35,13 +36,8 @@ from nodegeo.outputs.destination import (
     choose_path,
     list_run_files,
 )
-from nodegeo.results.comparison import save_comparison
-from nodegeo.results.comparison_files import list_comparison_files
-from nodegeo.results.critical import save_critical_links
 from nodegeo.results.result import Result, save_result
 from nodegeo.results.shelf import open_disk_shelf
-from nodegeo.scenarios.comparing import compare_scenarios
-from nodegeo.scenarios.critical import find_critical_links
 
 _NAMES_A_SETTING = re.compile(r"\[\w+\]|`\w+`|\w = ")
 
@@ -81,12 +77,18 @@ class Job:
 
     def calibrate(self) -> None:
         """Fit the hazard and run with it."""
+        from nodegeo.model.calibrated_run import run_calibrated
+
         with self._start([*self._run_files, CALIBRATED_FILE], "calibrate") as cluster:
             result = run_calibrated(self._request, self._reporter, cluster)
         self._save(result)
 
     def compare(self) -> None:
         """Compare the scenarios."""
+        from nodegeo.results.comparison import save_comparison
+        from nodegeo.results.comparison_files import list_comparison_files
+        from nodegeo.scenarios.comparing import compare_scenarios
+
         settings = self._request.settings
         with_folders = () if settings.comparison.only_differences else settings.scenario
         files = list_comparison_files([scenario.name for scenario in with_folders], self._run_files)
@@ -104,6 +106,10 @@ class Job:
 
     def find_critical_links(self) -> None:
         """Close each stretch in turn."""
+        from nodegeo.cli.critical_table import show_critical_links
+        from nodegeo.results.critical import save_critical_links
+        from nodegeo.scenarios.critical import find_critical_links
+
         with self._start(list(CRITICAL_FILES), "critical") as cluster:
             found = find_critical_links(self._request, self._reporter, cluster)
         save_critical_links(found, self._folder, self._reporter)

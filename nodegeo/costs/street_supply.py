@@ -8,6 +8,7 @@ import geopandas as gpd
 import numpy as np
 
 from nodegeo._utils.progress import Reporter
+from nodegeo._utils.threads import meanwhile
 from nodegeo.config import Config
 from nodegeo.config.download import DownloadSettings
 from nodegeo.config.network import NetworkSettings
@@ -104,7 +105,7 @@ class StreetSupply(Supply):
         self, zones: gpd.GeoDataFrame, config: Config, reporter: Reporter
     ) -> gpd.GeoDataFrame:
         rules = config.snapping
-        with reporter.stage("Snapping zones"):
+        with reporter.stage("Snapping zones"), meanwhile(reporter.chores):
             return snap_zones(zones, self.streets, rules.max_distance, rules.centre, reporter)
 
     def build_costs(self, zones: ZoneSystem, config: Config, reporter: Reporter) -> CostSource:

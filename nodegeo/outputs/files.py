@@ -15,6 +15,7 @@ import pandas as pd
 
 from nodegeo.inputs.formulas import neutralise_formulas
 from nodegeo.inputs.ids import as_text
+from nodegeo.outputs.csv_rows import format_rows, is_long_and_plain
 from nodegeo.version import FORMAT_VERSION, __version__
 
 if TYPE_CHECKING:
@@ -49,7 +50,11 @@ def write_csv(path: Path, rows: pd.DataFrame, *, append: bool = False) -> None:
         if not append:
             headings = table.head(0).rename(columns=neutralise_formulas)
             headings.to_csv(stream, index=False, lineterminator="\n")
-        table.to_csv(stream, index=False, header=False, lineterminator="\n", quoting=quoting)
+        if is_long_and_plain(table) and not has_returns:
+            stream.flush()
+            stream.buffer.writelines(format_rows(table))
+        else:
+            table.to_csv(stream, index=False, header=False, lineterminator="\n", quoting=quoting)
 
 
 def write_summary(path: Path, summary: Mapping[str, Any]) -> None:

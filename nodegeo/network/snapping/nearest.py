@@ -179,12 +179,13 @@ def _find_settlements(inside: _Inside, weight: Floats, large: Mask) -> tuple[Int
     length = length[used]
     share = length * weight[inside.line[used]]
     share /= np.bincount(member, share)[member]
-    points = shapely.get_coordinates(shapely.centroid(inside.part[used]))
-    step_weight = share
+    x, y = shapely.get_coordinates(shapely.centroid(inside.part[used])).T.copy()
+    step_weight, own_spread = share, length**2 / 12
     for _ in range(_MEDIAN_STEPS):  # Weiszfeld's iteration, from the mean
-        sums = np.column_stack([np.bincount(member, step_weight * axis) for axis in points.T])
+        sums = np.column_stack([np.bincount(member, step_weight * axis) for axis in (x, y)])
         middle = sums / np.bincount(member, step_weight)[:, None]
-        distance = np.sqrt(((points - middle[member]) ** 2).sum(axis=1) + length**2 / 12)
+        east, north = x - middle[:, 0][member], y - middle[:, 1][member]
+        distance = np.sqrt(east**2 + north**2 + own_spread)
         step_weight = share / distance
     spread = np.pi * (1.5 * np.bincount(member, share * distance)) ** 2
     return zones, shapely.points(middle), spread.astype(float)
@@ -197,6 +198,12 @@ def _find_by_edge(shapes: Shapes, bound: Floats, candidates: Candidates) -> tupl
     """
     boxes = shapely.bounds(shapes) + (bound[:, None] + TOLERANCE_METRES) * [-1, -1, 1, 1]
     lines = shortlist_lines(candidates.ends, boxes)
+    if len(lines):
+        # The box around a zone far out at sea takes in the whole city, and only its shore is near.
+        low, high = shapely.total_bounds(shapes).reshape(2, 2)
+        tail, head = candidates.ends[lines].transpose(1, 0, 2)
+        gap = np.maximum(np.minimum(tail, head) - high, low - np.maximum(tail, head)).clip(0)
+        lines = lines[np.hypot(*gap.T) <= bound.max() + TOLERANCE_METRES]
     tree = shapely.STRtree(candidates.shapes(lines))
     (shape, nearest), distances = tree.query_nearest(shapes, return_distance=True)
     best = _pick_nearest(shape, distances, nearest)
