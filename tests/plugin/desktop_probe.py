@@ -54,7 +54,7 @@ for group in project.layerTreeRoot().findGroups():
     drawn = {
         layer.source().split("layername=")[1].split("|")[0]: layer.renderer().type()
         for layer in layers
-        if layer.isSpatial()
+        if layer.isSpatial() and layer.providerType() == "ogr"
     }
     groups.append({"name": group.name(), "layers": drawn})
 rows = [row for each in registry.algorithms() for row in each.parameterDefinitions()]
