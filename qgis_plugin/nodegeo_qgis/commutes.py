@@ -125,13 +125,13 @@ class CommutesForPlace(Run):
     def ask(self, form: Form) -> None:
         form.text("PLACE", "Place", "With its state, as in Providence, Rhode Island.", needed=True)
         levels = {"tract": "Tracts", "block group": "Block groups", "block": "Blocks"}
-        form.choice("LEVEL", "Zones", "Blocks are too many for traffic, but in a town.", levels)
+        form.choice("LEVEL", "Zones", "With traffic, blocks suit only a small town.", levels)
         groups = {"none": "None", "earnings": "Earnings", "age": "Age", "industry": "Industry"}
         form.choice("GROUPS", "Groups of workers", "Each has its own jobs and figures.", groups)
         form.choice(
             "CROSS_BOUNDARY",
             "Those who commute in or out",
-            "In most cities they hold over half of the jobs.",
+            "In Washington, DC, they hold two thirds of the jobs.",
             {"model": "Model them, from a few zones outside", "drop": "Leave them out"},
         )
         _ask_for_model(form)

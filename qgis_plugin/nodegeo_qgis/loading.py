@@ -30,9 +30,15 @@ def load_results(project: QgsProject, file: Path, base: Path, report: str) -> No
     """Add a group at the top of the layers, and offer a link to the report."""
     saved = QgsProject()
     saved.read(str(file))
-    group = project.layerTreeRoot().insertGroup(0, saved.title() or file.parent.name)
+    for earlier in project.layerTreeRoot().findGroups():
+        if earlier.customProperty(_MADE_FROM):  # its colours would show through the new ones
+            earlier.setItemVisibilityChecked(False)
+            earlier.setExpanded(False)
+    group = project.layerTreeRoot().insertGroup(0, f"{saved.title()}: {file.stem}")
     group.setCustomProperty(_MADE_FROM, str(base))
     _copy_layers(saved.layerTreeRoot(), group, project)
+    group.setExpanded(False)  # the panel unfolds a group only on a change
+    group.setExpanded(True)
     saved.clear()
     if utils.iface is not None:
         address = html.escape(QUrl.fromLocalFile(report).toString())

@@ -4,13 +4,12 @@ import json
 import signal
 import subprocess
 import sys
-import tempfile
 import threading
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 from qgis.core import QgsProcessingException, QgsProcessingFeedback
 from qgis.PyQt.QtCore import QCoreApplication
@@ -27,15 +26,16 @@ def run_python(
     arguments: Sequence[object],
     feedback: QgsProcessingFeedback,
     take_line: Callable[[str], None],
-    output: "IO[bytes] | None" = None,
+    *,
+    shows_output: bool = True,
 ) -> int:
-    """Return the exit code. `take_line` gets all that is said, or with `output` standard error."""
+    """Return the exit code. `take_line` gets standard error, and any output that is shown."""
     try:
         child = subprocess.Popen(
             [str(part) for part in (python, "-I", "-X", "utf8", "-u", *arguments)],
             stdin=subprocess.DEVNULL,
-            stdout=output or subprocess.PIPE,
-            stderr=subprocess.PIPE if output else subprocess.STDOUT,
+            stdout=subprocess.PIPE if shows_output else subprocess.DEVNULL,
+            stderr=subprocess.STDOUT if shows_output else subprocess.PIPE,
             env=clean_variables(python),
             creationflags=_NO_WINDOW,
         )
@@ -85,13 +85,8 @@ def run_nodegeo(arguments: Sequence[object], feedback: QgsProcessingFeedback) ->
     """Run a command of nodegeo's, and return the files that it wrote."""
     log = _EventLog(feedback)
     command = ["-m", "nodegeo", *arguments, "--progress", "json"]
-    with tempfile.TemporaryFile() as output:
-        code = run_python(require_python(), command, feedback, log.take_line, output)
-        output.seek(0)
-        for line in output.read().decode("utf-8", "replace").splitlines():
-            feedback.pushConsoleInfo(
-                line.replace("  ", "\u00a0\u00a0")
-            )  # to keep a table's columns
+    # Its tables would be too wide for the log, and push the warnings out of sight.
+    code = run_python(require_python(), command, feedback, log.take_line, shows_output=False)
     if code or log.files is None:
         raise QgsProcessingException(
             log.error
