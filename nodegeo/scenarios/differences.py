@@ -242,6 +242,8 @@ class DifferenceFinder:
             trips.append(Trips(flow, journeys.cost, journeys.km, *ends))
         before, after = trips
         figures: dict[str, Any] = dict(measure_newcomers(before, after))
+        if np.isnan([figures["new_workers"], figures["new_jobs"]]).all():
+            return {}
         if access := result.summary.get("accessibility"):
             real = {"workers": after.workers.counted.sum(0), "jobs": after.jobs.counted.sum(0)}
             reach = Reach(tuple(access["within"]), access["half_life"])

@@ -123,8 +123,9 @@ class Answers:
 
     def choice(self, name: str) -> str:
         """Return the value of the option that was chosen."""
-        values: list[str] = self._algorithm.parameterDefinition(name).metadata()["values"]
-        return values[self._algorithm.parameterAsEnum(self._parameters, name, self._context)]
+        values = self._algorithm.parameterDefinition(name).metadata()["values"]
+        index = self._algorithm.parameterAsEnum(self._parameters, name, self._context)
+        return str(values[index])
 
     def switch(self, name: str) -> bool:
         """Tell whether a box is ticked."""

@@ -27,6 +27,10 @@ MOST_ROWS = 600
 MAY_GROW = {"columns", "files", "includes"}
 #: Those of a run that misses its observed flows, which the first release did not give.
 _LATER_WARNINGS = ("This run's commutes are ", "This run flattens the gap ")
+#: Warnings now name a zone's place, and advise modelling the boundary.
+_REWORDED = {r"Cité \w+ \((\w+)\)": r"\1", 'cross_boundary = "model"': 'cross_boundary = "keep"'}
+#: A run with no title is now called after its place, where that is known.
+_OLD_DEFAULT_TITLE = "Commute flows"
 #: A fitted parameter that is written as 0 on one processor is 4.441e-16 on another.
 _ROUNDING_ERROR = re.compile(r" -?\d(\.\d+)?e-[1-9]\d+")
 
@@ -100,6 +104,8 @@ def plain_summary(summary):
     """Return a summary without the versions of nodegeo and its libraries, or later warnings."""
     if "warnings" in summary:
         earlier = [text for text in summary["warnings"] if not text.startswith(_LATER_WARNINGS)]
+        for today, then in _REWORDED.items():
+            earlier = [re.sub(today, then, text) for text in earlier]
         summary = summary | {"warnings": earlier}
     return plain({key: v for key, v in summary.items() if key not in ("version", "libraries")})
 
@@ -249,6 +255,8 @@ def differences(pinned, today, where="", may_grow=False):
             return
         for position, pair in enumerate(zip(pinned, today, strict=True)):
             yield from differences(*pair, f"{where}[{position}]")
+    elif where.endswith("/title") and pinned == _OLD_DEFAULT_TITLE:
+        yield from [] if today else [f"{where}: is empty"]
     elif not _is_same(pinned, today):
         yield f"{where}: was {pinned!r:.400}, is {today!r:.400}"
 

@@ -1,6 +1,7 @@
 """The figures of a comparison, its periods, and its files."""
 
 import json
+from itertools import count
 from pathlib import Path
 
 import geopandas as gpd
@@ -218,7 +219,7 @@ def test_a_failed_save_leaves_the_earlier_comparison_whole(river, monkeypatch, f
     out = river.compare({"close": [2]}).save(river.folder / "out")
     (out / "base" / "notes.txt").write_text("mine")
     before, later = contents(), river.compare({"close": [4]}, {})
-    replace, moves = Path.replace, iter(range(99))
+    replace, moves = Path.replace, count()
 
     def locked(source, target):
         if next(moves) == failing_move:
