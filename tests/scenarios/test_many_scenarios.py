@@ -77,7 +77,7 @@ def test_only_the_differences_are_written_and_stale_folders_go(river):
     with pytest.warns(NodegeoWarning, match="are removed from .*: gone, noted"):
         live.save(out)
     folders = {path.name: len(list(path.iterdir())) for path in out.iterdir() if path.is_dir()}
-    assert folders == {"base": 6, "noted": 1, "renamed": 1}
+    assert folders == {"base": 8, "noted": 1, "renamed": 1}
     assert 'href="2/' not in (out / "comparison.html").read_text("utf-8")
 
     loaded = nodegeo.load(out)

@@ -183,6 +183,7 @@ def test_traffic_leaves_the_base_matching_alone_and_reports_what_is_paid(town, m
     for row in town.rows:
         row |= {"low": row["workers"] * 30, "high": 200, "jobs": row["jobs"] * 40}
     config = {"zones": {"workers": ["low", "high"]}, "allocation": {"method": method}}
+    config["allocation"] |= {"hazard": "auto"} if method in ("expected", "race") else {}
     config["allocation"] |= {"draws": 3} if method == "race" else {}
     empty, loaded = town.run(**config), town.run(**config, traffic={})
     columns = ["origin", "destination", "flow", "flow_low", "flow_high"]
