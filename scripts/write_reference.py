@@ -98,8 +98,8 @@ def format_default(value: Any) -> str:
 
 def tabulate_keys(section: type[BaseModel], without: Iterable[str] = ()) -> str:
     rows, comments = [], read_comments(section)
-    # A section's own keys come before those that it shares with others.
-    owners = [vars(each).get("__annotations__", {}) for each in section.__mro__]
+    # Its file and its own keys come before those that it shares with other sections.
+    owners = [("file", "line"), *map(inspect.get_annotations, section.__mro__)]
     keys = dict.fromkeys(key for owner in owners for key in owner if key in section.model_fields)
     for key in [key for key in keys if key not in without]:
         if key not in comments:
@@ -149,7 +149,7 @@ def write_commands() -> Iterator[str]:
         for each in command.params:
             flags = [flag for flag in (*each.opts, *each.secondary_opts) if flag.startswith("-")]
             typed = " ".join(filter(None, (" / ".join(flags), each.metavar))) or each.name.upper()
-            rows.append((f"`{typed}`", each.help.removesuffix(".")))
+            rows.append((f"`{typed}`", each.help))
         yield make_table(("Option", "Meaning"), rows)
 
 

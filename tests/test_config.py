@@ -129,6 +129,7 @@ def test_the_manual_lists_every_key_with_its_default_and_no_other(project):
         for table, field in Config.model_fields.items()
     }
     assert {*sections.pop("origins"), *sections.pop("destinations")} == set(sections["zones"])
+    assert listed.pop("origins") == listed.pop("destinations") == {}
     assert {table: set(keys) for table, keys in listed.items()} == {
         table: set(keys) for table, keys in sections.items()
     }
@@ -137,6 +138,8 @@ def test_the_manual_lists_every_key_with_its_default_and_no_other(project):
             default, stated = field.get_default(call_default_factory=True), listed[table][key]
             if key.endswith("_url"):
                 assert (default or "OSMnx") in stated
+            elif key in ("title", "cars_per_commuter"):  # a run may put another in its place
+                assert str(default) in stated
             elif isinstance(default, str | int | float | Path) and default != "":
                 typed = tomllib.loads(f"value = {stated.strip('`')}")["value"]
                 assert typed == (str(default) if isinstance(default, Path) else default), key
@@ -146,7 +149,8 @@ def test_the_templates_observed_flows_and_costs_are_valid(project, read):
     text = re.sub(r"^### ", "", (project / "configs" / "template.toml").read_text(), flags=re.M)
     with_traffic = read(re.sub(r"^\[costs\].*?\n\n", "", text, flags=re.M | re.S))
     assert with_traffic.counts.volume == "vehicles"
-    text = re.sub(r"^\[(traffic|counts)\].*?\n\n", "", text, flags=re.M | re.S)
+    assert with_traffic.modes.shares["transit"] == 0.15 and with_traffic.transit.feeds
+    text = re.sub(r"^\[(traffic|counts|modes|transit)\].*?\n\n", "", text, flags=re.M | re.S)
     config = read(text.replace('file = "streets', '# file = "streets'))
     assert (config.observed.origin, config.costs.unreachable) == ("home", (9999,))
 
@@ -162,7 +166,8 @@ def test_the_manual_names_every_key_of_an_edit_and_its_examples_are_valid(projec
     kinds = [get_args(field.annotation) for field in Scenario.model_fields.values()]
     entries = [kind[0] for kind in kinds if kind[1:] == (...,) and isinstance(kind[0], type)]
     assert len(entries) == 15
-    assert {key for entry in entries for key in entry.model_fields} <= set(
-        re.findall(r"`(\w+)`", page + (project / "docs" / "modes.md").read_text("utf-8"))
+    edits = (project / "docs" / "configuration.md").read_text("utf-8").split("keys of an edit")[1]
+    assert {key for entry in entries for key in entry.model_fields} == set(
+        re.findall(r"^\| `(\w+)`", edits, re.MULTILINE)
     )
     assert len(read("".join(re.findall(r"```toml\n(.*?)```", page, re.DOTALL))).scenario) == 5
