@@ -1,4 +1,8 @@
-"""Every setting, with its default. Python arguments are checked by the same sections."""
+"""Every setting, with its default. Python arguments are checked by the same sections.
+
+The ``#:`` comment above each key is its entry in docs/configuration.md. It ends in "Default: ..."
+if the value in the code does not tell that. After a change, run scripts/write_reference.py.
+"""
 
 from typing import Annotated, Self
 
@@ -34,28 +38,55 @@ from nodegeo.config.zones import (
 class Config(Section):
     """A whole configuration."""
 
+    #: The streets. Give one of `file`, `place` and `boundary`, or none to fetch around the zones.
+    #: See docs/streets.md.
     network: NetworkSettings = NetworkSettings()
+    #: Your own skims, in place of `[network]` and `[snapping]`. See docs/inputs.md.
     costs: CostSettings | None = None
+    #: US census data, in place of `[zones]`. Give one of `place`, `county`, `boundary` and `state`,
+    #: or files. `county`, `state` and the files each take a list. See docs/census.md.
     census: CensusSettings | None = None
+    #: The zones, with their workers and jobs. See docs/zones.md.
     zones: ZoneSettings | None = None
+    #: With `[destinations]`, in place of `[zones]`: the same keys but `jobs`.
     origins: OriginSettings | None = None
+    #: With `[origins]`: the keys of `[zones]` but `workers`.
     destinations: DestinationSettings | None = None
+    #: What to add the results up by. Give `column` or `file`. See docs/zones.md.
     districts: DistrictSettings | None = None
+    #: How zones join the streets. See docs/zones.md.
     snapping: SnappingSettings = SnappingSettings()
+    #: Trip distribution. `hazard` and `seed` may stay as you switch methods. See docs/method.md,
+    #: docs/hazards.md and docs/forecasts.md.
     allocation: AllocationSettings = AllocationSettings()
+    #: Timetables. See docs/transit.md.
     transit: TransitSettings | None = None
+    #: Several modes in one run. See docs/transit.md.
     modes: ModeSettings | None = None
+    #: The rush hour. The empty table is enough. A key "by class" takes one number, or a table such
+    #: as `{ motorway = 4, default = 1 }`. See docs/traffic.md.
     traffic: TrafficSettings | None = None
+    #: Vehicles counted in the period of `[traffic]`. See docs/how-to/counts.md.
     counts: CountSettings | None = None
+    #: Counted flows, to measure the run against, to fit to, or to sum. See docs/inputs.md.
     observed: ObservedSettings | None = None
+    #: For `calibrate`. With neither target, it fits to the flows. See docs/calibration.md.
     calibration: CalibrationSettings | None = None
+    #: What counts as near. See docs/access.md.
     accessibility: AccessSettings | None = None
+    #: One for each scenario. See docs/scenarios.md.
     scenario: Annotated[tuple[Scenario, ...], ONE_OR_MORE] = ()
+    #: Candidates for homes or jobs, which `compare` ranks. See docs/how-to/sites.md.
     sites: SiteSettings | None = None
+    #: For `compare`. See docs/comparison.md.
     comparison: ComparisonSettings = ComparisonSettings()
+    #: For `critical`, which needs none of these. See docs/how-to/bridges.md.
     critical: CriticalSettings | None = None
+    #: Servers and the cache. See docs/streets.md.
     download: DownloadSettings = Field(default={}, validate_default=True)
+    #: Each is checked before the memory is taken. See docs/inputs.md.
     limits: LimitSettings = LimitSettings()
+    #: What is written. See docs/outputs.md.
     output: OutputSettings = Field(default={}, validate_default=True)
 
     @model_validator(mode="after")

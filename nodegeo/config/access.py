@@ -25,11 +25,14 @@ _DEFAULTS = {
 class AccessSettings(Section):
     """What counts as within reach. The defaults go by the unit of the costs."""
 
+    #: The costs within which jobs are counted. Default: `[15, 30, 45]` minutes, or `[5, 10, 20]`
+    #: km.
     within: (
         Annotated[tuple[Positive, ...], Field(min_length=1, max_length=24), ONE_OR_MORE] | None
     ) = None
+    #: With decay, a job counts half as much with each such cost. Default: 10 minutes, or 5 km.
     half_life: Positive | None = None
-    #: Columns of the zones to count, besides the jobs.
+    #: Further columns of the zones to count, such as `["schools", "clinics"]`.
     count: Annotated[tuple[Name, ...], ONE_OR_MORE] = ()
 
     @field_validator("within")

@@ -36,25 +36,59 @@ TARGET_KEYS = ("mean_cost", "trip_lengths")
 
 
 class AllocationSettings(Section):
+    #: `"sweep"` for how short commutes could be; `"expected"` or `"race"` for who commutes where;
+    #: `"offers"`; `"cells"`.
     method: Annotated[str, choice_among(METHODS)] = "sweep"
+    #: How fast willingness falls, per unit of cost: `"auto"`, which is the default with `anchor`,
+    #: `[traffic]`, `[transit]` or `[modes]`; a number, `{ rate, power }` or `{ bands }`, with any
+    #: further terms; or one for each group. Default: by mode.
     hazard: HazardSetting = None
+    #: What multiplies the hazard by home zone: a column of the zones, a table with `zone` and
+    #: `multiplier`, or `{ id = number }`. A zone that is not listed has 1.
     origin_multiplier: ColumnOrTable = None
+    #: The same by work zone.
     destination_multiplier: ColumnOrTable = None
+    #: What to add to the cost of pairs, in one direction: `[["A", "B", -5]]`, a square table, or
+    #: one with `origin`, `destination` and `adjustment`.
     pull: Tabular = None
+    #: The same seed gives the same draws.
     seed: Whole = 0
+    #: For `race`, `offers` and random ties: give the mean of so many, with ranges.
     draws: Annotated[Count, Field(le=100_000)] = 1
+    #: For equal costs in `sweep` and `offers`: `"ordered"`, `"random"`, or (sweep only) `"shared"`.
     ties: Annotated[str, choice(*RULES)] = "ordered"
+    #: For `offers`: the sweeps in which offers may be declined.
     passes: Annotated[Whole, Field(le=100_000)] = DEFAULT_PASSES
+    #: For `cells`: the cost that a step stands for.
     time_step: Positive = DEFAULT_TIME_STEP
+    #: For `cells`: the step limit.
     max_steps: Annotated[Count, Field(le=1_000_000)] = DEFAULT_MAX_STEPS
+    #: For `cells`: a square table, or one with `from`, `to`, `probability` and perhaps `step`. An
+    #: id that is no zone is a cell to pass through. Each cell's moves sum to 1, and hold until a
+    #: later step, counted from 1, gives it others. In Python, also a dict by pair, a list with one
+    #: for each step, or a function of the step, whose first kernel names every cell. Default:
+    #: towards open jobs.
     kernel: Tabular = None
+    #: For `cells`: the chance of accepting a job. A number; a list by step, whose last holds on; `{
+    #: A = 0.2 }` by cell; a table with `cell`, `acceptance` and perhaps `step`; or in Python a
+    #: function of the step. Default: from the hazard.
     acceptance: Tabular = None
+    #: No flow goes on a pair that costs more. Default: none.
     max_cost: Annotated[float, Field(ge=0), BeforeValidator(refuse_switch)] | None = None
+    #: `[["A", "B"]]`, or a table with `origin` and `destination`. It bars that direction only.
     barred: File | list[tuple[str, str]] | None = None
+    #: Scale `"jobs"` (also `true`) or `"workers"` to the other's total.
     balance: Annotated[str, choice("none", "jobs", "workers")] = "none"
+    #: Flows to start from: `"observed"`, or a table with `origin`, `destination` and `flow`, such
+    #: as an earlier `flows.csv`. Without a column such as `flow_low` for every group, it is shared
+    #: among groups as each origin's workers are.
     prior: ObservedOrTable = None
+    #: The share of `prior` to release, from 0 to 1.
     damping: Share = 0.0
+    #: Flows to pull the odds towards: `"observed"`, or a table with `origin`, `destination` and
+    #: `flow`.
     anchor: ObservedOrTable = None
+    #: If the table in `anchor` is between coarser zones: a column of the zones, or a table.
     districts: ColumnOrTable = None
 
     @property
@@ -144,8 +178,14 @@ def _check_means(value: Any) -> float | dict[str, float]:
 
 
 class CalibrationSettings(TableFile):
+    #: The mean commute to fit to, or one for each group: `{ low = 12.5, high = 16 }`.
     mean_cost: Annotated[float | dict[str, float], PlainValidator(_check_means)] | None = None
+    #: `[[0, 120], [10, 340]]`, or a table with `from` and `trips` (counts or shares; `trips_low`
+    #: for a group). A band runs to the next one's start, and the last has no end. In place of
+    #: `from`, give `to`, or a `band` such as "5 to 9" and "90+".
     trip_lengths: Tabular = None
+    #: Which of `"rate"`, `"power"`, `"jobs_passed"`, `"own_zone"` and `"job_size"` to fit. The rest
+    #: are as in your `hazard`, or 0. Default: by the target.
     terms: Annotated[tuple[Annotated[str, choice(*TERMS)], ...], ONE_OR_MORE] = ()
 
     @model_validator(mode="after")

@@ -9,8 +9,12 @@ from nodegeo.config.types import Count, Section, Whole
 
 
 class CriticalSettings(Section):
+    #: Close only the streets that these entries pick, loaded or not.
     streets: Picks = ()
+    #: How many stretches to close, or `"all"`. `"auto"` is 500, or all that are picked.
     busiest: Count | Literal["auto", "all"] = "auto"
+    #: With `[traffic]`: how many of the first, and of those that lose most hours, to close again in
+    #: traffic.
     confirm: Annotated[Whole, Field(le=10_000)] = 5
 
     @field_validator("busiest", mode="wrap")

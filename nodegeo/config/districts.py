@@ -9,13 +9,22 @@ from nodegeo.inputs.tables.table import TableOptions
 
 
 class DistrictSettings(Section):
+    #: The column of the zones that names each one's district. `"label"` makes each zone one.
     column: Name | None = None
+    #: A table with a row for each zone; or polygons, of which a zone takes the one that holds its
+    #: centre, or else over half its area.
     file: Tabular = None
+    #: Its column of names. Default: `district`, `town`, `name` and the like.
     name: Name | None = None
+    #: A table's column of zone ids. With it, a layer is read as a table. Default: as in `[zones]`.
     id: Name | None = None
+    #: The layer, if the file has several.
     layer: Name | None = None
+    #: Such as `"EPSG:27700"`. Default: the file's own.
     crs: Name | None = None
+    #: As in `[zones]`.
     sheet: Name | None = None
+    #: As in `[zones]`.
     encoding: Encoding | None = None
 
     @property

@@ -32,8 +32,13 @@ EVERY_FLOW = Listing(sys.maxsize, sys.maxsize)
 
 
 class LimitSettings(Section):
+    #: The most that a packed file, a workbook, a feed or a download may come to.
     max_unpacked_mb: Positive = 8000.0
+    #: The most zones with workers times zones with jobs, for all but the sweep, and for any matrix
+    #: that is read or exported. Groups that share jobs each count.
     max_pairs: Positive = 250e6
+    #: How many of the largest flows to list, or `"all"`. By default a run lists all up to 25
+    #: million, and else a million.
     max_flows: Count | Literal["auto", "all"] = "auto"
 
     @field_validator("max_flows", mode="wrap")

@@ -79,13 +79,24 @@ Minutes = Annotated[float, Field(ge=-600, le=600), BeforeValidator(refuse_switch
 
 
 class ModeSettings(TableFile):
+    #: Today's, of residents, as in `{ drive = 0.8, transit = 0.1, walk = 0.1 }`: fractions, per
+    #: cent or commuters. Or a table with `zone` and a column for each mode, in which a zone with no
+    #: row takes the constants that fit the others together.
     shares: Annotated[Tabular, AfterValidator(_check_shares)] = None
+    #: Or `"warn"`: where a zone's share of a mode cannot be met, it goes to the others.
     unmet: Annotated[str, choice("error", "warn")] = "error"
+    #: The groups of workers who cannot drive.
     no_car: Annotated[tuple[Name, ...], ONE_OR_MORE] = ()
+    #: The logit's coefficient, per minute of driving.
     sensitivity: Annotated[Positive, Field(ge=0.001, le=1)] = 0.05
+    #: What a minute of each feels like, in minutes of driving.
     weights: ModeWeights = ModeWeights()
+    #: The longest that anyone walks or cycles.
     max_minutes: Positive = 120.0
+    #: Minutes added to transit's cost in a scenario, if the base has no transit. Default: 20.
     transit_constant: Minutes | None = None
+    #: Your own minutes for `transit`, `bike` or `walk`, each with the keys of `[costs]`, as in `{
+    #: transit = { file = "skims.omx", matrix = "BUS", unit = "minutes" } }`.
     costs: ModeMatrices = ModeMatrices()
 
     @model_validator(mode="after")

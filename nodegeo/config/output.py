@@ -21,13 +21,24 @@ Exports = Annotated[
 
 
 class OutputSettings(Section):
+    #: Where results go, unless `--out` is given.
     folder: File = Field(default=Path("results"), validate_default=True)
+    #: The heading of the map and the report. Default: the place, or `"Commute flows"` if none is
+    #: known.
     title: Name = "Commute flows"
+    #: A caveat, shown on the map and the chart, and in the report, the terminal, the summary and
+    #: each layer's description.
     note: str = ""
+    #: Find the least total cost: `true`, `false`, or `"auto"` for up to a million pairs.
     optimum: bool | Literal["auto"] = "auto"
+    #: With observed flows, fit the classic models too: `true`, `false`, or `"auto"` for up to a
+    #: million pairs.
     baselines: bool | Literal["auto"] = "auto"
+    #: For the sweep: save its steps.
     trace: bool = False
+    #: Links, picked as for an edit, whose flows to list: `[{ name = "High Street" }]`.
     select_links: Picks = ()
+    #: Further formats: any of `["omx", "parquet", "flowmap"]`.
     export: Exports = ()
 
     @field_validator("optimum", "baselines", mode="wrap")

@@ -58,8 +58,9 @@ WayIds = Annotated[list[WayId], Field(min_length=1), ONE_OR_MORE]
 class Entry(Section):
     """One edit in a list. A key that is not given is None."""
 
-    #: For the entry's shapes.
+    #: The layer of the entry's shapes, if their file has several.
     layer: Name | None = None
+    #: Their CRS, if they state none and are not in degrees.
     crs: Name | None = None
 
     def list_given(self, *keys: str) -> list[str]:
@@ -101,18 +102,31 @@ def format_value(value: Any) -> str:
 
 
 class StreetPick(Entry):
+    #: OSM way ids. Added links count down from -1. A bare number in place of an entry is this.
     way: WayIds | None = None
+    #: In any case, also by `alt_name`, `bridge:name` and abbreviations. Bare text is this.
     name: Names | None = None
+    #: A route number. Adjoining ways that have only its bare number come along.
     ref: Names | None = None
+    #: An OSM class. Ramps have their own, such as `motorway_link`.
     highway: Names | None = None
+    #: What is tagged as one, or the rest. An edge merged from several ways is neither.
     bridge: bool | None = None
+    #: Likewise.
     tunnel: bool | None = None
     #: Every street. It narrows nothing, and only shows that this is meant.
     all: bool | None = None
+    #: What lies inside polygons.
     within: Tabular = None
+    #: What runs within 30 degrees and `tolerance` of lines.
     along: Tabular = None
+    #: What crosses lines, or the outline of polygons. It closes or tolls just that point, and else
+    #: picks whole ways. Add `name` to spare a road above or below.
     across: Tabular = None
+    #: Metres from `along`. Default: 20.
     tolerance: Positive | None = None
+    #: One direction only: `"northbound"` and so on, judged from fork to fork; `"as drawn"` with
+    #: `along`; `"inbound"` or `"outbound"` with a polygon as `across`.
     heading: Annotated[str, choice(*HEADINGS)] | None = None
 
     @model_validator(mode="before")
@@ -134,7 +148,10 @@ class StreetPick(Entry):
 
 
 class Speed(Section):
+    #: The speed of travel. For transit it takes in the time at stops, and `route_speed` measures
+    #: straight from one to the next.
     kmh: Positive | None = None
+    #: The same in miles an hour.
     mph: Positive | None = None
 
     @property
@@ -144,6 +161,7 @@ class Speed(Section):
 
 
 class SpeedEdit(Speed, StreetPick):
+    #: Multiplies the speed.
     factor: Positive | None = None
 
     @model_validator(mode="after")
@@ -152,7 +170,10 @@ class SpeedEdit(Speed, StreetPick):
 
 
 class TollEdit(StreetPick):
+    #: Money for each crossing with `across`, on top of any toll. Otherwise it is the road's toll
+    #: from end to end, spread by length.
     charge: Amount | None = None
+    #: Money per km, in place of the road's toll. 0 removes it.
     per_km: Amount | None = None
 
     @model_validator(mode="after")
@@ -165,8 +186,11 @@ class TollEdit(StreetPick):
 class LaneEdit(StreetPick):
     """The numbers are for each direction."""
 
+    #: Lanes in each direction. Capacity changes in proportion.
     add: Annotated[float, Field(ge=-30, le=30), BeforeValidator(refuse_switch)] | None = None
+    #: A street keeps its last lane, with a warning.
     remove: Annotated[Amount, Field(le=30)] | None = None
+    #: The new number in each direction.
     set: Annotated[Amount, Field(le=30)] | None = None
 
     @model_validator(mode="after")
@@ -177,8 +201,9 @@ class LaneEdit(StreetPick):
 
 
 class CapacityEdit(StreetPick):
+    #: Multiplies the capacity.
     factor: Positive | None = None
-    #: Vehicles an hour, in each direction.
+    #: Vehicles an hour in each direction, on all lanes.
     set: Positive | None = None
 
     @model_validator(mode="after")
@@ -187,6 +212,8 @@ class CapacityEdit(StreetPick):
 
 
 class DirectionEdit(StreetPick):
+    #: `"two-way"`, `"reversed"`, or one-way towards a heading. A new direction takes the speed and
+    #: lanes of the old.
     make: Annotated[str, choice(TWO_WAY, REVERSED, *HEADINGS)] | None = None
 
     @field_validator("make", mode="before")
@@ -207,15 +234,24 @@ class DirectionEdit(StreetPick):
 
 
 class Drawing(Entry):
+    #: A GIS file with a feature for each line, or coordinates. The keys overrule its columns of the
+    #: same names.
     line: Tabular = None
+    #: What to call it.
     name: Name | None = None
 
 
 class AddedLinks(Speed, Drawing):
+    #: Its class, which gives any missing speed and lanes. Zones do not snap to a `"motorway"`.
+    #: Default: `"road"`.
     highway: Annotated[str, choice(*STREET_CLASSES)] | None = None
+    #: `true` is as drawn.
     oneway: bool | None = None
+    #: In each direction.
     lanes: Annotated[Positive, Field(lt=30)] | None = None
+    #: Metres that an end may lie from its street. Default: 50.
     tolerance: Positive | None = None
+    #: Let one end join nothing, as on a road to a new zone.
     dead_end: bool | None = None
 
     @model_validator(mode="before")
@@ -233,7 +269,9 @@ class AddedLinks(Speed, Drawing):
 class RoutePick(Entry):
     """With neither key, it is every route."""
 
+    #: Short names, ids or long names.
     route: Names | None = None
+    #: As in the `transit_routes` layer. With neither this nor `route`, it is every route.
     vehicle: Names | None = None
 
 
@@ -251,7 +289,9 @@ class ClosedRoute(RoutePick):
 
 
 class StopPick(RoutePick):
+    #: Stops by id, station or name. Vehicles pass a closed stop on time.
     stop: Names | None = None
+    #: The stops inside polygons.
     within: Tabular = None
 
     @model_validator(mode="before")
@@ -269,7 +309,9 @@ Factor = Annotated[Amount, Field(ge=0.05, le=20)]
 
 
 class HeadwayEdit(RoutePick):
+    #: The new headway each way, around the window. Branches keep their share of the trips.
     minutes: Headway | None = None
+    #: Multiplies the headway.
     factor: Factor | None = None
 
     @model_validator(mode="after")
@@ -278,6 +320,7 @@ class HeadwayEdit(RoutePick):
 
 
 class RouteSpeedEdit(Speed, RoutePick):
+    #: Multiplies the speed.
     factor: Factor | None = None
 
     @model_validator(mode="after")
@@ -286,11 +329,17 @@ class RouteSpeedEdit(Speed, RoutePick):
 
 
 class AddedLine(Speed, Drawing):
+    #: Minutes between vehicles.
     headway: Headway | None = None
+    #: Points along the line. Default: every vertex.
     stops: Tabular = None
+    #: Their layer, if the file has several.
     stops_layer: Name | None = None
+    #: Or a stop about every so many metres.
     spacing: Annotated[Amount, Field(ge=50)] | None = None
+    #: Metres that a stop may lie from the line. Default: 200.
     tolerance: Positive | None = None
+    #: `true` runs it only as drawn.
     oneway: bool | None = None
 
     @model_validator(mode="before")
@@ -307,15 +356,26 @@ class AddedLine(Speed, Drawing):
 
 
 class CountEdit(Entry):
+    #: One id or several. With neither this nor `within`, every zone.
     zone: Names | None = None
+    #: The zones whose centres are inside polygons.
     within: Tabular = None
+    #: One group. Default: all.
     group: Name | None = None
+    #: A total, shared among the zones and groups in proportion to what they have; if that is
+    #: nothing, equally and by the city's mix. Whole numbers stay whole.
     add: Annotated[float, Field(allow_inf_nan=False), BeforeValidator(refuse_switch)] | None = None
+    #: A total, shared likewise.
     remove: Amount | None = None
+    #: Multiplies the counts, with no rounding.
     scale: Amount | None = None
+    #: A total, shared likewise.
     set: Amount | None = None
+    #: Adds so many there, and removes as many elsewhere.
     move: Amount | None = None
+    #: Where `move` takes them from. Default: all other zones.
     from_zone: Names | None = None
+    #: The same, by polygons.
     from_within: Tabular = None
 
     @model_validator(mode="after")
@@ -330,14 +390,23 @@ class CountEdit(Entry):
 class NewZones(Entry):
     """With `file`, the other keys name its columns. Without, they are one zone's values."""
 
+    #: Zones in any form that `[zones]` takes. The other keys then name its columns.
     file: Tabular = None
+    #: One zone's id.
     id: Name | None = None
+    #: Its longitude.
     x: Recorded = None
+    #: Its latitude.
     y: Recorded = None
+    #: A number, or one for each group. With no groups it takes the city's mix. Default: 0.
     workers: Recorded = None
+    #: Likewise.
     jobs: Recorded = None
+    #: As in `[zones]`.
     sheet: Name | None = None
+    #: As in `[zones]`.
     encoding: Encoding | None = None
+    #: As in `[zones]`.
     decimal: Annotated[str, choice(".", ",")] | None = None
 
     @model_validator(mode="before")
@@ -356,36 +425,69 @@ Picks = Annotated[tuple[StreetPick, ...], ONE_OR_MORE]
 
 
 class Scenario(Section):
+    #: Its name in the results.
     name: str = ""
+    #: An earlier scenario to build on, and be compared with.
     after: Name = BASE
+    #: Start from the flows of `after`, and release this share. Default: that of `after`.
     damping: Share | None = None
+    #: Another file of streets, in place of these and of any earlier edits to them.
     network: Tabular = None
+    #: With `[costs]`: another file, or keys that overrule those there, such as `{ matrix = "BUILD"
+    #: }`.
     costs: CostSettings | None = None
+    #: Streets to close.
     close: Picks = ()
+    #: Streets to make one-way or two-way.
     direction: Annotated[tuple[DirectionEdit, ...], ONE_OR_MORE] = ()
+    #: Streets to slow or speed up.
     speed: Annotated[tuple[SpeedEdit, ...], ONE_OR_MORE] = ()
+    #: With traffic: lanes to add or remove.
     lanes: Annotated[tuple[LaneEdit, ...], ONE_OR_MORE] = ()
+    #: With traffic: capacities to change.
     capacity: Annotated[tuple[CapacityEdit, ...], ONE_OR_MORE] = ()
+    #: New links.
     add: Annotated[tuple[AddedLinks, ...], ONE_OR_MORE] = ()
+    #: Streets to toll.
     toll: Annotated[tuple[TollEdit, ...], ONE_OR_MORE] = ()
+    #: Zones to snap afresh to the edited streets.
     snap_again: Names | None = None
+    #: Zones to add.
     new_zones: Annotated[tuple[NewZones, ...], ONE_OR_MORE] = ()
+    #: A table with `zone`, perhaps `group`, and any of `set_workers`, `scale_workers`,
+    #: `add_workers` and `remove_workers`, which apply in that order; and the same for jobs. An
+    #: empty cell changes nothing.
     land_use: Tabular = None
+    #: Workers to add, remove, scale, set or move.
     workers: Annotated[tuple[CountEdit, ...], ONE_OR_MORE] = ()
+    #: The same for jobs.
     jobs: Annotated[tuple[CountEdit, ...], ONE_OR_MORE] = ()
+    #: In place of that in `[allocation]`.
     hazard: HazardSetting = None
+    #: In place of that in `[network]`, or of its `toll` weight.
     value_of_time: Positive | None = None
+    #: In place of that in `[network]`.
     toll_per_km: Amount | None = None
+    #: In place of that in `[network]`.
     cost: Cost | None = None
-    #: With [modes]: those whose streets are edited, by default the main one; and their matrices.
+    #: With `[modes]`: those whose streets are edited. `"transit"` is the walk to its stops.
+    #: Default: the main one.
     modes: Annotated[tuple[Mode, ...], ONE_OR_MORE] = ()
+    #: As `costs`, for each matrix of `[modes.costs]`.
     mode_costs: ModeMatrices | None = None
+    #: Other timetables, in place of these and of any earlier edits to them.
     feeds: Annotated[tuple[File, ...], ONE_OR_MORE] = ()
+    #: Their date, or date and time. Default: the base's.
     departure: Departure | None = None
+    #: New transit lines.
     add_line: Annotated[tuple[AddedLine, ...], ONE_OR_MORE] = ()
+    #: Routes to close.
     close_route: Annotated[tuple[ClosedRoute, ...], ONE_OR_MORE] = ()
+    #: Stops to close.
     close_stop: Annotated[tuple[StopPick, ...], ONE_OR_MORE] = ()
+    #: Routes to slow or speed up.
     route_speed: Annotated[tuple[RouteSpeedEdit, ...], ONE_OR_MORE] = ()
+    #: Routes to run more or less often.
     headway: Annotated[tuple[HeadwayEdit, ...], ONE_OR_MORE] = ()
 
     @property
@@ -405,8 +507,12 @@ class Scenario(Section):
 
 
 class ComparisonSettings(Section):
+    #: A worker is better or worse off if their cost changes by more than this.
     threshold: Amount = 0.1
+    #: For a stochastic method: the other seeds by which noise is measured, or 0.
     noise_runs: Annotated[Whole, Field(le=1000)] = 10
+    #: Write no folder for each scenario, and only the flows and streets that change by 0.005 or
+    #: more.
     only_differences: bool = False
 
     def __setstate__(self, state: dict[Any, Any]) -> None:

@@ -36,15 +36,25 @@ Size = Annotated[Any, PlainValidator(_check_size)]
 class SiteSettings(TableFile):
     """A layer or table with a row for each site, and how to rank them."""
 
+    #: Points or polygons, a table with coordinates, or a table of zones' ids.
     file: Tabular
+    #: As in `[zones]`.
     layer: Name | None = None
+    #: The column of names. Default: `site`, `name`, or as in `[zones]`.
     id: Name | None = None
+    #: As in `[zones]`.
     x: Name | None = None
+    #: As in `[zones]`.
     y: Name | None = None
+    #: As in `[zones]`.
     crs: Name | None = None
-    #: The column that says which existing zone each site is in.
+    #: The column of existing zones to put the sites in.
     zone: Name | None = None
-    #: With neither, the columns of these names.
+    #: Each site's new workers: a column, one number for all, or either for each group. Default:
+    #: `"workers"`.
     workers: Size | None = None
+    #: The same for jobs. If only one of the two is set, the sites have none of the other. Default:
+    #: `"jobs"`.
     jobs: Size | None = None
+    #: All the commuting added; or the newcomers' own `"commute"`, `"distance"` or `"access"`.
     rank_by: Annotated[str, choice(*RANKINGS)] = "total"

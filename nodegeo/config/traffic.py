@@ -26,7 +26,9 @@ _MOST_OTHER_SHARE_AN_HOUR = 0.2
 
 
 class ConvergenceSettings(Section):
+    #: The relative gap at which an assignment stops.
     gap: Annotated[Amount, Field(lt=1), AfterValidator(lambda gap: max(gap, _LEAST_GAP))] = 1e-4
+    #: Or else after so many iterations, with a warning.
     max_iterations: Annotated[Count, Field(le=100_000)] = 500
 
     def describe_shortfall(self, reached: float) -> str | None:
@@ -50,29 +52,54 @@ ByClass = Annotated[dict[str, Number], BeforeValidator(_spread_over_classes), OF
 
 
 class TrafficSettings(ConvergenceSettings):
+    #: The length of the period.
     hours: Annotated[Positive, Field(le=24)] = 1.0
+    #: The share of commuters who travel in it.
     commuter_share: Share = 0.28
+    #: Less than 1, for those who share a car or go without. With `[modes]` it is for each who goes
+    #: by car. Default: 0.79, or 0.93 with `[modes]`.
     cars_per_commuter: Annotated[Amount, Field(le=10)] = 0.79
 
+    #: Other car trips to estimate, for each commute by car. Default: 1.9, or 0 with `other_matrix`
+    #: or `other_volumes`.
     other_trips: Annotated[Amount, Field(le=100)] | None = None
+    #: How fast they fall off, per unit of free-flow cost.
     other_decay: Annotated[Amount, Field(le=100)] = 0.35
+    #: The zones' column of residents, by which they are spread. Default: `population`, `pop` and
+    #: the like.
     population: Name | None = None
+    #: Other vehicles in the period by OD pair: a long or square table.
     other_matrix: Tabular = None
+    #: Other vehicles in the period by `way`: `volume`, which is shared between the open directions,
+    #: or `volume_forward` and `volume_backward`.
     other_volumes: Tabular = None
 
+    #: Lanes in each direction, where the streets state none. By class. Default: by class.
     lanes: ByClass[Positive] = Field(default_factory=dict)
+    #: Vehicles an hour in a lane. By class. Default: by class.
     lane_capacity: ByClass[Positive] = Field(default_factory=dict)
+    #: Multiplies every capacity, stated or guessed.
     capacity_factor: Positive = 1.0
+    #: Of the delay curve, where the streets state none. By class. Default: 1.2.
     alpha: ByClass[Amount] = Field(default_factory=dict)
+    #: The same for its power. Default: 2.
     beta: ByClass[Annotated[Amount, Field(le=30)]] = Field(default_factory=dict)
+    #: Multiplies the speed on an empty street. By class. Default: 1.
     speed_factor: ByClass[Positive] = Field(default_factory=dict)
+    #: Lost at a junction with signals.
     signal_seconds: Annotated[Amount, Field(le=600)] = 5.0
+    #: Lost in giving way at any other.
     junction_seconds: Annotated[Amount, Field(le=600)] = 1.0
+    #: For the two ends of a trip together: walking and parking.
     terminal_minutes: Annotated[Amount, Field(le=120)] = 2.0
+    #: About how many points trips start and end at, over all zones.
     points: Annotated[Count, Field(le=100_000)] = 6000
 
+    #: The costs that the base is matched on: `"free flow"` or `"congested"`.
     match_on: Annotated[str, choice(FREE_FLOW, CONGESTED)] = FREE_FLOW
+    #: The most rounds of matching and assigning.
     max_loops: Annotated[Count, Field(le=100)] = 8
+    #: Grams of CO2 for a vehicle-km.
     co2_per_km: Amount = 250.0
 
     @property

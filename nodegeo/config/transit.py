@@ -48,19 +48,32 @@ Weight = Annotated[Amount, Field(le=20)]
 
 
 class TransitSettings(Section):
+    #: GTFS feeds: zips or folders.
     feeds: Annotated[tuple[File, ...], ONE_OR_MORE] = ()
+    #: When the window opens, in the first feed's local time: `"2025-05-13 07:30"`, or just the date
+    #: or the time. Default: a typical weekday at 07:30, or its busiest hour if little runs then.
     departure: Departure | None = None
+    #: Minutes. Someone leaves in each of them.
     window: Annotated[Count, Field(le=_MINUTES_A_DAY)] = 60
+    #: Of those departures' costs.
     percentile: Annotated[Positive, Field(le=100)] = 50.0
+    #: Timetables tried for service that is given by frequency.
     draws: Annotated[Count, Field(le=100)] = 5
 
+    #: km/h.
     walk_speed: Annotated[Amount, Field(ge=0.5, le=30)] = 3.6
+    #: Minutes, for each walk to or from a stop; `inf` for no limit.
     max_walk: Limit = 30.0
+    #: Vehicles on one journey.
     max_rides: Annotated[Count, Field(le=10)] = 3
+    #: Minutes from door to door. A longer journey counts as none.
     max_trip: Annotated[Limit, Field(le=_MINUTES_A_DAY)] = 120.0
 
+    #: The cost of a minute on foot, against one of riding.
     walk_weight: Weight = 1.0
+    #: The same for waiting.
     wait_weight: Weight = 1.0
+    #: Minutes added to the cost for each change of vehicle.
     transfer_penalty: Annotated[Amount, Field(le=600)] = 0.0
 
     @property

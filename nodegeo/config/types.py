@@ -214,8 +214,12 @@ HazardSetting = Annotated[Recorded, AfterValidator(validate_hazard)]
 class TableFile(Section):
     """What a user may have to say about any table."""
 
+    #: A workbook's sheet, a file in a zip, a layer, or a table's caption, as in `"Data: Women"`.
+    #: Default: the one with the columns.
     sheet: Name | None = None
+    #: Such as `"cp1250"`. Default: detected.
     encoding: Encoding | None = None
+    #: `"."` or `","`. Default: detected.
     decimal: Literal[".", ","] | None = None
 
     @property
@@ -226,6 +230,7 @@ class TableFile(Section):
 class CountFile(TableFile):
     """What a user may have to say about a table of people."""
 
+    #: The count that each mark for a hidden one stands for, such as `{ "*" = 1.5, "-" = 0 }`.
     suppressed: Annotated[dict[str, Amount], BeforeValidator(key_by_text)] | None = None
 
     @property
@@ -236,9 +241,15 @@ class CountFile(TableFile):
 class PairFile(TableFile):
     """What a user may have to say about a table of OD pairs."""
 
+    #: A long table's column of home zones. Default: `origin`, `home`, `from_id`, `h_geocode` and
+    #: the like.
     origin: Name | None = None
+    #: Its column of work zones. Default: `destination`, `work`, `to_id`, `w_geocode` and the like.
     destination: Name | None = None
+    #: What the rows of a square table or OMX matrix are: `"origins"` or `"destinations"`. Default:
+    #: origins.
     rows: Annotated[str, choice(*SQUARE_ROWS)] | None = None
+    #: The most rows that `file` may have. Default: 26 million, or twice the pairs of zones.
     max_rows: Count | None = None
 
     @property

@@ -34,13 +34,23 @@ AREA_KEYS = ("place", "county", "boundary", "state")
 class ZoneFile(CountFile):
     """What every set of zones has."""
 
+    #: Polygons or points in any GIS format, or a table with coordinates. With `[costs]`, any table.
     file: File | None = None
+    #: The layer, if the file has several.
     layer: Name | None = None
+    #: The column of ids. Default: `id`, `zone`, `zone_id`, `geoid`, `taz` and the like.
     id: Name | None = None
+    #: A table's column of longitude or easting. Default: `lon`, `longitude`, `lng`, `long`, `x` or
+    #: `easting`.
     x: Name | None = None
+    #: A table's column of latitude or northing. Default: `lat`, `latitude`, `y` or `northing`.
     y: Name | None = None
+    #: Such as `"EPSG:27700"`. Default: the file's own; degrees for a table.
     crs: Name | None = None
+    #: A table that holds `workers` and `jobs`, joined to `file` by id; or `"observed"`, to sum them
+    #: from the flows.
     table: ObservedOrTable = None
+    #: The column of ids in `table`. Default: as `id`; else a usual name, with a warning.
     table_id: Name | None = None
 
     def to_columns(self, extra: Sequence[str] = ()) -> ZoneColumns:
@@ -51,10 +61,12 @@ class ZoneFile(CountFile):
 
 
 class OriginSettings(ZoneFile):
+    #: The column of workers who live in the zone, or one for each group.
     workers: CountColumns = "workers"
 
 
 class DestinationSettings(ZoneFile):
+    #: The column of jobs in the zone, or one for each group.
     jobs: CountColumns = "jobs"
 
 
@@ -98,22 +110,48 @@ CrossBoundary = Annotated[str, choice(*CROSS_BOUNDARY_RULES)]
 
 
 class CensusSettings(Section):
+    #: A name, such as `"Providence, Rhode Island"`.
     place: Name | None = None
+    #: A five-digit FIPS code, in quotes.
     county: Annotated[tuple[Annotated[str, PlainValidator(_check_county)], ...], ONE_OR_MORE] = ()
+    #: A GIS file with the area's polygons.
     boundary: Tabular = None
+    #: The layer of `boundary`, if it has several.
     layer: Name | None = None
+    #: That of `boundary`, such as `"EPSG:3438"`. Default: the file's own.
     crs: Name | None = None
+    #: A name or code. Beside `place` or `boundary`, it narrows them.
     state: Annotated[tuple[Annotated[str, PlainValidator(_check_state)], ...], ONE_OR_MORE] = ()
+    #: `"tract"`, `"block group"` or `"block"`.
     level: Annotated[str, choice(*LEVELS), BeforeValidator(_spell_level)] = "tract"
+    #: The year to download. Default: the latest that has flows in all the area's states.
     year: Whole | None = None
+    #: The jobs to download: `"all"`, `"primary"` (one for each worker), `"private"`, `"private
+    #: primary"`, `"federal"` or `"federal primary"`.
     job_type: Annotated[str, choice(*JOB_TYPES), BeforeValidator(_spell_job_type)] = "all"
+    #: `"earnings"` gives `low` (up to $1,250 a month), `middle` and `high` (over $3,333); `"age"`
+    #: gives `under_30`, `30_to_54` and `55_and_over`; `"industry"` gives `goods`, `trade` (with
+    #: transport and utilities) and `services`. Each has its own jobs.
     groups: Annotated[str, choice(*GROUPS), BeforeValidator(_spell_groups)] = "none"
+    #: `"model"`, `"drop"` or `"keep"` those who commute in or out. Default: `"drop"` if there are
+    #: flows.
     cross_boundary: CrossBoundary | None = None
+    #: Of LODES: 7, with the blocks of 2010 and shapes of 2019; or 8, with those of 2020 and 2021.
+    #: Default: that of `crosswalk`, else 8.
     version: Annotated[int, choice("7", "8")] | None = None
+    #: LODES flows on disk: `main`, and `aux`. With only `rac` and `wac` there are no observed
+    #: flows. Default: downloaded.
     od: Files = ()
+    #: LODES counts by home. Without them, residents who work in another state are not counted.
+    #: Default: downloaded.
     rac: Files = ()
+    #: LODES counts by work. Without them or `aux`, jobs held from another state are not counted.
+    #: Default: downloaded.
     wac: Files = ()
+    #: The LODES list of blocks. With only `shapes`, those place the blocks. Default: downloaded.
     crosswalk: Files = ()
+    #: Census tracts, block groups or blocks, with a `GEOID`. With only `crosswalk`, zones are
+    #: points. Default: downloaded.
     shapes: Files = ()
 
     @field_validator("year")
@@ -147,11 +185,20 @@ class CensusSettings(Section):
 
 
 class ObservedSettings(CountFile, PairFile):
+    #: A long or square table.
     file: Tabular = None
+    #: The column of commuters, or one for each group. Default: `flow`, `commuters`, `trips`,
+    #: `S000`, `count`, `all`, `volume`, or the only other.
     flow: CountColumns | None = None
+    #: If the flows are between coarser zones: a column of the zones, or a table with `zone` and
+    #: `district`.
     districts: ColumnOrTable = None
+    #: `"model"`, `"drop"` or `"keep"` those with one end outside the zones.
     cross_boundary: CrossBoundary = "drop"
+    #: With `"model"`: a GIS file with the area's polygons. Zones beyond them are outside.
     boundary: Tabular = None
+    #: With `"model"`: shapes, or a table with `lon` and `lat`, that say where other ids of the
+    #: flows are.
     outside: Tabular = None
 
     @model_validator(mode="after")

@@ -1,4 +1,4 @@
-"""The schema of ``summary.json`` and ``comparison.json``. The manual gives each key's meaning.
+"""The schema of ``summary.json`` and ``comparison.json``. The manual's reference is made from it.
 
 A key that is added within a format must be `NotRequired`, or earlier results would not load.
 """
@@ -64,27 +64,40 @@ class OptimumSummary(TypedDict):
 
 
 class FitSummary(TypedDict):
+    #: The common part of commuters. 1 is perfect.
     cpc: float | None
+    #: Commuters between the zones. `observed_outside` is the rest of the table.
     observed: float | None
     observed_outside: float | None
+    #: How many coarser zones the flows are between, if they are.
     districts: int | None
+    #: For a sample or a partial table. All the other figures are then on this basis.
     cpc_like_for_like: float | None
+    #: The CPC of taking jobs at random. Without the baselines, it also ignores islands, groups and
+    #: `max_cost`.
     floor: float | None
+    #: The CPC that a model which knew every pair's true mean could expect.
     ceiling: float | None
+    #: In commuters a pair, over all pairs of a zone with workers and a zone with jobs.
     rmse: float | None
     mean_absolute_error: float | None
     within_zone_share: float | None
     observed_within_zone_share: float | None
     mean_cost: float | None
+    #: On the run's costs, without the trips that have none.
     observed_mean_cost: float | None
+    #: The sum over bands of cost of the smaller share, modelled or observed.
     trip_length_overlap: float | None
+    #: The share of the observed cost that matching at least cost would save.
     excess_commuting: float | None
     trip_lengths: TripLengthBands | None
     #: The rows of ``baselines.csv``.
     baselines: list[dict[str, Any]] | None
     groups: dict[str, dict[str, float | None]] | None
-    #: Only for a run that is anchored to these same flows; None if they are too few to halve.
+    #: The CPC with the `held_out` commuters, for a run that is anchored to these same flows. Quote
+    #: this one. There is none if they are too few to halve.
     cpc_held_out: NotRequired[float | None]
+    #: The same for the hazard alone.
     cpc_held_out_unanchored: NotRequired[float | None]
     held_out: NotRequired[float | None]
 
@@ -110,13 +123,16 @@ class TrafficCalibration(TypedDict):
     target_mean: float | None
     mean_cost_before: float
     mean_cost: float
+    #: The fit at the stations that had no part in it. Quote this one.
     held_out: BeforeAndAfter | None
     fitted_to: BeforeAndAfter | None
 
 
 class CalibrationSummary(FittedHazard):
     target: str
+    #: For flows: that of `expected` with the fitted hazard, like for like.
     cpc: float | None
+    #: The same, with each origin's flows from a fit without them. Quote this one.
     cpc_held_out: float | None
     groups: dict[str, FittedHazard] | None
     traffic: NotRequired[TrafficCalibration]
@@ -132,8 +148,11 @@ class AnchorSummary(TypedDict):
     commuters: float | None
     by_district: bool
     by_group: bool
+    #: The `k` of `(observed + k) / (modelled + k)`.
     strength: float
+    #: The commuters that one record of a weighted sample stands for.
     record_weight: float
+    #: The share of the pull that faded, since workers or jobs have changed.
     turnover: float
     checksum: str
 
@@ -161,9 +180,11 @@ class CrossBoundarySummary(TypedDict):
     live_and_work_inside: float | None
     commute_out: float | None
     commute_in: float | None
+    #: False if some with an end in another state are missing.
     complete: bool
-    #: With the rule "model": those who are left out, and those whose far end is a guess.
+    #: With the rule "model": those who are left out.
     neither_end_inside: NotRequired[float]
+    #: With that rule: those whose far end is a guess.
     guessed: NotRequired[float]
 
 
@@ -171,7 +192,7 @@ class OutsideSummary(TypedDict):
     """The commuters who were matched, by where they live and work."""
 
     zones: int
-    #: Those of the outside zones, whether they were matched or not.
+    #: These and `jobs` are the outside zones' own, whether they were matched or not.
     workers: float
     jobs: float
     residents: float
@@ -188,12 +209,17 @@ class AccessSummary(TypedDict):
     half_life: float
     #: "jobs", and any further things. The figures below are by the zones' columns of access.
     counted: list[str]
+    #: Over all workers, by where they live, matched or not.
     mean: dict[str, float | None]
+    #: Over workers: 0 if all have the same access, and 1 if one has it all.
     gini: dict[str, float | None]
+    #: How far the lowest group's mean falls short of the highest, as a share.
     gap: dict[str, float | None] | None
+    #: Each group's mean. All count the same jobs, so they differ only by where they live.
     groups: dict[str, dict[str, float | None]] | None
     #: With several modes: the mean jobs in reach by each.
     by_mode: NotRequired[dict[str, float | None]]
+    #: For up to 24 groups with jobs of their own: counting and competing for only those.
     groups_own_jobs: dict[str, dict[str, float | None]] | None
     note: str
 
@@ -235,7 +261,9 @@ class Record(TypedDict, total=False):
 class Heading(TypedDict):
     """What both kinds of summary have."""
 
+    #: Of these files. The GeoPackage's metadata has it too.
     format_version: int
+    #: Of nodegeo.
     version: str
     title: str
     note: str
@@ -247,24 +275,33 @@ class Heading(TypedDict):
 class Summary(Heading, ForecastRecord):
     """The contents of ``summary.json``."""
 
+    #: The day of the run. To fix it, so that summaries can be compared, set `SOURCE_DATE_EPOCH`.
     date: NotRequired[str]
+    #: What the method's flows show, and what they do not.
     method_note: str
     workers: float
     jobs: float
     matched: float
     unmatched_workers: float
     unfilled_jobs: float
+    #: Over matched workers, in `cost_unit`. With traffic, from door to door.
     mean_cost: float | None
     within_zone_share: float | None
     cost_unit: str
     unmatched_by_reason: dict[str, float]
     unfilled_by_reason: dict[str, float]
+    #: What was scaled to make the totals equal.
     balance: BalanceSummary | None
+    #: For a run that started from earlier flows: the share of them that it released.
     damping: float | None
+    #: With many draws, the 5th and 95th percentiles.
     mean_cost_range: list[float] | None
+    #: The flows that are too many to list.
     flows_left_out: FlowsLeftOut | None
     groups: dict[str, GroupSummary] | None
+    #: The flows of least total cost, and the run's `ratio` to them.
     optimum: OptimumSummary | None
+    #: For `cells`: the share of workers matched after each step.
     matched_by_step: list[float] | None
     network: NetworkSummary | None
     snapping: SnappingSummary | None
@@ -273,19 +310,28 @@ class Summary(Heading, ForecastRecord):
     transit: NotRequired[TransitSummary]
     ridership: NotRequired[RiderSummary]
     modes: NotRequired[dict[str, ModeFigures]]
+    #: Vehicles, kilometres, delay and CO2 are of the modelled period alone.
     traffic: NotRequired[TrafficSummary]
+    #: The fit to traffic counts. Errors and shares are fractions.
     counts: NotRequired[CountSummary]
     accessibility: NotRequired[AccessSummary]
+    #: The fit to observed flows.
     fit: FitSummary | None
     calibration: CalibrationSummary | None
     census: CensusSummary | None
+    #: Those who commute in and out, as they were counted.
     cross_boundary: CrossBoundarySummary | None
     districts: NotRequired[DistrictSummary]
+    #: The same as they were matched, with outside zones.
     outside: NotRequired[OutsideSummary]
+    #: What the run writes.
     files: list[str]
     scenario: NotRequired[ScenarioEdits]
+    #: The full configuration. `nodegeo.run` repeats the run from it, or `compare` a scenario.
     settings: dict[str, Any] | None
+    #: Each file that was read.
     inputs: list[InputFile]
+    #: The versions that can move a number.
     libraries: NotRequired[dict[str, str]]
 
 

@@ -264,7 +264,7 @@ def test_districts_are_on_the_pages_and_come_back_from_files_and_pickles(river, 
 def test_the_manuals_memo_has_the_figures_of_its_run(project):
     comparison = nodegeo.compare(project / "configs" / "coquimbo_memo.toml")
     row = comparison.district_changes.set_index("district").loc["Las Compañías"]
-    text = " ".join((project / "docs" / "districts.md").read_text("utf-8").split())
+    text = " ".join((project / "docs" / "how-to" / "memo.md").read_text("utf-8").split())
     everyone = comparison.district_changes["worse_off_keeping_jobs"].sum()
     for words in (
         f"{row['workers']:,.0f} workers, {row['live_and_work_base'] / row['workers']:.0%} work",

@@ -173,7 +173,7 @@ def test_the_files(river):
 
 
 def test_the_manual_names_every_figure(river, project):
-    pages = [project / "docs" / f"{name}.md" for name in ("comparison", "access", "sites")]
+    pages = [project / "docs" / f"{name}.md" for name in ("columns", "access", "how-to/sites")]
     page = "".join(path.read_text("utf-8") for path in pages)
     comparison = river.compare({"close": [2]})
     layers = [

@@ -1,6 +1,6 @@
 """What each layer and each of our fields means, with its unit."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 from nodegeo.outputs.captions import describe_loads, has_traffic, name_commute_unit
@@ -113,6 +113,20 @@ def describe_fields(name: str, columns: Sequence[str], summary: Mapping[str, Any
         fields = fields | _describe_traffic(name, unit, summary)
     fields = fields | describe_mode_fields(name, columns, summary)
     return {column: fields[column] for column in columns if column in fields}
+
+
+def describe_every_layer() -> Iterator[tuple[str, str, Descriptions]]:
+    """Yield each layer's name, description and fields, for the manual, which knows of no run."""
+    unit = "in the unit of cost"
+    for name, about in _LAYERS.items():
+        fields = {
+            key: text
+            for key, text in _FIELDS[name](unit, ()).items()
+            if not key.endswith(("_p05", "_p95"))
+        }
+        for key, text in _describe_traffic(name, unit, {}).items():
+            fields.setdefault(key, f"with traffic: {text}")
+        yield name, about, fields
 
 
 def _describe_traffic(name: str, unit: str, summary: Mapping[str, Any]) -> Descriptions:
