@@ -21,23 +21,33 @@ from typing_extensions import is_typeddict
 import nodegeo
 from nodegeo.cli import app
 from nodegeo.config import Config
-from nodegeo.config.scenario import Entry, Scenario, StreetPick
+from nodegeo.config.edits import Entry, StreetPick
+from nodegeo.config.scenario import Scenario
 from nodegeo.outputs.gis.descriptions import describe_every_layer
 from nodegeo.results.summary import ComparisonSummary, Summary
 
 DOCS = Path(__file__).resolve().parent.parent / "docs"
 MARK = "<!-- Written by scripts/write_reference.py. Change the code, and run that. -->"
 _WHOLE_WORDS: dict[str, Any] = {"break_long_words": False, "break_on_hyphens": False}
-#: The public methods of the classes. Their other attributes may change.
-METHODS = {
-    "Allocation": ("matrix", "optimum", "trace", "closure_chart"),
+#: What is public of each class, besides the attributes that its docstring lists.
+MEMBERS = {
+    "Allocation": (
+        "mean_cost",
+        "filled",
+        "flows_left_out",
+        "matrix",
+        "optimum",
+        "trace",
+        "closure_chart",
+    ),
     "Comparison": ("layers", "map", "save"),
     "CriticalLinks": ("scenario", "save"),
     "Fit": ("chart",),
     "Network": ("streets",),
     "NetworkCosts": ("matrix",),
     "Result": ("map", "flows_using", "closure_chart", "charts", "save", "export"),
-    "TransitCosts": ("journeys",),
+    "OwnCosts": ("matrix",),
+    "TransitCosts": ("matrix", "journeys"),
 }
 
 
@@ -198,9 +208,12 @@ def write_api() -> Iterator[str]:
             if issubclass(value, Exception):
                 yield f"A kind of {quote(base.__name__ for base in value.__bases__)}."
             yield from convert_docstring(value)
-            for method in METHODS.get(name, ()):
-                yield f"### `{name}.{method}`"
-                yield from describe_call(method, getattr(value, method))
+            for key in MEMBERS.get(name, ()):
+                member = getattr(value, key)
+                yield f"### `{name}.{key}`"
+                yield from (
+                    describe_call(key, member) if callable(member) else convert_docstring(member)
+                )
 
 
 def write_columns() -> Iterator[str]:
