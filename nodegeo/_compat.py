@@ -19,7 +19,7 @@ _MOVED = {
     "routing.costs": ("routing.skims",),
     "routing.graph_costs": ("_compat",),
     "config_calibration": ("config.allocation",),
-    "config_edits": ("config.scenario",),
+    "config_edits": ("config.scenario", "config.edits"),
     "config_lines": ("config.network",),
     "config_sources": ("config.zones", "config.network", "config.download", "config.limits"),
     "config_types": ("config.types",),

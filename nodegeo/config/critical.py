@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator
 
-from nodegeo.config.scenario import Picks
+from nodegeo.config.edits import Picks
 from nodegeo.config.types import Count, Section, Whole
 
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, field_validator
 
-from nodegeo.config.scenario import Picks
+from nodegeo.config.edits import Picks
 from nodegeo.config.types import ONE_OR_MORE, File, Name, Section, choice
 
 

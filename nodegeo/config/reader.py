@@ -15,7 +15,7 @@ from nodegeo._utils.progress import Reporter
 from nodegeo._utils.text import listing, suggestion
 from nodegeo.config import Config
 from nodegeo.config.allocation import TARGET_KEYS
-from nodegeo.config.scenario import Entry
+from nodegeo.config.edits import Entry
 from nodegeo.config.types import Section, as_source, find_relative_path, is_given
 from nodegeo.config.zones import AREA_KEYS
 from nodegeo.errors import InputError, blame_on

@@ -9,7 +9,7 @@ import pandas as pd
 
 from nodegeo._utils.progress import Reporter
 from nodegeo._utils.text import listing
-from nodegeo.config.scenario import StreetPick
+from nodegeo.config.edits import StreetPick
 from nodegeo.costs.source import Assignable
 from nodegeo.errors import InputError
 from nodegeo.inputs.gis import LINE, POLYGON, read_drawn_shapes

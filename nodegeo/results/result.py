@@ -12,10 +12,10 @@ import pandas as pd
 from nodegeo._utils.progress import CallReporter, Progress, ProgressCallback, Reporter
 from nodegeo._utils.text import amount
 from nodegeo.config.arguments import Direction, ExportFormat, ShapeSource
+from nodegeo.config.edits import StreetPick
 from nodegeo.config.limits import LimitSettings
 from nodegeo.config.output import OutputSettings
 from nodegeo.config.reader import validate_arguments, validate_settings
-from nodegeo.config.scenario import StreetPick
 from nodegeo.config.types import FilePath
 from nodegeo.config.writer import SettingsFile, copy_if_edited, format_toml
 from nodegeo.costs.source import Assignable, CostSource

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from nodegeo._utils.arrays import Floats
-from nodegeo.config.scenario import HeadwayEdit
+from nodegeo.config.edits import HeadwayEdit
 from nodegeo.inputs.gtfs.timetable import Timetable
 
 _HOUR, _DAY = 3600, 86_400

@@ -10,7 +10,7 @@ import shapely
 from nodegeo._utils.arrays import Floats
 from nodegeo._utils.progress import Reporter
 from nodegeo._utils.text import counted
-from nodegeo.config.scenario import AddedLine
+from nodegeo.config.edits import AddedLine
 from nodegeo.config.transit import TransitSettings
 from nodegeo.errors import InputError
 from nodegeo.inputs.gis import LINE, read_drawn_shapes

@@ -9,17 +9,17 @@ import shapely
 from nodegeo._utils.progress import Reporter
 from nodegeo._utils.text import listing, suggestion
 from nodegeo.config import Config
-from nodegeo.config.network import NetworkSettings
-from nodegeo.config.scenario import (
+from nodegeo.config.edits import (
     AddedLinks,
     CapacityEdit,
     DirectionEdit,
     LaneEdit,
-    Scenario,
     SpeedEdit,
     StreetPick,
     TollEdit,
 )
+from nodegeo.config.network import NetworkSettings
+from nodegeo.config.scenario import Scenario
 from nodegeo.config.traffic import TrafficSettings
 from nodegeo.costs.street_picks import pick_streets
 from nodegeo.errors import InputError, blame_on

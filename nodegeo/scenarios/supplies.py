@@ -5,9 +5,10 @@ from dataclasses import replace
 from nodegeo._utils.progress import Reporter
 from nodegeo._utils.text import counted, listing
 from nodegeo.config import Config
+from nodegeo.config.edits import format_value
 from nodegeo.config.modes import DRIVE
 from nodegeo.config.network import CostSettings
-from nodegeo.config.scenario import Scenario, format_value
+from nodegeo.config.scenario import Scenario
 from nodegeo.config.transit import TRANSIT, TransitSettings
 from nodegeo.config.types import is_given
 from nodegeo.costs.matrix import MatrixSupply, read_skim_table

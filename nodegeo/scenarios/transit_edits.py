@@ -10,7 +10,8 @@ import shapely
 from nodegeo._utils.arrays import Floats, Mask
 from nodegeo._utils.progress import Reporter
 from nodegeo._utils.text import counted, listing, suggestion
-from nodegeo.config.scenario import HeadwayEdit, RoutePick, RouteSpeedEdit, Scenario, StopPick
+from nodegeo.config.edits import HeadwayEdit, RoutePick, RouteSpeedEdit, StopPick
+from nodegeo.config.scenario import Scenario
 from nodegeo.config.transit import TransitSettings
 from nodegeo.errors import InputError, blame_on
 from nodegeo.inputs.gis import POLYGON, read_drawn_shapes

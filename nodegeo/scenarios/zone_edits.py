@@ -13,9 +13,10 @@ import shapely
 from nodegeo._utils.arrays import Ints
 from nodegeo._utils.progress import Quiet, Reporter
 from nodegeo._utils.text import amount, counted, listing
+from nodegeo.config.edits import CountEdit, NewZones
 from nodegeo.config.network import SnappingSettings
 from nodegeo.config.reader import validate_settings
-from nodegeo.config.scenario import CountEdit, NewZones, Scenario
+from nodegeo.config.scenario import Scenario
 from nodegeo.config.zones import ZoneSettings
 from nodegeo.errors import InputError, blame_on
 from nodegeo.inputs.gis import POLYGON, read_drawn_shapes
