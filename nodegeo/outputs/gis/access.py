@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from nodegeo._utils.text import amount
@@ -13,8 +12,6 @@ from nodegeo.outputs.gis.qml import Rule, Style
 
 Summary = Mapping[str, Any]
 
-#: ColorBrewer's YlGnBu. More access is better, so it must not look like a longer commute.
-_RAMP = ("#ffffcc", "#c7e9b4", "#7fcdbb", "#41b6c4", "#2c7fb8")
 # Every style repeats its layer's aliases.
 _MAX_STYLES = 16
 _NO_ORIGIN = "no trips start here"
@@ -54,10 +51,8 @@ def style_access(layer: pd.DataFrame, summary: Summary) -> list[Style]:
     """Return a style for each measure of a run's zones or districts."""
     styles = []
     for column, title in list_access_labels(layer, summary, summary["cost_unit"]).items():
-        *shades, blank = rules.shade_quintiles(layer, column, _NO_ORIGIN)
-        steps = np.linspace(4, 0, len(shades)).round().astype(int)[::-1]
-        shades = [(*shade[:2], _RAMP[step]) for shade, step in zip(shades, steps, strict=True)]
-        legend = [Rule(title, children=rules.build_zone_rules(layer, [*shades, blank]))]
+        shades = rules.shade_quintiles(layer, column, _NO_ORIGIN, rules.COOL)
+        legend = [Rule(title, children=rules.build_zone_rules(layer, shades))]
         styles.append(Style(title, legend, is_transparent=True))
     return styles
 

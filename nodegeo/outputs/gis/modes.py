@@ -61,11 +61,17 @@ def _list_mode_columns(layer: pd.DataFrame, figure: str, title: str) -> Iterator
                 yield name_access(limit, mode), f"Jobs within {limit} minutes {label}"
 
 
+def list_mode_measures(layer: pd.DataFrame) -> dict[str, str]:
+    """Return the titles of the zones' columns of each mode's share, and of its access."""
+    return dict(_list_mode_columns(layer, "share_by", "Share of residents who go"))
+
+
 def style_modes(layer: pd.DataFrame) -> list[Style]:
     """Return styles for each mode's share in the zones, and for its access."""
     styles = []
-    for column, title in _list_mode_columns(layer, "share_by", "Share of residents who go"):
-        shades = rules.shade_quintiles(layer, column, "no commuters live here")
+    for column, title in list_mode_measures(layer).items():
+        ramp = rules.WARM if column.startswith("share_by") else rules.COOL
+        shades = rules.shade_quintiles(layer, column, "no commuters live here", ramp)
         legend = [Rule(title, children=rules.build_zone_rules(layer, shades))]
         styles.append(Style(title, legend, is_transparent=True))
     return styles

@@ -17,7 +17,9 @@ from nodegeo.outputs.gis.qml import LINE, POINT, POLYGON, Rule, Symbol, quote_fi
 #: ColorBrewer's RdBu, from the least change to the greatest.
 BLUES = ("#d1e5f0", "#92c5de", "#4393c3", "#2166ac")
 REDS = ("#fddbc7", "#f4a582", "#d6604d", "#b2182b")
-_RAMP = ("#fffce6", "#fff1bd", "#fee097", "#fdc87d", "#f9aa62")
+WARM = ("#fffce6", "#fff1bd", "#fee097", "#fdc87d", "#f9aa62")
+#: ColorBrewer's YlGnBu, for access. More is better, so it must not look like a longer commute.
+COOL = ("#ffffcc", "#c7e9b4", "#7fcdbb", "#41b6c4", "#2c7fb8")
 _NO_CHANGE, _NO_VALUE = "#fbfbfb", "#c4c8cc"
 #: For each dimension of shape, its name in a legend and in QGIS's expressions.
 _SHAPES = {POLYGON: ("Areas", "Polygon"), LINE: ("Lines", "Line"), POINT: ("Points", "Point")}
@@ -258,13 +260,20 @@ def _scale_street(colour: str, share: float) -> Symbol:
     return qml.make_line(colour, 0.1 + 1.7 * share**0.75)
 
 
-def shade_quintiles(rows: pd.DataFrame, column: str, null_label: str) -> list[Shade]:
-    """Return shades for about each fifth of the zones, and one for those with no value."""
-    values, field = select_finite(rows, column), quote_field(column)
+def colour_quintiles(values: Floats, ramp: Sequence[str]) -> list[tuple[Band, str]]:
+    """Return the classes of finite values and their colours, alike for QGIS and for the map."""
     bands = choose_quintiles(values) if len(values) else []
     steps = [2] if len(bands) == 1 else np.linspace(0, 4, len(bands)).round().astype(int)
-    pairs = zip(bands, steps, strict=True)
-    shades = [(band.label(values), band.express(field), _RAMP[step]) for band, step in pairs]
+    return [(band, ramp[step]) for band, step in zip(bands, steps, strict=True)]
+
+
+def shade_quintiles(
+    rows: pd.DataFrame, column: str, null_label: str, ramp: Sequence[str] = WARM
+) -> list[Shade]:
+    """Return shades for about each fifth of the zones, and one for those with no value."""
+    values, field = select_finite(rows, column), quote_field(column)
+    classes = colour_quintiles(values, ramp)
+    shades = [(band.label(values), band.express(field), colour) for band, colour in classes]
     return [*shades, (null_label, f"{field} IS NULL", _NO_VALUE)]
 
 

@@ -1,71 +1,26 @@
-"""The flow map, and the flows that it holds: between zones, between merged areas, and by cost."""
+"""The flows that the map holds: between zones, between merged areas, and by cost."""
 
 import math
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
-import geopandas as gpd
 import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
 from nodegeo._utils.arrays import Floats, Ints, Mask, ratio
 from nodegeo._utils.threads import available_threads
-from nodegeo.allocation.methods import METHODS
 from nodegeo.analysis.trip_lengths import choose_round_step, find_cost_quantiles
 from nodegeo.network.snapping.connectors import get_zone_centres
-from nodegeo.outputs.captions import (
-    describe_census,
-    describe_loads,
-    describe_method_plainly,
-    is_matched_on_other_costs,
-    name_commute_unit,
-)
-from nodegeo.outputs.layers import (
-    NEGLIGIBLE_COUNT,
-    ZONE_COSTS,
-    ZONE_COUNTS,
-    drop_speck_reasons,
-    find_flow_ends,
-    find_zone_reasons,
-    list_zone_names,
-    name_both_ways,
-)
-from nodegeo.outputs.traffic_text import describe_gap, format_total
-from nodegeo.outputs.web.access import choose_map_measures
-from nodegeo.outputs.web.backdrop import (
-    Backdrop,
-    classify_streets,
-    name_streets,
-    pack_streets,
-    pack_zones,
-    wrap_longitudes,
-)
-from nodegeo.outputs.web.packing import pack_lines, pack_numbers
-from nodegeo.outputs.web.pages import render_template
-from nodegeo.outputs.web.traffic import pack_traffic
-from nodegeo.outputs.web.transit import pack_transit
+from nodegeo.outputs.layers import NEGLIGIBLE_COUNT, find_flow_ends
+from nodegeo.outputs.web.backdrop import wrap_longitudes
+from nodegeo.outputs.web.packing import choose_digits, pack_numbers
 
-if TYPE_CHECKING:
-    import folium
-
-_SCRIPTS = (
-    "sheets",
-    "map_ground",
-    "map_symbols",
-    "map_card",
-    "map_replay",
-    "map_traffic",
-    "map_transit",
-    "map",
-)
-_TOTALS = ("workers", "matched", "unmatched_workers", "unfilled_jobs")
 #: Up to this many flows, the map holds them all.
 _ALL_FLOWS = 120_000
 #: Of more, it holds the largest, and each zone's largest out and in, up to so many in all.
 _LARGEST, _OF_EACH_ZONE, _OF_ALL_ZONES = 15_000, 20, 400_000
-#: Zoomed out, zones are merged into so many areas, and the map holds so many flows between them.
-_AREA_COUNTS, _AREA_FLOWS = (40, 160, 640), 4000
+#: It holds so many flows between districts, and between each set of areas.
+_AREA_FLOWS = 4000
 _MAX_STEPS = 100
 _HALVINGS = 48
 _ZONES_AT_ONCE = 4096
@@ -138,103 +93,7 @@ class Steps(NamedTuple):
         return np.asarray(np.ceil(cost * 10.0**self.digits - 1e-6) / 10.0**self.digits)
 
 
-def build_flow_map(
-    layers: Mapping[str, gpd.GeoDataFrame], backdrop: Backdrop, summary: Mapping[str, Any]
-) -> "folium.Map":
-    """Draw a result's layers, which a user may have sorted, filtered or projected."""
-    from nodegeo.outputs.web.folium_page import build_folium_page  # folium is slow to load
-
-    zones, view, flows = backdrop.zones, backdrop.view, layers["flows"]
-    groups, everyone = summary["groups"] or {}, Trips.from_table(flows, zones)
-    is_placed, steps = everyone.is_placed, _choose_steps(everyone)
-    levels = [merge_zones(zones, view, count) for count in _AREA_COUNTS if 2 * count <= len(zones)]
-
-    def pack_group(group: str | None) -> dict[str, Any]:
-        suffix, totals = ("", summary) if group is None else (f"_{group}", groups[group])
-        flow = flows[f"flow{suffix}"].to_numpy(float)
-        trips = everyone._replace(flow=flow).select(is_placed & (flow > 0))
-        column = f"load_of{suffix}" if suffix and backdrop.has_streets else "load"
-        volumes, has_jobs = backdrop.busiest[column].to_numpy(float), totals["jobs"] is not None
-        on_roads = backdrop.busiest.get(name_both_ways(column), volumes)
-        matched = np.bincount(steps.find_stops(trips.cost), trips.flow, steps.last + 1).cumsum()
-        return {
-            **{key: totals[key] for key in _TOTALS},
-            "zones": _pack_figures(zones, suffix, trips, steps, has_jobs=has_jobs),
-            "tables": pack_flows(trips, levels, len(zones), steps, len(groups) if suffix else 1),
-            "matchedBy": [round(float(workers), 3) for workers in matched],
-            "loads": pack_numbers(volumes, _choose_digits(volumes)),
-            "roadLoads": pack_numbers(on_roads, _choose_digits(volumes)),
-        }
-
-    why = drop_speck_reasons(find_zone_reasons(zones, layers["residuals"]), zones)
-    reason_codes, reasons = pd.factorize(why)
-    name_codes, street_names = pd.factorize(name_streets(backdrop.busiest).fillna(""))
-    unit = name_commute_unit(summary, summary["cost_unit"])
-    traffic = pack_traffic(backdrop.busiest, summary)
-    access = choose_map_measures(summary, zones)
-    data = {
-        "unit": unit,
-        "access": {
-            key: pack_numbers(zones[key], 0 if zones[key].max() > 100 else 3) for key in access
-        },
-        "traffic": traffic,
-        "transit": (transit := pack_transit(layers)),
-        "view": view[:, ::-1].tolist(),
-        "zones": pack_zones(zones, view, backdrop.outlines) | {"name": list_zone_names(zones)},
-        "reasons": {"words": list(reasons), "code": pack_numbers(reason_codes)},
-        "areas": [
-            {
-                "centre": level.centre[:, ::-1].round(5).tolist(),
-                "chief": level.largest_zone.tolist(),
-                "size": np.bincount(level.area).tolist(),
-            }
-            for level in levels
-        ],
-        "people": [pack_group(group) for group in (None, *groups)],
-        "steps": steps._asdict(),
-        "filling": pack_filling(everyone.select(is_placed), zones["jobs"].to_numpy(float), steps),
-        "streets": pack_streets(backdrop.streets),
-        "loads": {
-            "lines": pack_lines(backdrop.simplify_stretches()),
-            "names": street_names.tolist(),
-            "name": pack_numbers(name_codes),
-            "kind": pack_numbers(classify_streets(backdrop.busiest)),
-            "count": len(layers["streets"]),
-        },
-    }
-    panel = render_template(
-        "map.html",
-        summary=summary,
-        method=METHODS[summary["method"]],
-        source=describe_census(summary["census"]) if summary["census"] else None,
-        caption=describe_method_plainly(summary),
-        unit=unit,
-        access=access,
-        about_loads=describe_loads(summary),
-        is_resorted=is_matched_on_other_costs(summary),
-        period=traffic and traffic["period"],
-        gap=traffic and describe_gap(summary["traffic"]),
-        total=format_total,
-        has_riders=transit is not None,
-        opens_on_riders=transit is not None and summary["network"]["mode"] == "transit",
-    )
-    return build_folium_page(_SCRIPTS, summary["title"], panel, "drawFlowMap", data)
-
-
-def _pack_figures(
-    zones: pd.DataFrame, suffix: str, trips: Trips, steps: Steps, *, has_jobs: bool
-) -> dict[str, Any]:
-    """Pack the zones' figures, less those of the jobs for a group that shares them."""
-    names = [name for name in ZONE_COUNTS if has_jobs or "jobs" not in name]
-    counts = {name: zones[name + suffix].to_numpy(float) for name in names}
-    counts["out"] = np.bincount(trips.origin, trips.flow, len(zones)).astype(float)
-    counts["in"] = np.bincount(trips.destination, trips.flow, len(zones)).astype(float)
-    # A mean flow leaves tiny fractions of a worker over, which are no residuals to show.
-    packed = {key: pack_numbers(counts[key], min(2, _choose_digits(counts[key]))) for key in counts}
-    return packed | {key: pack_numbers(zones[key + suffix], steps.digits + 1) for key in ZONE_COSTS}
-
-
-def _choose_steps(trips: Trips) -> Steps:
+def choose_steps(trips: Trips) -> Steps:
     """Return round stops over all but the dearest few trips."""
     top = (
         find_cost_quantiles(trips.flow, trips.cost, [0.999])[0] or trips.cost.max(initial=0) or 1.0
@@ -265,28 +124,27 @@ def merge_zones(zones: pd.DataFrame, view: Floats, count: int) -> Areas:
 
 
 def pack_flows(
-    trips: Trips, levels: list[Areas], zone_count: int, steps: Steps, sharing: int
+    trips: Trips, merged: list[Trips], zone_count: int, steps: Steps, sharing: int
 ) -> list[dict[str, Any]]:
-    """Pack the flows held for each set of areas, and last for the zones.
+    """Pack the flows held of each set of `merged` ones, and last of those between zones.
 
     `sharing` is the number of groups that divide the room on the page between them.
     """
     tables = []
-    for level in levels:
-        merged = trips.sum_by_area(level.area).sort_by_flow()
-        held = np.arange(len(merged.flow)) < _AREA_FLOWS / sharing**0.5
-        tables.append(_pack_table(merged, held, len(held), steps))
-    count = len(trips.flow)
+    for each in merged:
+        held = np.arange(len(each.flow)) < _AREA_FLOWS / sharing**0.5
+        tables.append(_pack_table(each.sort_by_flow(), held, each, steps))
+    every, count = trips, len(trips.flow)
     if count <= _ALL_FLOWS / sharing:
         held = np.ones(count, dtype=bool)
-        return [*tables, _pack_table(trips.sort_by_flow(), held, count, steps)]
+        return [*tables, _pack_table(trips.sort_by_flow(), held, every, steps)]
     largest = math.ceil(_LARGEST / sharing)
     per_zone = max(1, min(_OF_EACH_ZONE, _OF_ALL_ZONES // (2 * zone_count * sharing)))
     trips = trips.select(_mark_candidates(trips, largest, per_zone)).sort_by_flow()
     held = np.arange(len(trips.flow)) < largest
     for ends in (trips.origin, trips.destination):
         held |= pd.Series(ends).groupby(ends).cumcount().to_numpy() < per_zone
-    return [*tables, _pack_table(trips, held, count, steps)]
+    return [*tables, _pack_table(trips, held, every, steps)]
 
 
 def _mark_candidates(trips: Trips, largest: int, per_zone: int) -> Mask:
@@ -305,20 +163,17 @@ def _mark_candidates(trips: Trips, largest: int, per_zone: int) -> Mask:
     return np.asarray(chosen)
 
 
-def _choose_digits(values: Floats) -> int:
-    """Return the decimals that keep counts to about three figures, or none if they are whole."""
-    if (values == np.rint(values)).all():
-        return 0
-    return int(np.clip(2 - np.floor(np.log10(np.median(values[values > 0]))), 1, 6))
-
-
-def _pack_table(trips: Trips, held: Mask, count: int, steps: Steps) -> dict[str, Any]:
+def _pack_table(trips: Trips, held: Mask, every: Trips, steps: Steps) -> dict[str, Any]:
     shown = trips.select(held | (trips.origin == trips.destination))
+    totals = (np.bincount(ends, every.flow) for ends in (every.origin, every.destination))
+    leaving, arriving = (pack_numbers(each, choose_digits(each)) for each in totals)
     return {
-        "count": count,
+        "count": len(every.flow),
+        "out": leaving,
+        "in": arriving,
         "home": pack_numbers(shown.origin),
         "work": pack_numbers(shown.destination),
-        "flow": pack_numbers(shown.flow, _choose_digits(shown.flow), steps=True),
+        "flow": pack_numbers(shown.flow, choose_digits(shown.flow), steps=True),
         "cost": pack_numbers(steps.round_up(shown.cost), steps.digits),
     }
 

@@ -9,6 +9,12 @@ from branca.element import Element
 
 from nodegeo.outputs.web.pages import render_head, render_script
 
+# folium's page names no language, and forbids zooming in on its text.
+_FOR_EVERY_READER = """
+document.documentElement.lang = "en";
+document.querySelector("meta[name=viewport]").content = "width=device-width, initial-scale=1";
+"""
+
 
 class _Verbatim(Element):  # type: ignore[misc]
     """Text that folium must not run through Jinja, as it would a user's zone names."""
@@ -40,10 +46,12 @@ def build_folium_page(
         control_scale=True,
         zoom_control="topright",
         zoom_snap=0.1,
+        keyboard_pan_delta=32,
     )
     page.default_js, page.default_css = [], []
     root = page.get_root()
-    root.header.add_child(_Verbatim(render_head(title, scripts[-1])))
+    root.header.add_child(_Verbatim(render_head(title, "controls", scripts[-1])))
     root.html.add_child(_Verbatim(body))
+    page.add_child(_Script(_FOR_EVERY_READER))
     page.add_child(_Script(render_script(scripts, call, page.get_name(), data)))
     return page

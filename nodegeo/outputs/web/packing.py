@@ -34,6 +34,13 @@ def pack_numbers(values: ArrayLike, digits: int = 0, *, steps: bool = False) -> 
     return {"text": _encode_letters(codes)[0], "digits": digits, "steps": steps}
 
 
+def choose_digits(values: np.ndarray) -> int:
+    """Return the decimals that keep counts to about three figures, or none if they are whole."""
+    if (values == np.rint(values)).all():
+        return 0
+    return int(np.clip(2 - np.floor(np.log10(np.median(values[values > 0]))), 1, 6))
+
+
 def pack_lines(lines: Shapes) -> list[str]:
     """Pack each line as steps of latitude and longitude, to about a metre."""
     coordinates, owner = shapely.get_coordinates(lines, return_index=True)

@@ -4,14 +4,15 @@
 function paintLabels(pen, places, within, most, taken = []) {
   const LONGEST = 28, HEIGHT = 14, said = new Set(), boxes = [...taken];
   pen.save();
-  Object.assign(pen, { textAlign: "center", textBaseline: "middle", lineJoin: "round", lineWidth: 3.5, strokeStyle: "rgb(255 255 255 / 92%)" });
+  Object.assign(pen, { textAlign: "center", textBaseline: "middle", lineJoin: "round", lineWidth: 3.5, strokeStyle: "#fff" });
   for (const { name, pixel, gap = 3, isMinor } of places) {
     if (said.size >= most) break;
     if (!name || said.has(name) || !within.contains(pixel)) continue;
     const letters = [...name], text = letters.length > LONGEST ? `${letters.slice(0, LONGEST - 1).join("")}\u2026` : name;
-    Object.assign(pen, isMinor ? { font: "11px system-ui, sans-serif", fillStyle: "#39434f" } : { font: "600 12px system-ui, sans-serif", fillStyle: "#161d26" });
+    Object.assign(pen, isMinor ? { font: "11px system-ui, sans-serif", fillStyle: "#222b36" } : { font: "600 12px system-ui, sans-serif", fillStyle: "#161d26" });
     const half = L.point(pen.measureText(text).width / 2 + 2, HEIGHT / 2), padded = half.add([6, 4]);
-    const centre = [[0, -1], [0, 1], [1, 0], [-1, 0]].map(([x, y]) => pixel.add([x * (half.x + gap), y * (half.y + gap)]))
+    // A symbol that is large enough has its name across it.
+    const centre = [...(gap > 16 ? [[0, 0]] : []), [0, -1], [0, 1], [1, 0], [-1, 0]].map(([x, y]) => pixel.add([x * (half.x + gap), y * (half.y + gap)]))
       .find((each) => {
         const box = L.bounds(each.subtract(half), each.add(half));
         return within.contains(box) && !boxes.some((other) => other.intersects(box));

@@ -1,23 +1,26 @@
-// The card of a chosen zone: where its workers go, and where its jobs are filled from.
-const LISTED = 5;
-const percent = (share) => (share > 0 && share < 0.001 ? "under 0.1%" : `${Math.floor(1000 * share + 1e-6) / 10}%`);
+// The card of a chosen place: its figures, where its workers go, and where its jobs are filled from.
+const SIDES = { out: ["Where its workers go", "home", "work"], in: ["Where its jobs are filled from", "work", "home"] };
 
-// `sides` has, for "out" and "in": the `total`, the `rows` of the flows drawn, and their `key`.
-function fillCard(card, label, facts, sides, choose) {
-  card.querySelector("h2").textContent = label;
-  card.querySelector(".facts").textContent = facts.filter(Boolean).join(" \u00b7 ");
-  for (const [name, { total, rows, isWhole, key }] of Object.entries(sides)) {
-    const part = card.querySelector(`[data-side="${name}"]`), shown = rows.reduce((sum, { flow }) => sum + flow, 0);
-    part.hidden = !total;
-    part.querySelector("tbody").replaceChildren(...rows.slice(0, LISTED).map(({ other, text, flow }) => {
-      const row = element("tr", ""), link = Object.assign(element("button", "", text), { title: text, dir: "auto" });
-      link.addEventListener("click", () => choose(other));
-      row.append(element("td", ""), element("td", "", number(flow)), element("td", "", `${Math.round((100 * flow) / total)}%`));
-      row.firstChild.append(link);
-      return row;
-    }));
-    part.querySelector(".key").innerHTML = key.join("");
-    part.querySelector(".aside").textContent =
-      `Drawing ${number(rows.length)} flow${rows.length === 1 ? "" : "s"}: ${percent(isWhole ? 1 : Math.min(0.999, shown / total))} of these ${number(total)} commuters.`;
-  }
+// For a side: the rows of the level's table that are the place's, the largest first, and their other ends.
+function partnersOf(places, { level, row }, side) {
+  const table = places.tableOf(level), [, own, other] = SIDES[side], found = [];
+  table[own].forEach((each, at) => each === row && found.push({ at, row: table[other][at], flow: table.flow[at] }));
+  return found;
+}
+
+// `more` are the view's own facts. Without them it lists the place's flows. `choose` takes another place, or none.
+function fillCard(card, places, place, more, choose) {
+  const { level, row } = place, close = Object.assign(element("button", "close", "\u00d7"), { onclick: () => choose() }), facts = element("dl", "");
+  close.setAttribute("aria-label", "Close this card");
+  for (const [name, value] of new Map([...(more ?? []), ...places.facts(place)])) facts.append(element("dt", "", name), element("dd", "", value));
+  const sides = Object.entries(more ? {} : SIDES).map(([side, [title]]) => {
+    const total = places.tableOf(level)[side][row], part = element("div", "");
+    part.dataset.side = side;
+    part.append(element("h2", "", title), listOf(partnersOf(places, place, side).slice(0, 5).map((other) => ({
+      cells: [other.row === row ? `This ${level.noun}` : level.name(other.row), number(other.flow), `${Math.min(100, Math.round((100 * other.flow) / total))}%`],
+      act: () => choose({ level, row: other.row }),
+    }))));
+    return total && part;
+  });
+  refill(card, [close, Object.assign(element("h2", "", level.title(row)), { dir: "auto" }), facts, ...sides]);
 }

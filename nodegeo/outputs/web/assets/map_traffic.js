@@ -1,36 +1,63 @@
-// The traffic on the flow map: streets as wide as their volume, coloured by how full or how slow.
-function trafficOf({ traffic, loads }) {
+// The view of streets: as wide as their vehicles and coloured by how full or slow, or as wide as their commuters.
+function trafficView({ plane, data: { traffic, loads }, places, state, tell }) {
   // Zoomed out, a street with under this share of the busiest's volume is left out, unless it is full.
-  const SLIGHT = 0.02, SCALE_FOR_ALL = 2 ** -3;
-  const figures = unpackAll(traffic.figures);
-  const { volume, volume_both_ways: onRoad, volume_to_capacity: fullness, speed, free_flow_speed: free, lanes, lanes_guessed: guessed } = figures;
-  const most = largest(onRoad) || 1, slight = +(most * SLIGHT).toPrecision(1), kinds = unpack(loads.kind), names = unpack(loads.name);
-  const widthOf = (vehicles) => 0.5 + 7.5 * (vehicles / most) ** 0.7;
+  const SLIGHT = 0.02, SCALE_FOR_ALL = 2 ** -3, LOAD = "#6a3d9a", SLIGHT_LOAD = "#a98bc9";
+  const TITLES = { volume: "Volume over capacity", speed: "Speed against free flow" };
+  const { volume, volume_both_ways: vehicles, volume_to_capacity: fullness, speed, free_flow_speed: free, lanes, lanes_guessed: guessed } = unpackAll(traffic?.figures ?? {});
+  const kinds = unpack(loads.kind), names = unpack(loads.name), nameOf = (at) => loads.names[names[at]], every = kinds.map((_, at) => at), orders = {};
+  const measure = () => (!traffic || state.by === "load" ? "load" : state.by === "speed" ? "speed" : "volume");
   const classOf = {
     volume: (at) => traffic.classes.volume.limits.filter((limit) => fullness[at] >= limit).length,
     speed: (at) => traffic.classes.speed.limits.filter((limit) => speed[at] / free[at] < limit).length,
+    load: () => 0,
   };
-  const isThinned = ({ scale }) => scale < SCALE_FOR_ALL && volume.length > 1000;
-  const orders = {};
-  return {
-    // The rows to draw. The worst come last, so that a jammed carriageway is not hidden by its twin.
-    rows(view, frame) {
-      orders[view] ??= volume.map((_, at) => at).sort((a, b) => classOf[view](a) - classOf[view](b) || onRoad[a] - onRoad[b]);
-      return isThinned(frame) ? orders[view].filter((at) => onRoad[at] >= slight || fullness[at] >= 1) : orders[view];
-    },
-    colour: (view, at) => traffic.colours[classOf[view](at)],
-    width: (at) => widthOf(onRoad[at]),
-    lines(at) {
-      const direction = kinds[at] === 1 ? " in the fuller direction" : "";
-      return [
-        loads.names[names[at]], ...streetLines(kinds[at], number(volume[at]), number(onRoad[at]), "Vehicles"),
-        `Volume over capacity${direction}: ${fullness[at].toFixed(2)}`,
-        speed[at] !== null && `Speed: ${number(speed[at])} km/h, against ${number(free[at])} in free flow`,
-        lanes[at] && `Lanes${direction}: ${number(lanes[at])}${guessed[at] ? " (a guess)" : ""}`,
-      ];
-    },
-    colourKey: (view) => traffic.classes[view].labels.map((label, at) => boxKey(traffic.colours[at], label.replace(" to ", "\u2013").replace("under ", "&lt;").replace("over ", "&gt;"))),
-    widthKey: () => samples(most).map((vehicles) => swatch(56, 10, `<path d="M4 5H52" stroke="#555" stroke-width="${widthOf(vehicles)}"/>`, number(vehicles))),
-    thinning: (frame) => (isThinned(frame) ? `Streets with under ${number(slight)} vehicles are left out until you zoom in, unless they are over capacity.` : ""),
-  };
+  let shapes, drawn = [];
+  const shapesOf = () => (shapes ??= loads.lines.map((line) => plane.shape([line])));
+
+  function linesOf(at) {
+    const people = places.people(), direction = kinds[at] === 1 ? " in the fuller direction" : "";
+    if (measure() === "load") return [nameOf(at), ...streetLines(kinds[at], number(people.loads[at]), number(people.roadLoads[at]))];
+    return [
+      nameOf(at), ...streetLines(kinds[at], number(volume[at]), number(vehicles[at]), "Vehicles"),
+      `Volume over capacity${direction}: ${fullness[at].toFixed(2)}`,
+      speed[at] !== null && `Speed: ${number(speed[at])} km/h, against ${number(free[at])} in free flow`,
+      lanes[at] && `Lanes${direction}: ${number(lanes[at])}${guessed[at] ? " (a guess)" : ""}`,
+    ];
+  }
+
+  function paint(pen, frame) {
+    const by = measure(), isLoad = by === "load", sizes = isLoad ? places.people().roadLoads : vehicles, most = largest(sizes), scale = lineScale(most);
+    const slight = !isLoad && frame.scale < SCALE_FOR_ALL && every.length > 1000 ? +(most * SLIGHT).toPrecision(1) : 0;
+    // The worst come last, so that a jammed carriageway is not hidden by its twin.
+    const order = (orders[`${by} ${state.group}`] ??= every.map((at) => [at, classOf[by](at)]).sort((a, b) => a[1] - b[1] || sizes[a[0]] - sizes[b[0]]).map(([at]) => at));
+    drawn = order.filter((at) => sizes[at] && (sizes[at] >= slight || fullness[at] >= 1) && frame.near.intersects(shapesOf()[at].box));
+    const colour = (at) => (!isLoad ? traffic.colours[classOf[by](at)] : sizes[at] < most / 100 ? SLIGHT_LOAD : LOAD);
+    onPlane(pen, frame, (stroke) => drawn.forEach((at) => stroke(shapes[at].path, colour(at), scale.widthOf(sizes[at]))));
+    const busiest = firstOfEach(drawn.filter((at) => frame.seen.contains(shapes[at].middle)).sort((a, b) => sizes[b] - sizes[a]), nameOf);
+    return {
+      keys: [
+        !isLoad && { title: `${TITLES[by]}, in the fuller direction`, isRows: true, swatches: traffic.classes[by].labels.map((label, at) => boxKey(traffic.colours[at], label)) },
+        { title: `${isLoad ? places.who() : `Vehicles in ${traffic.period}`}, both ways`, swatches: scale.key(isLoad ? LOAD : "#555") },
+      ],
+      list: {
+        title: "Busiest roads in view, at their busiest",
+        rows: busiest.map((at) => ({ cells: [nameOf(at), number(sizes[at])], act: () => tell(plane.placeOf(shapes[at].middle), linesOf(at)) })),
+        note: [
+          slight && `Streets with under ${number(slight)} vehicles are left out until you zoom in, unless they are over capacity.`,
+          loads.count > every.length && `The map holds the ${number(every.length)} busiest of ${number(loads.count)} stretches.`,
+        ].filter(Boolean).join(" "),
+      },
+    };
+  }
+
+  function under(at, reach, frame) {
+    const row = lineAt(plane, shapes, drawn, at, reach, frame);
+    return row === undefined ? undefined : { lines: linesOf(row) };
+  }
+
+  // Each street, at its busiest stretch, which is its last.
+  const listEntries = () => [...new Map(every.map((at) => [nameOf(at), at]))].reverse().map(([name, at]) => ({
+    name, detail: "Street", view: "traffic", get box() { return shapesOf()[at].box; }, told: () => [plane.placeOf(shapes[at].middle), linesOf(at)],
+  }));
+  return { paint, under, listEntries, isForEveryone: () => measure() !== "load" };
 }

@@ -1,30 +1,36 @@
-// The riders on the flow map: lines from stop to stop, as wide as those on board.
-function transitOf(plane, { lines, routes, stops, links, leftOut }, section) {
-  const INK = "#00705f", { route, from, to, riders, all } = unpackAll(links), shapes = lines.map((line) => plane.shape([line]));
-  const [box, choice] = section.querySelectorAll("input, select"), rows = lines.map((_, at) => at);
+// The view of transit: lines from stop to stop, as wide as those on board.
+function transitView({ plane, data: { transit: { lines, routes, stops, links, leftOut } }, state, tell }, choice) {
+  const INK = "#00705f", { route, from, to, riders, all } = unpackAll(links), rows = lines.map((_, at) => at);
   routes.forEach((name, at) => choice.add(new Option(name, at)));
-  if (leftOut) section.querySelector(".aside").append(` The ${number(leftOut)} least busy stretches are left out.`);
-  const shown = () => (!box.checked || section.hidden ? [] : choice.value ? rows.filter((at) => route[at] === +choice.value) : rows);
-  const load = (at) => (choice.value ? riders : all)[at], widthOf = (value, most) => 0.5 + 8 * (value / most) ** 0.7;
-  return {
-    paint: plane.sheet((pen, frame) => {
-      const drawn = shown(), most = largest(drawn.map(load));
-      section.querySelector(".key").innerHTML = !most ? "" : samples(most)
-        .map((value) => swatch(56, 10, `<path d="M4 5H52" stroke="${INK}" stroke-width="${widthOf(value, most)}"/>`, number(value))).join("");
-      onPlane(pen, frame, () => {
-        Object.assign(pen, { strokeStyle: INK, lineCap: "round", lineJoin: "round" });
-        for (const at of drawn.filter((at) => frame.near.intersects(shapes[at].box))) {
-          Object.assign(pen, { lineWidth: widthOf(load(at), most || 1) / frame.scale }).stroke(shapes[at].path);
-        }
-      });
-    }),
-    // The tooltip's lines for the busiest stretch under the pointer.
-    linkAt(place, frame) {
-      const at = shown().findLast((at) => plane.touches(shapes[at], place, 4 / frame.scale));
-      if (at === undefined) return undefined;
-      const alike = rows.filter((other) => from[other] === from[at] && to[other] === to[at] && all[other] === all[at]).reverse();
-      return [`${stops[from[at]]} to ${stops[to[at]]}`, `Riders on all routes: ${number(all[at])}`,
-        ...alike.slice(0, 6).map((other) => `Route ${routes[route[other]]}: ${number(riders[other])}`)];
-    },
-  };
+  let shapes, drawn = [];
+
+  function linesOf(at) {
+    const alike = rows.filter((other) => from[other] === from[at] && to[other] === to[at] && all[other] === all[at]).reverse();
+    return [`${stops[from[at]]} to ${stops[to[at]]}`, `Riders on all routes: ${number(all[at])}`,
+      ...alike.slice(0, 6).map((other) => `Route ${routes[route[other]]}: ${number(riders[other])}`)];
+  }
+
+  function paint(pen, frame) {
+    shapes ??= lines.map((line) => plane.shape([line]));
+    const name = routes[state.route], isOne = name !== undefined, load = isOne ? riders : all;
+    const shown = isOne ? rows.filter((at) => route[at] === +state.route) : rows, most = largest(shown.map((at) => load[at])), scale = lineScale(most);
+    drawn = shown.filter((at) => frame.near.intersects(shapes[at].box));
+    onPlane(pen, frame, (stroke) => drawn.forEach((at) => stroke(shapes[at].path, load[at] < most / 50 ? "#7db8ad" : INK, scale.widthOf(load[at]))));
+    const inView = drawn.filter((at) => frame.seen.contains(shapes[at].middle)).sort((a, b) => riders[b] - riders[a]);
+    const nameOf = (at) => (isOne ? `${stops[from[at]]} \u2192 ${stops[to[at]]}` : `Route ${routes[route[at]]}`);
+    return {
+      keys: [{ title: `Riders between stops, one way, on ${isOne ? `route ${name}` : "all routes"}`, swatches: scale.key(INK) }],
+      list: {
+        title: isOne ? "Its busiest stretches in view" : "Busiest routes in view, at their busiest",
+        rows: firstOfEach(inView, nameOf).map((at) => ({ cells: [nameOf(at), number(riders[at])], act: () => tell(plane.placeOf(shapes[at].middle), linesOf(at)) })),
+        note: leftOut && `The ${number(leftOut)} least busy stretches are left out.`,
+      },
+    };
+  }
+
+  function under(at, reach, frame) {
+    const row = lineAt(plane, shapes, drawn, at, reach, frame);
+    return row === undefined ? undefined : { lines: linesOf(row) };
+  }
+  return { paint, under };
 }

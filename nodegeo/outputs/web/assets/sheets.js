@@ -9,14 +9,17 @@ function planeOf(map, view) {
 
   function shape(lines, closed = false) {
     const path = new Path2D(), box = new L.Bounds();
+    let middle;
     for (const line of lines) {
-      decode(line).map(point).forEach((each, at) => {
+      const points = decode(line).map(point), half = points.length >> 1;
+      if (half) middle ??= points[half - 1].add(points[half]).divideBy(2);
+      points.forEach((each, at) => {
         box.extend(each);
         at ? path.lineTo(each.x, each.y) : path.moveTo(each.x, each.y);
       });
       if (closed) path.closePath();
     }
-    return { path, box };
+    return { path, box, middle };
   }
 
   // How the plane lies on the screen now, in Leaflet's layer pixels.
@@ -43,6 +46,7 @@ function planeOf(map, view) {
 
   return {
     point, shape, frame, sheet,
+    placeOf: (at) => map.unproject(origin.add(at), ZOOM),
     contains: ({ path, box }, at) => box.contains(at) && probe.isPointInPath(path, at.x, at.y, "evenodd"),
     touches({ path, box }, at, reach) {
       probe.lineWidth = 2 * reach;
@@ -65,4 +69,13 @@ function disc(pen, { x, y }, radius, fillStyle, strokeStyle, lineWidth = 1) {
   pen.arc(x, y, radius, 0, 2 * Math.PI);
   pen.fill();
   if (strokeStyle) pen.stroke();
+}
+
+// Of the `rows` of some shapes, the last of those nearest to a point, within `reach` pixels.
+function lineAt(plane, shapes, rows, at, reach, { scale }) {
+  for (const pixels of [2, reach / 2, reach]) {
+    const row = rows.findLast((each) => plane.touches(shapes[each], at, pixels / scale));
+    if (row !== undefined) return row;
+  }
+  return undefined;
 }
