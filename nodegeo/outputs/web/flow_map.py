@@ -133,18 +133,18 @@ def pack_flows(
     tables = []
     for each in merged:
         held = np.arange(len(each.flow)) < _AREA_FLOWS / sharing**0.5
-        tables.append(_pack_table(each.sort_by_flow(), held, each, steps))
+        tables.append(_pack_table(each.sort_by_flow(), held, each, 0, steps))
     every, count = trips, len(trips.flow)
     if count <= _ALL_FLOWS / sharing:
         held = np.ones(count, dtype=bool)
-        return [*tables, _pack_table(trips.sort_by_flow(), held, every, steps)]
+        return [*tables, _pack_table(trips.sort_by_flow(), held, every, zone_count, steps)]
     largest = math.ceil(_LARGEST / sharing)
     per_zone = max(1, min(_OF_EACH_ZONE, _OF_ALL_ZONES // (2 * zone_count * sharing)))
     trips = trips.select(_mark_candidates(trips, largest, per_zone)).sort_by_flow()
     held = np.arange(len(trips.flow)) < largest
     for ends in (trips.origin, trips.destination):
         held |= pd.Series(ends).groupby(ends).cumcount().to_numpy() < per_zone
-    return [*tables, _pack_table(trips, held, every, steps)]
+    return [*tables, _pack_table(trips, held, every, zone_count, steps)]
 
 
 def _mark_candidates(trips: Trips, largest: int, per_zone: int) -> Mask:
@@ -163,10 +163,12 @@ def _mark_candidates(trips: Trips, largest: int, per_zone: int) -> Mask:
     return np.asarray(chosen)
 
 
-def _pack_table(trips: Trips, held: Mask, every: Trips, steps: Steps) -> dict[str, Any]:
+def _pack_table(
+    trips: Trips, held: Mask, every: Trips, places: int, steps: Steps
+) -> dict[str, Any]:
     shown = trips.select(held | (trips.origin == trips.destination))
-    totals = (np.bincount(ends, every.flow) for ends in (every.origin, every.destination))
-    leaving, arriving = (pack_numbers(each, choose_digits(each)) for each in totals)
+    totals = (np.bincount(end, every.flow, places) for end in (every.origin, every.destination))
+    leaving, arriving = (pack_numbers(each, min(2, choose_digits(each))) for each in totals)
     return {
         "count": len(every.flow),
         "out": leaving,

@@ -54,7 +54,7 @@ def list_levels(zones: pd.DataFrame, view: Floats) -> tuple[list[Level], int]:
         levels.append(Level(place, names.tolist()))
         first = int(districts < _LEAST_DISTRICTS or len(zones) <= _FEW_ZONES)
     opens_on_districts, inside = bool(levels) and not first, zones[~is_outside]
-    for count in _AREA_COUNTS[opens_on_districts:]:
+    for count in _AREA_COUNTS:
         if 2 * count <= len(inside) and not (opens_on_districts and count < 2 * districts):
             area = merge_zones(inside, view, count).area
             place = area.max() + is_outside.cumsum()  # each outside zone stays alone

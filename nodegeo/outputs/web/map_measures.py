@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from nodegeo.allocation.methods import METHODS
+from nodegeo.outputs.access_text import JOBS, choose_main_limit, name_measures
 from nodegeo.outputs.captions import name_commute_unit
 from nodegeo.outputs.gis import rules
 from nodegeo.outputs.gis.access import list_access_labels
@@ -30,14 +31,17 @@ class Measure(NamedTuple):
 def list_measures(zones: pd.DataFrame, summary: Mapping[str, Any]) -> dict[str, Measure]:
     """Return the measures by their columns."""
     unit = name_commute_unit(summary, summary["cost_unit"])
+    # Mean flows send a sliver of a worker from nearly every zone.
+    caveat = " (even of a fraction of a worker)" * METHODS[summary["method"]].gives_means
     measures = {
         "mean_cost": Measure("zones", "Mean commute of residents", _NO_RESIDENTS, unit),
         "mean_cost_in": Measure("zones", "Mean commute to its jobs", _NO_JOBS, unit),
+        "closure_cost": Measure("zones", f"Longest commute to its jobs{caveat}", _NO_JOBS, unit),
     }
-    # Of mean flows the longest is that of a fraction of a worker from the furthest zone.
-    if not METHODS[summary["method"]].gives_means:
-        measures["closure_cost"] = Measure("zones", "Longest commute to its jobs", _NO_JOBS, unit)
     titles = list_access_labels(zones, summary, summary["cost_unit"]) | list_mode_measures(zones)
+    if titles and (access := summary.get("accessibility")):
+        main = name_measures(JOBS, [choose_main_limit(access["within"])])[0]
+        titles = dict(sorted(titles.items(), key=lambda pair: pair[0] != main))
     for column, title in titles.items():
         if column.startswith("share_by"):
             measures[column] = Measure("zones", title, _NO_RESIDENTS, "%")

@@ -10,15 +10,18 @@ function drawFlowMap(map, data) {
   const state = { ...FIRST }, scene = {}, address = addressOf(FIRST, restore), raise = makeSheet(map, panel);
   const plane = planeOf(map, data.view), places = placesOf(plane, data, state), ground = groundOf(plane, data, places, scene), edits = editsOf(plane, data.edits);
   const whole = L.bounds([...data.view.map(plane.point), ...data.outside.map((row) => places.finest.centres[row])]);
+  const core = data.zones.id.length > 30 ? places.findCore(edits.entries.flatMap(({ box }) => [box.min, box.max]).filter((at) => whole.contains(at))) : whole;
   let home, isSettled = false;
 
   // The centre and zoom that show a box of the plane, clear of the search box.
   function fit(box, closest) {
-    const size = map.getSize().subtract([56, 84]), { x, y } = box.getSize();
+    const size = map.getSize().subtract([map.getSize().x / 16, 84]), { x, y } = box.getSize();
     const zoom = Math.min(closest, Math.floor(10 * (16 + Math.log2(Math.min(Math.max(size.x, 40) / x, Math.max(size.y, 40) / y)))) / 10);
     return [plane.placeOf(box.getCenter().subtract([0, 12 * 2 ** (16 - zoom)])), zoom];
   }
   const showBox = (box, withWhole) => map.setView(...fit(withWhole ? L.bounds([box.min, box.max, whole.min, whole.max]) : box, 15), { animate: false });
+  // The first view is of all the zones, unless nearly everyone is in a far smaller part.
+  const findHome = () => [whole, core].map((box) => fit(box, 16)).reduce((wide, close) => (close[1] > wide[1] + 0.6 ? close : wide));
   const goHome = () => map.setView(...home, { animate: false });
 
   // A place with its main partners. One that lies far off is shown with the rest, not alone in the void.
@@ -111,6 +114,7 @@ function drawFlowMap(map, data) {
   }
 
   map.setMaxZoom(19).attributionControl.setPrefix(false);
+  map.getContainer().style.background = ground.background;
   if (data.isOsm) map.attributionControl.addAttribution(CREDIT);
   const tiles = L.tileLayer("https://tile.openstreetmap.org/{z}/{x}/{y}.png", { maxZoom: 19, attribution: CREDIT, crossOrigin: true });
   const sheets = [paintGround, paintView].map((paint) => plane.sheet((pen, frame) => isSettled && paint(pen, frame)));
@@ -125,7 +129,7 @@ function drawFlowMap(map, data) {
     if (entry.told) tell(...entry.told());
   });
   addButtons(map, [
-    ["home", "Home: show the whole area", () => change({ place: "", at: "" }, goHome)],
+    ["home", "Home: back to the first view", () => change({ place: "", at: "" }, goHome)],
     ["save", "Save as an image", () => {
       const parts = element("div", "panel");
       parts.append(...all(".headline, .card, .legend, .explained, .listing, .sources").map((each) => each.cloneNode(true)));
@@ -144,7 +148,7 @@ function drawFlowMap(map, data) {
     address.replace(state);
   });
   map.on("resize", () => {
-    home = fit(whole, 16);
+    home = findHome();
     if (!state.at) goHome();
   });
   // A sheet of paper shows what the screen does, shrunk to fit.
@@ -152,6 +156,6 @@ function drawFlowMap(map, data) {
     const { x, y } = map.getSize(), sizes = { width: `${x}px`, height: `${y}px`, zoom: Math.min(1, 700 / x, 700 / y) };
     Object.entries(sizes).forEach(([name, value]) => document.body.style.setProperty(`--${name}`, value));
   });
-  home = fit(whole, 16);
+  home = findHome();
   restore(address.read());
 }

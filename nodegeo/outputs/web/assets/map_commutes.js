@@ -79,7 +79,7 @@ function commutesView(page) {
     const drawn = flows.paint(pen, frame, place.level, inked), table = places.tableOf(place.level);
     const crossing = (table.out[place.row] ?? 0) + (table.in[place.row] ?? 0) - 2 * (partnersOf(places, place, "out").find(isOwn)?.flow ?? 0);
     return {
-      keys: sides.map(([side, ink]) => ({ title: `${places.who()} going ${side}`, swatches: drawn.arrowKey(ink) })),
+      keys: sides.map(([side, ink]) => ({ title: `${places.who()} ${side === "out" ? "going out" : "coming in"}`, swatches: drawn.arrowKey(ink) })),
       list: { note: inked.length && `Drawing ${counted(inked.length, "flow")}: ${percent(Math.min(1, drawn.commuters / crossing + 0.0005))} of those who commute in or out.` },
     };
   }

@@ -12,7 +12,8 @@ function groundOf(plane, data, places, scene) {
   const eachSeen = (shapes, frame, paint) => shapes.forEach((shape, row) => shape && frame.near.intersects(shape.box) && paint(shape.path, row));
 
   function paint(pen, frame) {
-    const colour = scene.colour ?? (() => LAND), radius = dot(frame), rim = scene.hasEdges && radius > 3 ? "#0003" : null;
+    const colour = scene.colour ?? ((row) => (areas[row] ? LAND : "#c3c9d1"));
+    const radius = scene.colour ? dot(frame) : Math.max(1, dot(frame) / 4), rim = scene.colour && radius > 3 ? "#0003" : null;
     pen.globalAlpha = !scene.hasTiles ? 1 : scene.colour ? 0.65 : 0.35;
     onPlane(pen, frame, () => eachSeen(areas, frame, (path, row) => Object.assign(pen, { fillStyle: colour(row) }).fill(path, "evenodd")));
     centres.forEach((centre, row) => !areas[row] && frame.near.contains(centre) && disc(pen, frame.pixel(centre), radius, colour(row), rim, 0.6));
@@ -47,5 +48,6 @@ function groundOf(plane, data, places, scene) {
 
   const ring = `<circle cx="11" cy="9" r="7" fill="none" stroke="${OUTSIDE}" stroke-width="1.5" stroke-dasharray="4 3"/>`;
   const keys = data.outside.length ? [{ isRows: true, swatches: [swatch(22, 18, ring, "Homes and jobs outside the area, drawn at its edge")] }] : [];
-  return { paint, spacing, zoneAt, outline, keys };
+  // With no outlines, nothing tells land from what lies around it.
+  return { background: areas.some(Boolean) ? "" : LAND, paint, spacing, zoneAt, outline, keys };
 }

@@ -20,6 +20,7 @@ function leftOverView({ places, ground, choose, pickPlace, showBox, change }) {
     const totals = ["worker", "job"].map((noun) => [beyond.reduce((sum, each) => sum + (each.noun === noun) * each.value, 0), noun]).filter(([total]) => total);
     const text = beyond.length && `Off screen: ${totals.map(([total, noun]) => counted(total, noun)).join(" and ")}, in ${counted(new Set(beyond.map(({ row }) => row)).size, "zone")}.`;
     return {
+      gapOf: () => 10,
       keys: [...keys, { text }],
       list: {
         title: "Most left over, on screen or off", note: !all.length && "None are left over.",

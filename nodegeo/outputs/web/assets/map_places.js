@@ -69,8 +69,18 @@ function placesOf(plane, data, state) {
     .filter(({ name }) => name !== data.noDistrict).sort((a, b) => b.size - a.size);
   const zoneNames = bySize.map((row) => ({ level: finest, row, name: marked(shortName(row), row), isMinor: districtNames.length > 0 })).filter(({ name }) => name);
 
+  // A box around all but the outermost few of the workers and jobs, every named district, and some `points`.
+  function findCore(points) {
+    const FEW = 0.02 * sum(rows, (row) => sizes[row]), { centres } = finest;
+    const ends = [["x", 1], ["x", -1], ["y", 1], ["y", -1]].map(([axis, sign]) => {
+      let passed = 0;
+      return [...rows].sort((a, b) => sign * (centres[a][axis] - centres[b][axis])).find((row) => (passed += sizes[row]) >= FEW);
+    });
+    return L.bounds([...points, ...[...ends, ...outside].map((row) => centres[row]), ...districtNames.map(({ row }) => districts.centres[row])]).pad(0.12);
+  }
+
   return {
-    levels, finest, districts, everyone, people, tableOf, facts, keyOf, find, withUnit, districtNames, zoneNames,
+    findCore, levels, finest, districts, everyone, people, tableOf, facts, keyOf, find, withUnit, districtNames, zoneNames,
     describe: (place, ...first) => [place.level.title(place.row), ...first, ...facts(place).map((fact) => fact.join(": ")).filter((line) => !first.includes(line))],
     who: () => (people() === everyone ? "Commuters" : `Commuters of group ${state.group}`),
     listEntries: () => [

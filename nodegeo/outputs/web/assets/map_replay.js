@@ -54,23 +54,29 @@ function replayView(page, bar) {
   }
 
   function paint(pen, frame) {
-    const now = stop(), { home, work, flow, cost } = places.tableOf(finest), limit = Math.ceil(flows.limit() / 2);
+    const now = stop(), { home, work, flow, cost } = places.tableOf(finest), limit = flows.limit();
     const { chosen } = page, isOfChosen = (at) => !chosen || [home[at], work[at]].some((row) => chosen.level.of[row] === chosen.row);
-    const between = (low, high, ink) => flows.inView(finest, frame, limit, (at) => stopOf(cost[at]) > low && stopOf(cost[at]) <= high && isOfChosen(at)).map((at) => [at, ink]);
-    const inked = now < last ? [...between(-1, now - depth, INKS.flow), ...between(now - depth, now, INKS.inward)] : between(-1, last, INKS.flow);
+    const settled = now < last ? now - depth : last, isNew = (at) => stopOf(cost[at]) > settled && stopOf(cost[at]) <= now;
+    // One new flow from each zone, so that the frontier shows everywhere and not only downtown.
+    const newest = new Map();
+    home.forEach((row, at) => row !== work[at] && !newest.has(row) && isNew(at) && isOfChosen(at) && newest.set(row, at));
+    const inked = [
+      ...flows.inView(finest, frame, limit, (at) => stopOf(cost[at]) <= settled && isOfChosen(at)).map((at) => [at, INKS.flow]),
+      ...flows.inView(finest, frame, 4 * limit, (at) => newest.get(home[at]) === at).map((at) => [at, INKS.inward]),
+    ];
     // The scale of the arrows holds still.
     const drawn = flows.paint(pen, frame, finest, inked, [], flow.find((_, at) => home[at] !== work[at]));
     return {
       keys: [
         describe(now),
         { title: `${places.who()}, in the largest flows so far`, swatches: drawn.arrowKey(INKS.flow) },
-        { title: `The newest: within ${number(costAt(depth))} ${data.unit} of the slider`, swatches: drawn.arrowKey(INKS.inward) },
+        { title: `From each zone, the largest of the last ${number(costAt(depth))} ${data.shortUnit}`, swatches: drawn.arrowKey(INKS.inward) },
         {
           title: `Share of a zone's jobs that these fill${data.groups.length ? ", all groups together" : ""}`, isRows: true,
           swatches: [...SHARES.map((label, at) => boxKey(FILLED[at], label)), ...(jobs.includes(0) ? [boxKey(NO_VALUE, "no jobs")] : [])],
         },
       ],
-      list: { title: "Largest flows in view so far", rows: drawn.rows },
+      list: { title: "Largest flows drawn", rows: drawn.rows },
     };
   }
 

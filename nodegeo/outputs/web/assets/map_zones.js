@@ -21,7 +21,7 @@ function shadedView({ data, places, state, ground, choose, pickPlace }, view) {
       return {
         keys: [{
           title: `${title}${whose}${unit && `, ${unit}`}`, isRows: true,
-          swatches: [...labels.map((label, at) => boxKey(colours[at], label)), ...(value.includes(null) ? [boxKey(NO_VALUE, blank)] : [])],
+          swatches: [...labels.map((label, at) => boxKey(colours[at], label.replace(" to under ", " to "))), ...(value.includes(null) ? [boxKey(NO_VALUE, blank)] : [])],
         }],
         list: {
           title: isAccess ? "Lowest in view, where workers live" : "Highest in view",
