@@ -80,10 +80,12 @@ def main() -> None:
             row["MB"] = path.stat().st_size / 1e6
             row["share of peer's"] = path.stat().st_size / peer_bytes(result)
             row["open s"] = seconds(page, page.goto, path.as_uri())
-            slider = page.locator("#replay input")
-            steps = [seconds(page, slider.press, "PageDown") for _ in range(5)]
-            row["slider s"] = np.median(steps)
             row["click s"] = seconds(page, page.mouse.click, 800, 350)
+            page.keyboard.press("Escape")
+            page.get_by_role("radio", name="Replay").check()
+            slider = page.locator("#replay input")
+            steps = [seconds(page, slider.press, "ArrowRight") for _ in range(5)]
+            row["slider s"] = np.median(steps)
             rows.append(row)
     print(pd.DataFrame(rows).round(2).to_string(index=False))
 

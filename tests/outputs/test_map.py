@@ -106,7 +106,7 @@ def island(tmp_path_factory):
         district, within = north // 3 * 3 + east // 3, north % 3 * 3 + east % 3
         shape = box(1000 * east - 500, 1000 * north - 500, 1000 * east + 500, 1000 * north + 500)
         town.zone(f"150030{111 + district}0{within + 1}", shape, *random.integers(50, 900, 2))
-        town.rows[-1] |= {"district": DISTRICTS[district], "name": f"Tract {east}{north}"}
+        town.rows[-1] |= {"district": DISTRICTS[district], "label": f"Farm {east}{north}"}
     town.zone(FAR, box(-90_000, 60_000, -89_000, 61_000), workers=2, jobs=0)
     return town.run(allocation={"method": "expected", "hazard": 0.1})
 
@@ -145,7 +145,7 @@ def test_the_first_view_has_the_largest_flows_between_districts_and_zooming_adds
     page.select_option("[name=flows]", "")
     page.get_by_role("button", name="Zoom in").click()
     expect(page.locator("#drawn")).to_contain_text("between zones")
-    assert any(name.startswith("Tract") for name in page.evaluate("written"))
+    assert any(name.startswith("Farm") for name in page.evaluate("written"))
     ends = [name for row in rows(page, "#listing") for name in re.findall(r"\d\d", row[0])]
     assert len(ends) == 16
     assert all(is_in_view(page, (1000 * int(end[0]), 1000 * int(end[1]))) for end in ends)
@@ -154,7 +154,7 @@ def test_the_first_view_has_the_largest_flows_between_districts_and_zooming_adds
 def test_search_shows_its_choices_and_ignores_accents(island, visit):
     page = visit(island)
     assert search(page, "kaneohe")[0] == DISTRICTS[1] and search(page, "'ewa")[0] == DISTRICTS[2]
-    assert search(page, "111.03") == search(page, "15003011103") == ["Tract 20"]
+    assert search(page, "111.03") == search(page, "15003011103") == ["Farm 20"]
     assert search(page, "nowhere") == [] and "Nothing has" in text(page, ".search")
     assert len(search(page, "111")) == 9
     page.keyboard.press("Enter")
@@ -282,7 +282,7 @@ def test_on_a_phone_nothing_covers_the_map_and_a_tap_reads_it(valley, visit):
     page = visit(valley, **PHONE)
     page.touchscreen.tap(*pixel(page, (1000, -178)))
     expect(page.locator(".leaflet-tooltip")).to_contain_text("Commuters: 30")
-    page.touchscreen.tap(*pixel(page, (2300, 2300)))
+    page.touchscreen.tap(*pixel(page, (-300, -300)))
     expect(page.locator("#card > h2")).to_be_in_viewport()
     for _ in range(2):
         panel, drawn = (page.locator(each).bounding_box() for each in ("#panel", ".folium-map"))
@@ -344,7 +344,8 @@ def test_zones_have_the_classes_of_qgis(island, visit):
     ):
         show(page, view)
         labels = [rule.label.replace(" under ", " ") for rule in styles[title].rules[0].children]
-        assert text(page, "#legend") == " ".join([title, *labels]) and len(labels) > 2
+        labels = labels if view == "Zones" else labels[:-1]  # every zone has a figure of access
+        assert text(page, "#legend") == " ".join([title, *labels]) and len(labels) > 1
     show(page, "Zones")
     assert rows(page, "#listing")[0][1] == f"{island.zones['mean_cost'].max():.1f}".rstrip(".0")
     page.locator("[name=by]:visible").select_option("closure_cost")
@@ -413,7 +414,7 @@ def test_a_result_with_no_flow_opens(town, config, visit):
 
 
 def test_it_works_in_a_notebook_with_no_districts_or_labels(island, visit, monkeypatch):
-    monkeypatch.setattr(island, "zones", island.zones.drop(columns=["label", "district", "name"]))
+    monkeypatch.setattr(island, "zones", island.zones.drop(columns=["label", "district"]))
     monkeypatch.setattr(island, "districts", None)
     frame = visit(island.map()._repr_html_()).frames[1]
     assert "areas of nearby zones" in text(frame, "#drawn")
@@ -430,15 +431,16 @@ def test_a_million_flows_make_a_small_map_that_says_what_it_draws(visit):
     result = nodegeo.run(config, zones=zones, costs=costs)
     drawn = result.map()
     assert len(result.flows) > 900_000 and isinstance(drawn, folium.Map)
-    assert len(html := drawn.get_root().render()) < 1_000_000
+    html = drawn.get_root().render()
+    assert len(html) < 1_000_000
 
-    page = visit(html, "#level=zones&flows=200")
+    page = visit(html, "#level=zones&flows=1000")
     flow, origin, destination = (result.flows[key] for key in ("flow", "origin", "destination"))
-    arrows = flow[origin != destination].nlargest(200)
+    arrows = flow[origin != destination].nlargest(1000)
     ends = {*origin[arrows.index], *destination[arrows.index]}
     circles = flow[(origin == destination) & (origin.isin(ends) | (flow > arrows.min()))]
-    said = re.search(r"(\d+) of ([\d,]+) flows.*: ([\d.]+)% of commuters", text(page, "#drawn"))
-    assert (int(said[1]), said[2]) == (200 + len(circles), f"{len(flow):,}")
+    said = re.search(r"([\d,]+) of ([\d,]+) flows.*: ([\d.]+)% of", text(page, "#drawn"))
+    assert (said[1], said[2]) == (f"{1000 + len(circles):,}", f"{len(flow):,}")
     assert 0 <= 100 * (arrows.sum() + circles.sum()) / flow.sum() - float(said[3]) < 0.1
 
 

@@ -163,11 +163,9 @@ def _mark_candidates(trips: Trips, largest: int, per_zone: int) -> Mask:
     return np.asarray(chosen)
 
 
-def _pack_table(
-    trips: Trips, held: Mask, every: Trips, places: int, steps: Steps
-) -> dict[str, Any]:
+def _pack_table(trips: Trips, held: Mask, every: Trips, size: int, steps: Steps) -> dict[str, Any]:
     shown = trips.select(held | (trips.origin == trips.destination))
-    totals = (np.bincount(end, every.flow, places) for end in (every.origin, every.destination))
+    totals = (np.bincount(end, every.flow, size) for end in (every.origin, every.destination))
     leaving, arriving = (pack_numbers(each, min(2, choose_digits(each))) for each in totals)
     return {
         "count": len(every.flow),

@@ -133,6 +133,7 @@ def _render_panel(summary: Mapping[str, Any], data: Mapping[str, Any]) -> str:
         summary=summary,
         views={name: title for name, title in views.items() if title},
         measures=data["measures"],
+        has_districts=any("name" in level for level in data["levels"]),
         method=METHODS[summary["method"]],
         source=describe_census(summary["census"]) if summary["census"] else None,
         caption=describe_method_plainly(summary),
