@@ -26,7 +26,7 @@ from nodegeo.outputs.files import write_chart, write_csv, write_summary
 from nodegeo.outputs.gis.geopackage import write_geopackage
 from nodegeo.outputs.gis.project import write_project
 from nodegeo.outputs.web.backdrop import Backdrop, DrawnStreets
-from nodegeo.outputs.web.flow_map import build_flow_map
+from nodegeo.outputs.web.map_page import build_flow_map
 from nodegeo.outputs.web.report import render_report
 from nodegeo.outputs.workbook.sheets import write_results_workbook
 

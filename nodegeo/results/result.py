@@ -89,6 +89,8 @@ class Result:
         The flows that use each of `select_links`, if any were given.
     counts : geopandas.GeoDataFrame or None
         Each station of ``[counts]`` beside its modelled volume. A scenario has none.
+    edits : geopandas.GeoDataFrame or None
+        In a scenario: its edits, and the streets or zones that they touch.
     observed : pandas.DataFrame or None
         The observed `origin`, `destination` and `flow` between the zones.
     fit : Fit or None
@@ -123,6 +125,7 @@ class Result:
     transit_stops: gpd.GeoDataFrame | None = field(default_factory=_no_layer)
     selected_flows: gpd.GeoDataFrame | None = field(default_factory=_no_layer)
     counts: gpd.GeoDataFrame | None = field(default_factory=_no_layer)
+    edits: gpd.GeoDataFrame | None = field(default_factory=_no_layer)
     trace: pd.DataFrame | None = field(default_factory=_no_layer)
 
     def __repr__(self) -> str:

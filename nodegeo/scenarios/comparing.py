@@ -91,6 +91,8 @@ class _Runner:
             run = finish_case(case, begun, self._find_parent(case), self._cluster)
         if not case.chain:
             self.forecast = run.distribution.forecast
+        elif any(edit.shape for edit in case.edits):
+            run.result.edits = _draw_edits(case.edits)
         # The two share one summary. The lines of the flows are most of a run, and not compared.
         result = shelve_result(run.result, self._shelf)
         run.result.flows = run.result.flows.take([])

@@ -177,5 +177,7 @@ def test_a_comparison_lists_every_flow_where_a_run_would_not(street, monkeypatch
 def test_the_map_does_not_take_the_listed_flows_for_all(street, open_map):
     page = open_map(street.run(allocation={"method": "expected"}, limits={"max_flows": 5}))
     assert "every listed flow" in page.inner_text("#drawn")
-    said = page.inner_text("#replay")
+    page.get_by_role("radio", name="Replay").check()
+    page.press("#replay input", "End")
+    said = page.inner_text("#legend")
     assert "All listed commutes" in said and "in listed flows" in said and "filled" not in said

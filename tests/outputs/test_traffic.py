@@ -12,8 +12,8 @@ from nodegeo.cli.tables import show_comparison, show_result
 from nodegeo.outputs.comparison_table import describe_loss, tabulate_comparison
 from nodegeo.outputs.layers import measure_traffic_changes
 from nodegeo.results.change_layers import select_changed
+from tests.outputs.maps import painted, show, text, tooltip_at
 from tests.outputs.qgis_cases import BARE, two_routes
-from tests.outputs.test_map import painted, text, tooltip_at
 from tests.towns import Town, line
 
 KEEPING, REMATCHED = "Their change, if everyone keeps their job", "Their change, after re-matching"
@@ -139,8 +139,9 @@ def test_the_table_is_a_file_that_goes_with_the_traffic(saved, town):
 def test_the_maps_show_volumes_speeds_and_their_changes(saved, browser_page):
     page, jammed = browser_page, "r > 100 && r < 140 && g < 30"
     page.goto((saved / "base/map.html").as_uri())
-    assert "not matched in this order" in text(page, "#replay") and not painted(page, jammed)
-    page.click("#views >> text=Traffic")
+    show(page, "Replay")
+    assert "not matched in this order" in text(page, ".explained") and not painted(page, jammed)
+    show(page, "Traffic")
     assert painted(page, jammed) and page.locator("#replay").is_hidden()
     assert tooltip_at(page, (1000, 0)) == [
         *("Near", "Vehicles, both ways: 2,333"),
@@ -148,10 +149,10 @@ def test_the_maps_show_volumes_speeds_and_their_changes(saved, browser_page):
         *("Speed: 18 km/h, against 60 in free flow", "Lanes in the fuller direction: 1"),
     ]
     assert tooltip_at(page, (2000, 200))[-1].endswith("(a guess)")
-    page.click("#views >> text=Speeds")
-    assert "Speed against free flow" in text(page, "#traffic") and "<33%" in text(page, "#traffic")
-    page.click("#views >> text=Commutes")
-    assert page.locator("#replay").is_visible() and not painted(page, jammed)
+    page.locator("[name=by]:visible").select_option("speed")
+    assert all(words in text(page, "#legend") for words in ("against free flow", "under 33%"))
+    show(page, "Commutes")
+    assert not painted(page, jammed)
 
     page.goto((saved / "comparison.html").as_uri())
     captions = " ".join(page.locator("figcaption").all_inner_texts())

@@ -70,9 +70,12 @@ def test_flows_have_their_journeys_and_routes_their_riders(result):
 
 def test_a_result_is_saved_shown_loaded_and_pickled(result, open_map, tmp_path):
     page = open_map(result)
-    riders = page.locator('[data-layer="riders"]')
-    assert riders.locator("input").is_checked() and riders.locator(".key svg").count() > 1
-    assert riders.locator("option").all_text_contents() == ["all", "tram", HOSTILE]
+    page.get_by_role("radio", name="Transit").check()
+    assert page.locator("#legend .key svg").count() > 1
+    assert page.locator("[name=route] option").all_text_contents()[1:] == ["tram", HOSTILE]
+    page.select_option("[name=route]", label="tram")
+    page.press("#listing button", "Enter")
+    assert "Route tram: 60" in page.inner_text(".leaflet-tooltip")
     report = (tmp_path / "out" / "report.html").read_text("utf-8")
     assert "50.0% of those ride" in report and "<img src=x" not in report
     assert list(pd.read_csv(tmp_path / "out" / "flows.csv")[PARTS].sum()) == [16, 12, 26, 1]

@@ -314,6 +314,8 @@ def _style_street_changes(layer: pd.DataFrame, summary: Summary) -> list[Style]:
 
 
 def _style_edits(layer: pd.DataFrame, summary: Summary) -> list[Style]:
+    if "scenarios" not in summary:  # those of a scenario's own result
+        return [Style("Edits", rules.build_edit_rules(layer))]
     symbol = qml.make_highlight(qml.LINE, dotted=False)
     blank = [Rule("no edit with a place", "$geometry IS NOT NULL", symbol)]
     legend = _split_by_scenario(

@@ -1,4 +1,4 @@
-"""What the report's section on access is filled in with, and what the map can shade by."""
+"""What the report's section on access is filled in with."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -10,7 +10,6 @@ from nodegeo.outputs.access_text import (
     DECAY,
     JOBS,
     capitalise,
-    choose_main_limit,
     explain_access,
     label_measures,
     tabulate_access,
@@ -18,15 +17,6 @@ from nodegeo.outputs.access_text import (
 )
 
 _FEW = 5
-
-
-def choose_map_measures(summary: Mapping[str, Any], zones: pd.DataFrame) -> dict[str, str]:
-    """Return the titles of the columns of access that the map has. All would swell the page."""
-    if (access := summary.get("accessibility")) is None:
-        return {}
-    main = {"within": [choose_main_limit(access["within"])]}
-    labels = label_measures(main, summary["cost_unit"], [JOBS])
-    return {column: capitalise(label) for column, label in labels.items() if column in zones}
 
 
 def gather_access_section(summary: Mapping[str, Any], zones: pd.DataFrame) -> dict[str, Any] | None:
