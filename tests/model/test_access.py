@@ -159,7 +159,7 @@ def test_make_result_counts_the_allocations_jobs():
 def test_it_is_saved_reported_and_loaded(tmp_path):
     result = run(zones={"workers": GROUPS})
     folder = result.save(tmp_path / "out")
-    assert "<td>80.8%</td>" in (folder / "report.html").read_text("utf-8")
+    assert ">80.8%</td>" in (folder / "report.html").read_text("utf-8")
     for again in (nodegeo.load(folder), pickle.loads(pickle.dumps(result))):
         assert again.summary["accessibility"] == result.summary["accessibility"]
         assert again.zones["jobs_within_30"].tolist() == [120, 23, 23]

@@ -29,6 +29,12 @@ from tests.accessibility import assert_accessible
             'Lanes take the load of close = { name = "St. Paul Road" }: Elm St. North.',
             "Lanes take the load of the edit “close: name St. Paul Road”: Elm St. North.",
         ),
+        (
+            "Cut off: 9 zones: 89a9012, 15003981200 (4 km) and 7 more. If so, use a wider extract.",
+            "Cut off: 9 zones.",
+        ),
+        ("'jobs' is empty in 2 rows (71, 226).", "'jobs' is empty in 2 rows."),
+        ("Left out: 1 zone: Hill (2 km).", "Left out: 1 zone: Hill (2 km)."),
         ("my_zones.csv: 3 rows are left out.", "my_zones.csv: 3 rows are left out."),
     ],
 )

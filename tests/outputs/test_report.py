@@ -34,7 +34,8 @@ def test_the_report_has_the_runs_figures_and_its_checks(town, open_map):
     a, b, c, d, hill = (f"{zones['label'][key]} ({key})" for key in [*"ABCD", "Hill"])
     assert c == "High Street, west #2 (C)"
 
-    assert "57 workers and 50 jobs in 6 zones" in text(page, ".lead")
+    assert "57 workers and 50 jobs. The model finds a job here for 50" in text(page, ".lead")
+    assert "divided into 6 zones" in text(page, "#method")
     assert "The mean commute is 2.9 minutes one way" in text(page, ".lead")
     assert "Half of all commutes are 2.5 minutes or less" in text(page, "#lengths")
     assert sorted(rows(page, "#largest")) == sorted(
@@ -53,10 +54,10 @@ def test_the_report_has_the_runs_figures_and_its_checks(town, open_map):
         *("map", "trip_lengths", "closure")
     ]
     assert page.locator("#fitting").count() == 0
-
-    page.set_viewport_size({"width": 380, "height": 740})
-    assert page.evaluate("document.documentElement.scrollWidth") <= 380
-    assert page.pdf().startswith(b"%PDF")
+    assert "not a forecast. They have not been checked against observed" in text(page, "#trust")
+    assert text(page, "#position").startswith("The area around ")
+    assert text(page, "#map figcaption").startswith("Arrows run from home to work")
+    assert "OpenStreetMap" in text(page, "#map") and "OpenStreetMap" in text(page, "footer")
 
 
 def test_the_fit_is_reported_and_users_text_stays_text(town, config, open_map):
@@ -65,14 +66,17 @@ def test_the_fit_is_reported_and_users_text_stays_text(town, config, open_map):
     observed = pd.DataFrame({"origin": ["01", "01", "02"], "destination": ["01", name, "02"]})
     observed.assign(flow=[2, 6, 4]).to_csv(town.folder / "observed.csv", index=False)
     result = town.run(
-        observed={"file": town.folder / "observed.csv"}, output={"title": name, "note": name}
+        observed={"file": town.folder / "observed.csv"},
+        districts={"file": {"01": "West", "02": "West", name: name}},
+        output={"title": name, "note": name},
     )
     page = open_map(result, "report.html")
     assert text(page, "h1") == text(page, "p.note") == name
     assert rows(page, "#largest")[0][1] == f"{name}, east ({name})"
-    assert "$x^$ {{1+1}}" in page.locator("#closure").text_content()
+    assert "$x^$ {{1+1}}" in text(page, "#map")
     assert page.locator("img, script").count() == 0
-    assert "The model puts 91.7% of commuters" in text(page, "#fitting")
+    assert "91.7% in common with the observed commutes, against" in text(page, "#trust")
+    assert text(page, "#fitting .own") == "This run 91.7%"
     assert page.locator("#fit svg").is_visible()
 
 

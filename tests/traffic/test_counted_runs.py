@@ -1,6 +1,7 @@
 """Runs with [counts]: the layer, the summary, the warnings, and the files."""
 
 import pickle
+import re
 import sqlite3
 from contextlib import closing
 
@@ -45,7 +46,8 @@ def test_a_run_is_measured_against_its_counts_and_loads_again(town, count, capsy
     assert "counts.file" in [entry["setting"] for entry in result.summary["inputs"]]
 
     loaded = nodegeo.load(folder := result.save(town.folder / "out"))
-    assert "<td>Primary</td><td>2</td><td>1.00</td>" in (folder / "report.html").read_text("utf-8")
+    report = re.sub("(<[^>]*>)+", "|", (folder / "report.html").read_text("utf-8"))
+    assert "|Primary|2|1.00|" in report and "|Modelled equals counted|" in report
     with closing(sqlite3.connect(folder / "results.gpkg")) as database:
         query = "SELECT column_name FROM gpkg_data_columns WHERE table_name = 'counts'"
         assert {name for (name,) in database.execute(query)} == set(result.counts) - {"geometry"}

@@ -16,7 +16,7 @@ from nodegeo._utils.text import counted
 from nodegeo.allocation.methods import METHODS
 from nodegeo.inputs.ids import as_text
 from nodegeo.outputs.captions import label_cost_axis
-from nodegeo.outputs.charts.figures import Chart
+from nodegeo.outputs.charts.figures import Chart, add_title
 
 _FILLED, _UNFILLED, _TICK, _CLOSURE = "#c9dcf0", "#f6cf9b", "#2f6aa8", "#12243a"
 _TICK_IF_UNFILLED = "#a85a0a"
@@ -63,7 +63,7 @@ def draw_closure_chart(
         title += "\nA bar ends at its last flow, which may be a tiny fraction of a worker"
     if left_out := int((closure.isna() & ~filled).sum()):
         title += f"\nNot shown: {counted(left_out, 'destination')} with jobs and no flow"
-    axes.set_title(title, loc="left", fontsize=11)
+    add_title(axes, title)
     if shown.empty:
         axes.text(0.5, 0.5, "Nobody was matched", ha="center", transform=axes.transAxes)
         axes.set(xticks=[], yticks=[])
@@ -143,7 +143,9 @@ def _draw_bars_as_image(axes: Axes, bars: _Bars, ticks: _Ticks) -> None:
     dark = _compute_darkness(shares)[..., None]
     image = image * (1 - dark) + dark * _blend_colours(full_share, _TICK, _TICK_IF_UNFILLED)
     extent = (0, max_cost, count + 0.5, 0.5)
-    axes.imshow(image.clip(0, 1), extent=extent, aspect="auto", interpolation="nearest")
+    # Bytes are resampled several times faster than floats.
+    pixels = np.rint(255 * image.clip(0, 1)).astype(np.uint8)
+    axes.imshow(pixels, extent=extent, aspect="auto", interpolation="nearest")
     # `stairs` would measure every step to set the axes' limits, which are known.
     curve = StepPatch(
         reach,

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from nodegeo._utils.arrays import Floats
 from nodegeo._utils.text import counted
 from nodegeo.network.carriageways import ROAD_CLASSES
-from nodegeo.outputs.charts.figures import Chart
+from nodegeo.outputs.charts.figures import Chart, add_title
 
 #: Those of the `counts` layer that the chart needs. A user may have dropped some.
 CHART_COLUMNS = ("counted", "modelled", "error_share", "road_class")
@@ -25,7 +25,7 @@ def draw_count_chart(counts: pd.DataFrame, hours: float) -> Figure:
     axes = figure.subplots()
     used = counts[counts["modelled"].notna()]
     title = f"Modelled and counted traffic at {counted(len(used), 'station')}"
-    axes.set_title(title, loc="left", fontsize=11)
+    add_title(axes, title)
     largest = 1.06 * used[["counted", "modelled"]].to_numpy(dtype=float).max(initial=1.0)
     _scale_axes(axes, largest, "an hour" if hours == 1 else f"{hours:g} hours")
     for name, colour, marker in zip(ROAD_CLASSES, _COLOURS, _MARKERS, strict=True):

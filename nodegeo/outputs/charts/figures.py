@@ -9,6 +9,7 @@ import html
 import io
 import warnings
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 _NOTEBOOK_DPI = 110
@@ -30,6 +31,11 @@ class Charts(dict[str, Figure]):
             f'{base64.b64encode(_render_png(figure)).decode()}"></p>'
             for name, figure in self.items()
         )
+
+
+def add_title(axes: Axes, title: str) -> None:
+    """Head a chart. With its height given, Matplotlib need not measure every tick to place it."""
+    axes.set_title(title, loc="left", y=1, fontsize=11, parse_math=False)
 
 
 def _render_png(figure: Figure) -> bytes:

@@ -13,7 +13,7 @@ from nodegeo._utils.arrays import Floats
 from nodegeo.analysis.baselines import BLIND
 from nodegeo.analysis.trip_lengths import choose_band_starts, find_cost_quantiles
 from nodegeo.outputs.captions import label_cost_axis
-from nodegeo.outputs.charts.figures import Chart
+from nodegeo.outputs.charts.figures import Chart, add_title
 from nodegeo.outputs.text_tables import is_this_run, name_constraint
 
 _RUN, _RULE = "#1f5fa3", "#12243a"
@@ -25,7 +25,7 @@ def draw_length_chart(flows: pd.DataFrame, unit: str) -> Figure:
     """Draw the share of commuters in each band of cost, with the median and the mean."""
     figure = Chart(figsize=(8, 2.9), dpi=150, layout="constrained")
     axes = figure.subplots()
-    axes.set_title("How long commutes are", loc="left", fontsize=11)
+    add_title(axes, "How long commutes are")
     flow, cost = (flows[name].to_numpy(dtype=float) for name in ("flow", "cost"))
     if not flow.sum():
         axes.text(0.5, 0.5, "Nobody was matched", ha="center", transform=axes.transAxes)
@@ -54,7 +54,7 @@ def draw_calibration_chart(calibration: Mapping[str, Any], unit: str) -> Figure 
     for axes, (name, bands) in zip(rows, lengths.items(), strict=True):
         _draw_distributions(axes, bands, "Given", "Fitted", unit)
         title = "The trip lengths that were fitted to" + (f": {name}" if name else "")
-        axes.set_title(title, loc="left", fontsize=11, parse_math=False)
+        add_title(axes, title)
     return figure
 
 
@@ -75,7 +75,7 @@ def draw_fit_chart(fit: Mapping[str, Any], method: str, unit: str | None) -> Fig
     observed, modelled = f"Observed{observed}", f"This run ({method}){modelled}"
     _draw_distributions(axes, fit["trip_lengths"], observed, modelled, unit)
     basis = ", by the mean cost between their districts" if fit["districts"] else ""
-    axes.set_title(f"Modelled and observed trip lengths{basis}", loc="left", fontsize=11)
+    add_title(axes, f"Modelled and observed trip lengths{basis}")
     _draw_cpc_bars(bottom.subplots(), rows, fit)
     return figure
 
@@ -115,7 +115,7 @@ def _draw_cpc_bars(axes: Axes, rows: Sequence[Mapping[str, Any]], fit: Mapping[s
     basis += "" if fit["cpc_like_for_like"] is None else ", like for like"
     whom = "the observed" if fit.get("cpc_held_out") is None else "those held out"
     title = f"Commuters in common with {whom} (CPC){basis}"
-    axes.set_title(title, loc="left", fontsize=11)
+    add_title(axes, title)
     if axes.lines:
         axes.figure.legend(loc="outside lower center", ncols=2, frameon=False, fontsize=8.5)
 

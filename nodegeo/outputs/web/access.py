@@ -5,35 +5,43 @@ from typing import Any
 
 import pandas as pd
 
-from nodegeo.inputs.zones.outside import mark_outside
+from nodegeo.inputs.zones.names import NO_DISTRICT
 from nodegeo.outputs.access_text import (
-    DECAY,
     JOBS,
-    capitalise,
     explain_access,
-    label_measures,
+    name_measures,
     tabulate_access,
     tabulate_own_jobs,
 )
+from nodegeo.outputs.district_text import can_tabulate
 
 _FEW = 5
 
 
-def gather_access_section(summary: Mapping[str, Any], zones: pd.DataFrame) -> dict[str, Any] | None:
+def gather_access_section(
+    summary: Mapping[str, Any], zones: pd.DataFrame, districts: pd.DataFrame | None
+) -> dict[str, Any] | None:
     """Return what ``report_access.html`` shows. `zones` are those worth naming, with labels."""
-    if "accessibility" not in summary:
+    if (access := summary.get("accessibility")) is None:
         return None
-    column, listed = f"{JOBS}_{DECAY}", {}
-    if column in zones:  # a user may drop columns before saving
-        zones = zones[~mark_outside(zones)].dropna(subset=column)
-        rows = zones[["label", "workers"]].assign(access=zones[column])
-        listed = {
-            "Zones with the least access": rows.nsmallest(_FEW, "access").to_dict("records"),
-            "Zones with the most": rows.nlargest(_FEW, "access").to_dict("records"),
-        }
+    limit = choose_main_limit(access["within"])
+    column = name_measures(JOBS, [limit])[0]
+    word, places, listed = "Zones", zones, {}
+    if districts is not None and can_tabulate(districts) and column in districts:
+        is_named = ~districts["outside"].astype(bool) & (districts["district"] != NO_DISTRICT)
+        word, places = "Districts", districts[is_named].assign(label=districts["district"])
+    if column in places:  # a user may drop columns before saving
+        rows = places[["label", "workers"]].assign(access=places[column]).dropna()
+        rows = rows[rows["workers"] > 0].sort_values("access", kind="stable").to_dict("records")
+        if few := min(_FEW, len(rows) // 2):
+            listed = {
+                f"{word} with the least": rows[:few],
+                f"{word} with the most": rows[::-1][:few],
+            }
     return {
         "tables": [tabulate_access(summary), tabulate_own_jobs(summary)],
         "note": explain_access(summary),
-        "measure": capitalise(label_measures(summary["accessibility"], "")[column]),
-        "zones": listed,
+        "limit": limit,
+        "mean": access["mean"].get(column),
+        "places": listed,
     }

@@ -5,36 +5,55 @@ from typing import Any
 
 import pandas as pd
 
+from nodegeo.inputs.zones.names import NO_DISTRICT
 from nodegeo.outputs import district_text as text
-from nodegeo.outputs.captions import name_commute_unit
 from nodegeo.outputs.district_text import Cells, format_cost, format_people, format_share
 
 _MOST_LISTED, _MOST_OPENED, _MOST_AFFECTED, _PARTNERS, _MOST_GROUPS = 25, 100, 25, 6, 12
+_MOST_FLOWS = 10
+
+
+def get_district_flows(layers: Mapping[str, pd.DataFrame]) -> pd.DataFrame | None:
+    """Return the flows of several districts, the largest first, unless a user has cut them up."""
+    flows = layers.get("district_flows")
+    if flows is None or not text.can_tabulate(layers.get("districts")):
+        return None
+    if not {"origin", "destination", "flow"} <= set(flows.columns):
+        return None
+    return pd.DataFrame(flows).sort_values("flow", ascending=False, kind="stable")
 
 
 def gather_district_section(
     summary: Mapping[str, Any], layers: Mapping[str, pd.DataFrame]
 ) -> dict[str, Any] | None:
     """Return what ``report_districts.html`` shows: all districts, then each one's commuters."""
-    districts, flows = layers.get("districts"), layers.get("district_flows")
+    districts, flows = layers.get("districts"), get_district_flows(layers)
     if districts is None or not text.can_tabulate(districts):
         return None
-    unit, each = name_commute_unit(summary, summary["cost_unit"]), []
-    if flows is not None and {"origin", "destination", "flow"} <= set(flows.columns):
-        flows = pd.DataFrame(flows).sort_values("flow", ascending=False, kind="stable")
+    inside = districts[~districts["outside"].astype(bool)]
+    rows, each, between = text.list_largest(inside, _MOST_OPENED), [], []
+    if flows is not None:
         homes, works = flows.groupby("origin").indices, flows.groupby("destination").indices
-        for row in text.list_largest(districts[~districts["outside"].astype(bool)], _MOST_OPENED):
+        for row in rows:
             leaving, arriving = (flows.iloc[by.get(row["district"], [])] for by in (homes, works))
             tables = [
                 _tabulate_partners(leaving, "destination", "Residents work in"),
                 _tabulate_partners(arriving, "origin", "Jobs are held from"),
             ]
             each.append(row | {"tables": tables, "groups": _tabulate_groups(row, summary)})
+        is_between = (flows["origin"] != flows["destination"]) & (flows["flow"] > 0)
+        between = flows[is_between].head(_MOST_FLOWS).to_dict("records")
+    named = [row for row in rows if row["district"] != NO_DISTRICT]
     return {
-        "cells": text.tabulate_districts(districts, unit, _MOST_LISTED, in_full=True),
+        "cells": text.tabulate_districts(
+            districts, summary["cost_unit"], _MOST_LISTED, in_full=True
+        ),
         "note": text.explain_districts(summary),
         "each": sorted(each, key=lambda row: row["district"]),
         "has_more": len(districts) > _MOST_OPENED,
+        "flows": between,
+        "most_jobs": max(named, key=lambda row: row["jobs"]) if len(named) > 1 else None,
+        "jobs": inside["jobs"].sum(),
     }
 
 

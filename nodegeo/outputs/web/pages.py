@@ -19,6 +19,12 @@ GENERATOR = '<meta name="generator" content="nodegeo">'
 _ASSETS = Path(__file__).parent / "assets"
 
 _SENTENCE_END = re.compile(r"(?<=[.?])(?<!\b[A-Z]\.)(?<!\b(?:St|Mt|Dr|Av)\.) (?=[A-Z`\[])")
+_CURE = re.compile(r"(?:If|To) ")
+#: Zones' ids after a colon, each perhaps with an aside; or the numbers of rows in brackets.
+_IDS = re.compile(
+    r"(?<=[a-z]): (?:[a-z]*\d\w*\b(?: \([^()]*\))?(?:, | and )?)+(?:[\d,]+ more)?(?=\.$)"
+    r"| \(\d+(?:, \d+)+(?: and [\d,]+ more)?\)"
+)
 _ASSIGNED = re.compile(r'\b([a-z_]+) = (?:\{ (.*?) \}(?! \})|"([^"]*)"|([\w.-]*\w))')
 
 
@@ -58,15 +64,18 @@ def _load_templates() -> Environment:
 def put_plainly(warning: str) -> str:
     """Word a warning for those who read a page, and have never seen the configuration.
 
-    The first sentence is the finding, and any key in it is spelt out as words. A later sentence
-    that names a key is a cure, and is left out. A page keeps the full wording in its appendix.
+    The first sentence is the finding. Any key in it is spelt out as words, and a list of bare ids
+    is left out. So is a later sentence that names a key or starts as a cure does. A page keeps the
+    full wording in its appendix.
     """
     finding, *rest = _SENTENCE_END.split(warning)
+    finding = _IDS.sub("", finding)
     for pattern, words in _KEY_WORDS:
         finding = pattern.sub(words, finding)
     if not warning[:1].isalnum() or _ASSIGNED.match(warning):
         finding = finding[:1].upper() + finding[1:]
-    kept = [part for part in rest if not any(key.search(part) for key, _ in _KEY_WORDS)]
+    marks = [key.search for key, _ in _KEY_WORDS] + [_CURE.match]
+    kept = [part for part in rest if not any(is_in(part) for is_in in marks)]
     return " ".join([finding, *kept])
 
 
