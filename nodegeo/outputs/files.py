@@ -1,7 +1,6 @@
 """Write tables, the summary and charts."""
 
 import csv
-import io
 import json
 import re
 import warnings
@@ -64,22 +63,12 @@ def write_summary(path: Path, summary: Mapping[str, Any]) -> None:
 
 def write_chart(path: Path, figure: "Figure") -> None:
     """Save a chart as a picture."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg  # slow to load
+
+    # `savefig` would draw it twice, the first time only to lay it out.
     with _ignore_missing_glyphs():
-        figure.savefig(path, dpi="figure", metadata={"Software": None})
-    # It may be drawn again for the report, and laying it out is half the work.
-    figure.set_layout_engine("none")
-
-
-def render_svg(figure: "Figure", name: str) -> str:
-    """Return a chart for a page. Its text stays text, so the browser finds a font for it."""
-    from matplotlib import rc_context  # slow to load
-
-    stream = io.StringIO()
-    style = rc_context({"svg.fonttype": "none", "svg.hashsalt": name, "svg.image_inline": True})
-    with _ignore_missing_glyphs(), style:
-        blank = dict.fromkeys(["Creator", "Date", "Format", "Type"])
-        figure.savefig(stream, format="svg", dpi="figure", metadata=blank)
-    return stream.getvalue()[stream.getvalue().index("<svg") :]
+        canvas: Any = FigureCanvasAgg(figure)
+        canvas.print_png(path, metadata={"Software": None}, pil_kwargs={"compress_level": 3})
 
 
 @contextmanager

@@ -70,7 +70,7 @@ def draw_map(run: RunOutputs, backdrop: Backdrop | None = None) -> "folium.Map":
 
 
 def draw_charts(run: RunOutputs) -> dict[str, "Figure"]:
-    """Return the report's charts, by name."""
+    """Return the Matplotlib charts, by name."""
     from nodegeo.outputs.charts.figures import Charts
 
     overview = {"map": _draw_overview(run, run.make_backdrop())} if run.is_placed else {}
@@ -81,10 +81,9 @@ def write_run_files(run: RunOutputs, folder: Path, progress: Progress) -> None:
     """Write the files in an order that keeps two cores at work."""
     summary, backdrop = run.summary, run.make_backdrop() if run.is_placed else None
     with backdrop.simplify_in_background() if backdrop else nullcontext():
-        charts = _draw_plots(run)
-        write_chart(folder / CHART, charts["closure"])
-        if "fit" in charts:
-            write_chart(folder / FIT_CHART, charts["fit"])
+        write_chart(folder / CHART, run.draw_closure_chart())
+        if FIT_CHART in summary["files"]:
+            write_chart(folder / FIT_CHART, _draw_fit(summary))
         progress(0.25)
         write_geopackage(folder / GEOPACKAGE, run.layers, summary)
         write_csv(folder / FLOWS, run.layers["flows"].filter(run.flow_columns))
@@ -96,9 +95,7 @@ def write_run_files(run: RunOutputs, folder: Path, progress: Progress) -> None:
         if backdrop and (project := find_name(summary["files"], PROJECT)):
             write_project(folder / project, folder / GEOPACKAGE, summary, backdrop.view)
     progress(0.5)
-    if backdrop:
-        charts["map"] = _draw_overview(run, backdrop)
-    page = render_report(summary, run.layers, run.flows, run.trip_lengths, charts)
+    page = render_report(summary, run.layers, run.flows, run.trip_lengths, backdrop)
     (folder / list_pages(summary)["Report"]).write_text(page, encoding="utf-8")
     progress(0.75)
     if backdrop:
@@ -124,20 +121,22 @@ def _draw_overview(run: RunOutputs, backdrop: Backdrop) -> "Figure":
     return draw_overview_chart(backdrop, run.flows, run.summary)
 
 
+def _draw_fit(summary: Mapping[str, Any]) -> "Figure":
+    from nodegeo.outputs.charts.trip_lengths import draw_fit_chart
+
+    return draw_fit_chart(summary["fit"], summary["method"], summary["cost_unit"])
+
+
 def _draw_plots(run: RunOutputs) -> dict[str, "Figure"]:
     from nodegeo.outputs.charts.counts import CHART_COLUMNS, draw_count_chart
-    from nodegeo.outputs.charts.trip_lengths import (
-        draw_calibration_chart,
-        draw_fit_chart,
-        draw_length_chart,
-    )
+    from nodegeo.outputs.charts.trip_lengths import draw_calibration_chart, draw_length_chart
 
     summary, unit, charts = run.summary, run.summary["cost_unit"], {}
     if run.trip_lengths is not None:
         charts["trip_lengths"] = draw_length_chart(run.trip_lengths, unit)
     charts["closure"] = run.draw_closure_chart()
     if FIT_CHART in summary["files"]:
-        charts["fit"] = draw_fit_chart(summary["fit"], summary["method"], unit)
+        charts["fit"] = _draw_fit(summary)
     if summary["calibration"] and (chart := draw_calibration_chart(summary["calibration"], unit)):
         charts["calibration"] = chart
     if "counts" in summary and set(CHART_COLUMNS) <= set(run.layers.get("counts", ())):

@@ -266,7 +266,7 @@ class Result:
         return figure
 
     def charts(self) -> dict[str, "Figure"]:
-        """Draw the report's charts.
+        """Draw the run's charts, to restyle or to use in a document of your own.
 
         Returns
         -------
