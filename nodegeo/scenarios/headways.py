@@ -2,6 +2,7 @@
 
 Trips with the same stops are a *pattern*. Its departures are spaced anew between its first and its
 last, so a branch stays a branch, the peak stays busier, and halving a headway keeps every old trip.
+Patterns with too few trips to space, as on a railway where each train has its own stops, go as one.
 """
 
 from dataclasses import replace
@@ -15,6 +16,7 @@ from nodegeo.inputs.gtfs.timetable import Timetable
 
 _HOUR, _DAY = 3600, 86_400
 _LEAST_HEADWAY = 30
+_FEWEST_TRIPS = 4
 # A trip whose ends are nearer than this share of its extent is a loop.
 _LOOP = 0.25
 
@@ -40,7 +42,8 @@ def change_headways(
         factor = entry.factor or 60 * after[-1] / headway
         scaled = (frequencies.loc[is_ours, "headway"] * factor).round().clip(lower=_LEAST_HEADWAY)
         frequencies.loc[is_ours, "headway"] = scaled.astype(int)
-        for _, pattern in timed.groupby("pattern"):
+        is_rare = timed.groupby("pattern")["leaves"].transform("size") < _FEWEST_TRIPS
+        for _, pattern in timed.groupby(timed["pattern"].mask(is_rare, -1)):
             step = max(factor, _LEAST_HEADWAY / headway)
             rank = np.arange(0, len(pattern) - 1 + 1e-9, step)
             old += list(pattern.index[np.floor(rank + 0.5).astype(int)])

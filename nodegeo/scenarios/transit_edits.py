@@ -57,8 +57,15 @@ def _edit_routes(
     named = f"{counted(len(routes), 'route')} ({listing(dict.fromkeys(routes['name']), 4)})"
     if isinstance(entry, HeadwayEdit):
         edited, before, after = change_headways(timetable, trips, entry, settings.window)
-        was = f", from {before:.3g}" if before < np.inf else ""
-        return edited, f"{named}: every {after:.3g} minutes each way, at the median{was}."
+        period = timetable.start, timetable.start + 60 * settings.window
+        now, was = (
+            each.count_runs(*period)[each.trips["route"].isin(routes.index)].sum()
+            for each in (edited, timetable)
+        )
+        spacing = f"every {after:.3g} minutes each way, at the median"
+        spacing += f", from {before:.3g}" if before < np.inf else ""
+        spacing = spacing if after < np.inf else "too few trips to have a headway"
+        return edited, f"{named}: {spacing}. Trips in the window: {now:,.0f}, from {was:,.0f}."
     if isinstance(entry, RouteSpeedEdit):
         edited, before, after = _change_speed(timetable, trips, entry)
         return edited, f"{named}: {after:.1f} km/h straight from stop to stop, from {before:.1f}."
