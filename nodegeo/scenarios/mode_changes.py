@@ -177,17 +177,23 @@ class ModeChanges:
 
 
 def _compare_riders(tables: list[gpd.GeoDataFrame | None], kind: _RiderLayer) -> gpd.GeoDataFrame:
-    """Match two runs' rows by their ids, which a swapped feed often keeps, unlike its name."""
+    """Match two runs' rows by their ids, which a swapped feed often keeps, unlike its name.
+
+    Where feeds of one run share an id, their names must tell them apart.
+    """
     _, figure, labels, keys = kind
-    names = f"{figure}_base", figure
-    parts = [
-        pd.DataFrame(table[[*labels, *keys, "geometry"]]).assign(**{name: table[figure]})
+    names, columns = (f"{figure}_base", figure), [*labels, *keys, "feed", "geometry"]
+    parts = {
+        name: pd.DataFrame(table[columns]).assign(**{name: table[figure]})
         for table, name in zip(tables, names, strict=True)
         if table is not None and len(table)
-    ]
-    rows = pd.concat(parts, ignore_index=True).reindex(columns=[*labels, *keys, *names, "geometry"])
+    }
+    rows = pd.concat(parts, names=["run", "row"]).reindex(columns=[*columns, *names]).reset_index()
+    ids = [labels[0], *keys]
+    rows["feeds"] = rows.groupby(["run", *ids])["feed"].transform("nunique")
+    rows["feed"] = rows["feed"].where(rows.groupby(ids)["feeds"].transform("max") > 1, "")
     rules = {**dict.fromkeys([*labels[1:], "geometry"], "last"), **dict.fromkeys(names, "sum")}
-    both = rows.groupby([labels[0], *keys], as_index=False, sort=False).agg(rules)
+    both = rows.groupby([*ids, "feed"], as_index=False, sort=False).agg(rules)
     both["change"] = subtract_figures(*(both[name].to_numpy(dtype=float) for name in names))
     both = both.sort_values("change", key=abs, ascending=False, kind="stable", ignore_index=True)
     table = both[[*labels, *names, "change", *keys]]

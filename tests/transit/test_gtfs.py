@@ -82,6 +82,8 @@ def test_feeds_keep_their_own_ids_and_clocks_even_within_one_zip(feed, read, tmp
         both.write(other.write(tmp_path / "rail.zip"), "rail.zip")
     timetable = read(tmp_path / "both.zip")
     assert list_minutes(timetable) == [[0, 5, 20], [10, 15]]
+    assert "rail.zip has another time zone" in read.reporter.warnings[0]
+    assert "moved by +1 h" in read.reporter.warnings[0]
     assert timetable.stop_times["stop"].nunique() == 5
     assert timetable.routes["feed"].tolist() == ["both.zip/bus.zip", "both.zip/rail.zip"]
 

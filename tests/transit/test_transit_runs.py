@@ -48,7 +48,10 @@ def result(tmp_path_factory):
     town = Town(tmp_path_factory.mktemp("town"))
     feed = lay_out(town)
     feed.files["routes"][1] = 'bus,"{}",,3'.format(HOSTILE.replace('"', '""'))
-    return town.run(**configure(town, feed, output={"export": "parquet"}))
+    for row in town.rows:
+        row |= {"young": row["workers"] * 0.4, "old": row["workers"] * 0.6}
+    groups = {"workers": {"young": "young", "old": "old"}}
+    return town.run(**configure(town, feed, zones=groups, output={"export": "parquet"}))
 
 
 def test_flows_have_their_journeys_and_routes_their_riders(result):

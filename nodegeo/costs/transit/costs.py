@@ -186,7 +186,12 @@ class TransitCosts(CostSource):
         if not figures["stops"]:
             reporter.warn("There is no transit service, so nobody rides.")
             return
-        if figures["riding_share"] < _FEW_RIDE and figures["pairs"]:
+        if figures["pairs"] and not figures["reachable_pairs"]:
+            reporter.warn(
+                "No journey joins any two zones. Check `departure`, `max_walk`, `max_rides` and "
+                "`max_trip` in [transit], and that the feeds cover the zones."
+            )
+        elif figures["riding_share"] < _FEW_RIDE and figures["pairs"]:
             reporter.warn(
                 f"Only {figures['riding_share']:.1%} of the OD pairs that have a journey ride, so "
                 "these costs are mostly of walking. Check `departure` and `max_walk` in [transit], "

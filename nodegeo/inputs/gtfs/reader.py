@@ -109,6 +109,13 @@ class _Reader:
         horizon = (DAY if start is None else start) + self.span + max_trip
         first, *others = (_find_utc_offset(feed, day) for feed in self._feeds)
         shifts = [0, *(0 if first is None or each is None else first - each for each in others)]
+        for feed, shift in zip(self._feeds, shifts, strict=True):
+            if shift:
+                feed.reporter.warn(
+                    f"{feed.name} has another time zone than {self._feeds[0].name}, so its times "
+                    f"are moved by {shift / _HOUR:+g} h. If both keep the same clocks, correct "
+                    "`agency_timezone` in agency.txt."
+                )
         return [
             read_day(feed, calendar, day, shift, horizon, self._max_mb)
             for feed, calendar, shift in zip(self._feeds, self._calendars, shifts, strict=True)
@@ -134,7 +141,7 @@ class _Reader:
             if day in days:
                 fuller = format_clock(_choose_start(parts[at], self.span))
                 cause = f"it has more service from {fuller}"
-            reporter.warn(f"{fault}, so the costs are without it: {cause}.")
+            reporter.warn(f"{fault}, so it adds little or nothing: {cause}.")
         busiest = count_departures(whole, range(0, DAY, _STEP), self.span).max()
         if sum(counts) < _THIN_SERVICE * busiest:
             reporter.warn(
