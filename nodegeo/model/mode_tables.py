@@ -26,7 +26,7 @@ def add_flows_by_mode(
     by_mode, ends = costs.options.by_mode, number_flow_ends(allocation)
     shares = dict(zip(by_mode, costs.find_shares(*ends), strict=True))
     modes = [mode for mode in MODES if mode in by_mode]
-    minutes = pd.DataFrame({f"minutes_by_{mode}": by_mode[mode].minutes[ends] for mode in modes})
+    minutes = pd.DataFrame({f"minutes_by_{m}": by_mode[m].minutes_if_option[ends] for m in modes})
     flows = flows.assign(**{f"by_{mode}": flows["flow"] * shares[mode] for mode in modes})
     return flows.join(minutes.replace(np.inf, np.nan).set_axis(flows.index))
 
@@ -47,7 +47,7 @@ def tabulate_zones_by_mode(
 ) -> pd.DataFrame:
     """Return each zone's residents by any modes, and the jobs that each mode brings within reach.
 
-    The means of those are added to `access`, whose other figures are by the main mode.
+    The means of those are added to `access`.
     """
     zones = costs.zones
     if not isinstance(costs, SplitCosts):
@@ -65,14 +65,9 @@ def tabulate_zones_by_mode(
     reach, origins = Reach(tuple(access["within"]), access["half_life"]), np.arange(len(workers))
     access["by_mode"] = {}
     for mode in by_mode:
-        minutes = options.by_mode[mode].minutes
-        if mode == TRANSIT and "walk" in by_mode:  # a rider walks to the jobs that are nearest
-            minutes = np.minimum(minutes, options.by_mode["walk"].minutes)
-        reached = count_within_reach(MatrixSkims(minutes), origins, jobs, reach)
+        reached = count_within_reach(MatrixSkims(options.skim_reach(mode)), origins, jobs, reach)
         for limit, row in zip(reach.within, reached, strict=False):
             name = name_access(limit, mode)
             table[name] = pd.Series(row, zones.origins)
             access["by_mode"][name] = average_over_people(row, workers * options.is_resident)
-    note = f"Unless a mode is named, access is by {costs.mode}, for every group."
-    access["note"] = f"{access['note']} {note}".strip()
     return table

@@ -53,6 +53,23 @@ def test_the_mean_commute_is_in_real_minutes(result):
     )
 
 
+def test_workers_with_no_car_have_the_access_of_transit_and_walking(result):
+    zones, access = result.zones.set_index("zone"), result.summary["accessibility"]
+    # B has 500 jobs. They walk to the 500 of A, and take the tram to the 3,000 of D.
+    wanted = {"_if_car": 10_000, "_if_no_car": 4000, "": 0.8 * 10_000 + 0.2 * 4000}
+    assert {end: zones.loc["B", f"jobs_within_30{end}"] for end in wanted} == pytest.approx(wanted)
+    means = {name: each["jobs_within_30"] for name, each in access["groups"].items()}
+    assert means == pytest.approx(
+        {"car": 10_000, "none": access["by_mode"]["jobs_within_30_by_transit"]}
+    )
+    assert access["gap"]["jobs_within_30"] == pytest.approx(1 - means["none"] / 10_000)
+    for column, mean in access["mean"].items():
+        assert zones[column] @ zones["workers"] / 10_000 == pytest.approx(mean)
+    # All compete for the same jobs, each at their own costs.
+    shares = [access["groups"][name]["jobs_with_competition"] for name in ("car", "none")]
+    assert 0.8 * shares[0] + 0.2 * shares[1] == pytest.approx(1) and shares[0] > 1.05
+
+
 def test_only_those_who_drive_are_on_the_streets(result):
     flows, streets = result.flows, result.streets
     driven = (flows["by_drive"] * flows["km"]).sum()

@@ -7,6 +7,12 @@ import shapely
 
 import nodegeo
 from nodegeo import InputError
+from nodegeo._utils.progress import Quiet
+from nodegeo.config.scenario import Scenario
+from nodegeo.config.transit import TransitSettings
+from nodegeo.inputs.gtfs.reader import Departure, read_timetable
+from nodegeo.scenarios.transit_edits import edit_timetable
+from tests.feeds import Feed, at
 from tests.towns import box, degrees, line
 
 EXPECTED = {"method": "expected", "hazard": 0.05}
@@ -64,6 +70,32 @@ def test_riders_move_to_the_new_line(by_transit):
     )
     (edit,) = by_transit.scenarios["rail"].summary["scenario"]["edits"]
     assert "8.0 km with 3 stops, 6 minutes" in edit["touched"]
+
+
+def test_a_headway_changes_where_every_train_has_its_own_stops(tmp_path):
+    feed = Feed(A=0, B=9000, **{f"s{n}": 1000 * n for n in range(1, 8)})
+    for n in range(1, 8):
+        leaves = at("6:30") + 1800 * n
+        feed.trip("1", ("A", leaves), (f"s{n}", leaves + 60 * n), ("B", leaves + 600))
+    timetable = read_timetable([feed.write(tmp_path / "feed")], Departure(), 1, Quiet())
+    for minutes, trips in ((10, 6), (60, 1)):
+        scenario = Scenario(name="1", headway={"minutes": minutes})
+        _, (edit,) = edit_timetable(scenario, timetable, TransitSettings(), Quiet())
+        assert f"from 30. Trips in the window: {trips}, from 2." in edit.touched
+
+
+def test_routes_of_two_feeds_with_one_id_are_compared_apart(town):
+    town.street((0, 0), (9000, 0))
+    town.zone("home", (0, 0), workers=10, jobs=0)
+    town.zone("work", (9000, 0), workers=0, jobs=10)
+    paths = []
+    for name, east, arrives in (("quick", 9000, "8:20"), ("slow", 8900, "8:30")):
+        feed = Feed(A=0, **{name: east})
+        feed.trip("1", ("A", "8:10"), (name, arrives))
+        paths.append(feed.write(town.folder / name))
+    transit = {"feeds": paths, "departure": "8:00", "window": 1}
+    comparison = town.compare({"close_stop": "quick"}, network={"mode": "transit"}, transit=transit)
+    assert sorted(comparison.route_changes["change"]) == [-10, 10]
 
 
 @pytest.mark.parametrize(
@@ -129,6 +161,11 @@ def test_a_slow_line_draws_drivers_and_relieves_the_road_and_is_a_gain(in_traffi
     zones = in_traffic.layers("rail")["zone_changes"].set_index("zone")
     assert zones.loc["A", "jobs_within_30_by_transit_change"] == 6000
     assert zones["by_transit_change"].sum() == pytest.approx(row["by_transit"])
+    assert zones.loc["A", "jobs_within_30_if_no_car_change"] == 6000
+    groups = in_traffic.summary["scenarios"][1]["groups"]
+    gains = [groups[name]["jobs_within_30_change"] for name in ("car", "none")]
+    assert gains == pytest.approx([0, row["jobs_within_30_by_transit_change"]]) and gains[1] > 0
+    assert row["jobs_within_30_change"] == pytest.approx(0.2 * gains[1])
     assert any("rest on an assumption" in text for text in result.summary["warnings"])
     modes, base = result.summary["modes"], in_traffic.base.summary["modes"]
     assert (modes["transit"]["constant"], modes["transit"]["is_fitted"]) == (20, False)

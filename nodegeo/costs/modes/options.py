@@ -15,6 +15,7 @@ from nodegeo._utils.arrays import Floats, Ints, Mask, ratio
 from nodegeo._utils.threads import row_blocks
 from nodegeo.analysis.mode_choice import Choice, Scale, Trips, choose_modes, fit_constants
 from nodegeo.config.modes import DRIVE, TRANSIT_CONSTANT, ModeSettings
+from nodegeo.config.transit import TRANSIT
 from nodegeo.costs.source import CostSource, CostSummary, ZoneSystem
 from nodegeo.inputs.zones.outside import mark_outside
 from nodegeo.routing.skims import MatrixSkims
@@ -28,12 +29,18 @@ _DECIMALS = 5
 
 
 class ModeSkims(NamedTuple):
-    """One mode's matrices, by origin and destination. They are infinite where it is no option."""
+    """One mode's matrices, by origin and destination."""
 
     source: CostSource
-    #: As the logit takes them: in minutes of driving, without the constant.
+    #: As the logit takes them: in minutes of driving, without the constant. It is infinite where
+    #: the mode is no option.
     felt: Floats
     minutes: Floats
+
+    @property
+    def minutes_if_option(self) -> Floats:
+        """The real minutes, infinite where the mode is no option."""
+        return np.where(np.isfinite(self.felt), self.minutes, np.inf)
 
 
 class GivenShares(NamedTuple):
@@ -108,6 +115,15 @@ class ModeCosts(CostSource):
         """Whether each origin is inside the area. Shares are those of its residents."""
         return ~mark_outside(self.zones.table)[self.zones.origins]
 
+    @property
+    def car_free_modes(self) -> list[str]:
+        """The modes that give workers with no car their access.
+
+        A bike is quicker than most buses, so it would hide them. It counts only where it is usual.
+        """
+        shares = self.given.overall.drop(DRIVE, errors="ignore")
+        return [mode for mode in self.modes[1:] if mode != "bike" or shares[mode] == shares.max()]
+
     @cached_property
     def segment_workers(self) -> Floats:
         """The workers by segment and origin."""
@@ -132,6 +148,18 @@ class ModeCosts(CostSource):
         changed = replace(self, by_mode={**self.by_mode, DRIVE: drive})
         changed.combination = self.combination
         return changed
+
+    def skim_reach(self, *modes: str) -> Floats:
+        """Return the real minutes by the quickest of some modes. A rider walks to the nearest jobs.
+
+        Where only a scenario has transit, those walks would pass for a gain, and are left out.
+        """
+        minutes = np.full((len(self.workers), len(self.jobs)), np.inf)
+        for mode, skims in self.by_mode.items():
+            if mode in modes or (mode == "walk" and TRANSIT in modes):
+                walks = mode == TRANSIT and mode in self.given.overall
+                minutes = np.minimum(minutes, skims.minutes if walks else skims.minutes_if_option)
+        return minutes
 
     def list_costs(self, origin: Ints, destination: Ints, segment: int) -> Floats:
         """Return what some OD pairs feel like to a segment, by mode."""

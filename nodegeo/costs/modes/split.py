@@ -43,6 +43,10 @@ class SplitCosts(CostSource):
     def for_access(self) -> CostSource:
         return self.options.by_mode[self.mode].source
 
+    @property
+    def without_car(self) -> tuple[str, ...]:
+        return self.options.settings.no_car if self.mode == DRIVE else ()
+
     @cached_property
     def skims(self) -> MatrixSkims:
         return self.skim_minutes(None)

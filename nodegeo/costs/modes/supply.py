@@ -59,6 +59,11 @@ class ModeSupply(Supply):
         given = _read_shares(config, zones, reporter)
         modes = list(given.overall.index)
         _check_modes(modes, config)
+        if config.modes.no_car and TRANSIT in modes and "walk" not in modes:
+            reporter.warn(
+                f"{config.modes.source} gives walk no share, so workers with no car take no job "
+                "on foot, even in their own zone. Add today's share of walking."
+            )
         if TRANSIT not in modes and any(scenario.transit_edits for scenario in config.scenario):
             modes.append(TRANSIT)
         if isinstance(network, Network) and modes != [network.mode]:
@@ -270,4 +275,4 @@ def _skim_mode(mode: str, source: CostSource, settings: ModeSettings) -> ModeSki
     if isinstance(source, TransitCosts):  # or those who walk all the way would count as riders
         is_option = source.rides
     felt = np.where(is_option, costs * getattr(settings.weights, mode), np.inf)
-    return ModeSkims(source, felt, np.where(is_option, minutes, np.inf))
+    return ModeSkims(source, felt, minutes)
