@@ -199,6 +199,11 @@ class CostSource(ABC):
         """Internal: the costs that access to jobs goes by. With several modes, the main one's."""
         return self
 
+    @property
+    def without_car(self) -> tuple[str, ...]:
+        """Internal: the groups that cannot drive where others do, and so have their own access."""
+        return ()
+
     def matrix(self) -> pd.DataFrame:
         """Return the skim matrix: the cost of every OD pair.
 

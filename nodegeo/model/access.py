@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from nodegeo._utils.arrays import Floats
+from nodegeo._utils.arrays import Floats, ratio
 from nodegeo._utils.progress import Quiet, Reporter
 from nodegeo._utils.text import amount
 from nodegeo.analysis.access import (
@@ -19,6 +19,7 @@ from nodegeo.analysis.access import (
 )
 from nodegeo.analysis.districts import Districts
 from nodegeo.config.access import AccessSettings
+from nodegeo.costs.modes.split import SplitCosts
 from nodegeo.costs.source import CostSource, ZoneSystem
 from nodegeo.errors import InputError
 from nodegeo.inputs.tables.table import Table
@@ -26,10 +27,12 @@ from nodegeo.inputs.zones.counts import read_counts
 from nodegeo.inputs.zones.outside import mark_outside
 from nodegeo.inputs.zones.zone_sets import ORIGIN
 from nodegeo.model.tables import has_own_jobs
-from nodegeo.outputs.access_text import JOBS, name_measures
+from nodegeo.outputs.access_text import IF_CAR, IF_NO_CAR, JOBS, name_measures
 from nodegeo.outputs.layers import select_user_columns
+from nodegeo.outputs.mode_text import LABELS
 from nodegeo.results.allocation import Allocation
 from nodegeo.results.summary import AccessSummary
+from nodegeo.routing.skims import MatrixSkims, Skims
 
 #: Past this many pairs, access would be most of a sweep's time, and is measured only if asked for.
 _MOST_PAIRS_UNASKED = 250_000_000
@@ -75,28 +78,61 @@ def measure_zone_access(
     kinds = [(JOBS, "", jobs[""])]
     kinds += [(thing, "", counts[zones.destinations]) for thing, counts in further.items()]
     kinds += [(JOBS, group, jobs[group]) for group in own]
+    skims, size = skim_access(costs), len(zones.origins)
+    workers = {name: each.ravel() for name, each in split_by_car(workers, costs).items()}
     things = np.array([counts for *_, counts in kinds])
     competitors = np.array([workers[group] for _, group, _ in kinds])
     with reporter.stage("Measuring access to jobs") as progress:
-        access = measure_access(costs.skims, things, competitors, reach, progress)
+        access = measure_access(skims, things, competitors, reach, progress)
     by_kind = np.concatenate([access.within, [access.with_decay, access.with_competition]])
     columns: dict[str, dict[str, Floats]] = {group: {} for group in ("", *own)}
     for (thing, group, _), rows in zip(kinds, by_kind.swapaxes(0, 1), strict=True):
         columns[group].update(zip(name_measures(thing, reach.within), rows, strict=False))
 
     is_outside = mark_outside(zones.table)
-    residents = {group: counts * ~is_outside[zones.origins] for group, counts in workers.items()}
-    note = _write_note(settings, costs.unit, allocation, has_outside=bool(is_outside.any()))
+    is_inside = np.resize(~is_outside[zones.origins], len(workers[""]))
+    residents = {group: counts * is_inside for group, counts in workers.items()}
+    note = _write_note(settings, costs, allocation, has_outside=bool(is_outside.any()))
     named, people = {}, {}
     for group, of_group in columns.items():
+        counts = residents[group].reshape(1 + bool(costs.without_car), size)
         for column, values in of_group.items():
-            name = f"{column}_{group}" if group else column
-            named[name], people[name] = values, residents[group]
+            name, rows = f"{column}_{group}" if group else column, values.reshape(counts.shape)
+            named[name] = rows[int(group in costs.without_car)] if group else mix(rows, counts)
+            people[name] = counts.sum(axis=0)
+            if costs.without_car and not group:
+                for ending, row, own_people in zip((IF_CAR, IF_NO_CAR), rows, counts, strict=True):
+                    named[name + ending], people[name + ending] = row, own_people
     return ZoneAccess(
         pd.DataFrame(named, zones.origins).reindex(zones.table.index),
         pd.DataFrame(people, zones.origins).reindex(zones.table.index, fill_value=0.0),
         _summarise(columns, residents, reach, [JOBS, *further], note),
     )
+
+
+def split_by_car(workers: Mapping[str, Floats], costs: CostSource) -> dict[str, Floats]:
+    """Turn the counts of all workers and of each group into rows: with a car, and any without."""
+    if not costs.without_car:
+        return {name: counts[None] for name, counts in workers.items()}
+    groups = {
+        name: np.outer(np.eye(2)[int(name in costs.without_car)], counts)
+        for name, counts in workers.items()
+        if name
+    }
+    return {"": np.sum(list(groups.values()), axis=0), **groups}
+
+
+def mix(rows: Floats, people: Floats) -> Floats:
+    """Return each zone's mean over such rows of its people. With nobody, it is the first row's."""
+    return np.asarray(rows[0] + ratio(people[-1], people.sum(axis=0), 0.0) * (rows[-1] - rows[0]))
+
+
+def skim_access(costs: CostSource) -> Skims:
+    """Return the costs that access goes by, from the origins of each such row in turn."""
+    if not (isinstance(costs, SplitCosts) and costs.without_car):
+        return costs.for_access.skims
+    without = costs.options.skim_reach(*costs.options.car_free_modes)
+    return MatrixSkims(np.vstack([np.minimum(costs.for_access.matrix(), without), without]))
 
 
 def count_unscaled(allocation: Allocation, zones: ZoneSystem, kind: str) -> dict[str, Floats]:
@@ -180,10 +216,10 @@ def _summarise(
 
 
 def _write_note(
-    settings: AccessSettings, unit: str, allocation: Allocation, *, has_outside: bool
+    settings: AccessSettings, costs: CostSource, allocation: Allocation, *, has_outside: bool
 ) -> str:
     notes = []
-    if settings.is_guessed(unit):
+    if settings.is_guessed(costs.unit):
         notes.append("The limits would suit minutes. For others, set `within` in [accessibility].")
     if allocation.basis.balance:
         notes.append("Workers and jobs are as counted, not as scaled.")
@@ -191,5 +227,12 @@ def _write_note(
         notes.append(
             "Jobs outside the area count as far as its residents hold them. Those who live outside "
             "compete for jobs, but are in no mean."
+        )
+    if isinstance(costs, SplitCosts):
+        ways = " or ".join(LABELS[mode] for mode in costs.options.car_free_modes) or "nowhere"
+        notes.append(
+            f"Workers with no car go {ways}, and the others may also drive."
+            if costs.without_car
+            else f"Unless a mode is named, access is {LABELS[costs.mode]}."
         )
     return " ".join(notes)

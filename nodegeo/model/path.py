@@ -231,7 +231,7 @@ def build_result(
     costs, allocation, table, loads, traffic, ridership = solution
     output, system = settings.output, costs.zones
     origin, destination = find_flow_ends(table, system.table)
-    access = measure_zone_access(allocation, costs.for_access, settings.accessibility, reporter)
+    access = measure_zone_access(allocation, costs, settings.accessibility, reporter)
     by_mode = tabulate_zones_by_mode(allocation, costs, access.summary)
     named = system.table
     if districts is None:  # the stage calls have no model
@@ -245,7 +245,11 @@ def build_result(
     unmatched = spread_over_zones(allocation.unmatched_reasons, system, "")
     unfilled = spread_over_zones(allocation.unfilled_reasons, system, "")
     if loads is None:
-        streets = build_empty_street_layer("cost", "load", "load_forward", "load_backward")
+        # Transit has streets, on which a map looks for each group's load.
+        of_groups = [f"load_of_{name}" for name in allocation.groups if hasattr(costs, "streets")]
+        streets = build_empty_street_layer(
+            "cost", "load", "load_forward", "load_backward", *of_groups
+        )
     else:
         streets = build_street_layer(loads, list(allocation.groups))
     selected_flows = None

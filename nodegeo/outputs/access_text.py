@@ -6,6 +6,8 @@ from typing import Any
 from nodegeo._utils.text import amount
 
 JOBS, DECAY, COMPETITION = "jobs", "with_decay", "with_competition"
+#: The endings of the columns of access for workers with a car, and for those with none.
+IF_CAR, IF_NO_CAR = "_if_car", "_if_no_car"
 ACCESS_HEADING = "Access, for the mean worker"
 
 Summary = Mapping[str, Any]

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from nodegeo._utils.arrays import Floats, Ints
+from nodegeo._utils.arrays import Floats, Ints, ratio
 from nodegeo.analysis.access import Reach, average_over_people, count_within_reach
 from nodegeo.analysis.newcomers import Ends, Trips, count_added
 from nodegeo.costs.source import CostSource, ZoneSystem
-from nodegeo.model.access import count_unscaled
+from nodegeo.model.access import count_unscaled, skim_access, split_by_car
 from nodegeo.outputs.access_text import name_reach_of_newcomers
 from nodegeo.results.allocation import Allocation
 
@@ -45,13 +45,25 @@ def measure_newcomers_reach(
     `real` has each zone's "workers" and "jobs", with the newcomers.
     """
     origins, destinations = costs.zones.origins, costs.zones.destinations
-    outward = costs.for_access.skims
+    outward, groups = skim_access(costs), () if costs.group_workers is None else costs.group_workers
+
+    def split(by_group: Floats) -> Floats:
+        counts = by_group[:, origins]
+        named = {"": counts.sum(axis=0), **dict(zip(groups, counts, strict=False))}
+        return split_by_car(named, costs)[""]
+
+    workers = real["workers"][origins]
+    if costs.without_car:
+        counts = split(after.workers.counted)
+        share = ratio(counts[1], counts.sum(axis=0), 0.0)
+        workers = np.append((1 - share) * workers, share * workers)
+    new_workers = split(count_added(before.workers, after.workers)).ravel()
+    new_jobs = count_added(before.jobs, after.jobs).sum(axis=0)[destinations]
     figures: dict[str, float | None] = {}
-    for kind, rows, skims, things in (
-        ("workers", origins, outward, real["jobs"][destinations]),
-        ("jobs", destinations, outward.transposed(), real["workers"][origins]),
+    for kind, added, skims, things in (
+        ("workers", new_workers, outward, real["jobs"][destinations]),
+        ("jobs", new_jobs, outward.transposed(), workers),
     ):
-        added = count_added(getattr(before, kind), getattr(after, kind)).sum(axis=0)[rows]
         starts = np.flatnonzero(added)
         counts = count_within_reach(skims, starts, things, reach)
         for name, values in zip(name_reach_of_newcomers(kind, reach.within), counts, strict=True):

@@ -6,7 +6,15 @@ from typing import Any
 import pandas as pd
 
 from nodegeo._utils.text import amount
-from nodegeo.outputs.access_text import COMPETITION, DECAY, JOBS, capitalise, label_measures
+from nodegeo.outputs.access_text import (
+    COMPETITION,
+    DECAY,
+    IF_CAR,
+    IF_NO_CAR,
+    JOBS,
+    capitalise,
+    label_measures,
+)
 from nodegeo.outputs.gis import rules
 from nodegeo.outputs.gis.qml import Rule, Style
 
@@ -34,6 +42,8 @@ def describe_access_fields(summary: Summary, unit: str) -> dict[str, str]:
         fields[f"{column}_change"] = f"change in {text}"
         fields[f"{column}_gini"] = f"Gini coefficient, over workers, of {text}"
         fields[f"{column}_gap"] = f"share by which the lowest group falls short in {text}"
+        fields[column + IF_CAR] = f"{text}; for workers with a car"
+        fields[column + IF_NO_CAR] = f"{text}; for workers with no car"
         for group in access.get("groups_own_jobs") or ():
             fields[f"{column}_{group}"] = f"{text}; the jobs of group {group}"
     return fields
