@@ -296,7 +296,7 @@ def test_on_a_phone_nothing_covers_the_map_and_a_tap_reads_it(valley, visit):
     x, y = pixel(page, (1000, 0))
     page.touchscreen.tap(x, y - 12)
     expect(page.locator(".leaflet-tooltip").last).to_contain_text("Commuters, both ways: 80")
-    search(page, "a")
+    search(page, "r")
     assert_accessible(page)
     page.get_by_role("option", name="Birch").first.tap()
     assert "Birch" in text(page, "#card > h2")

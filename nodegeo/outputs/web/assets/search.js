@@ -69,6 +69,8 @@ function addSearch(map, prompt, listEntries, choose) {
   input.addEventListener("input", () => offer(input.value));
   input.addEventListener("focus", () => offer(input.value));
   input.addEventListener("blur", () => offer(""));
+  // A chosen entry has left the box by the time that Leaflet asks whether the click was the map's.
+  list.addEventListener("click", (event) => event.stopPropagation());
   list.addEventListener("mousedown", (event) => event.preventDefault());
   input.addEventListener("keydown", (event) => {
     event.stopPropagation();
