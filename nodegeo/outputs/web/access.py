@@ -8,6 +8,7 @@ import pandas as pd
 from nodegeo.inputs.zones.names import NO_DISTRICT
 from nodegeo.outputs.access_text import (
     JOBS,
+    choose_main_limit,
     explain_access,
     name_measures,
     tabulate_access,
