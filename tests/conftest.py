@@ -1,3 +1,4 @@
+import gc
 import ipaddress
 import os
 import shutil
@@ -20,6 +21,12 @@ settings.load_profile("seeded")
 os.environ["NODEGEO_STREET_CACHE_MB"] = "0"
 # Two runs have the same date, 15 January 2027, even across midnight.
 os.environ["SOURCE_DATE_EPOCH"] = "1800000000"
+
+
+def pytest_collection_finish():
+    """Spare every test from searching the libraries' million objects for garbage."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 @pytest.hookimpl(wrapper=True)

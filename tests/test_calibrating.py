@@ -238,5 +238,11 @@ def test_calibrating_on_streets_skims_them_once(monkeypatch):
         return block(skims, origins, destinations, *progress)
 
     monkeypatch.setattr(GraphSkims, "block", record_block)
-    nodegeo.calibrate(find_sample(traffic=False), mean_cost=10)
-    assert len(shapes) == 1
+    skimmed = {}
+    nodegeo.calibrate(
+        find_sample(traffic=False),
+        mean_cost=10,
+        progress=lambda stage, share: skimmed.setdefault(stage, len(shapes)),
+    )
+    # Access makes one pass of its own, a block at a time.
+    assert (skimmed["Measuring access to jobs"], len(shapes)) == (1, 2)
