@@ -321,3 +321,16 @@ def test_a_scenario_cannot_have_auto_of_its_own(tmp_path):
 def test_methods_with_no_odds_say_that_they_take_neither(options):
     with pytest.warns(nodegeo.NodegeoWarning, match='no effect with method = "sweep"'):
         allocate(MEANS, method="sweep", **options)
+
+
+@pytest.mark.parametrize("side", [0, 1])
+def test_an_anchor_tells_which_of_those_to_spare_are_matched(anchored, side):
+    counts = [pd.Series(MEANS.sum(axis), IDS) for axis in (1, 0)]
+    counts[side] *= np.random.default_rng(0).uniform(1, 4, SIZE)
+    found = nodegeo.allocate(*counts, COSTS, method="expected", hazard=0.1, anchor=listed(SEEN))
+    assert common(found, MEANS) > common(anchored, MEANS) - 0.01
+
+
+def test_a_table_of_only_the_largest_flows_is_warned_of():
+    with pytest.warns(nodegeo.NodegeoWarning, match="none under 40 commuters"):
+        allocate(MEANS, hazard=0.1, anchor=listed(SEEN * (SEEN >= 40)))

@@ -1,7 +1,8 @@
 """Anchoring: find the odds that pull a model towards observed flows, as far as their noise allows.
 
 The model is first scaled to the table's own totals by origin and destination, so that a sample or
-another year's table will do. What is left is taken up from the broad to the fine:
+another year's table will do. Those totals count only where workers or jobs are to spare, to tell
+which of them are matched. What is left is taken up from the broad to the fine:
 
 1. Each band of cost is brought to within chance of its observed total.
 2. A pair follows the pairs beside it, by as much as pairs in this table are seen to.
@@ -23,7 +24,7 @@ from scipy.sparse import csr_array
 from nodegeo._utils.arrays import Floats, Ints, ratio
 from nodegeo._utils.progress import Progress
 from nodegeo.allocation.odds import FixedOdds, PairOdds
-from nodegeo.allocation.problem import Problem
+from nodegeo.allocation.problem import Problem, merge_problems
 from nodegeo.analysis.calibration import run_expected
 from nodegeo.analysis.observation import Grid, Observation
 from nodegeo.analysis.sampling import estimate_record_weight
@@ -35,6 +36,8 @@ _GREATEST_STRENGTH = 1000.0
 _TOTAL_SLACK, _PAIR_SLACK = 1.0, 3.0
 #: A zone's count has changed if it is this many standard errors from a sample's.
 _CHANGED = 2.0
+#: With this share to spare, a zone's total owes as much to that as to the change since the table.
+_MUCH_TO_SPARE, _LITTLE_TO_SPARE = 0.1, 0.01
 #: A zone's neighbours count for less by rank: by e for each `_REACH` of them.
 _NEIGHBOURS, _REACH, _LANDMARKS = 20, 6.0, 64
 #: These keep a few records from moving the pairs beside them, or from showing that pairs follow.
@@ -86,10 +89,15 @@ def fit_anchor(
     if not seen.any():
         return None
     flows, is_pooled = run(problems), len(problems) == 1
-    factors, strength, turnover = _find_factors(grid, flows, seen, is_pooled=is_pooled)
-    wanted = _furness(flows * factors, flows, is_pooled=is_pooled)
+    if is_pooled or len(flows) == 1:
+        shifted = _follow_totals(grid, problems, flows, seen)
+    else:
+        each = zip(problems, flows[:, None], seen[:, None], strict=True)
+        shifted = np.vstack([_follow_totals(grid, [own], *tables) for own, *tables in each])
+    factors, strength, turnover = _find_factors(grid, shifted, seen, is_pooled=is_pooled)
+    wanted = _furness(shifted * factors, shifted, is_pooled=is_pooled)
     # The race does not keep ratios of odds exactly as Furness does, so what it misses is added.
-    log_odds = np.log(factors)
+    log_odds = np.log(factors * ratio(shifted, flows, 1.0))
     for done in range(1, _MATCHINGS + 1):
         odds = [FixedOdds(grid.row_of, grid.column_of, table) for table in log_odds]
         progress(done / (_MATCHINGS + 1))
@@ -113,6 +121,29 @@ def _ignore_cost(grid: Grid) -> Floats:
             )
     by_group = np.array(tables)
     return by_group if grid.observation.by_group else by_group.sum(axis=0, keepdims=True)
+
+
+def _follow_totals(grid: Grid, problems: Sequence[Problem], flows: Floats, seen: Floats) -> Floats:
+    """Move flows to the zones whose jobs, or workers, are seen to be matched, if some are spare."""
+    everyone = merge_problems(problems)
+    totals = everyone.workers.sum(), everyone.jobs.sum()
+    if not seen.any() or (spare := 1 - min(totals) / max(totals)) < _LITTLE_TO_SPARE:
+        return flows
+    workers = problems[0].by_group() if len(flows) > 1 else [everyone.workers]
+    rows, columns = zip(*(grid.observation.margins(w, everyone.jobs) for w in workers), strict=True)
+    side, sides = int(totals[1] > totals[0]), (2, (0, 1))
+    most = (np.array(rows)[:, grid.rows, None], columns[0][grid.columns])[side]
+
+    covered = np.array([grid.drop_uncovered(table) for table in flows])
+    covered *= (seen.sum(axis=2, keepdims=True) > 0) & (seen.sum(axis=(0, 1)) > 0)
+    counted, modelled = (table.sum(sides[side], keepdims=True) for table in (seen, covered))
+    modelled *= counted.sum() / modelled.sum()
+    margins = [flows.sum(axes, keepdims=True) for axes in sides]
+    wanted = margins[side] * (counted + _USUAL_STRENGTH) / (modelled + _USUAL_STRENGTH)
+    for _ in range(_FURNESS_ROUNDS):
+        wanted = np.minimum(wanted * margins[side].sum() / wanted.sum(), most)
+    margins[side] += (wanted - margins[side]) / (1 + (_MUCH_TO_SPARE / spare) ** 2)
+    return _furness(flows, margins[0] * margins[1] / margins[side].sum(), is_pooled=True)
 
 
 def _find_factors(

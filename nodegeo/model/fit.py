@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
-from nodegeo._utils.arrays import Floats
+from nodegeo._utils.arrays import Floats, Mask
 from nodegeo._utils.progress import Progress, Reporter, no_progress
 from nodegeo._utils.text import amount, counted
 from nodegeo.allocation.problem import Problem, merge_problems
@@ -27,6 +27,7 @@ from nodegeo.errors import InputError
 from nodegeo.inputs.flows.observed import Observed, read_observed
 from nodegeo.inputs.flows.od_tables import FlowSource, round_count
 from nodegeo.inputs.ids import argsort_ids, as_text
+from nodegeo.inputs.zones.outside import mark_outside
 from nodegeo.model.misses import warn_of_misses
 from nodegeo.model.tables import read_prior
 from nodegeo.outputs.layers import select_user_columns
@@ -92,7 +93,7 @@ def measure_fit(
     elif seen.nnz and flows.nnz:
         with reporter.stage("Measuring the fit") as progress:
             grid = Grid(hold_skims(problems, progress), observation)
-            _warn_of_impossible_trips(grid, summary["observed"], reporter)
+            rules_out = _warn_of_impossible_trips(grid, summary["observed"], reporter)
             summary |= _measure_by_cost(grid, grid.dense(flows))
     if observation.by_group:
         groups = zip(allocation.groups.items(), observation.by_group, strict=True)
@@ -101,11 +102,14 @@ def measure_fit(
             for (name, group), counts in groups
         }
     if grid is not None:
-        warn_of_misses(cast(FitSummary, summary), grid, basis, reporter)
+        warn_of_misses(cast(FitSummary, summary), grid, basis, reporter, rules_out=rules_out)
     held_out, record = None, basis.forecast or {}
     if "anchor" in record and record["anchor"]["checksum"] == observation.checksum():
         held_out = _hold_out(grid.problems if grid else problems, observation, basis, reporter)
         summary |= _measure_held_out(held_out)
+    if basis.costs and (is_outside := mark_outside(basis.costs.zones.table)).any():
+        far = basis.costs.zones.table["zone"][is_outside]
+        summary |= _measure_inside(flows, seen, held_out, ~rows.isin(far), ~columns.isin(far))
     is_wanted = is_optimum_cheap(everyone) if baselines == "auto" else baselines
     if grid is not None and is_wanted and summary["observed_mean_cost"] is not None:
         with reporter.stage("Fitting the baselines") as progress:
@@ -210,14 +214,16 @@ def _warn_of_coverage(
     )
 
 
-def _warn_of_impossible_trips(grid: Grid, total: float, reporter: Reporter) -> None:
+def _warn_of_impossible_trips(grid: Grid, total: float, reporter: Reporter) -> bool:
     possible = grid.possible(grid.problems, [problem.workers for problem in grid.problems])
-    if (lost := total - (grid.observed * possible).sum()) > 0.01 * total:
+    lost = total - (grid.observed * possible).sum()
+    if is_much := bool(lost > 0.01 * total):
         reporter.warn(
             f"{counted(lost, 'observed commuter')} ({lost / total:.1%}) go where this run "
             "cannot: with no path, no worker or no job, barred, or past `max_cost`. They count "
             "against the CPC, and keep it from its ceiling."
         )
+    return is_much
 
 
 def _measure_by_cost(grid: Grid, flows: Floats) -> dict[str, Any]:
@@ -253,6 +259,19 @@ def _measure_held_out(held_out: HeldOut | None) -> dict[str, float | None]:
         "cpc_held_out_unanchored": grid.common_part(unanchored),
         "held_out": round_count(grid.observation.flows.sum()),
     }
+
+
+def _measure_inside(
+    flows: csr_array, seen: csr_array, held_out: HeldOut | None, homes: Mask, works: Mask
+) -> dict[str, float | None]:
+    """Return the CPC of the trips within the area. Outside zones are coarse, or even guessed."""
+    figures = {"cpc_inside": fit.measure_common_part(*(t[homes][:, works] for t in (flows, seen)))}
+    if held_out is not None:
+        grid = held_out.grid
+        tables = held_out.anchored * grid.observation.scale(held_out.anchored.sum()), grid.observed
+        inside = (csr_array(t[homes[grid.rows]][:, works[grid.columns]]) for t in tables)
+        figures["cpc_held_out_inside"] = fit.measure_common_part(*inside)
+    return figures
 
 
 def _fit_baselines(

@@ -8,7 +8,7 @@ import pandas as pd
 
 from nodegeo._utils.arrays import Ints
 from nodegeo._utils.progress import Quiet, Reporter
-from nodegeo._utils.text import counted, listing
+from nodegeo._utils.text import amount, counted, listing
 from nodegeo.allocation.dense import exceeds_matrix_limit
 from nodegeo.allocation.hazard import Hazard
 from nodegeo.allocation.problem import Group, merge_problems
@@ -17,12 +17,14 @@ from nodegeo.analysis.anchoring import add_odds, fit_anchor
 from nodegeo.analysis.calibration import drop_unused_terms
 from nodegeo.analysis.observation import Observation
 from nodegeo.analysis.quick_fit import LEAST_RECORDS, fit_hazards
+from nodegeo.analysis.sampling import estimate_record_weight
 from nodegeo.config.hazard import AUTO, FITTED, build_hazards, choose_default_hazard
 from nodegeo.config.types import OBSERVED
 from nodegeo.costs.source import CostSource
 from nodegeo.errors import InputError
 from nodegeo.inputs.flows.observed import Observed, read_observed
 from nodegeo.inputs.flows.od_tables import round_count
+from nodegeo.inputs.zones.outside import ID_PREFIX
 from nodegeo.model.fit import line_up
 from nodegeo.model.national import add_national_hazard, hold_costs, survey_base
 from nodegeo.model.problems import Forecast, TripDistribution
@@ -31,6 +33,8 @@ from nodegeo.results.summary import AnchorSummary, AutoHazardSummary
 
 #: A warning is given if the anchor lacks zones with over this share of the workers, or the jobs.
 _MISSING = 0.05
+#: Small flows were left out if the least is so many records, and this share of the pairs is empty.
+_CUT_OFF, _SOME_EMPTY = 3.0, 0.1
 
 
 def settle_forecast(
@@ -51,6 +55,7 @@ def settle_forecast(
         lined_up = line_up(
             observed, ids, distribution.origins.counts.groups or [], everyone, Quiet()
         )
+        _warn_of_cut_off(lined_up.as_given, everyone.matchable, reporter)
         if settings.is_anchored or not exceeds_matrix_limit(everyone):
             with reporter.stage("Finding every cost") as progress:
                 held = hold_skims(distribution.problems, progress)
@@ -105,6 +110,19 @@ def apply_forecast(distribution: TripDistribution, forecast: Forecast) -> TripDi
 
 def _list_ids(distribution: TripDistribution) -> tuple[list[str], list[str]]:
     return distribution.origins.counts.ids, distribution.destinations.counts.ids
+
+
+def _warn_of_cut_off(observation: Observation, matchable: float, reporter: Reporter) -> None:
+    """Say if a table has only its large flows, which would be taken for a fair sample."""
+    flows = observation.flows
+    pairs = np.count_nonzero(flows.sum(axis=0)) * np.count_nonzero(flows.sum(axis=1))
+    is_short = flows.sum() < (1 - _MISSING) * matchable and flows.nnz < (1 - _SOME_EMPTY) * pairs
+    if is_short and (least := flows.data.min()) >= _CUT_OFF * estimate_record_weight(flows):
+        reporter.warn(
+            f"The flows have none under {amount(least)} commuters, so small ones seem to have been "
+            "left out. Those are mostly long, so a run that follows the rest has commutes that are "
+            "too short. Give the whole table, or one between coarser zones."
+        )
 
 
 def _choose_default(distribution: TripDistribution) -> tuple[list[Hazard], AutoHazardSummary]:
@@ -209,9 +227,11 @@ def _warn_of_missing_zones(
         is_missing = (index < 0) | (observation.flows.sum(axis=axis)[index] == 0)
         is_missing &= shares * observation.flows.sum() > 5 * record_weight
         if shares[is_missing].sum() > _MISSING:
+            cure = "If zones have been redrawn, give the flows the new ids."
+            if any(str(zone).startswith(ID_PREFIX) for zone in side.labels[is_missing]):
+                cure = "For outside zones, give the flows the ids that they have in observed.csv."
             reporter.warn(
                 f"{name} has no flow {'from' if axis else 'to'} "
                 f"{counted(is_missing.sum(), 'zone')} with {shares[is_missing].sum():.0%} of the "
-                f"{kind} ({listing(side.labels[is_missing], 5)}), so those are not anchored. If "
-                "zones have been redrawn, give the flows the new ids."
+                f"{kind} ({listing(side.labels[is_missing], 5)}), so those are not anchored. {cure}"
             )

@@ -17,12 +17,19 @@ _REAL_GAP = 0.05
 _SURE = 3.0
 
 
-def warn_of_misses(fit: FitSummary, grid: Grid, basis: Basis, reporter: Reporter) -> None:
-    """Say if the mean is far off, or if the gap between groups is flattened, and name the cure."""
+def warn_of_misses(
+    fit: FitSummary, grid: Grid, basis: Basis, reporter: Reporter, *, rules_out: bool
+) -> None:
+    """Say if the mean is far off, or if the gap between groups is flattened, and name the cure.
+
+    A run that `rules_out` some of the observed trips may be short whatever its hazard.
+    """
     mean, aim = fit["mean_cost"], fit["observed_mean_cost"]
     if not (basis.settings.chosen.is_forecast and mean is not None and aim):
         return
     weight, cure = estimate_record_weight(grid.observation.flows), _name_cure(basis)
+    if rules_out and mean < aim:
+        cure = f"First see to the observed trips that it rules out, as by `max_cost`. {cure}"
     unit = f" {basis.costs.unit}" if basis.costs else ""
     if abs(mean - aim) >= max(_FAR_MEAN * aim, _SURE * _find_error(grid, grid.observed, weight)):
         reporter.warn(
@@ -66,7 +73,7 @@ def _name_cure(basis: Basis) -> str:
     if "anchor" in record:
         return (
             "It is anchored, so check that the anchor, the observed flows and the zones' counts "
-            "are of the same people, and that no trip is ruled out by `max_cost`."
+            "are of the same people."
         )
     if "auto_hazard" in record and record["auto_hazard"]["source"] == FITTED:
         return (

@@ -41,7 +41,7 @@ class _Layout(NamedTuple):
 def hold_costs(distribution: TripDistribution, reporter: Reporter) -> TripDistribution:
     """Find every cost once, for the national hazard and the method both, unless they are many."""
     problems = distribution.problems
-    if problems[0].whole is not None or exceeds_matrix_limit(merge_problems(problems)):
+    if exceeds_matrix_limit(merge_problems(problems)):
         return distribution
     with reporter.stage("Finding every cost") as progress:
         return distribution._replace(problems=hold_skims(problems, progress))
@@ -95,7 +95,7 @@ def add_national_hazard(
 
 def _lay_out(distribution: TripDistribution) -> _Layout:
     """Take all groups together, on their travel costs: barred pairs and pull are not geography."""
-    problem = merge_problems([each.whole or each for each in distribution.problems])
+    problem = merge_problems(distribution.problems)
     origins, destinations = zones = problem.active_zones
     held = problem.costs.held if isinstance(problem.costs, HeldSkims) else problem.costs
     if isinstance(held, MatrixSkims) and held.values.shape == (len(origins), len(destinations)):
@@ -142,14 +142,13 @@ def _find_scale_in_km(
 
 def _set_odds(problem: Problem, odds: NationalOdds, costs: Floats) -> Problem:
     """Balance the odds on one problem's workers and jobs, and give them to each of its groups."""
-    whole = problem.whole or problem
-    origins, destinations = whole.active_zones
+    origins, destinations = problem.active_zones
     if len(origins) and len(destinations):
         if costs.shape != (len(origins), len(destinations)):
             rows = odds.origins.zones.searchsorted(origins)
             costs = costs[np.ix_(rows, odds.destinations.zones.searchsorted(destinations))]
-        own = pd.Index(destinations).get_indexer(_find_own_destinations(whole)[origins])
-        counts = whole.workers[origins], whole.jobs[destinations]
+        own = pd.Index(destinations).get_indexer(_find_own_destinations(problem)[origins])
+        counts = problem.workers[origins], problem.jobs[destinations]
         odds = balance_odds(odds, GroupPairs(origins, destinations, *counts, own, lambda: costs))
 
     def multiply(end: End, multiplier: Floats | None) -> End:
@@ -164,7 +163,4 @@ def _set_odds(problem: Problem, odds: NationalOdds, costs: Floats) -> Problem:
         hazard = hazard._replace(curve=Falling(0.0), terms=Terms(), odds=(own,))
         return group._replace(hazard=hazard)
 
-    changed = replace(whole, groups=tuple(map(change, whole.groups)))
-    if problem.whole is None:
-        return changed
-    return replace(problem, groups=tuple(map(change, problem.groups)), whole=changed)
+    return replace(problem, groups=tuple(map(change, problem.groups)))

@@ -13,7 +13,7 @@ def is_anchored_to_observed(fit: Mapping[str, Any]) -> bool:
 
 
 def describe_forecast(summary: Mapping[str, Any]) -> list[str]:
-    """Return a sentence or two on each of the hazard, the anchor and the test of it."""
+    """Return a sentence or two on each of the hazard, the anchor and what the fit is worth."""
     lines, anchor, fit = [], summary.get("anchor"), summary["fit"] or {}
     if auto := summary.get("auto_hazard"):
         lines.append(_describe_hazard(auto, is_anchored=bool(anchor)))
@@ -38,6 +38,16 @@ def describe_forecast(summary: Mapping[str, Any]) -> list[str]:
         )
     elif is_anchored_to_observed(fit):
         lines.append("Agreement with those flows is no test, and they are too few to hold any out.")
+    elif anchor and fit:
+        lines.append("The fit is a test only as far as it is of other commuters than the anchor's.")
+    if (inside := fit.get("cpc_held_out_inside", fit.get("cpc_inside"))) is not None:
+        guessed = (summary.get("cross_boundary") or {}).get("guessed")
+        lines.append(
+            f"Outside zones are few and large{', and some are guessed' if guessed else ''}, which "
+            "flatters the fit. Of the commuters within the area"
+            f"{' who were held out' if 'cpc_held_out_inside' in fit else ''}, {inside:.1%} are in "
+            "common."
+        )
     return lines
 
 
