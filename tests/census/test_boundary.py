@@ -10,6 +10,7 @@ import shapely
 
 import nodegeo
 from nodegeo import InputError
+from nodegeo.outputs.forecast_text import describe_forecast
 from tests.towns import Town, box, degrees
 
 FLOWS = [
@@ -289,3 +290,42 @@ def test_a_place_behind_a_fence_starts_from_the_nearest_public_road(tmp_path):
     town.street((21_200, 0), (21_200, 900), tags="highway=tertiary access=private")
     town.street((21_200, 900), (19_000, 900), (19_000, 50), tags="highway=tertiary")
     assert load_on(run(town), "East Road") == pytest.approx(360, abs=0.01)
+
+
+def test_counts_that_leave_out_those_who_cross_are_completed(town, result):
+    zones = town.zones().assign(workers=[430, 500, 430], jobs=[430, 500, 430])
+    completed = run(town, zones=zones)
+    assert completed.summary["outside"] == pytest.approx(result.summary["outside"])
+    assert has_warning(completed, "the 900 of those who cross the boundary are added")
+
+
+def test_the_fit_within_the_area_is_given_apart(result):
+    seen = pd.DataFrame(FLOWS).set_index([0, 1])[2].unstack().loc[[*"ABC"], [*"ABC"]]
+    found = result.allocation.matrix().loc[[*"ABC"], [*"ABC"]]
+    common = np.minimum(seen.to_numpy(), found.to_numpy()).sum() / 1360
+    assert result.summary["fit"]["cpc_inside"] == pytest.approx(common, abs=1e-4)
+    assert f"within the area, {common:.1%}" in describe_forecast(result.summary)[0]
+
+
+def test_a_mean_travel_time_is_met_when_the_odds_are_settled_in_traffic(town):
+    flows = pd.DataFrame(FLOWS, columns=["origin", "destination", "flow"])
+    config = {"zones": {"table": "observed"}, "traffic": {"match_on": "congested"}}
+    config |= {"observed": {"file": flows, "cross_boundary": "model"}, "allocation": EXPECTED}
+    result = nodegeo.calibrate(config, network=town.osm(), zones=town.zones(), mean_cost=22)
+    assert result.summary["mean_cost"] == pytest.approx(22, rel=0.02)
+    assert result.summary["settings"]["traffic"]["match_on"] == "congested"
+
+
+def test_with_traffic_those_who_pass_through_are_on_the_streets(town):
+    places = PLACES | {"Far west": (-30_000, 2_000)}
+    points = [(name, *degrees(place)) for name, place in places.items()]
+    found = run(
+        town,
+        flows=[*FLOWS, ("Far west", "West", 500), ("Far west", "East", 75), ("West", "Lost", 9)],
+        observed={"outside": pd.DataFrame(points, columns=["id", "lon", "lat"])},
+        traffic={"commuter_share": 1, "cars_per_commuter": 1, "other_trips": 0},
+    )
+    assert found.summary["cross_boundary"]["pass_through"] == 100
+    for name, commuters in (("M1", 690), ("East Road", 360)):
+        loads = [load_on(found, name, column) for column in ("load", "volume")]
+        assert loads == pytest.approx([commuters, commuters + 100], abs=0.5)

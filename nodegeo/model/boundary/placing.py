@@ -6,11 +6,12 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
+from scipy.spatial import KDTree
 
 from nodegeo._utils.arrays import Floats, Ints, Mask, ratio
 from nodegeo.config import Config
 from nodegeo.inputs.census.codes import STATES, State
-from nodegeo.inputs.flows.crossers import Crossers, pad_census_code
+from nodegeo.inputs.flows.crossers import ENDS, Crossers, pad_census_code
 from nodegeo.inputs.ids import GEOID_DIGITS
 from nodegeo.inputs.zones.outside import ID_PREFIX, PLACE_COLUMNS
 from nodegeo.model.boundary.clusters import FARTHEST_METRES, Surroundings, list_outside_zones
@@ -19,6 +20,8 @@ from nodegeo.network.model import Streets
 from nodegeo.network.snapping.gates import Edge
 
 _MOST_ZONES = 12
+#: The ends of trips that may pass through are gathered into so many places.
+_MOST_FAR_ENDS = 60
 #: Where this share of those who cross can be placed, the rest are taken to be like them.
 _MOSTLY_KNOWN = 0.8
 _STATE_MARGIN_DEGREES = 0.1
@@ -49,17 +52,24 @@ class Placed(NamedTuple):
     too_far: float = 0.0
     #: Whether the guess is only that they are like the rest.
     is_like_the_rest: bool = False
+    #: For traffic: the commuters who pass through the area, from each zone to each.
+    passing: Floats | None = None
 
 
 def place_crossers(
     crossers: Crossers,
     ways: list[Crossing],
     inside: pd.DataFrame,
+    beyond: pd.DataFrame,
     zones: gpd.GeoDataFrame,
     streets: Streets | None,
     config: Config,
 ) -> Placed:
-    """Place the trips in and out. `inside` has the other flows, by the rows of connected zones."""
+    """Place the trips in and out.
+
+    `inside` has the flows within the area, by the rows of connected zones, and `beyond` those with
+    neither end in it, by id.
+    """
     codes, ids = pd.factorize(np.concatenate([way.place for way in ways]))
     people = np.bincount(codes, np.concatenate([way.flows.sum(axis=1) for way in ways])).astype(
         float
@@ -121,7 +131,37 @@ def place_crossers(
     is_used = sum(total.sum(axis=(1, 2)) for total in flows) > 0
     outside = around.draw_zones(everywhere[middles[is_used]])
     flows = [total[is_used] for total in flows]
-    return Placed(outside, flows, people[~is_known].sum(), too_far, is_like_the_rest)
+    passing = None
+    if config.traffic and edge and is_known.any():
+        passing = _count_passing(crossers, beyond, known.points, zone_of[is_known], around, edge)
+        passing = passing[: len(is_used), : len(is_used)][is_used][:, is_used]
+    return Placed(outside, flows, people[~is_known].sum(), too_far, is_like_the_rest, passing)
+
+
+def _count_passing(
+    crossers: Crossers,
+    flows: pd.DataFrame,
+    known: Floats,
+    zone_of: Ints,
+    around: Surroundings,
+    edge: Edge,
+) -> Floats:
+    """Add up the flows that pass through, by the zones of the `known` places nearest their ends."""
+    sums = np.zeros((_MOST_ZONES, _MOST_ZONES))
+    codes, ids = pd.factorize(flows[list(ENDS)].to_numpy(object).ravel())
+    points = around.plane.metres(crossers.locate(list(ids)))
+    is_placed = np.isfinite(points[codes, 0]).reshape(-1, 2).all(axis=1)
+    if not is_placed.any():
+        return sums
+    used, ends = np.unique(codes.reshape(-1, 2)[is_placed].ravel(), return_inverse=True)
+    points, people = points[used], flows["flow"].to_numpy(dtype=float)[is_placed]
+    weights = np.bincount(ends, people.repeat(2)).astype(float)
+    cluster, middles = around.gather(points, weights, _MOST_FAR_ENDS)
+    home, work = cluster[ends].reshape(-1, 2).T
+    passes = edge.mark_passing(around.plane.degrees(points[middles]))[home, work]
+    zone = zone_of[KDTree(known).query(points)[1]][ends].reshape(-1, 2)
+    np.add.at(sums, (zone[:, 0], zone[:, 1]), people * passes * (zone[:, 0] != zone[:, 1]))
+    return sums
 
 
 def _add_up(way: Crossing, zone: Ints, count: int) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from nodegeo._utils.arrays import Floats, Mask
+from nodegeo._utils.arrays import Floats, Mask, ratio
 from nodegeo._utils.progress import Quiet, Reporter
 from nodegeo._utils.text import amount, counted, listing
 from nodegeo.config import Config
@@ -34,6 +34,8 @@ from nodegeo.network.snapping.connectors import (
 #: neighbour.
 _STUB_SHARE, _TOUCHING_DEGREES = 0.1, 1e-3
 _WORTH_A_WORD = 0.01
+#: Counts that differ by less than this share from some of the flows are those flows' own.
+_SAME_PEOPLE = 0.05
 
 
 class Extended(NamedTuple):
@@ -42,6 +44,8 @@ class Extended(NamedTuple):
     zones: gpd.GeoDataFrame
     observed: Observed
     figures: dict[str, Any]
+    #: See `Placed.passing`.
+    passing: Floats | None
 
 
 def add_outside_zones(
@@ -93,15 +97,25 @@ def add_outside_zones(
     ]
     inside, crossing, going = (values[rows].sum() for rows in (stays, comes, goes))
     totals = CrossBoundary(MODEL, inside + going, inside + crossing, inside, crossers.complete)
-    neither = float(values[(home < 0) & (work < 0)].sum())
+    beyond, passing = flows[(home < 0) & (work < 0)], None
+    neither = float(beyond["flow"].sum())
     figures = totals.figures() | {"neither_end_inside": round_count(neither), "guessed": 0}
 
     tables, districts = [flows[stays]], crossers.districts
     if crossing or going:
+        ends = ("workers", home_rows[home], goes), ("jobs", work_rows[work], comes)
+        for kind, rows, crosses in ends if districts is None else ():
+            by_zone = (
+                pd.DataFrame(values[some], rows[some], columns).groupby(level=0).sum()
+                for some in (stays, crosses)
+            )
+            zones = _add_crossers_left_out(zones, kind, *by_zone, reporter)
         between = {"home": home_rows[home], "work": work_rows[work], "flow": values.sum(axis=1)}
         between = pd.DataFrame(between)[stays & (districts is None)]
         with reporter.stage("Placing the outside zones"):
-            placed = place_crossers(crossers, ways, between, connected, streets, config)
+            placed = place_crossers(crossers, ways, between, beyond, connected, streets, config)
+        if (passing := placed.passing) is not None:
+            figures["pass_through"] = round_count(passing.sum())
         _report(placed, figures, crossers.source, reporter, has_streets=streets is not None)
         if config.transit is not None:
             reporter.warn(
@@ -127,7 +141,7 @@ def add_outside_zones(
         )
     table = pd.concat(tables, ignore_index=True)
     return Extended(
-        zones, Observed(FlowSource(table, OBSERVED), table, neither, districts), figures
+        zones, Observed(FlowSource(table, OBSERVED), table, neither, districts), figures, passing
     )
 
 
@@ -176,6 +190,26 @@ def _make_room(zones: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     zones = zones.assign(**whole.convert_dtypes(), **{OUTSIDE: False})
     labels = zones["label"].astype("string").fillna("").astype(str) if "label" in zones else ""
     return zones.assign(label=labels)
+
+
+def _add_crossers_left_out(
+    zones: gpd.GeoDataFrame, kind: str, stay: pd.DataFrame, cross: pd.DataFrame, reporter: Reporter
+) -> gpd.GeoDataFrame:
+    """Complete counts that are plainly only of those who `stay`. The flows are by row of zones."""
+    stay, cross = (each.reindex(range(len(zones)), fill_value=0.0) for each in (stay, cross))
+    counts, stays, crosses = zones[kind].to_numpy(), *(t.to_numpy().sum(1) for t in (stay, cross))
+    if abs(counts - stays).sum() >= min(_SAME_PEOPLE * stays.sum(), crosses.sum() / 2):
+        return zones
+    reporter.warn(
+        f"The zones' {kind} are only those of people who both live and work in the area, so the "
+        f"{amount(crosses.sum())} of those who cross the boundary are added from the flows."
+    )
+    added = {}
+    for name in list_group_columns(zones, kind) or [kind]:
+        own, count = f"flow_{name.partition(':')[2]}", zones[name].to_numpy()
+        share = ratio(count, counts, count.sum() / counts.sum())
+        added[name] = count + (cross[own].to_numpy() if own in cross else crosses * share)
+    return sum_groups(zones.assign(**added))
 
 
 def _count_people(
@@ -263,9 +297,12 @@ def _report(
             "records are often of a head office, or of work from home."
         )
     if neither := figures["neither_end_inside"]:
+        streets = "Any who pass through it are on its streets only with [traffic] and known places."
+        if (passing := figures.get("pass_through")) is not None:
+            streets = f"The {amount(passing)} who are found to pass through it count as traffic."
         reporter.warn(
             f"{source}: {counted(neither, 'commuter')} both live and work outside the area, and "
-            "are left out. Any who pass through it are missing from its streets."
+            f"are left out of the flows. {streets}"
         )
     if not figures["complete"]:
         reporter.warn(f"{source}: those who cross a state line are not all counted.")

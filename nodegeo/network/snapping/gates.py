@@ -196,6 +196,37 @@ class Edge:
             np.divide(sums, total, out=middles[:, axis], where=total > 0)
         return self.plane.degrees(middles)
 
+    def mark_passing(self, places: Floats) -> Mask:
+        """Mark the pairs of places whose quickest way is through the area, and not round it."""
+        segments, points = self.streets.segments, self.plane.metres(places)
+        place, start, start_seconds = self._list_starts(points)
+
+        def find_seconds(is_kept: Mask) -> Floats:
+            is_used = (segments.access == Access.OPEN) & is_kept[:, None]
+            ends = segments.ends[is_used], segments.ends[:, ::-1][is_used], start
+            nodes = np.unique(np.concatenate(ends))
+            tail, head, joins = map(nodes.searchsorted, ends)
+            homes, works = len(nodes) + np.arange(2 * len(points)).reshape(2, -1)
+            seconds = np.r_[segments.seconds[is_used], start_seconds, start_seconds]
+            links = np.r_[tail, homes[place], joins], np.r_[head, joins, works[place]], seconds
+            return np.asarray(
+                dijkstra(_build_graph(*links, works[-1] + 1), indices=homes)[:, works]
+            )
+
+        # Where the streets do not reach, there is taken to be a road as the crow flies.
+        is_off = np.isinf(self.measure_to_web(points))
+        metres = self._measure_way_round(points[:, None], points)
+        straight = 2 * _LOCAL_METRES / _LOCAL_SPEED + metres / _OPEN_ROAD_SPEED
+        straight[~(is_off[:, None] | is_off)] = np.inf
+        through = find_seconds(self._is_beyond | self.is_inside[segments.ends].any(axis=1))
+        return np.asarray(through < np.minimum(find_seconds(self._is_beyond), straight) - 1)
+
+    def _measure_way_round(self, starts: Floats, ends: Floats) -> Floats:
+        """Return the metres by road that straight lines stand for."""
+        lines = shapely.linestrings(np.stack(np.broadcast_arrays(starts, ends), axis=-2))
+        within = shapely.length(shapely.intersection(lines, self.area))
+        return np.asarray(_DETOUR * shapely.length(lines) + (_WAY_ROUND - _DETOUR) * within)
+
     def _list_starts(self, points: Floats) -> tuple[Ints, Ints, Floats]:
         """Pair places with the nodes where they may join the streets, with the seconds to there."""
         segments, nodes = self.streets.segments, np.append(self.ends, self.crossings)
@@ -214,10 +245,7 @@ class Edge:
             zip(points, self.measure_to_web(points), strict=True)
         ):
             chosen = np.flatnonzero(is_great_end | (gap == np.inf))
-            ends = self.points[nodes[chosen]]
-            lines = shapely.linestrings(np.stack([np.broadcast_to(point, ends.shape), ends], 1))
-            within = shapely.length(shapely.intersection(lines, self.area))
-            metres = _DETOUR * shapely.length(lines) + (_WAY_ROUND - _DETOUR) * within
+            metres = self._measure_way_round(point, self.points[nodes[chosen]])
             approach = np.minimum(metres, _APPROACH_METRES)
             time = _LOCAL_METRES / local + approach / speed[chosen] + (metres - approach) / fastest
             starts.append((np.full(len(chosen), number), nodes[chosen], time))
