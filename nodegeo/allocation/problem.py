@@ -84,7 +84,7 @@ class Problem:
     most_flows: float = np.inf
     #: For an incremental update: the earlier flows that stay, and what they leave free.
     kept: "Matching | None" = None
-    #: Where the counts are only those left free: the problem with them all.
+    #: Only while an update is solved, on the counts left free: the problem with them all.
     whole: "Problem | None" = None
     #: Where the groups are not all matched on `costs`: each one's own.
     group_costs: tuple[Skims, ...] = ()

@@ -43,17 +43,21 @@ def run_calibrated(request: Request, reporter: Reporter, cluster: Cluster | None
     if allocation and needs_flows and model.observed is None:
         if not has_traffic_target:
             raise _explain_no_target(config, name)
-        model, allocation = _set_allocation(model, config.allocation), None
+        model, allocation = _set_allocation(model, config.with_default_hazard().allocation), None
     held_out = choose_held_out(model, bool(allocation or travel_time), reporter)
 
     costs, fitted = build_costs(model, reporter), None
     if allocation:
         model, fitted, held_skims = _calibrate_hazard(model, costs, target, reporter)
+    fits_traffic = travel_time is not None or held_out is not None
+    # Odds that are settled on the fitted costs give today's commutes again, so nobody moves.
+    if settles_again := fits_traffic and model.settings.fits_on_congested_costs:
+        model = _match_on(model, FREE_FLOW)
     distribution = build_model_problem(model, costs, reporter)
     if allocation and cluster is None:  # a cluster's workers skim for themselves
         problems = [replace(problem, costs=held_skims) for problem in distribution.problems]
         distribution = distribution._replace(problems=problems)
-    if travel_time is None and held_out is None:
+    if not fits_traffic:
         begun = begin_run(model, distribution, cluster)
     else:
         model, traffic, of_traffic = calibrate_traffic(
@@ -63,7 +67,8 @@ def run_calibrated(request: Request, reporter: Reporter, cluster: Cluster | None
             target=of_traffic["target"], cpc=None, cpc_held_out=None, groups=None
         )
         fitted["traffic"], begun = of_traffic, BegunRun(distribution, lambda _: traffic)
-        if model.settings.fits_on_congested_costs:  # which the fit has changed
+        if settles_again:
+            model = _match_on(model, CONGESTED)
             begun = begin_run(model, build_model_problem(model, costs, reporter), cluster)
 
     facts = model.provenance.facts | {"calibration": fitted}
@@ -140,6 +145,12 @@ def _choose_method(
 
 def _set_allocation(model: Model, allocation: AllocationSettings) -> Model:
     return replace(model, settings=model.settings.model_copy(update={"allocation": allocation}))
+
+
+def _match_on(model: Model, costs: str) -> Model:
+    assert model.settings.traffic is not None
+    traffic = model.settings.traffic.model_copy(update={"match_on": costs})
+    return replace(model, settings=model.settings.model_copy(update={"traffic": traffic}))
 
 
 def _calibrate_hazard(

@@ -182,7 +182,7 @@ class CensusReader:
         census = self.read(None, placed=True)
         if self.crossers is None:
             return census
-        zones, observed, figures = add_outside_zones(
+        zones, observed, figures, _ = add_outside_zones(
             census.zones, self.crossers, None, Config(), self._reporter
         )
         return Census(zones, observed.flows, census.summary | {"cross_boundary": figures})

@@ -164,7 +164,7 @@ def settle_traffic(
     matched_on = modes.first_costs if modes else matched_on
     commuters, earlier = demand(matched_on), parent.costs if parent else None
     car_share = parent.car_share if parent else modes.find_car_share() if modes else 1.0
-    other = estimate_other_trips(zones, given.further_residents, pivot.usual_costs, settings)
+    other = estimate_other_trips(zones, given, pivot.usual_costs, settings)
     other = other * car_share + given.to_matrix(zones)
     network = build_traffic_network(
         free_flow,

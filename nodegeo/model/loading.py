@@ -160,7 +160,7 @@ def load_model(request: Request, reporter: Reporter) -> Model:
     kind = next(kind for kind in SUPPLIES if kind.serves(config))
     supply = kind.read(config, zones, request.network, reporter)
     data = extend_zone_data(data, getattr(supply, "streets", None), reporter)
-    config, zones, observed, facts, downloaded, _ = data
+    config, zones, observed, facts, downloaded, _, passing = data
     zones = supply.connect(zones, config, reporter)
     zones, districts = name_zones(zones, getattr(supply, "streets", None), config, reporter)
     config = add_default_title(config, zones, districts)
@@ -182,7 +182,7 @@ def load_model(request: Request, reporter: Reporter) -> Model:
         return model
     given = read_given_traffic(config.traffic, zones, model.streets, reporter)
     counts = load_counts(config.counts, model.streets, reporter) if config.counts else None
-    return replace(model, given_traffic=given, counts=counts)
+    return replace(model, given_traffic=given._replace(passing=passing), counts=counts)
 
 
 def load_base(request: Request, reporter: Reporter) -> Model:

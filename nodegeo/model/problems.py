@@ -92,8 +92,7 @@ class TripDistribution(NamedTuple):
 
         def change(number: int, problem: Problem) -> Problem:
             own = by_group[number : number + len(problem.groups)]
-            whole = problem.whole and change(number, problem.whole)
-            return replace(problem, costs=skims, whole=whole, group_costs=own)
+            return replace(problem, costs=skims, group_costs=own)
 
         problems = [change(*each) for each in enumerate(self.problems)]
         return self._replace(problems=problems, remote_draws=None)

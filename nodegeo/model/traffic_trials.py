@@ -91,7 +91,7 @@ class WarmStart:
         """Find the equilibrium, which is then `last`, and return the mean commute."""
         kept, given, settings = self._kept, self._given, settings.model_copy(update=_TRIAL)
         other = self._car_share * estimate_other_trips(
-            kept.zones, given.further_residents, self._usual_costs, settings
+            kept.zones, given, self._usual_costs, settings
         ) + given.to_matrix(kept.zones)
         earlier, preload = kept.network, given.spread_over(kept.streets)
         vehicles = kept.commuters * settings.cars_per_flow + other

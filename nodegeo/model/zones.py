@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, cast
 import geopandas as gpd
 import pandas as pd
 
+from nodegeo._utils.arrays import Floats
 from nodegeo._utils.progress import Reporter
 from nodegeo.config import Config
 from nodegeo.config.types import OBSERVED
@@ -53,6 +54,8 @@ class ZoneData(NamedTuple):
     downloaded: Mapping[str, Path | None]
     #: With cross_boundary = "model". The zones and the observed flows do not have them yet.
     crossers: Crossers | None = None
+    #: Once they do: the commuters who pass through, from each outside zone to each.
+    passing: Floats | None = None
 
 
 def read_zone_data(
@@ -91,13 +94,14 @@ def extend_zone_data(data: ZoneData, streets: Streets | None, reporter: Reporter
     """Add the outside zones, if those who cross the boundary are to be modelled."""
     if data.crossers is None:
         return data
-    zones, observed, figures = add_outside_zones(
+    zones, observed, figures, passing = add_outside_zones(
         data.zones, data.crossers, streets, data.config, reporter
     )
     if (own := data.observed) and own.crossers is None and data.config.has_observed:
         observed = extend_observed(own, zones)
     facts = cast(Record, {**data.facts, "cross_boundary": figures})
-    return ZoneData(_use_extended_flows(data.config), zones, observed, facts, data.downloaded)
+    config = _use_extended_flows(data.config)
+    return ZoneData(config, zones, observed, facts, data.downloaded, passing=passing)
 
 
 def _use_extended_flows(config: Config) -> Config:

@@ -100,6 +100,10 @@ class FitSummary(TypedDict):
     #: The same for the hazard alone.
     cpc_held_out_unanchored: NotRequired[float | None]
     held_out: NotRequired[float | None]
+    #: With outside zones: the CPC of the trips with both ends in the area.
+    cpc_inside: NotRequired[float | None]
+    #: The same, of the commuters held out.
+    cpc_held_out_inside: NotRequired[float | None]
 
 
 class FittedHazard(TypedDict, total=False):
@@ -184,6 +188,8 @@ class CrossBoundarySummary(TypedDict):
     complete: bool
     #: With the rule "model": those who are left out.
     neither_end_inside: NotRequired[float]
+    #: With traffic: those of them who are on the streets, as they pass through.
+    pass_through: NotRequired[float]
     #: With that rule: those whose far end is a guess.
     guessed: NotRequired[float]
 

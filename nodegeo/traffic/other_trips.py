@@ -46,6 +46,8 @@ class GivenTraffic(NamedTuple):
     by_way: pd.DataFrame | None = None
     #: See `_count_further_residents`. None if the zones have no population.
     further_residents: Floats | None = None
+    #: The commuters who pass through the area, from each outside zone to each.
+    passing: Floats | None = None
 
     def to_matrix(self, zones: ZoneSystem) -> Floats:
         """Return the vehicles from each origin to each destination."""
@@ -145,19 +147,19 @@ def _count_further_residents(
 
 
 def estimate_other_trips(
-    zones: ZoneSystem, further: Floats | None, costs: Floats, settings: TrafficSettings
+    zones: ZoneSystem, given: GivenTraffic, costs: Floats, settings: TrafficSettings
 ) -> Floats:
     """Return the other cars of the period by OD pair, from a gravity model.
 
     Every resident makes as many car trips, so a zone with few workers for its population makes
-    more that are no commute. `further` is `GivenTraffic.further_residents`.
+    more that are no commute. Commuters who only pass through are added.
     """
     workers, jobs = (zones.table[kind].to_numpy(dtype=float) for kind in KINDS)
     is_outside = mark_outside(zones.table)
     across = np.array([workers, jobs]) * _CROSSING_SHARE * settings.other_cars_per_worker
     workers, jobs = workers * ~is_outside, jobs * ~is_outside
     residents = workers.copy()
-    if further is not None:
+    if (further := given.further_residents) is not None:
         residents[: len(further)] += further
     residents = residents.clip(0)
     trips = (residents + (residents - workers) / OTHER_TRIPS).clip(0)
@@ -173,7 +175,10 @@ def estimate_other_trips(
     leaving = _spread_by_gravity(going, sent, costs.T, decay).T
     sent = (sent - leaving.sum(axis=1)).clip(0) + coming
     costs[:, works] = np.inf
-    return leaving + _spread_by_gravity(sent, draw[zones.destinations], costs, decay)
+    cars = leaving + _spread_by_gravity(sent, draw[zones.destinations], costs, decay)
+    if given.passing is not None:
+        cars[np.ix_(homes, works)] = given.passing * settings.cars_per_flow
+    return cars
 
 
 def _spread_by_gravity(sent: Floats, draw: Floats, costs: Floats, decay: float) -> Floats:
