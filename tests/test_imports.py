@@ -45,7 +45,7 @@ def test_a_part_that_needs_its_package_gets_it(package):
 def test_chores_run_beside_the_work_and_end_with_it(monkeypatch):
     monkeypatch.setenv("NODEGEO_THREADS", "2")
     begun, done = threading.Event(), []
-    with meanwhile([begun.set, lambda: 1 / 0, lambda: done.append(threading.current_thread())]):
+    with meanwhile([lambda: 1 / 0, lambda: done.append(threading.current_thread()), begun.set]):
         assert begun.wait(60)
     assert len(done) == 1 and not done[0].is_alive()
 

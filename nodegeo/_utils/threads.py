@@ -95,7 +95,7 @@ def in_threads(
 
 @contextmanager
 def meanwhile(chores: Sequence[Callable[[], object]]) -> Iterator[None]:
-    """Do chores on a spare core, during work that mostly releases the GIL. Both end together.
+    """Do chores on a spare core, during work that mostly releases the GIL. None is begun after it.
 
     A chore only gets ahead with something, such as an import, so it may be skipped, and its error
     is left for whoever needs it done. The work must not rely on catching warnings: threads
@@ -105,10 +105,10 @@ def meanwhile(chores: Sequence[Callable[[], object]]) -> Iterator[None]:
         yield
         return
     with warnings.catch_warnings(), ThreadPoolExecutor(1) as pool:
-        futures = [pool.submit(chore) for chore in chores]
         try:
+            for chore in chores:
+                pool.submit(chore)
             yield
-            wait(futures)
         finally:
             pool.shutdown(cancel_futures=True)
 

@@ -12,7 +12,16 @@ from importlib import import_module
 
 from nodegeo._utils.progress import Reporter
 
-_FOR_WRITING = ("nodegeo.outputs.charts.closure", "matplotlib.backends.backend_agg", "xlsxwriter")
+# In small steps, since a stage that ends waits for the step that has begun.
+_FOR_WRITING = (
+    "matplotlib",
+    "matplotlib.text",
+    "matplotlib.axes",
+    "matplotlib.figure",
+    "matplotlib.backends.backend_agg",
+    "xlsxwriter",
+    "folium",
+)
 
 
 def begin_loading() -> None:

@@ -37,7 +37,8 @@ def format_rows(table: pd.DataFrame) -> Iterator[bytes]:
     def format_some(rows: slice) -> bytes:
         cells = [_format_cells(column[rows]) for column in columns]
         lines = pc.binary_join_element_wise(*cells, ",", null_handling="replace")
-        return "\n".join([*lines.to_pylist(), ""]).encode()
+        text = pc.binary_join(pa.ListArray.from_arrays([0, len(lines)], lines), "\n")[0]
+        return bytes(text.as_buffer()) + b"\n"
 
     return in_threads(format_some, slices(len(table), _ROWS_AT_ONCE))
 
