@@ -30,7 +30,8 @@ def list_choices(paths: Paths, trips: Floats, size: int) -> tuple[Paths, Ints, I
     first_option, first_kept = np.full(len(first_path), 0), np.full(len(first_road), 0)
     kept, flow = np.empty(len(roads) + 1, np.int32), np.empty(len(share))
     path_of, pair_of = np.full(len(share), 0), np.full(len(share), 0)
-    taken_by = np.full(size, 0, np.int32)
+    taken_by = np.empty(size, np.int32)
+    taken_by[:] = 0  # np.full of another type would be more to compile
     choices = options = used = 0
     for pair in range(len(trips)):
         first, last = first_path[pair], first_path[pair + 1]
@@ -78,8 +79,11 @@ def _shift_all(choices: Paths, table: Floats, good_enough: float) -> None:
         _add_vehicles(table, np.uint32(road), 0.0)
     active, cost = np.full(count, 0), np.empty(len(flow))
     scratch = np.empty(2 * len(table), np.int32)
+    trips = 0.0
+    for amount in flow:
+        trips += amount
     # Each pair may keep its share, by its trips, of half of what is good enough.
-    tolerance = 0.5 * good_enough / max(flow.sum(), 1e-300)
+    tolerance = 0.5 * good_enough / max(trips, 1e-300)
     for _ in range(_MOST_ROUNDS):
         for choice in range(count):
             active[choice] = choice

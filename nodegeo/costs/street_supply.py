@@ -109,7 +109,7 @@ class StreetSupply(Supply):
             return snap_zones(zones, self.streets, rules.max_distance, rules.centre, reporter)
 
     def build_costs(self, zones: ZoneSystem, config: Config, reporter: Reporter) -> CostSource:
-        with reporter.stage("Building the graph"):
+        with reporter.stage("Building the graph"), meanwhile(reporter.chores):
             return NetworkCosts(zones, self.streets, config.network, config.snapping, reporter)
 
     def list_inputs(self) -> dict[str, Path | None]:

@@ -92,3 +92,11 @@ def list_unique_ids(labels: list[Hashable], owner: str) -> list[str]:
     if twice := find_repeats(ids):
         raise InputError(f"{owner}: {listing(twice)} is there twice. Give each zone one entry.")
     return ids
+
+
+def find_positions(index: pd.Index, ids: pd.Series) -> Ints:
+    """Return the position of each id in an index, or -1. It is quick where ids recur."""
+    if not isinstance(ids.dtype, pd.StringDtype):
+        return np.asarray(index.get_indexer(ids))
+    codes, distinct = pd.factorize(ids, use_na_sentinel=False)
+    return np.asarray(index.get_indexer(distinct)[codes])

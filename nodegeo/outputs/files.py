@@ -51,7 +51,8 @@ def write_csv(path: Path, rows: pd.DataFrame, *, append: bool = False) -> None:
             headings.to_csv(stream, index=False, lineterminator="\n")
         if is_long_and_plain(table) and not has_returns:
             stream.flush()
-            stream.buffer.writelines(format_rows(table))
+            for lines in format_rows(table):
+                stream.buffer.write(lines)
         else:
             table.to_csv(stream, index=False, header=False, lineterminator="\n", quoting=quoting)
 

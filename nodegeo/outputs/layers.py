@@ -13,6 +13,7 @@ from nodegeo.analysis.carriageways import add_opposite, pair_carriageways
 from nodegeo.analysis.loads import Loads, StreetTraffic
 from nodegeo.inputs.gis import DEGREES
 from nodegeo.inputs.groups import KINDS, list_group_columns
+from nodegeo.inputs.ids import find_positions
 from nodegeo.inputs.zones.land_use import find_rows_with
 from nodegeo.inputs.zones.names import (
     DISTRICT,
@@ -61,7 +62,9 @@ def find_flow_ends(flows: pd.DataFrame, zones: pd.DataFrame) -> tuple[Ints, Ints
 
     def find_rows(ids: pd.Series, other_role: str) -> Ints:
         rows = np.flatnonzero(zones["role"].to_numpy() != other_role)
-        return np.asarray(np.append(rows, -1)[pd.Index(zones["zone"].array[rows]).get_indexer(ids)])
+        return np.asarray(
+            np.append(rows, -1)[find_positions(pd.Index(zones["zone"].array[rows]), ids)]
+        )
 
     return find_rows(flows["origin"], DESTINATION), find_rows(flows["destination"], ORIGIN)
 

@@ -22,6 +22,7 @@ from nodegeo.analysis.optimum import solve_transport_problem
 from nodegeo.config.allocation import TraceSettings
 from nodegeo.config.reader import validate_settings
 from nodegeo.errors import InputError
+from nodegeo.inputs.ids import find_positions
 from nodegeo.outputs.layers import NEGLIGIBLE_COUNT
 from nodegeo.results.basis import Basis, SavedTotals, drop_router, forget_tables
 from nodegeo.results.summary import FlowsLeftOut
@@ -321,8 +322,8 @@ def count_matched(allocation: Allocation) -> float:
 
 def number_flow_ends(allocation: Allocation) -> tuple[Ints, Ints]:
     """Return the numbers of each listed flow's origin and destination."""
-    origin = allocation.workers.index.get_indexer(allocation.flows["origin"])
-    return origin, allocation.jobs.index.get_indexer(allocation.flows["destination"])
+    origin = find_positions(allocation.workers.index, allocation.flows["origin"])
+    return origin, find_positions(allocation.jobs.index, allocation.flows["destination"])
 
 
 def iterate_flows(allocation: Allocation) -> Iterator[tuple[Ints, Ints, np.ndarray]]:

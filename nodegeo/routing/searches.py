@@ -27,6 +27,8 @@ _BATCHES_PER_TASK = 8
 _TILE = 128
 # Lanes of 32 bits are twice as fast, and are used if no path can cost this much.
 _NEVER_IN_32_BITS = 2**30
+# With fewer sources times nodes they save a millisecond or two, and take a second to compile.
+_WORTH_32_BITS = 1_000_000
 _ZONES_PER_TASK = 512
 
 
@@ -70,9 +72,10 @@ def _plan_descent(hierarchy: Hierarchy, side: int, sources: Ints, targets: Ints)
     parent, start, upper, cost = hierarchy
     up = _find_dearest_climbs(hierarchy, side, sources)
     down = _find_dearest_climbs(hierarchy, 1 - side, targets)
-    is_small = up.max(initial=0) + down.max(initial=0) < _NEVER_IN_32_BITS
-    never = np.int32(_NEVER_IN_32_BITS) if is_small else np.int64(NEVER)
     nodes = np.flatnonzero(down >= 0)[::-1]
+    is_small = up.max(initial=0) + down.max(initial=0) < _NEVER_IN_32_BITS
+    is_narrow = is_small and len(sources) * len(nodes) >= _WORTH_32_BITS
+    never = np.int32(_NEVER_IN_32_BITS) if is_narrow else np.int64(NEVER)
     slot = np.full(len(parent), -1)
     slot[nodes] = np.arange(len(nodes))
     first, last = start[2 * nodes + 1 - side], start[2 * nodes + 2 - side]

@@ -57,7 +57,8 @@ def grid_costs(random, side, dearest, origins, destinations):
 
 
 @pytest.mark.parametrize("dearest", [1, 1000, 2**22, 2**25, 2**28, 2**40])
-def test_many_batches_of_origins_with_costs_on_both_sides_of_32_bits(dearest):
+def test_many_batches_of_origins_with_costs_on_both_sides_of_32_bits(dearest, monkeypatch):
+    monkeypatch.setattr("nodegeo.routing.searches._WORTH_32_BITS", 0)
     costs, expected = grid_costs(np.random.default_rng(dearest), 30, dearest, 600, 300)
     assert np.isinf(expected).any()
     for threads in (1, 4):

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 import pyogrio
 import shapely
@@ -161,8 +162,9 @@ def _write_with_gdal(
     has_shapes = isinstance(layer, gpd.GeoDataFrame)
     # QGIS takes an empty layer of no stated shape for a table.
     shape = _GEOMETRY_TYPES.get(name, "LineString" if layer.empty else None)
-    is_mixed = has_shapes and layer.geom_type.nunique() > 1
-    if shape == "LineString" and has_shapes and (layer.geom_type == "MultiLineString").any():
+    kinds = set(np.unique(shapely.get_type_id(layer.geometry.to_numpy()))) if has_shapes else set()
+    is_mixed = len(kinds - {shapely.GeometryType.MISSING}) > 1
+    if shape == "LineString" and shapely.GeometryType.MULTILINESTRING in kinds:
         shape = "MultiLineString"  # lines that are cut at the 180th meridian
     is_long = len(layer) >= _MIN_ARROW_ROWS
     pyogrio.write_dataframe(
