@@ -18,6 +18,7 @@ from nodegeo.outputs.critical_files import write_critical_files
 from nodegeo.outputs.destination import CRITICAL_FILES, check_destination, choose_names
 from nodegeo.outputs.staging import staged
 from nodegeo.results.summary import Heading, InputFile
+from nodegeo.results.writing import list_input_files
 
 # Metres. The line is the street's own, so this only allows for rounding.
 _TOLERANCE = 0.25
@@ -139,8 +140,7 @@ class CriticalLinks:
 
 def save_critical_links(found: CriticalLinks, target: Path, reporter: Reporter) -> None:
     """Write the files, all or none."""
-    inputs = [Path(entry["file"]) for entry in found.summary["inputs"] if entry["file"]]
-    check_destination(target, CRITICAL_FILES, inputs)
+    check_destination(target, CRITICAL_FILES, list_input_files(found.summary))
     names = choose_names(target, CRITICAL_FILES, reporter)
     with staged(target) as scratch, reporter.stage("Writing results"):
         write_critical_files(scratch, names, found.links, found.loaded_streets, found.summary)

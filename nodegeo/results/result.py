@@ -1,52 +1,52 @@
-"""A finished run: its layers and its summary, its map and charts, and saving them."""
+"""A finished run: its layers and its summary, and its map and charts."""
 
 import textwrap
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
 import pandas as pd
 
-from nodegeo._utils.progress import CallReporter, Progress, ProgressCallback, Reporter
+from nodegeo._utils.progress import CallReporter, ProgressCallback, Reporter
 from nodegeo._utils.text import amount
 from nodegeo.config.arguments import Direction, ExportFormat, ShapeSource
 from nodegeo.config.edits import StreetPick
-from nodegeo.config.limits import LimitSettings
 from nodegeo.config.output import OutputSettings
 from nodegeo.config.reader import validate_arguments, validate_settings
 from nodegeo.config.types import FilePath
-from nodegeo.config.writer import SettingsFile, copy_if_edited, format_toml
+from nodegeo.config.writer import SettingsFile
 from nodegeo.costs.source import Assignable, CostSource
 from nodegeo.costs.street_picks import list_flows_using, pick_streets
 from nodegeo.costs.transit.costs import TransitCosts
 from nodegeo.errors import InputError
 from nodegeo.inputs.files import expand_home
+from nodegeo.inputs.zones.land_use import find_rows_with
+from nodegeo.inputs.zones.names import read_names
 from nodegeo.outputs.destination import (
     BASELINES,
     OBSERVED_FLOWS,
     check_destination,
-    check_names,
-    choose_names,
-    list_earlier_files,
 )
-from nodegeo.outputs.exports import EXPORT_FILES, FORMATS_WITH_SKIM
 from nodegeo.outputs.run_files import (
     RunOutputs,
     draw_charts,
     draw_map,
-    list_exports,
-    write_exports,
-    write_run_files,
 )
-from nodegeo.outputs.staging import staged
 from nodegeo.outputs.web.backdrop import DrawnStreets
-from nodegeo.results.allocation import Allocation, Optimum, list_trip_lengths
+from nodegeo.results.allocation import Allocation, Optimum, draw_closures, list_trip_lengths
 from nodegeo.results.basis import NOT_SAVED, SavedTotals
 from nodegeo.results.fit import Fit
 from nodegeo.results.shelf import Shelf
 from nodegeo.results.summary import Summary
+from nodegeo.results.writing import (
+    SavePlan,
+    export_run,
+    list_input_files,
+    save_run,
+    warn_of_missing_lengths,
+)
 
 if TYPE_CHECKING:
     import folium
@@ -56,17 +56,6 @@ NO_MAP = (
     "There is no map, because the zones have no shapes or coordinates. For one, give [zones] a GIS "
     "`file` with the counts as its `table`, or columns `x` and `y`."
 )
-
-
-class SavePlan(NamedTuple):
-    """What `Result.save` writes, and where by default. It is internal, and may change."""
-
-    folder: Path
-    files: list[str]
-    #: Those of ``flows.csv``, to which a user's own additions to the layer do not belong.
-    flow_columns: list[str]
-    limits: LimitSettings
-    settings: tuple[SettingsFile, ...] = ()
 
 
 def _no_layer() -> None:
@@ -259,7 +248,9 @@ class Result:
         --------
         >>> nodegeo.demo().closure_chart().savefig("closure.png")
         """
-        figure = self.allocation.closure_chart()
+        zones = self.zones.iloc[find_rows_with(self.zones, "jobs")]
+        labels = dict(zip(zones["zone"], read_names(zones, "label"), strict=True))
+        figure = draw_closures(self.allocation, labels)
         if self.summary["note"]:
             note = textwrap.fill(self.summary["note"], 120, max_lines=4)
             figure.suptitle(note, x=0.01, ha="left", size=8.5, style="italic", parse_math=False)
@@ -278,8 +269,8 @@ class Result:
         >>> list(nodegeo.demo().charts())
         ['map', 'trip_lengths', 'closure']
         """
-        _warn_of_missing_lengths(self, Reporter())
-        return draw_charts(gather_outputs(self))
+        warn_of_missing_lengths(run := gather_outputs(self), Reporter())
+        return draw_charts(run)
 
     def save(
         self, folder: FilePath | None = None, *, progress: ProgressCallback | None = None
@@ -311,9 +302,9 @@ class Result:
         True
         """
         target = self.plan.folder if folder is None else expand_home(folder)
-        check_destination(target, self.plan.files, list_input_files(self))
+        check_destination(target, self.plan.files, list_input_files(self.summary))
         with CallReporter(progress) as reporter:
-            save_result(self, target, reporter)
+            save_run(gather_outputs(self), self.plan, target, reporter)
         return target
 
     def export(
@@ -355,19 +346,9 @@ class Result:
         kinds = validate_settings(OutputSettings, {"export": formats}, "export").export
         if "flowmap" in kinds and not self.costs.zones.is_placed:
             raise InputError(NO_MAP)
-        if set(kinds) & set(FORMATS_WITH_SKIM):
-            size = len(self.costs.workers), len(self.costs.jobs)
-            self.plan.limits.check_pairs(*size, "The export", "take the flows from `flows`")
         target = self.plan.folder if folder is None else expand_home(folder)
-        names = [name for kind in kinds for name in EXPORT_FILES[kind]]
-        check_destination(target, names, list_input_files(self))
-        with (
-            CallReporter(progress) as reporter,
-            staged(target) as scratch,
-            reporter.stage("Exporting"),
-        ):
-            _warn_of_missing_skims(self, kinds, reporter)
-            write_exports(gather_outputs(self), scratch, kinds)
+        with CallReporter(progress) as reporter:
+            export_run(gather_outputs(self), self.plan, kinds, target, reporter)
         return target
 
 
@@ -393,11 +374,6 @@ def shelve_result(result: Result, shelf: Shelf) -> Result:
 def read_layer(result: Result, name: str) -> gpd.GeoDataFrame:
     """Return a layer of a result, and leave the result as compact as it was."""
     return (vars(result) if name in vars(result) else vars(result)["_shelved"][name]())[name]
-
-
-def list_input_files(result: Result) -> list[Path]:
-    """Return the files that a run read, which must never be written over."""
-    return [Path(entry["file"]) for entry in result.summary["inputs"] if entry["file"]]
 
 
 def get_backdrop_streets(result: Result) -> DrawnStreets:
@@ -429,48 +405,3 @@ def gather_outputs(result: Result) -> RunOutputs:
         zone_ids=(costs.workers.index, costs.jobs.index),
         skim=costs.matrix if costs.has_skims else None,
     )
-
-
-def save_result(result: Result, target: Path, reporter: Reporter) -> dict[str, str]:
-    """Write a result. Return the name of each copy made of edited settings, by theirs."""
-    inputs, settings = list_input_files(result), result.plan.settings
-    # The caller has looked for open files, and `staged` will again before it replaces any.
-    check_names(target, [*result.plan.files, *(file.name for file in settings)], inputs)
-    copies = {}
-    with (
-        staged(target, list_earlier_files(target, inputs)) as scratch,
-        reporter.stage("Writing results") as progress,
-    ):
-        write_result(result, scratch, target, reporter, progress)
-        for file in settings:
-            if edited := copy_if_edited(target / file.name):
-                copies[file.name], contents = edited
-                (scratch / copies[file.name]).write_bytes(contents)
-            (scratch / file.name).write_text(format_toml(file, target), encoding="utf-8")
-    return copies
-
-
-def write_result(
-    result: Result, scratch: Path, target: Path, reporter: Reporter, progress: Progress
-) -> None:
-    """Write a result's files in `scratch`, from where they will move to `target`."""
-    result.summary["files"] = list(choose_names(target, result.plan.files, reporter).values())
-    _warn_of_missing_lengths(result, reporter)
-    _warn_of_missing_skims(result, list_exports(result.plan.files), reporter)
-    write_run_files(gather_outputs(result), scratch, progress)
-
-
-def _warn_of_missing_lengths(result: Result, reporter: Reporter) -> None:
-    if isinstance(result.allocation.basis.totals, SavedTotals):
-        reporter.show(
-            "There is no chart of trip lengths: it needs every flow, and only the largest were "
-            f"saved. {NOT_SAVED}"
-        )
-
-
-def _warn_of_missing_skims(result: Result, exports: Collection[str], reporter: Reporter) -> None:
-    if not result.costs.has_skims and set(exports) & set(FORMATS_WITH_SKIM):
-        reporter.show(
-            "The export has the flows but no matrix of costs: that needs the streets or costs of "
-            f"the run, and this result was loaded from its saved files. {NOT_SAVED}"
-        )
