@@ -36,8 +36,9 @@ from nodegeo.outputs.destination import (
     choose_path,
     list_run_files,
 )
-from nodegeo.results.result import Result, save_result
+from nodegeo.results.result import Result, gather_outputs
 from nodegeo.results.shelf import open_disk_shelf
+from nodegeo.results.writing import save_run
 
 _NAMES_A_SETTING = re.compile(r"\[\w+\]|`\w+`|\w = ")
 
@@ -142,7 +143,9 @@ class Job:
             raise
 
     def _save(self, result: Result) -> None:
-        for name, copy in save_result(result, self._folder, self._reporter).items():
+        for name, copy in save_run(
+            gather_outputs(result), result.plan, self._folder, self._reporter
+        ).items():
             self._reporter.show(f"Your edited {name} is kept as {copy}.")
         settings_files = [file.name for file in result.plan.settings]
         show_result(result.summary, self._folder, settings_files, result.districts)

@@ -66,8 +66,9 @@ from nodegeo.outputs.layers import (
     find_flow_ends,
 )
 from nodegeo.results.allocation import Allocation, Optimum, find_optimum, number_flow_ends
-from nodegeo.results.result import NO_MAP, Result, SavePlan
+from nodegeo.results.result import NO_MAP, Result
 from nodegeo.results.summary import Record
+from nodegeo.results.writing import SavePlan
 from nodegeo.traffic.figures import summarise_traffic, warn_of_traffic
 
 _ROWS_IN_EXCEL = 1_048_576
@@ -237,9 +238,8 @@ def build_result(
     if districts is None:  # the stage calls have no model
         named, districts = name_zones(named, getattr(costs, "streets", None), settings, reporter)
         record = {**record, "districts": districts.summary}
-    zones = build_zone_layer(
-        named, tabulate_zones(allocation, system).join([access.table, by_mode])
-    )
+    figures = tabulate_zones(allocation, system).join(by_mode)
+    zones = build_zone_layer(named, figures, access.table, reporter)
     table = add_straight_km(table, zones, origin, destination)
     flows = build_flow_layer(table, zones, origin, destination)
     unmatched = spread_over_zones(allocation.unmatched_reasons, system, "")

@@ -8,6 +8,8 @@ import pandas as pd
 import shapely
 
 from nodegeo._utils.arrays import Floats, Ints, Mask, ratio
+from nodegeo._utils.progress import Reporter
+from nodegeo._utils.text import listing
 from nodegeo.allocation.outcome import NO_JOBS_LEFT, NO_WORKERS_LEFT
 from nodegeo.analysis.carriageways import add_opposite, pair_carriageways
 from nodegeo.analysis.loads import Loads, StreetTraffic
@@ -20,6 +22,7 @@ from nodegeo.inputs.zones.names import (
     LABEL,
     NAME_COLUMNS,
     NO_DISTRICT,
+    find_column,
     find_zone_names,
     read_names,
 )
@@ -100,7 +103,8 @@ def drop_speck_reasons(reasons: pd.Series, zones: pd.DataFrame) -> pd.Series:
 def list_zone_names(zones: pd.DataFrame) -> list[str] | None:
     """Return what a layer's zones are called, if any has more than its id."""
     # Results of the first release have no labels.
-    names = list(read_names(zones, "label")) if "label" in zones else find_zone_names(zones)
+    has_labels = find_column(zones, "label")
+    names = list(read_names(zones, "label")) if has_labels else find_zone_names(zones)
     return None if names == zones["zone"].tolist() else names
 
 
@@ -114,36 +118,46 @@ def label_zones(zones: pd.DataFrame) -> list[str]:
     return [f"{name} ({label})" if name and name != zone else label for zone, label, name in rows]
 
 
-def build_zone_layer(snapped: gpd.GeoDataFrame, figures: pd.DataFrame) -> gpd.GeoDataFrame:
-    """Return the named zones with their figures and centres, then the user's own columns."""
+def build_zone_layer(
+    snapped: gpd.GeoDataFrame, figures: pd.DataFrame, access: pd.DataFrame, reporter: Reporter
+) -> gpd.GeoDataFrame:
+    """Return the named zones with their figures and centres, the user's columns, and access."""
     connectors = pd.DataFrame(snapped)[_CONNECTOR_COLUMNS + CENTRE_COLUMNS]
-    return attach_zone_columns(snapped, figures.join(connectors))
+    return attach_zone_columns(snapped, figures.join(connectors), access, reporter)
 
 
 def attach_zone_columns(
-    snapped: gpd.GeoDataFrame, figures: pd.DataFrame, reserved: Sequence[str] = ()
+    snapped: gpd.GeoDataFrame,
+    figures: pd.DataFrame,
+    access: pd.DataFrame,
+    reporter: Reporter,
+    reserved: Sequence[str] = (),
 ) -> gpd.GeoDataFrame:
-    """Put zones' ids and names before their figures, and the user's own columns after.
+    """Return the zones' ids and figures, the user's own columns, and then their names and access.
 
-    One of those that clashes with ours is renamed, unless it is what ours was made from.
+    Those two come last because the first release had neither, and its columns keep their places.
+    A column of the user's that clashes with ours is renamed, unless ours was made from it.
     """
-    theirs, names = select_user_columns(snapped), {}
-    for column, ours, blank in (("label", LABEL, None), ("district", DISTRICT, NO_DISTRICT)):
-        given, used = read_names(theirs, column), snapped[ours].to_numpy(object)
-        if column not in theirs or ((given != used) & (given != "")).any():
-            names[column] = snapped[ours]
-        elif ((given == "") & (used != blank)).any():
+    theirs, names, kept = select_user_columns(snapped).rename(columns=str), {}, []
+    for name, ours, blank in (("label", LABEL, None), ("district", DISTRICT, NO_DISTRICT)):
+        given, used = read_names(theirs, name), snapped[ours].to_numpy(object)
+        if not (column := find_column(theirs, name)) or ((given != used) & (given != "")).any():
+            names[name] = snapped[ours]
+            continue
+        kept.append(column)
+        if ((given == "") & (used != blank)).any():
             theirs[column] = snapped[ours]
-    table = pd.DataFrame({"zone": snapped["zone"], **names, "role": snapped["role"]}).join(figures)
-    columns = list(map(str, theirs.columns))
-    kept = [name for name in ("label", "district") if name not in names]
-    free = iter(
-        make_unique_names(
-            [c for c in columns if c not in kept], [*table, *kept, *reserved, *_RESERVED]
+    first = pd.DataFrame({"zone": snapped["zone"], "role": snapped["role"]}).join(figures)
+    last = pd.DataFrame(names, snapped.index).join(access)
+    others = [column for column in theirs if column not in kept]
+    free = make_unique_names(others, [*first, *kept, *last, *reserved, *_RESERVED])
+    renamed = dict(zip(others, free, strict=True))
+    if moved := [column for column in others if column.casefold() in last]:
+        reporter.warn(
+            "The results have columns of their own by the names of some of the zones'. Yours are "
+            f"kept, renamed: {listing(f'{column} as {renamed[column]}' for column in moved)}."
         )
-    )
-    theirs.columns = pd.Index([name if name in kept else next(free) for name in columns])
-    table = pd.concat([table, theirs], axis=1)
+    table = pd.concat([first, theirs.rename(columns=renamed), last], axis=1)
     return build_layer(table, snapped.geometry.to_numpy())
 
 
@@ -169,7 +183,7 @@ def build_flow_layer(
     diamond = np.array([[0, 0], [1, 1], [0, 2], [-1, 1], [0, 0]]) * _LOOP_DEGREES
     lines[is_loop] = shapely.linestrings(start[is_loop][:, None] + diamond)
     table = flows.copy()
-    if "label" in zones:
+    if find_column(zones, "label"):
         labels = pd.array(read_names(zones, "label"), dtype=str)
         table["origin_label"], table["destination_label"] = labels[origin], labels[destination]
     return build_layer(table, lines)
@@ -182,9 +196,10 @@ def build_residual_layer(
     has_left = (zones["unmatched_workers"].to_numpy() > 0) | (zones["unfilled_jobs"].to_numpy() > 0)
     pairs = zip(unmatched[has_left], unfilled[has_left], strict=True)
     reasons = ["; ".join(dict.fromkeys(filter(None, pair))) for pair in pairs]
-    kept = ("zone", "label", "role", "unmatched_workers", "unfilled_jobs")
+    kept = ("zone", "role", "unmatched_workers", "unfilled_jobs")
     columns = {name: zones[name].array[has_left] for name in kept}
-    table = pd.DataFrame({**columns, "reason": pd.Series(reasons, dtype=str)})
+    texts = {"reason": reasons, "label": read_names(zones, "label")[has_left]}
+    table = pd.DataFrame(columns | {name: pd.array(texts[name], dtype=str) for name in texts})
     return build_layer(table, make_points(get_zone_centres(zones)[has_left]))
 
 
@@ -311,9 +326,9 @@ def build_fit_layers(
     origins, destinations = (side.groupby("zone")[CENTRE_COLUMNS].mean() for side in sides)
     origin = origins.index.get_indexer(flows["origin"])
     destination = destinations.index.get_indexer(flows["destination"]) + len(origins)
-    if districts is None and "label" in zones:
+    if districts is None:
         for table, side in zip((origins, destinations), sides, strict=True):
-            table["label"] = side.set_index("zone")["label"]
+            table["label"] = pd.Series(read_names(side, "label"), side["zone"], dtype=str)
         labels = pd.concat([origins["label"], destinations["label"]])
         errors = errors.assign(label=errors["zone"].map(labels[~labels.index.duplicated()]))
     lines = build_flow_layer(flows, pd.concat([origins, destinations]), origin, destination)

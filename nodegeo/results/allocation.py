@@ -1,6 +1,6 @@
 """What `allocate` returns, and what can be asked of it afterwards."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
@@ -269,12 +269,7 @@ class Allocation:
         >>> allocation = nodegeo.allocate({"home": 4}, {"work": 4}, {("home", "work"): 5})
         >>> allocation.closure_chart().savefig("closure.png")
         """
-        from nodegeo.outputs.charts.closure import draw_closure_chart  # Matplotlib is slow to load
-
-        method, costs = self.basis.settings.method, self.basis.costs
-        filled = self.unfilled_jobs <= (self.jobs / 1000).clip(upper=NEGLIGIBLE_COUNT)
-        unit = costs.unit if costs else None
-        return draw_closure_chart(self.flows, self.closure_costs, filled, method, unit, self.draws)
+        return draw_closures(self, {})
 
     def _iterate_steps(self, steps: Trace) -> Iterator[Step]:
         def to_matrix(rows: slice, values: np.ndarray) -> pd.DataFrame:
@@ -385,3 +380,15 @@ def trace_allocation(allocation: Allocation, band: float | None) -> Trace:
     problem = replace(problem, costs=basis.matched_on or problem.costs)
     ((origin, destination, flow),) = iterate_flows(allocation)
     return trace_sweep(problem, origin, destination, flow, band)
+
+
+def draw_closures(allocation: Allocation, labels: Mapping[str, str]) -> "Figure":
+    """Draw the closure chart, with these labels before the destinations' ids."""
+    from nodegeo.outputs.charts.closure import draw_closure_chart  # Matplotlib is slow to load
+
+    method, costs = allocation.basis.settings.method, allocation.basis.costs
+    filled = allocation.unfilled_jobs <= (allocation.jobs / 1000).clip(upper=NEGLIGIBLE_COUNT)
+    closure, unit = allocation.closure_costs, costs.unit if costs else None
+    return draw_closure_chart(
+        allocation.flows, closure, filled, method, unit, allocation.draws, labels
+    )

@@ -58,12 +58,12 @@ from nodegeo.results.comparison_files import (
 from nodegeo.results.result import (
     NO_MAP,
     Result,
+    gather_outputs,
     get_backdrop_streets,
-    list_input_files,
     read_layer,
-    write_result,
 )
 from nodegeo.results.summary import ComparisonSummary, ScenarioSummary
+from nodegeo.results.writing import list_input_files, write_run
 
 if TYPE_CHECKING:
     import folium
@@ -265,7 +265,7 @@ class Comparison:
 def save_comparison(comparison: Comparison, target: Path, reporter: Reporter) -> None:
     """Write a comparison, holding the layers of one scenario at a time."""
     results = {BASE: comparison.base, **comparison.scenarios}
-    inputs = [file for result in results.values() for file in list_input_files(result)]
+    inputs = [file for result in results.values() for file in list_input_files(result.summary)]
     folders = name_folders(_list_names(comparison))
     written = [BASE] if comparison.summary.get("only_differences") else results
     runs = {folders[name]: results[name] for name in written}
@@ -284,7 +284,14 @@ def save_comparison(comparison: Comparison, target: Path, reporter: Reporter) ->
             (scratch / name).mkdir()
             share = part_of(part_of(progress, 0, 2), number, len(runs))
             # A copy builds the layers, so that they go when it does.
-            write_result(copy(result), scratch / name, target / name, reporter, share)
+            write_run(
+                gather_outputs(copy(result)),
+                result.plan,
+                scratch / name,
+                target / name,
+                reporter,
+                share,
+            )
         _write_differences(comparison, scratch, runs, names, part_of(progress, 1, 2))
     remove_empty_folders(target / name for name in stale)
     if stale:
@@ -368,6 +375,6 @@ def _tabulate_scenarios(summary: ComparisonSummary) -> pd.DataFrame:
     index = pd.Index(rows, name="scenario")
     table = pd.DataFrame(list(rows.values()), index, ["compared_with", *figures])
     cautions = pd.Series(map(describe_loss, rows.values()), index, dtype=str)
-    table.insert(1, "caution", cautions)
+    table["caution"] = cautions
     numbers = [key for key in figures if key != "cost_unit"]
     return table.drop(columns=numbers).join(table[numbers].astype(float))[table.columns].copy()

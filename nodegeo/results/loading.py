@@ -57,10 +57,11 @@ from nodegeo.results.comparison_files import name_folders
 from nodegeo.results.critical import CriticalLinks, CriticalSummary
 from nodegeo.results.fit import Fit
 from nodegeo.results.layer_reader import LayerReader
-from nodegeo.results.result import LAYERS, Result, SavePlan, shelve_result
+from nodegeo.results.result import LAYERS, Result, shelve_result
 from nodegeo.results.saved_run import SavedCosts, restore_allocation
 from nodegeo.results.shelf import Shelf
 from nodegeo.results.summary import ComparisonSummary, OptimumSummary, Summary
+from nodegeo.results.writing import SavePlan
 from nodegeo.version import FORMAT_VERSION, __version__
 
 Schema = TypeVar("Schema", Summary, ComparisonSummary, CriticalSummary)
@@ -104,8 +105,8 @@ def load_saved(path: Path, reporter: Reporter) -> Result | Comparison | Critical
             if (folder / layers).exists() and not (folder / summary).exists():
                 raise InputError(f"{folder} is damaged: it has no {summary}. {_RESTORE}")
         raise InputError(
-            f"{path} is not a folder of results. Name the one that `run`, `calibrate` or `compare` "
-            f"wrote, which holds {SUMMARY} or {COMPARISON_SUMMARY}."
+            f"{path} is not a folder of results. Name the one that a command wrote, which holds "
+            f"{SUMMARY}, {COMPARISON_SUMMARY} or {CRITICAL_SUMMARY}."
         )
     # The critical links have no flows or zones, so a script that loads a run still gets that.
     names = [name for name in names if name != CRITICAL_SUMMARY] or names

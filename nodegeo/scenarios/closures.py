@@ -7,7 +7,7 @@ stretch are routed again.
 
 import json
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import geopandas as gpd
 import numpy as np
@@ -134,8 +134,8 @@ def _find_move(commutes: Commutes, stretches: Stretches, number: int) -> _Move:
         is_moved[row] = is_known and legs != before[LEGS_COLUMN].iloc[row]
     rows = np.flatnonzero(is_moved)
     moved = after.iloc[rows]
-    place = (moved[key].to_numpy() for key in ("snap_segment", "snap_position"))
-    segment, position = relocate_points(closed, *place, other=streets)
+    segment, position = (moved[key].to_numpy() for key in ("snap_segment", "snap_position"))
+    segment, position = relocate_points(closed, segment, position, streets)
     metres = np.maximum(moved["snap_distance"], before["snap_distance"].iloc[rows])
     moved = moved.assign(snap_segment=segment, snap_position=position, snap_distance=metres)
     return _Move(rows, moved)
@@ -211,7 +211,8 @@ class _ClosableGraph:
 
     def find_users(self) -> list[Ints]:
         """Return the OD pairs whose paths use each stretch."""
-        pairs, users = self._commutes.pairs, []
+        pairs = self._commutes.pairs
+        users: list[Any] = []  # of 32 bits, to take half the memory
         for some in slices(self._count, _STRETCHES_AT_ONCE):
             marks = np.zeros((len(self._measures), some.stop - some.start), np.int64)
             is_theirs = (some.start <= self._gate_owner) & (self._gate_owner < some.stop)

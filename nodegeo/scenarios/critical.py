@@ -159,7 +159,8 @@ def _screen(
     commutes: Commutes, stretches: Stretches, cluster: Cluster | None, reporter: Reporter
 ) -> pd.DataFrame:
     """Close every stretch on empty roads. Only one that cuts someone off can strand a zone."""
-    chosen, losses = np.arange(stretches.number.max() + 1), {}
+    chosen = np.arange(stretches.number.max() + 1)
+    losses: dict[int, Loss] = {}
     for stage, measure in (
         ("Closing each stretch", measure_closures),
         ("Rejoining stranded zones", measure_closures_with_moves),
@@ -213,7 +214,7 @@ def _choose_worst(table: pd.DataFrame, count: int) -> Ints:
     """Return the first of the ranking, and those that lose the most hours."""
     by_hours = np.argsort(-table["hours_lost"].to_numpy(), kind="stable")
     chosen = np.union1d(_sort_worst_first(table)[:count], by_hours[:count])
-    return chosen[table["load"].to_numpy()[chosen] > 0]
+    return np.asarray(chosen[table["load"].to_numpy()[chosen] > 0])
 
 
 def _take_traffic(

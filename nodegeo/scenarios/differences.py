@@ -9,7 +9,7 @@ import pandas as pd
 import shapely
 
 from nodegeo._utils.arrays import Floats, Ints, Mask
-from nodegeo._utils.progress import Progress, no_progress, part_of
+from nodegeo._utils.progress import Progress, Quiet, no_progress, part_of
 from nodegeo.analysis.access import Reach
 from nodegeo.analysis.changes import (
     KEEPING,
@@ -283,7 +283,6 @@ class DifferenceFinder:
         touched = self._mark_touched(columns["workers_change"] != 0, columns["jobs_change"] != 0)
         old, new = (run.case.model.zones for run in self._runs)
         moved = mark_moved_connectors(old, new.iloc[: len(old)])
-        columns |= self._access.zone_columns
         columns |= {
             "knock_on": np.where(touched, 0.0, columns["changed_job"]),
             "km_from_edit": self._measure_km_from_edit(get_zone_centres(after)),
@@ -292,7 +291,8 @@ class DifferenceFinder:
         }
         # Stacking the scenarios adds a column.
         zones = self._results[1].costs.zones.table
-        return attach_zone_columns(zones, pd.DataFrame(columns), ["scenario"])
+        access = pd.DataFrame(self._access.zone_columns, zones.index)
+        return attach_zone_columns(zones, pd.DataFrame(columns), access, Quiet(), ["scenario"])
 
     def _mark_touched(self, other_workers: Mask, other_jobs: Mask) -> Mask:
         """Mark the zones that the edit reaches directly: by a cost, a count or the hazard."""

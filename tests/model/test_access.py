@@ -115,7 +115,10 @@ def test_the_defaults_follow_the_unit():
 
 def test_further_columns_are_counted_and_a_users_own_is_kept():
     table = zones(**{"High schools": ["1", None, "2"], "jobs_within_30": [7, 8, 9]})
-    with pytest.warns(NodegeoWarning, match="'High schools' is .* taken as 0"):
+    with (
+        pytest.warns(NodegeoWarning, match="'High schools' is .* taken as 0"),
+        pytest.warns(NodegeoWarning, match="jobs_within_30 as jobs_within_30_2"),
+    ):
         layer = run(table, accessibility={"count": "high schools"}).zones
     assert layer["high_schools_within_30"].tolist() == [1, 2, 2]
     assert layer["jobs_within_30_2"].tolist() == [7, 8, 9]

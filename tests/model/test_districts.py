@@ -213,8 +213,23 @@ def test_the_users_own_district_column_is_used_and_never_lost(street):
     result = street.run(**QUICK)
     assert result.zones["district"].tolist() == [10, 10, 2, 2]
     assert result.districts["district"].tolist() == ["2", "10"]
-    zones = street.run(districts={"file": WEST_AND_EAST}, **QUICK).zones
+    with pytest.warns(nodegeo.NodegeoWarning, match="district as district_2"):
+        zones = street.run(districts={"file": WEST_AND_EAST}, **QUICK).zones
     assert (zones["district"][0], zones["district_2"][0]) == ("West", 10)
+
+
+def test_columns_in_capitals_serve_as_they_are_and_ours_follow_the_users(street, tmp_path):
+    for row, label, ward in zip(street.rows, "WWYZ", "aabb", strict=True):
+        row |= {"Label": label, "DISTRICT": ward}
+    comparison = street.compare({"jobs": [{"add": 2, "zone": "03"}]}, **QUICK)
+    for each in (comparison, nodegeo.load(comparison.save(tmp_path / "out"))):
+        for layer, last in ((each.base.zones, "centre_lat"), (each.zone_changes, "reason")):
+            assert list(layer.loc[:, last:])[1:3] == ["Label", "DISTRICT"]
+            assert layer["Label"].tolist() == list("WWYZ") and layer.columns.str.lower().is_unique
+        assert each.base.districts["district"].tolist() == ["a", "b"]
+        assert each.base.flows["destination_label"].tolist() == list("WWZ")
+    bars = comparison.base.closure_chart().axes[0].get_yticklabels()
+    assert [bar.get_text() for bar in bars] == ["W (01)", "W (02)", "Z (04)"]
 
 
 def test_observed_commuters_stand_beside_the_modelled(street):

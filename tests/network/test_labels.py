@@ -101,8 +101,7 @@ def test_an_area_takes_its_main_street_and_twins_are_numbered(town):
         ({"name": ["W", "W", "Y", "Z"]}, ["W, Coast Road", "W, Mill Lane", "Y", "Z"]),
         ({"label": list("WXYZ"), "name": list("ABCD")}, ["W", "X", "Y", "Z"]),
         ({"NAMELSAD": [f"Census Tract {n}.01" for n in range(4)]}, None),
-        ({"label": ["urban", "urban", "urban", "rural"]}, None),
-        ({"Label": [1, 2, 3, 4], "DISTRICT": 5}, None),
+        ({"label": ["urban", "urban", "urban", "rural"]}, ["urban", "urban", "urban", "rural"]),
     ],
 )
 def test_own_names_come_first_and_no_column_is_lost(coast, columns, labels):
@@ -113,7 +112,7 @@ def test_own_names_come_first_and_no_column_is_lost(coast, columns, labels):
     )
     assert zones.columns.str.lower().is_unique
     for name in columns:
-        assert zones.get(f"{name}_2", zones.get(name)).equals(given[name])
+        assert zones[name].equals(given[name])
 
 
 def test_numbered_names_give_districts_and_flows_have_a_straight_distance():

@@ -24,7 +24,7 @@ TOLERANCE = 1e-9
 MOST_ROWS = 600
 
 #: Keys of lists that may gain entries, so long as the release's keep their order.
-MAY_GROW = {"columns", "files", "includes"}
+MAY_GROW = {"files", "includes"}
 #: Those of a run that misses its observed flows, which the first release did not give.
 _LATER_WARNINGS = ("This run's commutes are ", "This run flattens the gap ")
 #: Warnings now name a zone's place, and advise modelling the boundary.
@@ -239,7 +239,11 @@ def differences(pinned, today, where="", may_grow=False):
         yield f"{where}: was {pinned!r:.200}, is {today!r:.200}"
     elif isinstance(pinned, dict):
         for key, value in pinned.items():
-            if key in today:
+            if key == "columns" and key in today:
+                # A program may read columns by place, so new ones follow. Only shapes stay last.
+                old, new = ([c for c in each if c != "geometry"] for each in (value, today[key]))
+                yield from differences(old, new[: len(old)], f"{where}/{key}")
+            elif key in today:
                 yield from differences(value, today[key], f"{where}/{key}", key in MAY_GROW)
             else:
                 yield f"{where}/{key}: is missing"

@@ -253,3 +253,15 @@ def test_walkers_on_a_new_link_heed_neither_its_limit_nor_its_direction(river):
 def test_a_short_spur_does_not_loop_back(river):
     spur = {"line": line((200, 0), (200, 40)), "kmh": 30, "dead_end": True}
     assert "West Road to a dead end" in river.compare({"add": [spur]}).edits["touched"].item()
+
+
+def test_a_zone_at_a_private_junction_stays_if_only_a_side_lane_is_closed(town):
+    town.street((0, 0), (0, 300), access="private")
+    town.street((-1000, 200), (0, 0), (1000, 200), access="private")
+    town.street((-1000, 200), (-1000, -500), (1000, -500), (1000, 200))
+    town.zone("home", box(-900, -600, 900, 560))
+    town.zone("work", (1000, -250))
+    comparison = town.compare({"close": [{"way": 1}]}, snapping={"centre": "shape"})
+    assert comparison.base.zones["snap_way"][0] == 1
+    assert not comparison.zone_changes["snapped_again"].any()
+    assert comparison.scenarios["1"].costs.matrix().equals(comparison.base.costs.matrix())

@@ -34,11 +34,18 @@ _ONLY_A_NUMBER = re.compile(
 )
 
 
+def find_column(zones: pd.DataFrame, name: str) -> str | None:
+    """Return the column of that name in any case: a user's `DISTRICT` keeps its capitals."""
+    if name in zones:
+        return name
+    return next((column for column in zones if str(column).casefold() == name), None)
+
+
 def read_names(zones: pd.DataFrame, column: str) -> Names:
     """Return a column as text on one line. One that is absent is all empty."""
-    if column not in zones:
+    if (found := find_column(zones, column)) is None:
         return np.full(len(zones), "", dtype=object)
-    codes, texts = pd.factorize(np.array(list(map(as_text, zones[column].tolist())), dtype=object))
+    codes, texts = pd.factorize(np.array(list(map(as_text, zones[found].tolist())), dtype=object))
     tidy = [" ".join(normalize("NFC", text).replace("\0", " ").split()) for text in texts]
     return np.asarray(np.array(tidy, dtype=object)[codes])
 
@@ -58,8 +65,6 @@ def find_zone_names(zones: pd.DataFrame) -> list[str] | None:
 def read_own_names(zones: pd.DataFrame) -> tuple[Names, Names]:
     """Return the user's names that a resident might know, and then all of them."""
     labels = read_names(zones, "label")
-    if 2 * len(set(labels) - {""}) <= (labels != "").sum():  # kinds of zone, and not names
-        labels[:] = ""
     found = find_zone_names(pd.DataFrame(zones).drop(columns="label", errors="ignore"))
     names = read_names(pd.DataFrame({"name": found or ""}, zones.index), "name")
     is_number = np.array([bool(_ONLY_A_NUMBER.fullmatch(name)) for name in names], dtype=bool)

@@ -18,6 +18,7 @@ from nodegeo.inputs.flows.observed import Observed
 from nodegeo.inputs.flows.od_tables import MODEL, CrossBoundary, FlowSource, round_count
 from nodegeo.inputs.groups import KINDS, list_group_columns, sum_groups
 from nodegeo.inputs.zones.land_use import find_rows_with, share_out_total
+from nodegeo.inputs.zones.names import find_column
 from nodegeo.inputs.zones.outside import ID_PREFIX, OUTSIDE, PLACE_COLUMNS, mark_outside
 from nodegeo.inputs.zones.zone_sets import make_unique_names
 from nodegeo.model.boundary.clusters import FARTHEST_METRES
@@ -188,6 +189,7 @@ def _make_room(zones: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     )
     whole = zones.select_dtypes(["integer", "bool"]).drop(columns=list(KINDS), errors="ignore")
     zones = zones.assign(**whole.convert_dtypes(), **{OUTSIDE: False})
+    zones = zones.rename(columns={find_column(zones, "label"): "label"})
     labels = zones["label"].astype("string").fillna("").astype(str) if "label" in zones else ""
     return zones.assign(label=labels)
 

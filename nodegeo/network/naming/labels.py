@@ -22,7 +22,6 @@ from nodegeo.inputs.zones.names import (
     read_names,
     read_own_names,
 )
-from nodegeo.inputs.zones.outside import mark_outside
 from nodegeo.network.geography import wrap_longitudes
 from nodegeo.network.model import Streets
 from nodegeo.network.naming.landmarks import find_main_streets, name_places
@@ -37,8 +36,7 @@ _MOST_PARTS = 3
 
 def make_labels(zones: gpd.GeoDataFrame, streets: Streets | None) -> Names:
     """Return the label of each connected zone. Any that has one keeps it."""
-    labels = read_names(zones, LABEL)
-    labels = choose_first(labels, np.where(mark_outside(zones), read_names(zones, "label"), ""))
+    labels = choose_first(read_names(zones, LABEL), read_names(zones, "label"))
     if not (lacks := labels == "").any():
         return labels
     rest = zones if lacks.all() else zones[lacks]

@@ -325,9 +325,11 @@ def resnap_zones(
     is_edited = np.array_equal(before.places, after.places[: len(before.places)])
     if len(rows := np.flatnonzero(is_gated & is_edited)):
         was_core = before.segments.ends[was_main]
-        rows = rows[~mark_joined_privately(after, was_core, is_core)[segment[rows]]]
+        is_joined = mark_joined_privately(after, was_core, is_core)
+        rows = rows[~_mark_on_nodes(carried.iloc[rows], after, is_joined)]
     if len(rows):
-        rows = rows[mark_joined_privately(before, was_core, was_core)[old_segment[rows]]]
+        was_joined = mark_joined_privately(before, was_core, was_core)
+        rows = rows[_mark_on_nodes(zones.iloc[rows], before, was_joined)]
         among = before.is_open & before.of_way("frontage")
         main_share[rows] = _measure_share_marked(zones.iloc[rows], before, among, after, is_main)
     to_main = (main_share >= _FAIR_SHARE_OF_STREETS) & ~asked
@@ -357,6 +359,13 @@ def mark_moved_connectors(before: gpd.GeoDataFrame, after: gpd.GeoDataFrame) -> 
     ends = (zones[key].to_numpy() for zones in (before, after) for key in ("snap_lon", "snap_lat"))
     has_moved = (great_circle(*ends) > _SAME_PLACE_METRES) & ~mark_outside(before)
     return np.asarray((had != has) | has_moved)
+
+
+def _mark_on_nodes(zones: pd.DataFrame, streets: Streets, marked: Mask) -> Mask:
+    """Mark the zones whose connector is at a `marked` node, or between two."""
+    at_tail, at_head = marked[streets.segments.ends[zones["snap_segment"].to_numpy()]].T
+    position = zones["snap_position"].to_numpy()
+    return np.asarray((at_tail | (position == 1)) & (at_head | (position == 0)))
 
 
 def _close_all_but(streets: Streets, kept: Mask) -> Streets:

@@ -80,7 +80,7 @@ def find_snap_targets(streets: Streets, points: Floats) -> SnapTargets:
 
 
 def mark_joined_privately(streets: Streets, was_core: Ints, core: Ints) -> Mask:
-    """Mark the segments that lead to the `core` nodes and back, by private roads if need be.
+    """Mark the nodes that lead to the `core` nodes and back, by private roads if need be.
 
     A trip takes no private road once it has been on a node that `was_core`.
     """
@@ -93,7 +93,7 @@ def mark_joined_privately(streets: Streets, was_core: Ints, core: Ints) -> Mask:
         graph = adjacency(start[usable], end[usable], size)
         reached[breadth_first_order(graph, core.flat[0], return_predecessors=False)] = True
         is_joined &= reached
-    return np.asarray(is_joined[streets.segments.ends].all(axis=1))
+    return is_joined
 
 
 def weigh_by_settlement(streets: Streets) -> Floats:

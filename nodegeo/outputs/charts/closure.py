@@ -1,5 +1,6 @@
 """The closure chart: how far each destination had to reach for its workers."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -49,6 +50,7 @@ def draw_closure_chart(
     method: str,
     unit: str | None,
     draws: int,
+    labels: Mapping[str, str],
 ) -> Figure:
     """Draw the destinations that took any flow, the nearest closure at the top."""
     shown = closure.dropna().sort_values(kind="stable")
@@ -77,7 +79,7 @@ def draw_closure_chart(
     ticks = _Ticks(row, cost / max_cost, flow / np.bincount(row, flow)[row])
     if is_named:
         _draw_separate_bars(axes, bars, _merge_ticks(ticks))
-        names = [_shorten_name(as_text(name)) for name in shown.index]
+        names = [_name_bar(zone, labels.get(zone, "")) for zone in map(as_text, shown.index)]
         axes.set_yticks(range(1, len(names) + 1), names, fontsize=8, parse_math=False)
         axes.set_ylabel("Destination")
     else:
@@ -89,6 +91,11 @@ def draw_closure_chart(
     axes.set(xlim=(0, max_cost), ylim=(1.012 * len(shown) + 0.5, 0.5))
     _add_legend(figure, is_full, draws)
     return figure
+
+
+def _name_bar(zone: str, label: str) -> str:
+    name = _shorten_name(zone)
+    return name if label in ("", zone) else f"{_shorten_name(label)} ({name})"
 
 
 def _shorten_name(name: str) -> str:

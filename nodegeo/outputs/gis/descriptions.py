@@ -100,13 +100,16 @@ def describe_fields(name: str, columns: Sequence[str], summary: Mapping[str, Any
     """Return the meaning of each of a layer's columns that is ours."""
     if name not in _FIELDS:
         return {}
-    if (last := _LAST_OF_OURS.get(name)) in columns:
-        columns = columns[: columns.index(last) + 1]
     runs = [summary["base"], *summary["scenarios"]] if "base" in summary else [summary]
     units = list(dict.fromkeys(run["cost_unit"] for run in runs))
     unit = " or ".join(units) + (" by scenario" if len(units) > 1 else "")
     fields = _FIELDS[name](name_commute_unit(summary, unit), list(runs[-1].get("groups") or ()))
-    fields = describe_access_fields(summary, name_commute_unit(summary, unit)) | fields
+    of_access = describe_access_fields(summary, name_commute_unit(summary, unit))
+    fields = of_access | fields
+    if (last := _LAST_OF_OURS.get(name)) in columns:
+        # The user's own columns follow, and then the zones' names and access.
+        end, later = columns.index(last) + 1, {"label", "district", *of_access}
+        columns = [*columns[:end], *(column for column in columns[end:] if column in later)]
     if name in ("scenarios", "sites"):
         fields = fields | describe_newcomer_fields(summary)
     if has_traffic(summary):

@@ -28,7 +28,9 @@ _NOT_IN_THE_SUMMARY = (
     *("format_version", "version", "method_note", "files", "settings", "inputs", "libraries"),
     *("warnings", "trip_lengths", "matched_by_step", "baselines", "overloaded", "notes"),
 )
-_KEYS = ("scenario", "link", "rank", "site", "district", "zone", "label", "origin", "destination")
+_KEYS = ("scenario", "link", "rank", "site", "zone", "label", "district", "origin", "destination")
+#: They may be the user's own numbers.
+_NAMES = ("label", "district")
 _LABELS = ("origin_label", "destination_label", "name")
 #: They place a thing on a map, or say how its line is drawn.
 _FOR_MAPS = r"geometry|oneway|snap_(lon|lat|way)|.+_(forward|backward)"
@@ -79,10 +81,9 @@ def write_results_workbook(
 ) -> None:
     """Write the workbook of these layers. `whole` names the file that has every row of them."""
     sheets, meanings = [_tabulate_summary(layers, summary)], {}
-    labels = _map_labels(layers)
     for name in dict.fromkeys([*_RULES, *layers]):
         if name in layers and name not in _LEFT_OUT:
-            for sheet in _build_sheets(name, layers[name], summary, labels, whole):
+            for sheet in _build_sheets(name, layers[name], summary, whole):
                 sheets.append(sheet)
                 if sheet.kind == "rows":
                     meanings[sheet.name] = describe_fields(name, list(sheet.table), summary)
@@ -102,6 +103,7 @@ def _tabulate_summary(layers: Mapping[str, Layer], summary: Summary) -> Sheet:
         table = pd.DataFrame(_flatten(summary), columns=["Figure", "Value"], dtype=object)
         return Sheet("Summary", table, "The figures of the whole run.", kind="list")
     table = scenarios.set_index("scenario").replace("", None).dropna(axis=1, how="all")
+    table = table[sorted(table, key="caution".__ne__)]
     meanings, table = describe_fields("scenarios", list(table), summary), table.astype(object).T
     table.insert(0, "Figure", table.index, allow_duplicates=True)
     meaning = [meanings.get(name, "") for name in table.index]
@@ -127,21 +129,7 @@ def _flatten(figures: Summary, before: str = "") -> Iterator[tuple[str, object]]
             yield (name[0].upper() + name[1:]).replace("_", " "), value
 
 
-def _map_labels(layers: Mapping[str, Layer]) -> dict[str, pd.Series]:
-    """Return the zones' labels by id, for each end of a flow."""
-    zones = layers.get("zones", layers.get("zone_changes"))
-    if not isinstance(zones, pd.DataFrame) or not {"zone", "role", "label"} <= set(zones):
-        return {}
-    names = pd.DataFrame(zones)[["zone", "role", "label"]]
-    return {
-        end: names[names["role"] != other].drop_duplicates("zone").set_index("zone")["label"]
-        for end, other in (("origin", "destination"), ("destination", "origin"))
-    }
-
-
-def _build_sheets(
-    name: str, layer: Layer, summary: Summary, labels: Mapping[str, pd.Series], whole: str
-) -> Iterator[Sheet]:
+def _build_sheets(name: str, layer: Layer, summary: Summary, whole: str) -> Iterator[Sheet]:
     rule = _RULES.get(name) or _Rule(name.replace("_", " ").capitalize()[:31])
     if rule.matrix and isinstance(layer, pd.DataFrame) and len(layer):
         yield _build_matrix(layer, rule, whole)
@@ -159,11 +147,7 @@ def _build_sheets(
     ours = describe_fields(name, list(table), summary)
     table = table.drop(columns=[*table.filter(list(ours)).filter(regex=f"^({_FOR_MAPS})$")])
     table = table.drop(columns="geometry", errors="ignore")
-    for end, by_id in labels.items() if "district" not in name else ():
-        if end in ours and f"{end}_label" not in table:
-            table[f"{end}_label"] = table[end].map(by_id)
-    added = [column for column in _LABELS[:2] if column in table]
-    keys = [column for column in (*_KEYS, *_LABELS) if column in ours or column in added]
+    keys = [column for column in (*_KEYS, *_LABELS) if column in ours]
     first = [*keys, *(_find_sizes(table, rule) if rule.is_by_road else ())]
     table = table[[*first, *(column for column in table if column not in first)]]
     about, cut = describe_layer(name, {**summary, "note": ""}), ""
@@ -174,7 +158,7 @@ def _build_sheets(
         which = f"largest by {' or '.join(_find_sizes(table, rule))}" if rule.sizes else "first"
         cut = f"Cut short: the {len(table):,} {which}, of {total:,} rows. "
         cut += f"All are in the layer {name} of {whole}."
-    exact = [column for column in table if ours and column not in ours]
+    exact = [column for column in table if (ours and column not in ours) or column in _NAMES]
     yield Sheet(rule.title, table, about, cut, int(np.clip(len(keys), 1, 3)), exact)
 
 
