@@ -6,6 +6,7 @@ import socket
 import time
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from hypothesis import settings
 from playwright.sync_api import sync_playwright
@@ -16,6 +17,9 @@ PROJECT = Path(__file__).resolve().parent.parent
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+# XlsxWriter would store an error such as #REF! as text, which Excel never does.
+pd.set_option("io.excel.xlsx.writer", "openpyxl")
 
 # Here, so that it also holds for fixtures of any scope: every read is a real one.
 os.environ["NODEGEO_STREET_CACHE_MB"] = "0"

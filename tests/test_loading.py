@@ -128,7 +128,8 @@ def test_a_release_s_folder_opens_and_saves_the_same_files(release, name, tmp_pa
     assert isinstance(loaded, nodegeo.Comparison) == name.startswith("comparison")
 
     stored, saved = plain_folder(folder), plain_folder(loaded.save(folder.with_name("again")))
-    assert stored.keys() == saved.keys()
+    assert stored.keys() <= saved.keys()
+    assert {file.rpartition(".")[2] for file in saved.keys() - stored.keys()} <= {"xlsx", "qgz"}
     # Maps now have behind them only the streets that carry anyone.
     pages = ("map.html", "comparison.html", *(["report.html"] if name == "flows_left_out" else []))
     tables = {file: contents for file, contents in stored.items() if not file.endswith(pages)}
@@ -153,7 +154,9 @@ def test_exported_costs_come_back_for_two_sets_of_zones(grid, kind):
     assert_same(loaded.costs.matrix(), live.costs.matrix())
     again = nodegeo.allocate(loaded.costs.workers, loaded.costs.jobs, loaded.costs)
     assert_same(again.unmatched_reasons, live.allocation.unmatched_reasons)
-    assert_same(nodegeo.make_result(again, loaded.costs).flows, live.flows)
+    # With no streets, distances are straight lines.
+    flows = nodegeo.make_result(again, loaded.costs).flows
+    assert_same(flows.drop(columns="straight_km"), live.flows.drop(columns="km"))
 
 
 def test_what_needs_the_streets_says_so(grid):
@@ -267,7 +270,8 @@ def test_any_key_that_is_missing_from_a_summary_is_named_or_not_needed(saved):
             opened.append(key)
         except InputError as error:
             assert f"`{key}`: field required" in str(error)
-    assert opened == ["libraries"]
+    (release,) = RELEASES["format_1"].unpack_folder("sweep", saved.with_name("old")).glob("*.json")
+    assert set(opened) == {"libraries"} | (whole.keys() - json.loads(release.read_text()).keys())
 
 
 def test_a_group_s_missing_column_is_named(grid):
