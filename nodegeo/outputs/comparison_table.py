@@ -34,7 +34,7 @@ CONVERGENCE_NOTE = (
     "its ±, which may be none at all."
 )
 _WITHHELD = "not shown*"
-_KEEPING = "_keeping_jobs"
+KEEPING = "_keeping_jobs"
 _OF_OTHERS = "others_mean_cost_change"
 _VEHICLE_TOTALS = {"vehicle_km": "Vehicle-km", "delay_hours": "Hours of delay", "co2_kg": "CO2, kg"}
 #: The figures that improve when long trips end, each with the sign that would read as a gain.
@@ -49,8 +49,8 @@ _UNDERSTATED = (
 )
 #: The figures that count trips which end even if everyone keeps their job.
 _CUT_OFF = ("cut_off", "vehicles_cut_off", "given_vehicle_km_lost")
-# Less than this rounds to nobody.
-_SOMEONE = 0.5
+#: Less than this rounds to nobody.
+SOMEONE = 0.5
 
 
 class Row(NamedTuple):
@@ -64,19 +64,17 @@ def describe_loss(figures: Figures) -> str:
     """Say how many a scenario cuts off or leaves without a job, or return "" if none."""
     cut_off, lost, found = (figures.get(key) or 0 for key in ("cut_off", "lost_job", "found_job"))
     losses = []
-    if cut_off >= _SOMEONE:
+    if cut_off >= SOMEONE:
         losses.append(f"cuts {_count_workers(cut_off)} off from their job")
     # Where as many find a job as lose one, the same number of trips is compared.
-    if lost - found >= _SOMEONE or (losses and lost >= _SOMEONE):
+    if lost - found >= SOMEONE or (losses and lost >= SOMEONE):
         losses.append(f"leaves {_count_workers(lost)} without a job")
-    if (vehicles := figures.get("vehicles_cut_off") or 0) >= _SOMEONE:
+    if (vehicles := figures.get("vehicles_cut_off") or 0) >= SOMEONE:
         losses.append(
             f"cuts off {counted(round(vehicles, 0 if vehicles >= 10 else 1), 'other vehicle')}"
         )
-    if (km := figures.get("given_vehicle_km_lost") or 0) >= _SOMEONE:
-        losses.append(
-            f"drops {format_total(km)} vehicle-km of `other_volumes`, which cannot divert"
-        )
+    if (km := figures.get("given_vehicle_km_lost") or 0) >= SOMEONE:
+        losses.append(f"drops {format_total(km)} vehicle-km of other traffic that cannot divert")
     if not losses:
         return ""
     gain = "less traffic or a shorter" if "vehicle_km" in figures else "a shorter"
@@ -84,6 +82,18 @@ def describe_loss(figures: Figures) -> str:
         f"This scenario {', and '.join(losses)}. Their trips end, so {gain} mean commute is "
         "no saving."
     )
+
+
+def hides_gain(figures: Figures, key: str) -> bool:
+    """Tell whether a gain in this figure could come of trips that end, and must not be shown."""
+    # With no traffic, those who keep their job gain nothing from the trips that end.
+    is_felt = "vehicle_km" in figures or not key.endswith(KEEPING)
+    return is_felt and _leaves_some_out(figures, key)
+
+
+def _leaves_some_out(figures: Figures, key: str) -> bool:
+    is_cut_off = any((figures.get(name) or 0) >= SOMEONE for name in _CUT_OFF)
+    return bool(describe_loss(figures)) and (is_cut_off or not key.endswith(KEEPING))
 
 
 def explain_losses(summary: Figures) -> str:
@@ -106,7 +116,7 @@ def tabulate_comparison(summary: Figures) -> list[Row]:
         runs = [
             {
                 f"minutes_saved{end}_convergence": run.get(f"cost_saved{end}_convergence")
-                for end in (_KEEPING, "")
+                for end in (KEEPING, "")
             }
             | run
             for run in runs
@@ -115,7 +125,7 @@ def tabulate_comparison(summary: Figures) -> list[Row]:
     def add_row(
         label: str,
         key: str,
-        show: Callable[[float], str] = _format_count,
+        show: Callable[[float], str] = format_count,
         *,
         always: bool = True,
         per: float = 1,
@@ -124,18 +134,29 @@ def tabulate_comparison(summary: Figures) -> list[Row]:
         if any(cells) and (always or any(abs(run.get(key) or 0) >= 0.05 for run in runs)):
             rows.append(Row(label, cells))
 
+    def add_balance(
+        label: str, key: str, words: tuple[str, str] = ("lost", "saved"), per: float = 60
+    ) -> None:
+        """Give losses and gains a row each, so that neither needs a sign."""
+        is_loss = [(run.get(key) or 0) < 0 or hides_gain(run, key) for run in runs]
+        cells = [_format_cell(run, key, format_size, per) for run in runs]
+        for word, side in zip(words, (True, False), strict=True):
+            own = [cell if loss == side else "" for cell, loss in zip(cells, is_loss, strict=True)]
+            if any(own):
+                rows.append(Row(label.replace("{}", word, 1), own))
+
     def add_savings(heading: str, suffix: str) -> None:
         heading = f"All commuters, {heading.lower()}" if in_traffic else heading
         rows.append(Row(heading, []))
-        add_row("Hours of travel saved", f"minutes_saved{suffix}", _format_signed, per=60)
+        add_balance("Hours of travel {}", f"minutes_saved{suffix}")
         if has_modes(summary):
-            add_row("Benefit, in hours of driving", f"cost_saved{suffix}", _format_signed, per=60)
+            add_balance("{}, in hours of driving", f"cost_saved{suffix}", ("Loss", "Benefit"))
         elif not is_time:
-            add_row(f"Cost saved, {unit}", f"cost_saved{suffix}", _format_signed)
+            add_balance(f"Cost {{}}, {unit}", f"cost_saved{suffix}", ("added", "saved"), per=1)
         elif units != ["minutes"]:
             has_hours = rows[-1].label != heading
-            label = "The same, counting tolls as time" if has_hours else "Generalised hours saved"
-            add_row(label, f"cost_saved{suffix}", _format_signed, per=60)
+            label = "Hours {}, counting tolls as time" if has_hours else "Generalised hours {}"
+            add_balance(label, f"cost_saved{suffix}")
         add_row("Workers better off", f"better_off{suffix}")
         add_row("Workers worse off", f"worse_off{suffix}")
 
@@ -156,11 +177,11 @@ def tabulate_comparison(summary: Figures) -> list[Row]:
     if newcomers := list_newcomer_rows(summary, unit):
         rows += [Row(*row) for row in (*newcomers, ("All other commutes", []))]
         add_row("Change in their mean", _OF_OTHERS, format_change)
-    add_savings("If everyone keeps their job", _KEEPING)
+    add_savings("If everyone keeps their job", KEEPING)
     add_savings("After workers and jobs re-match", "")
     by_car = " by car" if has_modes(summary) else ""
-    add_row(f"Change in km travelled{by_car}", "km_change", _format_signed)
-    add_row("Change in tolls paid", "tolls_change", _format_signed, always=False)
+    add_row(f"Change in km travelled{by_car}", "km_change", format_signed)
+    add_row("Change in tolls paid", "tolls_change", format_signed, always=False)
     add_row("Workers who change job", "changed_job")
     add_row("Of them, by knock-on", "knock_on", always=False)
     add_row("Would change with no edit", "changed_job_without_edit", always=False)
@@ -168,12 +189,12 @@ def tabulate_comparison(summary: Figures) -> list[Row]:
         rows.append(Row(heading, []))
         for label, key, kind in of_modes:
             add_row(
-                label, key, {"%": "{:.1%}".format, "+": _format_signed}.get(kind, _format_count)
+                label, key, {"%": "{:.1%}".format, "+": format_signed}.get(kind, format_count)
             )
     for heading, ending, show in (
         ("All vehicles in the period", "", format_total),
-        ("Their change, if everyone keeps their job", f"_change{_KEEPING}", _format_signed),
-        ("Their change, after re-matching", "_change", _format_signed),
+        ("Their change, if everyone keeps their job", f"_change{KEEPING}", format_signed),
+        ("Their change, after re-matching", "_change", format_signed),
     ):
         rows += [Row(heading, [])] if in_traffic else []
         for total, label in _VEHICLE_TOTALS.items():
@@ -185,8 +206,8 @@ def tabulate_groups(scenario: Figures) -> list[Row]:
     """Return each group's change in mean commute, and its workers better and worse off."""
     columns = {
         "mean_cost_change": format_change,
-        "better_off": _format_count,
-        "worse_off": _format_count,
+        "better_off": format_count,
+        "worse_off": format_count,
     }
     # One group's loss frees jobs for the others, so the whole scenario's losses decide.
     losses = {key: scenario.get(key) for key in (*_CUT_OFF, "lost_job", "found_job")}
@@ -199,23 +220,21 @@ def tabulate_groups(scenario: Figures) -> list[Row]:
 def format_part(figures: Figures, scenario: Figures, key: str) -> str:
     """Write a figure of some of a scenario's workers, with the marks that its losses call for."""
     if key in ("cut_off", "lost_job", "found_job"):
-        return _format_count(figures.get(key) or 0)
+        return format_count(figures.get(key) or 0)
     whole = [*_CUT_OFF, "lost_job", "found_job", "vehicle_km"]
     run = {**figures, **{name: scenario[name] for name in whole if name in scenario}}
-    return _format_cell(run, key, format_change if key.startswith("mean") else _format_count)
+    return _format_cell(run, key, format_change if key.startswith("mean") else format_count)
 
 
 def _format_cell(run: Figures, key: str, show: Callable[[float], str], per: float = 1) -> str:
     """Write a figure in units of `per`, with its ± and its marks."""
     if run.get(key) is None:
         return ""
-    value, mark, figure = run[key] / per, "", key.removesuffix(_KEEPING)
-    is_cut_off = any((run.get(name) or 0) >= _SOMEONE for name in _CUT_OFF)
-    if describe_loss(run) and (figure == key or is_cut_off):
-        # With no traffic, those who keep their job gain nothing from the trips that end.
-        if value * _FLATTERED.get(figure if "vehicle_km" in run else key, 0) > 0:
-            return _WITHHELD
-        mark = "*" if figure in _UNDERSTATED else ""
+    value, mark, figure = run[key] / per, "", key.removesuffix(KEEPING)
+    if hides_gain(run, key) and value * _FLATTERED.get(figure, 0) > 0:
+        return _WITHHELD
+    if _leaves_some_out(run, key) and figure in _UNDERSTATED:
+        mark = "*"
     text, noise = show(value), (run.get(f"{key}_noise") or 0) / per
     if not (doubt := (run.get(f"{key}_convergence") or 0) / per):
         return text + (f" ±{show(noise).lstrip('+')}" if noise else "") + mark
@@ -229,7 +248,8 @@ def _count_workers(workers: float) -> str:
     return counted(round(workers, 0 if workers >= 10 else 1), "worker")
 
 
-def _format_count(value: float) -> str:
+def format_count(value: float) -> str:
+    """Write a count of people: whole, unless they are few."""
     return f"{value:z,.0f}" if value >= 10 or round(value, 1) % 1 == 0 else f"{value:z.1f}"
 
 
@@ -238,5 +258,11 @@ def format_change(value: float, decimals: int = 3) -> str:
     return f"{value:+,.{decimals}f}" if round(value, decimals) else "0"
 
 
-def _format_signed(value: float) -> str:
+def format_signed(value: float) -> str:
+    """Write a change with its sign, to fewer decimals the larger it is."""
     return format_change(value, 0 if abs(value) >= 100 else 1 if abs(value) >= 1 else 2)
+
+
+def format_size(value: float) -> str:
+    """Write the size of a change, for words to give its direction."""
+    return format_signed(abs(value)).lstrip("+")

@@ -1,19 +1,41 @@
-// Draws the candidate sites, each as its rank.
-function drawSites(page, { view, streets, land, sites }) {
-  const map = L.map(page.querySelector("#sites .differences"), { preferCanvas: true, zoomSnap: 0.1, scrollWheelZoom: false, dragging: !L.Browser.mobile });
-  const decode = decoderFor(view), middle = (view[0][1] + view[1][1]) / 2;
-  map.attributionControl.setPrefix(false);
-  if (streets.main.length || streets.minor.length) map.attributionControl.addAttribution(CREDIT);
-  map.fitBounds(view, { padding: [24, 24], maxZoom: 16, animate: false });
-  L.control.scale().addTo(map);
-  land.filter((rings) => rings.length).forEach((rings) =>
-    L.polygon(rings.map(decode), { color: "#aab2bb", weight: 0.4, fillColor: "#fbfbfb", fillOpacity: 1, interactive: false }).addTo(map));
-  for (const [kind, opacity, weight] of [["minor", 0.14, 0.6], ["main", 0.28, 1.1]])
-    L.polyline(streets[kind].map(decode), { color: "rgb(70 65 60)", opacity, weight, interactive: false }).addTo(map);
-  sites.forEach(({ text, rank, place: [lat, lon], colour }, at) => {
-    const disc = element("div", "", rank ?? "\u00d7");
-    disc.style.cssText = `width: 24px; border: 4px solid ${rank ? colour : "#111"}; border-radius: 50%; outline: 1px solid #555; background: #fff; font: 700 12px/24px system-ui, sans-serif; text-align: center; box-sizing: content-box`;
-    L.marker([lat, lon + 360 * Math.round((middle - lon) / 360)], { icon: L.divIcon({ html: disc, className: "", iconSize: [32, 32] }), zIndexOffset: 1000 * at })
-      .bindTooltip(() => textLines(text)).addTo(map);
+// Draws the candidate sites, each as its rank. A site's name in a table goes to it.
+function drawSites(page, { view, streets, zones, sites, creditsOpenStreetMap }) {
+  const section = page.querySelector("#sites"), map = makePageMap(section.querySelector(".differences"));
+  const goHome = () => map.fitBounds(view, { padding: [36, 36], maxZoom: 16, animate: false }), middle = (view[0][1] + view[1][1]) / 2;
+  furnish(map, creditsOpenStreetMap);
+  goHome();
+  const plane = planeOf(map, view);
+  const all = sites.map((site) => ({ ...site, rank: site.rank ?? "\u00d7", place: [site.place[0], site.place[1] + 360 * Math.round((middle - site.place[1]) / 360)] }));
+  let pins = [];
+  plane.sheet((pen, frame) => {
+    onPlane(pen, frame, (stroke) => {
+      for (const { path } of zones.outline.filter((rings) => rings.length).map((rings) => shapeOn(plane, rings, true))) {
+        Object.assign(pen, { fillStyle: UNCHANGED }).fill(path, "evenodd");
+        stroke(path, "#aab2bb", 0.4);
+      }
+      stroke(shapeOn(plane, streets.minor).path, "rgb(70 65 60 / 12%)", 0.6);
+      stroke(shapeOn(plane, streets.main).path, "rgb(70 65 60 / 28%)", 1);
+    });
+    // Only the best step aside for each other: there may be thousands.
+    const pixelOf = ({ place }) => frame.pixel(plane.point(place));
+    pins = [...placePins(all.slice(0, 20), pixelOf), ...all.slice(20).map((site) => ({ ...site, at: pixelOf(site), spot: pixelOf(site) }))];
+    paintPins(pen, pins);
+  })();
+  const pointing = addPointing(map, (place, reach) => {
+    const pixel = map.latLngToLayerPoint(place), away = ({ at, spot }) => Math.min(at.distanceTo(pixel), spot.distanceTo(pixel));
+    const [site] = pins.filter((pin) => away(pin) <= reach + 6).sort((a, b) => away(a) - away(b));
+    return site && { lines: site.text };
   });
+  function goTo(site) {
+    map.getContainer().scrollIntoView({ block: "nearest" });
+    map.setView(site.place, Math.max(map.getZoom(), 13), { animate: false });
+    pointing.show(site.place, site.text);
+  }
+  addSearch(map, "Find a site", () => all.map((site) => ({ ...site, detail: site.text[1] })), goTo);
+  addButtons(map, [["home", "Back to the first view", goHome], ["save", "Save as an image", () => savePicture(map, "Sites", [section.querySelector(".legend")])]]);
+  section.addEventListener("click", ({ target }) => {
+    const site = all.find(({ name }) => name === target.closest("[data-site]")?.dataset.site);
+    if (site) goTo(site);
+  });
+  for (const type of ["resize", "beforeprint", "afterprint"]) addEventListener(type, () => map.invalidateSize({ animate: false }));
 }
