@@ -188,9 +188,7 @@ def tabulate_comparison(summary: Figures) -> list[Row]:
     for heading, of_modes in list_mode_rows(runs):
         rows.append(Row(heading, []))
         for label, key, kind in of_modes:
-            add_row(
-                label, key, {"%": "{:.1%}".format, "+": format_signed}.get(kind, format_count)
-            )
+            add_row(label, key, {"%": "{:.1%}".format, "+": format_signed}.get(kind, format_count))
     for heading, ending, show in (
         ("All vehicles in the period", "", format_total),
         ("Their change, if everyone keeps their job", f"_change{KEEPING}", format_signed),

@@ -121,7 +121,9 @@ def _describe_total(scenario: Figures, ending: str, units: Units) -> str:
     return f"commuters {'save' if saved > 0 else 'lose'} {_format_total(saved, units)}"
 
 
-def _name_most_affected(districts: pd.DataFrame, scenario: Figures, ending: str, units: Units) -> str:
+def _name_most_affected(
+    districts: pd.DataFrame, scenario: Figures, ending: str, units: Units
+) -> str:
     """Name the district that loses most and the one that gains most, if either matters."""
     if (key := f"cost_saved{ending}") not in districts:
         return ""

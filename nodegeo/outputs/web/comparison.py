@@ -9,7 +9,13 @@ from markupsafe import Markup
 
 from nodegeo.outputs.access_rows import explain_newcomers, tabulate_group_access
 from nodegeo.outputs.access_text import explain_access
-from nodegeo.outputs.captions import describe_method_plainly, has_traffic, list_pages
+from nodegeo.outputs.captions import (
+    describe_method_plainly,
+    format_date,
+    has_traffic,
+    list_pages,
+    uses_openstreetmap,
+)
 from nodegeo.outputs.comparison_table import (
     CONVERGENCE_NOTE,
     IN_DOUBT,
@@ -23,7 +29,6 @@ from nodegeo.outputs.gis.rules import EDIT_LABELS
 from nodegeo.outputs.mode_text import explain_mode_changes
 from nodegeo.outputs.scenario_text import describe_scenario
 from nodegeo.outputs.traffic_text import describe_gap, describe_scope
-from nodegeo.outputs.web.differences import uses_openstreetmap
 from nodegeo.outputs.web.districts import gather_district_changes
 from nodegeo.outputs.web.pages import render_head, render_script, render_template
 from nodegeo.outputs.web.rankings import rank_places
@@ -80,7 +85,10 @@ def render_comparison(
             ]
             rankings = rank_places(scenario, base, *own)
         groups = [[row.label, *row.cells] for row in tabulate_groups(scenario)]
-        tables = [[_GROUP_HEADS, *groups] if groups else [], tabulate_group_access(summary, scenario)]
+        tables = [
+            [_GROUP_HEADS, *groups] if groups else [],
+            tabulate_group_access(summary, scenario),
+        ]
         return {
             "figures": scenario,
             "story": describe_scenario(scenario, base, districts),
@@ -100,6 +108,7 @@ def render_comparison(
         mode_note=explain_mode_changes(summary),
         in_doubt=IN_DOUBT,
         credits_openstreetmap=uses_openstreetmap(base),
+        date=format_date(base),
         fit=describe_base_fit(base["fit"]),
         access=explain_access(summary) if "accessibility" in summary else "",
         newcomers=explain_newcomers(summary),

@@ -9,11 +9,18 @@ import pandas as pd
 import shapely
 
 from nodegeo.inputs.gis import DEGREES
-from nodegeo.outputs.captions import has_traffic, name_commute_unit
+from nodegeo.outputs.captions import has_traffic, name_commute_unit, uses_openstreetmap
 from nodegeo.outputs.comparison_table import ENDED_TRIPS, KEEPING, describe_loss, hides_gain
 from nodegeo.outputs.district_text import can_tabulate, list_largest, tabulate_gains
 from nodegeo.outputs.gis.commute_classes import choose_commute_limits
-from nodegeo.outputs.gis.rules import BLUES, DARKEST, EDIT_LABELS, REDS, choose_change_limits, select_finite
+from nodegeo.outputs.gis.rules import (
+    BLUES,
+    DARKEST,
+    EDIT_LABELS,
+    REDS,
+    choose_change_limits,
+    select_finite,
+)
 from nodegeo.outputs.layers import (
     CENTRE_COLUMNS,
     ZONE_COSTS,
@@ -104,7 +111,10 @@ def build_difference_data(
             "newZones": backdrop.pack_zones(new, view),
             "zones": {column: _round(figures[column], 3) for column in ZONE_FIGURES},
             "access": pack_count_changes(
-                figures, "jobs_with_decay", "Jobs in reach", "the jobs in reach, the nearer counting more"
+                figures,
+                "jobs_with_decay",
+                "Jobs in reach",
+                "the jobs in reach, the nearer counting more",
             ),
             "reason": list(drop_speck_reasons(figures["reason"].fillna("").astype(str), figures)),
             "flows": _pack_flow_changes(changes["flow_changes"], all_zones),
@@ -127,11 +137,6 @@ def build_difference_data(
     }
 
 
-def uses_openstreetmap(summary: Mapping[str, Any]) -> bool:
-    """Tell whether a run's streets are OpenStreetMap's."""
-    return bool(summary["network"])
-
-
 def _pack_districts(
     scenario: Mapping[str, Any],
     base: Mapping[str, Any],
@@ -149,7 +154,9 @@ def _pack_districts(
         "districts": [
             {
                 "name": name,
-                "lines": [f"{head}: {cell}" for head, cell in zip(heads, own, strict=True) if cell][1:],
+                "lines": [f"{head}: {cell}" for head, cell in zip(heads, own, strict=True) if cell][
+                    1:
+                ],
             }
             for name, own in zip(names, cells, strict=True)
         ],

@@ -88,7 +88,11 @@ def rank_places(
         if len(rows := select(districts, total, SLIGHTEST)):
             table = tabulate(
                 rows,
-                {units.total.capitalize(): lambda row: _tell(row[total] / units.per, "saved", "lost")},
+                {
+                    units.total.capitalize(): lambda row: _tell(
+                        row[total] / units.per, "saved", "lost"
+                    )
+                },
                 lambda at: {"name": names[at], "detail": "", "key": f"district:{names[at]}"},
             )
             note = f"{basis}: their residents, on one trip to work{units.counting}."
@@ -99,7 +103,11 @@ def rank_places(
         table = tabulate(
             rows,
             {"Workers": lambda row: format_count(row["workers"])},
-            lambda at: {"name": labels[at], "detail": within[at] if within else "", "key": f"zone:{at}"},
+            lambda at: {
+                "name": labels[at],
+                "detail": within[at] if within else "",
+                "key": f"zone:{at}",
+            },
         )
         note = "" if rankings else f"{basis}: their residents, on one trip to work{units.counting}."
         rankings.append(table | {"kind": "Zone", "note": note})
@@ -124,7 +132,9 @@ def rank_roads(scenario: Figures, base: Figures, stretches: gpd.GeoDataFrame) ->
     names = name_streets(rows).fillna("")
     is_unnamed = names == rows["highway"].fillna("")
     rows = rows.assign(
-        name=names.where(~is_unnamed, "Unnamed " + (names.str.replace("_", " ") + " road").str.strip()),
+        name=names.where(
+            ~is_unnamed, "Unnamed " + (names.str.replace("_", " ") + " road").str.strip()
+        ),
         is_unnamed=is_unnamed,
         before=rows.get(f"{before}_both_ways", rows[before]),
         change=rows.get(f"{change}_both_ways", rows[change]),
@@ -141,7 +151,9 @@ def rank_roads(scenario: Figures, base: Figures, stretches: gpd.GeoDataFrame) ->
             peak = road.iloc[0]
             road = road[road["change"].abs() >= abs(peak["change"]) / 2]
             road = road.head(1) if peak["is_unnamed"] else road
-            ranked.append(_make_line_row(name, peak["before"], peak["change"], road, "road", ranked))
+            ranked.append(
+                _make_line_row(name, peak["before"], peak["change"], road, "road", ranked)
+            )
     who = f"Vehicles in {name_period(base['traffic'])}" if in_traffic else "Commuters"
     note = f"{who}, both ways, where each road changes most, once workers and jobs re-match."
     note += f" {ENDED_TRIPS}" if describe_loss(scenario) else ""
@@ -154,7 +166,9 @@ def rank_routes(routes: gpd.GeoDataFrame | None) -> list[Ranking]:
     if routes is not None:
         routes = routes[routes["change"].abs() >= SOMEONE]
         routes = routes.sort_values("change", key=abs, ascending=False, kind="stable").head(_MOST)
-        for at, (name, before, change) in enumerate(routes[["route", "riders_base", "change"]].to_numpy()):
+        for at, (name, before, change) in enumerate(
+            routes[["route", "riders_base", "change"]].to_numpy()
+        ):
             ranked.append(_make_line_row(name, before, change, routes.iloc[[at]], "route", ranked))
     return _make_line_ranking("Route", "Riders", ranked, RIDERSHIP_NOTE)
 
@@ -177,5 +191,9 @@ def _make_line_row(
 
 
 def _make_line_ranking(kind: str, who: str, rows: list[Figures], note: str) -> list[Ranking]:
-    ranking = {"kind": kind, "title": f"{kind}s most affected", "heads": [f"{who} before", "Change"]}
+    ranking = {
+        "kind": kind,
+        "title": f"{kind}s most affected",
+        "heads": [f"{who} before", "Change"],
+    }
     return [ranking | {"rows": rows, "note": note}] if rows else []

@@ -2,7 +2,7 @@
 function makePageMap(frame) {
   // One finger scrolls the page, and two move the map.
   const dragging = !matchMedia("(pointer: coarse)").matches;
-  frame.map = L.map(frame, { zoomSnap: 0.1, zoomControl: false, scrollWheelZoom: false, trackResize: false, dragging });
+  frame.map = L.map(frame, { zoomSnap: 0.1, zoomControl: false, scrollWheelZoom: false, trackResize: false, keyboardPanDelta: 32, dragging });
   L.control.zoom({ position: "topright" }).addTo(frame.map);
   L.control.scale().addTo(frame.map);
   return frame.map;
