@@ -31,6 +31,8 @@ class Story(NamedTuple):
 
     loss: str
     effect: str
+    #: The districts that lose and gain most.
+    where: str
     more: str
 
 
@@ -43,13 +45,15 @@ class Units(NamedTuple):
     each: str
     #: What the cost counts besides time, as the end of a phrase.
     counting: str
+    #: Whether it is a worth, of which one has more or less, and not time that is spent.
+    is_worth: bool = False
 
 
 def choose_units(scenario: Figures, base: Figures) -> Units:
     """Return hours and minutes where the cost is a time, and otherwise its own unit."""
     unit = scenario["cost_unit"]
     if has_modes(base):
-        return Units("hours", 60, "minutes", ", counting all modes as time spent driving")
+        return Units("hours", 60, "minutes", ", valued as time spent driving", is_worth=True)
     if unit == "generalised minutes":
         return Units("hours", 60, "minutes", ", counting tolls and other costs as time")
     return Units("hours", 60, unit, "") if unit == "minutes" else Units(unit, 1, unit, "")
@@ -75,25 +79,37 @@ def describe_scenario(scenario: Figures, base: Figures, districts: pd.DataFrame 
     if districts is not None and can_tabulate(districts):
         own = pd.DataFrame(districts[districts["scenario"] == scenario["name"]])
     loss = describe_loss(scenario)
-    more = [_name_most_affected(own, scenario, ending, units), _describe_riders(scenario)]
+    more = [_describe_riders(scenario)]
     if ending and (total := _describe_total(scenario, "", units)):
         more.append(f"Once workers and jobs re-match, {total}.")
     return Story(
         f"{loss} {_name_most_cut_off(own)}".strip() if loss else "",
         f"{_describe_newcomers(scenario)} {_describe_effect(scenario, ending, units)}".strip(),
+        _name_most_affected(own, scenario, ending, units),
         " ".join(filter(None, more)),
     )
+
+
+def describe_briefly(scenario: Figures, base: Figures) -> str:
+    """Give the total gain or loss alone, for a list of scenarios that cut nobody off."""
+    units, ending = choose_units(scenario, base), choose_ending(scenario)
+    if not (total := _describe_total(scenario, ending, units)):
+        return describe_scenario(scenario, base, None).effect
+    earlier = scenario["compared_with"]
+    start = "In all" if earlier == "base" else f"Compared with {earlier}"
+    words = f"{start}, {total} on one trip to work{units.counting}."
+    return f"{_describe_newcomers(scenario)} {words}".strip()
 
 
 def _describe_effect(scenario: Figures, ending: str, units: Units) -> str:
     worse, better = (scenario.get(f"{side}_off{ending}") or 0 for side in ("worse", "better"))
     is_hidden = hides_gain(scenario, f"better_off{ending}")
     sides = [(worse, "worse"), (0 if is_hidden else better, "better")]
+    sides = sorted((each for each in sides if each[0] >= SOMEONE), reverse=True)
     people = [
         f"{_count(count, 'commuter')} {'is' if format_count(count) == '1' else 'are'} {side} off"
-        for count, side in sorted(sides, reverse=True)
-        if count >= SOMEONE
-    ]
+        for count, side in sides[:1]
+    ] + [f"{format_count(count)} {side} off" for count, side in sides[1:]]
     total = _describe_total(scenario, ending, units)
     if not people and not total:
         if describe_loss(scenario):
@@ -106,8 +122,10 @@ def _describe_effect(scenario: Figures, ending: str, units: Units) -> str:
         when = "Of those who can still reach their job"
     if scenario["compared_with"] != "base":
         when = f"Compared with {scenario['compared_with']}, {when[0].lower()}{when[1:]}"
-    if not (people and total):
-        return f"{when}, {' and '.join(people) or total}."
+    if not total:
+        return f"{when}, {' and '.join(people)}."
+    if not people:
+        return f"{when}, {total} on one trip to work{units.counting}."
     return f"{when}, {' and '.join(people)}. In all, {total} on one trip to work{units.counting}."
 
 
@@ -118,7 +136,8 @@ def _describe_total(scenario: Figures, ending: str, units: Units) -> str:
         return ""
     if abs(saved) <= sum(scenario.get(f"{key}_{kind}") or 0 for kind in ("noise", "convergence")):
         return "there is no clear gain or loss"
-    return f"commuters {'save' if saved > 0 else 'lose'} {_format_total(saved, units)}"
+    gain, lose = ("gain the worth of", "lose the worth of") if units.is_worth else ("save", "lose")
+    return f"commuters {gain if saved > 0 else lose} {_format_total(saved, units)}"
 
 
 def _name_most_affected(

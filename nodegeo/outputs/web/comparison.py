@@ -27,7 +27,7 @@ from nodegeo.outputs.district_text import Cells
 from nodegeo.outputs.forecast_text import describe_base_fit
 from nodegeo.outputs.gis.rules import EDIT_LABELS
 from nodegeo.outputs.mode_text import explain_mode_changes
-from nodegeo.outputs.scenario_text import describe_scenario
+from nodegeo.outputs.scenario_text import describe_briefly, describe_scenario
 from nodegeo.outputs.traffic_text import describe_gap, describe_scope
 from nodegeo.outputs.web.districts import gather_district_changes
 from nodegeo.outputs.web.pages import render_head, render_script, render_template
@@ -92,6 +92,7 @@ def render_comparison(
         return {
             "figures": scenario,
             "story": describe_scenario(scenario, base, districts),
+            "brief": describe_briefly(scenario, base),
             "rankings": rankings,
             "groups": list(filter(None, tables)),
             "districts": by_district.get(scenario["name"]),

@@ -105,7 +105,7 @@ def build_difference_data(
                 },
             },
             "unit": name_commute_unit(summary, scenario["cost_unit"]),
-            "gainUnit": "minutes of driving, by the logsum of all modes," * has_modes(summary),
+            "gainUnit": "the cost of all modes, valued as minutes of driving," * has_modes(summary),
             "traffic": pack_traffic_changes(stretches),
             "caution": ENDED_TRIPS if describe_loss(scenario) else "",
             "newZones": backdrop.pack_zones(new, view),
@@ -221,8 +221,8 @@ def _pack_edits(edits: gpd.GeoDataFrame) -> list[dict[str, Any]]:
         packed.append(
             {
                 "kind": edit.kind,
-                "label": (label := EDIT_LABELS.get(edit.kind, "zones edited")),
-                "text": [f"{label.capitalize()}: {edit.touched}"],
+                "label": EDIT_LABELS.get(edit.kind, "zones edited"),
+                "touched": edit.touched,
                 "lines": pack_lines(
                     backdrop.Simplifier(lines).simplify(_MAX_EDIT_POINTS // len(edits))
                 ),

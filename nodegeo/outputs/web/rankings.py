@@ -24,7 +24,7 @@ from nodegeo.outputs.comparison_table import (
     hides_gain,
 )
 from nodegeo.outputs.district_text import can_tabulate
-from nodegeo.outputs.layers import label_zones
+from nodegeo.outputs.layers import label_zones, list_zone_names
 from nodegeo.outputs.mode_text import RIDERSHIP_NOTE
 from nodegeo.outputs.scenario_text import SLIGHTEST, choose_ending, choose_units
 from nodegeo.outputs.traffic_text import name_period
@@ -34,10 +34,10 @@ from nodegeo.outputs.web.packing import pack_lines
 Figures = Mapping[str, Any]
 Ranking = dict[str, Any]
 
-_MOST, _MOST_RELIEVED = 5, 3
+_MOST, _MOST_ROADS = 5, 8
 _ENDED = {"cut_off": "Cut off", "lost_job": "Left without a job"}
 # A change under this share of the greatest is no finding, nor is a mean that rounds to none.
-_FAINTEST, _LEAST_MEAN = 0.01, 0.005
+_FAINTEST, _FAINTEST_ROAD, _LEAST_MEAN = 0.01, 0.05, 0.005
 
 
 def rank_places(
@@ -82,33 +82,27 @@ def rank_places(
             "rows": [{**names(at), "cells": cells.loc[at].tolist()} for at in rows.index],
         }
 
-    rankings = []
+    rankings, gain = [], "gained" if units.is_worth else "saved"
     if districts is not None and can_tabulate(districts):
         names = districts["district"].tolist()
         if len(rows := select(districts, total, SLIGHTEST)):
             table = tabulate(
                 rows,
-                {
-                    units.total.capitalize(): lambda row: _tell(
-                        row[total] / units.per, "saved", "lost"
-                    )
-                },
+                {units.total.capitalize(): lambda row: _tell(row[total] / units.per, gain, "lost")},
                 lambda at: {"name": names[at], "detail": "", "key": f"district:{names[at]}"},
             )
             note = f"{basis}: their residents, on one trip to work{units.counting}."
             rankings.append(table | {"kind": "District", "note": note})
     if len(rows := select(zones, mean, _LEAST_MEAN)):
-        labels = label_zones(zones)
-        within = zones["district"].fillna("").tolist() if rankings and "district" in zones else None
-        table = tabulate(
-            rows,
-            {"Workers": lambda row: format_count(row["workers"])},
-            lambda at: {
-                "name": labels[at],
-                "detail": within[at] if within else "",
-                "key": f"zone:{at}",
-            },
-        )
+        labels = list_zone_names(zones) or label_zones(zones)
+
+        def name_zone(at: int) -> Figures:
+            zone = zones.iloc[at]
+            name, within = labels[at] or zone["zone"], zone.get("district") if rankings else ""
+            details = [each for each in (within, zone["zone"]) if pd.notna(each) and each != name]
+            return {"name": name, "detail": ", ".join(filter(None, details)), "key": f"zone:{at}"}
+
+        table = tabulate(rows, {"Workers": lambda row: format_count(row["workers"])}, name_zone)
         note = "" if rankings else f"{basis}: their residents, on one trip to work{units.counting}."
         rankings.append(table | {"kind": "Zone", "note": note})
     return [each | {"title": f"{each['kind']}s most affected"} for each in rankings]
@@ -140,13 +134,13 @@ def rank_roads(scenario: Figures, base: Figures, stretches: gpd.GeoDataFrame) ->
         change=rows.get(f"{change}_both_ways", rows[change]),
     )[~(is_unnamed & names.str.endswith("_link"))]
     size = rows["change"].abs()
-    rows = rows[size >= max(SOMEONE, _FAINTEST * size.max())]
-    ranked = []
-    for sign, most in ((1, _MOST), (-1, _MOST_RELIEVED)):
+    rows = rows[size >= max(SOMEONE, _FAINTEST_ROAD * size.max())]
+    ranked: list[Figures] = []
+    for sign in (1, -1):
         side = rows[sign * rows["change"] > 0].sort_values(
             ["change", "metres"], key=abs, ascending=False, kind="stable"
         )
-        for name in side["name"].unique()[:most]:
+        for name in side["name"].unique()[: min(_MOST, _MOST_ROADS - len(ranked))]:
             road = side[side["name"] == name]
             peak = road.iloc[0]
             road = road[road["change"].abs() >= abs(peak["change"]) / 2]

@@ -28,7 +28,8 @@ function paintPins(pen, pins) {
     pen.beginPath();
     pen.moveTo(at.x, at.y);
     pen.lineTo(spot.x, spot.y);
-    for (const [strokeStyle, lineWidth] of [["#fff", 3], [INK, 1]]) Object.assign(pen, { strokeStyle, lineWidth }).stroke();
+    for (const [strokeStyle, lineWidth] of [["#fff", 2.2], [INK, 1]]) Object.assign(pen, { strokeStyle, lineWidth }).stroke();
+    disc(pen, at, 2.2, INK, "#fff", 0.8);
   }
   for (const { spot, rank, colour = INK } of [...pins].reverse()) {
     disc(pen, spot, 9, "#fff", colour, colour === INK ? 1.2 : 3);
@@ -140,7 +141,7 @@ function paintDifferences(map, { data, scenario, zones, districts, palette }, sc
     const rows = centres.map((_, row) => row), width = (row) => areas[row].box.getSize().x;
     const row = nearest((view.dots ?? []).map((each) => each.row), pixels + 4) ?? nearest(rows.filter((each) => !areas[each]), pixels + dot)
       ?? rows.filter((each) => areas[each] && plane.contains(areas[each], at)).sort((a, b) => width(a) - width(b))[0];
-    const lines = [...(row === undefined ? [] : zone(row).lines), ...(edit?.text ?? [])];
+    const lines = [...(row === undefined ? [] : zone(row).lines), ...(edit ? [`The edit: ${edit.label}`, edit.touched] : [])];
     return lines.length ? { lines } : undefined;
   }
 
