@@ -85,7 +85,7 @@ function showDifferences(map, given, views, { choice, legend, changed = () => {}
     if (!scene.chosen) return;
     const { rows, lines, centre, read } = scene.chosen;
     const places = lines?.flatMap(decode) ?? rows.flatMap((row) => [zones.centre[row], ...(rows.length > 1 ? [] : zones.outline[row].flatMap(decode))]);
-    fit(L.latLngBounds(places).pad(rows?.length === 1 ? 0.6 : 0.2), 14);
+    fit(L.latLngBounds(places).pad(rows?.length === 1 ? 0.6 : 0.2), lines ? 15 : 16);
     pointing.show(centre, read());
   }
 
