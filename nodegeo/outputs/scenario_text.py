@@ -27,7 +27,7 @@ SLIGHTEST = 0.3
 
 
 class Story(NamedTuple):
-    """A scenario's sentences. Any but `effect` may be empty."""
+    """A scenario's sentences. It has a `loss` or an `effect`, and the rest may be empty."""
 
     loss: str
     effect: str
@@ -113,7 +113,7 @@ def _describe_effect(scenario: Figures, ending: str, units: Units) -> str:
     total = _describe_total(scenario, ending, units)
     if not people and not total:
         if describe_loss(scenario):
-            return "Other commutes are not longer on the whole."
+            return ""
         if (moved := scenario.get("changed_job") or 0) >= SOMEONE:
             return f"Commutes are about the same, with a change of job for {format_count(moved)}."
         return "No commute changes enough to count."

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from nodegeo._utils.text import listing
 from nodegeo.inputs.gis import DEGREES
 from nodegeo.outputs.captions import has_traffic
 from nodegeo.outputs.comparison_table import (
@@ -19,7 +20,6 @@ from nodegeo.outputs.comparison_table import (
     SOMEONE,
     describe_loss,
     format_count,
-    format_signed,
     format_size,
     hides_gain,
 )
@@ -99,7 +99,8 @@ def rank_places(
         def name_zone(at: int) -> Figures:
             zone = zones.iloc[at]
             name, within = labels[at] or zone["zone"], zone.get("district") if rankings else ""
-            details = [each for each in (within, zone["zone"]) if pd.notna(each) and each != name]
+            details = [within if pd.notna(within) and within != name else ""]
+            details.append("" if name == zone["zone"] else f"zone {zone['zone']}")
             return {"name": name, "detail": ", ".join(filter(None, details)), "key": f"zone:{at}"}
 
         table = tabulate(rows, {"Workers": lambda row: format_count(row["workers"])}, name_zone)
@@ -140,18 +141,36 @@ def rank_roads(scenario: Figures, base: Figures, stretches: gpd.GeoDataFrame) ->
         side = rows[sign * rows["change"] > 0].sort_values(
             ["change", "metres"], key=abs, ascending=False, kind="stable"
         )
-        for name in side["name"].unique()[: min(_MOST, _MOST_ROADS - len(ranked))]:
-            road = side[side["name"] == name]
-            peak = road.iloc[0]
+        for names_of_road in _list_roads(side, min(_MOST, _MOST_ROADS - len(ranked))):
+            road = side[side["name"].isin(names_of_road)]
+            peak, (name, *others) = road.iloc[0], names_of_road
             road = road[road["change"].abs() >= abs(peak["change"]) / 2]
             road = road.head(1) if peak["is_unnamed"] else road
-            ranked.append(
-                _make_line_row(name, peak["before"], peak["change"], road, "road", ranked)
-            )
+            row = _make_line_row(name, peak["before"], peak["change"], road, "road", ranked)
+            ranked.append({**row, "detail": f"with {listing(others, 2)}" if others else ""})
     who = f"Vehicles in {name_period(base['traffic'])}" if in_traffic else "Commuters"
     note = f"{who}, both ways, where each road changes most, once workers and jobs re-match."
     note += f" {ENDED_TRIPS}" if describe_loss(scenario) else ""
     return _make_line_ranking("Road", "Vehicles" if in_traffic else "Commuters", ranked, note)
+
+
+def _list_roads(stretches: pd.DataFrame, most: int) -> list[list[str]]:
+    """Return the names of the first roads. One that only carries another's traffic on joins it.
+
+    So does one that is known only by the other's route number.
+    """
+    roads: list[list[str]] = []
+    known: dict[object, list[str]] = {}
+    for peak in stretches.drop_duplicates("name").to_dict("records"):
+        traffic = round(peak["before"]), round(peak["change"])
+        road = known.get(traffic) or known.get(peak["name"])
+        if road is None and len(roads) == most:
+            break
+        if road is None:
+            roads.append(road := [])
+        road.append(peak["name"])
+        known = {traffic: road, peak["ref"]: road} | known
+    return roads
 
 
 def rank_routes(routes: gpd.GeoDataFrame | None) -> list[Ranking]:
@@ -178,7 +197,10 @@ def _make_line_row(
         "name": name,
         "detail": "",
         "key": f"{kind}:{len(above)}",
-        "cells": [format_count(before), format_signed(change).replace("-", "\N{MINUS SIGN}")],
+        "cells": [
+            format_count(before),
+            ("+" if change > 0 else "\N{MINUS SIGN}") + format_count(abs(change)),
+        ],
         "place": shapely.get_coordinates(middle)[:, ::-1].round(5).ravel().tolist(),
         "lines": pack_lines(shapely.simplify(lines, 0.00005)),
     }

@@ -25,7 +25,9 @@ function showDifferences(map, given, views, { choice, legend, changed = () => {}
   const { data, scenario, zones, districts } = given, decode = decoderFor(data.view), [first] = Object.keys(views);
   const scene = { pins: [] }, made = {};
   const nearView = ([lat, lon]) => [lat, lon + 360 * Math.round(((data.view[0][1] + data.view[1][1]) / 2 - lon) / 360)];
-  const fit = (places, maxZoom) => map.fitBounds(places, { paddingTopLeft: [30, 66], paddingBottomRight: [50, 40], maxZoom, animate: false });
+  // Paper has no search box or buttons to keep clear of.
+  const margins = () => (document.body.classList.contains("printing") ? { padding: [20, 20] } : { paddingTopLeft: [24, 60], paddingBottomRight: [44, 30] });
+  const fit = (places, maxZoom) => map.fitBounds(places, { ...margins(), maxZoom, animate: false });
   furnish(map, data.creditsOpenStreetMap);
   fit(data.view, 16);
   const { repaint, under } = paintDifferences(map, given, scene), pointing = addPointing(map, under);

@@ -64,7 +64,10 @@ function paintDifferences(map, { data, scenario, zones, districts, palette }, sc
       pen.setLineDash(colour === INK && edit.kind === "close" ? [1 / frame.scale, 4 / frame.scale] : []);
       stroke(edit.shape.path, colour, isMany(edit) ? width / 3 : width);
     }));
-    edits.flatMap((edit) => ringsOf(edit, frame)).forEach((spot) => disc(pen, frame.pixel(spot), 11, "#0000", colour, Math.min(width, 5)));
+  }
+
+  function paintRings(pen, frame, looks) {
+    for (const spot of edits.flatMap((edit) => ringsOf(edit, frame))) looks.forEach((look) => disc(pen, frame.pixel(spot), 11, "#0000", ...look));
   }
 
   const outlineOf = ({ home, work, width }, frame) => arrow(frame.pixel(centres[home]), frame.pixel(centres[work]), width, 0.35);
@@ -81,9 +84,10 @@ function paintDifferences(map, { data, scenario, zones, districts, palette }, sc
     const within = L.bounds(frame.pixel(frame.seen.min).add([2, 46]), frame.pixel(frame.seen.max).subtract([2, 20]));
     const places = districts.map(({ name, centre }) => ({ name, pixel: frame.pixel(plane.point(centre)) }));
     const near = centres.flatMap((centre, row) => (frame.seen.contains(centre) ? [row] : []));
-    const minor = near.length > 40 ? [] : near.map((row) => ({ name: zones.label[row].replace(/ \([^(]*$/, ""), pixel: frame.pixel(centres[row]), isMinor: true }));
+    // A zone is often named for a street, and would pass for that street's label on a map of roads.
+    const minor = near.length > 25 || !scene.view.fill ? [] : near.map((row) => ({ name: zones.label[row].replace(/, .*| \([^(]*$/, ""), pixel: frame.pixel(centres[row]), isMinor: true }));
     const buttons = L.bounds(L.point(within.max.x - 46, within.min.y), L.point(within.max.x, within.min.y + 110));
-    paintLabels(pen, [...places, ...minor], within, 12, [buttons, ...pins.map(({ box }) => box)]);
+    paintLabels(pen, [...places, ...minor], within, map.getSize().x < 450 ? 7 : 12, [buttons, ...pins.map(({ box }) => box)]);
   }
 
   const repaint = plane.sheet((pen, frame) => {
@@ -102,6 +106,7 @@ function paintDifferences(map, { data, scenario, zones, districts, palette }, sc
     paintZones(pen, frame, worst, view.fill);
     pen.restore();
     if (!view.strokes) paintEdits(pen, frame, INK, 1.3);
+    paintRings(pen, frame, [[HALO, 4], [INK, 1]]);
     onPlane(pen, frame, (stroke) => {
       if (chosen?.lines) [[INK, 13], ["#fff", 10]].forEach(([colour, width]) => stroke(shapeOn(plane, chosen.lines).path, colour, width));
       for (const { line, colour, width } of view.strokes ?? []) {

@@ -2,7 +2,7 @@
 // A stroke has a packed `line`, a `name`, a `change`, its `colour` and `width`, and `read()`.
 const TRAFFIC_VIEWS = {
   volume: { source: "volume", title: "Vehicles, after re-matching", what: "vehicles", words: ["fewer", "more"] },
-  diverted: { source: "keeping", title: "Vehicles, if everyone keeps their job", what: "vehicles", words: ["fewer", "more"] },
+  diverted: { source: "keeping", title: "Vehicles, if all keep their job", what: "vehicles", words: ["fewer", "more"] },
   delay: { source: "delay", title: "Delay, after re-matching", what: "hours of delay per km, for all vehicles", words: ["less", "more"] },
   speed: { source: "slowing", title: "Speed, after re-matching", what: "km/h, in the fuller direction", words: ["faster", "slower"] },
 };

@@ -51,6 +51,7 @@ function commuteView({ scenario, palette }, column, level) {
   const hasEnded = (row) => !level && losses.some(([counts, least]) => counts[row] >= least);
   const fills = change.map((by, row) => {
     if (hasEnded(row) && (by === null || by <= -limits[0])) return ENDED;
+    if (hasEnded(row) && by < limits[0] && losses.some(([counts, least]) => counts[row] >= 6 * least)) return ENDED;
     if (by === null) return NOT_COMPARED;
     if (Math.abs(by) <= (noise[row] ?? 0)) return UNCHANGED;
     return hidesGain && by <= -limits[0] ? FLATTERED : classes.shade(by);
@@ -109,7 +110,7 @@ function listZoneViews(given) {
   const commute = (title, column, isShown, level) => (differs(column) || isShown) && [title, () => commuteView(given, column, level)];
   const count = (title, view) => view?.change.some(Boolean) && [title, () => countView(given, view)];
   const views = {
-    keeping: commute("Commute, if everyone keeps their job", "mean_cost_change_keeping_jobs", counts("cut_off")),
+    keeping: commute("Commute, if all keep their job", "mean_cost_change_keeping_jobs", counts("cut_off")),
     rematched: commute("Commute, after re-matching", "mean_cost_change_same_workers", leadsWith === "rematched" || counts("lost_job", "found_job")),
     reach: count("Jobs in reach by transit", modes.reach),
     shift: count("Residents who go by transit", modes.shift),
