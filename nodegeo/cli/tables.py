@@ -25,7 +25,6 @@ from nodegeo.outputs.captions import (
 )
 from nodegeo.outputs.comparison_table import (
     CONVERGENCE_NOTE,
-    describe_loss,
     explain_losses,
     tabulate_comparison,
 )
@@ -47,6 +46,7 @@ from nodegeo.outputs.destination import (
 from nodegeo.outputs.forecast_text import describe_base_fit, describe_forecast
 from nodegeo.outputs.mode_text import explain_mode_changes, explain_modes, tabulate_modes
 from nodegeo.outputs.outside_text import list_means_by_side
+from nodegeo.outputs.scenario_text import describe_scenario
 from nodegeo.outputs.site_text import explain_sites, tabulate_sites
 from nodegeo.outputs.text_tables import (
     describe_calibration,
@@ -221,8 +221,7 @@ def show_comparison(
         say(summary["note"])
     for scenario in summary["scenarios"]:
         say(f"\n{scenario['name']}")
-        if loss := describe_loss(scenario):
-            say(f"  {loss}")
+        say(f"  {' '.join(filter(None, describe_scenario(scenario, base, districts)))}")
         for edit in scenario["edits"]:
             say(f"  {edit['kind']}: {edit['edit']}\n    {edit['touched']}")
 

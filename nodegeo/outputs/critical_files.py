@@ -67,9 +67,13 @@ def _render_page(
     drawn = links.head(_LINKS_DRAWN)
     lines, owner = shapely.get_parts(drawn.geometry.to_numpy(), return_index=True)
     packed = np.split(np.array(pack_lines(lines), dtype=object), np.flatnonzero(np.diff(owner)) + 1)
+    title, is_osm = f"{summary['title']}: critical links", summary.get("from_openstreetmap", True)
+    scripts = "address", "pointing", "search", "picture", "controls", "critical"
     data = {
         "view": view[:, ::-1].tolist(),
         "streets": pack_streets(StreetLines(streets, view)),
+        "title": title,
+        "creditsOpenStreetMap": is_osm,
         "colours": COLOURS,
         "limits": limits,
         "labelled": [each.link["rank"] for some in findings.values() for each in some[:5]],
@@ -84,13 +88,13 @@ def _render_page(
             for link, texts in zip(drawn.to_dict("records"), packed, strict=False)
         ],
     }
-    title = f"{summary['title']}: critical links"
     return render_template(
         "critical.html",
         title=title,
-        head=Markup(render_head(title, "page", "critical")),
-        script=Markup(render_script(["critical"], "drawCriticalLinks", '"map"', data)),
+        head=Markup(render_head(title, "controls", "page", "critical")),
+        script=Markup(render_script(scripts, "drawCriticalLinks", '"map"', data)),
         summary=summary,
+        credits_openstreetmap=is_osm,
         findings=findings,
         shown=_FINDINGS_SHOWN,
         others_shown=_OTHERS_SHOWN,

@@ -67,7 +67,7 @@ def describe_search(summary: Mapping[str, Any]) -> list[str]:
         scope = (
             f"Of {counts['stretches']:,} stretches of road {kind}, the {closed:,} busiest were "
             "closed in turn, both ways. The rest carry up to "
-            f"{format_figure(counts['busiest_not_closed'])} each, and may cut as many off: for "
+            f"{format_figure(counts['busiest_not_closed'])} each, and may cut as many off. For "
             'those too, set busiest = "all".'
         )
     hours = "Roads are taken to be empty, so a detour that would jam looks milder than it is."

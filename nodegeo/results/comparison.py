@@ -33,11 +33,8 @@ from nodegeo.outputs.destination import (
 from nodegeo.outputs.files import storable, write_csv, write_summary
 from nodegeo.outputs.gis.geopackage import Layer, write_geopackage
 from nodegeo.outputs.staging import check_closed, staged
-from nodegeo.outputs.web.comparison import (
-    build_difference_data,
-    build_difference_map,
-    render_comparison,
-)
+from nodegeo.outputs.web.comparison import build_difference_map, render_comparison
+from nodegeo.outputs.web.differences import build_difference_data
 from nodegeo.results.change_layers import (
     CHANGE_LAYERS,
     LONG_LAYERS,
@@ -332,7 +329,9 @@ def _write_differences(
     has_maps = comparison.base.costs.zones.is_placed
     data = _gather_map_data(comparison, _list_names(comparison)) if has_maps else None
     summaries = {name: run.summary for name, run in runs.items()}
-    page = render_comparison(summary, summaries, data, sites, comparison.district_changes)
+    page = render_comparison(
+        summary, summaries, data, comparison.zone_changes, comparison.district_changes, sites
+    )
     (folder / COMPARISON_PAGE).write_text(page, encoding="utf-8")
 
 

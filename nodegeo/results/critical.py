@@ -39,6 +39,7 @@ class CriticalSummary(Heading):
     """The contents of ``critical.json``."""
 
     mode: str
+    from_openstreetmap: bool
     cost_unit: str
     commuters: float
     critical_links: ClosureCounts

@@ -47,7 +47,7 @@ from nodegeo.outputs.layers import (
 from nodegeo.outputs.run_files import list_exports
 from nodegeo.outputs.staging import recover
 from nodegeo.outputs.text_tables import describe_calibration
-from nodegeo.outputs.web.comparison import ZONE_FIGURES
+from nodegeo.outputs.web.differences import ZONE_FIGURES
 from nodegeo.results.allocation import (
     Optimum,
 )

@@ -270,6 +270,7 @@ def _summarise(
         "method": model.settings.allocation.method,
         "draws": allocation.draws,
         "mode": model.streets.mode,
+        "from_openstreetmap": model.streets.is_osm,
         "cost_unit": solution.costs.unit,
         "commuters": float(allocation.flows["flow"].sum()),
         "critical_links": figures,

@@ -84,7 +84,7 @@ def test_a_change_has_its_doubt_and_is_marked_if_within_it(saved):
     row |= {"cost_saved_convergence": 120, "minutes_saved_noise": 60}
     assert list(cells(summary, REMATCHED).values()) == ["+4,667 ±1", "~+389 ±400", "+1,167"]
     commuters = cells(summary, "All commuters, after workers and jobs re-match")
-    assert commuters["Hours of travel saved"] == "-467 ±3"
+    assert commuters["Hours of travel lost"] == "467 ±3"
 
 
 def test_traffic_that_is_cut_off_is_no_saving(town):
@@ -106,7 +106,7 @@ def test_traffic_that_is_cut_off_is_no_saving(town):
         "not shown*"
     }
     commuters = cells(summary, "All commuters, if everyone keeps their job")
-    assert commuters["Hours of travel saved"] == "not shown*"
+    assert commuters["Hours of travel lost"] == "not shown*"
 
 
 def test_a_street_is_in_doubt_unless_its_volume_or_the_edit_explains_its_change():
@@ -155,8 +155,10 @@ def test_the_maps_show_volumes_speeds_and_their_changes(saved, browser_page):
     assert not painted(page, jammed)
 
     page.goto((saved / "comparison.html").as_uri())
-    captions = " ".join(page.locator("figcaption").all_inner_texts())
+    captions = page.inner_text("#zones-1 figcaption")
+    for view in ("volume", "delay", "speed", "loads"):
+        page.select_option("#lines-1 select", view)
+        captions += page.inner_text("#lines-1 figcaption")
     for expected in ("2,000 more", "hours of delay per km", "20 slower", "door to door"):
         assert expected in captions
-    page.locator("select").first.select_option("loads")
     assert not any(phrase in page.inner_text("body").lower() for phrase in UNTRUE)

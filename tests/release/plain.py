@@ -140,8 +140,16 @@ def plain_page(html):
             return {text for entry in value for text in texts(entry)}
         return {value} if isinstance(value, str) else set()
 
+    def sign(row):
+        mark = "+" if row[1] == "saved" else "-"
+        return re.sub(r"(<td[^>]*>)(?=\d)(?!0<)", rf"\1{mark}", row[0])
+
+    # A comparison's losses and gains now have a row each, where the release gave them signs.
+    html = re.sub(r"<bdi>(?:Hours|Generalised|Cost)[^<]* (lost|added|saved)\b.*?</tr>", sign, html)
     calls = re.findall(r'^\w+\(\w+, (\{".*\})\);$', html, re.MULTILINE)
     drawn = texts([json.loads(data) for data in calls])
+    # An edit as it was typed has moved from the map's tooltip to the appendix.
+    drawn = {text for text in drawn if not re.match(r'\w+: (\w+ = |")', text)}
     short = [text if len(text) < 20 else digest(np.array([text])) for text in drawn]
     figures = re.findall(r"<td[^>]*>\s*([^\w<]?[\d,]+(?:\.\d+)?%?)\s*<", html)
     return {

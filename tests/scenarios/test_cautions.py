@@ -40,9 +40,9 @@ def test_those_cut_off_lead_and_their_short_trips_are_no_saving(town):
 
     (figures,) = comparison.summary["scenarios"]
     figures["minutes_saved"] = 91_320
-    assert dict(tabulate_comparison(comparison.summary))["Hours of travel saved"][1] == "not shown*"
+    assert dict(tabulate_comparison(comparison.summary))["Hours of travel lost"][1] == "not shown*"
     figures |= {"cut_off": 0, "found_job": 6}
-    assert dict(tabulate_comparison(comparison.summary))["Hours of travel saved"][1] == "+1,522"
+    assert dict(tabulate_comparison(comparison.summary))["Hours of travel saved"][1] == "1,522"
 
 
 def test_a_change_that_rounds_to_nothing_has_no_sign():

@@ -14,7 +14,7 @@ from pytest import approx
 import nodegeo
 from nodegeo import InputError, NodegeoWarning, OutputError
 from nodegeo.results.comparison_files import name_folders
-from tests.towns import HOSTILE, line
+from tests.towns import line
 
 
 def test_keeping_jobs_beside_rematching(town):
@@ -231,44 +231,3 @@ def test_a_failed_save_leaves_the_earlier_comparison_whole(river, monkeypatch, f
         later.save(out)
     assert contents() == before
     assert (later.save(out) / "base" / "notes.txt").read_text() == "mine"
-
-
-def pixels(figure, test):
-    return figure.locator("canvas").evaluate(f"""async (canvas) => {{
-        await new Promise((done) => setTimeout(done, 200));
-        const {{ data }} = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
-        return data.filter((r, at) => {{
-            const g = data[at + 1], b = data[at + 2];
-            return at % 4 === 0 && data[at + 3] > 200 && {test};
-        }}).length;
-    }}""")
-
-
-RED, BLUE, YELLOW = "r > b + 60 && r > g + 40", "b > r + 40", "g > b + 100"
-
-
-def test_the_samples_page_shows_losses_gains_and_the_edits(project, open_map):
-    comparison = nodegeo.compare(project / "configs" / "coquimbo_scenarios.toml")
-    page = open_map(comparison, "comparison.html")
-    assert "Congestion is not modelled" in page.inner_text("body")
-    assert f"{comparison.table['mean_cost']['New bridge']:.2f}" in page.inner_text("#across")
-    closed, added = (page.locator(f"#scenario-{n} figure").first for n in (1, 2))
-    assert pixels(closed, RED) > 0 == pixels(closed, BLUE)
-    assert pixels(added, BLUE) > 0 == pixels(added, RED)
-    for view in closed.locator("option").all():
-        closed.locator("select").select_option(view.get_attribute("value"))
-        assert pixels(closed, YELLOW) > 0
-    closed.locator("select").select_option("loads")
-    assert min(pixels(closed, RED), pixels(closed, BLUE)) > 0
-
-
-def test_users_text_stays_text_on_the_page_and_the_notebooks_map(river, open_map):
-    river.ways[1][1]["name"] = river.rows[0]["id"] = HOSTILE
-    comparison = river.compare({"name": HOSTILE, "close": [2]}, {}, output={"title": HOSTILE})
-    page = open_map(comparison, "comparison.html")
-    assert page.locator("h2").first.inner_text() == HOSTILE
-    assert HOSTILE in page.locator("#scenario-1 li").inner_text()
-    assert "No difference" in page.inner_text("#scenario-2")
-    (river.folder / "one.html").write_text(comparison.map().get_root().render(), "utf-8")
-    page.goto((river.folder / "one.html").as_uri())
-    assert pixels(page, RED) > 0

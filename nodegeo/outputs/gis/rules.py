@@ -20,6 +20,8 @@ REDS = ("#fddbc7", "#f4a582", "#d6604d", "#b2182b")
 WARM = ("#fffce6", "#fff1bd", "#fee097", "#fdc87d", "#f9aa62")
 #: ColorBrewer's YlGnBu, for access. More is better, so it must not look like a longer commute.
 COOL = ("#ffffcc", "#c7e9b4", "#7fcdbb", "#41b6c4", "#2c7fb8")
+#: The red and the blue of a fifth class, for the few zones that change most.
+DARKEST = ("#67001f", "#053061")
 _NO_CHANGE, _NO_VALUE = "#fbfbfb", "#c4c8cc"
 #: For each dimension of shape, its name in a legend and in QGIS's expressions.
 _SHAPES = {POLYGON: ("Areas", "Polygon"), LINE: ("Lines", "Line"), POINT: ("Points", "Point")}
@@ -30,7 +32,7 @@ _MIN_COUNT = 0.5
 _LADDERS = ((1, 1.5, 2, 3, 5, 7), (1, 2, 5), (1, 3))
 # Sizes under this share of the greatest all look the same.
 _FAINTEST = 0.005
-_EDITS = {
+EDIT_LABELS = {
     "close": "closed",
     "add": "added",
     "toll": "toll changed",
@@ -291,7 +293,8 @@ def shade_changes(
         label, is_small = f"{label}, or within its noise", f"{is_small} OR NOT ({beyond_noise})"
         and_is_real = f" AND {beyond_noise}"
     shades = [(label, is_small, _NO_CHANGE)]
-    for band, red, blue in zip(_make_bands(limits)[1:], REDS, BLUES, strict=True):
+    colours = [*zip(REDS, BLUES, strict=True), DARKEST]
+    for band, (red, blue) in zip(_make_bands(limits)[1:], colours, strict=False):
         size = band.label(np.zeros(0))
         shades.insert(0, (f"longer by {size}", band.express(field) + and_is_real, red))
         shades.append((f"shorter by {size}", band.express(f"-{field}") + and_is_real, blue))
@@ -348,7 +351,7 @@ def build_edit_rules(rows: pd.DataFrame) -> list[Rule]:
     """Return a rule for each kind of edit that has a place, and each shape that it takes."""
     return [
         Rule(
-            _EDITS.get(kind, f"zones edited: {kind}"),
+            EDIT_LABELS.get(kind, f"zones edited: {kind}"),
             f'"kind" = {quote_text(kind)} AND {_express_dimension(dimension)}',
             qml.make_highlight(dimension, dotted=kind == "close"),
         )

@@ -13,6 +13,7 @@ from nodegeo.outputs.captions import has_traffic, name_commute_unit
 from nodegeo.outputs.comparison_table import ENDED_TRIPS, describe_loss
 from nodegeo.outputs.gis import qml, rules
 from nodegeo.outputs.gis.access import build_access_change_rules, list_access_labels, style_access
+from nodegeo.outputs.gis.commute_classes import choose_commute_limits
 from nodegeo.outputs.gis.counts import style_counts
 from nodegeo.outputs.gis.critical import style_critical_links, style_loaded_streets
 from nodegeo.outputs.gis.modes import (
@@ -255,8 +256,7 @@ def _express_beyond_noise(rows: pd.DataFrame, column: str, noise: str) -> str:
 def _style_zone_changes(layer: pd.DataFrame, summary: Summary) -> list[Style]:
     def build_rules(column: str, rows: pd.DataFrame, unit: str) -> list[Rule]:
         how, left_out = _MEAN_CHANGES[column]
-        changes = np.concatenate([select_finite(rows, name) for name in _MEAN_CHANGES])
-        limits = rules.choose_change_limits(changes)
+        limits = choose_commute_limits(rows)
         beyond_noise = _express_beyond_noise(rows, column, f"{column}_noise")
         shades = rules.shade_changes(column, limits, beyond_noise, "no commuters to compare")
         pins = []
