@@ -21,7 +21,7 @@ function drawFlowMap(map, data) {
   }
   const showBox = (box, withWhole) => map.setView(...fit(withWhole ? L.bounds([box.min, box.max, whole.min, whole.max]) : box, 15), { animate: false });
   // The first view is of all the zones, unless nearly everyone is in a far smaller part.
-  const findHome = () => [whole, core].map((box) => fit(box, 16)).reduce((wide, close) => (close[1] > wide[1] + 0.6 ? close : wide));
+  const findHome = () => [whole, core].map((box) => fit(box, 16)).reduce((wide, close) => (close[1] > wide[1] + 0.5 ? close : wide));
   const goHome = () => map.setView(...home, { animate: false });
 
   // A place with its main partners. One that lies far off is shown with the rest, not alone in the void.

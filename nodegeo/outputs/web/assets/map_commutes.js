@@ -95,16 +95,15 @@ function commutesView(page) {
     const between = level.noun === "area" ? `${number(level.centres.length)} areas of nearby zones` : `${level.noun}s`;
     const share = drawn.commuters / (places.people().matched || 1), isAll = count === table.count, listed = data.isCut && level !== places.districts ? "listed " : "";
     const which = isAll ? `every ${listed}flow` : `${number(count)} of ${number(table.count)} ${listed}flows`;
-    const hint = level === places.finest ? "" : " Zoom in for more.";
     return {
       gapOf: drawn.gapOf,
       keys: [{ title: `${places.who()}, from home to work`, swatches: drawn.arrowKey(INKS.flow) }, { title: `Live and work in one ${level.noun}`, swatches: drawn.circleKey }],
       list: {
-        title: "Largest flows in view", rows: drawn.rows,
-        note: table.count ? `Drawing ${which} between ${between} and within them: ${percent(isAll && share > 0.998 ? 1 : Math.min(0.999, share))} of commuters.${hint}` : "There are no commutes to draw.",
+        title: "Largest flows in view", rows: drawn.rows, hint: `Choose a place on the map for its own flows.${level === places.finest || state.level ? "" : " Zoom in for more detail."}`,
+        note: table.count ? `Drawing ${which} between ${between} and within them: ${percent(isAll && share > 0.998 ? 1 : Math.min(0.999, share))} of commuters.` : "There are no commutes to draw.",
       },
     };
   }
 
-  return { paint, under: flows.under, hasEdges: (frame) => !places.districts || levelFor(frame) !== places.districts };
+  return { paint, under: flows.under, hasEdges: (frame) => levelFor(frame) === places.finest };
 }

@@ -4,15 +4,18 @@ function leftOverView({ places, ground, choose, pickPlace, showBox, change }) {
   let circles = [];
 
   function paint(pen, frame) {
-    const people = places.people(), all = [], widest = Math.max(7, Math.min(20, ground.spacing(frame) / 2));
+    const people = places.people(), all = [], widest = Math.max(11, Math.min(20, ground.spacing(frame) / 2));
     // Against ten at least, so that a fraction of a worker does not look like a crisis.
     const most = Math.max(10, ...Object.keys(KINDS).map((kind) => largest(people.zones[kind])));
     const keys = Object.entries(KINDS).map(([kind, [title, noun, ink]]) => {
       const own = people.zones[kind].map((value, row) => ({ at: finest.centres[row], value, row, noun })).filter(({ value }) => value);
       own.forEach((each) => all.push(each));
+      // Mean flows leave a fraction over in many zones, which stay specks. Anyone whole is plain to see.
+      paintCircles(pen, frame, own.filter(({ value }) => value < 0.5), most, [1.5, widest], `${ink}77`, null);
+      const whole = own.filter(({ value }) => value >= 0.5);
       return {
         title: `${title}: ${number(people[kind] ?? places.everyone[kind])}`,
-        swatches: paintCircles(pen, frame, own, most, [own.length > 500 ? 2 : 4, widest], `${ink}77`, ink),
+        swatches: paintCircles(pen, frame, whole, most, [whole.length > 500 ? 2.5 : 4, widest], `${ink}77`, ink),
       };
     });
     circles = all.filter(({ at }) => frame.seen.contains(at));

@@ -31,11 +31,12 @@ function refill(section, children) {
   ([...section.querySelectorAll("button")].find((each) => each.textContent === focused) ?? section).focus({ preventScroll: true });
 }
 
-// A list has a `title` and `rows`. It may have a `note`, and an `action`: a button's text, and what it does.
-function fillListing(listing, { title, rows = [], note, action }) {
+// A list has a `title` and `rows`. It may have a `note`, a `hint`, and an `action`: a button's text, and what it does.
+function fillListing(listing, { title, rows = [], note, hint, action }) {
   refill(listing, [
     rows.length && element("h2", "", title), rows.length && listOf(rows),
     note && Object.assign(element("p", "aside", note), { id: "drawn" }),
+    hint && element("p", "aside hint", hint),
     action && Object.assign(element("button", "action", action[0]), { onclick: action[1] }),
   ]);
 }

@@ -71,12 +71,12 @@ function placesOf(plane, data, state) {
 
   // A box around all but the outermost few of the workers and jobs, every named district, and some `points`.
   function findCore(points) {
-    const FEW = 0.02 * sum(rows, (row) => sizes[row]), { centres } = finest;
+    const FEW = 0.04 * sum(rows, (row) => sizes[row]), { centres } = finest;
     const ends = [["x", 1], ["x", -1], ["y", 1], ["y", -1]].map(([axis, sign]) => {
       let passed = 0;
       return [...rows].sort((a, b) => sign * (centres[a][axis] - centres[b][axis])).find((row) => (passed += sizes[row]) >= FEW);
     });
-    return L.bounds([...points, ...[...ends, ...outside].map((row) => centres[row]), ...districtNames.map(({ row }) => districts.centres[row])]).pad(0.12);
+    return L.bounds([...points, ...[...ends, ...outside].map((row) => centres[row]), ...districtNames.map(({ row }) => districts.centres[row])]).pad(0.1);
   }
 
   return {

@@ -70,7 +70,7 @@ function replayView(page, bar) {
       keys: [
         describe(now),
         { title: `${places.who()}, in the largest flows so far`, swatches: drawn.arrowKey(INKS.flow) },
-        { title: `From each zone, the largest of the last ${number(costAt(depth))} ${data.shortUnit}`, swatches: drawn.arrowKey(INKS.inward) },
+        { title: `The newest: each zone's largest flow of ${number(costAt(Math.max(0, settled)))} to ${number(costAt(now))} ${data.shortUnit}`, swatches: drawn.arrowKey(INKS.inward) },
         {
           title: `Share of a zone's jobs that these fill${data.groups.length ? ", all groups together" : ""}`, isRows: true,
           swatches: [...SHARES.map((label, at) => boxKey(FILLED[at], label)), ...(jobs.includes(0) ? [boxKey(NO_VALUE, "no jobs")] : [])],

@@ -4,7 +4,10 @@ function trafficView({ plane, data: { traffic, loads }, places, state, tell }) {
   const SLIGHT = 0.02, SCALE_FOR_ALL = 2 ** -3, LOAD = "#6a3d9a", SLIGHT_LOAD = "#a98bc9";
   const TITLES = { volume: "Volume over capacity", speed: "Speed against free flow" };
   const { volume, volume_both_ways: vehicles, volume_to_capacity: fullness, speed, free_flow_speed: free, lanes, lanes_guessed: guessed } = unpackAll(traffic?.figures ?? {});
-  const kinds = unpack(loads.kind), names = unpack(loads.name), nameOf = (at) => loads.names[names[at]], every = kinds.map((_, at) => at), orders = {};
+  const kinds = unpack(loads.kind), names = unpack(loads.name), every = kinds.map((_, at) => at), orders = {};
+  // A street with no name has its class in the place of one.
+  const isUnnamed = (name) => /^(motorway|trunk|primary|secondary|tertiary|residential|unclassified|living_street|service|road)?(_link)?$/.test(name);
+  const titles = loads.names.map((name) => (isUnnamed(name) ? `Unnamed road${name && ` (${name.replace("_", " ")})`}` : name)), nameOf = (at) => titles[names[at]];
   const measure = () => (!traffic || state.by === "load" ? "load" : state.by === "speed" ? "speed" : "volume");
   const classOf = {
     volume: (at) => traffic.classes.volume.limits.filter((limit) => fullness[at] >= limit).length,
