@@ -192,8 +192,9 @@ def _compare_riders(tables: list[gpd.GeoDataFrame | None], kind: _RiderLayer) ->
     ids = [labels[0], *keys]
     rows["feeds"] = rows.groupby(["run", *ids])["feed"].transform("nunique")
     rows["feed"] = rows["feed"].where(rows.groupby(ids)["feeds"].transform("max") > 1, "")
-    rules = {**dict.fromkeys([*labels[1:], "geometry"], "last"), **dict.fromkeys(names, "sum")}
-    both = rows.groupby([*ids, "feed"], as_index=False, sort=False).agg(rules)
+    alike = rows.groupby([*ids, "feed"], sort=False)
+    latest = rows.index.to_series().groupby(alike.ngroup()).last()
+    both = rows.loc[latest].assign(**{name: alike[name].sum().to_numpy() for name in names})
     both["change"] = subtract_figures(*(both[name].to_numpy(dtype=float) for name in names))
     both = both.sort_values("change", key=abs, ascending=False, kind="stable", ignore_index=True)
     table = both[[*labels, *names, "change", *keys]]

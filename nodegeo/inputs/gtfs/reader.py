@@ -86,10 +86,11 @@ def count_departures(timetable: Timetable, starts: Sequence[int], span: int) -> 
     times = np.sort(calls["departure"][~calls["trip"].isin(periods["trip"])])
     counts = (times.searchsorted(begin + span, "right") - times.searchsorted(begin)).astype(float)
     loose = periods.merge(calls, on="trip")
-    first, last = (loose[key] + loose["after"] for key in ("start", "end"))
+    first, last = ((loose[key] + loose["after"]).to_numpy() for key in ("start", "end"))
+    headway = loose["headway"].to_numpy()
     for number, time in enumerate(starts):
-        overlap = last.clip(upper=time + span) - first.clip(lower=time)
-        counts[number] += (overlap.clip(lower=0) / loose["headway"]).sum()
+        overlap = np.minimum(last, time + span) - np.maximum(first, time)
+        counts[number] += (np.maximum(overlap, 0) / headway).sum()
     return np.asarray(counts)
 
 

@@ -23,6 +23,7 @@ COLUMNS: dict[str, dict[str, Any]] = {
     "frequencies": {"trip": int, "start": int, "end": int, "headway": int},
     "transfers": {"from_stop": int, "to_stop": int, "seconds": float},
 }
+_DTYPES = {int: np.int64, float: np.float64, bool: np.bool_}
 #: The table whose rows each column names, by their labels in its index.
 _REFERS_TO = {
     **{"route": "routes", "trip": "trips"},
@@ -113,10 +114,12 @@ class Timetable:
 
 def _complete(table: pd.DataFrame, columns: dict[str, Any]) -> pd.DataFrame:
     """Return a table with just these columns, each of its type."""
-    if len(table) == 0:
-        table = pd.DataFrame(columns=list(columns), index=pd.RangeIndex(0))
     defaults = {key: value for key, value in columns.items() if not isinstance(value, type)}
-    table = table.assign(**{key: value for key, value in defaults.items() if key not in table})
     kinds = {key: type(defaults[key]) if key in defaults else columns[key] for key in columns}
-    dtypes = {int: np.int64, float: np.float64, bool: np.bool_}
-    return table[list(columns)].astype({key: dtypes.get(kinds[key], object) for key in columns})
+    dtypes = {key: _DTYPES.get(kinds[key], object) for key in columns}
+    if list(table.dtypes.items()) == list(dtypes.items()):
+        return table
+    if len(table) == 0:
+        return pd.DataFrame({key: pd.Series(dtype=dtype) for key, dtype in dtypes.items()})
+    table = table.assign(**{key: value for key, value in defaults.items() if key not in table})
+    return table[list(columns)].astype(dtypes)
