@@ -98,6 +98,29 @@ def test_routes_of_two_feeds_with_one_id_are_compared_apart(town):
     assert sorted(comparison.route_changes["change"]) == [-10, 10]
 
 
+def test_a_closed_footbridge_is_no_gain_and_a_new_one_no_loss_to_those_with_a_bus(town):
+    town.street((0, 0), (600, 0), highway="footway", name="Bridge")
+    town.street((-5000, 0), (0, 0), (0, 1500), (600, 1500), (600, 0))
+    town.street((-5000, 0), (-5000, -200), (0, -200))
+    town.zone("home", (0, 0), workers=90, jobs=0)
+    feed = Feed(home=0)
+    for name, place in (("over", (600, 0)), ("under", (0, -200)), ("far", (-5000, 0))):
+        town.zone(name, place, workers=0, jobs=30)
+        feed.stop(name, place)
+        feed.trip(name, ("home", "8:05"), (name, "8:12"))
+    comparison = town.compare(
+        {"close": {"name": "Bridge"}, "modes": ["walk", "transit"]},
+        {"add": {"line": line((0, 0), (0, -200))}, "modes": ["walk", "transit"]},
+        transit={"feeds": feed.write(town.folder / "feed"), "departure": "8:00", "window": 1},
+        modes={"shares": {"drive": 0.65, "transit": 0.3, "walk": 0.05}},
+    )
+    closed, added = comparison.table.loc["1"], comparison.table.loc["2"]
+    assert closed["cost_saved"] < 0 == closed["better_off"]
+    assert added["cost_saved"] > 0 == added["worse_off"]
+    assert added["boardings"] == pytest.approx(added["by_transit"])
+    assert closed["jobs_within_15_by_transit_change"] == -30
+
+
 @pytest.mark.parametrize(
     ("edit", "message"),
     [

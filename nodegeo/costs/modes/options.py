@@ -78,6 +78,9 @@ class Held(NamedTuple):
 
     combination: Combination
     constants: Constants
+    #: Transit is an option where it beats walking. If that were the scenario's walk, closing a
+    #: footbridge would add an option, and read as a gain.
+    transit: CostSource | None = None
 
 
 @dataclass(repr=False, eq=False)

@@ -11,6 +11,7 @@ from nodegeo._utils.arrays import Floats, Ints
 from nodegeo._utils.progress import Progress, no_progress
 from nodegeo.analysis.loads import Loads
 from nodegeo.config.modes import DRIVE
+from nodegeo.config.transit import TRANSIT
 from nodegeo.costs.modes.options import Constants, Held, ModeCosts
 from nodegeo.costs.source import Assignable, CostSource, CostSummary, Journeys, ModeFigures
 from nodegeo.inputs.mode_shares import MODE_COLUMNS, MODES
@@ -37,7 +38,8 @@ class SplitCosts(CostSource):
     @property
     def held(self) -> Held:
         """What a scenario keeps."""
-        return Held(self.options.combination, self.constants)
+        transit = self.options.by_mode.get(TRANSIT)
+        return Held(self.options.combination, self.constants, transit.source if transit else None)
 
     @property
     def for_access(self) -> CostSource:

@@ -107,7 +107,12 @@ class ModeSupply(Supply):
             if mode != self.main:
                 told = _ModeReporter(reporter, mode)
                 system = _connect_again(zones, supply, own.snapping, told)
-            source = supply.build_costs(system, own, told)
+            source: CostSource
+            base = self.held.transit if self.held else None
+            if isinstance(supply, TransitSupply) and isinstance(base, TransitCosts):
+                source = supply.build_costs(system, own, told, base)
+            else:
+                source = supply.build_costs(system, own, told)
             with told.stage("Finding the costs"):
                 by_mode[mode] = _skim_mode(mode, source, config.modes)
         return ModeCosts(zones, by_mode, config.modes, self.given, self.held)

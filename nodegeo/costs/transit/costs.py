@@ -44,6 +44,8 @@ class TransitCosts(CostSource):
     """
 
     mode = TRANSIT
+    #: The seconds that a ride has to beat, if they are not those of the walk on these streets.
+    _to_beat: Floats | None = None
 
     def __init__(
         self,
@@ -53,19 +55,28 @@ class TransitCosts(CostSource):
         settings: TransitSettings,
         snapping: SnappingSettings,
         reporter: Reporter,
+        base: "TransitCosts | None" = None,
     ) -> None:
+        """With a `base`, a pair rides if that beats its walk all the way on the base's streets."""
         self.zones, self.streets, self.timetable = zones, streets, timetable.drop_unused()
         self.unit = "generalised minutes" if settings.is_weighted else "minutes"
         self._settings, self._snapping = settings, snapping
         with reporter.stage("Joining stops to streets"):
             _check_stops(self.timetable.stops, self._footpaths.is_joined, streets, reporter)
             router, values = self._router, self._footpaths.time_all()
+        if base is not None:
+            self._to_beat = base.time_walks_to_beat(self, values)
         # A trip within a zone is walked, however long it takes.
         own = zones.find_intrazonal_pairs()
         within_zone, values[own] = values[own] * settings.walk_weight, 0
         with reporter.stage("Routing by transit") as progress:
+            costs = values if self._to_beat is None else self._to_beat.copy()
+            costs[own] = 0
             #: Whether each OD pair rides, or else walks all the way or has no path.
-            self.rides: Mask = router.improve(values, progress)
+            self.rides: Mask = router.improve(costs, progress)
+        if costs is not values:
+            walked = np.where(values <= 60 * settings.max_trip, np.rint(values), np.inf)
+            values = np.where(self.rides, costs, walked * settings.walk_weight)
         values[own] = within_zone
         values /= 60
         self._skims = MatrixSkims(values)
@@ -138,6 +149,16 @@ class TransitCosts(CostSource):
         ridership = tabulate_riders(self.timetable, router, loads, window, riding, walking, means)
         return ridership._replace(parts=pd.DataFrame(parts, columns=PARTS))
 
+    def time_walks_to_beat(self, edited: "TransitCosts", on_foot: Floats) -> Floats | None:
+        """Internal: return these walks for a scenario's pairs, or None if they are as `on_foot`."""
+        if edited.streets is self.streets and self._to_beat is None:
+            return None
+        own = self._footpaths.time_all() if self._to_beat is None else self._to_beat
+        walks = pd.DataFrame(own, self.zones.origins, self.zones.destinations)
+        walks = walks.reindex(index=edited.zones.origins, columns=edited.zones.destinations)
+        seconds = np.ascontiguousarray(np.where(walks.isna(), on_foot, walks))
+        return None if np.array_equal(seconds, on_foot) else seconds
+
     @cached_property
     def _footpaths(self) -> Footpaths:
         return Footpaths(self.zones, self.streets, self.timetable, self._settings, self._snapping)
@@ -149,7 +170,8 @@ class TransitCosts(CostSource):
     def _trace(self, pairs: Ints, flows: Floats, progress: Progress) -> tuple[Floats, Floats]:
         """Return the parts of each OD pair's journey, and the loads on the router's slots."""
         on_foot, rides = self._footpaths.time_pairs(pairs), self.rides[*pairs.T]
-        traced = self._router.trace(pairs[rides], on_foot[rides], flows[rides], progress)
+        to_beat = on_foot if self._to_beat is None else self._to_beat[*pairs.T]
+        traced = self._router.trace(pairs[rides], to_beat[rides], flows[rides], progress)
         parts = np.zeros((len(pairs), len(PARTS)))
         is_own = self.zones.origins[pairs[:, 0]] == self.zones.destinations[pairs[:, 1]]
         parts[:, 0] = np.where(is_own, on_foot, np.rint(on_foot))

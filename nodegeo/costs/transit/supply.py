@@ -48,12 +48,18 @@ class TransitSupply(StreetSupply):
         walking = StreetSupply.read(config, zones, network, reporter)
         return cls(walking.streets, walking.file, timetable)
 
-    def build_costs(self, zones: ZoneSystem, config: Config, reporter: Reporter) -> TransitCosts:
+    def build_costs(
+        self,
+        zones: ZoneSystem,
+        config: Config,
+        reporter: Reporter,
+        base: TransitCosts | None = None,
+    ) -> TransitCosts:
         size = len(zones.origins), len(zones.destinations)
         config.limits.check_pairs(*size, "Transit", "fewer origins at a time")
         settings = config.transit or TransitSettings()
         return TransitCosts(
-            zones, self.streets, self.timetable, settings, config.snapping, reporter
+            zones, self.streets, self.timetable, settings, config.snapping, reporter, base
         )
 
 
