@@ -120,7 +120,9 @@ def main(folder: Path, names: list[str], *, traffic: bool) -> None:
     network = nodegeo.read_network(streets)
     tracts = gpd.read_file(folder / "zones.gpkg").to_crs(4326)
     od = pd.read_csv(folder / "od.csv", dtype={"home": str, "work": str})
-    island = nodegeo.run(shared | {"zones": {"id": "GEOID"}}, zones=tracts, network=network)
+    # With traffic the hazard is "auto", so the island must have the flows that the cuts have.
+    all_of_it = {"zones": {"id": "GEOID"}, "observed": {"file": folder / "od.csv"}}
+    island = nodegeo.run(shared | all_of_it, zones=tracts, network=network)
     rows = []
     for name in names:
         cut = tracts[tracts["GEOID"].str[5:9].astype(int).isin(CUTS[name])]

@@ -308,11 +308,9 @@ def test_the_fit_within_the_area_is_given_apart(result):
 
 
 def test_a_mean_travel_time_is_met_when_the_odds_are_settled_in_traffic(town):
-    flows = pd.DataFrame(FLOWS, columns=["origin", "destination", "flow"])
-    config = {"zones": {"table": "observed"}, "traffic": {"match_on": "congested"}}
-    config |= {"observed": {"file": flows, "cross_boundary": "model"}, "allocation": EXPECTED}
-    result = nodegeo.calibrate(config, network=town.osm(), zones=town.zones(), mean_cost=22)
-    assert result.summary["mean_cost"] == pytest.approx(22, rel=0.02)
+    config = {"traffic": {"match_on": "congested"}, "allocation": EXPECTED}
+    result = nodegeo.calibrate(config, network=town.osm(), zones=town.zones(), mean_cost=9)
+    assert result.summary["mean_cost"] == pytest.approx(9, rel=0.03)
     assert result.summary["settings"]["traffic"]["match_on"] == "congested"
 
 

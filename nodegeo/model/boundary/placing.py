@@ -134,7 +134,7 @@ def place_crossers(
     passing = None
     if config.traffic and edge and is_known.any():
         passing = _count_passing(crossers, beyond, known.points, zone_of[is_known], around, edge)
-        passing = passing[: len(is_used), : len(is_used)][is_used][:, is_used]
+        passing = passing[np.ix_(np.flatnonzero(is_used), np.flatnonzero(is_used))]
     return Placed(outside, flows, people[~is_known].sum(), too_far, is_like_the_rest, passing)
 
 

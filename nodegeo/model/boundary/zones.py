@@ -106,11 +106,11 @@ def add_outside_zones(
     if crossing or going:
         ends = ("workers", home_rows[home], goes), ("jobs", work_rows[work], comes)
         for kind, rows, crosses in ends if districts is None else ():
-            by_zone = (
+            stay, cross = (
                 pd.DataFrame(values[some], rows[some], columns).groupby(level=0).sum()
                 for some in (stays, crosses)
             )
-            zones = _add_crossers_left_out(zones, kind, *by_zone, reporter)
+            zones = _add_crossers_left_out(zones, kind, stay, cross, reporter)
         between = {"home": home_rows[home], "work": work_rows[work], "flow": values.sum(axis=1)}
         between = pd.DataFrame(between)[stays & (districts is None)]
         with reporter.stage("Placing the outside zones"):
