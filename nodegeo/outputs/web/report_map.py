@@ -210,5 +210,6 @@ def _place_labels(
         if is_free.any():
             middle = middles[is_free][cost[is_free].argmin()]
             taken = np.vstack([taken, [*middle, *half]])
-            labels.append((name, *(100 * middle / size).round(1).tolist()))
+            left, top = (100 * middle / size).round(1).tolist()
+            labels.append((name, left, top))
     return labels
