@@ -45,6 +45,7 @@ nav:
       - scenarios.md
   - Results:
       - outputs.md
+      - map.md
       - comparison.md
       - qgis.md
   - Reference:
