@@ -17,7 +17,11 @@ import nodegeo
 
 PROJECT = Path(__file__).resolve().parent.parent
 DOCS = PROJECT / "docs"
-PICTURES = {"base/report.html": "tutorial-report.png", "comparison.html": "tutorial-comparison.png"}
+PICTURES = {
+    "base/report.html": "tutorial-report.png",
+    "base/map.html": "map.png",
+    "comparison.html": "tutorial-comparison.png",
+}
 
 
 def run_tutorial(folder: Path) -> None:

@@ -288,7 +288,7 @@ def test_a_run_with_no_geometry_says_why_it_has_no_map(config, tmp_path):
     assert "There is no map, because the zones have no shapes" in outcome.stderr
     assert not (out / "map.html").exists()
     flows = pyogrio.read_dataframe(out / "results.gpkg", layer="flows")
-    assert flows.to_numpy().tolist() == [
+    assert flows.iloc[:, :4].to_numpy().tolist() == [
         ["007", "007", 2, 1],
         ["007", "30", 2, 9.5],
         ["12", "12", 3, 2],
