@@ -214,7 +214,11 @@ def test_each_scenario_leads_with_who_loses_and_the_figures_come_after(visit):
         "7.0",
     ]
     roads = rows(page, "#scenario-1 .Road")
-    assert roads == [f"1 {HOSTILE} 0 +80", "2 Near Bridge with Coast Road 80 \u221280"]
+    assert roads == [
+        f"1 {HOSTILE} 0 +80",
+        "2 Coast Road 10 +60",
+        "3 Near Bridge with Coast Road 80 \u221280",
+    ]
     assert rows(page, "#scenario-2 .District") == ["1 Isle 6 6"]
     assert rows(page, "#scenario-2 .Road") == ["1 Causeway with Quay, Isle Lane 6 \u22126"]
 
