@@ -42,7 +42,8 @@ TABLE = pd.DataFrame({"zone": ["01", "02", "03"], "flow": [1, 2, 3], "cost": [0.
     ("today", "is_allowed"),
     [
         (TABLE.assign(cost=TABLE["cost"] * (1 + 1e-12)), True),
-        (TABLE.assign(new=1)[["zone", "new", "flow", "cost"]], True),
+        (TABLE.assign(new=1), True),
+        (TABLE.assign(new=1)[["zone", "new", "flow", "cost"]], False),
         (TABLE.assign(cost=TABLE["cost"] * (1 + 1e-8)), False),
         (TABLE.assign(cost=[1.5, 0.5, None]), False),
         (TABLE.fillna(0), False),
