@@ -36,6 +36,7 @@ def fold_road_name(text: str) -> str:
     return "".join(letter for letter in plain if unicodedata.category(letter)[0] in "LMN")
 
 
+@lru_cache(maxsize=100_000)  # each batch of closures asks for every street again
 def abbreviate(text: str) -> str:
     """Fold a name, with words such as "street" in their short form."""
     return "".join(_split_words(text))

@@ -9,6 +9,7 @@ import pandas as pd
 import shapely
 
 from nodegeo.inputs.gis import DEGREES
+from nodegeo.inputs.zones.names import find_column, list_districts
 from nodegeo.outputs.captions import has_traffic, name_commute_unit, uses_openstreetmap
 from nodegeo.outputs.comparison_table import ENDED_TRIPS, KEEPING, describe_loss, hides_gain
 from nodegeo.outputs.district_text import can_tabulate, list_largest, tabulate_gains
@@ -144,7 +145,7 @@ def _pack_districts(
     districts: pd.DataFrame | None,
 ) -> dict[str, Any]:
     """Return the districts, the largest first, with their figures in words; and each zone's."""
-    if districts is None or not can_tabulate(districts) or "district" not in zones:
+    if districts is None or not can_tabulate(districts) or not find_column(zones, "district"):
         return {"districts": [], "districtOf": []}
     rows = list_largest(districts, len(districts))
     heads, *cells = tabulate_gains(rows, scenario, keeps_jobs=bool(choose_ending(scenario)))
@@ -160,7 +161,7 @@ def _pack_districts(
             }
             for name, own in zip(names, cells, strict=True)
         ],
-        "districtOf": pd.Index(names).get_indexer(zones["district"]).tolist(),
+        "districtOf": pd.Index(names).get_indexer(list_districts(zones)).tolist(),
     }
 
 

@@ -17,7 +17,7 @@ from nodegeo.outputs.seals import seal
 
 # Excel keeps 15 digits of a number, and this many letters of a text.
 _LARGEST_EXACT, _LONGEST_TEXT = 10**15, 32_767
-_PADDING, _WIDEST, _WIDEST_HEADING, _WIDEST_PROSE = 3, 44, 22, 100
+_PADDING, _WIDEST, _WIDEST_HEADING, _WIDEST_PROSE = 3, 44, 36, 100
 _POINTS_A_LINE, _MOST_LINES = 15, 20
 _HEADING = {"bold": True, "bg_color": "#dde5ef", "bottom": 1, "text_wrap": True}
 _IS_SHARE = re.compile(r"(^|[_ ])share($|[_ ])")
