@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import shapely
 
 from nodegeo.allocation.methods import METHODS
 from nodegeo.inputs.gis import DEGREES
@@ -30,12 +29,12 @@ from nodegeo.outputs.layers import (
 from nodegeo.outputs.traffic_text import describe_gap, format_total
 from nodegeo.outputs.web.backdrop import (
     Backdrop,
-    Simplifier,
     classify_streets,
     name_streets,
     pack_streets,
     pack_zones,
 )
+from nodegeo.outputs.web.differences import pack_edits
 from nodegeo.outputs.web.flow_map import Trips, choose_steps, pack_filling, pack_flows
 from nodegeo.outputs.web.map_levels import list_levels, pack_level
 from nodegeo.outputs.web.map_measures import list_measures, pack_shades
@@ -54,7 +53,6 @@ _SCRIPTS = (
     "map",
 )
 _TOTALS = ("workers", "matched", "unmatched_workers", "unfilled_jobs")
-_MAX_EDIT_POINTS = 20_000
 
 
 def build_flow_map(
@@ -111,7 +109,7 @@ def build_flow_map(
         "loads": _pack_stretches(backdrop) | {"count": len(layers["streets"])},
         "traffic": pack_traffic(backdrop.busiest, summary),
         "transit": pack_transit(layers),
-        "edits": pack_edits(layers["edits"]) if "edits" in layers else [],
+        "edits": pack_edits(layers["edits"].to_crs(DEGREES)) if "edits" in layers else [],
     }
     panel = _render_panel(summary, data)
     return build_folium_page(_SCRIPTS, summary["title"], panel, "drawFlowMap", data)
@@ -162,24 +160,3 @@ def _pack_stretches(backdrop: Backdrop) -> dict[str, Any]:
         "name": pack_numbers(codes),
         "kind": pack_numbers(classify_streets(backdrop.busiest)),
     }
-
-
-def pack_edits(edits: gpd.GeoDataFrame) -> list[dict[str, Any]]:
-    """Pack the lines and points of each edit that has a place."""
-    edits = edits[shapely.get_num_coordinates(edits.geometry.to_numpy()) > 0].to_crs(DEGREES)
-    packed = []
-    for edit in edits.itertuples():
-        parts = shapely.get_parts(edit.geometry)
-        dimensions = shapely.get_dimensions(parts)
-        merged = shapely.line_merge(shapely.MultiLineString(list(parts[dimensions == 1])))
-        lines = np.append(shapely.get_parts(merged), shapely.get_rings(parts[dimensions == 2]))
-        points = shapely.get_coordinates(parts[dimensions == 0])
-        packed.append(
-            {
-                "kind": edit.kind,
-                "text": [f"{edit.kind}: {edit.edit}", edit.touched],
-                "lines": pack_lines(Simplifier(lines).simplify(_MAX_EDIT_POINTS // len(edits))),
-                "points": points[:, ::-1].round(5).tolist(),
-            }
-        )
-    return packed

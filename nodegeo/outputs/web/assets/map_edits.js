@@ -20,8 +20,8 @@ function editsOf(plane, edits) {
     under(at, reach, frame) {
       const row = rows.find((each) => points[each].some((point) => point.distanceTo(at) * frame.scale < 6 + reach))
         ?? lineAt(plane, shapes, rows.filter((each) => shapes[each].middle), at, reach, frame);
-      return edits[row] && { lines: ["Edited in this scenario", ...edits[row].text] };
+      return edits[row] && { lines: [`In this scenario: ${edits[row].label}`, edits[row].touched] };
     },
-    entries: rows.map((row) => ({ name: edits[row].text[0], detail: "Edited in this scenario", box: L.bounds([...points[row], ...(shapes[row].middle ? [shapes[row].box.min, shapes[row].box.max] : [])]) })),
+    entries: rows.map((row) => ({ name: edits[row].touched, detail: `In this scenario: ${edits[row].label}`, box: L.bounds([...points[row], ...(shapes[row].middle ? [shapes[row].box.min, shapes[row].box.max] : [])]) })),
   };
 }
