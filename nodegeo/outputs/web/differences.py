@@ -121,7 +121,7 @@ def build_difference_data(
             "flows": _pack_flow_changes(changes["flow_changes"], all_zones),
             "modes": pack_mode_changes(figures, changes.get("link_changes")),
             "loads": _pack_volume_changes(stretches),
-            "edits": _pack_edits(changes["edits"].to_crs(DEGREES)),
+            "edits": pack_edits(changes["edits"].to_crs(DEGREES)),
         }
 
     return {
@@ -211,7 +211,8 @@ def _pack_volume_changes(changes: gpd.GeoDataFrame) -> dict[str, Any]:
     }
 
 
-def _pack_edits(edits: gpd.GeoDataFrame) -> list[dict[str, Any]]:
+def pack_edits(edits: gpd.GeoDataFrame) -> list[dict[str, Any]]:
+    """Pack the lines and points of each edit that has a place."""
     edits = edits[shapely.get_num_coordinates(edits.geometry.to_numpy()) > 0]
     packed = []
     for edit in edits.itertuples():
