@@ -85,9 +85,9 @@ def test_the_users_columns_come_along_in_zone_changes(town):
     config = {"scenario": [{"name": "Same"}, new]}
     comparison = nodegeo.compare(config, network=town.osm(), zones=zones)
     changes = gpd.read_file(written(town, comparison), layer="zone_changes")
-    assert list(changes.loc[:, "reason":].columns[1:]) == [
+    assert list(changes.loc[:, "reason":"label"].columns[1:]) == [
         *("more", "other", "mean_cost_p50", "jobs_low", "scenario_2", "cut_off_2", "fid_2", TRICKY),
-        *("Reason_2", "level_0", "knock_on_2", "geometry"),
+        *("Reason_2", "level_0", "knock_on_2", "label"),
     ]
     assert changes["scenario"].tolist() == ["Same"] * 4 + ["New"] * 5
     assert changes["scenario_2"].fillna("").tolist() == [THEIRS["scenario"]] * 8 + [""]
