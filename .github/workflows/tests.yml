@@ -22,6 +22,8 @@ jobs:
     env:
       # With CI set, as GitHub sets it, a skipped test would fail the run.
       NODEGEO_ALLOW_SKIPS: "1"
+      # The tests read their own files as UTF-8, which is not Windows' default.
+      PYTHONUTF8: "1"
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5

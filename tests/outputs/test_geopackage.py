@@ -6,6 +6,7 @@ from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
+import psutil
 import pyogrio
 import pytest
 from hypothesis import given
@@ -32,7 +33,7 @@ def tables(path):
 
 
 def open_files():
-    return [link.resolve() for link in Path("/proc/self/fd").glob("*") if link.exists()]
+    return [Path(file.path) for file in psutil.Process().open_files()]
 
 
 def test_a_disk_that_fills_at_any_point_gives_an_oserror_and_leaves_nothing(tmp_path):

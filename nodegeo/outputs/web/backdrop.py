@@ -165,7 +165,6 @@ class Backdrop:
 
         def simplify_all() -> None:
             self.outlines.simplify(MAP_OUTLINE_POINTS)
-            self.outlines.simplify(CHART_OUTLINE_POINTS)
             self.streets.simplify(MAP_STREET_POINTS)
             self.streets.simplify(CHART_STREET_POINTS)
             self.simplify_stretches()
