@@ -132,7 +132,7 @@ def test_a_zone_far_from_every_street_is_left_out_and_reported(town):
     with pytest.warns(NodegeoWarning, match=r"7 workers and 3 jobs: atoll \(50.0 km\)"):
         result = town.run()
     assert result.residuals.drop(columns=["role", "geometry"]).to_numpy().tolist() == [
-        ["atoll", 7, 3, "too far from a street"]
+        ["atoll", 7, 3, "too far from a street", "atoll"]
     ]
     assert (result.summary["workers"], result.summary["matched"]) == (8, 1)
     wider = town.run(snapping={"max_distance": 60_000}).summary

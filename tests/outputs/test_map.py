@@ -34,6 +34,8 @@ from tests.outputs.maps import (
 )
 from tests.towns import HOSTILE, Town, box, degrees, line
 
+#: Leaflet zooms in on any two taps that come within about this time.
+DOUBLE_TAP_MS = 300
 PHONE = {"viewport": {"width": 380, "height": 740}, "has_touch": True, "is_mobile": True}
 DISTRICTS = ["Kailua", "K\u0101ne\u02bbohe", "\u2018Ewa", "Aiea", "Kapolei", "Waipahu", "Mililani"]
 DISTRICTS += ["Wahiaw\u0101", "Laie"]
@@ -282,6 +284,7 @@ def test_on_a_phone_nothing_covers_the_map_and_a_tap_reads_it(valley, visit):
     page = visit(valley, **PHONE)
     page.touchscreen.tap(*pixel(page, (1000, -178)))
     expect(page.locator(".leaflet-tooltip")).to_contain_text("Commuters: 30")
+    page.wait_for_timeout(DOUBLE_TAP_MS)
     page.touchscreen.tap(*pixel(page, (-300, -300)))
     expect(page.locator("#card > h2")).to_be_in_viewport()
     for _ in range(2):
@@ -294,6 +297,7 @@ def test_on_a_phone_nothing_covers_the_map_and_a_tap_reads_it(valley, visit):
     page.get_by_role("radio", name="Streets").tap()
     expect(page.locator("#legend")).to_be_in_viewport(ratio=1)
     x, y = pixel(page, (1000, 0))
+    page.wait_for_timeout(DOUBLE_TAP_MS)
     page.touchscreen.tap(x, y - 12)
     expect(page.locator(".leaflet-tooltip").last).to_contain_text("Commuters, both ways: 80")
     search(page, "r")

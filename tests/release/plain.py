@@ -148,8 +148,6 @@ def plain_page(html):
     html = re.sub(r"<bdi>(?:Hours|Generalised|Cost)[^<]* (lost|added|saved)\b.*?</tr>", sign, html)
     calls = re.findall(r'^\w+\(\w+, (\{".*\})\);$', html, re.MULTILINE)
     drawn = texts([json.loads(data) for data in calls])
-    # An edit as it was typed has moved from the map's tooltip to the appendix.
-    drawn = {text for text in drawn if not re.match(r'\w+: (\w+ = |")', text)}
     short = [text if len(text) < 20 else digest(np.array([text])) for text in drawn]
     figures = re.findall(r"<td[^>]*>\s*([^\w<]?[\d,]+(?:\.\d+)?%?)\s*<", html)
     return {

@@ -85,6 +85,6 @@ def test_only_the_differences_are_written_and_stale_folders_go(river):
     assert loaded.layers("1")["street_changes"].empty
     assert sorted(loaded.layers("2")["street_changes"]["change"]) == [-10, -10, -10, 10]
     assert loaded.flow_changes["change"].tolist() == [0.5]
-    assert '"label":["C"]' in loaded.map("3").get_root().render()
+    assert '"id":["C"]' in loaded.map("3").get_root().render()
     with pytest.raises(InputError, match="saved with only_differences"):
         loaded.scenarios["2"]

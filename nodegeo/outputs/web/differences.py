@@ -225,6 +225,7 @@ def pack_edits(edits: gpd.GeoDataFrame) -> list[dict[str, Any]]:
                 "kind": edit.kind,
                 "label": EDIT_LABELS.get(edit.kind, "zones edited"),
                 "touched": edit.touched,
+                "typed": f"{edit.kind}: {edit.edit}",
                 "lines": pack_lines(
                     backdrop.Simplifier(lines).simplify(_MAX_EDIT_POINTS // len(edits))
                 ),

@@ -146,7 +146,7 @@ function paintDifferences(map, { data, scenario, zones, districts, palette }, sc
     const rows = centres.map((_, row) => row), width = (row) => areas[row].box.getSize().x;
     const row = nearest((view.dots ?? []).map((each) => each.row), pixels + 4) ?? nearest(rows.filter((each) => !areas[each]), pixels + dot)
       ?? rows.filter((each) => areas[each] && plane.contains(areas[each], at)).sort((a, b) => width(a) - width(b))[0];
-    const lines = [...(row === undefined ? [] : zone(row).lines), ...(edit ? [`The edit: ${edit.label}`, edit.touched] : [])];
+    const lines = [...(row === undefined ? [] : zone(row).lines), ...(edit ? [`The edit: ${edit.label}`, edit.touched, edit.typed] : [])];
     return lines.length ? { lines } : undefined;
   }
 

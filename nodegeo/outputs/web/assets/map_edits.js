@@ -20,7 +20,7 @@ function editsOf(plane, edits) {
     under(at, reach, frame) {
       const row = rows.find((each) => points[each].some((point) => point.distanceTo(at) * frame.scale < 6 + reach))
         ?? lineAt(plane, shapes, rows.filter((each) => shapes[each].middle), at, reach, frame);
-      return edits[row] && { lines: [`In this scenario: ${edits[row].label}`, edits[row].touched] };
+      return edits[row] && { lines: [`In this scenario: ${edits[row].label}`, edits[row].touched, edits[row].typed] };
     },
     entries: rows.map((row) => ({ name: edits[row].touched, detail: `In this scenario: ${edits[row].label}`, box: L.bounds([...points[row], ...(shapes[row].middle ? [shapes[row].box.min, shapes[row].box.max] : [])]) })),
   };
