@@ -158,3 +158,11 @@ def test_limits_are_round():
     ]
     assert [band.high for band in choose_size_bands(np.arange(1.0, 4), None, 5)] == [2, 3, None]
     assert choose_change_limits(np.array([-5.0, 0.2])) == [0.1, 0.3, 1, 3]
+
+
+@pytest.mark.parametrize(("most", "is_indexed"), [(3, True), (1, False)])
+def test_flows_between_all_pairs_get_no_spatial_index(town, config, monkeypatch, most, is_indexed):
+    monkeypatch.setattr("nodegeo.outputs.gis.geopackage._MOST_INDEXED_FLOWS_FROM_A_ZONE", most)
+    result = town.run(allocation={"method": "expected"})
+    info = pyogrio.read_info(written(town, result), layer="flows")
+    assert (info["features"], info["capabilities"]["fast_spatial_filter"]) == (6, is_indexed)

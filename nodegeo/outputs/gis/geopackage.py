@@ -38,7 +38,7 @@ _GEOMETRY_TYPES = {**dict.fromkeys(_LINE_LAYERS, "LineString"), "residuals": "Po
 _GEOMETRY_TYPES["transit_stops"] = "Point"
 # A spatial index takes each added row singly, ever more slowly as it grows. Lines between all pairs
 # of zones cross any view, so it would not narrow a search of them either.
-_UNINDEXED = ("flow_changes",)
+_MOST_INDEXED_FLOWS_FROM_A_ZONE = 100
 _MIN_ARROW_ROWS = 5000
 _HAS_ARROW = pyogrio.__gdal_version__ >= (3, 8)
 _BUFFER_DEGREES = 0.0001  # about 10 m
@@ -74,6 +74,7 @@ class _Written(NamedTuple):
     #: How many have a shape. None for a plain table.
     shapes: int | None
     styles: list[Style]
+    is_indexed: bool
 
 
 def write_geopackage(
@@ -135,7 +136,8 @@ def _write_layer(
     rows, shapes = sum(part.rows for part in parts), sum(part.shapes or 0 for part in parts)
     if whole.shapes is None:
         return whole._replace(rows=rows)
-    return _Written(whole.columns, rows, shapes, join_styles([part.styles for part in parts]))
+    styles = join_styles([part.styles for part in parts])
+    return whole._replace(rows=rows, shapes=shapes, styles=styles)
 
 
 def _write_rows(
@@ -153,7 +155,14 @@ def _write_rows(
         shapes = int((shapely.get_num_coordinates(rows.geometry.to_numpy()) > 0).sum())
     columns = [column for column in rows.columns if column != "geometry"]
     ours = rows.filter([*describe_fields(name, columns, summary), "geometry"])
-    return _Written(columns, len(rows), shapes, build_styles(name, ours, summary))
+    styles = build_styles(name, ours, summary)
+    return _Written(columns, len(rows), shapes, styles, _needs_index(name, rows))
+
+
+def _needs_index(name: str, layer: pd.DataFrame) -> bool:
+    if name == "flows" and "origin" in layer:
+        return bool(len(layer) <= _MOST_INDEXED_FLOWS_FROM_A_ZONE * layer["origin"].nunique())
+    return name != "flow_changes"
 
 
 def _write_with_gdal(
@@ -180,14 +189,14 @@ def _write_with_gdal(
         dataset_metadata=STAMP,
         # 1.2 opens in older QGIS with no warning.
         dataset_options={"VERSION": "1.2"},
-        layer_options={"DESCRIPTION": description, "SPATIAL_INDEX": name not in _UNINDEXED},
+        layer_options={"DESCRIPTION": description, "SPATIAL_INDEX": _needs_index(name, layer)},
     )
 
 
 def _check_complete(database: sqlite3.Connection, name: str, layer: _Written) -> None:
     """Count a layer's rows, and its index's: GDAL says nothing if it fails to write the index."""
     counts = {name: layer.rows}
-    if layer.shapes is not None and name not in _UNINDEXED:
+    if layer.shapes is not None and layer.is_indexed:
         counts[f"rtree_{name}_geom_rowid"] = layer.shapes
     tables = {table for (table,) in database.execute("SELECT name FROM sqlite_master")}
     for table, rows in counts.items():

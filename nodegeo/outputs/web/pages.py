@@ -3,11 +3,13 @@
 import json
 import re
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-from jinja2 import Environment, FileSystemLoader
+from jinja2 import Environment, FileSystemBytecodeCache, FileSystemLoader
+from jinja2.bccache import Bucket
 from markupsafe import escape
 from xstatic.pkg import leaflet
 
@@ -53,9 +55,19 @@ _KEY_WORDS: tuple[tuple[re.Pattern[str], str | Callable[[re.Match[str]], str]], 
 )
 
 
+class _KeptTemplates(FileSystemBytecodeCache):
+    """Compiled templates, in the user's own temporary folder. A page can do without them."""
+
+    def dump_bytecode(self, bucket: Bucket) -> None:
+        with suppress(OSError):
+            super().dump_bytecode(bucket)
+
+
 @cache
 def _load_templates() -> Environment:
     environment = Environment(loader=FileSystemLoader(_ASSETS), autoescape=True)
+    with suppress(OSError, RuntimeError):  # there is no safe folder
+        environment.bytecode_cache = _KeptTemplates(pattern="nodegeo_%s.cache")
     environment.filters |= {"amount": amount, "whole": _format_people, "counted": counted}
     environment.filters["plain"] = put_plainly
     return environment
