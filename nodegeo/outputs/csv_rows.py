@@ -43,9 +43,11 @@ def format_rows(table: pd.DataFrame) -> Iterator[bytes]:
     return in_threads(format_some, slices(len(table), _ROWS_AT_ONCE))
 
 
-def _format_cells(values: np.ndarray | pa.Array) -> pa.Array:
+def _format_cells(values: np.ndarray | pa.Array | pa.ChunkedArray) -> pa.Array:
     if isinstance(values, np.ndarray):
         return _format_floats(values) if values.dtype.kind == "f" else pc.cast(values, pa.string())
+    if isinstance(values, pa.ChunkedArray):  # as pandas holds text that was joined from parts
+        values = values.combine_chunks()
     needs_quotes = pc.match_substring_regex(values, '[,"\n]')
     quoted = pc.binary_join_element_wise('"', pc.replace_substring(values, '"', '""'), '"', "")
     return pc.if_else(needs_quotes, quoted, values)

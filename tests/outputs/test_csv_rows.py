@@ -45,3 +45,11 @@ def test_text_and_numbers_have_the_same_bytes(table, tmp_path, monkeypatch):
 @pytest.mark.parametrize("value", ["a\rb", True, np.float32(0.1)])
 def test_so_do_other_columns(table, tmp_path, monkeypatch, value):
     assert_as_pandas(table.assign(other=value), tmp_path, monkeypatch)
+
+
+def test_text_that_was_joined_from_parts(tmp_path):
+    part = pd.DataFrame({"zone": ["a", "b,c", "d"] * 500, "flow": 0.5})
+    table = pd.concat([part] * 3, ignore_index=True)
+    write_csv(tmp_path / "flows.csv", table)
+    assert csv_rows.is_long_and_plain(table)
+    assert (tmp_path / "flows.csv").read_text() == table.to_csv(index=False, lineterminator="\n")
