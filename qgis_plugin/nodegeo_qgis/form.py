@@ -55,6 +55,7 @@ class Form:
 
     def file(self, name: str, label: str, about: str, kinds: str, *, needed: bool = False) -> None:
         """Add a file to choose, of `kinds` such as "Feeds (*.zip)"."""
+        kinds += ";;All files (*)"  # or QGIS would refuse any other, and a typed address
         row = core.QgsProcessingParameterFile(name, label, optional=not needed, fileFilter=kinds)
         self._add(row, about)
 
