@@ -102,6 +102,7 @@ def _install(
     if not (is_virtual or (folder / "conda-meta").exists()) and any(folder.glob("*")):
         raise QgsProcessingException(f"{folder} holds other files. Choose an empty folder.")
     python = find_python(folder)
+    is_upgrade = python is not None
     # pip comes last, so an environment without it is one whose making was interrupted.
     if python is None or (is_virtual and not any(python.parent.glob("pip*"))):
         run("Making the environment", _choose_base_python(base, feedback), "-m", "venv", folder)
@@ -110,6 +111,8 @@ def _install(
     pip = ("-m", "pip", "install", "--disable-pip-version-check", "--progress-bar=off", "--upgrade")
     feedback.setProgress(10)
     run("Installing nodegeo and its libraries", python, *pip, "--only-binary=:all:", source)
+    if is_upgrade:  # pip keeps what it has, if a wheel has the same version number
+        run("Replacing nodegeo", python, *pip, "--force-reinstall", "--no-deps", source)
     feedback.setProgress(90)
 
 

@@ -207,6 +207,10 @@ def test_setting_up_installs_in_a_folder_of_its_own_and_remembers_it(qgis, tmp_p
         files.writestr(f"{about}/WHEEL", "Wheel-Version: 1.0\nRoot-Is-Purelib: true\n")
     unset = {"NODEGEO_VENV": "", "PIP_NO_INDEX": "1", "PIP_TARGET": str(tmp_path / "elsewhere")}
     assert "is not installed" in qgis.run("setup", unset, fails=True)
-    assert "There is no" in qgis.run("setup", unset, SOURCE="nodegeo", fails=True)
+    assert "There is no" in qgis.run("setup", unset, SOURCE="nodegeo==1", fails=True)
     qgis.run("setup", unset, SOURCE=wheel, ENVIRONMENT=folder, PYTHON=sys.executable)
-    assert f"nodegeo 9.9 is ready, in {folder}" in qgis.run("setup", unset)
+    # A later wheel may have the same version number.
+    with zipfile.ZipFile(wheel, "a") as files:
+        files.writestr("nodegeo/later.py", "")
+    assert f"nodegeo 9.9 is ready, in {folder}" in qgis.run("setup", unset, SOURCE=wheel)
+    assert any(folder.rglob("later.py"))
