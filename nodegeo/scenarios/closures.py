@@ -33,7 +33,7 @@ from nodegeo.network.links import (
     price_whole_segments,
 )
 from nodegeo.network.model import Streets
-from nodegeo.network.snapping.connectors import mark_moved_connectors, resnap_zones
+from nodegeo.network.snapping.resnapping import mark_moved_connectors, resnap_zones
 from nodegeo.routing.graph import NEVER, Links, join_links
 from nodegeo.routing.graph_skims import Connectors, GraphSkims
 from nodegeo.routing.hierarchy import customise_hierarchy

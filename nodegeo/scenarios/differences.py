@@ -26,7 +26,8 @@ from nodegeo.analysis.newcomers import Trips, measure_newcomers
 from nodegeo.costs.source import CostSource, Journeys
 from nodegeo.errors import InputError
 from nodegeo.network.geography import Plane
-from nodegeo.network.snapping.connectors import get_zone_centres, mark_moved_connectors
+from nodegeo.network.snapping.connectors import get_zone_centres
+from nodegeo.network.snapping.resnapping import mark_moved_connectors
 from nodegeo.outputs.layers import (
     ZONE_COSTS,
     ZONE_COUNTS,

@@ -25,7 +25,7 @@ from nodegeo.model.loading import Model
 from nodegeo.model.places import name_new_zones
 from nodegeo.network.cuts import relocate_points
 from nodegeo.network.model import Streets
-from nodegeo.network.snapping.connectors import resnap_zones
+from nodegeo.network.snapping.resnapping import resnap_zones
 from nodegeo.results.comparison_files import name_folders
 from nodegeo.results.summary import ScenarioEdits
 from nodegeo.scenarios import EditReport
