@@ -214,6 +214,17 @@ class Drawing(Entry):
     #: What to call it.
     name: Name | None = None
 
+    @model_validator(mode="before")
+    @classmethod
+    def _take_bare_value(cls, value: Any) -> Any:
+        return {"line": value} if isinstance(value, str | PathLike) else value
+
+    @model_validator(mode="after")
+    def _check_line(self) -> Self:
+        if self.line is None:
+            raise ValueError("has no `line`. Give a GIS file, or [[longitude, latitude], ...].")
+        return self
+
 
 class AddedLinks(Speed, Drawing):
     #: Its class, which gives any missing speed and lanes. Zones do not snap to a `"motorway"`.
@@ -228,15 +239,8 @@ class AddedLinks(Speed, Drawing):
     #: Let one end join nothing, as on a road to a new zone.
     dead_end: bool | None = None
 
-    @model_validator(mode="before")
-    @classmethod
-    def _take_bare_value(cls, value: Any) -> Any:
-        return {"line": value} if isinstance(value, str | PathLike) else value
-
     @model_validator(mode="after")
-    def _check_line(self) -> Self:
-        if self.line is None:
-            raise ValueError("has no `line`. Give a GIS file, or [[longitude, latitude], ...].")
+    def _check_choices(self) -> Self:
         return self.require_one_of("kmh", "mph", needed=False)
 
 
@@ -316,15 +320,8 @@ class AddedLine(Speed, Drawing):
     #: `true` runs it only as drawn.
     oneway: bool | None = None
 
-    @model_validator(mode="before")
-    @classmethod
-    def _take_bare_value(cls, value: Any) -> Any:
-        return {"line": value} if isinstance(value, str | PathLike) else value
-
     @model_validator(mode="after")
-    def _check_line(self) -> Self:
-        if self.line is None:
-            raise ValueError("has no `line`. Give a GIS file, or [[longitude, latitude], ...].")
+    def _check_choices(self) -> Self:
         self.require_one_of("stops", "spacing", needed=False)
         return self.require_one_of("kmh", "mph", needed=False)
 
