@@ -25,17 +25,21 @@ from nodegeo.outputs.gis.styles import build_display_expression, build_styles, j
 Layer: TypeAlias = pd.DataFrame | Mapping[str, pd.DataFrame]
 
 _MAX_COLUMNS = 1990
-_LINE_LAYERS: tuple[str, ...] = (
+_LINE_LAYERS = (
     "flows",
     "selected_flows",
     "fit_flows",
     "flow_changes",
     "streets",
     "street_changes",
+    "district_flows",
+    "district_flow_changes",
 )
-_LINE_LAYERS += ("district_flows", "district_flow_changes")
-_GEOMETRY_TYPES = {**dict.fromkeys(_LINE_LAYERS, "LineString"), "residuals": "Point"}
-_GEOMETRY_TYPES["transit_stops"] = "Point"
+_GEOMETRY_TYPES = {
+    **dict.fromkeys(_LINE_LAYERS, "LineString"),
+    "residuals": "Point",
+    "transit_stops": "Point",
+}
 # A spatial index takes each added row singly, ever more slowly as it grows. Lines between all pairs
 # of zones cross any view, so it would not narrow a search of them either.
 _MOST_INDEXED_FLOWS_FROM_A_ZONE = 100
@@ -149,14 +153,16 @@ def _write_rows(
             f"holds {_MAX_COLUMNS:,}. Remove columns from the zones, or use fewer groups."
         )
     rows, shapes = _flatten_collections(storable(rows)), None
+    is_indexed = _needs_index(name, rows)
     if len(rows) or not append:
-        _write_with_gdal(path, name, rows, describe_layer(name, summary), append=append)
+        description = describe_layer(name, summary)
+        _write_with_gdal(path, name, rows, description, append=append, is_indexed=is_indexed)
     if isinstance(rows, gpd.GeoDataFrame):
         shapes = int((shapely.get_num_coordinates(rows.geometry.to_numpy()) > 0).sum())
     columns = [column for column in rows.columns if column != "geometry"]
     ours = rows.filter([*describe_fields(name, columns, summary), "geometry"])
     styles = build_styles(name, ours, summary)
-    return _Written(columns, len(rows), shapes, styles, _needs_index(name, rows))
+    return _Written(columns, len(rows), shapes, styles, is_indexed)
 
 
 def _needs_index(name: str, layer: pd.DataFrame) -> bool:
@@ -166,7 +172,7 @@ def _needs_index(name: str, layer: pd.DataFrame) -> bool:
 
 
 def _write_with_gdal(
-    path: Path, name: str, layer: pd.DataFrame, description: str, *, append: bool
+    path: Path, name: str, layer: pd.DataFrame, description: str, *, append: bool, is_indexed: bool
 ) -> None:
     has_shapes = isinstance(layer, gpd.GeoDataFrame)
     # QGIS takes an empty layer of no stated shape for a table.
@@ -189,7 +195,7 @@ def _write_with_gdal(
         dataset_metadata=STAMP,
         # 1.2 opens in older QGIS with no warning.
         dataset_options={"VERSION": "1.2"},
-        layer_options={"DESCRIPTION": description, "SPATIAL_INDEX": _needs_index(name, layer)},
+        layer_options={"DESCRIPTION": description, "SPATIAL_INDEX": is_indexed},
     )
 
 
